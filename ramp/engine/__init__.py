@@ -1,0 +1,1 @@
+"""The accounting rules in plain, exact Python. Start at `allocation.allocate`."""

@@ -1,0 +1,89 @@
+"""Exact numbers: scaled integers, how they are rounded and split, and how they are written."""
+
+from collections.abc import Sequence
+from decimal import Decimal
+from fractions import Fraction
+from typing import TypeAlias
+
+import iso4217
+
+Money: TypeAlias = int
+"""Ten-thousandths of a currency unit: no ISO 4217 currency is finer."""
+Fine: TypeAlias = int
+"""Trillionths, for SSPs, list prices and quantities, which may be finer than the currency."""
+
+MONEY_PLACES = 4
+FINE_PLACES = 12
+PERCENT_PLACES = 8
+RATE_PLACES = 9
+
+MONEY_ONE: int = 10**MONEY_PLACES
+FINE_ONE: int = 10**FINE_PLACES
+FINE_PER_MONEY = FINE_ONE // MONEY_ONE
+HUNDRED_PERCENT: int = 100 * 10**PERCENT_PLACES
+RATE_PER_MONEY: int = 10 ** (RATE_PLACES - MONEY_PLACES)
+
+DECIMALS: dict[str, int] = {c.code: c.exponent for c in iso4217.Currency if c.exponent is not None}
+"""The decimals of each currency."""
+MINOR_UNIT: dict[str, Money] = {code: 10 ** (MONEY_PLACES - places) for code, places in DECIMALS.items()}
+
+
+def divide(numerator: int, denominator: int) -> int:
+    """The quotient by a positive denominator, rounded half away from zero."""
+    if numerator >= 0:
+        return (numerator + (denominator >> 1)) // denominator
+    return -(((denominator >> 1) - numerator) // denominator)
+
+
+def split(total: Money, weights: Sequence[int], unit: Money) -> list[Money]:
+    """Parts in whole minor units that sum to the total, each within one unit of its exact share.
+
+    Where the rounded shares miss the total, the last parts that were rounded the way of the error give way.
+    """
+    whole = sum(weights)
+    if whole == 0:
+        return [0] * len(weights)
+    if whole < 0:
+        whole, weights = -whole, [-weight for weight in weights]
+    per_unit = whole * unit
+    parts = [divide(total * weight, per_unit) * unit for weight in weights]
+    error = sum(parts) - total
+    step = unit if error > 0 else -unit
+    index = len(parts)
+    while error:
+        index -= 1
+        if (parts[index] * whole - total * weights[index]) * step > 0:
+            parts[index] -= step
+            error -= step
+    return parts
+
+
+def rounded(value: Fraction, unit: int = 1) -> int:
+    """The nearest multiple of the unit, half away from zero."""
+    return divide(value.numerator, value.denominator * unit) * unit
+
+
+def to_decimal(scaled: int, places: int, at_least: int = 0) -> Decimal:
+    """A scaled integer as a Decimal with `at_least` decimals, and more only where they are not zero."""
+    while places > at_least and scaled % 10 == 0:
+        scaled //= 10
+        places -= 1
+    return Decimal(f"{scaled}E-{places}")
+
+
+def to_money(amount: Money, currency: str) -> Decimal:
+    return to_decimal(amount, MONEY_PLACES, DECIMALS[currency])
+
+
+def show_money(amount: Money, currency: str) -> str:
+    """An amount as people read it: 9,421.20."""
+    return f"{to_money(amount, currency):,f}"
+
+
+def show_fine(value: Fine, currency: str = "") -> str:
+    """A quantity or, given its currency, an SSP, as people read it."""
+    return f"{to_decimal(value, FINE_PLACES, DECIMALS[currency] if currency else 0):,f}"
+
+
+def show_ratio(value: Fraction, places: int, at_least: int = 0) -> str:
+    return f"{to_decimal(rounded(value * 10**places), places, at_least):,f}"

@@ -1,0 +1,72 @@
+"""A line's inputs and figures as the outside world sees them: named columns of Decimals, dates and text."""
+
+from collections.abc import Sequence
+from decimal import Decimal
+from typing import Any
+
+from ramp.engine.allocation import Figures
+from ramp.engine.amounts import DECIMALS, FINE_PLACES, MONEY_PLACES, PERCENT_PLACES, RATE_PLACES, to_decimal
+from ramp.engine.inputs import SalesLine
+
+MONEY_COLUMNS = (
+    "ext_sell_price",
+    "allocatable_ext_price",
+    "relative_net_revenue",
+    "net_revenue",
+    "relative_carve",
+    "ramp_carve",
+    "carve",
+    "total_price",
+    "carve_moved",
+)
+SCALES: dict[str, tuple[int, int | None]] = {
+    **dict.fromkeys(MONEY_COLUMNS, (MONEY_PLACES, None)),
+    **dict.fromkeys(("ext_ssp_price", "ext_list_price", "effective_ssp"), (FINE_PLACES, None)),
+    **dict.fromkeys(("relative_alloc_pct", "ramp_alloc_pct"), (PERCENT_PLACES, PERCENT_PLACES)),
+    **dict.fromkeys(("per_day_rate", "per_unit_per_day_rate"), (RATE_PLACES, RATE_PLACES)),
+    "quantity": (FINE_PLACES, 0),
+}
+"""For each scaled column: the places it is held to, and the fewest it is shown with (None: the currency's)."""
+
+FIGURE_COLUMNS = tuple(name for name in Figures._fields if name != "open_ended")
+
+LABELS = {
+    "line_id": "Line id",
+    "ext_sell_price": "Sell price",
+    "allocatable_ext_price": "Allocatable price",
+    "ext_ssp_price": "SSP",
+    "ext_list_price": "List price",
+    "ramp_deal_ref": "Ramp reference",
+    "avg_pricing_method": "Method",
+    "cv_eligible_flag": "Eligible",
+    "effective_ssp": "Effective SSP",
+    "relative_alloc_pct": "Relative %",
+    "ramp_alloc_pct": "Ramp %",
+    "ssp_fallback": "SSP fallback",
+}
+
+
+def label(name: str) -> str:
+    return LABELS.get(name) or name.replace("_", " ").capitalize()
+
+
+def present(name: str, value: Any, currency: str) -> Any:
+    """One held value as it is shown: scaled integers as Decimals, and None for what is empty."""
+    if value is None or value == "":
+        return None
+    if name not in SCALES:
+        return value
+    places, at_least = SCALES[name]
+    return to_decimal(value, places, DECIMALS[currency] if at_least is None else at_least)
+
+
+def line_values(line: SalesLine, currency: str, figures: Sequence[Any] = ()) -> dict[str, Any]:
+    pairs = (*zip(SalesLine._fields, line, strict=True), *zip(Figures._fields, figures, strict=False))
+    return {name: present(name, value, currency) for name, value in pairs if name != "open_ended"}
+
+
+def plain(value: Any) -> Any:
+    """A shown value for JSON or CSV: Decimals and dates as text."""
+    if isinstance(value, Decimal):
+        return f"{value:f}"
+    return value.isoformat() if hasattr(value, "isoformat") else value

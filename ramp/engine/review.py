@@ -1,0 +1,90 @@
+"""Every check of an allocation, whether it passed, failed or was not reached, with the values compared."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+from ramp.engine.allocation import Allocation
+from ramp.engine.amounts import show_fine, show_money
+from ramp.engine.checks import describe_rates, flag_of, method_of, quantity_of, rate_extremes
+from ramp.engine.findings import CAUSES, WARNINGS, Finding
+from ramp.engine.inputs import TERM
+from ramp.engine.worksheet import Member, Row
+
+RESULTS = PASSED, FAILED, NOT_REACHED, WARNING = "passed", "failed", "not_reached", "warning"
+
+
+class Check(NamedTuple):
+    code: str
+    title: str
+    subject: str
+    result: str
+    detail: str
+
+
+def review(allocation: Allocation) -> list[Check]:
+    found: dict[tuple[str, str], list[Finding]] = {}
+    for finding in allocation.findings + allocation.warnings:
+        found.setdefault((finding.code, finding.subject), []).append(finding)
+    checks = []
+    for code, subject, result, detail in _expected(allocation):
+        if hits := found.get((code, subject)):
+            result = WARNING if code in WARNINGS else FAILED
+            detail = " ".join(f"{hit.message} {describe_lines(hit.lines)}." for hit in hits)
+        checks.append(Check(code, WARNINGS.get(code) or CAUSES[code].check, subject, result, detail))
+    return checks
+
+
+def describe_lines(lines: Sequence[Sequence[str]]) -> str:
+    return "; ".join(f"{line_id}: {value}" for line_id, value in lines)
+
+
+def _expected(allocation: Allocation) -> Iterator[tuple[str, str, str, str]]:
+    """Each check that applies, with what it says unless it failed."""
+    sheet = allocation.sheet
+    for group in sheet.groups:
+        for code, result, detail in _group_checks(group, allocation):
+            yield code, group.ref, result, detail
+    dated = sum(row.days is not None for row in sheet.rows)
+    yield "OPEN_ENDED", "", PASSED, f"{dated} of {len(sheet.rows)} lines have an end date; no other line needs one."
+    eligible = sum(row.flag == "Y" and not row.cancelled for row in sheet.rows)
+    yield "SSP_MISSING", "", PASSED, f"Eligible lines: {eligible}. Without an SSP: 0."
+    for pool in sheet.pools:
+        if any(row.ssp is None for row in pool.rows):
+            yield "SSP_TOTAL_ZERO", pool.name, NOT_REACHED, "An SSP is missing."
+        else:
+            ssp = show_fine(sum(row.ssp or 0 for row in pool.rows), sheet.currency)
+            price = show_money(sum(row.price for row in pool.rows), sheet.currency)
+            yield "SSP_TOTAL_ZERO", pool.name, PASSED, f"SSP {ssp} against a price of {price}."
+    if allocation.basis and allocation.blocked:
+        yield "NOT_PROSPECTIVE", "", NOT_REACHED, "The contract was not allocated."
+    elif allocation.basis:
+        yield "NOT_PROSPECTIVE", "", PASSED, f"Revenue posted before {allocation.basis.month} stands."
+
+
+def _group_checks(group: Member, allocation: Allocation) -> Iterator[tuple[str, str, str]]:
+    rows = group.rows
+    segments = [row for row in rows if row.price >= 0]
+    yield "METHOD_MISMATCH", PASSED, _distinct(rows, method_of)
+    yield "ELIGIBILITY_MISMATCH", PASSED, _distinct(rows, flag_of)
+    if not group.method:
+        yield "QUANTITY_INVALID", NOT_REACHED, "The group has no single method."
+    elif group.method == TERM:
+        yield "QUANTITY_INVALID", PASSED, "Term does not use quantities."
+    else:
+        yield "QUANTITY_INVALID", PASSED, _distinct(segments, quantity_of)
+    yield "UNSUPPORTED_CHARGE", PASSED, _distinct(rows, lambda r: r.line.charge_type.replace("_", " ") or "no type")
+    yield "NOTHING_TO_SPREAD_OVER", PASSED, f"{len(segments)} of {len(rows)} lines are not discounts."
+    if allocation.blocked:
+        yield "RATE_MISMATCH", NOT_REACHED, "The contract was not allocated."
+    elif extremes := rate_extremes(group):
+        yield "RATE_MISMATCH", PASSED, describe_rates(*extremes, allocation.sheet, allocation.rules) + "."
+    else:
+        yield "RATE_MISMATCH", PASSED, "No line has weight left, so there is no rate to compare."
+    for code in WARNINGS:
+        yield code, PASSED, f"Segments compared: {sum(row.days is not None for row in segments)}."
+
+
+def _distinct(rows: list[Row], value: Callable[[Row], str]) -> str:
+    values = list(dict.fromkeys(map(value, rows))) or ["none"]
+    text = ", ".join(values[:6]) + (f" and {len(values) - 6} more" if len(values) > 6 else "")
+    return f"{text[0].upper()}{text[1:]}."
