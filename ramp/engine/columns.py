@@ -16,6 +16,7 @@ MONEY_COLUMNS = (
     "relative_carve",
     "ramp_carve",
     "carve",
+    "price",
     "total_price",
     "carve_moved",
 )

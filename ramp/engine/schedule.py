@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from datetime import date
 from typing import NamedTuple, TypeAlias
 
+from ramp.engine.allocation import Figures
 from ramp.engine.amounts import Money
-from ramp.engine.inputs import Basis
+from ramp.engine.inputs import Basis, SalesLine
 from ramp.engine.months import Month, days_by_month, first_day
 
 Entry: TypeAlias = tuple[Month, Money, Money]
@@ -21,6 +22,10 @@ class Earning(NamedTuple):
     open_ended: bool
     price: Money
     carve: Money | None
+
+    @classmethod
+    def of(cls, line: SalesLine, figures: Figures) -> "Earning":
+        return cls(line.line_id, line.start_date, line.end_date, figures.open_ended, line.price, figures.carve)
 
 
 def spread(amount: Money, days: Sequence[int], unit: Money) -> list[Money]:

@@ -30,6 +30,7 @@ MAX_TERM_DAYS = 18_263
 FIRST_YEAR, LAST_YEAR = 1900, 2199
 MAX_LINES = 10_000
 MAX_TEXT = 255
+MAX_COMMENT = 2000
 
 _NUMBER = re.compile(r"([+-]?)([0-9]*)(?:\.([0-9]*))?(?:[eE]([+-]?[0-9]{1,3}))?")
 _ISO_DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
@@ -70,6 +71,17 @@ def parse_text(text: str) -> str:
     text = text.strip()
     if len(text) > MAX_TEXT:
         raise Invalid(f"{quoted(text)} has {len(text):,} characters. Shorten it to {MAX_TEXT}.")
+    return text
+
+
+def parse_comment(text: str) -> str:
+    text = text.strip()
+    if not text:
+        raise Invalid("This is empty. Say why, for whoever audits it.")
+    if len(text) > MAX_COMMENT:
+        raise Invalid(f"The comment has {len(text):,} characters. Shorten it to {MAX_COMMENT:,}.")
+    if _CONTROL.search(re.sub(r"[\t\r\n]", "", text)):
+        raise Invalid(f"{quoted(text)} has a control character in it. Remove it.")
     return text
 
 

@@ -1,0 +1,26 @@
+"""The Celery application: `celery -A config worker`. Messages carry a chunk's id; all else is in the database."""
+
+import os
+
+from celery import Celery
+
+os.environ.setdefault("DJANGO_SETTINGS_MODULE", "config.settings")
+
+app = Celery("rampledger")
+app.config_from_object("django.conf:settings", namespace="CELERY")
+app.conf.update(
+    task_default_queue="rampledger",
+    task_acks_late=True,
+    task_reject_on_worker_lost=True,
+    task_ignore_result=True,
+    worker_prefetch_multiplier=1,
+    broker_connection_retry_on_startup=True,
+    broker_connection_max_retries=None,
+)
+
+
+@app.task(name="rampledger.run_chunk")
+def run_chunk(chunk_id: int) -> None:
+    from ramp.services.jobs.chunks import work_on
+
+    work_on(chunk_id)

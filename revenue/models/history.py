@@ -1,0 +1,30 @@
+from django.db import models
+from django.utils import timezone
+
+from revenue.choices import Action, Door
+from revenue.models.contract import Contract
+
+
+class Event(models.Model):
+    """One entry of the history: who changed what, when and through which door. The database keeps it append-only.
+
+    `changes` holds values as the engine does, numbers as scaled integers. `ramp.reports.history` reads it.
+    """
+
+    contract = models.ForeignKey(Contract, models.DO_NOTHING, null=True, db_constraint=False, related_name="events")
+    contract_number = models.CharField(max_length=255, blank=True)
+    at = models.DateTimeField(default=timezone.now)
+    actor = models.CharField(max_length=150)
+    door = models.CharField(max_length=7, choices=Door)
+    action = models.CharField(max_length=14, choices=Action)
+    note = models.TextField(blank=True)
+    changes = models.JSONField(default=dict)
+    policy = models.JSONField(help_text="The allocation policy in force.")
+
+    class Meta:
+        default_permissions = ()
+        verbose_name = "history entry"
+        verbose_name_plural = "history"
+
+    def __str__(self) -> str:
+        return f"{self.get_action_display()} {self.contract_number}".strip()

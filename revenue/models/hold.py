@@ -1,0 +1,53 @@
+from django.db import models
+from django.db.models import Q
+from django.utils import timezone
+
+from revenue.choices import HoldCode, HoldStatus, ReleaseReason
+from revenue.models.contract import Contract
+
+
+class Hold(models.Model):
+    """Keeps a whole contract from posting revenue: open, then cleared by corrected data or released by a person.
+
+    Holds are never deleted, and outlive their contract.
+    """
+
+    contract = models.ForeignKey(Contract, models.SET_NULL, null=True, related_name="holds")
+    contract_number = models.CharField(max_length=255)
+    code = models.CharField(max_length=22, choices=HoldCode)
+    subject = models.CharField(max_length=255, blank=True, help_text="The ramp reference or pool at fault.")
+    message = models.TextField()
+    lines = models.JSONField(default=list, help_text="The id and value of each line at fault.")
+    fingerprint = models.CharField(max_length=64, help_text="Stands for the inputs that a release accepts.")
+    status = models.CharField(max_length=8, choices=HoldStatus, default=HoldStatus.OPEN)
+    in_force = models.BooleanField(default=True, help_text="Open, or released and the inputs are still the same.")
+    raised_at = models.DateTimeField(default=timezone.now)
+    raised_by = models.CharField(max_length=150)
+    ended_at = models.DateTimeField(null=True)
+    ended_by = models.CharField(max_length=150, blank=True)
+    reason = models.CharField(max_length=17, choices=ReleaseReason, blank=True)
+    comment = models.TextField(blank=True)
+
+    class Meta:
+        default_permissions = ()
+        permissions = [("apply_hold", "Can apply a manual hold"), ("release_hold", "Can release a hold")]
+        indexes = [
+            models.Index(fields=["status", "raised_at"], name="hold_queue"),
+            models.Index(fields=["raised_at"], name="hold_raised_at"),
+        ]
+        constraints = [
+            models.UniqueConstraint(
+                fields=["contract", "code", "subject"],
+                condition=Q(status="open") & ~Q(code="MANUAL"),
+                name="hold_open_once",
+            ),
+            models.UniqueConstraint(
+                fields=["contract", "fingerprint"], condition=Q(status="open"), name="hold_same_open_once"
+            ),
+            models.CheckConstraint(
+                condition=~Q(status="released") | (~Q(reason="") & ~Q(comment="")), name="hold_release_explained"
+            ),
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.get_code_display()} on {self.contract_number}"

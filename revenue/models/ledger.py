@@ -1,0 +1,79 @@
+from django.db import models
+from django.utils import timezone
+
+from revenue.choices import PeriodStatus, Treatment
+from revenue.fields import ScaledField
+from revenue.models.contract import Contract, Line
+
+
+class Period(models.Model):
+    """A month that is closing or closed. Open months have no row. The database keeps a closed one as it is."""
+
+    month = models.CharField(max_length=7, primary_key=True)
+    status = models.CharField(max_length=7, choices=PeriodStatus, default=PeriodStatus.CLOSING)
+    accounts = models.JSONField(help_text="The account codes at the close, so that its journal never changes.")
+    totals = models.JSONField(default=dict, help_text="For each currency, the sums of its postings at the close.")
+    closed_by = models.CharField(max_length=150)
+    closed_at = models.DateTimeField(null=True)
+
+    class Meta:
+        default_permissions = ()
+        permissions = [("close_period", "Can close a month")]
+        verbose_name_plural = "close and journal"
+
+    def __str__(self) -> str:
+        return self.month
+
+
+class Posting(models.Model):
+    """The revenue booked for one line in one month. The database refuses to change or delete it."""
+
+    line = models.ForeignKey(Line, models.PROTECT, related_name="postings", db_index=False)
+    period = models.CharField(max_length=7)
+    contractual = ScaledField()
+    adjustment = ScaledField()
+    catch_up = ScaledField(help_text="The part of its net revenue that belongs to earlier months.")
+
+    class Meta:
+        default_permissions = ()
+        constraints = [models.UniqueConstraint(fields=["line", "period"], name="posting_once_per_line_and_month")]
+        indexes = [models.Index(fields=["period"], name="posting_period")]
+
+    def __str__(self) -> str:
+        return f"Posting of line {self.line_id} in {self.period}"
+
+
+class Amendment(models.Model):
+    """A change to the lines of a contract that has postings, with what had been posted by then."""
+
+    contract = models.ForeignKey(Contract, models.PROTECT, related_name="amendments")
+    treatment = models.CharField(max_length=13, choices=Treatment)
+    month = models.CharField(max_length=7, help_text="The first open month at the time.")
+    posted = models.JSONField(help_text="For each line id, its posted contractual and net revenue, scaled.")
+    at = models.DateTimeField(default=timezone.now)
+    actor = models.CharField(max_length=150)
+
+    class Meta:
+        default_permissions = ()
+
+    def __str__(self) -> str:
+        return f"{self.get_treatment_display()} amendment in {self.month}"
+
+    @property
+    def posted_net(self) -> int:
+        return sum(net for _, net in self.posted.values())
+
+
+class WaterfallBlock(models.Model):
+    """Monthly totals of a block of contracts. A cache: it is used only while its stamp matches those contracts."""
+
+    block = models.IntegerField(primary_key=True)
+    stamp = models.CharField(max_length=200)
+    totals = models.JSONField()
+    by_product = models.JSONField()
+
+    class Meta:
+        default_permissions = ()
+
+    def __str__(self) -> str:
+        return f"Block {self.block}"
