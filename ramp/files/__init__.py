@@ -1,0 +1,1 @@
+"""Spreadsheets in and out. Reading starts at `scan.scan`, then `contracts.read_chunk`."""

@@ -1,0 +1,73 @@
+"""Text cells: what spreadsheets do to text, and how it is kept from being taken for a formula."""
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+from ramp.engine.validation import Invalid, parse_text, quoted
+from ramp.files.source import NUMBER_CELL, UNCALCULATED
+
+_FORMULA = re.compile(r"'*[=+\-@\t\r＝＋－＠]")
+_ERRORS = {"#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#CALC!"}
+_ROUNDED_ID = re.compile(r"[0-9]([.,][0-9]+)?E\+[0-9]{2}")
+
+
+class Memo(dict[str, Any]):
+    """Works out each distinct cell once. A bad cell gives its `Invalid` instead of raising it."""
+
+    def __init__(self, function: Callable[[str], Any]) -> None:
+        self.function = function
+        self.failed = False
+
+    def __missing__(self, cell: str) -> Any:
+        try:
+            value = self.function(cell)
+        except Invalid as error:
+            value, self.failed = error, True
+        self[cell] = value
+        return value
+
+
+def escape(text: str) -> str:
+    """For CSV: a leading apostrophe keeps a spreadsheet from running the text. `read_text` takes it off again."""
+    return f"'{text}" if _FORMULA.match(text) else text
+
+
+def unwrap(cell: str) -> str:
+    """A cell without its padding or the ="00123" that exports put around it; empty for a database's NULL."""
+    cell = cell.strip()
+    if cell[:2] == '="' and cell[-1] == '"' and cell.count('"') == 2:
+        return cell[2:-1]
+    if cell == UNCALCULATED:
+        raise Invalid("This formula was saved without its value. Open the workbook in a spreadsheet and save it.")
+    if cell in _ERRORS:
+        raise Invalid(f"{cell} is a spreadsheet error. Mend the formula that gives it.")
+    return "" if cell in ("NULL", "null") else cell
+
+
+def read_text(cell: str, escaped: bool) -> str:
+    if cell[:1] == "'":
+        if escaped and _FORMULA.match(cell):
+            cell = cell[1:]
+    elif cell[:1] == NUMBER_CELL:
+        cell = cell[1:]
+    elif unwrapped := unwrap(cell):
+        cell = unwrapped if unwrapped[:1].isalnum() else cell
+    else:
+        return ""
+    return parse_text(cell)
+
+
+def read_id(cell: str, escaped: bool) -> str:
+    """As `read_text`, for what tells records apart: an id that lost digits could merge two of them."""
+    if ("E+" in cell and _ROUNDED_ID.fullmatch(cell.strip())) or (cell[:1] == NUMBER_CELL and len(cell) > 16):
+        shown = quoted(cell.removeprefix(NUMBER_CELL))
+        raise Invalid(f"{shown} is an id that a spreadsheet has rounded. Export again with the column set to text.")
+    return read_text(cell, escaped)
+
+
+def read_ramp_ref(cell: str, escaped: bool) -> str:
+    ref = read_id(cell, escaped)
+    if ref.casefold() in ("-", "–", "—", "n/a", "none", "nan") and cell[:1] != "'":
+        raise Invalid(f"{quoted(ref)} would group these lines as one ramp. For a line in no ramp, leave it empty.")
+    return ref

@@ -1,0 +1,70 @@
+"""How a scanned file is to be read, and the chunks that its rows travel in."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import date, timedelta
+from functools import partial
+from typing import Any
+
+from ramp.engine.validation import PARSERS, parse_currency, parse_date, parse_fine
+from ramp.files.cells import read_id, read_ramp_ref, read_text, unwrap
+from ramp.files.dates import read_date
+from ramp.files.headers import RESULT_NAMES
+from ramp.files.numbers import read_number
+from ramp.files.source import NUMBER_CELL
+
+SEPARATOR = "\0"
+"""Joins every cell of a chunk. No cell holds one: a file with a NUL is refused."""
+ROW = "row"
+"""The first column of a chunk: the row's number, then after "!" anything that is wrong with the row as a whole."""
+
+DATE_COLUMNS = ("start_date", "end_date")
+PRICE_COLUMNS = ("ext_sell_price", "allocatable_ext_price", "booking_price")
+NUMBER_COLUMNS = (*PRICE_COLUMNS, "ext_ssp_price", "ext_list_price", "quantity", *RESULT_NAMES)
+
+Columns = dict[str, list[str]]
+
+
+@dataclass
+class Layout:
+    """Plain values, so that a job can keep it and a worker on another machine can read chunks by it."""
+
+    headers: dict[str, str]
+    """Our columns in chunk order, each with the file's own header."""
+    workbook: bool
+    date_epoch: str
+    date_order: str
+    decimal: str
+    end_dates: str
+    currency: str
+
+    def split(self, payload: bytes) -> Columns:
+        cells = payload.decode().split(SEPARATOR)
+        names = (ROW, *self.headers)
+        return {name: cells[index :: len(names)] for index, name in enumerate(names)}
+
+    def reader(self, column: str) -> Callable[[str], Any]:
+        """From a cell as written to its validated value."""
+        escaped = not self.workbook
+        if column in DATE_COLUMNS:
+            return lambda cell: parse_date(read_date(cell, self.date_order, self.date_epoch))
+        if column in NUMBER_COLUMNS:
+            return self._number_reader(column)
+        if column in ("contract", "line_id", "charge_number"):
+            return partial(read_id, escaped=escaped)
+        if column == "ramp_deal_ref":
+            return partial(read_ramp_ref, escaped=escaped)
+        if column in ("customer", "product", "charge_segment"):
+            return partial(read_text, escaped=escaped)
+        parse = parse_currency if column == "currency" else PARSERS[column]
+        return lambda cell: parse(unwrap(cell.removeprefix(NUMBER_CELL)))
+
+    def _number_reader(self, column: str) -> Callable[[str], Any]:
+        parse, mark = PARSERS.get(column, parse_fine), self.decimal
+        dash_is_zero = column in ("ext_sell_price", "net_revenue", "carve")
+        suffix = "%" if column == "ramp_alloc_pct" else ""
+        return lambda cell: parse(read_number(cell.removesuffix(suffix), mark, dash_is_zero))
+
+    def last_day(self, start: date, end: date, spans_days: bool) -> date:
+        """An exclusive end date as the last day of service. A cancelled or one-off line may end as it starts."""
+        return end - timedelta(1) if end != start or spans_days else end

@@ -1,0 +1,213 @@
+"""The first pass over a file: decide how it is written, and cut it into chunks of whole contracts."""
+
+import io
+import shutil
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass, field
+from itertools import islice, repeat
+from pathlib import Path
+from typing import BinaryIO
+
+from ramp.engine.validation import MAX_LINES, quoted, too_many_lines
+from ramp.files import end_dates
+from ramp.files.booking import lines_that_count
+from ramp.files.cells import Memo
+from ramp.files.dates import DateEvidence
+from ramp.files.delimited import open_delimited
+from ramp.files.headers import key, match_columns, require_columns
+from ramp.files.layout import DATE_COLUMNS, NUMBER_COLUMNS, PRICE_COLUMNS, ROW, SEPARATOR, Layout
+from ramp.files.numbers import DecimalEvidence
+from ramp.files.options import MAX_COLUMNS, MAX_FILE_BYTES, FileRefused, ReadOptions, show_size
+from ramp.files.rows import DataRows, no_contract
+from ramp.files.source import Source
+from ramp.files.spool import Spool
+
+CHUNK_LINES = 5000
+CHUNK_CONTRACTS = 900
+_BATCH_ROWS = 4000
+
+Progress = Callable[[str, int, int | None], None]
+"""Told the stage, how much of it is done, and out of how much if that is known."""
+
+
+@dataclass
+class ScannedFile:
+    layout: Layout
+    headers: dict[str, str]
+    """Each of the file's headers, with the column that it was taken for or nothing."""
+    spool: Spool
+    notes: list[str] = field(default_factory=list)
+
+
+@contextmanager
+def scan(
+    path: Path, options: ReadOptions, *, with_results: bool = False, progress: Progress | None = None
+) -> Iterator[ScannedFile]:
+    """Raises `FileRefused`. Faults in single rows come out later, from `contracts.read_chunk`."""
+    with closing(Spool()) as spool:
+        with ExitStack() as stack:
+            source = _open(path, options, stack)
+            headers = {header.strip(): "" for header in source.header if header.strip()}
+            try:
+                columns = match_columns(source.header, options, with_results)
+                headers |= {source.header[index].strip(): column for column, index in columns.items()}
+                require_columns(columns, options, with_results)
+                scanned = ScannedFile(_layout(source, columns, options), headers, spool, list(source.notes))
+                _read(scanned, source, DataRows(source, columns, options), progress)
+            except FileRefused as refusal:
+                refusal.headers = headers
+                raise
+        yield scanned
+
+
+def _open(path: Path, options: ReadOptions, stack: ExitStack) -> Source:
+    file: BinaryIO
+    try:
+        file = stack.enter_context(path.open("rb"))
+    except OSError as error:
+        raise FileRefused(f"Cannot read {quoted(path.name)}: {error.strerror}. Check the path.") from None
+    if not file.seekable():
+        pipe, file = file, stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+        shutil.copyfileobj(pipe, file)
+    size = file.seek(0, io.SEEK_END)
+    if size > MAX_FILE_BYTES:
+        raise FileRefused(f"The file is {show_size(size)} and the limit is {show_size(MAX_FILE_BYTES)}. Split it.")
+    file.seek(0)
+    start = file.read(8)
+    if start.startswith(b"%PDF"):
+        raise FileRefused("The file is a PDF. Export the lines as CSV or xlsx instead.")
+    if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        from ramp.files.workbooks import open_workbook  # Its libraries take longer to load than most CSVs to read.
+
+        source = open_workbook(file, options, zipped=start.startswith(b"PK"))
+    else:
+        source = open_delimited(file, options)
+    if any(source.header[MAX_COLUMNS:]):
+        raise FileRefused(f"The file has more than the limit of {MAX_COLUMNS:,} columns. Remove the unused ones.")
+    return source
+
+
+def _layout(source: Source, columns: dict[str, int], options: ReadOptions) -> Layout:
+    headers = {"contract": "contract"} | {column: source.header[index].strip() for column, index in columns.items()}
+    return Layout(
+        headers,
+        not source.delimiter,
+        source.date_epoch,
+        options.date_order,
+        options.decimal,
+        options.end_dates,
+        options.currency,
+    )
+
+
+def _read(scanned: ScannedFile, source: Source, rows: DataRows, progress: Progress | None) -> None:
+    layout, notes = scanned.layout, scanned.notes
+    dates, decimals = DateEvidence(), DecimalEvidence(source.delimiter == ",")
+    count = 0
+    remaining = iter(rows)
+    while batch := list(islice(remaining, _BATCH_ROWS)):
+        _spool(batch, scanned)
+        columns = dict(zip((ROW, *layout.headers), zip(*batch, strict=True), strict=True))
+        for name, cells in columns.items():
+            if name in DATE_COLUMNS and not layout.date_order:
+                dates.see(cells, columns[ROW])
+            elif name in NUMBER_COLUMNS and not layout.decimal:
+                currencies = columns.get("currency") or repeat(layout.currency)
+                decimals.see(cells, columns[ROW], currencies, name in PRICE_COLUMNS)
+        count += len(batch)
+        if progress:
+            fraction = source.fraction_read()
+            progress("Reading", count, round(count / fraction) if fraction else None)
+    if not count:
+        raise FileRefused("The file has a header and no lines. Add a row for each line.")
+
+    date_order, date_notes = dates.decide()
+    mark, decimal_notes = decimals.decide()
+    layout.date_order, layout.decimal = layout.date_order or date_order, layout.decimal or mark
+    notes += date_notes + decimal_notes + _passed_over(scanned, rows)
+    _cut_into_chunks(scanned, rows.lone_cells)
+
+
+def _spool(batch: list[tuple[str, ...]], scanned: ScannedFile) -> None:
+    numbers = Memo(scanned.layout.reader("contract"))
+    by_contract: dict[str, list[str]] = {}
+    for row in batch:
+        number = numbers[row[1]]
+        if not number:
+            raise no_contract(row[0])
+        by_contract.setdefault(number, []).append(SEPARATOR.join(row))
+    for number, rows in by_contract.items() if numbers.failed else ():
+        if not isinstance(number, str):  # Its contract would be imported without it, so the file cannot be.
+            raise FileRefused(f"Row {rows[0].partition(SEPARATOR)[0]}, column contract: {number}")
+    scanned.spool.add(by_contract)
+
+
+def _passed_over(scanned: ScannedFile, rows: DataRows) -> list[str]:
+    notes = []
+    if rows.skipped:
+        notes.append(f"Passed over as totals or notes: row {_some([str(number) for number in rows.skipped])}.")
+    if ignored := [quoted(header) for header, column in scanned.headers.items() if not column]:
+        notes.append(f"Columns ignored: {_some(ignored)}.")
+    if "ramp_deal_ref" not in scanned.layout.headers:
+        notes.append("The file has no ramp_deal_ref column, so it puts no line in a ramp.")
+    return notes
+
+
+def _some(items: list[str]) -> str:
+    return ", ".join(items[:6]) + (f" and {len(items) - 6:,} more" if len(items) > 6 else "")
+
+
+def _cut_into_chunks(scanned: ScannedFile, lone_cells: dict[str, int]) -> None:
+    layout, spool = scanned.layout, scanned.spool
+    dates = Memo(layout.reader("start_date"))
+    touching = False
+    for payload in _payloads(_contracts(scanned, lone_cells)):
+        spool.add_chunk(payload)
+        if not layout.end_dates and not touching:
+            touching = end_dates.may_touch(layout.split(payload), dates)
+            if len(dates) > 100_000:
+                dates.clear()
+    if touching:
+        end_dates.refuse_if_exclusive(layout, spool.chunks())
+
+
+def _contracts(scanned: ScannedFile, lone_cells: dict[str, int]) -> Iterator[tuple[int, bytes]]:
+    """Each contract's rows that count."""
+    layout = scanned.layout
+    booking = "currentccv" in map(key, scanned.headers)
+    left_out = 0
+    for number, count, payload in scanned.spool.contracts():
+        if number in lone_cells:
+            raise FileRefused(
+                f"Row {lone_cells[number]} names contract {quoted(number)} and has no dates or price. "
+                "Complete the row, or delete it."
+            )
+        if booking and count <= 10 * MAX_LINES:
+            kept = lines_that_count(layout.split(payload))
+            left_out, count = left_out + count - len(kept), len(kept)
+            payload = SEPARATOR.join(row[name] for row in kept for name in (ROW, *layout.headers)).encode()
+        if count > MAX_LINES:
+            row, contract, _ = payload.decode().split(SEPARATOR, 2)
+            cells = [f"{row}!{too_many_lines(count)}", contract, *[""] * (len(layout.headers) - 1)]
+            count, payload = 1, SEPARATOR.join(cells).encode()
+        if count:
+            yield count, payload
+    if booking:
+        scanned.notes.append(
+            "Read as Zuora Billing booking transactions: ramps are grouped by charge number. "
+            f"Rows left out as excluded or as earlier subscription versions: {left_out:,}."
+        )
+
+
+def _payloads(contracts: Iterator[tuple[int, bytes]]) -> Iterator[bytes]:
+    parts, lines = [], 0
+    for count, payload in contracts:
+        parts.append(payload)
+        lines += count
+        if lines >= CHUNK_LINES or len(parts) >= CHUNK_CONTRACTS:
+            yield SEPARATOR.encode().join(parts)
+            parts, lines = [], 0
+    if parts:
+        yield SEPARATOR.encode().join(parts)

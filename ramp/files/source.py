@@ -1,0 +1,23 @@
+"""An open sheet of any format, as rows of text."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+
+NUMBER_CELL = "\x02"
+"""Starts the text of a workbook's number cell, whose decimal mark is not in doubt."""
+UNCALCULATED = "#UNCALCULATED"
+"""Stands for a formula that was saved without its value."""
+
+
+@dataclass
+class Source:
+    header: list[str]
+    header_row: int
+    rows: Iterator[list[str]]
+    """Every row after the header, blank ones too."""
+    delimiter: str = ""
+    """Empty for a workbook."""
+    ends_mid_line: bool = False
+    date_epoch: str = "1899-12-30"
+    notes: list[str] = field(default_factory=list)
+    fraction_read: Callable[[], float | None] = lambda: None

@@ -1,0 +1,42 @@
+"""Brings each contract's rows together on disk, so that memory does not grow with a shuffled file."""
+
+import sqlite3
+from collections.abc import Iterator
+from itertools import groupby
+from operator import itemgetter
+
+from ramp.engine.validation import MAX_LINES
+from ramp.files.layout import SEPARATOR
+
+
+class Spool:
+    def __init__(self) -> None:
+        self.database = sqlite3.connect("")  # A temporary file that is gone when closed, even after a crash.
+        self.database.executescript("CREATE TABLE part (contract, size, rows); CREATE TABLE chunk (payload)")
+        self.chunk_count = 0
+
+    def add(self, rows: dict[str, list[str]]) -> None:
+        """Some rows of each of these contracts, each row's cells already joined."""
+        parts = [(contract, len(part), SEPARATOR.join(part).encode()) for contract, part in rows.items()]
+        self.database.executemany("INSERT INTO part VALUES (?, ?, ?)", parts)
+
+    def contracts(self) -> Iterator[tuple[str, int, bytes]]:
+        """Each contract's number, row count and rows, in order. Far past the limit on lines, only the first rows."""
+        parts = self.database.execute("SELECT contract, size, rows FROM part ORDER BY contract, rowid")
+        for number, group in groupby(parts, itemgetter(0)):
+            count, kept = 0, []
+            for _, size, rows in group:
+                if count <= 10 * MAX_LINES:
+                    kept.append(rows)
+                count += size
+            yield number, count, SEPARATOR.encode().join(kept)
+
+    def add_chunk(self, payload: bytes) -> None:
+        self.database.execute("INSERT INTO chunk VALUES (?)", (payload,))
+        self.chunk_count += 1
+
+    def chunks(self) -> Iterator[bytes]:
+        return map(itemgetter(0), self.database.execute("SELECT payload FROM chunk ORDER BY rowid"))
+
+    def close(self) -> None:
+        self.database.close()
