@@ -1,0 +1,118 @@
+"""Everything there is to say about one contract's allocation, stored or only tried."""
+
+from dataclasses import dataclass
+from decimal import Decimal
+from fractions import Fraction
+from typing import IO, Any
+
+from django.utils import timezone
+
+from ramp.engine.allocation import Allocation, Figures
+from ramp.engine.amounts import HUNDRED_PERCENT, PERCENT_PLACES, rounded, to_decimal
+from ramp.engine.columns import line_values, present
+from ramp.engine.inputs import SalesLine
+from ramp.engine.review import Check, review
+from ramp.engine.worksheet import Member, Row
+from ramp.files.audit_workbook import write_audit_workbook
+from ramp.files.tables import Table
+from ramp.reports.exports import holds_table, in_order, waterfall_table
+from ramp.store.book import Book
+from ramp.store.contracts import Header, StoredContract, Summary
+from ramp.store.revision import Revision, revise_as_stored
+from revenue.models import Contract, Hold
+
+_SUMMED = ("relative_net_revenue", "net_revenue", "relative_carve", "ramp_carve", "carve")
+
+
+@dataclass
+class Section:
+    """A ramp group, or the lines that are in none."""
+
+    ref: str
+    method: str
+    flag: str
+    lines: list[dict[str, Any]]
+    totals: dict[str, Any]
+
+
+class ContractReport:
+    """For a stored contract the figures are the stored ones; the engine runs again only to explain and check them."""
+
+    def __init__(self, revision: Revision, stored: StoredContract | None = None) -> None:
+        self.revision, self.stored = revision, stored
+        self.header: Header = revision.header
+        self.summary: Summary = stored.summary if stored else revision.summary
+        self.allocation: Allocation = revision.allocation
+        pairs: list[tuple[SalesLine, Figures]] = in_order(stored) if stored else revision.lines
+        self.figures = {row: figures for row, (_, figures) in zip(self.allocation.sheet.rows, pairs, strict=True)}
+        self.lines = {row: self._line(row, figures) for row, figures in self.figures.items()}
+
+    @classmethod
+    def of(cls, stored: StoredContract, book: Book) -> "ContractReport":
+        return cls(revise_as_stored(stored, book), stored)
+
+    @property
+    def out_of_date(self) -> bool:
+        return self.stored is not None and self.revision.changed
+
+    def _line(self, row: Row, figures: Figures) -> dict[str, Any]:
+        currency = self.header.currency
+        return line_values(row.line, currency, figures) | {
+            "id": self.stored.lines[row.line.line_id].pk if self.stored else None,
+            "price": present("price", row.price, currency),
+            "kind": "cancelled" if row.cancelled else "discount" if row.price < 0 else "",
+        }
+
+    def totals(self, rows: list[Row] | None = None) -> dict[str, Any]:
+        rows = self.allocation.sheet.rows if rows is None else rows
+        blocked = self.summary.carve_moved is None
+        sums = {
+            name: sum(getattr(self.figures[row], name) or 0 for row in rows) for name in (*_SUMMED, "effective_ssp")
+        }
+        totals = {name: None if blocked else present(name, n, self.header.currency) for name, n in sums.items()}
+        return totals | {"price": present("price", sum(row.price for row in rows), self.header.currency)}
+
+    def sections(self) -> list[Section]:
+        sheet = self.allocation.sheet
+        rows: dict[str, list[Row]] = {}
+        for row in sheet.rows:
+            rows.setdefault(row.ref, []).append(row)
+        groups = {group.ref: group for group in sheet.groups}
+        pool_ssp = sheet.pools[0].ssp if sheet.groups else 0
+        sections = []
+        for ref in sorted(rows, key=lambda ref: (not ref, ref)):
+            group = groups.get(ref) or Member(ref, [])
+            flags = {row.flag for row in group.rows}
+            totals = self.totals(rows[ref])
+            totals["relative_alloc_pct"] = self._share(group, pool_ssp)
+            lines = [self.lines[row] for row in rows[ref]]
+            sections.append(Section(ref, group.method, flags.pop() if len(flags) == 1 else "", lines, totals))
+        return sections
+
+    def _share(self, group: Member, pool_ssp: int) -> Decimal | None:
+        if self.allocation.blocked or not group.rows or pool_ssp <= 0:
+            return None
+        share = Fraction(sum((row.ssp or 0) * row.share for row in group.rows), pool_ssp)
+        return to_decimal(rounded(share * HUNDRED_PERCENT), PERCENT_PLACES, PERCENT_PLACES)
+
+    def checks(self) -> list[Check]:
+        return review(self.allocation)
+
+
+def write_audit(stored: StoredContract, book: Book, out: IO[bytes]) -> None:
+    report = ContractReport.of(stored, book)
+    standing = "as sold, on a released hold" if stored.summary.as_sold else stored.summary.hold_codes
+    facts = [
+        ("Contract", stored.header.number),
+        ("Customer", stored.header.customer),
+        ("Currency", stored.header.currency),
+        ("Status", stored.summary.status + (f" ({standing})" if standing else "")),
+        ("Version", stored.version),
+        ("Exported", timezone.localtime()),
+    ]
+    tables = [
+        Table("Checks", Check._fields, report.checks()),
+        holds_table(Hold.objects.filter(contract_id=stored.pk)),
+        waterfall_table(Contract.objects.filter(pk=stored.pk)),
+    ]
+    write_audit_workbook(out, facts, report.allocation, list(report.lines.values()), tables)

@@ -1,0 +1,56 @@
+"""The figures on the dashboard."""
+
+from datetime import timedelta
+from decimal import Decimal
+from typing import Any
+
+from django.db.models import Count, Min, Q
+from django.utils import timezone
+
+from ramp.engine.amounts import to_money
+from ramp.store.bulk import select
+from ramp.store.earnings import exact_sum, joined
+from revenue.choices import ContractStatus, HoldCode, HoldStatus
+from revenue.models import Contract, Hold
+
+AGES = {"week": ("Under 7 days", 0, 7), "month": ("7 to 30 days", 7, 31), "older": ("Over 30 days", 31, None)}
+
+
+def aged(age: str) -> Q:
+    _, youngest, oldest = AGES[age]
+    now = timezone.now()
+    condition = Q(raised_at__lte=now - timedelta(youngest)) if youngest else Q()
+    return condition & Q(raised_at__gt=now - timedelta(oldest)) if oldest else condition
+
+
+def contracts_by_status() -> list[tuple[ContractStatus, int]]:
+    counts = dict(Contract.objects.order_by().values_list("status").annotate(Count("pk")))
+    return [(status, counts.get(status, 0)) for status in ContractStatus]
+
+
+def open_holds() -> dict[str, Any]:
+    """By cause and age, with the price of the contracts held. A contract with two causes counts once in the total."""
+    by_cause: dict[str, dict[str, int]] = {}
+    overall: dict[str, int] = {}
+    for codes, currency, *halves in select(
+        f"SELECT hold_codes, currency, {exact_sum('total_price')} FROM revenue_contract "
+        "WHERE status = 'on_hold' GROUP BY hold_codes, currency"
+    ):
+        for amounts in (overall, *(by_cause.setdefault(code, {}) for code in codes.split())):
+            amounts[currency] = amounts.get(currency, 0) + joined(*halves)
+    counts = {age: Count("pk", filter=aged(age)) for age in AGES}
+    rows: Any = Hold.objects.filter(status=HoldStatus.OPEN).values("code").annotate(oldest=Min("raised_at"), **counts)
+    causes = [
+        {
+            "code": HoldCode(row["code"]),
+            "count": sum(row[age] for age in AGES),
+            "ages": [(age, row[age]) for age in AGES],
+            "held": _amounts(by_cause.get(row["code"], {})),
+        }
+        for row in rows.order_by("oldest")
+    ]
+    return {"causes": causes, "held": _amounts(overall), "ages": [title for title, _, _ in AGES.values()]}
+
+
+def _amounts(amounts: dict[str, int]) -> list[tuple[str, Decimal]]:
+    return [(currency, to_money(amount, currency)) for currency, amount in sorted(amounts.items())]

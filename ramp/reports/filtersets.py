@@ -1,0 +1,202 @@
+"""The filters of the lists, shared by the admin and the API."""
+
+from typing import Any
+
+import django_filters as filters
+from django import forms
+from django.core.validators import MaxValueValidator, RegexValidator
+from django.db.models import Exists, OuterRef, Q, QuerySet
+
+from ramp.engine.months import MONTH_PATTERN
+from ramp.engine.validation import Invalid, parse_currency
+from ramp.reports.dashboard import AGES, aged
+from revenue.choices import Action, ContractStatus, Door, HoldCode, HoldStatus, JobKind, JobStatus, Method, PeriodStatus
+from revenue.models import Contract, Event, Hold, Job, Line, Period, Posting
+
+
+class CurrencyField(forms.CharField):
+    def to_python(self, value: Any) -> str:
+        try:
+            return parse_currency(value or "")
+        except Invalid as error:
+            raise forms.ValidationError(str(error), code="invalid") from None
+
+
+class CurrencyFilter(filters.CharFilter):
+    field_class = CurrencyField
+
+
+class IdFilter(filters.NumberFilter):
+    field_class = forms.IntegerField
+
+    def get_max_validator(self) -> Any:
+        return MaxValueValidator(2**63 - 1)
+
+
+class MomentField(filters.fields.IsoDateTimeField):
+    def to_python(self, value: Any) -> Any:
+        moment = super().to_python(value)
+        if moment and not 1900 <= moment.year <= 2199:
+            raise forms.ValidationError("Give a time in the years 1900 to 2199.", code="invalid")
+        return moment
+
+
+class MomentFilter(filters.IsoDateTimeFilter):
+    field_class = MomentField
+
+
+def _day(field: str, lookup: str, label: str) -> filters.DateFilter:
+    return filters.DateFilter(field, lookup, label=label, input_formats=["%Y-%m-%d"])
+
+
+def _choice(choices: Any, label: str, field: str | None = None, lookup: str = "exact") -> filters.ChoiceFilter:
+    return filters.ChoiceFilter(field, lookup, choices=choices.choices, label=label, empty_label="Any")
+
+
+class Searchable(filters.FilterSet):
+    """Every word must be found in one of `searched`."""
+
+    searched: tuple[str, ...] = ()
+    search = filters.CharFilter(method="find", label="Search", max_length=500)
+
+    def find(self, queryset: QuerySet[Any], name: str, value: str) -> QuerySet[Any]:
+        for word in value.split()[:10]:
+            either = Q()
+            for lookup in self.searched:
+                either |= Q(**{lookup: word.casefold() if "search_text" in lookup else word})
+            queryset = queryset.filter(either)
+        return queryset
+
+
+class Dated(filters.FilterSet):
+    start_from = _day("start_date", "gte", "Starts from")
+    start_to = _day("start_date", "lte", "Starts by")
+    end_from = _day("end_date", "gte", "Ends from")
+    end_to = _day("end_date", "lte", "Ends by")
+
+
+class ContractFilters(Searchable, Dated):
+    searched = ("search_text__contains",)
+    number = filters.CharFilter()
+    customer = filters.CharFilter(lookup_expr="iexact")
+    status = _choice(ContractStatus, "Status")
+    hold_code = _choice(HoldCode, "Hold cause", "hold_codes", "contains")
+    currency = CurrencyFilter(label="Currency")
+    method = _choice(Method, "Method", "method", "contains")
+    ramp_deal_ref = filters.CharFilter(method="with_ramp", label="Ramp reference")
+    changed_since = MomentFilter("updated_at", "gte")
+
+    class Meta:
+        model = Contract
+        fields = ()
+
+    def with_ramp(self, queryset: QuerySet[Contract], name: str, value: str) -> QuerySet[Contract]:
+        lines = Line.objects.filter(contract=OuterRef("pk"), ramp_deal_ref=value)
+        return queryset.filter(Exists(lines), search_text__contains=value.casefold())
+
+
+class OfContract(Searchable):
+    contract = IdFilter("contract_id", label="Contract id", min_value=0)
+    number = filters.CharFilter("contract__number", label="Contract number")
+    customer = filters.CharFilter("contract__customer", "iexact", label="Customer")
+    currency = CurrencyFilter("contract__currency", label="Currency")
+
+
+class LineFilters(OfContract, Dated):
+    searched = tuple(
+        f"{name}__icontains"
+        for name in ("line_id", "product", "ramp_deal_ref", "contract__number", "contract__customer")
+    )
+    line_id = filters.CharFilter()
+    ramp_deal_ref = filters.CharFilter()
+    status = _choice(ContractStatus, "Contract status", "contract__status")
+    hold_code = _choice(HoldCode, "Hold cause", "contract__hold_codes", "contains")
+    method = _choice(Method, "The method that the line names", "avg_pricing_method")
+    changed_since = MomentFilter("contract__updated_at", "gte")
+
+    class Meta:
+        model = Line
+        fields = ()
+
+
+class HoldFilters(OfContract):
+    searched = ("contract__search_text__contains", "contract_number__icontains", "message__icontains")
+    status = _choice(HoldStatus, "Status")
+    code = _choice(HoldCode, "Cause")
+    ramp_deal_ref = filters.CharFilter("subject")
+    age = filters.ChoiceFilter(
+        choices=[(age, title) for age, (title, _, _) in AGES.items()], method="of_age", label="Age", empty_label="Any"
+    )
+    raised_from = _day("raised_at", "date__gte", "Raised from")
+    raised_to = _day("raised_at", "date__lte", "Raised by")
+    changed_since = MomentFilter(method="moved_since")
+
+    class Meta:
+        model = Hold
+        fields = ()
+
+    def of_age(self, queryset: QuerySet[Hold], name: str, value: str) -> QuerySet[Hold]:
+        return queryset.filter(aged(value))
+
+    def moved_since(self, queryset: QuerySet[Hold], name: str, value: Any) -> QuerySet[Hold]:
+        return queryset.filter(Q(raised_at__gte=value) | Q(ended_at__gte=value))
+
+
+class EventFilters(Searchable):
+    searched = ("contract_number__icontains", "actor__icontains", "note__icontains")
+    contract = IdFilter("contract_id", label="Contract id", min_value=0)
+    action = _choice(Action, "What")
+    door = _choice(Door, "Through")
+    changed_since = MomentFilter("at", "gte")
+
+    class Meta:
+        model = Event
+        fields = ()
+
+
+class JobFilters(Searchable):
+    searched = ("title__icontains", "actor__icontains")
+    kind = _choice(JobKind, "Kind")
+    status = filters.ChoiceFilter(choices=JobStatus.choices, method="in_state", label="Status", empty_label="Any")
+    changed_since = MomentFilter("active_at", "gte")
+
+    class Meta:
+        model = Job
+        fields = ()
+
+    def in_state(self, queryset: QuerySet[Job], name: str, value: str) -> QuerySet[Job]:
+        interrupted = [job.pk for job in queryset.filter(status=JobStatus.RUNNING) if job.interrupted]
+        matching = queryset.filter(status=value)
+        return (
+            matching | queryset.filter(pk__in=interrupted)
+            if value == JobStatus.FAILED
+            else matching.exclude(pk__in=interrupted)
+        )
+
+
+def _month(field: str, lookup: str = "exact") -> filters.CharFilter:
+    return filters.CharFilter(field, lookup, validators=[RegexValidator(MONTH_PATTERN, "Write a month like 2024-01.")])
+
+
+class PeriodFilters(filters.FilterSet):
+    status = _choice(PeriodStatus, "Status")
+    period_from = _month("month", "gte")
+    period_to = _month("month", "lte")
+
+    class Meta:
+        model = Period
+        fields = ()
+
+
+class PostingFilters(filters.FilterSet):
+    period = _month("period")
+    period_from = _month("period", "gte")
+    period_to = _month("period", "lte")
+    contract = IdFilter("line__contract_id", label="Contract id", min_value=0)
+    number = filters.CharFilter("line__contract__number", label="Contract number")
+    customer = filters.CharFilter("line__contract__customer", "iexact", label="Customer")
+    currency = CurrencyFilter("line__contract__currency", label="Currency")
+
+    class Meta:
+        model = Posting
+        fields = ()

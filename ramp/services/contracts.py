@@ -1,0 +1,141 @@
+"""Creating, changing, allocating and deleting one contract. Values are as a form or request gives them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from django.db import IntegrityError, transaction
+from django.utils import timezone
+
+from ramp.engine.columns import line_values
+from ramp.engine.validation import Problem, as_text, parse_header, parse_lines, quoted
+from ramp.services.actors import Actor
+from ramp.services.errors import Gone, Refused
+from ramp.services.locking import locked, locked_contract
+from ramp.services.saving import Writes, record
+from ramp.store import bulk
+from ramp.store.book import Book
+from ramp.store.changes import changes_on_deletion
+from ramp.store.contracts import Header, StoredContract, ids_of, load_contracts
+from ramp.store.revision import CANCEL_INSTEAD, Draft, PostedRevenue, revise
+from revenue import roles
+from revenue.choices import Action, HoldStatus
+from revenue.models import Contract, Hold, Line
+
+Values = Mapping[str, Any]
+
+
+def make_draft(values: Values, book: Book, stored: StoredContract | None = None) -> Draft:
+    """Validate a contract's values. What they leave out stays as stored; `lines`, if given, is every line."""
+    known: dict[str, Any] = stored.header._asdict() if stored else {"currency": book.default_currency}
+    header = Header(
+        *parse_header(
+            values.get("number", known.get("number")),
+            values.get("customer", known.get("customer")),
+            values.get("currency") or known["currency"],
+        )
+    )
+    rows = values["lines"] if "lines" in values else list(line_rows(stored).values()) if stored else []
+    return Draft(header, parse_lines(rows, header.currency), values.get("treatment") or "")
+
+
+def line_rows(stored: StoredContract) -> dict[int, dict[str, Any]]:
+    """The inputs of each stored line, by its key."""
+    return {pk: line_values(line, stored.header.currency) for pk, line, _ in stored.lines.values()}
+
+
+def create_contract(values: Values, *, by: Actor) -> tuple[int, bool]:
+    """The contract's id, and whether it is new. Sending the same contract again finds the first."""
+    by.require(roles.EDIT)
+    with locked([]) as book:
+        draft = make_draft(values, book)
+        try:
+            with transaction.atomic():
+                return Writes([revise(None, draft, book)], book, by).save()[0], True
+        except IntegrityError:
+            for stored in load_contracts(list(ids_of([draft.header.number]).values())).values():
+                if stored.header == draft.header and set(stored.inputs) == set(draft.lines):
+                    return stored.pk, False
+            raise _number_taken(draft.header.number) from None
+
+
+def update_contract(pk: int, values: Values, *, by: Actor, version: int | None = None, merge: bool = False) -> bool:
+    """Whether anything changed. With no values, it allocates the contract again.
+
+    With `merge`, `lines` need only name the lines and values that change.
+    """
+    by.require(roles.EDIT)
+    with locked_contract(pk, version) as (stored, book):
+        if merge and "lines" in values:
+            rows = {row["line_id"]: row for row in line_rows(stored).values()}
+            given = [rows.pop(as_text(row.get("line_id")).strip(), {}) | dict(row) for row in values["lines"]]
+            values = {**values, "lines": given + list(rows.values())}
+        draft = make_draft(values, book, stored)
+        try:
+            return bool(Writes([revise(stored, draft, book)], book, by).save())
+        except IntegrityError:
+            if draft.header.number == stored.header.number:
+                raise
+            raise _number_taken(draft.header.number) from None
+
+
+def save_line(
+    contract_pk: int, line_pk: int | None, values: Values, *, by: Actor, version: int | None = None
+) -> tuple[int, bool]:
+    """Add a line or change some of its values. Its id, and whether anything changed: a repeated add changes nothing."""
+    by.require(roles.EDIT)
+    with locked_contract(contract_pk, version) as (before, book):
+        rows = line_rows(before)
+        if line_pk is not None and line_pk not in rows:
+            raise Gone("The line")
+        row = {**rows.pop(line_pk or 0, {}), **values}
+        line = parse_lines([row], before.header.currency)[0]
+        twin = before.lines.get(line.line_id)
+        if line_pk is None and twin and twin.line == line:
+            return twin.pk, False
+        draft = make_draft({"lines": [*rows.values(), row], "treatment": values.get("treatment")}, book, before)
+        stored = before
+        if line_pk is not None and twin is None:
+            Line.objects.filter(pk=line_pk).update(line_id=line.line_id)
+            stored = load_contracts([contract_pk])[contract_pk]
+        changed = bool(Writes([revise(stored, draft, book, before)], book, by).save())
+        return Line.objects.get(contract_id=contract_pk, line_id=line.line_id).pk, changed
+
+
+def delete_line(contract_pk: int, line_pk: int, *, by: Actor, treatment: str = "", version: int | None = None) -> None:
+    by.require(roles.EDIT)
+    with locked_contract(contract_pk, version) as (stored, book):
+        kept = [line for pk, line, _ in stored.lines.values() if pk != line_pk]
+        if len(kept) == len(stored.lines):
+            raise Gone("The line")
+        Writes([revise(stored, Draft(stored.header, kept, treatment), book)], book, by).save()
+
+
+def delete_contract(pk: int, *, by: Actor, version: int | None = None) -> None:
+    by.require(roles.EDIT)
+    with locked_contract(pk, version) as (stored, book):
+        refuse_if_posted(stored)
+        bulk.delete(Line, [line.pk for line in stored.lines.values()])
+        Hold.objects.filter(contract_id=pk).update(contract=None)
+        bulk.delete(Contract, [pk])
+        record_deletion(stored, book, by)
+
+
+def refuse_if_posted(stored: StoredContract) -> None:
+    if stored.posted:
+        advice = CANCEL_INSTEAD.replace("Cancel it", "Cancel each line")
+        message = f"Contract {quoted(stored.header.number)} has postings, so it cannot be deleted. {advice}"
+        raise PostedRevenue([Problem("contract", message)])
+
+
+def record_deletion(stored: StoredContract, book: Book, by: Actor) -> None:
+    holds = Hold.objects.filter(pk__in=[hold.pk for hold in stored.holds])
+    holds.filter(status=HoldStatus.OPEN).update(
+        status=HoldStatus.CLEARED, ended_at=timezone.now(), ended_by=by.name, comment="The contract was deleted."
+    )
+    holds.update(in_force=False)
+    changes = changes_on_deletion(stored)
+    record(Action.DELETED, by, book, contract_id=stored.pk, contract_number=stored.header.number, changes=changes)
+
+
+def _number_taken(number: str) -> Refused:
+    return Refused("duplicate_contract", f"Contract {quoted(number)} already exists. Change it, or use another number.")

@@ -1,0 +1,105 @@
+"""Applying and releasing holds."""
+
+from collections.abc import Collection, Mapping, Sequence
+
+from django.core.exceptions import PermissionDenied
+from django.utils import timezone
+
+from ramp.engine.findings import digest
+from ramp.engine.validation import Invalid, InvalidInput, Problem, parse_comment, quoted
+from ramp.services.actors import Actor
+from ramp.services.errors import Gone, Refused, Stale
+from ramp.services.locking import locked
+from ramp.services.saving import Writes
+from ramp.store.book import Book
+from ramp.store.contracts import StoredContract, load_contracts
+from ramp.store.revision import revise_as_stored
+from revenue import roles
+from revenue.choices import Action, HoldCode, HoldStatus, ReleaseReason
+from revenue.models import Hold, Policy
+
+Versions = Mapping[int, int]
+"""For each contract id, the version that the person saw."""
+
+
+def apply_holds(
+    contract_ids: Sequence[int], *, by: Actor, comment: str, versions: Versions | None = None
+) -> list[Hold]:
+    """Put a manual hold on each contract, and return the new holds. One already open with this comment is enough."""
+    by.require(roles.HOLD)
+    comment = _comment(comment)
+    with locked(contract_ids) as book:
+        contracts = _unchanged(contract_ids, versions)
+        holds = []
+        for stored in contracts.values():
+            if not any(hold.fingerprint == digest(comment) for hold in stored.holds):
+                hold = Hold.objects.create(
+                    contract_id=stored.pk,
+                    contract_number=stored.header.number,
+                    code=HoldCode.MANUAL,
+                    message=comment,
+                    fingerprint=digest(comment),
+                    raised_by=by.name,
+                )
+                stored.holds.append(hold)
+                holds.append(hold)
+                _allocate(stored, book, by, comment, Action.HELD)
+        return holds
+
+
+def release_holds(
+    holds: Sequence[Hold], *, by: Actor, reason: str, comment: str, versions: Versions | None = None
+) -> None:
+    """Release all of the holds or none. The only way that a hold is released."""
+    by.require(roles.RELEASE)
+    if reason not in ReleaseReason.values:
+        known = ", ".join(ReleaseReason.values)
+        raise InvalidInput([Problem("reason", f"{quoted(reason)} is not a reason. Use one of: {known}.")])
+    comment = _comment(comment)
+    wanted = {hold.pk for hold in holds}
+    contract_ids = sorted({hold.contract_id for hold in holds if hold.contract_id})
+    with locked(contract_ids) as book:
+        refuse_if_ended(wanted)
+        second_person = Policy.current().second_person_release
+        for stored in _unchanged(contract_ids, versions).values():
+            if second_person and by.user_id and stored.lines_changed_by == by.user_id:
+                raise PermissionDenied(needs_second_person(stored.header.number))
+            released = [hold for hold in stored.holds if hold.pk in wanted]
+            for hold in released:
+                hold.status, hold.reason, hold.comment = HoldStatus.RELEASED, reason, comment
+                hold.ended_at, hold.ended_by, hold.in_force = timezone.now(), by.name, hold.code != HoldCode.MANUAL
+                hold.save()
+            stored.holds = [hold for hold in stored.holds if hold.in_force]
+            what = ", ".join(f"{hold.code} {hold.subject}".strip() for hold in released)
+            _allocate(stored, book, by, f"{what}. {ReleaseReason(reason).label}: {comment}", Action.RELEASED)
+
+
+def refuse_if_ended(ids: Collection[int]) -> None:
+    if ended := Hold.objects.filter(pk__in=ids).exclude(status=HoldStatus.OPEN).first():
+        message = f"{ended} is no longer open: it was {ended.status} by {ended.ended_by}. Nothing was changed."
+        raise Refused("hold_not_open", message)
+
+
+def needs_second_person(number: str) -> str:
+    return f"You last changed the lines of {number}, so the policy needs a second person to release its holds."
+
+
+def _comment(text: str) -> str:
+    try:
+        return parse_comment(text)
+    except Invalid as error:
+        raise InvalidInput([Problem("comment", str(error))]) from None
+
+
+def _unchanged(ids: Sequence[int], versions: Versions | None) -> dict[int, StoredContract]:
+    contracts = load_contracts(ids)
+    if contracts.keys() != set(ids):
+        raise Gone("The contract")
+    for pk, stored in contracts.items():
+        if versions is not None and versions.get(pk) != stored.version:
+            raise Stale(f"Contract {stored.header.number}")
+    return contracts
+
+
+def _allocate(stored: StoredContract, book: Book, by: Actor, note: str, action: Action) -> None:
+    Writes([revise_as_stored(stored, book)], book, by, note, action.value).save()

@@ -1,0 +1,26 @@
+"""What runs in a helper process. It is imported before Django is set up, so it imports no model at the top."""
+
+import multiprocessing
+import os
+import signal
+import threading
+
+import django
+
+
+def start() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_die_with_parent, daemon=True).start()
+    django.setup()
+
+
+def _die_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
+
+
+def work_on(chunk_id: int) -> None:
+    from ramp.services.jobs import chunks
+
+    chunks.work_on(chunk_id)

@@ -1,0 +1,59 @@
+"""Allocating many stored contracts again."""
+
+import json
+from collections.abc import Callable, Iterator, Sequence
+
+from ramp.files.scan import Progress
+from ramp.services.actors import Actor
+from ramp.services.jobs.base import Counts, Work, create_job, id_payloads
+from ramp.services.locking import prepared
+from ramp.services.saving import Writes
+from ramp.store.book import Book
+from ramp.store.contracts import StoredContract
+from ramp.store.revision import revise_as_stored
+from revenue import roles
+from revenue.choices import JobKind
+from revenue.models import Contract, Job, Policy
+
+
+def start_reallocation(ids: Sequence[int] | None = None, *, by: Actor, note: str = "") -> Job:
+    """With no ids, the whole book."""
+    by.require(roles.EDIT)
+    return reallocation_job(ids, by, note)
+
+
+def reallocation_job(ids: Sequence[int] | None, by: Actor, note: str) -> Job:
+    options = {"ids": ids, "note": note, "policy_version": Policy.current().version}
+    title = note or ("every contract" if ids is None else f"{len(ids):,} chosen")
+    return create_job(JobKind.REALLOCATE, title, options, by)
+
+
+class ReallocationWork(Work):
+    permission = roles.EDIT
+
+    def plan(self, progress: Progress) -> Iterator[bytes]:
+        ids = self.job.options["ids"]
+        if ids is None:
+            yield from id_payloads(Contract.objects.all())
+        for start in range(0, len(ids or ()), 10_000):
+            yield from id_payloads(Contract.objects.filter(pk__in=ids[start : start + 10_000]))
+
+    def prepare(self, payload: bytes) -> Callable[[], Counts]:
+        def work(contracts: dict[int, StoredContract], book: Book) -> tuple[Writes, Counts]:
+            revisions = [revise_as_stored(stored, book) for stored in contracts.values()]
+            writes = Writes(revisions, book, self.by, self.job.options["note"])
+            changed, held = len(writes.revisions), sum(bool(r.summary.hold_codes) for r in revisions)
+            return writes, {"changed": changed, "unchanged": len(revisions) - changed, "held": held}
+
+        confirm = prepared(lambda: json.loads(payload), work)
+
+        def commit() -> Counts:
+            writes, counts = confirm()
+            writes.save()
+            return counts
+
+        return commit
+
+    def finish(self) -> None:
+        if self.job.options["ids"] is None:
+            Policy.objects.filter(version=self.job.options["policy_version"]).update(reallocation_pending=False)

@@ -1,0 +1,1 @@
+"""Reads and writes of whole contracts in the engine's own values, at bulk speed."""

@@ -1,0 +1,59 @@
+"""What history records of a revision: the values before and after."""
+
+from typing import Any
+
+from ramp.store.contracts import LINE_COLUMNS, Header, StoredContract
+from ramp.store.revision import Revision
+from revenue.choices import HoldStatus
+
+_SUMMARY = ("status", "total_price", "carve_moved")
+
+
+def changes_of(revision: Revision) -> dict[str, Any]:
+    """A new contract records only each line's price and net revenue, which keeps a bulk import's history small.
+
+    Its other first values are not lost: they are the stored ones, or the "before" of the change that replaced them.
+    """
+    before = revision.before
+    changes: dict[str, Any] = {"currency": revision.header.currency}
+    if before is None or before.version == 0:
+        changes["created"] = [(line.line_id, line.price, figures.net_revenue) for line, figures in revision.lines]
+    else:
+        names = Header._fields + _SUMMARY
+        new = (*revision.header, *(getattr(revision.summary, name) for name in _SUMMARY))
+        changes["contract"] = _differences(names, _contract_values(before), new)
+        changes["lines"] = _line_changes(before, {line.line_id: line + figures for line, figures in revision.lines})
+    holds = revision.holds
+    if holds.raised or holds.ended:
+        changes["holds"] = [
+            *((h.code, h.subject, "cleared" if h.status == HoldStatus.OPEN else "release lapsed") for h in holds.ended),
+            *((finding.code, finding.subject, "raised") for finding, _ in holds.raised),
+        ]
+    return changes
+
+
+def changes_on_deletion(before: StoredContract) -> dict[str, Any]:
+    contract = _differences(Header._fields + _SUMMARY, _contract_values(before), None)
+    return {"currency": before.header.currency, "contract": contract, "lines": _line_changes(before, {})}
+
+
+def _contract_values(contract: StoredContract) -> tuple[Any, ...]:
+    return (*contract.header, *(getattr(contract.summary, name) for name in _SUMMARY))
+
+
+def _line_changes(before: StoredContract, after: dict[str, tuple[Any, ...]]) -> dict[str, Any]:
+    old = {line_id: stored.line + stored.figures for line_id, stored in before.lines.items()}
+    return {
+        line_id: _differences(LINE_COLUMNS, old.get(line_id), after.get(line_id))
+        for line_id in sorted(old.keys() | after.keys())
+        if old.get(line_id) != after.get(line_id)
+    }
+
+
+def _differences(names: tuple[str, ...], old: tuple[Any, ...] | None, new: tuple[Any, ...] | None) -> dict[str, Any]:
+    nothing = (None,) * len(names)
+    return {
+        name: (was, now)
+        for name, was, now in zip(names, old or nothing, new or nothing, strict=True)
+        if was != now and not {was, now} <= {None, ""} and name != "open_ended"
+    }
