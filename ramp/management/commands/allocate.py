@@ -1,0 +1,58 @@
+import json
+from argparse import ArgumentParser
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+from django.core.management import CommandError
+
+from ramp.engine.columns import plain
+from ramp.files.tables import Table, write_csv
+from ramp.management import base
+from ramp.management.terminal import Terminal
+from ramp.reports import waterfall
+from ramp.reports.exports import ALLOCATION_COLUMNS, allocation_rows
+from ramp.reports.from_file import FileAllocation
+
+
+class Command(base.Command):
+    help = "Allocate the contracts in a file and print the result. Needs no database and stores nothing."
+    needs_database = False
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        base.add_file_options(parser)
+        parser.add_argument("--format", choices=("table", "csv", "json"), help="default: table at a terminal, else csv")
+        parser.add_argument("--waterfall", action="store_true", help="give revenue by month")
+        base.add_policy_options(parser)
+
+    def run(self, options: dict[str, Any]) -> None:
+        with self.scanned(options) as scanned:
+            allocation = FileAllocation(scanned, base.rules_from(options))
+            output = options["format"] or ("table" if self.stdout.isatty() else "csv")
+            columns = waterfall.COLUMNS if options["waterfall"] else ALLOCATION_COLUMNS
+            if output == "table":
+                terminal = Terminal(self.stdout)
+                for _, revision in allocation:
+                    terminal.contract(revision, options["waterfall"])
+            elif output == "csv":
+                write_csv(Table("", columns, _rows(allocation, options["waterfall"])), self.stdout._out)
+            else:
+                self._write_json(columns, _rows(allocation, options["waterfall"]))
+        self.note_reading(allocation)
+        if allocation.refused:
+            raise CommandError(f"Contracts refused: {allocation.refused:,}.")
+
+    def _write_json(self, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+        self.stdout.write("[", ending="")
+        for index, row in enumerate(rows):
+            record = json.dumps(dict(zip(columns, map(plain, row), strict=True)), ensure_ascii=False)
+            self.stdout.write(f"{',' * bool(index)}\n{record}", ending="")
+        self.stdout.write("\n]")
+
+
+def _rows(allocation: FileAllocation, by_month: bool) -> Iterator[Sequence[Any]]:
+    for _, revision in allocation:
+        if by_month:
+            for line_id, months in waterfall.revised_months(revision):
+                yield from waterfall.rows_of(revision.header, line_id, months)
+        else:
+            yield from allocation_rows(revision.header, revision.summary, revision.lines)

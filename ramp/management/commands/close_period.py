@@ -1,0 +1,69 @@
+import sys
+from argparse import ArgumentParser
+from typing import Any
+
+from django.core.management import CommandError
+
+from ramp.management import base
+from ramp.management.terminal import Terminal
+from ramp.reports.blocks import book_stamp
+from ramp.reports.book_waterfall import close_preview
+from ramp.reports.journal import closed_periods, period_totals
+from ramp.services.close import months_to_close, start_close
+from revenue.choices import ContractStatus
+from revenue.models import Contract
+
+HELD_SHOWN = 20
+
+
+class Command(base.Command):
+    help = "Close every open month through the one named, posting its revenue. A close cannot be undone."
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        parser.add_argument("period", type=base.month, metavar="YYYY-MM")
+        parser.add_argument("--dry-run", action="store_true", help="show what would be posted, and close nothing")
+        parser.add_argument("--no-input", "--noinput", action="store_true", help="do not ask for confirmation")
+        base.add_process_option(parser)
+
+    def run(self, options: dict[str, Any]) -> None:
+        through, stamp = options["period"], None
+        months = months_to_close(through)
+        span = " to ".join(dict.fromkeys(months[:1] + months[-1:]))
+        if months and (options["dry_run"] or not options["no_input"]):
+            stamp = book_stamp()
+            self.stdout.write(f"Closing {span} would post:")
+            headers = ("Currency", "Contractual", "Adjustment", "Net revenue", "Of which catch-up", "Held, left out")
+            Terminal(self.stdout).table(headers, [list(row.values()) for row in close_preview(through)])
+            self._list_held()
+            if options["dry_run"]:
+                return
+            self._confirm()
+        job = start_close(through, by=self.actor, stamp=stamp)
+        if job is None:
+            self.stdout.write(f"{through} is already closed. Nothing was posted.")
+            return
+        self.run_job(job, options["processes"])
+        self.stdout.write(f"Closed {span}. Postings: {job.result['postings']:,}.")
+        periods = closed_periods().filter(month__gte=months[0], month__lte=through)
+        rows = [(period.month, *row.values()) for period in periods for row in period_totals(period)]
+        headers = ("Period", "Currency", "Contractual", "Adjustment", "Net revenue", "Of which catch-up")
+        if rows:
+            Terminal(self.stdout).table(headers, rows, left=2)
+        if stamp is None:
+            self._list_held()
+
+    def _list_held(self) -> None:
+        held = Contract.objects.filter(status=ContractStatus.ON_HOLD).order_by("number")
+        if count := held.count():
+            self.stdout.write(f"Contracts on hold, which post nothing: {count:,}")
+        for number, codes in held.values_list("number", "hold_codes")[:HELD_SHOWN]:
+            self.stdout.write(f"  {number}  {codes}")
+        if count > HELD_SHOWN:
+            self.stdout.write("  For the rest, run: rampledger export holds")
+
+    def _confirm(self) -> None:
+        self.stdout.flush()
+        self.stderr.write("A close cannot be undone. Type yes to close: ", style_func=str, ending="")
+        self.stderr.flush()
+        if sys.stdin.readline().strip().lower() not in ("y", "yes"):
+            raise CommandError("\nNothing was closed. To close without being asked, add --no-input.")

@@ -1,0 +1,47 @@
+from argparse import ArgumentParser
+from collections.abc import Iterator
+from decimal import Decimal
+from typing import Any
+
+from django.core.management import CommandError
+
+from ramp.engine.columns import label
+from ramp.engine.validation import parse_tolerance
+from ramp.files.tables import Table, write_csv
+from ramp.management import base
+from ramp.management.terminal import Terminal
+from ramp.reports.from_file import Difference, FileAllocation
+
+
+class Command(base.Command):
+    help = "Recompute a file that carries another system's results, and list the differences. Stores nothing."
+    needs_database = False
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        base.add_file_options(parser)
+        parser.add_argument(
+            "--tolerance", type=base.checked(parse_tolerance), default=Decimal(1), help="in minor units (default: 1)"
+        )
+        parser.add_argument("--format", choices=("table", "csv"), help="default: table at a terminal, else csv")
+        base.add_policy_options(parser)
+
+    def run(self, options: dict[str, Any]) -> None:
+        found = 0
+
+        def differences() -> Iterator[Difference]:
+            nonlocal found
+            for difference in allocation.differences(options["tolerance"]):
+                found += 1
+                yield difference
+
+        with self.scanned(options, with_results=True) as scanned:
+            allocation = FileAllocation(scanned, base.rules_from(options))
+            if (options["format"] or ("table" if self.stdout.isatty() else "csv")) == "csv":
+                write_csv(Table("", Difference._fields, differences()), self.stdout._out)
+            elif rows := list(differences()):
+                Terminal(self.stdout).table([label(name) for name in Difference._fields], rows, left=4)
+        self.note_reading(allocation)
+        summary = f"Lines compared: {allocation.compared:,}. Differences: {found:,}."
+        if found or allocation.refused:
+            raise CommandError(summary + f" Contracts refused: {allocation.refused:,}." * bool(allocation.refused))
+        self.note(summary)
