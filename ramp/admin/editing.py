@@ -1,0 +1,151 @@
+"""The form that adds a contract or edits its lines. Validation is the services' own, so no form class repeats it."""
+
+import re
+from dataclasses import dataclass, field
+from typing import Any
+
+from django.contrib import messages
+from django.core.paginator import Paginator
+from django.http import HttpRequest, HttpResponseBase, QueryDict
+from django.shortcuts import redirect
+
+from ramp.admin.contract import crumbs
+from ramp.admin.pages import actor, page, read_contract, whole_number
+from ramp.engine.columns import SCALES, label, plain
+from ramp.engine.findings import digest
+from ramp.engine.validation import InvalidInput
+from ramp.reports import previews
+from ramp.services.contracts import create_contract, line_rows, make_draft, update_contract
+from ramp.services.errors import Refused, Stale
+from ramp.store.book import Book, read_book
+from ramp.store.contracts import Header, StoredContract
+from revenue.choices import ChargeType, Flag, Method, Treatment
+from revenue.models import Contract
+
+LINES_PER_PAGE = 100
+FIELDS = (
+    *("line_id", "product", "start_date", "end_date", "quantity", "ext_sell_price", "ext_ssp_price", "ramp_deal_ref"),
+    *("avg_pricing_method", "cv_eligible_flag", "charge_type", "charge_number", "charge_segment"),
+    *("allocatable_ext_price", "ext_list_price"),
+)
+_CHOICES = {"avg_pricing_method": Method, "cv_eligible_flag": Flag, "charge_type": ChargeType}
+_AS_DISPLAYED = re.compile(r"-?[1-9][0-9]{0,2}(,[0-9]{3})+\.[0-9]+")
+
+
+@dataclass
+class LineForm:
+    prefix: str
+    values: dict[str, Any]
+    stored: bool = False
+    delete: bool = False
+    errors: dict[str, str] = field(default_factory=dict)
+
+    def bind(self, data: QueryDict) -> None:
+        self.delete = f"{self.prefix}-delete" in data
+        for name in FIELDS:
+            if (text := data.get(f"{self.prefix}-{name}")) is not None:
+                pasted = name in SCALES and _AS_DISPLAYED.fullmatch(text.strip())
+                self.values[name] = text.replace(",", "") if pasted else text
+
+    @property
+    def counts(self) -> bool:
+        return not self.delete and (self.stored or any(self.values.values()))
+
+    def inputs(self) -> list[dict[str, Any]]:
+        return [
+            {
+                "name": f"{self.prefix}-{name}",
+                "label": label(name),
+                "value": plain(self.values.get(name)) or "",
+                "choices": _CHOICES[name].choices if name in _CHOICES else None,
+                "kind": "number" if name in SCALES else "date" if name.endswith("_date") else "text",
+                "invalid": name in self.errors,
+            }
+            for name in FIELDS
+        ]
+
+
+class ContractForm:
+    def __init__(self, request: HttpRequest, stored: StoredContract | None, book: Book) -> None:
+        self.request, self.stored = request, stored
+        self.header = (
+            stored.header._asdict() if stored else {"number": "", "customer": "", "currency": book.default_currency}
+        )
+        self.version = whole_number(request.POST.get("version")) if request.POST else stored.version if stored else 0
+        self.errors: list[str] = []
+        rows = sorted(line_rows(stored).items(), key=lambda item: _place(item[1])) if stored else []
+        self.existing = [LineForm(f"line-{pk}", values, stored=True) for pk, values in rows]
+        wanted = f"line-{request.GET.get('line')}"
+        number = next((n // LINES_PER_PAGE + 1 for n, form in enumerate(self.existing) if form.prefix == wanted), None)
+        self.page = Paginator(self.existing, LINES_PER_PAGE).get_page(number or request.GET.get("page"))
+        added = min(whole_number(request.POST.get("added"), 0 if stored else 3), 1000)
+        self.added = [LineForm(f"new-{n}", {}) for n in range(added)]
+        self.blank = LineForm("new-__n__", {})
+        if request.POST:
+            self.header |= {name: request.POST[name] for name in Header._fields if name in request.POST}
+            for form in self.existing + self.added:
+                form.bind(request.POST)
+
+    @property
+    def kept(self) -> list[LineForm]:
+        return [form for form in self.existing + self.added if form.counts]
+
+    @property
+    def values(self) -> dict[str, Any]:
+        return self.header | {"lines": [form.values for form in self.kept]}
+
+    def add_errors(self, error: InvalidInput | Refused) -> None:
+        if isinstance(error, Refused):
+            self.errors.append(str(error))
+            return
+        kept = self.kept
+        for name, message, index in error.problems:
+            place = label(name)
+            if index is not None:
+                kept[index].errors[name] = f"{place}: {message}"
+                place = f"Line {kept[index].values.get('line_id') or '(new)'}, {place}"
+            self.errors.append(f"{place}: {message}")
+
+
+def _place(values: dict[str, Any]) -> tuple[Any, ...]:
+    return (not values["ramp_deal_ref"], values["ramp_deal_ref"] or "", values["start_date"], values["line_id"])
+
+
+def add(request: HttpRequest) -> HttpResponseBase:
+    form = ContractForm(request, None, read_book())
+    if request.method == "POST":
+        try:
+            pk, _ = create_contract(form.values, by=actor(request))
+            return _saved(request, pk, True)
+        except (InvalidInput, Refused) as error:
+            form.add_errors(error)
+    return page(request, "edit", "Add a contract", opts=Contract._meta, form=form)
+
+
+def edit(request: HttpRequest, pk: int) -> HttpResponseBase:
+    stored, book = read_contract(pk)
+    form = ContractForm(request, stored, book)
+    context: dict[str, Any] = {}
+    if request.method == "POST":
+        try:
+            if form.version != stored.version:
+                raise Stale(f"Contract {stored.header.number}")
+            draft = make_draft(form.values, book, stored)
+            options = previews.treatments(stored, draft, book)
+            shown = digest([str(draft), book.closed_through])
+            treatment = request.POST.get("treatment", "") if options else ""
+            if not options or (treatment in Treatment.values and request.POST.get("shown") == shown):
+                values = form.values | {"treatment": treatment}
+                return _saved(request, pk, update_contract(pk, values, by=actor(request), version=form.version))
+            context = {"comparison": previews.side_by_side(stored, options), "shown": shown, "usual": book.treatment}
+        except (InvalidInput, Refused) as error:
+            form.add_errors(error)
+    return page(request, "edit", f"Edit {stored.header.number}", **crumbs(stored), form=form, **context)
+
+
+def _saved(request: HttpRequest, pk: int, changed: bool) -> HttpResponseBase:
+    if Contract.objects.filter(pk=pk, status="on_hold").exists():
+        messages.warning(request, f"{'Saved' if changed else 'Nothing was changed'}. The contract is on hold.")
+    else:
+        messages.success(request, "Saved and allocated." if changed else "Nothing was changed.")
+    return redirect("admin:revenue_contract_change", pk)

@@ -1,0 +1,144 @@
+"""Releasing, applying and fixing holds. Each form carries the versions of the contracts that it showed."""
+
+from typing import Any
+
+from django import forms
+from django.contrib import messages
+from django.db.models import QuerySet
+from django.http import HttpRequest, HttpResponseBase
+from django.shortcuts import get_object_or_404, redirect
+from django.urls import reverse
+
+from ramp.admin.contract import crumbs
+from ramp.admin.pages import actor, page, read_contract, whole_number
+from ramp.engine.columns import line_values
+from ramp.engine.validation import MAX_COMMENT
+from ramp.reports import previews
+from ramp.services.contracts import update_contract
+from ramp.services.errors import Refused, Stale
+from ramp.services.holds import apply_holds, needs_second_person, refuse_if_ended, release_holds
+from ramp.store.book import read_book
+from ramp.store.contracts import each_contract
+from ramp.store.transactions import snapshot
+from revenue.choices import ReleaseReason, Treatment
+from revenue.models import Contract, Hold, Policy
+
+AT_ONCE = 500
+
+
+class CommentForm(forms.Form):
+    comment = forms.CharField(
+        max_length=MAX_COMMENT, widget=forms.Textarea({"rows": 3}), help_text="Kept for good, for whoever audits it."
+    )
+
+
+class ReleaseForm(CommentForm):
+    reason = forms.ChoiceField(choices=[("", "Choose a reason"), *ReleaseReason.choices])
+    field_order = ["reason", "comment"]
+
+
+def redirect_with_ids(route: str, selected: QuerySet[Any]) -> HttpResponseBase:
+    ids = list(selected.values_list("pk", flat=True)[: AT_ONCE + 1])
+    if len(ids) > AT_ONCE:
+        raise Refused("too_many", f"That is more than the {AT_ONCE} that can be reviewed at once. Select fewer.")
+    return redirect(f"{reverse(f'admin:{route}')}?ids={','.join(map(str, ids))}")
+
+
+def _ids(request: HttpRequest) -> list[int]:
+    return [whole_number(text) for text in request.GET.get("ids", "").split(",")[:AT_ONCE]]
+
+
+def _versions(request: HttpRequest) -> dict[int, int]:
+    pairs = (text.partition(":") for text in request.POST.getlist("version"))
+    return {whole_number(pk): whole_number(version) for pk, _, version in pairs}
+
+
+def show(request: HttpRequest, pk: int) -> HttpResponseBase:
+    hold = get_object_or_404(Hold, pk=pk)
+    return page(request, "hold", str(hold), opts=Hold._meta, original=hold, hold=hold)
+
+
+def release(request: HttpRequest) -> HttpResponseBase:
+    holds = list(Hold.objects.filter(pk__in=_ids(request)).order_by("pk"))
+    form = ReleaseForm(request.POST or None)
+    try:
+        if not holds:
+            raise Refused("not_found", "Choose the holds to release from the queue.")
+        refuse_if_ended([hold.pk for hold in holds])
+        if form.is_valid():
+            release_holds(holds, by=actor(request), versions=_versions(request), **form.cleaned_data)
+            messages.success(request, f"Released {len(holds)} hold{'s' * (len(holds) != 1)}.")
+            return redirect("admin:revenue_hold_changelist")
+    except Refused as refusal:
+        messages.error(request, str(refusal))
+        return redirect("admin:revenue_hold_changelist")
+    ids = {hold.pk for hold in holds}
+    with snapshot():
+        book, second_person = read_book(), Policy.current().second_person_release
+        effects = [
+            {
+                "stored": stored,
+                "holds": [hold for hold in stored.holds if hold.pk in ids],
+                "after": (after := previews.after_release(stored, ids, book)).summary,
+                "unscheduled": any(figures.open_ended for _, figures in after.lines),
+                "barred": second_person
+                and stored.lines_changed_by == request.user.pk
+                and needs_second_person(stored.header.number),
+            }
+            for stored in each_contract(
+                Contract.objects.filter(pk__in=[h.contract_id for h in holds]).order_by("number")
+            )
+        ]
+    barred = any(effect["barred"] for effect in effects)
+    title = f"Release {len(holds)} hold{'s' * (len(holds) != 1)}"
+    return page(request, "release", title, opts=Hold._meta, form=form, effects=effects, barred=barred)
+
+
+def apply(request: HttpRequest) -> HttpResponseBase:
+    contracts = list(Contract.objects.filter(pk__in=_ids(request)).order_by("number"))
+    if not contracts:
+        messages.error(request, "Choose the contracts to hold from the list.")
+        return redirect("admin:revenue_contract_changelist")
+    form = CommentForm(request.POST or None)
+    if form.is_valid():
+        ids = [contract.pk for contract in contracts]
+        holds = apply_holds(ids, by=actor(request), versions=_versions(request), **form.cleaned_data)
+        messages.success(request, f"Manual holds applied: {len(holds)}.")
+        return (
+            redirect("admin:revenue_contract_change", *ids)
+            if len(ids) == 1
+            else redirect("admin:revenue_hold_changelist")
+        )
+    return page(request, "apply_hold", "Apply a manual hold", opts=Contract._meta, form=form, contracts=contracts)
+
+
+def fix(request: HttpRequest, pk: int) -> HttpResponseBase:
+    hold = get_object_or_404(Hold, pk=pk)
+    if not previews.has_quick_fix(hold) or hold.contract_id is None:
+        why = "has no fix of one choice. Edit the lines" if hold.status == "open" else f"was {hold.status} meanwhile"
+        messages.error(request, f"{hold} {why}. Nothing was changed.")
+        return redirect("admin:revenue_hold_changelist")
+    stored, book = read_contract(hold.contract_id)
+    treatment = request.GET.get("treatment", "")
+    if treatment not in Treatment.values:
+        treatment = (stored.summary.treatment if stored.summary.carve_moved is None else "") or book.treatment
+    options = previews.quick_fixes(stored, hold, book, treatment)
+    if chosen := next((option.revision for option in options if option.key == request.POST.get("choice")), None):
+        if whole_number(request.POST.get("version")) != stored.version:
+            raise Stale(f"Contract {stored.header.number}")
+        lines = [line_values(line, stored.header.currency) for line, _ in chosen.lines]
+        values = {"lines": lines, "treatment": chosen.summary.treatment}
+        update_contract(stored.pk, values, by=actor(request), version=stored.version)
+        outcome = "but is still on hold" if chosen.summary.hold_codes else "and allocated"
+        messages.success(request, f"{stored.header.number} was corrected {outcome}.")
+        return redirect("admin:revenue_hold_changelist")
+    return page(
+        request,
+        "fix",
+        f"Fix {stored.header.number}",
+        **crumbs(stored),
+        hold=hold,
+        comparison=previews.side_by_side(stored, options),
+        treatment=treatment,
+        treatments=Treatment.values if stored.posted and hold.code != "NOT_PROSPECTIVE" else (),
+    )

@@ -1,0 +1,58 @@
+"""The policy page: change, see what it would do, confirm."""
+
+from typing import Any
+
+from django import forms
+from django.contrib import messages
+from django.http import HttpRequest, HttpResponseBase
+from django.shortcuts import get_object_or_404, redirect
+from django.views.decorators.http import require_POST
+
+from ramp.admin.jobs import follow
+from ramp.admin.pages import actor, page, whole_number
+from ramp.engine.columns import label, plain
+from ramp.engine.validation import InvalidInput
+from ramp.services.jobs.runner import launch
+from ramp.services.policy import change_policy, start_trial, tried_values
+from ramp.services.reallocation import start_reallocation
+from ramp.store.book import settings_of
+from revenue import roles
+from revenue.choices import JobKind, JobStatus
+from revenue.models import Job, Policy
+
+
+class PolicyForm(forms.Form):
+    def __init__(self, data: Any, policy: Policy, disabled: bool) -> None:
+        super().__init__(data, initial={name: plain(value) for name, value in settings_of(policy).items()})
+        for field in Policy._meta.concrete_fields:
+            if field.name in self.initial and (made := field.formfield(label=label(field.name), disabled=disabled)):
+                self.fields[field.name] = made
+
+
+def settings(request: HttpRequest) -> HttpResponseBase:
+    policy, by = Policy.current(), actor(request)
+    form = PolicyForm(request.POST or None, policy, disabled=not request.user.has_perm(roles.POLICY))
+    if request.method == "POST":
+        by.require(roles.POLICY)
+        if "finish" in request.POST:
+            return follow(request, start_reallocation(by=by), "Allocated again", request.path)
+    if form.is_valid():
+        try:
+            if trial := start_trial(form.cleaned_data, by=by, version=whole_number(request.POST.get("version"))):
+                return redirect("admin:revenue_job_change", launch(trial).pk)
+            messages.info(request, "Nothing was changed.")
+        except InvalidInput as error:
+            for problem in error.problems:
+                form.add_error(problem.field, problem.message)
+    return page(request, "policy", "Policy", form=form, policy=policy)
+
+
+@require_POST
+def confirm(request: HttpRequest, pk: int) -> HttpResponseBase:
+    trial = get_object_or_404(Job, pk=pk, kind=JobKind.POLICY_TRIAL, status=JobStatus.DONE)
+    if job := change_policy(tried_values(trial), by=actor(request), version=trial.options["policy_version"]):
+        return follow(
+            request, job, "The policy was changed and contracts allocated again", "admin:revenue_policy_changelist"
+        )
+    messages.success(request, "The policy was changed.")
+    return redirect("admin:revenue_policy_changelist")
