@@ -1,0 +1,184 @@
+"""What the API accepts."""
+
+from typing import Any
+
+from django.db import models
+from rest_framework import serializers
+
+from ramp.api.answers import ContractSerializer, HoldSerializer, LineSerializer
+from ramp.api.fields import Input, Value, amount, amount_in, choice_in, date_in, text_in
+from ramp.engine.months import GRAINS, MONTH_PATTERN
+from ramp.engine.validation import MAX_COMMENT, MAX_LINES, Invalid, parse_currency, too_many_lines
+from ramp.files.options import parse_mapping
+from ramp.store.book import RULE_NAMES
+from revenue import choices
+from revenue.models import Policy
+
+
+def treatment(**options: Any) -> serializers.ChoiceField:
+    help_text = "For a change to a contract with postings. The default is the policy's."
+    return serializers.ChoiceField(choices.Treatment.choices, required=False, help_text=help_text, **options)
+
+
+def record_id(help_text: str) -> serializers.IntegerField:
+    return serializers.IntegerField(min_value=1, max_value=10**17, help_text=help_text)
+
+
+def month(**options: Any) -> serializers.RegexField:
+    return serializers.RegexField(MONTH_PATTERN, error_messages={"invalid": "Write a month like 2024-01."}, **options)
+
+
+class Parsed(serializers.CharField):
+    def __init__(self, parse: Any, **options: Any) -> None:
+        self.parse = parse
+        super().__init__(**options)
+
+    def run_validation(self, *data: Any) -> Any:
+        try:
+            return self.parse(super().run_validation(*data))
+        except Invalid as error:
+            raise serializers.ValidationError(str(error)) from None
+
+
+class NestedLineSerializer(Input):
+    ignored = frozenset({*LineSerializer._declared_fields, "customer", "status", "hold_codes", "warnings"})
+
+    line_id = text_in("If absent: the charge number and segment; else charge number, ramp or product, and start date.")
+    charge_number = text_in()
+    charge_segment = text_in()
+    product = text_in()
+    currency = text_in("If given, it must be the contract's.")
+    start_date = date_in(required=True)
+    end_date = date_in("The last day of service.")
+    quantity = amount_in()
+    ext_sell_price = amount_in("Negative for a discount.", required=True)
+    allocatable_ext_price = amount_in("Allocated in place of the sell price, if given.")
+    ext_ssp_price = amount_in("The extended standalone selling price.")
+    ext_list_price = amount_in()
+    ramp_deal_ref = text_in("A contract's lines with the same one are a ramp group.")
+    avg_pricing_method = choice_in(choices.Method, "If absent, the policy's.")
+    cv_eligible_flag = choice_in(choices.Flag, "With N, the price stands in for the SSP.")
+    charge_type = choice_in(choices.ChargeType)
+
+
+class LineChangeSerializer(NestedLineSerializer):
+    treatment = treatment(allow_null=True)
+
+
+class NewLineSerializer(LineChangeSerializer):
+    contract = record_id("The contract's id.")
+
+
+class QuoteSerializer(Input):
+    ignored = frozenset(ContractSerializer._declared_fields)
+
+    number = text_in()
+    customer = text_in()
+    currency = text_in("ISO 4217. If absent, the policy's default.")
+    lines = NestedLineSerializer(many=True, required=False)
+
+    def to_internal_value(self, data: Any) -> Any:
+        if isinstance(data, dict) and isinstance(lines := data.get("lines"), list) and len(lines) > MAX_LINES:
+            raise serializers.ValidationError({"lines": [too_many_lines(len(lines))]})
+        return super().to_internal_value(data)
+
+
+class ContractBodySerializer(QuoteSerializer):
+    number = text_in(required=True)
+    treatment = treatment(allow_null=True)
+
+
+class AllocateSerializer(Input):
+    treatment = serializers.ChoiceField(
+        choices.Treatment.choices, required=False, help_text="`retrospective` clears a NOT_PROSPECTIVE hold."
+    )
+
+
+def policy_fields(names: Any, **options: Any) -> dict[str, Any]:
+    """A field for each of the policy's settings, described as on the policy page."""
+    fields: dict[str, Any] = {}
+    for field in Policy._meta.concrete_fields:
+        if field.name not in names:
+            continue
+        described = {"help_text": field.help_text, **options}
+        if isinstance(field, models.BooleanField):
+            fields[field.name] = serializers.BooleanField(**described)
+        elif field.name == "rate_tolerance":
+            fields[field.name] = Value((amount_in() if options else amount()).schema, **described)
+        else:
+            enum = {"enum": [value for value, _ in field.choices]} if field.choices else {}
+            fields[field.name] = Value({"type": "string", **enum}, **described)
+    return fields
+
+
+class PolicySerializer(serializers.Serializer):
+    version = serializers.IntegerField(help_text="The ETag, without its quotes.")
+    reallocation_pending = serializers.BooleanField(help_text="Contracts are still being allocated again.")
+
+    def get_fields(self) -> dict[str, Any]:
+        return policy_fields(Policy.setting_names()) | super().get_fields()
+
+
+class PolicyChangeSerializer(Input):
+    ignored = frozenset(PolicySerializer._declared_fields)
+
+    def get_fields(self) -> dict[str, Any]:
+        return policy_fields(Policy.setting_names(), required=False)
+
+
+class PolicyOverridesSerializer(Input):
+    ignored = frozenset({*Policy.setting_names(), *PolicySerializer._declared_fields})
+
+    def get_fields(self) -> dict[str, Any]:
+        return policy_fields(RULE_NAMES, required=False)
+
+
+class PreviewSerializer(QuoteSerializer):
+    policy = PolicyOverridesSerializer(required=False, help_text="Settings to use in place of the stored ones.")
+
+
+class CommentSerializer(Input):
+    ignored = frozenset(HoldSerializer._declared_fields)
+
+    comment = Value({"type": "string", "minLength": 1, "maxLength": MAX_COMMENT})
+
+
+class ManualHoldSerializer(CommentSerializer):
+    contract = record_id("The contract's id.")
+
+
+class ReleaseSerializer(CommentSerializer):
+    reason = choice_in(choices.ReleaseReason, required=True)
+
+
+class CloseBodySerializer(Input):
+    period = month(help_text="Every open month through this one is closed.")
+
+
+class UploadSerializer(Input):
+    file = serializers.FileField(allow_empty_file=True, help_text="CSV, TSV, xlsx or xls.")
+    dry_run = serializers.BooleanField(default=False, help_text="Report what would happen, and store nothing.")
+    treatment = treatment()
+    date_order = serializers.ChoiceField(["mdy", "dmy"], required=False)
+    end_dates = serializers.ChoiceField(["inclusive", "exclusive"], required=False)
+    decimal = serializers.ChoiceField(["dot", "comma"], required=False)
+    currency = Parsed(parse_currency, required=False, help_text="For rows that name none.")
+    contract = serializers.CharField(required=False, max_length=255, help_text="For rows that name none.")
+    sheet = serializers.CharField(required=False, max_length=255)
+    encoding = serializers.CharField(required=False, max_length=40)
+    map = serializers.ListField(child=Parsed(parse_mapping), required=False, help_text="`Their header=column`")
+
+
+class TreatmentQuery(Input):
+    treatment = treatment()
+
+
+class PeriodQuery(Input):
+    period = month(required=False)
+
+
+class WaterfallQuery(Input):
+    grain = serializers.ChoiceField(GRAINS, default="month")
+    customer = serializers.CharField(required=False, help_text="The whole name.")
+    product = serializers.CharField(required=False, help_text="The whole name.")
+    currency = Parsed(parse_currency, required=False)

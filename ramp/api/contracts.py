@@ -1,0 +1,150 @@
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+from drf_spectacular.utils import extend_schema
+from rest_framework.decorators import action
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from ramp.api import answers, bodies, presenting
+from ramp.api.base import Resource, versioned
+from ramp.api.schema import IF_MATCH, RAMP, example
+from ramp.engine.validation import InvalidInput
+from ramp.reports import waterfall
+from ramp.reports.contract import ContractReport
+from ramp.reports.filtersets import ContractFilters, EventFilters
+from ramp.services.contracts import create_contract, delete_contract, make_draft, update_contract
+from ramp.services.policy import clean_settings
+from ramp.store.book import read_book, rules_of
+from ramp.store.contracts import load_contracts, load_headers
+from ramp.store.revision import revise
+from ramp.store.transactions import snapshot
+from revenue import roles
+from revenue.models import Contract, Event, Hold, Line, Policy
+
+_WRITE: dict[str, Any] = {"request": bodies.ContractBodySerializer, "parameters": [IF_MATCH]}
+
+
+class Contracts(Resource):
+    queryset = Contract.objects.only("number", "customer", "status", "total_price", "created_at", "updated_at")
+    serializer_class = answers.ContractSerializer
+    filterset_class = ContractFilters
+    ordering_fields = ("id", "number", "customer", "status", "total_price", "created_at", "updated_at")
+    nests_lines = True
+
+    def _answer(self, pk: Any, status: int = 200) -> Response:
+        with snapshot():
+            record = self.found(pk)
+            stored, book = load_contracts([record.pk])[record.pk], read_book()
+            holds = list(Hold.objects.filter(contract_id=pk).order_by("pk"))
+        data = presenting.contract(ContractReport.of(stored, book), holds, record.updated_at)
+        return versioned(answers.ContractSerializer(data).data, stored.version, status)
+
+    @extend_schema(responses=answers.ContractSummarySerializer(many=True))
+    def list(self, request: Request) -> Response:
+        """Contracts, without their lines."""
+
+        def present(page: Any) -> Iterator[dict[str, Any]]:
+            stored = load_headers([record.pk for record in page])
+            for record in page:
+                yield presenting.summary(
+                    stored[record.pk].header, stored[record.pk].summary, stored[record.pk], record.updated_at
+                )
+
+        return self.paged(self.get_queryset(), answers.ContractSummarySerializer, present)
+
+    @extend_schema(
+        request=bodies.ContractBodySerializer,
+        responses=dict.fromkeys((201, 200), answers.ContractSerializer),
+        examples=example("A three-year ramp", RAMP),
+    )
+    def create(self, request: Request) -> Response:
+        """Store and allocate a contract, whole or not at all. The same contract again answers 200 with the first."""
+        pk, created = create_contract(self.body(bodies.ContractBodySerializer), by=self.by)
+        return self._answer(pk, 201 if created else 200)
+
+    def retrieve(self, request: Request, pk: str) -> Response:
+        """A contract with its figures, ramp groups, checks and holds."""
+        return self._answer(pk)
+
+    @extend_schema(**_WRITE, examples=example("A three-year ramp", RAMP))
+    def update(self, request: Request, pk: str) -> Response:
+        """Replace a contract. Lines are matched by `line_id`, and those missing from `lines` are deleted."""
+        values, merge = self.body(bodies.ContractBodySerializer), request.method == "PATCH"
+        update_contract(int(pk), values, by=self.by, version=self.version, merge=merge)
+        return self._answer(pk)
+
+    @extend_schema(
+        **_WRITE, examples=example("A new price", {"lines": [{"line_id": "C-1.2", "ext_sell_price": "19000"}]})
+    )
+    def partial_update(self, request: Request, pk: str) -> Response:
+        """Change some values. Lines are matched by `line_id` or added; whatever is not mentioned stays."""
+        return self.update(request, pk)
+
+    @extend_schema(parameters=[IF_MATCH])
+    def destroy(self, request: Request, pk: str) -> Response:
+        """Delete a contract that has no postings. Its history and holds are kept."""
+        delete_contract(int(pk), by=self.by, version=self.version)
+        return Response(status=204)
+
+    @extend_schema(request=bodies.AllocateSerializer, parameters=[IF_MATCH])
+    @action(detail=True, methods=["post"])
+    def allocate(self, request: Request, pk: str) -> Response:
+        """Allocate again. Every write already does, so this seldom changes anything."""
+        update_contract(int(pk), self.body(bodies.AllocateSerializer), by=self.by, version=self.version)
+        return self._answer(pk)
+
+    @extend_schema(responses=answers.LineMonthSerializer(many=True))
+    @action(detail=True, filterset_class=None, ordering_fields=("start_date",))
+    def waterfall(self, request: Request, pk: str) -> Response:
+        """Revenue by line and month. `page_size` counts lines."""
+
+        def present(page: Any) -> Iterator[dict[str, Any]]:
+            found = {due.line_pk: (due, months) for due, months in waterfall.stored_months([int(pk)])}
+            for due, months in (found[line.pk] for line in page):
+                for row in waterfall.rows_of(due.contract.header, due.line.line_id, months):
+                    yield dict(zip(waterfall.COLUMNS, row, strict=True))
+
+        lines = Line.objects.filter(contract=self.found(pk)).only("start_date")
+        return self.paged(lines, answers.LineMonthSerializer, present)
+
+    @extend_schema(responses=answers.EventSerializer(many=True))
+    @action(detail=True, filterset_class=None, ordering_fields=("id",))
+    def history(self, request: Request, pk: str) -> Response:
+        """Who changed what and when, with the values before and after."""
+        events = Event.objects.filter(contract=self.found(pk))
+        return self.paged(events, answers.EventSerializer, lambda page: map(presenting.event, page))
+
+
+class History(Resource):
+    queryset = Event.objects.all()
+    serializer_class = answers.EventSerializer
+    filterset_class = EventFilters
+
+    def list(self, request: Request) -> Response:
+        """The whole book's history, with deleted contracts, policy changes and closes."""
+        return self.paged(self.get_queryset(), answers.EventSerializer, lambda page: map(presenting.event, page))
+
+
+class Preview(Resource):
+    needs = roles.READ
+    nests_lines = True
+
+    @extend_schema(
+        request=bodies.PreviewSerializer,
+        responses={200: answers.ContractSerializer},
+        examples=example("A quote in one pool", RAMP | {"policy": {"relative_pool": "whole_contract"}}),
+    )
+    def create(self, request: Request) -> Response:
+        """Allocate a quote. The answer is that of a create, and nothing is stored."""
+        values = self.body(bodies.PreviewSerializer)
+        try:
+            book = replace(read_book(), rules=rules_of(clean_settings(values.get("policy", {}), Policy.current())))
+        except InvalidInput as error:
+            raise InvalidInput(p._replace(field=f"policy.{p.field}") for p in error.problems) from None
+        revision = revise(None, make_draft(values | {"number": values.get("number") or "preview"}, book), book)
+        holds = [
+            Hold(contract_number=revision.header.number, **finding._asdict()) for finding, _ in revision.holds.raised
+        ]
+        return Response(answers.ContractSerializer(presenting.contract(ContractReport(revision), holds)).data)

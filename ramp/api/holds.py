@@ -1,0 +1,70 @@
+from typing import Any
+
+from drf_spectacular.utils import extend_schema
+from rest_framework.decorators import action
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from ramp.api import answers, bodies, presenting
+from ramp.api.base import Resource, versioned
+from ramp.api.lines import existing_contract
+from ramp.api.schema import IF_MATCH, example
+from ramp.reports.filtersets import HoldFilters
+from ramp.services.holds import apply_holds, release_holds
+from revenue import roles
+from revenue.choices import HoldCode
+from revenue.models import Hold
+
+
+class Holds(Resource):
+    """A hold's ETag is its contract's."""
+
+    queryset = Hold.objects.all()
+    serializer_class = answers.HoldSerializer
+    filterset_class = HoldFilters
+    ordering_fields = ("id", "raised_at", "code", "contract_number")
+    needs = roles.HOLD
+
+    def get_queryset(self) -> Any:
+        return Hold.objects.all() if self.action == "list" else Hold.objects.select_related("contract")
+
+    def _answer(self, pk: Any, status: int = 200) -> Response:
+        hold = self.found(pk)
+        data = answers.HoldSerializer(presenting.hold(hold)).data
+        return versioned(data, hold.contract.version if hold.contract else 0, status)
+
+    def _versions(self, contract_id: int) -> dict[int, int] | None:
+        return None if self.version is None else {contract_id: self.version}
+
+    def list(self, request: Request) -> Response:
+        """Holds of every status; `status=open` gives the queue."""
+        return self.paged(self.get_queryset(), answers.HoldSerializer, lambda page: map(presenting.hold, page))
+
+    def retrieve(self, request: Request, pk: str) -> Response:
+        return self._answer(pk)
+
+    @extend_schema(
+        request=bodies.ManualHoldSerializer,
+        responses=dict.fromkeys((201, 200), answers.HoldSerializer),
+        parameters=[IF_MATCH],
+        examples=example("A manual hold", {"contract": 1, "comment": "Waiting for the signed order form."}),
+    )
+    def create(self, request: Request) -> Response:
+        """Apply a manual hold. While one with the same comment is open, that one is the answer, with 200."""
+        values = self.body(bodies.ManualHoldSerializer)
+        pk, comment = existing_contract(values["contract"]), values["comment"]
+        created = apply_holds([pk], by=self.by, comment=comment, versions=self._versions(pk))
+        same = Hold.objects.filter(contract_id=pk, code=HoldCode.MANUAL, message=comment.strip())
+        return self._answer(created[0].pk, 201) if created else self._answer(same.latest("pk").pk)
+
+    @extend_schema(
+        request=bodies.ReleaseSerializer,
+        parameters=[IF_MATCH],
+        examples=example("A release", {"reason": "reviewed", "comment": "The order form has arrived."}),
+    )
+    @action(detail=True, methods=["post"], needs=roles.RELEASE)
+    def release(self, request: Request, pk: str) -> Response:
+        """Release an open hold. Releasing the last blocking one accepts the contract as sold, with no carves."""
+        hold, values = self.found(pk), self.body(bodies.ReleaseSerializer)
+        release_holds([hold], by=self.by, versions=self._versions(hold.contract_id), **values)
+        return self._answer(pk)

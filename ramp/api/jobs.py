@@ -1,0 +1,81 @@
+import io
+
+from django.http import HttpResponse
+from drf_spectacular.types import OpenApiTypes
+from drf_spectacular.utils import extend_schema
+from rest_framework.decorators import action
+from rest_framework.parsers import MultiPartParser
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from ramp.api import answers, bodies, presenting
+from ramp.api.base import Resource
+from ramp.files.options import ReadOptions
+from ramp.files.tables import FORMATS, write_csv
+from ramp.reports.exports import refusals_table
+from ramp.reports.filtersets import JobFilters
+from ramp.services import uploads
+from ramp.services.imports import first_problems, start_import
+from ramp.services.jobs.runner import launch, reopen
+from revenue import roles
+from revenue.choices import JobKind
+from revenue.models import Job
+
+
+class Jobs(Resource):
+    """Imports, re-allocations and closes, with their progress."""
+
+    queryset = Job.objects.all()
+    serializer_class = answers.JobSerializer
+    filterset_class = JobFilters
+
+    def list(self, request: Request) -> Response:
+        return self.paged(self.get_queryset(), answers.JobSerializer, lambda page: map(presenting.job, page))
+
+    def retrieve(self, request: Request, pk: str) -> Response:
+        return Response(answers.JobSerializer(presenting.job(self.found(pk))).data)
+
+    @extend_schema(request=None, responses={202: answers.JobSerializer})
+    @action(detail=True, methods=["post"])
+    def resume(self, request: Request, pk: str) -> Response:
+        """Go on with a job that failed or was interrupted."""
+        return Response(answers.JobSerializer(presenting.job(launch(reopen(self.found(pk), by=self.by)))).data, 202)
+
+
+class Imports(Resource):
+    queryset = Job.objects.filter(kind__in=(JobKind.IMPORT, JobKind.PREVIEW))
+    serializer_class = answers.ImportSerializer
+    filterset_class = JobFilters
+    parser_classes = (MultiPartParser,)
+    needs = roles.IMPORT
+
+    def _answer(self, job: Job, status: int = 200) -> Response:
+        errors = [{"contract": number, **problem._asdict()} for number, problem in first_problems(job, 1000)]
+        data = presenting.job(job) | {"errors": errors, "columns": dict(job.reading.get("headers", ()))}
+        return Response(answers.ImportSerializer(data).data, status)
+
+    @extend_schema(responses=answers.JobSerializer(many=True))
+    def list(self, request: Request) -> Response:
+        """Imports and their dry runs."""
+        return self.paged(self.get_queryset(), answers.JobSerializer, lambda page: map(presenting.job, page))
+
+    @extend_schema(request=bodies.UploadSerializer, responses={202: answers.ImportSerializer})
+    def create(self, request: Request) -> Response:
+        """Upload a file, then read the import until its status is done or failed. A small file is done at once."""
+        values = self.body(bodies.UploadSerializer)
+        file, treatment, preview = values.pop("file"), values.pop("treatment", ""), values.pop("dry_run")
+        options = ReadOptions.of(values)
+        job = start_import(uploads.keep(file), file.name, options, by=self.by, treatment=treatment, preview=preview)
+        return self._answer(launch(job), 202)
+
+    def retrieve(self, request: Request, pk: str) -> Response:
+        """An import's progress, counts and errors."""
+        return self._answer(self.found(pk))
+
+    @extend_schema(responses={(200, "text/csv"): OpenApiTypes.STR})
+    @action(detail=True)
+    def refused(self, request: Request, pk: str) -> HttpResponse:
+        """The refused contracts with every error, as CSV to correct and upload again."""
+        text = io.StringIO()
+        write_csv(refusals_table(self.found(pk)), text)
+        return HttpResponse(text.getvalue(), FORMATS["csv"])

@@ -1,0 +1,50 @@
+from typing import Any
+
+from django.contrib.auth.views import redirect_to_login
+from django.urls import path, re_path
+from drf_spectacular.utils import extend_schema
+from drf_spectacular.views import SpectacularAPIView, SpectacularSwaggerView
+from rest_framework.exceptions import NotAuthenticated, NotFound
+from rest_framework.permissions import IsAuthenticated
+from rest_framework.request import Request
+from rest_framework.routers import SimpleRouter
+from rest_framework.views import APIView
+
+from ramp.api import contracts, holds, jobs, ledger, lines
+
+
+class Docs(SpectacularSwaggerView):
+    def handle_exception(self, exc: Exception) -> Any:
+        if isinstance(exc, NotAuthenticated):
+            return redirect_to_login(self.request.path)
+        return super().handle_exception(exc)
+
+
+@extend_schema(exclude=True)
+class NoSuchRoute(APIView):
+    permission_classes = (IsAuthenticated,)
+
+    def initial(self, request: Request, *args: Any, **kwargs: Any) -> None:
+        super().initial(request, *args, **kwargs)
+        raise NotFound("There is no such route. Every route ends with a slash; /api/v1/docs/ lists them.")
+
+
+router = SimpleRouter()
+router.register("contracts", contracts.Contracts, "contract")
+router.register("lines", lines.Lines, "line")
+router.register("holds", holds.Holds, "hold")
+router.register("history", contracts.History, "history")
+router.register("preview", contracts.Preview, "preview")
+router.register("imports", jobs.Imports, "import")
+router.register("jobs", jobs.Jobs, "job")
+router.register("periods", ledger.Periods, "period")
+router.register("journal", ledger.Journal, "journal")
+
+urlpatterns = [
+    *router.urls,
+    path("policy/", ledger.PolicyResource.as_view({"get": "retrieve", "patch": "partial_update", "put": "update"})),
+    path("waterfall/", ledger.Waterfall.as_view({"get": "retrieve"})),
+    path("schema/", SpectacularAPIView.as_view(), name="api-schema"),
+    path("docs/", Docs.as_view(url_name="api-schema"), name="api-docs"),
+    re_path("", NoSuchRoute.as_view()),
+]
