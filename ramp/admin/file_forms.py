@@ -62,7 +62,16 @@ class PreviewForm(ImportOptionsForm):
                 label=header, choices=choices, initial=column, required=False
             )
         if sheets := reading.get("choices"):
-            self.fields["sheet"] = _choice("Sheet", *zip(sheets, sheets, strict=True), blank="Choose a sheet")
+            self.fields["sheet"] = _choice("Sheet", *zip(sheets, sheets, strict=True))
+
+    def question(self, option: str | None) -> forms.BoundField | None:
+        """The field that settles why the file was refused, if one does."""
+        field = self.fields.get(option or "")
+        if option is None or field is None:
+            return None
+        if isinstance(field, forms.ChoiceField):
+            field.choices = [("", "Choose one"), *list(field.choices)[1:]]  # type: ignore[arg-type]
+        return self[option]
 
     def column_fields(self) -> list[forms.BoundField]:
         """Those that were recognised come first."""

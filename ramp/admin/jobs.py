@@ -35,8 +35,8 @@ def show(request: HttpRequest, pk: int) -> HttpResponseBase:
             "file_refused": "option" in job.reading,
         }
     if job.kind == JobKind.PREVIEW and context["may_run"] and Path(job.options["path"]).exists():
-        form, asked = PreviewForm(None, job.options, job.reading), job.reading.get("option")
-        context |= {"form": form, "question": form[asked] if asked in form.fields else None}
+        form = PreviewForm(None, job.options, job.reading)
+        context |= {"form": form, "question": form.question(job.reading.get("option"))}
     return page(
         request,
         "job",

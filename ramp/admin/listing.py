@@ -53,6 +53,7 @@ class WorkbenchAdmin(ModelAdmin):
     bar: tuple[str, ...] = ()
     """The filters to offer, in order."""
     default_filters: dict[str, str] = {}
+    title = ""
     search_hint = ""
     empty_text = ""
     links: tuple[tuple[str, str, str], ...] = ()
@@ -97,7 +98,7 @@ class WorkbenchAdmin(ModelAdmin):
             if isinstance(field, forms.DateField):
                 field.widget.input_type = "date"
         context = {
-            "title": self.opts.verbose_name_plural.capitalize(),
+            "title": self.title or self.opts.verbose_name_plural.capitalize(),
             "filter_form": form,
             "filter_bar": [form[name] for name in self.bar],
             "carried": [(k, v) for k, v in request.GET.items() if k not in (*self.bar, "p", "q")],

@@ -110,6 +110,7 @@ class ContractAdmin(WorkbenchAdmin):
 class HoldAdmin(WorkbenchAdmin):
     filterset = filtersets.HoldFilters
     bar = ("search", "status", "code", "age", "currency")
+    title = "Hold queue"
     default_filters = {"status": "open"}
     search_hint = "Contract, customer, line or message"
     empty_text = "The queue is empty: no contract is on hold."

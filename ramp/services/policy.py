@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
-from ramp.engine.columns import plain
+from ramp.engine.columns import label, plain
 from ramp.engine.validation import (
     MISSING,
     Invalid,
@@ -89,7 +89,7 @@ def start_trial(values: Mapping[str, Any], *, by: Actor, version: int) -> Job | 
         raise Stale("The policy")
     changes = _changes(settings_of(policy), clean_settings(values, policy))
     options = {"changes": changes, "policy_version": version}
-    return create_job(JobKind.POLICY_TRIAL, ", ".join(changes), options, by) if changes else None
+    return create_job(JobKind.POLICY_TRIAL, ", ".join(map(label, changes)), options, by) if changes else None
 
 
 def tried_values(trial: Job) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """How figures, times and statuses are written on pages."""
 
+import re
 from datetime import datetime
 from decimal import ROUND_HALF_UP, Decimal, localcontext
 from typing import Any
@@ -19,12 +20,16 @@ from revenue.models import Job
 register = template.Library()
 
 _LOOKS = {
-    "good": ("✓", ("allocated", "passed", "done", "cleared", "closed", "posted", "new")),
-    "bad": ("✕", ("on_hold", "failed", "open", "held")),
+    "good": ("✓", ("allocated", "passed", "agrees", "done", "cleared", "closed", "posted", "new")),
+    "bad": ("✕", ("on_hold", "failed", "differs", "open", "held")),
     "warn": ("!", ("warning", "released", "closing", "changed")),
 }
 _BADGES = {state: (look, sign) for look, (sign, states) in _LOOKS.items() for state in states}
 _COUNTED = ("new", "changed", "unchanged", "refused", "held", "affected", "months", "postings")
+_FLAG = re.compile(
+    r"--(date-order|decimal|end-dates|currency|contract|sheet|encoding)( (?:mdy|dmy|dot|comma|..clusive))?"
+)
+_VALUES = {" mdy": " month first", " dmy": " day first"}
 
 register.filter("label", columns.label)
 register.filter(previews.has_quick_fix)
@@ -93,3 +98,14 @@ def job_outcome(job: Job) -> str:
 @register.filter
 def lookup(mapping: dict[str, Any], key: str) -> Any:
     return mapping.get(key, "")
+
+
+@register.filter
+def for_page(message: str) -> str:
+    """The file reader's messages name command-line options; a page has fields of the same names."""
+
+    def field(match: re.Match[str]) -> str:
+        value = f":{_VALUES.get(match[2], match[2])}" if match[2] else ""
+        return f"“{match[1].replace('-', ' ').capitalize()}{value}”"
+
+    return re.sub(r"with --map '[^']*'", "below", _FLAG.sub(field, message))
