@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date, timedelta
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 from ramp.engine.validation import PARSERS, parse_currency, parse_date, parse_fine
@@ -47,7 +47,7 @@ class Layout:
         """From a cell as written to its validated value."""
         escaped = not self.workbook
         if column in DATE_COLUMNS:
-            return lambda cell: parse_date(read_date(cell, self.date_order, self.date_epoch))
+            return partial(_date, self.date_order, self.date_epoch)
         if column in NUMBER_COLUMNS:
             return self._number_reader(column)
         if column in ("contract", "line_id", "charge_number"):
@@ -68,3 +68,9 @@ class Layout:
     def last_day(self, start: date, end: date, spans_days: bool) -> date:
         """An exclusive end date as the last day of service. A cancelled or one-off line may end as it starts."""
         return end - timedelta(1) if end != start or spans_days else end
+
+
+@lru_cache(maxsize=16384)
+def _date(order: str, epoch: str, cell: str) -> date | None:
+    """Cached beyond one chunk, as a whole book has only a few thousand dates."""
+    return parse_date(read_date(cell, order, epoch))

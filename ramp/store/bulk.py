@@ -6,6 +6,7 @@ Rows hold values as the engine does: scaled integers, dates and text. JSON goes 
 from collections.abc import Callable, Iterable, Sequence
 from datetime import date
 from functools import lru_cache
+from itertools import chain, groupby
 from typing import Any
 
 from django.db import connection
@@ -13,6 +14,7 @@ from django.db.models import Model
 
 Row = Sequence[Any]
 
+_SQLITE_PARAMETERS = 999
 _iso_date = lru_cache(maxsize=16384)(date.isoformat)
 
 
@@ -62,8 +64,15 @@ def insert_columns(model: type[Model], names: Sequence[str], columns: Sequence[S
             with cursor.copy(f"COPY {target} FROM STDIN") as copy:
                 for row in rows:
                     copy.write_row(row)
-        else:
-            cursor.executemany(f"INSERT INTO {target} VALUES ({', '.join(['%s'] * len(filled))})", rows)  # type: ignore[arg-type]
+            return
+        # Many rows to a statement: SQLite's work for each, such as keeping the id sequence, is as much as a row's.
+        values, one_row = list(chain.from_iterable(rows)), f"({', '.join(['%s'] * len(filled))})"
+        size = _SQLITE_PARAMETERS // len(filled) * len(filled)
+        statements = [values[start : start + size] for start in range(0, len(values), size)]
+        for length, same in groupby(statements, len):
+            cursor.executemany(
+                f"INSERT INTO {target} VALUES {', '.join([one_row] * (length // len(filled)))}", list(same)
+            )
 
 
 def update(model: type[Model], names: Sequence[str], rows: Sequence[Row]) -> None:

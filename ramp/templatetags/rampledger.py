@@ -26,9 +26,8 @@ _LOOKS = {
 }
 _BADGES = {state: (look, sign) for look, (sign, states) in _LOOKS.items() for state in states}
 _COUNTED = ("new", "changed", "unchanged", "refused", "held", "affected", "months", "postings")
-_FLAG = re.compile(
-    r"--(date-order|decimal|end-dates|currency|contract|sheet|encoding)( (?:mdy|dmy|dot|comma|..clusive))?"
-)
+_OPTIONS = "date-order|decimal|end-dates|currency|contract|sheet|encoding"
+_FLAG = re.compile(rf"--({_OPTIONS})( (?:mdy|dmy|dot|comma|inclusive|exclusive))?")
 _VALUES = {" mdy": " month first", " dmy": " day first"}
 
 register.filter("label", columns.label)

@@ -5,7 +5,7 @@ import multiprocessing
 import time
 from collections import deque
 from collections.abc import Callable
-from concurrent.futures import Future, ProcessPoolExecutor
+from concurrent.futures import Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 
 from django.conf import settings
@@ -16,6 +16,7 @@ from ramp.services.jobs.chunks import work_on
 Waiting = Callable[[], list[int]]
 """Reports progress, and gives the ids of the chunks still to do: none once the job has ended."""
 
+HELPERS_FROM_BYTES = 6_000_000
 HELPERS_FROM_CHUNKS = 12
 """A helper takes about a second to start, so smaller jobs do without."""
 
@@ -24,23 +25,36 @@ class Stalled(Exception):
     pass
 
 
-def work_here(waiting: Waiting, processes: int) -> None:
-    ids = waiting()
-    if processes > 1 and len(ids) >= HELPERS_FROM_CHUNKS:
+class LocalWorkers:
+    """This process, and up to `processes - 1` helpers for a large job."""
+
+    def __init__(self, processes: int) -> None:
+        self.helpers = processes - 1
+        self.pool: ProcessPoolExecutor | None = None
+
+    def start_helpers(self) -> None:
+        if self.helpers and not self.pool:
+            self.pool = ProcessPoolExecutor(self.helpers, multiprocessing.get_context("spawn"), helper.start)
+            self.pool.submit(int)  # The pool starts a process only when it has something to do.
+
+    def close(self) -> None:
+        if self.pool:
+            self.pool.shutdown(cancel_futures=True)
+
+    def work(self, waiting: Waiting) -> None:
+        ids = deque(waiting())
+        if len(ids) >= HELPERS_FROM_CHUNKS:
+            self.start_helpers()
+        handed_out: set[Future[None]] = set()
         with contextlib.suppress(BrokenProcessPool):  # What a dead helper left undone is done below.
-            _work_with_helpers(deque(ids), waiting, processes - 1)
-    while ids := waiting():
-        work_on(ids[0])
-
-
-def _work_with_helpers(ids: deque[int], waiting: Waiting, helpers: int) -> None:
-    with ProcessPoolExecutor(helpers, multiprocessing.get_context("spawn"), helper.start) as pool:
-        handed_out: list[Future[None]] = []
-        while ids and waiting():
-            work_on(ids.popleft())
-            handed_out = [future for future in handed_out if not future.done()]
-            while len(ids) > 1 and len(handed_out) < 2 * helpers:
-                handed_out.append(pool.submit(helper.work_on, ids.popleft()))
+            while self.pool and ids and waiting():
+                handed_out = {future for future in handed_out if not future.done()}
+                while len(ids) > 1 and len(handed_out) < 2 * self.helpers:
+                    handed_out.add(self.pool.submit(helper.work_on, ids.popleft()))
+                work_on(ids.popleft())
+        wait(handed_out)
+        while left := waiting():
+            work_on(left[0])
 
 
 def work_by_celery(waiting: Waiting) -> None:

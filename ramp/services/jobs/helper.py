@@ -1,5 +1,6 @@
 """What runs in a helper process. It is imported before Django is set up, so it imports no model at the top."""
 
+import importlib
 import multiprocessing
 import os
 import signal
@@ -12,6 +13,7 @@ def start() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_die_with_parent, daemon=True).start()
     django.setup()
+    importlib.import_module("ramp.services.jobs.chunks")
 
 
 def _die_with_parent() -> None:

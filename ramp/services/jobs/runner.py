@@ -30,13 +30,16 @@ logger = logging.getLogger(__name__)
 def run(job: Job, progress: Progress | None = None, processes: int = 1) -> Job:
     """Returns when the job has ended, done or failed."""
     report = _Reporter(job, progress)
+    local = dispatch.LocalWorkers(1 if settings.CELERY_BROKER_URL else processes)
     try:
+        if job.options.get("size", 0) >= dispatch.HELPERS_FROM_BYTES:
+            local.start_helpers()
         if job.chunk_count is None:
             _plan(job, report)
         if settings.CELERY_BROKER_URL:
             dispatch.work_by_celery(report.waiting)
         else:
-            dispatch.work_here(report.waiting, processes)
+            local.work(report.waiting)
         patiently(partial(finish_if_done, job.pk))
     except FileRefused as refusal:
         reading = {"headers": list(refusal.headers.items()), "option": refusal.option, "choices": refusal.choices}
@@ -49,6 +52,8 @@ def run(job: Job, progress: Progress | None = None, processes: int = 1) -> Job:
         if not isinstance(error, dispatch.Stalled):
             logger.exception("Job %s failed", job.pk)
         fail(job.pk, describe_fault(error))
+    finally:
+        local.close()
     patiently(job.refresh_from_db)
     return job
 

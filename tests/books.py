@@ -1,0 +1,44 @@
+"""Seeded books of any size: one to three ramps of two to five years a contract, and up to two other lines."""
+
+import csv
+import random
+from datetime import date, timedelta
+from itertools import count
+
+HEADER = (
+    *("contract", "line_id", "customer", "product", "currency", "start_date", "end_date", "quantity"),
+    *("ext_sell_price", "ext_ssp_price", "ramp_deal_ref", "avg_pricing_method", "cv_eligible_flag"),
+)
+
+
+def _contract(rng, serial, held_share):
+    def amount(top):
+        return "{}.{:02}".format(*divmod(rng.randint(1, top * 100), 100))
+
+    signed = date(2023, 1, 1) + timedelta(rng.randrange(900))
+    lines = []
+    for ref in ("G0", "G1", "G2")[: rng.randint(1, 3)]:
+        terms = [ref, rng.choice(("Term", "Volume", "")), rng.choice("YYN")]
+        for year in range(rng.randint(2, 5)):
+            dates = [signed + timedelta(365 * year), signed + timedelta(365 * year + 364)]
+            lines.append([f"Plan {ref}", "USD", *dates, rng.randint(1, 500), amount(900_000), amount(900_000), *terms])
+    for _ in range(rng.randint(0, 2)):
+        dates = [signed, signed + timedelta(rng.choice((0, 180)))]
+        lines.append(["Services", "USD", *dates, 1, amount(50_000), amount(50_000), "", "", rng.choice("YN")])
+    if rng.random() < held_share:
+        lines[0][-1] = "N" if lines[0][-1] == "Y" else "Y"
+    number = f"RC-{serial:07}"
+    return [[number, f"{number}.{n:02}", f"Customer {serial % 5000}", *line] for n, line in enumerate(lines, 1)]
+
+
+def write_book(path, lines, *, shuffled=False, held_share=0.02):
+    rng, rows = random.Random(1), []
+    for serial in count(1):
+        if len(rows) >= lines:
+            break
+        rows += _contract(rng, serial, held_share)
+    if shuffled:
+        rng.shuffle(rows)
+    with path.open("w", newline="") as file:
+        csv.writer(file, lineterminator="\n").writerows([HEADER, *rows])
+    return path
