@@ -79,7 +79,7 @@ class WorkbenchAdmin(ModelAdmin):
     has_change_permission = has_delete_permission = has_add_permission
 
     def lookup_allowed(self, lookup: str, value: str, request: HttpRequest | None = None) -> bool:
-        return False
+        return lookup in self.filterset.base_filters
 
     def filter_by(self, request: HttpRequest, queryset: QuerySet[Any]) -> Any:
         given = request.GET.dict()

@@ -43,10 +43,16 @@ def split(total: Money, weights: Sequence[int], unit: Money) -> list[Money]:
     whole = sum(weights)
     if whole == 0:
         return [0] * len(weights)
+    if len(weights) == 1:
+        return [total]
     if whole < 0:
         whole, weights = -whole, [-weight for weight in weights]
     per_unit = whole * unit
-    parts = [divide(total * weight, per_unit) * unit for weight in weights]
+    half = per_unit >> 1
+    if total >= 0 and min(weights) >= 0:  # As `divide`, without a call for each part.
+        parts = [(total * weight + half) // per_unit * unit for weight in weights]
+    else:
+        parts = [divide(total * weight, per_unit) * unit for weight in weights]
     error = sum(parts) - total
     step = unit if error > 0 else -unit
     index = len(parts)

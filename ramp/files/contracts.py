@@ -2,21 +2,33 @@
 
 import re
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 from itertools import groupby
 from typing import Any, NamedTuple
 
-from ramp.engine.columns import plain, present
+from ramp.engine.columns import SCALES, plain, present
 from ramp.engine.inputs import SalesLine, line_order
-from ramp.engine.validation import MISSING, PARSERS, Invalid, check_lines, default_line_id, wrong_currency
+from ramp.engine.validation import (
+    MAX_TEXT,
+    MISSING,
+    PARSERS,
+    Invalid,
+    check_lines,
+    default_line_id,
+    parse_uniform,
+    wrong_currency,
+)
 from ramp.files.cells import Memo
 from ramp.files.headers import INPUT_COLUMNS
-from ramp.files.layout import NUMBER_COLUMNS, ROW, Layout
+from ramp.files.layout import NUMBER_COLUMNS, ROW, SEPARATOR, Layout, blocks_in
 from ramp.files.numbers import wrong_symbol
 from ramp.files.source import NUMBER_CELL
 
 _PLAIN_NUMBERS = re.compile(r"[0-9.\0]*")
+_PLAIN_IDS = re.compile(r"(?!.*(?:NULL|null))[A-Za-z0-9._/:\0-]*")
+_AMOUNT_PLACES = {name: SCALES[name][0] for name in PARSERS if name.endswith("_price")}
 
 
 class RowProblem(NamedTuple):
@@ -40,16 +52,16 @@ class Resolved(NamedTuple):
     currency_assumed: bool
 
 
-class ParsedChunk:
+class ParsedBlock:
     """Parses by column, which lets each distinct date, flag and name be worked out once."""
 
-    def __init__(self, payload: bytes, layout: Layout) -> None:
+    def __init__(self, rows: bytes, layout: Layout, memos: dict[str, Memo]) -> None:
         self.layout = layout
-        self.cells = layout.split(payload)
+        self.cells = layout.split(rows)
         self.faults: dict[int, list[RowProblem]] = {}
         self.dressed: list[str] = []
         """The number columns that have more than digits in them, and so may have currency signs."""
-        self.values = {name: self._parse(name) for name in layout.headers if not name.startswith("booking_")}
+        self.values = {name: self._parse(name, memo) for name, memo in memos.items()}
         size = len(self.cells[ROW])
         columns = [self.values.get(name) or [PARSERS[name]("")] * size for name in SalesLine._fields]
         self.lines: list[SalesLine] = list(map(SalesLine._make, zip(*columns, strict=True)))
@@ -65,30 +77,25 @@ class ParsedChunk:
     def _fault(self, index: int, column: str, message: str) -> None:
         self.faults.setdefault(index, []).append(self.problem(index, column, message))
 
-    def _parse(self, column: str) -> list[Any]:
+    def _parse(self, column: str, memo: Memo) -> list[Any]:
+        """Ids and amounts seldom repeat, but are mostly in the product's own spelling and so need no reading."""
         cells = self.cells[column]
-        if column in NUMBER_COLUMNS and not _PLAIN_NUMBERS.fullmatch("\0".join(cells)):
+        joined = SEPARATOR.join(cells) if column in NUMBER_COLUMNS or column == "line_id" else ""
+        if column in NUMBER_COLUMNS and not _PLAIN_NUMBERS.fullmatch(joined):
             self.dressed.append(column)
-        if column in PARSERS and self._needs_no_reading(column):
-            try:
-                return list(map(PARSERS[column], cells))
-            except Invalid:
-                pass  # Found again below, with its row.
-        memo = Memo(self.layout.reader(column))
+        if column == "line_id" and _PLAIN_IDS.fullmatch(joined) and max(map(len, cells)) <= MAX_TEXT:
+            return list(cells)
+        if column in _AMOUNT_PLACES and self.layout.decimal == "dot":
+            if amounts := parse_uniform(joined, SEPARATOR, _AMOUNT_PLACES[column]):
+                return amounts
+            if column not in self.dressed and max(map(len, cells)) < 16:
+                with suppress(Invalid):  # Found again below, with its row.
+                    return list(map(PARSERS[column], cells))
         values = list(map(memo.__getitem__, cells))
         for index, value in enumerate(values if memo.failed else ()):
             if isinstance(value, Invalid):
                 self._fault(index, column, str(value))
         return values
-
-    def _needs_no_reading(self, column: str) -> bool:
-        """Whether a column of mostly distinct cells is already in the product's own spelling."""
-        cells = self.cells[column]
-        if column == "line_id":
-            return not re.search(r"""['"#+\x02]|NULL|null""", "".join(cells))
-        if column in NUMBER_COLUMNS and column != "quantity" and column not in self.dressed:
-            return self.layout.decimal == "dot" and max(map(len, cells)) < 16
-        return False
 
     def _complete(self) -> None:
         """Find what is missing, fill in line ids, and turn exclusive end dates into last days."""
@@ -115,31 +122,31 @@ class ParsedChunk:
 @dataclass(slots=True)
 class FileContract:
     number: str
-    chunk: ParsedChunk
+    block: ParsedBlock
     rows: range
 
     def resolve(
         self, default_currency: str, stored_currency: str = "", stored_lines: Mapping[str, SalesLine] | None = None
     ) -> Resolved:
         """A column that the file lacks keeps its stored values, and so does a line that it does not mention."""
-        chunk, rows = self.chunk, self.rows
-        problems = [p for index in rows for p in chunk.faults.get(index, ())] if chunk.faults else []
-        good = [index for index in rows if index not in chunk.faults] if problems else rows
-        lines = [chunk.lines[index] for index in good]
+        block, rows = self.block, self.rows
+        problems = [p for index in rows for p in block.faults.get(index, ())] if block.faults else []
+        good = [index for index in rows if index not in block.faults] if problems else rows
+        lines = [block.lines[index] for index in good]
 
-        given = [(c or chunk.layout.currency) if isinstance(c, str) else "" for c in self._column("currency")]
+        given = [(c or block.layout.currency) if isinstance(c, str) else "" for c in self._column("currency")]
         currency = stored_currency or next(filter(None, given), "")
         assumed, currency = not currency, currency or default_currency
         if given.count(currency) != len(given):
             problems += [
-                chunk.problem(index, "currency", wrong_currency(code, currency))
+                block.problem(index, "currency", wrong_currency(code, currency))
                 for index, code in zip(rows, given, strict=True)
                 if code and code != currency
             ]
-        for column in chunk.dressed:
+        for column in block.dressed:
             for index in good:
-                if message := wrong_symbol(chunk.cells[column][index], currency):
-                    problems.append(chunk.problem(index, column, message))
+                if message := wrong_symbol(block.cells[column][index], currency):
+                    problems.append(block.problem(index, column, message))
 
         customer = self._customer(good)
         unmentioned: list[str] = []
@@ -149,11 +156,11 @@ class FileContract:
             lines += [stored_lines[line_id] for line_id in unmentioned]
         for field, message, position in check_lines(lines, currency):
             on_row = position is not None and position < len(good)
-            problems.append(chunk.problem(good[position or 0] if on_row else rows[0], field * on_row, message))
+            problems.append(block.problem(good[position or 0] if on_row else rows[0], field * on_row, message))
         return Resolved(customer, currency, lines, sorted(problems), unmentioned, assumed)
 
     def _column(self, name: str) -> list[Any]:
-        values = self.chunk.values.get(name)
+        values = self.block.values.get(name)
         return values[self.rows.start : self.rows.stop] if values else [""] * len(self.rows)
 
     def _customer(self, good: range | list[int]) -> str:
@@ -161,43 +168,44 @@ class FileContract:
         names = self._column("customer")
         if len(set(names)) == 1:
             return str(names[0])
-        named = [(line_order(self.chunk.lines[i]), name) for i in good if (name := names[i - self.rows.start])]
+        named = [(line_order(self.block.lines[i]), name) for i in good if (name := names[i - self.rows.start])]
         return str(min(named)[1]) if named else ""
 
     def _merged(self, line: SalesLine, stored: SalesLine | None) -> SalesLine:
         if stored is None or stored == line:
             return line
-        in_file = self.chunk.values
+        in_file = self.block.values
         return SalesLine._make(n if f in in_file else o for f, n, o in zip(line._fields, line, stored, strict=True))
 
     def rows_to_correct(self, currency: str, problems: list[RowProblem]) -> list[dict[str, str]]:
         """The rows with good cells in the product's own spelling, so that once corrected they need no options."""
-        chunk = self.chunk
+        block = self.block
         errors: dict[int, list[str]] = {}
         for problem in problems:
             errors.setdefault(problem.row, []).append(f"{problem.column}: {problem.message}".removeprefix(": "))
         rows = []
         for index in self.rows:
-            row = {name: self._respelt(name, index, currency) for name in INPUT_COLUMNS if name in chunk.values}
-            if chunk.layout.currency:
-                row["currency"] = row.get("currency") or chunk.layout.currency
-            number = chunk.row_number(index)
+            row = {name: self._respelt(name, index, currency) for name in INPUT_COLUMNS if name in block.values}
+            if block.layout.currency:
+                row["currency"] = row.get("currency") or block.layout.currency
+            number = block.row_number(index)
             rows.append(row | {"source_row": str(number), "error": " ".join(errors.get(number, ()))})
         return rows
 
     def _respelt(self, name: str, index: int, currency: str) -> str:
-        chunk = self.chunk
-        cell = chunk.cells[name][index].removeprefix(NUMBER_CELL)
-        value = chunk.lines[index].end_date if name == "end_date" else chunk.values[name][index]
-        if isinstance(value, Invalid) or (name in chunk.dressed and wrong_symbol(cell, currency)):
+        block = self.block
+        cell = block.cells[name][index].removeprefix(NUMBER_CELL)
+        value = block.lines[index].end_date if name == "end_date" else block.values[name][index]
+        if isinstance(value, Invalid) or (name in block.dressed and wrong_symbol(cell, currency)):
             return cell
         return str(plain(present(name, value, currency)) or "")
 
 
 def read_chunk(payload: bytes, layout: Layout) -> Iterator[FileContract]:
-    chunk = ParsedChunk(payload, layout)
-    start = 0
-    for number, rows in groupby(chunk.values["contract"]):
-        stop = start + len(list(rows))
-        yield FileContract(number, chunk, range(start, stop))
-        start = stop
+    memos = {name: Memo(layout.reader(name)) for name in layout.headers if not name.startswith("booking_")}
+    for rows in blocks_in(payload):
+        block, start = ParsedBlock(rows, layout, memos), 0
+        for number, same in groupby(block.values["contract"]):
+            stop = start + len(list(same))
+            yield FileContract(number, block, range(start, stop))
+            start = stop

@@ -16,6 +16,7 @@ _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +")
 _YEAR_FIRST = re.compile(
     r"([0-9]{4})[-/.年] ?([0-9]{1,2}|[a-z]+)[-/.月] ?([0-9]{1,2})[.日]?|([0-9]{4})([0-9]{2})([0-9]{2})"
 )
+_ISO = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
 _YEAR = r"([0-9]{4}|[0-9]{2})"
 _NUMERIC = re.compile(rf"([0-9]{{1,2}})[-/.] ?([0-9]{{1,2}})[-/.] ?{_YEAR}")
 _DAY = r"([0-9]{1,2})(?:st|nd|rd|th)?"
@@ -30,6 +31,8 @@ def _bare(text: str) -> str:
 
 def read_date(cell: str, order: str, epoch: str) -> str:
     """The cell as YYYY-MM-DD. What is no date is left for validation to refuse in its usual words."""
+    if _ISO.fullmatch(cell):
+        return cell
     if re.fullmatch(rf"{NUMBER_CELL}[0-9]{{5}}(\.[0-9]+)?", cell):
         return str(date.fromisoformat(epoch) + timedelta(int(cell[1:6])))
     text = unwrap(cell.removeprefix(NUMBER_CELL))

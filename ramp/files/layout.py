@@ -1,6 +1,10 @@
-"""How a scanned file is to be read, and the chunks that its rows travel in."""
+"""How a scanned file is to be read, and the chunks that its rows travel in.
 
-from collections.abc import Callable
+A chunk is one transaction's worth of whole contracts: their numbers, then their rows in blocks. A block is parsed
+at once, and is small enough to stay in the processor's cache.
+"""
+
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import lru_cache, partial
@@ -14,15 +18,28 @@ from ramp.files.numbers import read_number
 from ramp.files.source import NUMBER_CELL
 
 SEPARATOR = "\0"
-"""Joins every cell of a chunk. No cell holds one: a file with a NUL is refused."""
+"""Joins every cell of a block. No cell holds one: a file with a NUL is refused."""
+_BETWEEN_BLOCKS = b"\xff"  # Never part of UTF-8.
 ROW = "row"
-"""The first column of a chunk: the row's number, then after "!" anything that is wrong with the row as a whole."""
+"""The first column of a block: the row's number, then after "!" anything that is wrong with the row as a whole."""
 
 DATE_COLUMNS = ("start_date", "end_date")
 PRICE_COLUMNS = ("ext_sell_price", "allocatable_ext_price", "booking_price")
 NUMBER_COLUMNS = (*PRICE_COLUMNS, "ext_ssp_price", "ext_list_price", "quantity", *RESULT_NAMES)
 
-Columns = dict[str, list[str]]
+Columns = dict[str, Sequence[str]]
+
+
+def pack_chunk(numbers: list[str], blocks: list[bytes]) -> bytes:
+    return _BETWEEN_BLOCKS.join([SEPARATOR.join(numbers).encode(), *blocks])
+
+
+def numbers_in(chunk: bytes) -> list[str]:
+    return chunk[: chunk.index(_BETWEEN_BLOCKS)].decode().split(SEPARATOR)
+
+
+def blocks_in(chunk: bytes) -> list[bytes]:
+    return chunk.split(_BETWEEN_BLOCKS)[1:]
 
 
 @dataclass
@@ -30,7 +47,7 @@ class Layout:
     """Plain values, so that a job can keep it and a worker on another machine can read chunks by it."""
 
     headers: dict[str, str]
-    """Our columns in chunk order, each with the file's own header."""
+    """Our columns in block order, each with the file's own header."""
     workbook: bool
     date_epoch: str
     date_order: str
@@ -38,8 +55,8 @@ class Layout:
     end_dates: str
     currency: str
 
-    def split(self, payload: bytes) -> Columns:
-        cells = payload.decode().split(SEPARATOR)
+    def split(self, block: bytes) -> Columns:
+        cells = block.decode().split(SEPARATOR)
         names = (ROW, *self.headers)
         return {name: cells[index :: len(names)] for index, name in enumerate(names)}
 

@@ -57,6 +57,8 @@ def _undress(text: str) -> Written | None:
 
 def read_number(cell: str, mark: str, dash_is_zero: bool = False) -> str:
     """The cell as a plain decimal. What is no number at all is left for validation to refuse in its usual words."""
+    if cell.isdigit():
+        return cell
     if cell[:1] == NUMBER_CELL:
         return _without_noise(cell[1:])
     text = unwrap(cell).removeprefix("'")

@@ -1,65 +1,78 @@
 """Tells a file's lines from the blank rows, totals, notes and repeated headers around them."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import islice
 from operator import itemgetter
 
-from ramp.engine.validation import quoted
 from ramp.files.headers import key, score
-from ramp.files.layout import NUMBER_COLUMNS
+from ramp.files.layout import NUMBER_COLUMNS, ROW
 from ramp.files.options import MAX_COLUMNS, MAX_ROWS, FileRefused, ReadOptions
 from ramp.files.source import NUMBER_CELL, Source
 
+BATCH_ROWS, BATCH_CELLS = 400, 100_000
 _TOTAL = re.compile(r"\b((sub|grand)?[- ]?totals?|sum|summe|gesamt|totaal|totale|ergebnis)\b|合計", re.IGNORECASE)
 
 
 class DataRows:
-    """Iterates over each line's row number and then its cells, in the order of `columns`, the contract first."""
+    """Iterates over batches of lines, each batch as its columns: row numbers, the contract, then `columns`."""
 
     def __init__(self, source: Source, columns: dict[str, int], options: ReadOptions) -> None:
         self.source, self.columns, self.options = source, columns, options
         self.width = len(source.header)
+        self.usual_width = 0
+        """That of the first line. Some programs leave off empty cells at the end of a row, and some add them."""
         self.skipped: list[int] = []
         self.lone_cells: dict[str, int] = {}
         """The contract cells of rows passed over as notes, in case one is all that is left of a line."""
 
-    def __iter__(self) -> Iterator[tuple[str, ...]]:
-        columns, width = self.columns, self.width
-        named = "contract" in columns
-        # The row's number, and a contract that the file does not name, are picked from cells added at its end.
-        pick = itemgetter(-1, *([] if named else [-2]), *columns.values())
-        start, contract = columns["start_date"], columns.get("contract", columns["start_date"])
-        usual_width, short = 0, None
-        for number, row in enumerate(self.source.rows, self.source.header_row + 1):
-            flaw = ""
-            if short:
-                yield short
-                short = None
-            if number > MAX_ROWS:
+    def __iter__(self) -> Iterator[dict[str, Sequence[str]]]:
+        first, size = self.source.header_row + 1, min(BATCH_ROWS, BATCH_CELLS // self.width + 1)
+        rows = list(islice(self.source.rows, size))
+        while rows:
+            following = list(islice(self.source.rows, 1))
+            if first + len(rows) - 1 > MAX_ROWS:
                 raise FileRefused(f"The file has more than the limit of {MAX_ROWS:,} rows. Split it by contract.")
-            size = len(row)
-            if size != width or not row[start][:1].isdigit() or not row[contract].strip():
-                row += [""] * (width - size)
-                if not self._is_line(row, number):
-                    continue
-                if (
-                    size > width
-                    and self.source.delimiter
-                    and (any(map(str.strip, row[width:])) or 0 < usual_width < size)
-                ):
-                    flaw = (
-                        f"!The row has {size} cells and the header has {width}. "
-                        f"Put quotes around any value with {quoted(self.source.delimiter)} in it."
-                    )
-            row += (self.options.contract, f"{number}{flaw}")
-            if size < width <= usual_width:
-                short = pick(row)
+            if self._all_plain(rows):
+                self.usual_width = self.usual_width or self.width
+                numbers, lines = list(map(str, range(first, first + len(rows)))), rows
             else:
-                yield pick(row)
-            usual_width = usual_width or size
-        if short:
-            flaw = "!The file ends in the middle of this row. Export it again, or complete the row."
-            yield (short[0] + flaw * self.source.ends_mid_line, *short[1:])
+                numbers, lines = self._sift(rows, first, last=not following)
+            if lines:
+                cells = zip(*map(itemgetter(*self.columns.values()), lines), strict=True)
+                yield {ROW: numbers, "contract": [self.options.contract] * len(lines)} | dict(
+                    zip(self.columns, cells, strict=True)
+                )
+            first += len(rows)
+            rows = following + list(islice(self.source.rows, size - 1))
+
+    def _all_plain(self, rows: list[list[str]]) -> bool:
+        """Whether every row is of full width, with a date and a contract: nearly always, and quick to see."""
+        start = self.columns["start_date"]
+        return (
+            set(map(len, rows)) == {self.width}
+            and all(cell[:1].isdigit() for cell in set(map(itemgetter(start), rows)))
+            and all(map(str.strip, map(itemgetter(self.columns.get("contract", start)), rows)))
+        )
+
+    def _sift(self, rows: list[list[str]], first: int, last: bool) -> tuple[list[str], list[list[str]]]:
+        numbers, lines = [], []
+        for number, row in enumerate(rows, first):
+            size = len(row)
+            row += [""] * (self.width - size)
+            if self._is_line(row, number):
+                numbers.append(f"{number}{self._flaw(row, size, last and row is rows[-1])}")
+                lines.append(row)
+                self.usual_width = self.usual_width or size
+        return numbers, lines
+
+    def _flaw(self, row: list[str], size: int, last: bool) -> str:
+        width, delimiter = self.width, self.source.delimiter
+        if delimiter and size > width and (any(map(str.strip, row[width:])) or 0 < self.usual_width < size):
+            return f"!The row has {size} cells and the header has {width}. Quote any value with {delimiter!r} in it."
+        if last and self.source.ends_mid_line and size < width <= self.usual_width:
+            return "!The file ends in the middle of this row. Export it again, or complete the row."
+        return ""
 
     def _is_line(self, row: list[str], number: int) -> bool:
         filled = {index: text for index, cell in enumerate(row) if (text := cell.strip(" \t\r\n\xa0\x1a\ufeff"))}

@@ -3,6 +3,7 @@
 import io
 import shutil
 import tempfile
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field
@@ -11,13 +12,13 @@ from pathlib import Path
 from typing import BinaryIO
 
 from ramp.engine.validation import MAX_LINES, quoted, too_many_lines
-from ramp.files import end_dates
 from ramp.files.booking import lines_that_count
 from ramp.files.cells import Memo
 from ramp.files.dates import DateEvidence
 from ramp.files.delimited import open_delimited
+from ramp.files.end_dates import EndDateEvidence
 from ramp.files.headers import key, match_columns, require_columns
-from ramp.files.layout import DATE_COLUMNS, NUMBER_COLUMNS, PRICE_COLUMNS, ROW, SEPARATOR, Layout
+from ramp.files.layout import DATE_COLUMNS, NUMBER_COLUMNS, PRICE_COLUMNS, ROW, SEPARATOR, Columns, Layout, pack_chunk
 from ramp.files.numbers import DecimalEvidence
 from ramp.files.options import MAX_COLUMNS, MAX_FILE_BYTES, FileRefused, ReadOptions, show_size
 from ramp.files.rows import DataRows, no_contract
@@ -26,7 +27,7 @@ from ramp.files.spool import Spool
 
 CHUNK_LINES = 5000
 CHUNK_CONTRACTS = 900
-_BATCH_ROWS = 4000
+BLOCK_LINES = 500
 
 Progress = Callable[[str, int, int | None], None]
 """Told the stage, how much of it is done, and out of how much if that is known."""
@@ -105,18 +106,18 @@ def _layout(source: Source, columns: dict[str, int], options: ReadOptions) -> La
 def _read(scanned: ScannedFile, source: Source, rows: DataRows, progress: Progress | None) -> None:
     layout, notes = scanned.layout, scanned.notes
     dates, decimals = DateEvidence(), DecimalEvidence(source.delimiter == ",")
+    ends = EndDateEvidence(layout)
     count = 0
-    remaining = iter(rows)
-    while batch := list(islice(remaining, _BATCH_ROWS)):
-        _spool(batch, scanned)
-        columns = dict(zip((ROW, *layout.headers), zip(*batch, strict=True), strict=True))
+    for columns in rows:
+        _spool(columns, scanned)
+        ends.see(columns)
         for name, cells in columns.items():
             if name in DATE_COLUMNS and not layout.date_order:
                 dates.see(cells, columns[ROW])
             elif name in NUMBER_COLUMNS and not layout.decimal:
                 currencies = columns.get("currency") or repeat(layout.currency)
                 decimals.see(cells, columns[ROW], currencies, name in PRICE_COLUMNS)
-        count += len(batch)
+        count += len(columns[ROW])
         if progress:
             fraction = source.fraction_read()
             progress("Reading", count, round(count / fraction) if fraction else None)
@@ -127,20 +128,23 @@ def _read(scanned: ScannedFile, source: Source, rows: DataRows, progress: Progre
     mark, decimal_notes = decimals.decide()
     layout.date_order, layout.decimal = layout.date_order or date_order, layout.decimal or mark
     notes += date_notes + decimal_notes + _passed_over(scanned, rows)
-    _cut_into_chunks(scanned, rows.lone_cells)
+    for payload in _chunks(_contracts(scanned, rows.lone_cells, ends)):
+        scanned.spool.add_chunk(payload)
+    ends.refuse_if_exclusive(scanned.spool.chunks)
 
 
-def _spool(batch: list[tuple[str, ...]], scanned: ScannedFile) -> None:
+def _spool(columns: Columns, scanned: ScannedFile) -> None:
     numbers = Memo(scanned.layout.reader("contract"))
-    by_contract: dict[str, list[str]] = {}
-    for row in batch:
-        number = numbers[row[1]]
+    by_contract: dict[str, list[str]] = defaultdict(list)
+    rows = map(SEPARATOR.join, zip(*columns.values(), strict=True))
+    for number, row in zip(map(numbers.__getitem__, columns["contract"]), rows, strict=True):
+        by_contract[number].append(row)
+    for number, part in by_contract.items() if numbers.failed or "" in by_contract else ():
+        row = part[0].partition(SEPARATOR)[0].partition("!")[0]
         if not number:
-            raise no_contract(row[0])
-        by_contract.setdefault(number, []).append(SEPARATOR.join(row))
-    for number, rows in by_contract.items() if numbers.failed else ():
+            raise no_contract(row)
         if not isinstance(number, str):  # Its contract would be imported without it, so the file cannot be.
-            raise FileRefused(f"Row {rows[0].partition(SEPARATOR)[0]}, column contract: {number}")
+            raise FileRefused(f"Row {row}, column contract: {number}")
     scanned.spool.add(by_contract)
 
 
@@ -159,26 +163,16 @@ def _some(items: list[str]) -> str:
     return ", ".join(items[:6]) + (f" and {len(items) - 6:,} more" if len(items) > 6 else "")
 
 
-def _cut_into_chunks(scanned: ScannedFile, lone_cells: dict[str, int]) -> None:
-    layout, spool = scanned.layout, scanned.spool
-    dates = Memo(layout.reader("start_date"))
-    touching = False
-    for payload in _payloads(_contracts(scanned, lone_cells)):
-        spool.add_chunk(payload)
-        if not layout.end_dates and not touching:
-            touching = end_dates.may_touch(layout.split(payload), dates)
-            if len(dates) > 100_000:
-                dates.clear()
-    if touching:
-        end_dates.refuse_if_exclusive(layout, spool.chunks())
-
-
-def _contracts(scanned: ScannedFile, lone_cells: dict[str, int]) -> Iterator[tuple[int, bytes]]:
+def _contracts(
+    scanned: ScannedFile, lone_cells: dict[str, int], ends: EndDateEvidence
+) -> Iterator[tuple[str, int, bytes]]:
     """Each contract's rows that count."""
     layout = scanned.layout
     booking = "currentccv" in map(key, scanned.headers)
     left_out = 0
-    for number, count, payload in scanned.spool.contracts():
+    for number, count, payload, scattered in scanned.spool.contracts():
+        if scattered:
+            ends.see_scattered(payload)
         if number in lone_cells:
             raise FileRefused(
                 f"Row {lone_cells[number]} names contract {quoted(number)} and has no dates or price. "
@@ -193,7 +187,7 @@ def _contracts(scanned: ScannedFile, lone_cells: dict[str, int]) -> Iterator[tup
             cells = [f"{row}!{too_many_lines(count)}", contract, *[""] * (len(layout.headers) - 1)]
             count, payload = 1, SEPARATOR.join(cells).encode()
         if count:
-            yield count, payload
+            yield number, count, payload
     if booking:
         scanned.notes.append(
             "Read as Zuora Billing booking transactions: ramps are grouped by charge number. "
@@ -201,13 +195,16 @@ def _contracts(scanned: ScannedFile, lone_cells: dict[str, int]) -> Iterator[tup
         )
 
 
-def _payloads(contracts: Iterator[tuple[int, bytes]]) -> Iterator[bytes]:
-    parts, lines = [], 0
-    for count, payload in contracts:
-        parts.append(payload)
-        lines += count
-        if lines >= CHUNK_LINES or len(parts) >= CHUNK_CONTRACTS:
-            yield SEPARATOR.encode().join(parts)
-            parts, lines = [], 0
-    if parts:
-        yield SEPARATOR.encode().join(parts)
+def _chunks(contracts: Iterator[tuple[str, int, bytes]]) -> Iterator[bytes]:
+    while True:
+        numbers, lines = [], 0
+        blocks: dict[int, list[bytes]] = defaultdict(list)
+        for number, count, rows in islice(contracts, CHUNK_CONTRACTS):
+            numbers.append(number)
+            blocks[lines // BLOCK_LINES].append(rows)
+            lines += count
+            if lines >= CHUNK_LINES:
+                break
+        if not numbers:
+            return
+        yield pack_chunk(numbers, [SEPARATOR.encode().join(block) for block in blocks.values()])

@@ -20,8 +20,11 @@ class Spool:
         parts = [(contract, len(part), SEPARATOR.join(part).encode()) for contract, part in rows.items()]
         self.database.executemany("INSERT INTO part VALUES (?, ?, ?)", parts)
 
-    def contracts(self) -> Iterator[tuple[str, int, bytes]]:
-        """Each contract's number, row count and rows, in order. Far past the limit on lines, only the first rows."""
+    def contracts(self) -> Iterator[tuple[str, int, bytes, bool]]:
+        """Each contract's number, row count and rows, and whether they came in several batches.
+
+        Far past the limit on lines, only the first rows.
+        """
         parts = self.database.execute("SELECT contract, size, rows FROM part ORDER BY contract, rowid")
         for number, group in groupby(parts, itemgetter(0)):
             count, kept = 0, []
@@ -29,7 +32,7 @@ class Spool:
                 if count <= 10 * MAX_LINES:
                     kept.append(rows)
                 count += size
-            yield number, count, SEPARATOR.encode().join(kept)
+            yield number, count, SEPARATOR.encode().join(kept), len(kept) > 1
 
     def add_chunk(self, payload: bytes) -> None:
         self.database.execute("INSERT INTO chunk VALUES (?)", (payload,))

@@ -63,11 +63,11 @@ class FileAllocation:
     def differences(self, tolerance: Decimal) -> Iterator[Difference]:
         """Amounts may differ by the tolerance, in minor units; a percentage by one in its last written place."""
         for contract, revision in self:
-            currency, chunk = revision.header.currency, contract.chunk
+            currency, block = revision.header.currency, contract.block
             theirs = {
-                name: {chunk.lines[index].line_id: chunk.values[name][index] for index in contract.rows}
+                name: {block.lines[index].line_id: block.values[name][index] for index in contract.rows}
                 for name in RESULT_NAMES
-                if name in chunk.values
+                if name in block.values
             }
             _fractions_to_percent(theirs.get("ramp_alloc_pct", {}), revision)
             allowed = tolerance * (FINE_ONE // 10 ** DECIMALS[currency])

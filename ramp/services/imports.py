@@ -1,20 +1,19 @@
 """Importing a file. Each contract goes in whole or not at all."""
 
-from collections import Counter
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from itertools import islice
 from pathlib import Path
-from typing import Any
 
 from ramp.engine.validation import quoted
-from ramp.files.contracts import FileContract, RowProblem, read_chunk
-from ramp.files.layout import Layout
+from ramp.files.contracts import FileContract, Resolved, RowProblem, read_chunk
+from ramp.files.layout import Layout, numbers_in
 from ramp.files.options import ReadOptions
 from ramp.files.scan import Progress, scan
 from ramp.reports.from_file import assumed_currency
 from ramp.services.actors import Actor
-from ramp.services.jobs.base import EXAMPLES, Counts, Work, create_job
+from ramp.services.jobs.base import EXAMPLES, Counts, Work, add_counts, create_job
 from ramp.services.locking import prepared
 from ramp.services.saving import Writes
 from ramp.services.uploads import discard
@@ -27,15 +26,6 @@ from revenue.choices import JobKind
 from revenue.models import Job, Refusal
 
 
-@dataclass
-class Outcome:
-    """What a chunk of a file does to the book."""
-
-    revisions: list[Revision]
-    refusals: list[Refusal]
-    counts: Counts
-
-
 def start_import(
     path: Path, name: str, options: ReadOptions, *, by: Actor, treatment: str = "", preview: bool = False
 ) -> Job:
@@ -45,44 +35,53 @@ def start_import(
     return create_job(JobKind.PREVIEW if preview else JobKind.IMPORT, name, details, by)
 
 
-def assess(
-    contracts: list[FileContract], stored: dict[int, StoredContract], book: Book, treatment: str = ""
-) -> Outcome:
-    by_number = {contract.header.number: contract for contract in stored.values()}
-    counts: Counter[str] = Counter()
-    revisions, refusals = [], []
-    examples: dict[str, list[Any]] = {"contracts": [], "unmentioned_lines": []}
-    for contract in contracts:
-        known = by_number.get(contract.number)
-        lines = {line_id: line for line_id, (_, line, _) in known.lines.items()} if known else None
-        read = contract.resolve(book.default_currency, known.header.currency if known else "", lines)
-        if read.problems:
-            rows = contract.rows_to_correct(read.currency, read.problems)
-            refusals.append(Refusal(contract_number=contract.number, problems=read.problems, rows=rows))
-            continue
-        header = Header(contract.number, read.customer or (known.header.customer if known else ""), read.currency)
-        revision = revise(known, Draft(header, read.lines, treatment), book)
-        revisions.append(revision)
-        change = "new" if known is None else "changed" if revision.changed else "unchanged"
+class Outcome:
+    """What a chunk of a file does to the book. It is filled in as `revisions` is read."""
+
+    def __init__(self) -> None:
+        self.refusals: list[Refusal] = []
+        self.counts: Counts = defaultdict(int, contracts=[], unmentioned_lines=[], refused=0)
+
+    def revisions(
+        self, contracts: Iterable[FileContract], stored: dict[int, StoredContract], book: Book, treatment: str
+    ) -> Iterator[Revision]:
+        by_number = {contract.header.number: contract for contract in stored.values()}
+        for contract in contracts:
+            known = by_number.get(contract.number)
+            lines = {line_id: line for line_id, (_, line, _) in known.lines.items()} if known else None
+            read = contract.resolve(book.default_currency, known.header.currency if known else "", lines)
+            if read.problems:
+                rows = contract.rows_to_correct(read.currency, read.problems)
+                self.refusals.append(Refusal(contract_number=contract.number, problems=read.problems, rows=rows))
+                self.counts["refused"] += 1
+                continue
+            header = Header(contract.number, read.customer or (known.header.customer if known else ""), read.currency)
+            revision = revise(known, Draft(header, read.lines, treatment), book)
+            self._count(revision, read, len(contract.rows))
+            yield revision
+
+    def _count(self, revision: Revision, read: Resolved, rows: int) -> None:
+        counts, (number, customer, _), codes = self.counts, revision.header, revision.summary.hold_codes
+        change = "new" if revision.stored is None else "changed" if revision.changed else "unchanged"
         counts[change] += 1
-        counts["lines"] += len(contract.rows)
-        counts["held"] += bool(revision.summary.hold_codes)
+        counts["lines"] += rows
+        counts["held"] += bool(codes)
         counts["amended"] += bool(revision.amendment)
         counts["currency_assumed"] += read.currency_assumed
-        counts["unmentioned"] += len(read.unmentioned)
-        examples["unmentioned_lines"] += [(contract.number, line_id) for line_id in read.unmentioned]
-        if change != "unchanged" and len(examples["contracts"]) < EXAMPLES:
-            examples["contracts"].append((contract.number, header.customer, change, revision.summary.hold_codes))
-    counts["refused"] = len(refusals)
-    return Outcome(revisions, refusals, {**counts, **{name: items[:EXAMPLES] for name, items in examples.items()}})
+        if read.unmentioned:
+            add_counts(counts, {"unmentioned": len(read.unmentioned)})
+            add_counts(counts, {"unmentioned_lines": [(number, line_id) for line_id in read.unmentioned]})
+        if change != "unchanged" and len(counts["contracts"]) < EXAMPLES:
+            counts["contracts"].append((number, customer, change, codes))
 
 
 def try_chunk(payload: bytes, layout: Layout, treatment: str) -> Outcome:
     """What importing a chunk would do, storing nothing."""
-    contracts = list(read_chunk(payload, layout))
+    outcome = Outcome()
     with snapshot():
-        book, stored = read_book(), load_contracts(ids_of([contract.number for contract in contracts]).values())
-    return assess(contracts, stored, book, treatment)
+        book, stored = read_book(), load_contracts(ids_of(numbers_in(payload)).values())
+    deque(outcome.revisions(read_chunk(payload, layout), stored, book, treatment), maxlen=0)
+    return outcome
 
 
 def notes_on(counts: Counts, default_currency: str) -> list[str]:
@@ -122,13 +121,13 @@ class ImportWork(Work):
         if job.kind == JobKind.PREVIEW:
             tried = try_chunk(payload, layout, treatment)
             return lambda: self._keep(tried)
-        contracts = list(read_chunk(payload, layout))
 
         def work(stored: dict[int, StoredContract], book: Book) -> tuple[Outcome, Writes]:
-            outcome = assess(contracts, stored, book, treatment)
-            return outcome, Writes(outcome.revisions, book, self.by, f"Imported from {job.title}")
+            outcome = Outcome()
+            revisions = outcome.revisions(read_chunk(payload, layout), stored, book, treatment)
+            return outcome, Writes(revisions, book, self.by, f"Imported from {job.title}")
 
-        confirm = prepared(lambda: ids_of([contract.number for contract in contracts]).values(), work)
+        confirm = prepared(lambda: ids_of(numbers_in(payload)).values(), work)
 
         def commit() -> Counts:
             outcome, writes = confirm()

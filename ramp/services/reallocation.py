@@ -42,7 +42,7 @@ class ReallocationWork(Work):
         def work(contracts: dict[int, StoredContract], book: Book) -> tuple[Writes, Counts]:
             revisions = [revise_as_stored(stored, book) for stored in contracts.values()]
             writes = Writes(revisions, book, self.by, self.job.options["note"])
-            changed, held = len(writes.revisions), sum(bool(r.summary.hold_codes) for r in revisions)
+            changed, held = len(writes.kept), sum(bool(r.summary.hold_codes) for r in revisions)
             return writes, {"changed": changed, "unchanged": len(revisions) - changed, "held": held}
 
         confirm = prepared(lambda: json.loads(payload), work)

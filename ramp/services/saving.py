@@ -2,16 +2,17 @@
 
 import json
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 from django.utils import timezone
 
+from ramp.engine.inputs import Basis
 from ramp.services.actors import Actor
 from ramp.store import bulk
 from ramp.store.book import Book
 from ramp.store.changes import changes_of
 from ramp.store.contracts import LINE_COLUMNS, Header, Summary, ids_of
-from ramp.store.revision import Revision
+from ramp.store.revision import HoldChanges, Revision
 from revenue.choices import Action, HoldStatus
 from revenue.models import Amendment, Contract, Event, Hold, Line
 
@@ -23,6 +24,18 @@ _HOLD_DEFAULTS = {"status": "open", "in_force": True, "ended_by": "", "reason": 
 _encode = json.JSONEncoder(separators=(",", ":"), default=str, check_circular=False).encode
 
 
+class _Kept(NamedTuple):
+    """What is needed of a revision once its rows are made. Letting go of the rest keeps a chunk's memory small."""
+
+    pk: int | None
+    number: str
+    renamed: bool
+    holds: HoldChanges
+    amendment: Basis | None
+    treatment: str
+    new_lines: list[tuple[Any, ...]]
+
+
 class Writes:
     """The rows for a batch of revisions, made ready before any lock is taken. `save` stores them.
 
@@ -31,31 +44,28 @@ class Writes:
 
     def __init__(self, revisions: Iterable[Revision], book: Book, by: Actor, note: str = "", action: str = "") -> None:
         self.by = by
-        self.revisions: list[Revision] = []
+        self.kept: list[_Kept] = []
         self.contracts: list[tuple[Any, ...]] = []
         self.events: list[tuple[Any, ...]] = []
-        self.new_line_counts: list[int] = []
         self.changed_lines: list[tuple[Any, ...]] = []
         self.deleted_lines: list[int] = []
-        new_lines: list[tuple[Any, ...]] = []
         policy = _encode(book.recorded_policy)
         for revision in revisions:
             added = self._sort_lines(revision)
-            if not (action or revision.changed or (revision.stored and revision.stored.version == 0)):
+            stored, before, header, summary = revision.stored, revision.before, revision.header, revision.summary
+            if not (action or revision.changed or (stored and stored.version == 0)):
                 continue
-            self.revisions.append(revision)
-            new_lines += added
-            self.new_line_counts.append(len(added))
-            before, lines_changed = revision.before, revision.lines_changed
-            editor = by.user_id if lines_changed or not before else before.lines_changed_by
-            version = before.version + 1 if before else 1
-            self.contracts.append((*revision.header, *revision.summary, version, book.closed_through, editor))
-            what = action or _action(revision, lines_changed)
-            text = f"{revision.summary.treatment.title()}. {note}".strip() if revision.amendment else note
-            self.events.append(
-                (revision.header.number, by.name, by.door, what, text, _encode(changes_of(revision)), policy)
+            renamed = before is not None and before.header.number != header.number
+            pk = stored.pk if stored else None
+            self.kept.append(
+                _Kept(pk, header.number, renamed, revision.holds, revision.amendment, summary.treatment, added)
             )
-        self.new_lines = bulk.prepare(Line, LINE_COLUMNS, new_lines)
+            lines_changed = revision.lines_changed
+            editor = by.user_id if lines_changed or not before else before.lines_changed_by
+            self.contracts.append((*header, *summary, before.version + 1 if before else 1, book.closed_through, editor))
+            what = action or _action(revision, lines_changed)
+            text = f"{summary.treatment.title()}. {note}".strip() if revision.amendment else note
+            self.events.append((header.number, by.name, by.door, what, text, _encode(changes_of(revision)), policy))
 
     def _sort_lines(self, revision: Revision) -> list[tuple[Any, ...]]:
         """Note the lines to update and delete, and return those to add."""
@@ -75,30 +85,30 @@ class Writes:
     def save(self) -> list[int]:
         """Call with the contracts locked. Returns the ids of those that changed."""
         now = timezone.now()
-        pairs = list(zip(self.revisions, self.contracts, strict=True))
-        bulk.update(Contract, (*_CONTRACT, "updated_at"), [(*row, now, r.stored.pk) for r, row in pairs if r.stored])
-        new: list[tuple[Any, ...]] = [(*row, now, now) for revision, row in pairs if not revision.stored]
+        pairs = list(zip(self.kept, self.contracts, strict=True))
+        bulk.update(Contract, (*_CONTRACT, "updated_at"), [(*row, now, kept.pk) for kept, row in pairs if kept.pk])
+        new = [(*row, now, now) for kept, row in pairs if not kept.pk]
         bulk.insert(Contract, (*_CONTRACT, "updated_at", "created_at"), new)
-        new_ids = ids_of([row[0] for row in new])
-        ids = [r.stored.pk if r.stored else new_ids[r.header.number] for r in self.revisions]
+        new_ids = ids_of([kept.number for kept in self.kept if not kept.pk])
+        ids = [kept.pk or new_ids[kept.number] for kept in self.kept]
 
         bulk.delete(Line, self.deleted_lines)
         bulk.update(Line, LINE_COLUMNS, self.changed_lines)
-        owners = [pk for pk, count in zip(ids, self.new_line_counts, strict=True) for _ in range(count)]
-        bulk.insert_columns(Line, ("contract_id", *LINE_COLUMNS), [owners, *self.new_lines])
+        lines = ((pk, *line) for pk, kept in zip(ids, self.kept, strict=True) for line in kept.new_lines)
+        bulk.insert(Line, ("contract_id", *LINE_COLUMNS), lines)
 
         self._save_holds(ids, now)
         Amendment.objects.bulk_create(
             Amendment(
                 contract_id=pk,
-                treatment=revision.summary.treatment,
-                month=revision.amendment.month,
-                posted=revision.amendment.posted,
+                treatment=kept.treatment,
+                month=basis.month,
+                posted=basis.posted,
                 at=now,
                 actor=self.by.name,
             )
-            for pk, revision in zip(ids, self.revisions, strict=True)
-            if revision.amendment
+            for pk, kept in zip(ids, self.kept, strict=True)
+            if (basis := kept.amendment)
         )
         events = [(pk, now, *event) for pk, event in zip(ids, self.events, strict=True)]
         bulk.insert(Event, ("contract_id", "at", *_EVENT), events)
@@ -106,8 +116,8 @@ class Writes:
 
     def _save_holds(self, ids: list[int], now: Any) -> None:
         raised, refreshed, cleared, lapsed = [], [], [], []
-        for pk, revision in zip(ids, self.revisions, strict=True):
-            holds, number = revision.holds, revision.header.number
+        for pk, kept in zip(ids, self.kept, strict=True):
+            holds, number = kept.holds, kept.number
             for f, fingerprint in holds.raised:
                 values = (pk, number, f.code, f.subject, f.message, _encode(f.lines), fingerprint, now, self.by.name)
                 raised.append((*values, *_HOLD_DEFAULTS.values()))
@@ -118,7 +128,7 @@ class Writes:
                     cleared.append((HoldStatus.CLEARED.value, False, now, self.by.name, hold.pk))
                 else:
                     lapsed.append((False, hold.pk))
-            if revision.before and revision.before.header.number != number:
+            if kept.renamed:
                 Hold.objects.filter(contract_id=pk).update(contract_number=number)
         bulk.update(Hold, ("status", "in_force", "ended_at", "ended_by"), cleared)
         bulk.update(Hold, ("in_force",), lapsed)

@@ -3,10 +3,10 @@
 Rows hold values as the engine does: scaled integers, dates and text. JSON goes in already encoded.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import date
 from functools import lru_cache
-from itertools import chain, groupby
+from itertools import chain, groupby, islice
 from typing import Any
 
 from django.db import connection
@@ -14,7 +14,11 @@ from django.db.models import Model
 
 Row = Sequence[Any]
 
-_SQLITE_PARAMETERS = 999
+_STATEMENT_ROWS = 32
+"""Times the widest table, within the 999 parameters that any SQLite allows."""
+_BATCH_ROWS = 16 * _STATEMENT_ROWS
+"""Few enough to stay in the processor's cache."""
+_UNUSED = {None: "NULL", "": "''", 0: "0"}
 _iso_date = lru_cache(maxsize=16384)(date.isoformat)
 
 
@@ -29,59 +33,61 @@ def id_list(ids: Iterable[int]) -> str:
     return ",".join(str(int(pk)) for pk in ids) or "NULL"
 
 
-def prepare(model: type[Model], names: Sequence[str], rows: Sequence[Row]) -> list[Sequence[Any]]:
-    """Rows turned into columns that the driver binds without calling back into Python. Needs no transaction."""
-    columns: list[Sequence[Any]] = list(zip(*rows, strict=True))
-    if connection.vendor == "sqlite" and rows:
-        for index, name in enumerate(names):
-            if adapt := _adapter(model, name):
-                columns[index] = [None if value is None else adapt(value) for value in columns[index]]
-    return columns
-
-
-def _adapter(model: type[Model], name: str) -> Callable[[Any], Any] | None:
-    adapters: dict[str, Callable[[Any], Any]] = {
-        "WideScaledField": str,
-        "DateField": _iso_date,
-        "BooleanField": int,
-        "DateTimeField": lru_cache(maxsize=1)(connection.ops.adapt_datetimefield_value),
-    }
-    return adapters.get(model._meta.get_field(name).get_internal_type())
-
-
-def insert(model: type[Model], names: Sequence[str], rows: Sequence[Row]) -> None:
-    insert_columns(model, names, prepare(model, names, rows))
-
-
-def insert_columns(model: type[Model], names: Sequence[str], columns: Sequence[Sequence[Any]]) -> None:
-    if not columns or not columns[0]:
+def insert(model: type[Model], names: Sequence[str], rows: Iterable[Row]) -> None:
+    target = f"{model._meta.db_table} ({', '.join(map(connection.ops.quote_name, names))})"
+    rows = iter(rows)
+    batch = list(islice(rows, _BATCH_ROWS))
+    if not batch:
         return
-    filled = {n: c for n, c in zip(names, columns, strict=True) if any(value is not None for value in c)}
-    target = f"{model._meta.db_table} ({', '.join(map(connection.ops.quote_name, filled))})"
-    rows = zip(*filled.values(), strict=True)
     with connection.cursor() as cursor, connection.wrap_database_errors:
         if connection.vendor == "postgresql":
             with cursor.copy(f"COPY {target} FROM STDIN") as copy:
-                for row in rows:
+                for row in chain(batch, rows):
                     copy.write_row(row)
             return
-        # Many rows to a statement: SQLite's work for each, such as keeping the id sequence, is as much as a row's.
-        values, one_row = list(chain.from_iterable(rows)), f"({', '.join(['%s'] * len(filled))})"
-        size = _SQLITE_PARAMETERS // len(filled) * len(filled)
-        statements = [values[start : start + size] for start in range(0, len(values), size)]
-        for length, same in groupby(statements, len):
-            cursor.executemany(
-                f"INSERT INTO {target} VALUES {', '.join([one_row] * (length // len(filled)))}", list(same)
-            )
+        while batch:
+            for values, parameters in _statements(_columns(model, names, batch)):
+                connection.connection.executemany(f"INSERT INTO {target} VALUES {values}", parameters)
+            batch = list(islice(rows, _BATCH_ROWS))
+
+
+def _columns(model: type[Model], names: Sequence[str], rows: Sequence[Row]) -> list[Sequence[Any]]:
+    """The rows' columns, as values that SQLite's driver binds without calling back into Python."""
+    columns: list[Sequence[Any]] = list(zip(*rows, strict=True))
+    for index, name in enumerate(names):
+        if adapt := _adapter(model._meta.get_field(name).get_internal_type(), columns[index]):
+            columns[index] = [None if value is None else adapt(value) for value in columns[index]]
+    return columns
+
+
+def _adapter(field_type: str, values: Sequence[Any]) -> Callable[[Any], Any] | None:
+    if field_type == "WideScaledField":  # SQLite itself turns an integer that fits 64 bits into the column's text.
+        return str if max(map(abs, filter(None, values)), default=0) >= 2**63 else None
+    if field_type == "DateTimeField":
+        return lru_cache(maxsize=1)(connection.ops.adapt_datetimefield_value)
+    return _iso_date if field_type == "DateField" else None
+
+
+def _statements(columns: Sequence[Sequence[Any]]) -> Iterator[tuple[str, list[list[Any]]]]:
+    """Many rows to a statement, as SQLite's work for each is as much as a row's. An unused column is not bound."""
+    marks = ["?"] + [_UNUSED[c[0]] if c[0] in _UNUSED and c.count(c[0]) == len(c) else "?" for c in columns[1:]]
+    bound = [column for column, mark in zip(columns, marks, strict=True) if mark == "?"]
+    values: list[Any] = [None] * (len(bound) * len(columns[0]))
+    for index, column in enumerate(bound):
+        values[index :: len(bound)] = column
+    size = _STATEMENT_ROWS * len(bound)
+    for length, same in groupby((values[start : start + size] for start in range(0, len(values), size)), len):
+        yield ", ".join([f"({', '.join(marks)})"] * (length // len(bound))), list(same)
 
 
 def update(model: type[Model], names: Sequence[str], rows: Sequence[Row]) -> None:
     """Each row holds the new values, then the id."""
     if rows:
+        if connection.vendor == "sqlite":
+            rows = list(zip(*_columns(model, names, rows), strict=True))
         assignments = ", ".join(f"{connection.ops.quote_name(name)} = %s" for name in names)
-        values = list(zip(*prepare(model, names, rows), strict=True))
         with connection.cursor() as cursor:
-            cursor.executemany(f"UPDATE {model._meta.db_table} SET {assignments} WHERE id = %s", values)
+            cursor.executemany(f"UPDATE {model._meta.db_table} SET {assignments} WHERE id = %s", rows)
 
 
 def delete(model: type[Model], ids: Sequence[int]) -> None:

@@ -13,7 +13,7 @@ from ramp.engine.amounts import Money
 from ramp.engine.inputs import PROSPECTIVE, Basis, SalesLine
 from ramp.engine.months import Month
 from ramp.store.bulk import id_list, select
-from revenue.models import Amendment, Contract, Hold
+from revenue.models import Amendment, Hold
 
 BATCH_LINES = 5000
 BATCH_CONTRACTS = 900
@@ -129,7 +129,8 @@ def lock_contracts(ids: Collection[int]) -> None:
 
 
 def ids_of(numbers: Collection[str]) -> dict[str, int]:
-    return dict(Contract.objects.filter(number__in=numbers).values_list("number", "pk"))
+    marks = ", ".join(["%s"] * len(numbers)) or "NULL"
+    return dict(select(f"SELECT number, id FROM revenue_contract WHERE number IN ({marks})", list(numbers)))
 
 
 def batches(contracts: QuerySet[Any]) -> Iterator[list[int]]:

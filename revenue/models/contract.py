@@ -82,9 +82,9 @@ class Contract(AllocatedModel):
             models.UniqueConstraint(fields=["number"], name="contract_number_unique"),
             models.CheckConstraint(condition=Q(status__in=ContractStatus.values), name="contract_status_known"),
         ]
+        # Few, because each index in no order of its own slows a bulk import more than it speeds a list.
         indexes = [
-            models.Index(fields=[name], name=f"contract_{name}")
-            for name in ("status", "customer", "currency", "total_price", "carve_moved", "term_days", "updated_at")
+            models.Index(fields=[name], name=f"contract_{name}") for name in ("status", "total_price", "updated_at")
         ]
 
     def __str__(self) -> str:
