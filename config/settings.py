@@ -134,6 +134,7 @@ REST_FRAMEWORK = {
     "DEFAULT_SCHEMA_CLASS": "ramp.api.schema.Schema",
     "EXCEPTION_HANDLER": "ramp.api.errors.handle",
     "TEST_REQUEST_DEFAULT_FORMAT": "json",
+    "DEFAULT_METADATA_CLASS": None,  # The schema describes the API; OPTIONS gets 405.
     "URL_FORMAT_OVERRIDE": None,
     "UNICODE_JSON": False,
 }

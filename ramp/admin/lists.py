@@ -5,7 +5,8 @@ from typing import Any
 
 from django.contrib import admin
 from django.contrib.auth.context_processors import PermWrapper
-from django.db.models import QuerySet
+from django.db.models import QuerySet, Value
+from django.db.models.functions import Coalesce
 from django.http import HttpRequest, HttpResponseBase
 from django.template.loader import render_to_string
 from django.urls import reverse
@@ -18,6 +19,7 @@ from ramp.files.tables import Table
 from ramp.reports import exports, filtersets
 from ramp.templatetags.rampledger import age, badge, hold_title, job_outcome, moment, money
 from revenue import roles
+from revenue.fields import ScaledField
 from revenue.models import Contract, Event, Hold, Job, Period, Policy
 
 READ = roles.READ
@@ -93,7 +95,7 @@ class ContractAdmin(WorkbenchAdmin):
     def price(self, obj: Contract) -> str:
         return money(obj.total_price, obj.currency)
 
-    @admin.display(description="Carve moved", ordering="carve_moved")
+    @admin.display(description="Carve moved", ordering=Coalesce("carve_moved", Value(0, ScaledField())))
     def moved(self, obj: Contract) -> str:
         return money(obj.carve_moved, obj.currency)
 

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Iterator
 from typing import Any
 
+from django.conf import settings
 from django.core import exceptions as django
 from django.db import InterfaceError, OperationalError
 from django.http import Http404
@@ -11,6 +12,7 @@ from rest_framework import exceptions
 from rest_framework.response import Response
 
 from ramp.engine.validation import InvalidInput
+from ramp.files.options import show_size
 from ramp.services.errors import Refused
 from ramp.store.revision import PostedRevenue
 
@@ -39,8 +41,11 @@ def handle(problem: Exception, context: dict[str, Any]) -> Response:
         return error(404, "not_found", "There is no such record. Check the id.")
     if isinstance(problem, django.PermissionDenied):
         return error(403, "permission_denied", str(problem))
+    if isinstance(problem, django.RequestDataTooBig):
+        limit = show_size(settings.DATA_UPLOAD_MAX_MEMORY_SIZE)
+        return error(413, "too_large", f"The body is past the limit of {limit}. Upload a file to imports/ instead.")
     if isinstance(problem, django.SuspiciousOperation):
-        return error(413, "too_large", "The request is too large, or has too many parts. Send less at a time.")
+        return error(400, "invalid", "The request has too many parts, or a part that cannot be read.")
     if isinstance(problem, exceptions.APIException):
         headers = {"WWW-Authenticate": "Token"} if problem.status_code == 401 else {}
         if wait := getattr(problem, "wait", None):

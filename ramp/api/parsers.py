@@ -4,8 +4,7 @@ import json
 from decimal import Decimal
 from typing import IO, Any
 
-from django.conf import settings
-from rest_framework.exceptions import APIException, ParseError
+from rest_framework.exceptions import ParseError
 from rest_framework.parsers import JSONParser
 
 from ramp.engine.validation import quoted
@@ -13,17 +12,9 @@ from ramp.engine.validation import quoted
 MAX_DEPTH = 10
 
 
-class TooLarge(APIException):
-    status_code = 413
-    default_code = "too_large"
-
-
 class ExactJSONParser(JSONParser):
     def parse(self, stream: IO[Any], media_type: str | None = None, parser_context: Any = None) -> Any:
-        limit = settings.DATA_UPLOAD_MAX_MEMORY_SIZE
-        body = stream.read(limit + 1)
-        if len(body) > limit:
-            raise TooLarge(f"The body is past the limit of {limit // 2**20} MB. Upload a file to imports/ instead.")
+        body = stream.read()
         too_deep = ParseError(f"The JSON is nested more than the limit of {MAX_DEPTH} levels deep.")
         try:
             data = json.loads(

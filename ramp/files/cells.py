@@ -7,7 +7,7 @@ from typing import Any
 from ramp.engine.validation import Invalid, parse_text, quoted
 from ramp.files.source import NUMBER_CELL, UNCALCULATED
 
-_FORMULA = re.compile(r"'*[=+\-@\t\r＝＋－＠]")
+_FORMULA = re.compile(r"'*(?:[=+\-@\t\r＝＋－＠]|#[A-Z/0]+[!?]?$|(?:NULL|null)$)")
 _ERRORS = {"#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#CALC!"}
 _ROUNDED_ID = re.compile(r"[0-9]([.,][0-9]+)?E\+[0-9]{2}")
 
@@ -29,7 +29,7 @@ class Memo(dict[str, Any]):
 
 
 def escape(text: str) -> str:
-    """For CSV: a leading apostrophe keeps a spreadsheet from running the text. `read_text` takes it off again."""
+    """For CSV: a leading apostrophe keeps text from passing for a formula, error or NULL. `read_text` removes it."""
     return f"'{text}" if _FORMULA.match(text) else text
 
 
@@ -46,16 +46,11 @@ def unwrap(cell: str) -> str:
 
 
 def read_text(cell: str, escaped: bool) -> str:
-    if cell[:1] == "'":
-        if escaped and _FORMULA.match(cell):
-            cell = cell[1:]
-    elif cell[:1] == NUMBER_CELL:
-        cell = cell[1:]
-    elif unwrapped := unwrap(cell):
-        cell = unwrapped if unwrapped[:1].isalnum() else cell
-    else:
-        return ""
-    return parse_text(cell)
+    """`escaped` is for CSV. A workbook keeps text apart from formulas by itself."""
+    if cell[:1] == NUMBER_CELL or (escaped and cell[:1] == "'" and _FORMULA.match(cell)):
+        return parse_text(cell[1:])
+    unwrapped = unwrap(cell)
+    return parse_text(unwrapped if escaped or not unwrapped else cell)
 
 
 def read_id(cell: str, escaped: bool) -> str:

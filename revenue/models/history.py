@@ -1,3 +1,4 @@
+from django.core.serializers.json import DjangoJSONEncoder
 from django.db import models
 from django.utils import timezone
 
@@ -18,7 +19,7 @@ class Event(models.Model):
     door = models.CharField(max_length=7, choices=Door)
     action = models.CharField(max_length=14, choices=Action)
     note = models.TextField(blank=True)
-    changes = models.JSONField(default=dict)
+    changes = models.JSONField(default=dict, encoder=DjangoJSONEncoder)
     policy = models.JSONField(help_text="The allocation policy in force.")
 
     class Meta:

@@ -1,0 +1,146 @@
+"""Every role against every page and action."""
+
+import re
+
+import pytest
+from django.core.files.uploadedfile import SimpleUploadedFile
+from django.db import transaction
+from django.test import Client
+from django.urls import get_resolver, resolve
+
+from ramp.reports.blocks import book_stamp
+from revenue.models import Contract, Event, Hold, Job, Period, Policy
+from tests.cases import DATA, add_form, close, edit_form, store
+from tests.factories import mixed_methods, ramp
+
+RANK = ["anonymous", None, "Viewer", "Analyst", "Controller"]
+R = "/admin/revenue"
+
+
+def upload():
+    return {"file": SimpleUploadedFile("worked.csv", (DATA / "worked.csv").read_bytes())}
+
+
+def book_state():
+    return [list(model.objects.order_by("pk").values()) for model in (Contract, Hold, Event, Job, Period, Policy)]
+
+
+@pytest.fixture
+def requests(web):
+    """The least role, address and any data to post."""
+    good, held = store(ramp()), store(mixed_methods())
+    close("2021-01")
+    hold = held.holds.get()
+    web.post(f"{R}/job/upload/", upload())
+    preview = Job.objects.latest("pk").pk
+    policy = web.get(f"{R}/policy/").context["form"].initial | {"rate_tolerance": "2", "version": 1}
+    web.post(f"{R}/policy/", policy)
+    trial = Job.objects.latest("pk").pk
+    failed = Job.objects.create(kind="reallocate", status="failed", options={"ids": [], "note": ""}).pk
+    contract, versions = f"{R}/contract/{good.pk}", {"version": [f"{c.pk}:{c.version}" for c in (good, held)]}
+    reading = [
+        *("/admin/waterfall/", "/admin/waterfall/?format=xlsx", "/admin/reconcile/", "/admin/knox/authtoken/"),
+        "/admin/waterfall/contracts/?currency=USD&period=2021-Q1",
+        *(f"{R}/{name}/" for name in ("contract", "hold", "event", "job", "period", "policy", "job/template")),
+        *(f"{contract}/export/?as={name}" for name in ("audit.xlsx", "allocations.csv", "waterfall.xlsx")),
+        *(f"{R}/period/journal/?period=2021-01&as={name}" for name in ("", "summary.csv", "detail.xlsx")),
+        *(f"{R}/job/{preview}/{page}/" for page in ("change", "progress", "refused")),
+        *(f"{contract}/change/", f"{contract}/line/{good.lines.first().pk}/", f"{R}/job/{trial}/change/"),
+        *(f"{R}/hold/{hold.pk}/change/", f"{R}/event/{Event.objects.first().pk}/change/"),
+    ]
+    forms = [
+        ("Analyst", f"{R}/contract/add/", add_form(ramp("NEW"))),
+        ("Analyst", f"{R}/contract/{held.pk}/edit/", edit_form(held, line_0_quantity="3")),
+        ("Analyst", f"{R}/contract/{held.pk}/delete/", {"version": held.version}),
+        ("Analyst", f"{R}/contract/hold/?ids={good.pk}", versions | {"comment": "Wait"}),
+        ("Analyst", f"{R}/hold/release/?ids={hold.pk}", versions | {"reason": "other", "comment": "Fine"}),
+        ("Analyst", f"{R}/hold/{hold.pk}/fix/", {"version": held.version, "choice": "term"}),
+        ("Analyst", f"{R}/job/upload/", upload()),
+        ("Controller", f"{R}/period/close/?through=2021-02", {"stamp": book_stamp()}),
+    ]
+    posts = [
+        ("Analyst", f"{contract}/allocate/", {}),
+        ("Analyst", f"{R}/job/{preview}/preview/", {}),
+        ("Analyst", f"{R}/job/{preview}/confirm/", {}),
+        ("Analyst", f"{R}/job/{failed}/resume/", {}),
+        ("Controller", f"{R}/policy/", policy),
+        ("Controller", f"{R}/policy/confirm/{trial}/", {}),
+    ]
+    return [("Viewer", url, None) for url in reading] + [(role, url, None) for role, url, _ in forms] + forms + posts
+
+
+@pytest.mark.parametrize("role", RANK)
+def test_each_role_against_each_page(requests, browser_of, role):
+    client = Client() if role == "anonymous" else browser_of(role)
+    before = book_state()
+    for least, url, data in requests:
+        with transaction.atomic():
+            answer = client.get(url) if data is None else client.post(url, data)
+            if role == "anonymous":
+                assert answer.url.startswith("/admin/login/"), url
+            elif RANK.index(role) < RANK.index(least):
+                assert answer.status_code == 403, url
+            else:
+                assert answer.status_code == (200 if data is None else 302), url
+            wrote = data is not None and RANK.index(role) >= RANK.index(least) and not url.endswith("allocate/")
+            assert (book_state() != before) == wrote, url
+            transaction.set_rollback(True)
+
+
+def test_that_covers_every_page(requests):
+    names = get_resolver().namespace_dict["admin"][1].reverse_dict
+    ours = {name for name in names if isinstance(name, str) and name.startswith(("revenue_", "knox_"))}
+    assert {resolve(url.partition("?")[0]).url_name for _, url, _ in requests} == ours
+
+
+@pytest.mark.parametrize("role", ["Viewer", "Analyst", "Controller"])
+def test_each_role_against_each_list_action(browser_of, role):
+    contract, client = store(mixed_methods()), browser_of(role)
+    for name, pk, writes in (
+        ("contract", contract.pk, {"allocate", "hold"}),
+        ("hold", contract.holds.get().pk, {"release"}),
+    ):
+        offered = set(
+            re.findall(r'<option value="(allocate|hold|release|delete\w+|export\w+)"', client.get(f"{R}/{name}/").text)
+        )
+        exports = {action for action in offered if action.startswith("export")}
+        assert exports
+        assert offered - exports == (set() if role == "Viewer" else writes)
+        for action in exports | writes:
+            answer = client.post(f"{R}/{name}/", {"action": action, "_selected_action": pk, "index": 0}, follow=True)
+            if action in exports:
+                assert "attachment" in answer["Content-Disposition"]
+            else:
+                assert ("No action selected" in answer.text) == (role == "Viewer")
+    assert Job.objects.exists() == (role != "Viewer")
+
+
+def test_nobody_can_edit_figures_or_history(admin_client):
+    contract = store(ramp())
+    before = book_state()
+    admin_client.post(
+        f"{R}/contract/{contract.pk}/edit/", edit_form(contract, line_0_net_revenue="1") | {"status": "released"}
+    )
+    for page in ("change", "delete"):
+        admin_client.post(f"{R}/event/{contract.events.get().pk}/{page}/", {"actor": "x", "post": "yes"})
+    assert book_state() == before
+
+
+def test_a_controller_cannot_manage_users(web):
+    assert web.get("/admin/auth/user/").status_code == 403
+
+
+def test_an_administrator_adds_a_user_with_a_role(admin_client, django_user_model):
+    form = admin_client.get("/admin/auth/user/add/").context["adminform"].form
+    analyst, password = form.fields["groups"].queryset.get(name="Analyst"), "correct horse battery"
+    data = {"username": "new", "password1": password, "password2": password, "is_staff": "on", "groups": analyst.pk}
+    admin_client.post("/admin/auth/user/add/", data)
+    assert django_user_model.objects.get(username="new").has_perm("revenue.release_hold")
+
+
+def test_failed_logins_are_throttled(client, django_user_model):
+    django_user_model.objects.create_user("known", password="the right one", is_staff=True)
+    for _ in range(5):
+        client.post("/admin/login/", {"username": "known", "password": "wrong"})
+    answer = client.post("/admin/login/", {"username": "known", "password": "the right one"})
+    assert (answer.status_code, "Too many failed sign-ins" in answer.text) == (429, True)

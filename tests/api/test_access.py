@@ -1,0 +1,98 @@
+from datetime import timedelta
+
+import pytest
+from django.core.files.uploadedfile import SimpleUploadedFile
+from django.db import transaction
+from django.utils import timezone
+from knox.models import AuthToken
+from rest_framework.test import APIClient
+from rest_framework.throttling import UserRateThrottle
+
+from revenue.models import Job
+from tests.admin.test_roles import RANK, book_state
+from tests.cases import DATA, store, succeed
+from tests.factories import LineValues, UserFactory, mixed_methods, ramp
+
+METHODS = ("get", "post", "put", "patch", "delete")
+
+
+@pytest.fixture
+def operations(db):
+    """For each route and method: the least role, the id to use and the body."""
+    contract = store(mixed_methods())
+    line, hold = contract.lines.first().pk, contract.holds.get().pk
+    succeed("import_lines", DATA / "amendment.before.csv")
+    imported = Job.objects.get().pk
+    failed = Job.objects.create(kind="reallocate", status="failed", options={"ids": [], "note": ""}).pk
+    lists = ("contracts", "lines", "holds", "history", "imports", "jobs", "periods", "journal", "journal/summary")
+    reads = dict.fromkeys((*lists, "policy", "waterfall", "periods/preview"))
+    reads |= dict.fromkeys(("contracts/{id}", "contracts/{id}/waterfall", "contracts/{id}/history"), contract.pk)
+    reads |= dict.fromkeys(("imports/{id}", "imports/{id}/refused", "jobs/{id}"), imported)
+    reads |= {"lines/{id}": line, "holds/{id}": hold}
+    return {(route, "get"): ("Viewer", pk, None) for route, pk in reads.items()} | {
+        ("preview", "post"): ("Viewer", None, ramp()),
+        ("contracts", "post"): ("Analyst", None, ramp()),
+        **{("contracts/{id}", method): ("Analyst", contract.pk, ramp()) for method in METHODS[2:]},
+        ("contracts/{id}/allocate", "post"): ("Analyst", contract.pk, {}),
+        ("lines", "post"): ("Analyst", None, LineValues(year=2023, contract=contract.pk)),
+        **{("lines/{id}", method): ("Analyst", line, LineValues(line_id="New")) for method in METHODS[2:]},
+        ("holds", "post"): ("Analyst", None, {"contract": contract.pk, "comment": "Wait"}),
+        ("holds/{id}/release", "post"): ("Analyst", hold, {"reason": "other", "comment": "Fine"}),
+        ("imports", "post"): ("Analyst", None, {"file": SimpleUploadedFile("in.csv", b"x")}),
+        ("jobs/{id}/resume", "post"): ("Analyst", failed, {}),
+        **{("policy", method): ("Controller", None, {"rate_tolerance": 2}) for method in ("put", "patch")},
+        ("periods", "post"): ("Controller", None, {"period": "2021-01"}),
+    }
+
+
+@pytest.mark.parametrize("role", RANK)
+def test_each_role_against_each_route_and_method(operations, api_of, role):
+    client, before = APIClient() if role == "anonymous" else api_of(role), book_state()
+    for route, pk in {route: pk for (route, _), (_, pk, _) in operations.items()}.items():
+        for method in METHODS:
+            least, _, body = operations.get((route, method), (None, None, {}))
+            url = f"/api/v1/{route.format(id=pk)}/" + "?period=2021-01" * (route == "periods/preview")
+            options = {"format": "multipart"} if (route, method) == ("imports", "post") else {}
+            with transaction.atomic():
+                answer = getattr(client, method)(url, body, **options)
+                if least and RANK.index(role) >= RANK.index(least):
+                    assert 200 <= answer.status_code < 300, (method, url, answer.text)
+                else:
+                    expected = [401] if role == "anonymous" else [403] if least else [403, 405]
+                    assert answer.status_code in expected, (method, url)
+                    assert answer.json()["error"].keys() == {"code", "message", "fields"}
+                    assert book_state() == before
+                transaction.set_rollback(True)
+
+
+def test_that_covers_the_whole_schema(operations, api):
+    paths = api.get("/api/v1/schema/", HTTP_ACCEPT="application/json").json()["paths"]
+    assert {(path[len("/api/v1/") : -1], method) for path in paths for method in paths[path]} == operations.keys()
+
+
+def test_only_the_login_page_and_the_health_check_are_open(client, db):
+    assert client.get("/health/").json() == {"status": "ok"}
+    assert client.get("/admin/login/").status_code == 200
+    assert client.get("/api/v1/schema/").status_code == client.get("/api/v1/nothing/").status_code == 401
+    assert client.get("/api/v1/docs/").url.startswith("/admin/login/")
+
+
+def test_a_browser_login_works(web):
+    assert web.get("/api/v1/contracts/").json() == {"next": None, "previous": None, "results": []}
+
+
+def test_tokens_are_hashed_and_expire(db):
+    (token,) = succeed("create_token", UserFactory(role="Viewer").username).out.splitlines()
+    assert token not in str(list(AuthToken.objects.values()))
+    client = APIClient(headers={"Authorization": f"Token {token}"})
+    assert client.get("/api/v1/policy/").status_code == 200
+    AuthToken.objects.update(expiry=timezone.now() - timedelta(seconds=1))
+    assert client.get("/api/v1/policy/").status_code == 401
+    assert APIClient(headers={"Authorization": "Token ÿ\0"}).get("/api/v1/policy/").status_code == 401
+
+
+def test_requests_are_throttled(api, monkeypatch):
+    monkeypatch.setattr(UserRateThrottle, "THROTTLE_RATES", {"user": "2/minute"})
+    answers = [api.get("/api/v1/policy/") for _ in range(3)]
+    assert [answer.status_code for answer in answers] == [200, 200, 429]
+    assert (answers[2].json()["error"]["code"], "Retry-After" in answers[2]) == ("throttled", True)

@@ -1,0 +1,43 @@
+import pytest
+from playwright.sync_api import sync_playwright
+
+from tests.cases import DATA
+from tests.conftest import need_program
+from tests.installation import PASSWORD
+
+
+@pytest.fixture
+def sign_in(site):
+    """A page in Chromium. Any console error, or request to another host, fails the test."""
+    chromium = need_program("chromium", "chromium-browser", "google-chrome")
+    for name in ("worked", "holds"):
+        site.run("import_lines", DATA / f"{name}.csv")
+    site.add_users(viewer="Viewer", analyst="Analyst", controller="Controller")
+    site.serve()
+    with sync_playwright() as playwright:
+        quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+        browser = playwright.chromium.launch(executable_path=chromium, args=quiet)
+        problems = []
+
+        def keep_local(route):
+            if route.request.url.startswith(f"{site.url}/"):
+                return route.continue_()
+            problems.append(f"request to {route.request.url}")
+            return route.abort()
+
+        def open_page(username):
+            page = browser.new_page(viewport={"width": 1280, "height": 800}, base_url=site.url)
+            page.problems = problems
+            page.route("**", keep_local)
+            page.on("console", lambda message: message.type == "error" and problems.append(message.text))
+            page.on("pageerror", lambda error: problems.append(str(error)))
+            page.goto("/")
+            page.get_by_label("Username").fill(username)
+            page.get_by_label("Password").fill(PASSWORD)
+            page.keyboard.press("Enter")
+            page.wait_for_url(f"{site.url}/admin/")
+            return page
+
+        yield open_page
+        browser.close()
+    assert problems == []

@@ -1,0 +1,101 @@
+import json
+import re
+import subprocess
+
+import pytest
+import requests
+
+from ramp.services.demo import load_demo
+from revenue.choices import HoldCode
+from revenue.models import Contract, Hold, Period
+from tests.cases import DATA, as_rows, command, store, succeed, write_csv
+from tests.factories import UserFactory, ramp
+from tests.installation import Installation, kill
+
+
+def test_the_table_has_totals_and_holds():
+    table = succeed("allocate", DATA / "holds.csv", "--format", "table", "--waterfall").out
+    assert re.search(r"Total +1,500.10 +1,500.10 +1,500.10 +0.00", table)
+    assert "Hold METHOD_MISMATCH: Ramp A mixes Term and Volume.\n  A.1: Term; A.2: Volume\n  Set every line" in table
+
+
+def test_the_table_shows_markup_as_text(tmp_path):
+    path = write_csv(tmp_path / "in.csv", as_rows(ramp(customer="[bold]x[/bold] :smile:", first={"line_id": "[/red]"})))
+    table = succeed("allocate", path, "--format", "table").out
+    assert "[bold]x[/bold] :smile:" in table
+    assert "[/red]" in table
+
+
+def test_json_has_amounts_as_strings_and_null_for_what_does_not_apply():
+    rows = json.loads(succeed("allocate", DATA / "worked.csv", "--format", "json").out)
+    row = next(row for row in rows if row["line_id"] == "DEVICE")
+    assert (row["net_revenue"], row["relative_alloc_pct"]) == ("3176.47", "52.94117647")
+    assert row["ramp_alloc_pct"] is row["end_date"] is row["hold_codes"] is None
+
+
+def test_policy_flags():
+    rows = command(
+        "allocate", DATA / "holds.csv", "--method", "term", "--rate-tolerance", 50, "--ssp-fallback", "sell_price"
+    ).rows
+    assert {row["contract"] for row in rows if not row["hold_codes"]} == {"METHOD-BY-DEFAULT", "NO-SSP", "RATE"}
+
+
+def test_an_unknown_contract_is_named(db):
+    store(ramp())
+    for arguments in (("reallocate", "RC-A", "RC-Z"), ("export", "holds", "--contract", "RC-Z")):
+        assert command(*arguments) == (1, "", "There is no contract 'RC-Z'. Check the number.")
+
+
+def test_allocate_leaves_nothing_behind(tmp_path):
+    site = Installation(tmp_path)
+    site.env |= {"RAMPLEDGER_HOME": str(tmp_path / "unused"), "DATABASE_URL": "not a database"}
+    assert "9421.20" in site.run("allocate", DATA / "worked.csv").stdout
+    assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [("alocate",), ("allocate",), ("close_period", "2024-13"), ("allocate", "x", "--rate-tolerance", "nan")],
+)
+def test_a_wrong_call_exits_with_2(tmp_path, arguments):
+    assert "Traceback" not in Installation(tmp_path).run(*arguments, expect=2).stderr
+
+
+def test_a_close_asks_first(site):
+    site.run("import_lines", DATA / "worked.csv")
+    assert "Nothing was closed" in site.run("close_period", "2019-01", expect=1, stdin=subprocess.DEVNULL).stderr
+    assert "Closed 2019-01" in site.run("close_period", "2019-01", input="yes\n").stdout
+
+
+def test_the_demo_has_every_hold_closed_months_and_an_amended_ramp(db):
+    load_demo(UserFactory(role="Controller"))
+    assert sorted(Hold.objects.filter(status="open").values_list("code", flat=True)) == sorted(HoldCode.values)
+    assert Period.objects.filter(status="closed").count() == 10
+    assert Contract.objects.filter(status="allocated", treatment="prospective").exists()
+    succeed("verify")
+
+
+def test_the_demo_runs_twice_beside_the_real_database(tmp_path):
+    passwords = set()
+    with Installation(tmp_path) as site:
+        for _ in range(2):
+            url = site.serve("demo")
+            passwords.add(re.search(r"Password: (\S+)", site.server.log())[1])
+            assert requests.get(f"{url}/static/rampledger/workbench.css").status_code == 200
+            kill(site.server)
+    assert len(passwords) == 2
+    assert not (tmp_path / "rampledger.sqlite3").exists()
+
+
+def test_the_production_settings_pass_djangos_checks(tmp_path):
+    site = Installation(tmp_path)
+    site.env |= {"RAMPLEDGER_HTTPS": "1", "ALLOWED_HOSTS": "revenue.example.com"}
+    assert "no issues" in site.run("check", "--deploy", "--fail-level", "WARNING").stdout
+
+
+def test_behind_a_tls_proxy(site):
+    site.env["RAMPLEDGER_HTTPS"] = "1"
+    login = f"{site.serve()}/admin/login/"
+    assert requests.get(login, allow_redirects=False).status_code == 301
+    answer = requests.get(login, headers={"X-Forwarded-Proto": "https"}, allow_redirects=False)
+    assert (answer.status_code, "Secure" in answer.headers["Set-Cookie"]) == (200, True)

@@ -1,0 +1,74 @@
+import os
+import shutil
+
+import pytest
+from django.core.cache import cache
+from django.test import Client
+from hypothesis import HealthCheck, settings
+from rest_framework.test import APIClient
+
+from ramp.services.tokens import create_token
+from tests.factories import UserFactory
+from tests.installation import POSTGRES_URL, Installation
+
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+def need_program(*names):
+    """A missing program skips a test on a developer's machine, and fails it in CI."""
+    if found := next(filter(None, map(shutil.which, names)), None):
+        return found
+    message = f"{names[0]} is not installed"
+    return pytest.fail(message) if os.environ.get("CI") else pytest.skip(message)
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("postgres") and not POSTGRES_URL:
+        pytest.skip("needs PostgreSQL: set TEST_DATABASE_URL")
+
+
+@pytest.fixture(autouse=True)
+def _unthrottled():
+    cache.clear()
+
+
+@pytest.fixture
+def browser_of(db):
+    def signed_in(role):
+        client = Client()
+        client.user = UserFactory(role=role)
+        client.force_login(client.user, "django.contrib.auth.backends.ModelBackend")
+        return client
+
+    return signed_in
+
+
+@pytest.fixture
+def api_of(db):
+    def with_token(role):
+        client = APIClient()
+        client.user = UserFactory(role=role)
+        client.credentials(HTTP_AUTHORIZATION=f"Token {create_token(client.user, 1)}")
+        return client
+
+    return with_token
+
+
+@pytest.fixture
+def web(browser_of):
+    return browser_of("Controller")
+
+
+@pytest.fixture
+def api(api_of):
+    return api_of("Controller")
+
+
+@pytest.fixture
+def site(tmp_path):
+    with Installation(tmp_path / "site", postgres=bool(POSTGRES_URL)) as installation:
+        installation.run("migrate")
+        yield installation

@@ -1,0 +1,88 @@
+from datetime import date, timedelta
+from fractions import Fraction
+
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from ramp.engine.allocation import allocate
+from ramp.engine.amounts import FINE_ONE, MINOR_UNIT, MONEY_PLACES, rounded, split
+from ramp.engine.inputs import Rules, SalesLine
+from ramp.engine.review import review
+from ramp.engine.schedule import Earning, schedule, spread
+from ramp.engine.validation import parse_money, parse_uniform
+from ramp.reports.explanation import Explainer
+
+RULES = st.builds(
+    Rules,
+    relative_pool=st.sampled_from(["ramp_lines", "whole_contract"]),
+    average_pricing_method=st.sampled_from(["term", "volume"]),
+    ssp_fallback=st.sampled_from(["none", "sell_price"]),
+)
+
+
+@st.composite
+def contracts(draw):
+    currency = draw(st.sampled_from(["USD", "JPY", "KWD"]))
+    lines = []
+    for ref in draw(st.lists(st.sampled_from(["A", "B", "C", ""]), min_size=1, max_size=4, unique=True)):
+        method, flag = draw(st.sampled_from(["", "term", "volume"])), draw(st.sampled_from("YN"))
+        for position in range(draw(st.integers(1, 4))):
+            start = date(2023, 1, 1) + timedelta(draw(st.integers(0, 900)))
+            end = start + timedelta(draw(st.integers(0, 800)))
+            price = draw(st.integers(-1000 if position else 0, 10**9)) * MINOR_UNIT[currency]
+            quantity, ssp = draw(st.integers(1, 10**6)) * FINE_ONE // 100, draw(st.integers(1, 10**20))
+            values = (start, end, quantity, price, None, ssp, None, ref, method, flag, "")
+            lines.append(SalesLine(f"{ref}.{position}", "", "", "", *values))
+    return lines, currency
+
+
+@settings(max_examples=500)
+@given(
+    st.integers(-(10**12), 10**12),
+    st.lists(st.integers(-50, 10**6), min_size=1, max_size=30),
+    st.sampled_from([1, 100]),
+)
+def test_a_split_ties_and_stays_within_one_unit_of_exact(units, weights, unit):
+    parts = split(units * unit, weights, unit)
+    if sum(weights) == 0:
+        assert not any(parts)
+        return
+    assert sum(parts) == units * unit
+    for part, weight in zip(parts, weights, strict=True):
+        assert part % unit == 0
+        assert abs(part - Fraction(units * unit * weight, sum(weights))) < unit
+
+
+@settings(max_examples=200)
+@given(contracts(), RULES, st.randoms(use_true_random=False))
+def test_totals_tie_in_any_row_order(contract, rules, random):
+    lines, currency = contract
+    result = allocate(lines, currency, rules)
+    again = allocate(random.sample(lines, len(lines)), currency, rules)
+    assert (again.figures, again.findings, review(again)) == (result.figures, result.findings, review(result))
+    if result.blocked:
+        assert {figures.net_revenue for figures in result.figures} == {None}
+        return
+    assert sum(figures.net_revenue for figures in result.figures) == sum(line.price for line in lines)
+    for name in ("carve", "relative_carve", "ramp_carve"):
+        assert sum(getattr(figures, name) for figures in result.figures) == 0
+    explainer = Explainer(result, as_sold=False)
+    for row, figures in zip(result.sheet.rows, result.figures, strict=True):
+        entries = schedule(Earning.of(row.line, figures), MINOR_UNIT[currency])
+        assert (sum(entry[1] for entry in entries), sum(entry[2] for entry in entries)) == (row.price, figures.carve)
+        (shown,) = (step.result for step in explainer.steps(row) if step.title == "Net revenue")
+        assert parse_money(shown.replace(",", "")) == figures.net_revenue
+
+
+@given(st.integers(-(10**9), 10**9), st.lists(st.integers(1, 31), min_size=1, max_size=14))
+def test_each_month_but_the_last_is_rounded_half_away_from_zero(cents, days):
+    assert spread(cents * 100, days, 100)[:-1] == [
+        rounded(Fraction(cents * 100 * n, sum(days)), 100) for n in days[:-1]
+    ]
+
+
+@settings(max_examples=300)
+@given(st.lists(st.from_regex(r"-?[0-9]{0,14}(\.[0-9]{2}|\.[0-9]{0,5})?", fullmatch=True), min_size=1, max_size=3))
+def test_amounts_parsed_together_are_as_parsed_alone(cells):
+    together = parse_uniform("\0".join(cells), "\0", MONEY_PLACES)
+    assert together is None or together == [parse_money(cell) for cell in cells]

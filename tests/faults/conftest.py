@@ -1,0 +1,34 @@
+import pytest
+
+from tests.books import write_book
+from tests.installation import Installation
+
+LINES = 70_000
+MONTH = "2023-06"
+
+
+def book_of(site):
+    """Every stored figure and posting, and how many history entries and holds there are."""
+    site.run("verify")
+    joined = "revenue_contract c JOIN revenue_line l ON l.contract_id = c.id"
+    posted = f"{joined} JOIN revenue_posting p ON p.line_id = l.id"
+    return {
+        "lines": sorted(site.sql(f"SELECT c.number, l.line_id, c.status, l.net_revenue, l.carve FROM {joined}")),
+        "postings": sorted(site.sql(f"SELECT l.line_id, period, contractual, adjustment FROM {posted}")),
+        "counts": (site.count("revenue_event"), site.count("revenue_hold")),
+    }
+
+
+@pytest.fixture(scope="session")
+def big_file(tmp_path_factory):
+    return write_book(tmp_path_factory.mktemp("book") / "book.csv", LINES)
+
+
+@pytest.fixture(scope="session")
+def undisturbed(big_file, tmp_path_factory):
+    """The book after an import and after a close that nothing got in the way of."""
+    site = Installation(tmp_path_factory.mktemp("undisturbed"))
+    site.run("import_lines", big_file, "--processes", 1)
+    imported = book_of(site)
+    site.run("close_period", MONTH, "--no-input", "--processes", 1)
+    return {"imported": imported, "closed": book_of(site)}

@@ -1,0 +1,72 @@
+"""Files that are no use, or past a limit, are refused by a process that has little memory to do it in."""
+
+import sys
+import zipfile
+
+import pytest
+
+from ramp.files import options
+from tests.files.test_reading import CLEAN, HEADER, workbook
+from tests.installation import Installation
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the memory cap needs Linux")
+GOOD_WORKBOOK = workbook(lambda book, sheet: None)
+
+
+def inflated(part, megabytes):
+    def write(path):
+        path.write_bytes(GOOD_WORKBOOK)
+        with (
+            zipfile.ZipFile(path, "a", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
+            archive.open(part, "w", force_zip64=True) as out,
+        ):
+            for _ in range(megabytes):
+                out.write(b" " * 2**20)
+
+    return write
+
+
+def sparse(path):
+    with path.open("wb") as file:
+        file.truncate(options.MAX_FILE_BYTES + 2**29)
+
+
+FILES = {
+    "empty": (lambda: b"", "The file is empty"),
+    "header only": (lambda: HEADER.encode(), "has a header and no lines"),
+    "pdf": (lambda: b"%PDF-1.7\n\xe2\xe3", "The file is a PDF"),
+    "binary": (lambda: b"\x89PNG\r\n\x1a\n" + bytes(range(256)), "Save"),
+    "damaged workbook": (lambda: GOOD_WORKBOOK[:2000], "The workbook is damaged"),
+    "damaged xls": (lambda: b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1" + b"\1" * 900, "The workbook is damaged"),
+    "columns": (lambda: (HEADER + ",x" * options.MAX_COLUMNS).encode(), "limit of 2,000 columns"),
+    "far cell": (lambda: workbook(lambda book, sheet: sheet.write("XFD9", "x")), "limit of 2,000 columns"),
+    "cell": (lambda: CLEAN.replace("Möwe", "x" * 40_000).encode(), "limit of 32,767 characters"),
+    "one endless line": (lambda: b"x," * 5_000_000, "longer than 4 MB"),
+    "rows": (lambda: CLEAN.encode() + b"\n" * options.MAX_ROWS, "limit of 5,000,000 rows"),
+    "lines": (
+        lambda: "\n".join([HEADER, *(f"K,{n},,2024-01-01,,1,5," for n in range(10_001))]).encode(),
+        "has 10,001 lines and the limit is 10,000",
+    ),
+    "file size": (sparse, "the limit is 4 GB"),
+    "unpacked size": (inflated("xl/media/padding.bin", 2049), "unpacks to more than the limit of 2 GB"),
+    "texts": (inflated("xl/sharedStrings2.xml", 129), "texts unpack to more than the limit of 128 MB"),
+    "one endless row": (inflated("xl/worksheets/sheet9.xml", 20), "A single row unpacks"),
+}
+
+
+def cap_memory():
+    import resource
+
+    resource.setrlimit(resource.RLIMIT_DATA, (400 * 2**20,) * 2)
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_a_clear_refusal_under_a_memory_cap(tmp_path, name):
+    (make, message), path = FILES[name], tmp_path / "file"
+    make(path) if make.__code__.co_argcount else path.write_bytes(make())
+    site = Installation(tmp_path / "site")
+    site.env["OPENBLAS_NUM_THREADS"] = "1"  # openpyxl loads numpy if it is there, which reserves memory for each core.
+    refusal = site.run("allocate", path, expect=1, preexec_fn=cap_memory).stderr
+    path.unlink()
+    assert message in refusal
+    assert "Traceback" not in refusal

@@ -1,0 +1,120 @@
+"""A seeded walk through everything that can happen to a book."""
+
+from collections import Counter
+from decimal import Decimal
+
+from django.db import transaction
+from hypothesis import settings
+from hypothesis import strategies as st
+from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule, run_state_machine_as_test
+
+from ramp.engine.months import add_months
+from ramp.reports.book_waterfall import Selection, book_waterfall
+from ramp.services.contracts import save_line
+from ramp.services.holds import apply_holds, release_holds
+from ramp.services.jobs.runner import run
+from ramp.services.policy import change_policy
+from revenue.models import Amendment, Contract, Hold, Line
+from tests.cases import SYSTEM, close, command, store, succeed
+from tests.factories import LineValues, ramp
+
+PICK = st.integers(0, 50)
+TREATMENT = st.sampled_from(["retrospective", "prospective"])
+EDITS = st.one_of(
+    st.fixed_dictionaries({"ext_sell_price": st.integers(-300, 9000), "quantity": st.integers(1, 40)}),
+    st.fixed_dictionaries({"ext_sell_price": st.integers(3000, 9000), "ext_ssp_price": st.integers(0, 9000)}),
+    st.fixed_dictionaries({"end_date": st.sampled_from(["2023-01-31", "2023-08-15"])}),
+    st.fixed_dictionaries({"avg_pricing_method": st.sampled_from(["", "term", "volume"])}),
+    st.just({"ext_sell_price": 0, "quantity": 0}),
+)
+POLICIES = st.sampled_from(
+    [
+        {"average_pricing_method": "term"},
+        {"relative_pool": "whole_contract"},
+        {"ramp_allocation_enabled": False},
+        {"ramp_allocation_enabled": True},
+        {"rate_tolerance": "0"},
+        {"revenue_account": "4100"},
+    ]
+)
+seen = Counter()
+
+
+def one_of(queryset, pick):
+    records = list(queryset.order_by("pk"))
+    return records[pick % len(records)] if records else None
+
+
+class Book(RuleBasedStateMachine):
+    def __init__(self):
+        super().__init__()
+        self.atomic = transaction.atomic()
+        self.atomic.__enter__()
+        self.month, self.journal, self.posted = "2020-12", [], []
+
+    def teardown(self):
+        seen.update(Amendment.objects.values_list("treatment", flat=True))
+        seen.update(Hold.objects.values_list("status", flat=True))
+        transaction.set_rollback(True)
+        self.atomic.__exit__(None, None, None)
+
+    @initialize()
+    def open_the_book(self):
+        for currency in ("USD", "JPY"):
+            values = ramp(currency, currency=currency)
+            values["lines"] += [LineValues(line_id="B", ramp_deal_ref="B"), LineValues(line_id="X", ramp_deal_ref="")]
+            store(values | {"lines": [line | {"ext_ssp_price": 1700} for line in values["lines"]]})
+        self.close_months(2)
+
+    @rule(pick=PICK, values=EDITS, treatment=TREATMENT)
+    def edit_or_cancel(self, pick, values, treatment):
+        line = one_of(Line.objects, pick)
+        save_line(line.contract_id, line.pk, values | {"treatment": treatment}, by=SYSTEM)
+
+    @rule(pick=PICK, year=st.integers(2020, 2022), treatment=TREATMENT)
+    def add_a_line(self, pick, year, treatment):
+        values = LineValues(year=year, line_id=f"N{Line.objects.count()}", ext_ssp_price=900, treatment=treatment)
+        save_line(one_of(Contract.objects, pick).pk, None, values, by=SYSTEM)
+
+    @rule(pick=PICK)
+    def hold_or_release(self, pick):
+        if hold := one_of(Hold.objects.filter(status="open"), pick):
+            release_holds([hold], by=SYSTEM, reason="other", comment="Accepted")
+        else:
+            apply_holds([one_of(Contract.objects, pick).pk], by=SYSTEM, comment="Wait")
+
+    @rule(values=POLICIES)
+    def change_the_policy(self, values):
+        if job := change_policy(values, by=SYSTEM):
+            run(job)
+
+    @rule(count=st.integers(1, 4))
+    def close_months(self, count):
+        held = set(Contract.objects.filter(status="on_hold").values_list("number", flat=True))
+        self.month = min(add_months(self.month, count), "2024-12")
+        close(self.month)
+        journal = command("export", "journal").rows
+        assert journal[: len(self.journal)] == self.journal
+        assert not held & {row["contract"] for row in journal[len(self.journal) :]}
+        self.journal = journal
+        self.posted = [row for row in command("export", "waterfall").rows if row["state"] == "posted"]
+
+    @invariant()
+    def the_book_holds_together(self):
+        waterfall = command("export", "waterfall").rows
+        assert command("export", "journal").rows == self.journal
+        assert sorted(str(row) for row in waterfall if row["period"] <= self.month) == sorted(map(str, self.posted))
+        balance = Counter()
+        for row in self.journal:
+            balance[row["period"], row["currency"]] += Decimal(row["debit"]) - Decimal(row["credit"])
+        assert not any(balance.values())
+        totals = {report.currency: report.total.total for report in book_waterfall(Selection(), "year")}
+        for contract in Contract.objects.exclude(status="on_hold"):
+            life = sum(Decimal(row["net_revenue"]) for row in waterfall if row["contract"] == contract.number)
+            assert life == sum(line.ext_sell_price for line in contract.lines.all()) == totals.get(contract.currency, 0)
+        succeed("verify")
+
+
+def test_closed_months_stand_journals_balance_and_revenue_equals_price(db):
+    run_state_machine_as_test(Book, settings=settings(max_examples=15, stateful_step_count=20))
+    assert {"retrospective", "prospective", "open", "released"} <= seen.keys()

@@ -1,0 +1,12 @@
+import subprocess
+import sys
+import zipfile
+
+from tests.installation import ROOT
+
+
+def test_the_wheel_carries_templates_static_files_and_samples(tmp_path):
+    subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=ROOT, check=True)
+    names = set(zipfile.ZipFile(next(tmp_path.glob("*.whl"))).namelist())
+    templates = {f"ramp/{path.relative_to(ROOT).as_posix()}" for path in (ROOT / "templates").rglob("*.html")}
+    assert templates | {"ramp/static/rampledger/workbench.css", "ramp/samples/demo.csv", "config/celery.py"} <= names
