@@ -9,6 +9,7 @@ from ramp.files.source import NUMBER_CELL, UNCALCULATED
 
 _FORMULA = re.compile(r"'*(?:[=+\-@\t\r＝＋－＠]|#[A-Z/0]+[!?]?$|(?:NULL|null)$)")
 _ERRORS = {"#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#CALC!"}
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _ROUNDED_ID = re.compile(r"[0-9]([.,][0-9]+)?E\+[0-9]{2}")
 
 
@@ -31,6 +32,11 @@ class Memo(dict[str, Any]):
 def escape(text: str) -> str:
     """For CSV: a leading apostrophe keeps text from passing for a formula, error or NULL. `read_text` removes it."""
     return f"'{text}" if _FORMULA.match(text) else text
+
+
+def narrowed(cell: str) -> str:
+    """Full-width digits and letters, as East Asian keyboards type them, in their usual form."""
+    return cell if cell.isascii() else cell.translate(_FULL_WIDTH)
 
 
 def unwrap(cell: str) -> str:

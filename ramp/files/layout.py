@@ -11,7 +11,7 @@ from functools import lru_cache, partial
 from typing import Any
 
 from ramp.engine.validation import PARSERS, parse_currency, parse_date, parse_fine
-from ramp.files.cells import read_id, read_ramp_ref, read_text, unwrap
+from ramp.files.cells import narrowed, read_id, read_ramp_ref, read_text, unwrap
 from ramp.files.dates import read_date
 from ramp.files.headers import RESULT_NAMES
 from ramp.files.numbers import read_number
@@ -74,7 +74,7 @@ class Layout:
         if column in ("customer", "product", "charge_segment"):
             return partial(read_text, escaped=escaped)
         parse = parse_currency if column == "currency" else PARSERS[column]
-        return lambda cell: parse(unwrap(cell.removeprefix(NUMBER_CELL)))
+        return lambda cell: parse(narrowed(unwrap(cell.removeprefix(NUMBER_CELL))))
 
     def _number_reader(self, column: str) -> Callable[[str], Any]:
         parse, mark = PARSERS.get(column, parse_fine), self.decimal

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ramp.engine.amounts import DECIMALS
 from ramp.engine.validation import Invalid, quoted
-from ramp.files.cells import unwrap
+from ramp.files.cells import narrowed, unwrap
 from ramp.files.options import FileRefused
 from ramp.files.source import NUMBER_CELL
 
@@ -45,7 +45,7 @@ class Written(NamedTuple):
 
 
 def _undress(text: str) -> Written | None:
-    match = _DRESSED.fullmatch(text.translate(_SPELLING)) if len(text) < 100 else None
+    match = _DRESSED.fullmatch(narrowed(text).translate(_SPELLING)) if len(text) < 100 else None
     if not match:
         return None
     signs = match["a"] + match["b"] + match["c"] + match["d"]
@@ -57,7 +57,7 @@ def _undress(text: str) -> Written | None:
 
 def read_number(cell: str, mark: str, dash_is_zero: bool = False) -> str:
     """The cell as a plain decimal. What is no number at all is left for validation to refuse in its usual words."""
-    if cell.isdigit():
+    if cell.isdigit() and cell.isascii():
         return cell
     if cell[:1] == NUMBER_CELL:
         return _without_noise(cell[1:])
@@ -106,8 +106,8 @@ def wrong_symbol(cell: str, currency: str) -> str:
 class DecimalEvidence:
     """Gathers from the whole file what tells a decimal dot from a decimal comma."""
 
-    def __init__(self, comma_separated: bool) -> None:
-        self.comma_separated = comma_separated
+    def __init__(self, delimiter: str) -> None:
+        self.delimiter = delimiter
         self.proof: dict[str, str] = {}
         self.either = self.doubtful = ""
 
@@ -130,11 +130,12 @@ class DecimalEvidence:
 
     def _in_doubt(self, written: Written, currency: str, is_price: bool) -> bool:
         """For 1,234 or 1.234. Those who write a decimal comma separate with semicolons, and put no $ or £ first."""
-        if not self.comma_separated and written.symbol not in ("$", "£", "¥"):
-            return True
+        signed = written.symbol in ("$", "£", "¥")
         three_decimals = DECIMALS.get(currency.strip().upper(), 2) >= 3
         if "," in written.digits:
-            return three_decimals
+            return three_decimals or (self.delimiter == ";" and not signed)
+        if self.delimiter != "," and not signed:
+            return True
         return is_price and not three_decimals and written.digits.endswith("0")
 
     def decide(self) -> tuple[str, list[str]]:

@@ -105,7 +105,7 @@ def _layout(source: Source, columns: dict[str, int], options: ReadOptions) -> La
 
 def _read(scanned: ScannedFile, source: Source, rows: DataRows, progress: Progress | None) -> None:
     layout, notes = scanned.layout, scanned.notes
-    dates, decimals = DateEvidence(), DecimalEvidence(source.delimiter == ",")
+    dates, decimals = DateEvidence(), DecimalEvidence(source.delimiter)
     ends = EndDateEvidence(layout)
     count = 0
     for columns in rows:

@@ -13,6 +13,7 @@ from pathlib import Path
 from tests.books import write_book
 from tests.installation import POSTGRES_URL, Installation
 
+PANDAS_SCRIPT = Path(__file__).with_name("pandas_script.py")
 PAGES = (
     "/admin/",
     "/admin/revenue/contract/",
@@ -68,9 +69,7 @@ def imports(scratch, sizes, repeats):
         book, runs = write_book(scratch / f"{lines}.csv", lines), []
         for _ in range(repeats):
             (scratch / "pandas.db").unlink(missing_ok=True)
-            script = measure(
-                [sys.executable, Path(__file__).with_name("pandas_script.py"), book, scratch / "pandas.db"]
-            )
+            script = measure([sys.executable, PANDAS_SCRIPT, book, scratch / "pandas.db"])
             single = ours(fresh(scratch / "site"), "import_lines", book, "--processes", 1)
             runs.append((*ours(fresh(scratch / "site"), "import_lines", book), single[0], *script))
         seconds, memory, single, script, script_memory = map(statistics.median, zip(*runs, strict=True))

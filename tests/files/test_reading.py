@@ -68,6 +68,8 @@ SAME = {
     "thousands": respelt(numbers=("1,234.50", "$40,000")),
     "decimal comma": respelt(numbers=("1.234,50", "40.000"), delimiter=";"),
     "spaces": respelt(numbers=("1 234,50", "40\u00a0000"), delimiter="\t"),
+    "full-width digits": respelt(numbers=("１２３４．５", "４００００")),
+    "xlsx thousands as text": workbook(lambda book, sheet: sheet.write(2, 6, "40,000")),
     "nine places": respelt(numbers=("1234.500000000", "40000.000000000")),
     "float noise": respelt(numbers=("1234.5000000000002", "39999.999999999993")),
     "sep line": "sep=;\n" + respelt(delimiter=";"),
@@ -114,6 +116,7 @@ def test_other_code_pages_are_named_when_assumed(read, encoding, name):
     [
         (f"{HEADER}\nX,1,,01/02/2024,03/04/2024,1,5,", "--date-order", "dmy", "start_date", "2024-02-01"),
         (respelt(numbers=("1.234", "40.000"), delimiter=";"), "--decimal", "comma", "ext_sell_price", "1234.00"),
+        (respelt(numbers=("1,234", "40,000"), delimiter=";"), "--decimal", "dot", "ext_sell_price", "1234.00"),
         (respelt(numbers=("8.000", "40.000")), "--decimal", "comma", "ext_sell_price", "8000.00"),
         (CLEAN.replace("-14", "-15"), "--end-dates", "exclusive", "end_date", "2024-12-14"),
         (CLEAN.replace("-14", "-15"), "--end-dates", "inclusive", "warnings", "SEGMENT_OVERLAP"),

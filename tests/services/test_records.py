@@ -82,11 +82,15 @@ def test_history_has_who_the_door_and_the_values():
 
 def test_an_unchanged_save_or_a_second_allocation_writes_nothing():
     contract = store(mixed_methods())
-    before = list(Contract.objects.values()), list(Line.objects.values()), list(Hold.objects.values())
+
+    def tables():
+        return [list(model.objects.order_by("pk").values()) for model in (Contract, Line, Hold)]
+
+    before = tables()
     contract.lines.first().save()
     contract.save()
     succeed("reallocate")
-    assert (list(Contract.objects.values()), list(Line.objects.values()), list(Hold.objects.values())) == before
+    assert tables() == before
     assert Event.objects.count() == 1
 
 
