@@ -71,7 +71,10 @@ def rounded(value: Fraction, unit: int = 1) -> int:
 
 def to_decimal(scaled: int, places: int, at_least: int = 0) -> Decimal:
     """A scaled integer as a Decimal with `at_least` decimals, and more only where they are not zero."""
-    while places > at_least and scaled % 10 == 0:
+    shortened, rest = divmod(scaled, 10 ** (places - at_least))
+    if not rest:
+        return Decimal(f"{shortened}E-{at_least}")
+    while scaled % 10 == 0:
         scaled //= 10
         places -= 1
     return Decimal(f"{scaled}E-{places}")

@@ -82,14 +82,16 @@ def block_contracts(block: int) -> QuerySet[Contract]:
     return Contract.objects.filter(pk__gte=block * BLOCK_SIZE, pk__lt=(block + 1) * BLOCK_SIZE).order_by("pk")
 
 
-def refresh_blocks() -> None:
-    stamps = _stamps()
-    cached = dict(WaterfallBlock.objects.values_list("block", "stamp"))
-    if emptied := cached.keys() - stamps.keys():
-        WaterfallBlock.objects.filter(block__in=emptied).delete()
-    for block, stamp in stamps.items():
-        if cached.get(block) != stamp:
-            _refresh(block)
+def stale_blocks() -> list[int]:
+    """A block whose contracts are all gone has the empty stamp, and no totals."""
+    stamps, cached = _stamps(), dict(WaterfallBlock.objects.values_list("block", "stamp"))
+    return sorted(block for block in stamps.keys() | cached.keys() if stamps.get(block, "") != cached.get(block))
+
+
+def refresh_blocks(backwards: bool = False) -> None:
+    """The server's own refresh goes backwards, so that it and a waiting page share the work."""
+    for block in sorted(stale_blocks(), reverse=backwards):
+        _refresh(block)
 
 
 def _refresh(block: int) -> None:

@@ -13,6 +13,8 @@ from ramp.reports.dashboard import AGES, aged
 from revenue.choices import Action, ContractStatus, Door, HoldCode, HoldStatus, JobKind, JobStatus, Method, PeriodStatus
 from revenue.models import Contract, Event, Hold, Job, Line, Period, Posting
 
+FEW = 500
+
 
 class CurrencyField(forms.CharField):
     def to_python(self, value: Any) -> str:
@@ -65,7 +67,9 @@ class Searchable(filters.FilterSet):
             for lookup in self.searched:
                 either |= Q(**{lookup: word.casefold() if "search_text" in lookup else word})
             queryset = queryset.filter(either)
-        return queryset
+        # A list reads its rows twice, to count and to show them. A search that finds few need scan only once.
+        few = list(queryset.order_by().values_list("pk", flat=True)[:FEW])
+        return queryset.filter(pk__in=few) if len(few) < FEW else queryset
 
 
 class Dated(filters.FilterSet):

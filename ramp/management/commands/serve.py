@@ -12,7 +12,7 @@ from waitress import create_server
 
 from ramp.files.options import MAX_UPLOAD_BYTES
 from ramp.management import base
-from ramp.reports.blocks import refresh_blocks
+from ramp.services.jobs.upkeep import keep_waterfall_ready
 
 DEFAULT_PORT = 8000
 
@@ -36,7 +36,7 @@ class Command(base.Command):
         self.stdout.write(f"Rampledger is at http://{f'[{host}]' if ':' in host else host}:{port}/")
         self.stdout.write("\n".join([*greeting, "Stop it with Ctrl-C."]))
         self.stdout.flush()
-        threading.Thread(target=_warm_waterfall, daemon=True).start()
+        threading.Thread(target=keep_waterfall_ready, daemon=True).start()
         server.run()
 
     def prepare(self) -> list[str]:
@@ -61,10 +61,3 @@ class Command(base.Command):
             if self.any_port_will_do and port is None and getattr(error, "errno", None) == errno.EADDRINUSE:
                 return self._listen(host, 0)
             raise CommandError(f"Cannot listen on {host}: {error}. Choose another --host or --port.") from error
-
-
-def _warm_waterfall() -> None:
-    try:
-        refresh_blocks()
-    finally:
-        connection.close()

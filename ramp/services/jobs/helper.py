@@ -26,3 +26,10 @@ def work_on(chunk_id: int) -> None:
     from ramp.services.jobs import chunks
 
     chunks.work_on(chunk_id)
+
+
+def refresh_waterfall() -> None:
+    start()
+    from ramp.reports.blocks import refresh_blocks
+
+    refresh_blocks(backwards=True)

@@ -13,7 +13,6 @@ from django.utils import timezone
 
 from ramp.files.options import FileRefused
 from ramp.files.scan import Progress
-from ramp.reports.blocks import refresh_blocks
 from ramp.services.actors import Actor
 from ramp.services.errors import Refused
 from ramp.services.jobs import dispatch
@@ -71,7 +70,6 @@ def launch(job: Job) -> Job:
 def _run_in_thread(job_id: int) -> None:
     try:
         run(Job.objects.get(pk=job_id))
-        refresh_blocks()
     finally:
         connection.close()
 
