@@ -1,10 +1,9 @@
-"""What the commands share: exit codes, errors without tracebacks, file options and progress."""
+"""What the commands share: exit codes, errors without tracebacks, progress and output files."""
 
-import argparse
 import os
 import re
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, Any
@@ -14,17 +13,15 @@ from django.db import DatabaseError, InterfaceError, connection
 from django.db.migrations.executor import MigrationExecutor
 from django.db.models import QuerySet
 
-from ramp.engine.inputs import Rules
-from ramp.engine.months import is_month
-from ramp.engine.validation import Invalid, InvalidInput, parse_currency, parse_text, parse_tolerance, quoted
+from ramp.engine.validation import InvalidInput, quoted
 from ramp.files.contracts import RowProblem
-from ramp.files.options import FileRefused, ReadOptions, parse_mapping
+from ramp.files.options import FileRefused, ReadOptions
 from ramp.files.scan import Progress, ScannedFile, scan
 from ramp.reports.from_file import FileAllocation
 from ramp.services.actors import Actor
 from ramp.services.errors import Refused
 from ramp.services.jobs import runner
-from revenue.choices import Door, Fallback, JobStatus, Method, Pool
+from revenue.choices import Door, JobStatus
 from revenue.models import Contract, Job
 
 WRONG_CALL = 2
@@ -41,7 +38,7 @@ class Command(BaseCommand):
     def handle(self, *args: Any, **options: Any) -> None:
         try:
             if self.needs_database:
-                _require_current_schema()
+                require_current_schema()
             self.run(options)
         except InvalidInput as error:
             raise CommandError(" ".join(problem.message for problem in error.problems)) from error
@@ -115,75 +112,13 @@ def printable(text: str) -> str:
     return re.sub("[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], text)
 
 
-def _require_current_schema() -> None:
+def require_current_schema() -> None:
     """A new database is set up on first use. An older one is upgraded only when asked, after a backup."""
     executor = MigrationExecutor(connection)
     if not executor.loader.applied_migrations:
         call_command("migrate", verbosity=0)
     elif executor.migration_plan(executor.loader.graph.leaf_nodes()):
         raise CommandError("The database is from an earlier version. Back it up, then run: rampledger migrate")
-
-
-def checked(parse: Callable[[str], Any]) -> Callable[[str], Any]:
-    """An argument type that shows the parser's own message."""
-
-    def convert(text: str) -> Any:
-        try:
-            return parse(text)
-        except Invalid as error:
-            raise argparse.ArgumentTypeError(str(error)) from None
-
-    return convert
-
-
-def month(text: str) -> str:
-    if not is_month(text):
-        raise argparse.ArgumentTypeError(f"{quoted(text)} is not a month. Write it like 2024-01.")
-    return text
-
-
-def between(low: int, high: int) -> Callable[[str], int]:
-    def convert(text: str) -> int:
-        if not (text.isdecimal() and len(text) < 10 and low <= int(text) <= high):
-            raise argparse.ArgumentTypeError(f"{quoted(text)} is not a whole number from {low} to {high}.")
-        return int(text)
-
-    return convert
-
-
-def add_process_option(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--processes",
-        type=between(1, 64),
-        default=min(os.cpu_count() or 1, 2),
-        help="how many processes share a large job when there is no broker (default: %(default)s)",
-    )
-
-
-def add_file_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", type=Path, help="a CSV, TSV, xlsx or xls file")
-    add = parser.add_argument_group("reading the file").add_argument
-    add("--date-order", choices=("mdy", "dmy"), help="for dates like 01/02/2024")
-    add("--end-dates", choices=("inclusive", "exclusive"), help="exclusive: the day after the last day of service")
-    add("--decimal", choices=("dot", "comma"), help="the decimal mark")
-    add("--currency", type=checked(parse_currency), help="for rows that name no currency")
-    add("--contract", type=checked(parse_text), help="for rows that name no contract")
-    add("--sheet", help="the workbook's sheet to read")
-    add("--encoding", help="such as cp1252 or shift_jis")
-    add("--map", type=checked(parse_mapping), action="append", metavar="'HEADER=COLUMN'", help="may be repeated")
-
-
-def add_policy_options(parser: argparse.ArgumentParser) -> None:
-    usual = Rules()
-    add = parser.add_argument_group("policy (the stored policy is not used)").add_argument
-    add("--method", type=str.lower, choices=Method.values, default=usual.average_pricing_method)
-    add("--rate-tolerance", type=checked(parse_tolerance), default=usual.rate_tolerance, metavar="MINOR_UNITS")
-    add("--pool", choices=Pool.values, default=usual.relative_pool)
-    add("--ssp-fallback", choices=Fallback.values, default=usual.ssp_fallback)
-
-
-def rules_from(options: dict[str, Any]) -> Rules:
-    return Rules(True, options["method"], options["rate_tolerance"], options["pool"], options["ssp_fallback"])
 
 
 def named_contracts(numbers: list[str]) -> QuerySet[Contract]:

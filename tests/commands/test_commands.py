@@ -99,3 +99,9 @@ def test_behind_a_tls_proxy(site):
     assert requests.get(login, allow_redirects=False).status_code == 301
     answer = requests.get(login, headers={"X-Forwarded-Proto": "https"}, allow_redirects=False)
     assert (answer.status_code, "Secure" in answer.headers["Set-Cookie"]) == (200, True)
+
+
+def test_the_first_user_can_be_made_before_anything_else(tmp_path):
+    site = Installation(tmp_path)
+    site.run("createsuperuser", "--noinput", "--username", "first", "--email", "")
+    assert site.sql("SELECT username FROM auth_user") == [("first",)]

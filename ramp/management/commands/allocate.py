@@ -7,7 +7,7 @@ from django.core.management import CommandError
 
 from ramp.engine.columns import plain
 from ramp.files.tables import Table, write_csv
-from ramp.management import base
+from ramp.management import arguments, base
 from ramp.management.terminal import Terminal
 from ramp.reports import waterfall
 from ramp.reports.exports import ALLOCATION_COLUMNS, allocation_rows
@@ -19,14 +19,14 @@ class Command(base.Command):
     needs_database = False
 
     def add_arguments(self, parser: ArgumentParser) -> None:
-        base.add_file_options(parser)
+        arguments.add_file_options(parser)
         parser.add_argument("--format", choices=("table", "csv", "json"), help="default: table at a terminal, else csv")
         parser.add_argument("--waterfall", action="store_true", help="give revenue by month")
-        base.add_policy_options(parser)
+        arguments.add_policy_options(parser)
 
     def run(self, options: dict[str, Any]) -> None:
         with self.scanned(options) as scanned:
-            allocation = FileAllocation(scanned, base.rules_from(options))
+            allocation = FileAllocation(scanned, arguments.rules_from(options))
             output = options["format"] or ("table" if self.stdout.isatty() else "csv")
             columns = waterfall.COLUMNS if options["waterfall"] else ALLOCATION_COLUMNS
             if output == "table":

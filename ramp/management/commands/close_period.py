@@ -4,7 +4,7 @@ from typing import Any
 
 from django.core.management import CommandError
 
-from ramp.management import base
+from ramp.management import arguments, base
 from ramp.management.terminal import Terminal
 from ramp.reports.blocks import book_stamp
 from ramp.reports.book_waterfall import close_preview
@@ -20,10 +20,10 @@ class Command(base.Command):
     help = "Close every open month through the one named, posting its revenue. A close cannot be undone."
 
     def add_arguments(self, parser: ArgumentParser) -> None:
-        parser.add_argument("period", type=base.month, metavar="YYYY-MM")
+        parser.add_argument("period", type=arguments.month, metavar="YYYY-MM")
         parser.add_argument("--dry-run", action="store_true", help="show what would be posted, and close nothing")
         parser.add_argument("--no-input", "--noinput", action="store_true", help="do not ask for confirmation")
-        base.add_process_option(parser)
+        arguments.add_process_option(parser)
 
     def run(self, options: dict[str, Any]) -> None:
         through, stamp = options["period"], None

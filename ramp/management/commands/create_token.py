@@ -5,7 +5,7 @@ from django.contrib.auth.models import User
 from django.core.management import CommandError
 
 from ramp.engine.validation import quoted
-from ramp.management import base
+from ramp.management import arguments, base
 from ramp.services.tokens import DEFAULT_DAYS, MAX_DAYS, create_token
 
 
@@ -16,7 +16,7 @@ class Command(base.Command):
         parser.add_argument("username")
         parser.add_argument(
             "--days",
-            type=base.between(0, MAX_DAYS),
+            type=arguments.between(0, MAX_DAYS),
             default=DEFAULT_DAYS,
             help="until it expires; 0 for never (default: %(default)s)",
         )

@@ -7,7 +7,7 @@ from typing import Any
 from django.core.management import CommandError
 
 from ramp.files.tables import Table, write_csv, write_table
-from ramp.management import base
+from ramp.management import arguments, base
 from ramp.reports import exports, journal
 from ramp.reports.contract import write_audit
 from ramp.store.book import read_book
@@ -22,7 +22,9 @@ class Command(base.Command):
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument("what", choices=("allocations", "waterfall", "holds", "journal", "audit"))
         parser.add_argument("--contract", action="append", default=[], help="only this contract; may be repeated")
-        parser.add_argument("--period", type=base.month, metavar="YYYY-MM", help="one month of a waterfall or journal")
+        parser.add_argument(
+            "--period", type=arguments.month, metavar="YYYY-MM", help="one month of a waterfall or journal"
+        )
         parser.add_argument("--summary", action="store_true", help="sum the journal by account and currency")
         parser.add_argument("--format", choices=("csv", "xlsx"), help="default: by the output's name, else csv")
         parser.add_argument("--output", type=Path, metavar="FILE")

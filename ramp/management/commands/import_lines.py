@@ -6,7 +6,7 @@ from django.core.management import CommandError
 
 from ramp.files.options import ReadOptions
 from ramp.files.tables import write_table
-from ramp.management import base
+from ramp.management import arguments, base
 from ramp.reports.exports import refusals_table
 from ramp.services.imports import first_problems, notes_on, problems_of, start_import, try_chunk
 from ramp.services.jobs.base import Counts, add_counts
@@ -18,12 +18,12 @@ class Command(base.Command):
     help = "Store and allocate the contracts in a file. Known lines are updated, new ones added, absent ones kept."
 
     def add_arguments(self, parser: ArgumentParser) -> None:
-        base.add_file_options(parser)
+        arguments.add_file_options(parser)
         either = parser.add_mutually_exclusive_group()
         either.add_argument("--dry-run", action="store_true", help="say what would happen, and store nothing")
         either.add_argument("--refused", type=Path, metavar="FILE", help="save refused contracts there, to correct")
         parser.add_argument("--treatment", choices=Treatment.values, help="for contracts with postings")
-        base.add_process_option(parser)
+        arguments.add_process_option(parser)
 
     def run(self, options: dict[str, Any]) -> None:
         counts, notes = self._try(options) if options["dry_run"] else self._import(options)

@@ -1,7 +1,7 @@
 from argparse import ArgumentParser
 from typing import Any
 
-from ramp.management import base
+from ramp.management import arguments, base
 from ramp.services.reallocation import start_reallocation
 
 
@@ -10,7 +10,7 @@ class Command(base.Command):
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument("contracts", nargs="*", metavar="CONTRACT")
-        base.add_process_option(parser)
+        arguments.add_process_option(parser)
 
     def run(self, options: dict[str, Any]) -> None:
         numbers = options["contracts"]

@@ -8,7 +8,7 @@ from django.core.management import CommandError
 from ramp.engine.columns import label
 from ramp.engine.validation import parse_tolerance
 from ramp.files.tables import Table, write_csv
-from ramp.management import base
+from ramp.management import arguments, base
 from ramp.management.terminal import Terminal
 from ramp.reports.from_file import Difference, FileAllocation
 
@@ -18,12 +18,15 @@ class Command(base.Command):
     needs_database = False
 
     def add_arguments(self, parser: ArgumentParser) -> None:
-        base.add_file_options(parser)
+        arguments.add_file_options(parser)
         parser.add_argument(
-            "--tolerance", type=base.checked(parse_tolerance), default=Decimal(1), help="in minor units (default: 1)"
+            "--tolerance",
+            type=arguments.checked(parse_tolerance),
+            default=Decimal(1),
+            help="in minor units (default: 1)",
         )
         parser.add_argument("--format", choices=("table", "csv"), help="default: table at a terminal, else csv")
-        base.add_policy_options(parser)
+        arguments.add_policy_options(parser)
 
     def run(self, options: dict[str, Any]) -> None:
         found = 0
@@ -35,7 +38,7 @@ class Command(base.Command):
                 yield difference
 
         with self.scanned(options, with_results=True) as scanned:
-            allocation = FileAllocation(scanned, base.rules_from(options))
+            allocation = FileAllocation(scanned, arguments.rules_from(options))
             if (options["format"] or ("table" if self.stdout.isatty() else "csv")) == "csv":
                 write_csv(Table("", Difference._fields, differences()), self.stdout._out)
             elif rows := list(differences()):

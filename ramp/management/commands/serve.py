@@ -11,7 +11,7 @@ from django.db import connection
 from waitress import create_server
 
 from ramp.files.options import MAX_UPLOAD_BYTES
-from ramp.management import base
+from ramp.management import arguments, base
 from ramp.services.jobs.upkeep import keep_waterfall_ready
 
 DEFAULT_PORT = 8000
@@ -24,7 +24,7 @@ class Command(base.Command):
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument("--host", default="127.0.0.1", help="default: %(default)s")
-        parser.add_argument("--port", type=base.between(0, 65535), help=f"default: {DEFAULT_PORT}")
+        parser.add_argument("--port", type=arguments.between(0, 65535), help=f"default: {DEFAULT_PORT}")
 
     def run(self, options: dict[str, Any]) -> None:
         server = self._listen(options["host"], options["port"])

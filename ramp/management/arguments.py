@@ -1,0 +1,75 @@
+"""Options that several commands take, and the types of their values."""
+
+import argparse
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from ramp.engine.inputs import Rules
+from ramp.engine.months import is_month
+from ramp.engine.validation import Invalid, parse_currency, parse_text, parse_tolerance, quoted
+from ramp.files.options import parse_mapping
+from revenue.choices import Fallback, Method, Pool
+
+
+def checked(parse: Callable[[str], Any]) -> Callable[[str], Any]:
+    """An argument type that shows the parser's own message."""
+
+    def convert(text: str) -> Any:
+        try:
+            return parse(text)
+        except Invalid as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+
+    return convert
+
+
+def month(text: str) -> str:
+    if not is_month(text):
+        raise argparse.ArgumentTypeError(f"{quoted(text)} is not a month. Write it like 2024-01.")
+    return text
+
+
+def between(low: int, high: int) -> Callable[[str], int]:
+    def convert(text: str) -> int:
+        if not (text.isdecimal() and len(text) < 10 and low <= int(text) <= high):
+            raise argparse.ArgumentTypeError(f"{quoted(text)} is not a whole number from {low} to {high}.")
+        return int(text)
+
+    return convert
+
+
+def add_process_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--processes",
+        type=between(1, 64),
+        default=min(os.cpu_count() or 1, 2),
+        help="how many processes share a large job when there is no broker (default: %(default)s)",
+    )
+
+
+def add_file_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", type=Path, help="a CSV, TSV, xlsx or xls file")
+    add = parser.add_argument_group("reading the file").add_argument
+    add("--date-order", choices=("mdy", "dmy"), help="for dates like 01/02/2024")
+    add("--end-dates", choices=("inclusive", "exclusive"), help="exclusive: the day after the last day of service")
+    add("--decimal", choices=("dot", "comma"), help="the decimal mark")
+    add("--currency", type=checked(parse_currency), help="for rows that name no currency")
+    add("--contract", type=checked(parse_text), help="for rows that name no contract")
+    add("--sheet", help="the workbook's sheet to read")
+    add("--encoding", help="such as cp1252 or shift_jis")
+    add("--map", type=checked(parse_mapping), action="append", metavar="'HEADER=COLUMN'", help="may be repeated")
+
+
+def add_policy_options(parser: argparse.ArgumentParser) -> None:
+    usual = Rules()
+    add = parser.add_argument_group("policy (the stored policy is not used)").add_argument
+    add("--method", type=str.lower, choices=Method.values, default=usual.average_pricing_method)
+    add("--rate-tolerance", type=checked(parse_tolerance), default=usual.rate_tolerance, metavar="MINOR_UNITS")
+    add("--pool", choices=Pool.values, default=usual.relative_pool)
+    add("--ssp-fallback", choices=Fallback.values, default=usual.ssp_fallback)
+
+
+def rules_from(options: dict[str, Any]) -> Rules:
+    return Rules(True, options["method"], options["rate_tolerance"], options["pool"], options["ssp_fallback"])
