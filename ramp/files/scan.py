@@ -154,6 +154,8 @@ def _passed_over(scanned: ScannedFile, rows: DataRows) -> list[str]:
         notes.append(f"Passed over as totals or notes: row {_some([str(number) for number in rows.skipped])}.")
     if ignored := [quoted(header) for header, column in scanned.headers.items() if not column]:
         notes.append(f"Columns ignored: {_some(ignored)}.")
+    if rows.options.contract and "contract" in rows.columns:
+        notes.append("The file has a contract column, so --contract fills only the rows that name none.")
     if "ramp_deal_ref" not in scanned.layout.headers:
         notes.append("The file has no ramp_deal_ref column, so it puts no line in a ramp.")
     return notes

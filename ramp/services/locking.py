@@ -49,7 +49,7 @@ def _post(ids: Collection[int], book: Book) -> None:
         return
     postings = []
     for due in load_due(behind_ids, book.closed_through):
-        if due.held:
+        if due.held or due.contract.version == 0:  # Version 0 came from a `bulk_create`, and is not allocated yet.
             continue
         catch_up = due.catch_up
         for month, contractual, adjustment in due.entries:

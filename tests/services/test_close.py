@@ -11,7 +11,7 @@ from ramp.services.contracts import update_contract
 from ramp.services.holds import apply_holds, release_holds
 from ramp.services.jobs.runner import run
 from ramp.services.policy import change_policy
-from revenue.models import Amendment, Period, Posting
+from revenue.models import Amendment, Contract, Line, Period, Posting
 from tests.cases import SYSTEM, close, command, nets, store, succeed
 from tests.factories import mixed_methods, ramp
 
@@ -150,3 +150,12 @@ def test_verify_catches_a_figure_altered_in_the_database(sql, found):
     result = command("verify")
     assert result.code == 1
     assert found in result.out
+
+
+def test_a_contract_written_around_the_services_is_late_like_any_other():
+    close("2021-01")
+    (contract,) = Contract.objects.bulk_create([Contract(number="BULK", currency="USD")])
+    Line.objects.bulk_create(Line(contract=contract, **line) for line in ramp()["lines"])
+    succeed("reallocate")
+    close("2021-02")
+    assert posted(contract) == [("2021-02", JANUARY + FEBRUARY, JANUARY)]
