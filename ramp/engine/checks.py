@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from fractions import Fraction
+from math import gcd
 
 from ramp.engine.amounts import (
     DECIMALS,
@@ -158,8 +159,11 @@ def rates_agree(group: Member, sheet: Worksheet, rules: Rules) -> Finding | None
         return None
     low, high = extremes
     allowed, per = rules.rate_tolerance.as_integer_ratio()
-    spread = (high.part * low.weight - low.part * high.weight) * FINE_ONE * sheet.scale
-    if spread * per <= allowed * MINOR_UNIT[sheet.currency] * high.weight * low.weight:
+    # After a prospective amendment the scale has digits from every line: cancel it before multiplying.
+    common = gcd(sheet.scale, low.weight, high.weight)
+    low_weight, high_weight, scale = low.weight // common, high.weight // common, sheet.scale // common
+    spread = (high.part * low_weight - low.part * high_weight) * FINE_ONE * scale
+    if spread * per <= allowed * MINOR_UNIT[sheet.currency] * high_weight * low_weight:
         return None
     return finding(
         "RATE_MISMATCH",
