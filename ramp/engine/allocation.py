@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ramp.engine.amendment import can_be_prospective, nothing_stranded, reduce_to_unearned
-from ramp.engine.amounts import FINE_ONE, HUNDRED_PERCENT, MINOR_UNIT, RATE_PER_MONEY, Fine, Money, divide, split
+from ramp.engine.amounts import FINE_ONE, HUNDRED_PERCENT, MINOR_UNIT, RATE_PER_MONEY, Fine, Money
 from ramp.engine.checks import blocking_findings, rates_agree, segment_warnings
 from ramp.engine.findings import Finding
 from ramp.engine.inputs import VOLUME, Basis, Rules, SalesLine
+from ramp.engine.proportions import Weight, add_up, prorate, split
 from ramp.engine.worksheet import Member, Pool, Row, Worksheet, lay_out, weigh
 
 
@@ -74,7 +75,7 @@ def allocate(lines: Iterable[SalesLine], currency: str, rules: Rules, basis: Bas
 def _allocate_by_ssp(pool: Pool, unit: Money) -> None:
     """Relative allocation: the pool's price among its members, then each member's among its lines."""
     ssps = [[(row.ssp or 0) * row.share for row in member.rows] for member in pool.members]
-    totals = split(pool.price, list(map(sum, ssps)), unit)
+    totals = split(pool.price, list(map(add_up, ssps)), unit)
     for member, weights, total in zip(pool.members, ssps, totals, strict=True):
         member.total = total
         for row, part in zip(member.rows, split(total, weights, unit), strict=True):
@@ -93,29 +94,29 @@ def _figures(sheet: Worksheet) -> list[Figures]:
     for pool in sheet.pools:
         pool_ssp = pool.ssp
         for member in pool.members:
-            group_weight = sum([row.weight for row in member.rows])
+            group_weight = member.weight
             for row in member.rows:
-                pooled[row] = _allocated(row, pool_ssp, group_weight, sheet.scale)
+                pooled[row] = _allocated(row, pool_ssp, group_weight)
     return [pooled.get(row) or _at_price(row) for row in sheet.rows]
 
 
-def _allocated(row: Row, pool_ssp: int, group_weight: int, scale: int) -> Figures:
+def _allocated(row: Row, pool_ssp: Weight, group_weight: Weight) -> Figures:
     relative, net = row.posted + row.relative_part, row.posted + row.part
     per_day = per_unit = None
     if row.weight:
-        amount, days = row.part * RATE_PER_MONEY * scale, (row.days or 0) * row.share
-        per_day = divide(amount, days)
+        amount, days = row.part * RATE_PER_MONEY, (row.days or 0) * row.share
+        per_day = prorate(amount, 1, days)
         if row.line.quantity:
-            per_unit = divide(amount * FINE_ONE, days * row.line.quantity)
+            per_unit = prorate(amount, FINE_ONE, days * row.line.quantity)
         elif row.method == VOLUME:
             per_unit = per_day
     return Figures(
         row.days,
         False,
         row.ssp,
-        divide((row.ssp or 0) * row.share * HUNDRED_PERCENT, pool_ssp) if pool_ssp > 0 else None,
+        prorate(HUNDRED_PERCENT, (row.ssp or 0) * row.share, pool_ssp) if pool_ssp > 0 else None,
         relative,
-        divide(row.weight * HUNDRED_PERCENT, group_weight) if group_weight else None,
+        prorate(HUNDRED_PERCENT, row.weight, group_weight) if group_weight else None,
         net,
         relative - row.price,
         net - relative,

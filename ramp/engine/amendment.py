@@ -1,7 +1,6 @@
 """Prospective amendments: what was posted stands, and only the rest is allocated."""
 
 from fractions import Fraction
-from math import lcm
 
 from ramp.engine.amounts import show_money
 from ramp.engine.checks import can_carry, finding
@@ -20,10 +19,8 @@ def unearned_share(row: Row, basis: Basis) -> Fraction:
 
 
 def reduce_to_unearned(sheet: Worksheet, basis: Basis) -> None:
-    shares = [unearned_share(row, basis) for row in sheet.rows]
-    sheet.scale = lcm(*(share.denominator for share in shares))
-    for row, share in zip(sheet.rows, shares, strict=True):
-        row.share = share.numerator * (sheet.scale // share.denominator)
+    for row in sheet.rows:
+        row.share = unearned_share(row, basis)
         row.posted = basis.posted.get(row.line.line_id, (0, 0))[1]
 
 

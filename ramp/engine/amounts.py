@@ -1,6 +1,5 @@
-"""Exact numbers: scaled integers, how they are rounded and split, and how they are written."""
+"""Exact numbers: scaled integers, and how they are rounded and written."""
 
-from collections.abc import Sequence
 from decimal import Decimal
 from fractions import Fraction
 from typing import TypeAlias
@@ -33,35 +32,6 @@ def divide(numerator: int, denominator: int) -> int:
     if numerator >= 0:
         return (numerator + (denominator >> 1)) // denominator
     return -(((denominator >> 1) - numerator) // denominator)
-
-
-def split(total: Money, weights: Sequence[int], unit: Money) -> list[Money]:
-    """Parts in whole minor units that sum to the total, each within one unit of its exact share.
-
-    Where the rounded shares miss the total, the last parts that were rounded the way of the error give way.
-    """
-    whole = sum(weights)
-    if whole == 0:
-        return [0] * len(weights)
-    if len(weights) == 1:
-        return [total]
-    if whole < 0:
-        whole, weights = -whole, [-weight for weight in weights]
-    per_unit = whole * unit
-    half = per_unit >> 1
-    if total >= 0 and min(weights) >= 0:  # As `divide`, without a call for each part.
-        parts = [(total * weight + half) // per_unit * unit for weight in weights]
-    else:
-        parts = [divide(total * weight, per_unit) * unit for weight in weights]
-    error = sum(parts) - total
-    step = unit if error > 0 else -unit
-    index = len(parts)
-    while error:
-        index -= 1
-        if (parts[index] * whole - total * weights[index]) * step > 0:
-            parts[index] -= step
-            error -= step
-    return parts
 
 
 def rounded(value: Fraction, unit: int = 1) -> int:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable
 from fractions import Fraction
-from math import gcd
 
 from ramp.engine.amounts import (
     DECIMALS,
@@ -16,6 +15,7 @@ from ramp.engine.amounts import (
 )
 from ramp.engine.findings import Finding
 from ramp.engine.inputs import VOLUME, Rules
+from ramp.engine.proportions import add_up
 from ramp.engine.validation import MAX_CONTRACT_TOTAL
 from ramp.engine.worksheet import Member, Pool, Row, Worksheet
 
@@ -89,7 +89,7 @@ def ssps_usable(pool: Pool, currency: str) -> Finding | None:
         return None
     message = (
         f"The pool of {pool.name} has a price of {show_money(pool.price, currency)}, "
-        f"and SSPs that add up to {show_fine(pool.ssp, currency)}."
+        f"and SSPs that add up to {show_fine(sum(row.ssp or 0 for row in pool.rows), currency)}."
     )
     return finding("SSP_TOTAL_ZERO", pool.name, message, pool.rows, lambda r: f"SSP {show_fine(r.ssp or 0, currency)}")
 
@@ -97,11 +97,13 @@ def ssps_usable(pool: Pool, currency: str) -> Finding | None:
 def can_carry(pool: Pool) -> bool:
     """Whether the pool's SSPs can carry its price. SSPs that all but cancel out would multiply it without bound."""
     weights = [(row.ssp or 0) * row.share for row in pool.rows]
-    total = sum(weights)
+    total = add_up(weights)
     if total <= 0:
         return pool.price == 0
-    gross = sum(map(abs, weights))
-    return gross == total or (gross <= total * 10**6 and gross * abs(pool.price) <= total * 2 * MAX_CONTRACT_TOTAL)
+    if min(weights) >= 0:
+        return True
+    gross = total - 2 * add_up([weight for weight in weights if weight < 0])
+    return gross <= total * 10**6 and gross * abs(pool.price) <= total * 2 * MAX_CONTRACT_TOTAL
 
 
 GROUP_CHECKS = (one_method, one_flag, usable_quantities, no_usage, something_to_spread_over)
@@ -120,9 +122,9 @@ def blocking_findings(sheet: Worksheet) -> list[Finding]:
     return found
 
 
-def rate_of(row: Row, sheet: Worksheet) -> Fraction:
+def rate_of(row: Row) -> Fraction:
     """The rate that the line's group is checked on, in currency units a day or a unit and day."""
-    return Fraction(row.part * FINE_ONE * sheet.scale, row.weight * MONEY_ONE)
+    return Fraction(row.part * FINE_ONE, row.weight * MONEY_ONE)
 
 
 def rate_extremes(group: Member) -> tuple[Row, Row] | None:
@@ -140,7 +142,7 @@ def rate_extremes(group: Member) -> tuple[Row, Row] | None:
 
 
 def describe_rates(low: Row, high: Row, sheet: Worksheet, rules: Rules) -> str:
-    lowest, highest = rate_of(low, sheet), rate_of(high, sheet)
+    lowest, highest = rate_of(low), rate_of(high)
     return (
         f"{show_ratio(lowest, RATE_PLACES)} to {show_ratio(highest, RATE_PLACES)} "
         f"{'per unit per day' if low.method == VOLUME else 'per day'}, "
@@ -159,18 +161,15 @@ def rates_agree(group: Member, sheet: Worksheet, rules: Rules) -> Finding | None
         return None
     low, high = extremes
     allowed, per = rules.rate_tolerance.as_integer_ratio()
-    # After a prospective amendment the scale has digits from every line: cancel it before multiplying.
-    common = gcd(sheet.scale, low.weight, high.weight)
-    low_weight, high_weight, scale = low.weight // common, high.weight // common, sheet.scale // common
-    spread = (high.part * low_weight - low.part * high_weight) * FINE_ONE * scale
-    if spread * per <= allowed * MINOR_UNIT[sheet.currency] * high_weight * low_weight:
+    spread = (high.part * low.weight - low.part * high.weight) * FINE_ONE
+    if spread * per <= allowed * MINOR_UNIT[sheet.currency] * high.weight * low.weight:
         return None
     return finding(
         "RATE_MISMATCH",
         group.ref,
         f"Rates in ramp {group.ref} run from {describe_rates(low, high, sheet, rules)}.",
         extremes,
-        lambda row: f"rate {show_ratio(rate_of(row, sheet), RATE_PLACES)} (tolerance {_tolerance(sheet, rules)})",
+        lambda row: f"rate {show_ratio(rate_of(row), RATE_PLACES)} (tolerance {_tolerance(sheet, rules)})",
     )
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from ramp.engine.amounts import FINE_ONE, FINE_PER_MONEY, Fine, Money
 from ramp.engine.inputs import VOLUME, Rules, SalesLine, line_order
+from ramp.engine.proportions import Weight, add_up
 
 RAMP_POOL, OTHER_POOL, WHOLE_POOL = "ramp lines", "other eligible lines", "whole contract"
 
@@ -22,11 +23,11 @@ class Row:
     cancelled: bool
     ssp: Fine | None
     """Effective SSP; None where it is missing or the line is in no pool."""
-    share: int = 1
-    """The unearned share, over `Worksheet.scale`. Anything but the whole only after a prospective amendment."""
+    share: Weight = 1
+    """The unearned share. Anything but 1 only after a prospective amendment."""
     posted: Money = 0
     """The net revenue that a prospective amendment leaves standing."""
-    weight: int = 0
+    weight: Weight = 0
     relative_part: Money = 0
     part: Money = 0
 
@@ -49,6 +50,14 @@ class Member:
         methods = {row.method for row in self.rows}
         return methods.pop() if len(methods) == 1 else ""
 
+    @property
+    def ssp(self) -> Weight:
+        return _unearned_ssp(self.rows)
+
+    @property
+    def weight(self) -> Weight:
+        return add_up([row.weight for row in self.rows])
+
 
 @dataclass(slots=True, eq=False)
 class Pool:
@@ -62,9 +71,12 @@ class Pool:
         return sum([row.price - row.posted for row in self.rows])
 
     @property
-    def ssp(self) -> int:
-        """The total of the unearned SSPs, times `Worksheet.scale`."""
-        return sum([(row.ssp or 0) * row.share for row in self.rows])
+    def ssp(self) -> Weight:
+        return _unearned_ssp(self.rows)
+
+
+def _unearned_ssp(rows: list[Row]) -> Weight:
+    return add_up([(row.ssp or 0) * row.share for row in rows])
 
 
 @dataclass(slots=True, eq=False)
@@ -73,8 +85,6 @@ class Worksheet:
     rows: list[Row]
     groups: list[Member]
     pools: list[Pool]
-    scale: int = 1
-    """The common denominator of the rows' shares, which keeps every weight an integer."""
 
 
 def lay_out(lines: Iterable[SalesLine], currency: str, rules: Rules) -> Worksheet:
@@ -125,7 +135,7 @@ def _resolve(lines: list[SalesLine], rules: Rules) -> list[Row]:
 
 
 def weigh(group: Member) -> None:
-    """Give each line of a sound group its ramp weight, in `Fine` days or unit-days times `Worksheet.scale`."""
+    """Give each line of a sound group its ramp weight, in `Fine` days or unit-days."""
     by_volume = group.rows[0].method == VOLUME
     for row in group.rows:
         if row.price >= 0:

@@ -2,15 +2,15 @@
 
 from dataclasses import dataclass
 from decimal import Decimal
-from fractions import Fraction
 from typing import IO, Any
 
 from django.utils import timezone
 
 from ramp.engine.allocation import Allocation, Figures
-from ramp.engine.amounts import HUNDRED_PERCENT, PERCENT_PLACES, rounded, to_decimal
+from ramp.engine.amounts import HUNDRED_PERCENT, PERCENT_PLACES, to_decimal
 from ramp.engine.columns import line_values, present
 from ramp.engine.inputs import SalesLine
+from ramp.engine.proportions import Weight, prorate
 from ramp.engine.review import Check, review
 from ramp.engine.worksheet import Member, Row
 from ramp.files.audit_workbook import write_audit_workbook
@@ -89,11 +89,10 @@ class ContractReport:
             sections.append(Section(ref, group.method, flags.pop() if len(flags) == 1 else "", lines, totals))
         return sections
 
-    def _share(self, group: Member, pool_ssp: int) -> Decimal | None:
+    def _share(self, group: Member, pool_ssp: Weight) -> Decimal | None:
         if self.allocation.blocked or not group.rows or pool_ssp <= 0:
             return None
-        share = Fraction(sum((row.ssp or 0) * row.share for row in group.rows), pool_ssp)
-        return to_decimal(rounded(share * HUNDRED_PERCENT), PERCENT_PLACES, PERCENT_PLACES)
+        return to_decimal(prorate(HUNDRED_PERCENT, group.ssp, pool_ssp), PERCENT_PLACES, PERCENT_PLACES)
 
     def checks(self) -> list[Check]:
         return review(self.allocation)

@@ -8,17 +8,21 @@ from ramp.engine.allocation import Allocation
 from ramp.engine.amounts import (
     DECIMALS,
     FINE_ONE,
+    HUNDRED_PERCENT,
     MINOR_UNIT,
     MONEY_ONE,
+    PERCENT_PLACES,
     RATE_PLACES,
     Money,
     rounded,
     show_fine,
     show_money,
     show_ratio,
+    to_decimal,
 )
 from ramp.engine.checks import rate_of
 from ramp.engine.inputs import VOLUME
+from ramp.engine.proportions import Weight, prorate, quarters
 from ramp.engine.worksheet import Member, Row
 
 
@@ -35,9 +39,9 @@ class _Place(NamedTuple):
     member: Member
     pool: str
     pool_price: Money
-    pool_ssp: int
-    ssp: int
-    weight: int
+    pool_ssp: Weight
+    ssp: Weight
+    weight: Weight
 
 
 class Explainer:
@@ -48,8 +52,7 @@ class Explainer:
         for pool in self.sheet.pools:
             price, ssp = pool.price, pool.ssp
             for member in pool.members:
-                own = sum((row.ssp or 0) * row.share for row in member.rows)
-                place = _Place(member, pool.name, price, ssp, own, sum(row.weight for row in member.rows))
+                place = _Place(member, pool.name, price, ssp, member.ssp, member.weight)
                 self.places |= dict.fromkeys(member.rows, place)
 
     def steps(self, row: Row) -> list[Step]:
@@ -79,7 +82,7 @@ class Explainer:
             Step("Carve", f"{self._money(net)} − price {price}", self._money(net - row.price), parts * bool(row.ref))
         )
         if row.weight:
-            rate = show_ratio(rate_of(row, self.sheet), RATE_PLACES, RATE_PLACES)
+            rate = show_ratio(rate_of(row), RATE_PLACES, RATE_PLACES)
             title = "Rate per unit per day" if row.method == VOLUME else "Rate per day"
             steps.append(Step(title, f"{self._money(row.part)} ÷ weight {self._weight(row.weight)}", rate))
         return steps
@@ -121,10 +124,10 @@ class Explainer:
         working = f"{self._money(total)} × {share}"
         yield self._split(self._title("Net revenue"), working, row.part, total, row.weight, place.weight)
 
-    def _split(self, title: str, working: str, part: Money, total: Money, weight: int, whole: int) -> Step:
+    def _split(self, title: str, working: str, part: Money, total: Money, weight: Weight, whole: Weight) -> Step:
         if not whole:
             return Step(title, "The weights add up to 0, so there is nothing to split", self._money(0))
-        exact = Fraction(total * weight, whole)
+        exact = Fraction(quarters(total * 10**4, weight, whole), 4 * 10**4)  # Good for four more decimals.
         nearest = rounded(exact, MINOR_UNIT[self.currency])
         note = ""
         if exact != part:
@@ -153,16 +156,14 @@ class Explainer:
         return show_money(amount, self.currency)
 
     def _share(self, row: Row) -> str:
-        return show_ratio(Fraction(row.share, self.sheet.scale), 10)
+        return show_ratio(Fraction(row.share), 10)
 
-    def _ssp(self, scaled: int) -> str:
-        return show_ratio(
-            Fraction(scaled, self.sheet.scale * FINE_ONE), 6 if self.basis else 12, DECIMALS[self.currency]
-        )
+    def _ssp(self, scaled: Weight) -> str:
+        return show_ratio(Fraction(scaled) / FINE_ONE, 6 if self.basis else 12, DECIMALS[self.currency])
 
-    def _weight(self, scaled: int) -> str:
-        return show_ratio(Fraction(scaled, self.sheet.scale * FINE_ONE), 6 if self.basis else 12)
+    def _weight(self, scaled: Weight) -> str:
+        return show_ratio(Fraction(scaled) / FINE_ONE, 6 if self.basis else 12)
 
 
-def _percent(part: int, whole: int) -> str:
-    return show_ratio(Fraction(100 * part, whole), 8, 8) + "%"
+def _percent(part: Weight, whole: Weight) -> str:
+    return f"{to_decimal(prorate(HUNDRED_PERCENT, part, whole), PERCENT_PLACES, PERCENT_PLACES):,f}%"

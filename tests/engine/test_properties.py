@@ -1,12 +1,14 @@
 from datetime import date, timedelta
 from fractions import Fraction
+from math import floor, lcm
 
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ramp.engine.allocation import allocate
-from ramp.engine.amounts import FINE_ONE, MINOR_UNIT, MONEY_PLACES, rounded, split
+from ramp.engine.amounts import FINE_ONE, MINOR_UNIT, MONEY_PLACES, rounded
 from ramp.engine.inputs import Rules, SalesLine
+from ramp.engine.proportions import prorate, quarters, split
 from ramp.engine.review import review
 from ramp.engine.schedule import Earning, schedule, spread
 from ramp.engine.validation import parse_money, parse_uniform
@@ -51,6 +53,33 @@ def test_a_split_ties_and_stays_within_one_unit_of_exact(units, weights, unit):
     for part, weight in zip(parts, weights, strict=True):
         assert part % unit == 0
         assert abs(part - Fraction(units * unit * weight, sum(weights))) < unit
+
+
+FRACTIONS = st.fractions(-2, 50, max_denominator=6) | st.builds(
+    Fraction, st.integers(0, 10**40), st.integers(1, 10**40)
+)
+
+
+@settings(max_examples=300)
+@given(st.integers(-(10**6), 10**6), st.lists(FRACTIONS, min_size=1, max_size=40), st.sampled_from([1, 100]))
+def test_fractions_split_as_their_multiples_do(units, weights, unit):
+    common = lcm(*(weight.denominator for weight in weights))
+    assert split(units * unit, weights, unit) == split(units * unit, [int(weight * common) for weight in weights], unit)
+
+
+@settings(max_examples=300)
+@given(
+    st.integers(-20, 20),
+    st.fractions(-5, 5, max_denominator=4),
+    st.sampled_from([-4, -1, 1, 2, 3, 4]),
+    st.sampled_from([-1, 0, 1]),
+    st.sampled_from([3**100, 3**170, 7**400]),
+)
+def test_a_share_next_to_a_half_falls_on_its_own_side(amount, weight, near, side, closeness):
+    whole = near + Fraction(side, closeness)
+    exact = amount * weight / whole
+    assert quarters(amount, weight, whole) == 2 * floor(2 * exact) + ((2 * exact).denominator != 1)
+    assert prorate(amount, weight, abs(whole)) == rounded(amount * weight / abs(whole))
 
 
 @settings(max_examples=200)

@@ -3,9 +3,10 @@ from decimal import Decimal
 import pytest
 
 from ramp.engine.allocation import allocate
-from ramp.engine.amounts import MONEY_ONE, split
+from ramp.engine.amounts import MONEY_ONE
 from ramp.engine.findings import CAUSES, fingerprints
 from ramp.engine.inputs import Basis, Rules
+from ramp.engine.proportions import split
 from ramp.engine.review import review
 from ramp.engine.validation import parse_lines
 from revenue.choices import HoldCode
