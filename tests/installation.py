@@ -37,6 +37,8 @@ def wait_until(condition, seconds=90, pause=0.02):
 
 def kill(process):
     """kill -9, of the process and all that it started."""
+    if process.returncode is not None:  # Already waited for: its id may be another program's by now.
+        return
     with contextlib.suppress(ProcessLookupError):
         os.killpg(process.pid, signal.SIGKILL)
     process.wait()
