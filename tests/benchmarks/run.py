@@ -27,6 +27,8 @@ PAGES = (
     "/api/v1/contracts/?ordering=-total_price",
     "/api/v1/contracts/?search=RC-0000077.02",
     "/api/v1/lines/",
+    "/api/v1/lines/?ordering=-ext_sell_price",
+    "/api/v1/lines/?search=RC-0000077.02",
     "/api/v1/holds/?status=open",
 )
 
