@@ -76,7 +76,7 @@ def _code_page(file: BinaryIO) -> tuple[str, str] | None:
         if not block.isascii() and len(cells) < 500:
             cells |= dict.fromkeys(cell[:200] for cell in re.split(rb'[\r\n,;\t"]', block) if not cell.isascii())
     sample = list(cells)[:500]
-    if 2 * sum("\ufffd" not in cell.decode("utf-8", "replace") for cell in sample) >= len(sample):
+    if _mostly_utf8(sample):
         return None
     text = b"\n".join(sample)
     western = text.decode("cp1252", "replace")
@@ -89,3 +89,12 @@ def _code_page(file: BinaryIO) -> tuple[str, str] | None:
             return None
         encoding = best.encoding
     return encoding, sample[0].decode(encoding, "replace")
+
+
+def _mostly_utf8(cells: list[bytes]) -> bool:
+    """Whether half the cells, or two in three non-ASCII characters, are valid UTF-8, as is rare in a code page."""
+    texts = [cell.decode("utf-8", "replace") for cell in cells]
+    if 2 * sum("\ufffd" not in text for text in texts) >= len(texts):
+        return True
+    characters = [character for text in texts for character in text if not character.isascii()]
+    return 3 * characters.count("\ufffd") <= len(characters)

@@ -170,6 +170,21 @@ def test_what_would_be_misread_is_refused(read, content, message):
     assert "007" not in result.out
 
 
+@pytest.mark.parametrize("name", ["Société Générale", "Северная звезда", "東京商事"])
+def test_utf8_with_a_stray_byte_beside_its_letters_is_not_taken_for_a_code_page(read, name):
+    result = read(CLEAN.encode().replace("Möwe".encode(), b"Zo\xeb " + name.encode()))
+    assert (result.code, result.out) == (1, "")
+    assert "Line 2 is not valid utf-8" in result.err
+
+
+def test_a_code_page_is_read_even_where_a_few_bytes_pass_for_utf8(read):
+    name = "«GROß» Möwe"
+    text = CLEAN.replace("007,01", f"007,{name}")
+    result = read(text.encode("cp1252"))
+    assert (result.code, result.out) == (0, read(text).out)
+    assert name in result.out
+
+
 def test_the_first_listed_name_wins_and_a_unit_ssp_is_ignored(read):
     (row,) = read(
         "Doc Num,RC ID,Start Date,End Date,EXT_SLL_PRC,SSP Price,Charge #,RPC Segment\nD,R,2024-01-01,,5,9,C,2"
