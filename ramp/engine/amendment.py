@@ -1,4 +1,4 @@
-"""Prospective amendments: what was posted stands, and only the rest is allocated."""
+"""Prospective amendments that were stored before contracts had versions. They are allocated as they were then."""
 
 from fractions import Fraction
 
@@ -21,7 +21,8 @@ def unearned_share(row: Row, basis: Basis) -> Fraction:
 def reduce_to_unearned(sheet: Worksheet, basis: Basis) -> None:
     for row in sheet.rows:
         row.share = unearned_share(row, basis)
-        row.posted = basis.posted.get(row.line.line_id, (0, 0))[1]
+        row.contractual, row.posted = basis.posted.get(row.line.line_id, (0, 0))
+        row.since, row.share_by_price = first_day(basis.month), bool(row.price)
 
 
 def can_be_prospective(sheet: Worksheet, basis: Basis) -> Finding | None:
@@ -42,7 +43,7 @@ def can_be_prospective(sheet: Worksheet, basis: Basis) -> Finding | None:
 
 def nothing_stranded(sheet: Worksheet) -> Finding | None:
     """Once the pools are split: each group that was given revenue has weight left to carry it."""
-    stranded = [group for group in sheet.groups if group.total and not any(row.weight for row in group.rows)]
+    stranded = [group for group in sheet.groups if group.total and not group.weight]
     return _not_prospective({row: _stranded(group.total, sheet) for group in stranded for row in group.rows})
 
 

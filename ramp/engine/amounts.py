@@ -4,7 +4,7 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import TypeAlias
 
-import iso4217
+from ramp.engine.currencies import DECIMALS as DECIMALS
 
 Money: TypeAlias = int
 """Ten-thousandths of a currency unit: no ISO 4217 currency is finer."""
@@ -22,8 +22,6 @@ FINE_PER_MONEY = FINE_ONE // MONEY_ONE
 HUNDRED_PERCENT: int = 100 * 10**PERCENT_PLACES
 RATE_PER_MONEY: int = 10 ** (RATE_PLACES - MONEY_PLACES)
 
-DECIMALS: dict[str, int] = {c.code: c.exponent for c in iso4217.Currency if c.exponent is not None}
-"""The decimals of each currency."""
 MINOR_UNIT: dict[str, Money] = {code: 10 ** (MONEY_PLACES - places) for code, places in DECIMALS.items()}
 
 

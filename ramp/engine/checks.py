@@ -1,6 +1,6 @@
 """Each check is one function: part of a worksheet in, a finding or nothing out."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
 
 from ramp.engine.amounts import (
@@ -9,15 +9,17 @@ from ramp.engine.amounts import (
     MINOR_UNIT,
     MONEY_ONE,
     RATE_PLACES,
+    Money,
     show_fine,
     show_money,
     show_ratio,
 )
 from ramp.engine.findings import Finding
-from ramp.engine.inputs import VOLUME, Rules
-from ramp.engine.proportions import add_up
+from ramp.engine.inputs import DAYS, VOLUME, Rules
+from ramp.engine.proportions import Weight, add_up
 from ramp.engine.validation import MAX_CONTRACT_TOTAL
-from ramp.engine.worksheet import Member, Pool, Row, Worksheet
+from ramp.engine.weights import stretches
+from ramp.engine.worksheet import DISCOUNT, REDUCTION, Member, Pool, Row, Worksheet
 
 
 def finding(code: str, subject: str, message: str, rows: Iterable[Row], value: Callable[[Row], str]) -> Finding:
@@ -37,9 +39,12 @@ def quantity_of(row: Row) -> str:
 
 
 def one_method(group: Member, currency: str) -> Finding | None:
-    if group.method:
+    if not group.method:
+        return finding("METHOD_MISMATCH", group.ref, f"Ramp {group.ref} mixes Term and Volume.", group.rows, method_of)
+    if len({row.on_release for row in group.rows if row.kind != DISCOUNT}) < 2:
         return None
-    return finding("METHOD_MISMATCH", group.ref, f"Ramp {group.ref} mixes Term and Volume.", group.rows, method_of)
+    message = f"Ramp {group.ref} mixes lines earned over time with lines earned by events or billing."
+    return finding("METHOD_MISMATCH", group.ref, message, group.rows, lambda row: row.recognition)
 
 
 def one_flag(group: Member, currency: str) -> Finding | None:
@@ -50,15 +55,24 @@ def one_flag(group: Member, currency: str) -> Finding | None:
 
 
 def usable_quantities(group: Member, currency: str) -> Finding | None:
-    at_fault = [row for row in group.rows if not row.line.quantity and row.price >= 0]
-    if not at_fault or group.method != VOLUME or all(r.line.quantity is None for r in group.rows if r.price >= 0):
-        return None
+    at_fault = [row for row in group.rows if not row.line.quantity and row.kind != DISCOUNT]
+    by_quantity = bool(at_fault) and (group.method == VOLUME or at_fault[0].on_release)
+    if not by_quantity or all(row.line.quantity is None for row in group.rows if row.kind != DISCOUNT):
+        return _never_below_zero(group) if group.has_reduction else None
     message = f"Ramp {group.ref} is weighed by volume, but not every line has a quantity above 0."
     return finding("QUANTITY_INVALID", group.ref, message, at_fault, quantity_of)
 
 
+def _never_below_zero(group: Member) -> Finding | None:
+    short = next((stretch for stretch in stretches(group.rows) if stretch.quantity < 0), None)
+    if short is None:
+        return None
+    message = f"The reductions in ramp {group.ref} leave a quantity of {show_fine(short.quantity)} on {short.start}."
+    return finding("QUANTITY_INVALID", group.ref, message, [r for r in group.rows if r.kind == REDUCTION], quantity_of)
+
+
 def no_usage(group: Member, currency: str) -> Finding | None:
-    usage = [row for row in group.rows if row.line.charge_type == "usage"]
+    usage = [row for row in group.rows if row.line.charge_type == "usage" and not row.line.recognition]
     if not usage:
         return None
     message = f"Ramp {group.ref} has a usage charge, which cannot be spread over time."
@@ -67,7 +81,7 @@ def no_usage(group: Member, currency: str) -> Finding | None:
 
 def something_to_spread_over(group: Member, currency: str) -> Finding | None:
     for row in group.rows:
-        if row.price >= 0:
+        if row.kind != DISCOUNT:
             return None
     message = f"Ramp {group.ref} has only discount lines."
     return finding("NOTHING_TO_SPREAD_OVER", group.ref, message, group.rows, lambda r: show_money(r.price, currency))
@@ -95,27 +109,31 @@ def ssps_usable(pool: Pool, currency: str) -> Finding | None:
 
 
 def can_carry(pool: Pool) -> bool:
-    """Whether the pool's SSPs can carry its price. SSPs that all but cancel out would multiply it without bound."""
+    """Whether the pool's SSPs can carry its price."""
     weights = [(row.ssp or 0) * row.share for row in pool.rows]
+    return pool.price == 0 if add_up(weights) <= 0 else can_split(pool.price, weights)
+
+
+def can_split(amount: Money, weights: Sequence[Weight]) -> bool:
+    """Weights must add up to more than 0. Those that all but cancel out would multiply the amount without bound."""
     total = add_up(weights)
-    if total <= 0:
-        return pool.price == 0
-    if min(weights) >= 0:
-        return True
+    if total <= 0 or min(weights) >= 0:
+        return total > 0
     gross = total - 2 * add_up([weight for weight in weights if weight < 0])
-    return gross <= total * 10**6 and gross * abs(pool.price) <= total * 2 * MAX_CONTRACT_TOTAL
+    return gross <= total * 10**6 and gross * abs(amount) <= total * 2 * MAX_CONTRACT_TOTAL
 
 
 GROUP_CHECKS = (one_method, one_flag, usable_quantities, no_usage, something_to_spread_over)
 
 
-def blocking_findings(sheet: Worksheet) -> list[Finding]:
+def blocking_findings(sheet: Worksheet, every_ssp: bool = False) -> list[Finding]:
+    """`every_ssp` asks even a line that is alone in its pool for an SSP, as some stored holds did."""
     currency = sheet.currency
     found = [hit for group in sheet.groups for check in GROUP_CHECKS if (hit := check(group, currency))]
     if endless := end_dates_given(sheet):
         found.append(endless)
     for pool in sheet.pools:
-        if hit := ssps_usable(pool, currency):
+        if (every_ssp or not pool.needs_no_ssp) and (hit := ssps_usable(pool, currency)):
             if found and found[-1].code == hit.code == "SSP_MISSING":
                 hit = hit._replace(lines=found.pop().lines + hit.lines)
             found.append(hit)
@@ -134,18 +152,30 @@ def rate_extremes(group: Member) -> tuple[Row, Row] | None:
         return None
     low = high = weighted[0]
     for row in weighted[1:]:
-        if row.part * high.weight > high.part * row.weight:
+        if _excess(row, high) > 0:
             high = row
-        elif row.part * low.weight < low.part * row.weight:
+        elif _excess(low, row) > 0:
             low = row
     return low, high
+
+
+def _excess(one: Row, other: Row) -> Weight:
+    """How far one rate is above the other, times both weights without their signs."""
+    excess = one.part * other.weight - other.part * one.weight
+    return excess if (one.weight > 0) == (other.weight > 0) else -excess
+
+
+def rate_unit(row: Row, rules: Rules) -> str:
+    if row.on_release:
+        return "per unit" if row.line.quantity else "per unit of price"
+    return f"{'per unit ' * (row.method == VOLUME)}per {'day' if rules.ramp_term_unit == DAYS else 'month'}"
 
 
 def describe_rates(low: Row, high: Row, sheet: Worksheet, rules: Rules) -> str:
     lowest, highest = rate_of(low), rate_of(high)
     return (
         f"{show_ratio(lowest, RATE_PLACES)} to {show_ratio(highest, RATE_PLACES)} "
-        f"{'per unit per day' if low.method == VOLUME else 'per day'}, "
+        f"{rate_unit(low, rules)}, "
         f"a spread of {show_ratio(highest - lowest, RATE_PLACES)} against a tolerance of {_tolerance(sheet, rules)}"
     )
 
@@ -160,9 +190,9 @@ def rates_agree(group: Member, sheet: Worksheet, rules: Rules) -> Finding | None
     if extremes is None:
         return None
     low, high = extremes
+    weights = high.weight * low.weight
     allowed, per = rules.rate_tolerance.as_integer_ratio()
-    spread = (high.part * low.weight - low.part * high.weight) * FINE_ONE
-    if spread * per <= allowed * MINOR_UNIT[sheet.currency] * high.weight * low.weight:
+    if _excess(high, low) * FINE_ONE * per <= allowed * MINOR_UNIT[sheet.currency] * max(weights, -weights):
         return None
     return finding(
         "RATE_MISMATCH",
@@ -179,7 +209,7 @@ def segment_warnings(group: Member) -> list[Finding]:
     furthest, reach = "", None
     for row in group.rows:
         line = row.line
-        if row.price < 0 or line.end_date is None:
+        if row.kind or line.end_date is None:
             continue
         if reach is not None and (gap := (line.start_date - reach).days - 1):
             days = gap if gap > 0 else min(-gap, row.days or 0)

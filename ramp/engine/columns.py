@@ -1,6 +1,6 @@
 """A line's inputs and figures as the outside world sees them: named columns of Decimals, dates and text."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -19,6 +19,9 @@ MONEY_COLUMNS = (
     "price",
     "total_price",
     "carve_moved",
+    "recognised_to_date",
+    "undated",
+    "amount",
 )
 SCALES: dict[str, tuple[int, int | None]] = {
     **dict.fromkeys(MONEY_COLUMNS, (MONEY_PLACES, None)),
@@ -26,6 +29,7 @@ SCALES: dict[str, tuple[int, int | None]] = {
     **dict.fromkeys(("relative_alloc_pct", "ramp_alloc_pct"), (PERCENT_PLACES, PERCENT_PLACES)),
     **dict.fromkeys(("per_day_rate", "per_unit_per_day_rate"), (RATE_PLACES, RATE_PLACES)),
     "quantity": (FINE_PLACES, 0),
+    "percent": (FINE_PLACES, 0),
 }
 """For each scaled column: the places it is held to, and the fewest it is shown with (None: the currency's)."""
 
@@ -44,11 +48,15 @@ LABELS = {
     "relative_alloc_pct": "Relative %",
     "ramp_alloc_pct": "Ramp %",
     "ssp_fallback": "SSP fallback",
+    "ramp_allocation_enabled": "Allocate ramps",
+    "netsuite_subsidiary": "NetSuite subsidiary",
+    "quickbooks_date_order": "QuickBooks date order",
 }
 
 
 def label(name: str) -> str:
-    return LABELS.get(name) or name.replace("_", " ").capitalize()
+    words = name.replace("non_current", "non-current").replace("_", " ")
+    return LABELS.get(name) or (name if " " in name else words.capitalize())
 
 
 def present(name: str, value: Any, currency: str) -> Any:
@@ -71,3 +79,22 @@ def plain(value: Any) -> Any:
     if isinstance(value, Decimal):
         return f"{value:f}"
     return value.isoformat() if hasattr(value, "isoformat") else value
+
+
+def written(name: str, values: Iterable[int | None], currency: str) -> list[str]:
+    """A column of scaled values as `plain` would give each of them, without making a Decimal of most."""
+    places, at_least = SCALES[name]
+    decimals = DECIMALS[currency] if at_least is None else at_least
+    unused, point = "0" * (places - decimals), "." * bool(decimals)
+    end = decimals - places or None
+    texts = []
+    for value in values:
+        if value is None:
+            texts.append("")
+        elif (digits := str(value)).endswith(unused) or not value:
+            if len(digits) < places + 2:
+                digits = digits.zfill(places + 1 + (value < 0))
+            texts.append(f"{digits[:-places]}{point}{digits[-places:end]}")
+        else:
+            texts.append(f"{to_decimal(value, places, decimals):f}")
+    return texts

@@ -34,18 +34,23 @@ CAUSES = {
     ),
     "QUANTITY_INVALID": Cause(
         "Quantities suit Volume",
-        "Give every line of the group a quantity above 0, or set the group to Term.",
+        "Give every line of the group a quantity above 0, or set the group to Term. "
+        "A reduction must not take off more than was sold.",
     ),
     "OPEN_ENDED": Cause("Lines have an end date", "Enter the last day of service on each line."),
     "UNSUPPORTED_CHARGE": Cause(
         "No usage charge",
-        "Clear the ramp reference of the usage lines, or correct their charge type.",
+        "Set the recognition of the usage lines to events, clear their ramp reference, or correct their charge type.",
     ),
     "NOTHING_TO_SPREAD_OVER": Cause(
         "A line to spread over",
         "Give the discount the ramp reference of the lines that it reduces.",
     ),
-    "NOT_PROSPECTIVE": Cause("Amendment can be prospective", "Treat the amendment retrospectively."),
+    "NOT_PROSPECTIVE": Cause(
+        "Amendment can be prospective",
+        "If the line should never have earned revenue, treat the amendment as a correction. "
+        "If it ended early, restore it, end it on the last day delivered and prorate its price.",
+    ),
     "RATE_MISMATCH": Cause(
         "Rates agree",
         "Correct the quantities and dates, or release the hold if the difference is only rounding.",
@@ -55,7 +60,46 @@ CAUSES = {
     "MANUAL": Cause("", "Settle the matter in the comment, then release the hold.", blocking=False),
 }
 
-WARNINGS = {"SEGMENT_GAP": "No gap between segments", "SEGMENT_OVERLAP": "No overlap between segments"}
+MIXED_RECOGNITION_FIX = "Earn every line of the group over time, or every line by events or billing."
+
+_WARNING_TEXTS = {
+    "SEGMENT_GAP": ("No gap between segments", "Correct the dates, unless the service really pauses."),
+    "SEGMENT_OVERLAP": (
+        "No overlap between segments",
+        "Correct the dates, unless the line is an add-on. Under Term an overlap counts its days twice.",
+    ),
+    "END_DATE_MISSING": (
+        "Lines with no end date are one-off",
+        "Enter the last day of service or, if it is earned at once, set the charge type to one_time.",
+    ),
+    "POSSIBLE_RAMP": (
+        "No ramp without a reference",
+        "If these lines are one deal, give them one ramp reference, so that its revenue is spread evenly.",
+    ),
+    "POSSIBLE_CANCELLATION": (
+        "No discount that looks like a cancellation",
+        "If it cancels the other line, make its quantity negative. As a discount it leaves that line earning revenue.",
+    ),
+    "NEGATIVE_REVENUE": ("No sale earns less than nothing", "Check the SSPs, discounts and reductions in its pool."),
+    "POOLS_DIFFER": (
+        "The pools are discounted alike",
+        "Check the SSPs. If the lines were priced together, consider the policy's whole-contract pool.",
+    ),
+    "EARNED_EARLY": (
+        "A line that ends earlier costs less",
+        "If the service was cut short, prorate the price too. If the old end date was a slip, nothing is wrong.",
+    ),
+    "OVERBILLED": ("No more is billed than was sold", "Import the missing sales lines, or the credit."),
+}
+WARNING_CAUSES = {code: Cause(check, fix, blocking=False) for code, (check, fix) in _WARNING_TEXTS.items()}
+WARNINGS = {code: cause.check for code, cause in WARNING_CAUSES.items()}
+
+
+def cause_of(code: str, message: str = "") -> Cause:
+    """Of a hold or a warning. One code has two causes, which the hold's message tells apart."""
+    cause = CAUSES.get(code) or WARNING_CAUSES[code]
+    mixed = code == "METHOD_MISMATCH" and message.endswith("events or billing.")
+    return cause._replace(fix=MIXED_RECOGNITION_FIX) if mixed else cause
 
 
 class Finding(NamedTuple):
@@ -70,7 +114,11 @@ class Finding(NamedTuple):
 
     @property
     def blocking(self) -> bool:
-        return CAUSES[self.code].blocking
+        return cause_of(self.code).blocking
+
+    @property
+    def fix(self) -> str:
+        return cause_of(self.code, self.message).fix
 
 
 def fingerprints(findings: Iterable[Finding], lines: Iterable[SalesLine]) -> list[str]:
@@ -80,10 +128,10 @@ def fingerprints(findings: Iterable[Finding], lines: Iterable[SalesLine]) -> lis
     group alone. Policy bears on a finding through the values that it reports.
     """
     by_group: dict[str, list[str]] = {}
-    for line in sorted(lines):
+    for line in sorted(lines, key=lambda line: line.line_id):
         by_group.setdefault(line.ramp_deal_ref, []).append("\t".join(map(str, line.terms)))
     whole = digest(by_group)
-    return [digest([f.code, f.subject, f.lines, whole if f.blocking else by_group[f.subject]]) for f in findings]
+    return [digest([f.code, f.subject, f.lines, whole if f.blocking else by_group.get(f.subject)]) for f in findings]
 
 
 def digest(value: object) -> str:

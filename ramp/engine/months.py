@@ -3,7 +3,8 @@
 import re
 from calendar import monthrange
 from collections.abc import Iterator
-from datetime import date
+from datetime import date, timedelta
+from fractions import Fraction
 from functools import lru_cache
 from typing import TypeAlias
 
@@ -25,10 +26,36 @@ def first_day(month: Month) -> date:
     return date(int(month[:4]), int(month[5:]), 1)
 
 
+def last_day(month: Month) -> date:
+    return first_day(month).replace(day=_length(month))
+
+
+def months_later(day: date, count: int) -> date:
+    """The same day of a later month, or that month's last day if it is too short."""
+    month = add_months(month_of(day), count)
+    return first_day(month).replace(day=min(day.day, _length(month)))
+
+
+@lru_cache(maxsize=16384)
+def term_in_months(start: date, end: date) -> Fraction:
+    """Whole months from the start, plus the days left over as a share of the month-long period that they begin."""
+    after = end + timedelta(1)
+    whole = (after.year - start.year) * 12 + after.month - start.month
+    if months_later(start, whole) > after:
+        whole -= 1
+    reached = months_later(start, whole)
+    return whole + Fraction((after - reached).days, (months_later(start, whole + 1) - reached).days)
+
+
 @lru_cache(maxsize=4096)
 def add_months(month: Month, count: int) -> Month:
     year, index = divmod(int(month[:4]) * 12 + int(month[5:]) - 1 + count, 12)
     return f"{year}-{index + 1:02}"
+
+
+@lru_cache(maxsize=16384)
+def months_between(first: Month, last: Month) -> int:
+    return (int(last[:4]) - int(first[:4])) * 12 + int(last[5:]) - int(first[5:])
 
 
 def first_open(closed_through: Month) -> Month:
@@ -57,8 +84,18 @@ def _length(month: Month) -> int:
     return monthrange(int(month[:4]), int(month[5:]))[1]
 
 
-def period_of(month: Month, grain: str) -> str:
-    """The month, calendar quarter (2024-Q1) or year that a month falls in."""
-    if grain == "quarter":
-        return f"{month[:4]}-Q{(int(month[5:]) + 2) // 3}"
-    return month[:4] if grain == "year" else month
+def is_whole_month(month: Month, days: int) -> bool:
+    return days == _length(month)
+
+
+def period_of(month: Month, grain: str, year_start: int = 1) -> str:
+    """The month, fiscal quarter (2024-Q1) or fiscal year of a month. A year is named for the year in which it ends."""
+    if grain == "month":
+        return month
+    shifted = add_months(month, (13 - year_start) % 12)
+    return f"{shifted[:4]}-Q{(int(shifted[5:]) + 2) // 3}" if grain == "quarter" else shifted[:4]
+
+
+def year_start_of(month: Month, year_start: int) -> Month:
+    """The first month of its fiscal year."""
+    return add_months(month, -((int(month[5:]) - year_start) % 12))

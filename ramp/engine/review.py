@@ -8,9 +8,11 @@ from ramp.engine.amounts import show_fine, show_money
 from ramp.engine.checks import describe_rates, flag_of, method_of, quantity_of, rate_extremes
 from ramp.engine.findings import CAUSES, WARNINGS, Finding
 from ramp.engine.inputs import TERM
-from ramp.engine.worksheet import Member, Row
+from ramp.engine.worksheet import DISCOUNT, Member, Row
 
 RESULTS = PASSED, FAILED, NOT_REACHED, WARNING = "passed", "failed", "not_reached", "warning"
+
+SEGMENT_WARNINGS = ("SEGMENT_GAP", "SEGMENT_OVERLAP")
 
 
 class Check(NamedTuple):
@@ -23,7 +25,7 @@ class Check(NamedTuple):
 
 def review(allocation: Allocation) -> list[Check]:
     found: dict[tuple[str, str], list[Finding]] = {}
-    for finding in allocation.findings + allocation.warnings:
+    for finding in [hit for hit in allocation.findings if hit.code not in WARNINGS] + allocation.warnings:
         found.setdefault((finding.code, finding.subject), []).append(finding)
     checks = []
     for code, subject, result, detail in _expected(allocation):
@@ -31,6 +33,11 @@ def review(allocation: Allocation) -> list[Check]:
             result = WARNING if code in WARNINGS else FAILED
             detail = " ".join(f"{hit.message} {describe_lines(hit.lines)}." for hit in hits)
         checks.append(Check(code, WARNINGS.get(code) or CAUSES[code].check, subject, result, detail))
+    for (code, subject), hits in found.items():
+        if code in WARNINGS and code not in SEGMENT_WARNINGS:
+            checks.append(
+                Check(code, WARNINGS[code], subject, WARNING, " ".join(dict.fromkeys(h.message for h in hits)))
+            )
     return checks
 
 
@@ -47,23 +54,26 @@ def _expected(allocation: Allocation) -> Iterator[tuple[str, str, str, str]]:
     dated = sum(row.days is not None for row in sheet.rows)
     yield "OPEN_ENDED", "", PASSED, f"{dated} of {len(sheet.rows)} lines have an end date; no other line needs one."
     eligible = sum(row.flag == "Y" and not row.cancelled for row in sheet.rows)
-    yield "SSP_MISSING", "", PASSED, f"Eligible lines: {eligible}. Without an SSP: 0."
+    yield "SSP_MISSING", "", PASSED, f"Eligible lines: {eligible}. Each has an SSP or is alone in its pool."
     for pool in sheet.pools:
-        if any(row.ssp is None for row in pool.rows):
+        if pool.needs_no_ssp:
+            yield "SSP_TOTAL_ZERO", pool.name, PASSED, "The pool has one line, which keeps its price."
+        elif any(row.ssp is None for row in pool.rows):
             yield "SSP_TOTAL_ZERO", pool.name, NOT_REACHED, "An SSP is missing."
         else:
             ssp = show_fine(sum(row.ssp or 0 for row in pool.rows), sheet.currency)
             price = show_money(sum(row.price for row in pool.rows), sheet.currency)
             yield "SSP_TOTAL_ZERO", pool.name, PASSED, f"SSP {ssp} against a price of {price}."
-    if allocation.basis and allocation.blocked:
+    since = max(filter(None, (row.since for row in sheet.rows)), default=None)
+    if (allocation.basis or since) and allocation.blocked:
         yield "NOT_PROSPECTIVE", "", NOT_REACHED, "The contract was not allocated."
-    elif allocation.basis:
-        yield "NOT_PROSPECTIVE", "", PASSED, f"Revenue posted before {allocation.basis.month} stands."
+    elif since:
+        yield "NOT_PROSPECTIVE", "", PASSED, f"Revenue earned before {since} stands."
 
 
 def _group_checks(group: Member, allocation: Allocation) -> Iterator[tuple[str, str, str]]:
     rows = group.rows
-    segments = [row for row in rows if row.price >= 0]
+    segments = [row for row in rows if row.kind != DISCOUNT]
     yield "METHOD_MISMATCH", PASSED, _distinct(rows, method_of)
     yield "ELIGIBILITY_MISMATCH", PASSED, _distinct(rows, flag_of)
     if not group.method:
@@ -80,7 +90,7 @@ def _group_checks(group: Member, allocation: Allocation) -> Iterator[tuple[str, 
         yield "RATE_MISMATCH", PASSED, describe_rates(*extremes, allocation.sheet, allocation.rules) + "."
     else:
         yield "RATE_MISMATCH", PASSED, "No line has weight left, so there is no rate to compare."
-    for code in WARNINGS:
+    for code in SEGMENT_WARNINGS:
         yield code, PASSED, f"Segments compared: {sum(row.days is not None for row in segments)}."
 
 

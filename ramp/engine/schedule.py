@@ -6,8 +6,10 @@ from typing import NamedTuple, TypeAlias
 
 from ramp.engine.allocation import Figures
 from ramp.engine.amounts import Money
-from ramp.engine.inputs import Basis, SalesLine
-from ramp.engine.months import Month, days_by_month, first_day
+from ramp.engine.inputs import BY_DAYS, DAILY, Basis, SalesLine
+from ramp.engine.months import Month, first_day
+from ramp.engine.patterns import OVER_TIME
+from ramp.engine.proportions import split
 
 Entry: TypeAlias = tuple[Month, Money, Money]
 """A month, its contractual revenue and its adjustment revenue."""
@@ -22,10 +24,12 @@ class Earning(NamedTuple):
     open_ended: bool
     price: Money
     carve: Money | None
+    recognition: str = ""
 
     @classmethod
     def of(cls, line: SalesLine, figures: Figures) -> "Earning":
-        return cls(line.line_id, line.start_date, line.end_date, figures.open_ended, line.price, figures.carve)
+        dates = line.start_date, line.end_date
+        return cls(line.line_id, *dates, figures.open_ended, line.price, figures.carve, line.recognition)
 
 
 def spread(amount: Money, days: Sequence[int], unit: Money) -> list[Money]:
@@ -37,10 +41,33 @@ def spread(amount: Money, days: Sequence[int], unit: Money) -> list[Money]:
     return parts
 
 
-def schedule(line: Earning, unit: Money, basis: Basis | None = None) -> list[Entry]:
-    """Price and carve are spread separately: spreading their sum is a cent off in many months.
+def _spread_in_sign(amount: Money, weights: Sequence[int], unit: Money) -> list[Money]:
+    """As `spread`, unless that would leave the last month the wrong sign."""
+    if not amount:
+        return [0] * len(weights)
+    parts = spread(amount, weights, unit)
+    return parts if parts[-1] * amount >= 0 else split(amount, weights, unit)
 
-    What a prospective amendment left standing comes first, under the empty month.
+
+def over_time(
+    recognition: str, start: date, end: date, price: Money, carve: Money, unit: Money, rounding: str
+) -> list[Entry]:
+    """Price and carve are spread separately: spreading their sum is a cent off in many months."""
+    months, weights = OVER_TIME[recognition](start, end)
+    if rounding == BY_DAYS:
+        return list(zip(months, spread(price, weights, unit), spread(carve, weights, unit), strict=True))
+    contractual = _spread_in_sign(price, weights, unit)
+    if price and 10 * abs(price) >= abs(carve):  # The carve follows the rounded contractual revenue.
+        weights = contractual if price > 0 else [-amount for amount in contractual]
+    return list(zip(months, contractual, _spread_in_sign(carve, weights, unit), strict=True))
+
+
+def schedule(
+    line: Earning, unit: Money, basis: Basis | None = None, recognition: str = DAILY, rounding: str = BY_DAYS
+) -> list[Entry]:
+    """Of a line that is earned over time and has one version. `replay` schedules any line.
+
+    What a basis left standing comes first, under the empty month.
     """
     if line.open_ended:
         return []
@@ -53,8 +80,7 @@ def schedule(line: Earning, unit: Money, basis: Basis | None = None) -> list[Ent
         price, carve = price - contractual, carve - (net - contractual)
         start = max(start, first_day(basis.month))
         end = max(end, start)
-    months, days = days_by_month(start, end)
-    return [*standing, *zip(months, spread(price, days, unit), spread(carve, days, unit), strict=True)]
+    return standing + over_time(recognition, start, end, price, carve, unit, rounding)
 
 
 def outstanding(entries: list[Entry], posted: tuple[Money, Money], first_open: Month) -> tuple[list[Entry], Money]:
@@ -64,16 +90,19 @@ def outstanding(entries: list[Entry], posted: tuple[Money, Money], first_open: M
     """
     if not first_open:
         return entries, 0
-    contractual, adjustment = -posted[0], -posted[1]
+    contractual, adjustment = (-amount for amount in posted)
     closed = 0
-    for entry in entries:
-        if entry[0] >= first_open:
+    for month, its_contractual, its_adjustment in entries:
+        if month >= first_open:
             break
-        contractual += entry[1]
-        adjustment += entry[2]
+        contractual += its_contractual
+        adjustment += its_adjustment
         closed += 1
     later = entries[closed:]
     if contractual or adjustment:
-        own = later.pop(0) if later and later[0][0] == first_open else (first_open, 0, 0)
-        later.insert(0, (first_open, own[1] + contractual, own[2] + adjustment))
+        month, own_contractual, own_adjustment = later[0] if later else ("", 0, 0)
+        if month == first_open:
+            later[0] = (first_open, own_contractual + contractual, own_adjustment + adjustment)
+        else:
+            later.insert(0, (first_open, contractual, adjustment))
     return later, contractual + adjustment

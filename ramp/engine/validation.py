@@ -6,7 +6,7 @@ Each parser takes a value in the product's own spelling and returns it typed, or
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from datetime import date
+from datetime import date, timedelta
 from decimal import Decimal
 from functools import partial
 from typing import Any, NamedTuple
@@ -18,10 +18,12 @@ from ramp.engine.amounts import (
     MINOR_UNIT,
     MONEY_ONE,
     MONEY_PLACES,
+    show_fine,
     show_money,
     to_decimal,
 )
-from ramp.engine.inputs import TERM, VOLUME, SalesLine
+from ramp.engine.inputs import RECOGNITIONS, TERM, VOLUME, SalesLine
+from ramp.engine.months import months_later
 
 AMOUNT_DIGITS = 13
 MAX_CONTRACT_TOTAL = 10**14 * MONEY_ONE
@@ -125,10 +127,7 @@ def parse_fine(text: str) -> int | None:
 
 
 def parse_quantity(text: str) -> int | None:
-    quantity = parse_scaled(text, FINE_PLACES)
-    if quantity is not None and quantity < 0:
-        raise Invalid(f"{quoted(text.strip())} is negative. A quantity is 0 or more; a discount has a negative price.")
-    return quantity
+    return parse_scaled(text, FINE_PLACES)
 
 
 def parse_date(text: str) -> date | None:
@@ -146,6 +145,21 @@ def parse_date(text: str) -> date | None:
     return day
 
 
+def parse_term_months(text: str) -> int | None:
+    match = re.fullmatch(r"([0-9]{1,3})(?:[.,]0*)?(?: ?months?)?", text.strip().lower())
+    if text.strip() and not (match and 1 <= int(match[1]) <= 12 * MAX_TERM_YEARS):
+        raise Invalid(f"{quoted(text.strip())} is not a term. Give whole months from 1 to 600, or give an end date.")
+    return int(match[1]) if match else None
+
+
+def end_of_term(start: date, months: int) -> date | None:
+    return parse_date(str(months_later(start, months) - timedelta(1)))
+
+
+def parse_reason(text: str) -> str:
+    return parse_comment(text) if text.strip() else ""
+
+
 def parse_currency(text: str) -> str:
     code = text.strip().upper()
     if code and code not in DECIMALS:
@@ -161,7 +175,7 @@ def parse_tolerance(text: str) -> Decimal:
     return to_decimal(scaled, FINE_PLACES)
 
 
-def _parse_choice(spellings: Mapping[str, str], advice: str, text: str) -> str:
+def parse_choice(spellings: Mapping[str, str], advice: str, text: str) -> str:
     if not text.strip():
         return ""
     try:
@@ -171,8 +185,8 @@ def _parse_choice(spellings: Mapping[str, str], advice: str, text: str) -> str:
 
 
 _FLAGS = dict.fromkeys(["y", "yes", "true", "1", "1.0"], "Y") | dict.fromkeys(["n", "no", "false", "0", "0.0"], "N")
-_CHARGE_TYPES = {"recurring": "recurring", "onetime": "one_time", "usage": "usage"}
-parse_flag = partial(_parse_choice, _FLAGS, "Y or N")
+_CHARGE_TYPES = {"recurring": "recurring", "onetime": "one_time", "product": "one_time", "usage": "usage"}
+parse_flag = partial(parse_choice, _FLAGS, "Y or N")
 
 PARSERS: dict[str, Callable[[str], Any]] = {
     "line_id": parse_text,
@@ -187,9 +201,12 @@ PARSERS: dict[str, Callable[[str], Any]] = {
     "ext_ssp_price": parse_fine,
     "ext_list_price": parse_fine,
     "ramp_deal_ref": parse_text,
-    "avg_pricing_method": partial(_parse_choice, {TERM: TERM, VOLUME: VOLUME}, "term or volume"),
+    "avg_pricing_method": partial(parse_choice, {TERM: TERM, VOLUME: VOLUME}, "term or volume"),
     "cv_eligible_flag": parse_flag,
-    "charge_type": partial(_parse_choice, _CHARGE_TYPES, "recurring, one_time or usage"),
+    "charge_type": partial(parse_choice, _CHARGE_TYPES, "recurring, one_time or usage"),
+    "recognition": partial(parse_choice, {name: name for name in RECOGNITIONS}, ", ".join(RECOGNITIONS)),
+    "revenue_account": parse_text,
+    "recognised_to_date": parse_money,
 }
 MISSING = "This is empty. Give it a value."
 
@@ -239,9 +256,13 @@ def check_lines(lines: Sequence[SalesLine], currency: str) -> list[Problem]:
         if end is not None and not 0 <= (end - start).days < MAX_TERM_DAYS:
             problems.append(Problem("end_date", _wrong_term(start, end), index))
         if sell % unit:
-            problems.append(Problem("ext_sell_price", _too_fine(sell, currency), index))
+            problems.append(Problem("ext_sell_price", too_fine(sell, currency), index))
         if allocatable and allocatable % unit:
-            problems.append(Problem("allocatable_ext_price", _too_fine(allocatable, currency), index))
+            problems.append(Problem("allocatable_ext_price", too_fine(allocatable, currency), index))
+        if line.recognised_to_date and line.recognised_to_date % unit:
+            problems.append(Problem("recognised_to_date", too_fine(line.recognised_to_date, currency), index))
+        if line.quantity and line.quantity < 0 < line.price:
+            problems.append(Problem("quantity", _wrong_sign(line.quantity), index))
         total += abs(allocatable or sell)
     if total > MAX_CONTRACT_TOTAL:
         limit = show_money(MAX_CONTRACT_TOTAL, currency)
@@ -256,7 +277,14 @@ def _wrong_term(start: date, end: date) -> str:
     return f"{end} is more than {MAX_TERM_YEARS} years after the start date, {start}. Shorten the term."
 
 
-def _too_fine(amount: int, currency: str) -> str:
+def _wrong_sign(quantity: int) -> str:
+    return (
+        f"{quoted(show_fine(quantity))} is negative. A negative quantity is a reduction, and goes with a price of 0 or "
+        "less: correct the sign of one of them."
+    )
+
+
+def too_fine(amount: int, currency: str) -> str:
     value = f"{to_decimal(amount, MONEY_PLACES):f}"
     return f"{quoted(value)} has too many decimals. Round it to {DECIMALS[currency]} for {currency}."
 
@@ -273,6 +301,12 @@ def parse_line(values: Mapping[str, object], currency: str, index: int) -> Sales
     if given and given != currency:
         problems.append(Problem("currency", wrong_currency(given, currency), index))
     problems += [Problem(f, MISSING, index) for f in ("start_date", "ext_sell_price") if typed.get(f, "") is None]
+    if not problems and typed["end_date"] is None:
+        try:
+            if months := parse_term_months(as_text(values.get("term_months"))):
+                typed["end_date"] = end_of_term(typed["start_date"], months)
+        except Invalid as error:
+            problems.append(Problem("term_months", str(error), index))
     if problems:
         raise InvalidInput(problems)
     line = SalesLine(**typed)
@@ -299,20 +333,30 @@ def parse_lines(rows: Sequence[Mapping[str, object]], currency: str) -> list[Sal
     return lines
 
 
+def parse_values(values: Mapping[str, object], parsers: Mapping[str, Callable[[str], Any]]) -> dict[str, Any]:
+    """Each value by its parser, or `InvalidInput` with everything that is wrong."""
+    typed, problems = {}, []
+    for field, parser in parsers.items():
+        try:
+            typed[field] = parser(as_text(values.get(field)))
+        except Invalid as error:
+            problems.append(Problem(field, str(error)))
+    if problems:
+        raise InvalidInput(problems)
+    return typed
+
+
 def parse_header(number: object, customer: object, currency: object) -> tuple[str, str, str]:
     """A contract's number, customer and currency."""
-    typed, problems = [], []
-    for field, parser, value in (
-        ("number", parse_text, number),
-        ("customer", parse_text, customer),
-        ("currency", parse_currency, currency),
-    ):
+    given = {"number": (parse_text, number), "customer": (parse_text, customer), "currency": (parse_currency, currency)}
+    typed, problems = {}, []
+    for field, (parser, value) in given.items():
         try:
-            typed.append(parser(as_text(value)))
-            if not typed[-1] and field != "customer":
+            typed[field] = parser(as_text(value))
+            if not typed[field] and field != "customer":
                 raise Invalid(MISSING)
         except Invalid as error:
             problems.append(Problem(field, str(error)))
     if problems:
         raise InvalidInput(problems)
-    return typed[0], typed[1], typed[2]
+    return typed["number"], typed["customer"], typed["currency"]

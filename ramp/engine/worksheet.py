@@ -2,12 +2,16 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from datetime import date
 
-from ramp.engine.amounts import FINE_ONE, FINE_PER_MONEY, Fine, Money
-from ramp.engine.inputs import VOLUME, Rules, SalesLine, line_order
+from ramp.engine.amounts import FINE_PER_MONEY, Fine, Money
+from ramp.engine.inputs import DAILY, EVENTS, MONTHLY, Rules, SalesLine, line_order
+from ramp.engine.patterns import ON_RELEASE, recognition_of
 from ramp.engine.proportions import Weight, add_up
+from ramp.engine.weights import weigh  # noqa: F401  (released under this path)
 
 RAMP_POOL, OTHER_POOL, WHOLE_POOL = "ramp lines", "other eligible lines", "whole contract"
+ORDINARY, DISCOUNT, REDUCTION, METERED = "", "discount", "reduction", "metered"
 
 
 @dataclass(slots=True, eq=False)
@@ -26,14 +30,42 @@ class Row:
     share: Weight = 1
     """The unearned share. Anything but 1 only after a prospective amendment."""
     posted: Money = 0
-    """The net revenue that a prospective amendment leaves standing."""
+    """The net revenue earned before `since`, which stands."""
     weight: Weight = 0
     relative_part: Money = 0
     part: Money = 0
+    recognition: str = DAILY
+    kind: str = ORDINARY
+    stake: Weight = 0
+    """What the line counts for when its pool is split."""
+    since: date | None = None
+    """The effective date of the version that last allocated the line; None for the first."""
+    contractual: Money = 0
+    """The contractual revenue earned before `since`."""
+    share_by_price: bool = False
+    at_once: bool = False
+    """No weight was left, so all of its part falls on `since`."""
 
     @property
     def open_ended(self) -> bool:
-        return self.days is None and not self.cancelled and (bool(self.ref) or self.line.charge_type == "recurring")
+        if self.days is not None or self.cancelled:
+            return False
+        return bool(self.ref) or self.line.charge_type == "recurring" or self.line.recognition in (DAILY, MONTHLY)
+
+    @property
+    def on_release(self) -> bool:
+        return self.recognition in ON_RELEASE
+
+    @property
+    def rest(self) -> Money:
+        return self.price - self.posted
+
+    @property
+    def days_left(self) -> int:
+        """Its days from `since` on. A line with no end date has one day."""
+        line = self.line
+        start = max(line.start_date, self.since) if self.since else line.start_date
+        return max(((line.end_date or line.start_date) - start).days + 1, 0)
 
 
 @dataclass(slots=True, eq=False)
@@ -52,11 +84,15 @@ class Member:
 
     @property
     def ssp(self) -> Weight:
-        return _unearned_ssp(self.rows)
+        return add_up([row.stake for row in self.rows])
 
     @property
     def weight(self) -> Weight:
         return add_up([row.weight for row in self.rows])
+
+    @property
+    def has_reduction(self) -> bool:
+        return REDUCTION in [row.kind for row in self.rows]
 
 
 @dataclass(slots=True, eq=False)
@@ -64,6 +100,10 @@ class Pool:
     name: str
     members: list[Member]
     rows: list[Row]
+    by_ssp: bool = True
+    """False where there was nothing to split by, so that each member kept its own."""
+    whole_ssps: bool = False
+    """No SSP was left unearned, so it was split by the whole ones."""
 
     @property
     def price(self) -> Money:
@@ -72,11 +112,12 @@ class Pool:
 
     @property
     def ssp(self) -> Weight:
-        return _unearned_ssp(self.rows)
+        return add_up([row.stake for row in self.rows])
 
-
-def _unearned_ssp(rows: list[Row]) -> Weight:
-    return add_up([(row.ssp or 0) * row.share for row in rows])
+    @property
+    def needs_no_ssp(self) -> bool:
+        """A line that is alone in its pool gets the pool's price, so it may go without an SSP."""
+        return len(self.rows) == 1 and self.rows[0].ssp is None
 
 
 @dataclass(slots=True, eq=False)
@@ -109,35 +150,32 @@ def lay_out(lines: Iterable[SalesLine], currency: str, rules: Rules) -> Workshee
 
 def _resolve(lines: list[SalesLine], rules: Rules) -> list[Row]:
     fallback = rules.ssp_fallback
-    has_ssp = any(line.ext_ssp_price is not None and (line.quantity != 0 or line.price) for line in lines)
+    has_ssp = any(line.ext_ssp_price is not None and not line.cancelled for line in lines)
     default_flag = "Y" if has_ssp or fallback != "none" else "N"
     rows = []
     for line in lines:
-        price, end = line.price, line.end_date
+        price, end, quantity = line.price, line.end_date, line.quantity
         ref = line.ramp_deal_ref if rules.ramp_allocation_enabled else ""
         flag = line.cv_eligible_flag or default_flag
-        cancelled = price == 0 and line.quantity == 0
+        cancelled = price == 0 and quantity == 0
+        kind = REDUCTION if quantity and quantity < 0 else DISCOUNT if price < 0 else ORDINARY
         ssp: Fine | None
         if cancelled:
             ssp = None
         elif flag == "N":
             ssp = price * FINE_PER_MONEY if ref else None
-        elif price < 0:
+        elif kind == DISCOUNT:
             ssp = 0
         elif line.ext_ssp_price is not None or fallback == "none":
             ssp = line.ext_ssp_price
         else:
             ssp = line.ext_list_price if fallback == "list_price" else line.ext_sell_price * FINE_PER_MONEY
+        if kind == REDUCTION and ssp:
+            ssp = -abs(ssp)
+        if line.recognition == EVENTS and not (price or ref or cancelled or ssp or line.cv_eligible_flag == "Y"):
+            kind, flag, ssp = METERED, "N", None
         days = None if end is None else (end - line.start_date).days + 1
-        method = line.avg_pricing_method or rules.average_pricing_method
-        rows.append(Row(line, price, days, ref, method, flag, cancelled, ssp))
+        row = Row(line, price, days, ref, line.avg_pricing_method or rules.average_pricing_method, flag, cancelled, ssp)
+        row.recognition, row.kind = recognition_of(line.recognition, end, rules), kind
+        rows.append(row)
     return rows
-
-
-def weigh(group: Member) -> None:
-    """Give each line of a sound group its ramp weight, in `Fine` days or unit-days."""
-    by_volume = group.rows[0].method == VOLUME
-    for row in group.rows:
-        if row.price >= 0:
-            quantity = row.line.quantity if by_volume else None
-            row.weight = (row.days or 0) * (quantity or FINE_ONE) * row.share

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from ramp.engine.allocation import allocate
 from ramp.engine.amounts import FINE_ONE, MINOR_UNIT, MONEY_PLACES, rounded
+from ramp.engine.columns import SCALES, plain, present, written
 from ramp.engine.inputs import Rules, SalesLine
 from ramp.engine.proportions import prorate, quarters, split
 from ramp.engine.review import review
@@ -115,3 +116,12 @@ def test_each_month_but_the_last_is_rounded_half_away_from_zero(cents, days):
 def test_amounts_parsed_together_are_as_parsed_alone(cells):
     together = parse_uniform("\0".join(cells), "\0", MONEY_PLACES)
     assert together is None or together == [parse_money(cell) for cell in cells]
+
+
+@given(
+    st.sampled_from(sorted(SCALES)),
+    st.sampled_from(["USD", "JPY", "CLF"]),
+    st.lists(st.none() | st.builds(lambda n, zeros: n * 10**zeros, st.integers(), st.integers(0, 12))),
+)
+def test_a_column_written_at_once_is_as_each_value_is_shown(name, currency, values):
+    assert written(name, values, currency) == [plain(present(name, value, currency)) or "" for value in values]

@@ -1,0 +1,184 @@
+"""The one validation of events and invoice lines, behind files, forms and the API."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from datetime import date
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+from ramp.engine.amounts import MINOR_UNIT, Fine, Money, show_fine, show_money, show_ratio
+from ramp.engine.inputs import EVENTS, Release, SalesLine
+from ramp.engine.patterns import shares_to_date
+from ramp.engine.validation import (
+    MISSING,
+    InvalidInput,
+    Problem,
+    parse_currency,
+    parse_date,
+    parse_fine,
+    parse_money,
+    parse_text,
+    quoted,
+    too_fine,
+)
+from ramp.engine.worksheet import METERED, Row
+
+MEASURES = ("percent", "quantity", "amount")
+_SHARED: dict[str, Callable[[str], Any]] = {
+    **dict.fromkeys(("line_id", "charge_number", "charge_segment"), parse_text),
+    "date": parse_date,
+    "amount": parse_money,
+    "currency": parse_currency,
+}
+EVENT_PARSERS = _SHARED | {"event_id": parse_text, "percent": parse_fine, "quantity": parse_fine}
+INVOICE_PARSERS = _SHARED | {"invoice_line_id": parse_text, "invoice_number": parse_text}
+
+
+class EventValues(NamedTuple):
+    line_id: str
+    event_id: str
+    date: date
+    percent: Fine | None
+    quantity: Fine | None
+    amount: Money | None
+
+    @property
+    def key(self) -> tuple[str, ...]:
+        return self.line_id, self.event_id
+
+    @property
+    def name(self) -> str:
+        return f"Event {self.event_id}"
+
+    @property
+    def release(self) -> Release:
+        return Release(self.date, self.percent, self.quantity, self.amount)
+
+    def described(self, currency: str) -> str:
+        if self.amount is not None:
+            return f"{show_money(self.amount, currency)} on {self.date}"
+        measure = f"quantity {show_fine(self.quantity or 0)}" if self.percent is None else f"{show_fine(self.percent)}%"
+        return f"{measure} on {self.date}"
+
+
+class InvoiceValues(NamedTuple):
+    line_id: str
+    invoice_line_id: str
+    invoice_number: str
+    date: date
+    amount: Money
+
+    @property
+    def key(self) -> tuple[str, ...]:
+        return (self.invoice_line_id,)
+
+    @property
+    def name(self) -> str:
+        return f"Invoice line {self.invoice_line_id}"
+
+    @property
+    def release(self) -> Release:
+        return Release(self.date, amount=self.amount)
+
+    def described(self, currency: str) -> str:
+        return f"{show_money(self.amount, currency)} on {self.date}" + f", {self.invoice_number}" * bool(
+            self.invoice_number
+        )
+
+
+class Lines:
+    """A contract's lines, found as an event or an invoice names them."""
+
+    def __init__(self, rows: Iterable[Row], currency: str) -> None:
+        self.currency = currency
+        self.by_id = {row.line.line_id: row for row in rows}
+        self.by_charge: dict[tuple[str, str], list[Row]] = {}
+        for row in self.by_id.values():
+            for segment in {"", row.line.charge_segment}:
+                self.by_charge.setdefault((row.line.charge_number, segment), []).append(row)
+
+    def find(self, values: Mapping[str, Any]) -> Row | None:
+        """None where the values name no line, or only a charge of several segments."""
+        line_id, charge, segment = (values.get(name) or "" for name in ("line_id", "charge_number", "charge_segment"))
+        charged = self.by_charge.get((charge, segment), []) if charge else []
+        if found := self.by_id.get(line_id) or (charged[0] if len(charged) == 1 else None):
+            return found
+        if line_id or (charge and not charged):
+            named = quoted(line_id or f"{charge}.{segment}".rstrip("."))
+            known = ", ".join(map(quoted, list(self.by_id)[:5])) + " and more" * (len(self.by_id) > 5)
+            message = f"The contract has no line {named}. Import the line first, or name one of: {known}."
+            raise _wrong("line_id" if line_id else "charge_number", message)
+        return None
+
+
+def _wrong(field: str, message: str) -> InvalidInput:
+    return InvalidInput([Problem(field, message)])
+
+
+def _check_shared(values: Mapping[str, Any], required: Sequence[str], currency: str) -> None:
+    problems = [Problem(name, MISSING) for name in required if values.get(name) in (None, "")]
+    if (given := values.get("currency")) and given != currency:
+        message = f"{given} is not the contract's currency, {currency}. Give the amount in {currency}."
+        problems.append(Problem("currency", message))
+    elif (amount := values.get("amount")) and amount % MINOR_UNIT[currency]:
+        problems.append(Problem("amount", too_fine(amount, currency)))
+    if problems:
+        raise InvalidInput(problems)
+
+
+def check_invoice(values: Mapping[str, Any], lines: Lines) -> InvoiceValues:
+    """From parsed values. With no id of its own, an invoice line goes by its invoice's number and its line."""
+    number = values.get("invoice_number") or ""
+    _check_shared(values, ("date", "amount") if number else ("invoice_line_id", "date", "amount"), lines.currency)
+    row = lines.find(values)
+    line_id = row.line.line_id if row else ""
+    own_id = values.get("invoice_line_id") or f"{number}.{line_id}".rstrip(".")[:255]
+    return InvoiceValues(line_id, own_id, number, values["date"], values["amount"])
+
+
+def check_event(values: Mapping[str, Any], lines: Lines) -> EventValues:
+    """From parsed values."""
+    _check_shared(values, ("event_id", "date"), lines.currency)
+    row = lines.find(values)
+    if row is None:
+        raise _wrong("line_id", MISSING)
+    given = [name for name in MEASURES if values.get(name) is not None]
+    if len(given) != 1:
+        has = f"has both {given[0]} and {given[1]}" if given else "has no percent, quantity or amount"
+        raise _wrong(given[1] if given else "percent", f"The event {has}. Give exactly one of the three.")
+    if problem := _unfit(row, given[0]):
+        raise InvalidInput([problem])
+    return EventValues(row.line.line_id, values["event_id"], values["date"], *(values.get(name) for name in MEASURES))
+
+
+def _unfit(row: Row, measure: str) -> Problem | None:
+    name = f"Line {quoted(row.line.line_id)}"
+    if row.recognition != EVENTS:
+        return Problem("line_id", f"{name} is not earned by events. Set its recognition to events, or drop the event.")
+    if row.cancelled:
+        return Problem("line_id", f"{name} is cancelled. If it is metered, give it a quantity of 1 or none.")
+    if row.kind == METERED:
+        return (
+            None if measure == "amount" else Problem(measure, f"{name} is metered, so give the amount that it earns.")
+        )
+    if measure == "amount" and not row.price:
+        return Problem(measure, f"{name} has no price for an amount to be part of. Give a percent or a quantity.")
+    if measure == "quantity" and not row.line.quantity:
+        return Problem(measure, f"{name} has no quantity for this to be part of. Give a percent or an amount.")
+    return None
+
+
+def out_of_bounds(row: Row, events: Iterable[EventValues]) -> str:
+    """Why these cannot be a line's events: on some day they go past 100% or below 0."""
+    releases, line = [event.release for event in events], row.line
+    if row.kind == METERED:  # It has no limit, so only the sign of a share of any price counts.
+        line = line._replace(allocatable_ext_price=1)
+    for day, share in _beyond(line, releases, None if row.kind == METERED else 1):
+        name, shown = quoted(line.line_id), f"{show_ratio(100 * share, 4)}%"
+        if share < 0:
+            return f"This takes back more than line {name} had released by {day}. Correct its size or its date."
+        return f"This takes line {name} to {shown} by {day}, past 100%. Correct it, or put overage on a metered line."
+    return ""
+
+
+def _beyond(line: SalesLine, releases: Sequence[Release], most: int | None) -> Iterator[tuple[date, Fraction]]:
+    return ((day, share) for day, share in shares_to_date(line, releases) if share < 0 or (most and share > most))

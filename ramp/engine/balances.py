@@ -1,0 +1,104 @@
+"""A contract's balance, its non-current part and its remaining performance obligations at a month's end."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+from ramp.engine.amounts import Money
+from ramp.engine.months import Month, add_months, month_range
+from ramp.engine.schedule import Entry
+
+YEAR = 12
+
+
+class Standing(NamedTuple):
+    """Amounts to date, then what is still to come. Opening amounts are part of `billed` and `revenue`."""
+
+    billed: Money = 0
+    revenue: Money = 0
+    carve: Money = 0
+    catch_up: Money = 0
+    opening_billed: Money = 0
+    opening_revenue: Money = 0
+    non_current: Money | None = None
+    within_12_months: Money | None = None
+    months_13_to_24: Money | None = None
+    beyond_24_months: Money | None = None
+    undated: Money | None = None
+    held: Money | None = None
+
+    @property
+    def balance(self) -> Money:
+        """Above 0 a contract liability, and below 0 a contract asset."""
+        return self.billed - self.revenue
+
+    @property
+    def liability(self) -> Money:
+        return max(self.balance, 0)
+
+    @property
+    def asset(self) -> Money:
+        return max(-self.balance, 0)
+
+    @property
+    def non_current_liability(self) -> Money:
+        return (self.non_current or 0) if self.balance > 0 else 0
+
+    @property
+    def non_current_asset(self) -> Money:
+        return (self.non_current or 0) if self.balance < 0 else 0
+
+
+class Billing(NamedTuple):
+    """What a month's invoices come to, and how much of that was brought in."""
+
+    amount: Money
+    opening: Money
+
+
+def non_current(billed: Money, revenue: Money, carve: Money, next_net: Money, next_carve: Money) -> Money:
+    """Of a liability, what the next twelve months' revenue leaves. Of an asset, what is expected to be left by then.
+
+    Billing is expected to keep up with contractual revenue, so what is merely not billed yet is current.
+    """
+    if billed >= revenue:
+        return max(min(billed - revenue, billed - revenue - next_net), 0)
+    contractual_then = revenue - carve + next_net - next_carve
+    return max(min(revenue - billed, revenue + next_net - max(billed, contractual_then)), 0)
+
+
+def standings(
+    posted: Standing,
+    due: Iterable[Entry],
+    undated: Money,
+    held: bool,
+    invoices: Mapping[Month, Billing],
+    months: Sequence[Month],
+) -> Iterator[Standing]:
+    """At the end of each of some consecutive months, as `due` is posted. A held contract posts none of it.
+
+    `posted` has the revenue, carve, catch-up and opening revenue that stand before any of `due`.
+    """
+    net: dict[Month, Money] = {}
+    carves: dict[Month, Money] = {}
+    for month, contractual, adjustment in due:
+        net[month] = net.get(month, 0) + contractual + adjustment
+        carves[month] = carves.get(month, 0) + adjustment
+    ahead = list(month_range(months[0], add_months(months[-1], 2 * YEAR)))
+    nets, adjustments = [net.get(month, 0) for month in ahead], [carves.get(month, 0) for month in ahead]
+    revenue, carve, left = posted.revenue, posted.carve, sum(net.values())
+    earlier = [billing for month, billing in invoices.items() if month < months[0]]
+    billed, brought = sum(billing.amount for billing in earlier), sum(billing.opening for billing in earlier)
+    for index, month in enumerate(months):
+        if billing := invoices.get(month):
+            billed, brought = billed + billing.amount, brought + billing.opening
+        if not held:
+            revenue, carve, left = revenue + nets[index], carve + adjustments[index], left - nets[index]
+        year, second = slice(index + 1, index + YEAR + 1), slice(index + YEAR + 1, index + 2 * YEAR + 1)
+        soon, later = sum(nets[year]), sum(nets[second])
+        if held:  # Once it is released, what is overdue comes first.
+            overdue = left - sum(amount for when, amount in net.items() if when > month)
+            part, remaining = non_current(billed, revenue, carve, overdue + soon, 0), (0, 0, 0, 0, left + undated)
+        else:
+            part = non_current(billed, revenue, carve, soon, sum(adjustments[year]))
+            remaining = (soon, later, left - soon - later, undated, 0)
+        yield Standing(billed, revenue, carve, posted.catch_up, brought, posted.opening_revenue, part, *remaining)

@@ -1,0 +1,151 @@
+"""Ordinary changes to a deal, as the lines that they leave. Each prorates, so that nobody does so by hand."""
+
+from collections.abc import Collection, Iterable, Sequence
+from datetime import date, timedelta
+from fractions import Fraction
+from itertools import count
+from typing import Any
+
+from ramp.engine.amounts import MINOR_UNIT, Fine, Money, rounded
+from ramp.engine.inputs import DAILY, MONTHLY, PRICES, SalesLine
+from ramp.engine.months import months_later, term_in_months
+from ramp.engine.replay import Stage
+from ramp.engine.runs import before, earned
+from ramp.engine.validation import MAX_TEXT, InvalidInput, Problem, quoted
+from ramp.engine.versions import cancelled
+from ramp.engine.weights import term_of
+from ramp.engine.worksheet import Row
+
+_DAY = timedelta(1)
+
+
+def end_early(stage: Stage, last_day: date, line_ids: Collection[str]) -> list[SalesLine]:
+    """A running line ends on the last day, at what it has earned of its price by then. A later one is cancelled.
+
+    A line that has begun and is earned at once, by events or by billing is left as it is.
+    """
+    lines = []
+    for row in stage.allocation.sheet.rows:
+        line = row.line
+        if line.line_id in line_ids and line.start_date > last_day:
+            line = cancelled(line)
+        elif line.line_id in line_ids and runs_on(row, last_day + _DAY):
+            line = _until(stage, row, last_day)
+        lines.append(line)
+    if lines == [row.line for row in stage.allocation.sheet.rows]:
+        raise InvalidInput(
+            [Problem("date", f"None of these lines is earned over time after {last_day}. Check the date.")]
+        )
+    return lines
+
+
+def change_from(
+    stage: Stage, line_id: str, day: date, quantity: Fine | None, yearly_price: Money | None, later_too: bool
+) -> list[SalesLine]:
+    """Split a line on a day. Without a new price, each unit costs what it did.
+
+    With `later_too`, the later segments of its ramp gain or lose as many units, each at its own unit price.
+    """
+    rows, unit = stage.allocation.sheet.rows, _unit(stage)
+    row = next(row for row in rows if row.line.line_id == line_id)
+    line, end = row.line, row.line.end_date
+    if end is None or not line.start_date <= day <= end or row.recognition not in (DAILY, MONTHLY):
+        raise InvalidInput(
+            [Problem("date", f"Line {quoted(line_id)} is not earned over time on {day}. Check the date.")]
+        )
+    if quantity is None and yearly_price is None:
+        raise InvalidInput([Problem("quantity", "Give a new quantity, a new price, or both.")])
+    if quantity is not None and (quantity <= 0 or (line.quantity or 0) <= 0):
+        raise InvalidInput([Problem("quantity", "Both the line's quantity and the new one must be above 0.")])
+
+    lines, rest = [other.line for other in rows if other is not row], line
+    if day > line.start_date:
+        lines.append(done := _until(stage, row, day - _DAY))
+        left = {name: n - getattr(done, name) for name in PRICES if (n := getattr(line, name)) is not None}
+        rest = line._replace(
+            line_id=_new_id(f"{line_id}.{day}", lines), start_date=day, recognised_to_date=None, **left
+        )
+        rest = rest._replace(charge_segment="")
+    if quantity is not None:
+        more = quantity - (line.quantity or 0)
+        later = {o.line.line_id for o in rows if later_too and row.ref and o.ref == row.ref and o.line.start_date > end}
+        rest = _with_more_units(rest, more, unit)
+        lines = [_with_more_units(other, more, unit) if other.line_id in later else other for other in lines]
+    if yearly_price is not None:
+        price = rounded(yearly_price * term_in_months(day, end) / 12, unit)
+        rest = rest._replace(ext_sell_price=price, allocatable_ext_price=None)
+    return [*lines, rest]
+
+
+def renew(
+    stage: Stage, line_id: str, start: date, months: int, quantity: Fine | None, price: Money | None
+) -> list[SalesLine]:
+    """Add a segment like this line. Its SSP, and its price unless one is given, go by its term and quantity."""
+    lines = [row.line for row in stage.allocation.sheet.rows]
+    line = next(line for line in lines if line.line_id == line_id)
+    if line.end_date is None or start <= line.start_date:
+        raise InvalidInput([Problem("date", f"A renewal follows a line's term, and {start} does not. Check the date.")])
+    end = months_later(start, months) - _DAY
+    scale = months / term_in_months(line.start_date, line.end_date)
+    if quantity and line.quantity:
+        scale *= Fraction(quantity, line.quantity)
+    renewal = _scaled(line, scale, _unit(stage))._replace(
+        line_id=_new_id(f"{line.charge_number or line.ramp_deal_ref or line.product or line_id}.{start}", lines),
+        charge_segment="",
+        start_date=start,
+        end_date=end,
+        quantity=quantity or line.quantity,
+        recognised_to_date=None,
+    )
+    return [*lines, renewal if price is None else renewal._replace(ext_sell_price=price, allocatable_ext_price=None)]
+
+
+def as_ramp(lines: Sequence[SalesLine], line_ids: Collection[str]) -> list[SalesLine]:
+    """Give these lines a ramp reference of their own, named for their product."""
+    first = next(line for line in lines if line.line_id in line_ids)
+    ref = _unused(first.product or first.charge_number, {line.ramp_deal_ref for line in lines})
+    return [line._replace(ramp_deal_ref=ref) if line.line_id in line_ids else line for line in lines]
+
+
+def runs_on(row: Row, day: date) -> bool:
+    """Whether the line has begun before a day, and is still being earned over time on it."""
+    line = row.line
+    over_time = row.recognition in (DAILY, MONTHLY) and not row.cancelled
+    return over_time and line.end_date is not None and line.start_date < day <= line.end_date
+
+
+def _unit(stage: Stage) -> Money:
+    return MINOR_UNIT[stage.allocation.sheet.currency]
+
+
+def _until(stage: Stage, row: Row, last_day: date) -> SalesLine:
+    line, unit, term_unit = row.line, _unit(stage), stage.allocation.rules.ramp_term_unit
+    share = Fraction(term_of(line.start_date, last_day, term_unit)) / term_of(
+        line.start_date, line.end_date or last_day, term_unit
+    )
+    contractual, _ = earned(before(stage.runs[line.line_id], last_day + _DAY, unit))
+    price: dict[str, Any] = {
+        "ext_sell_price" if line.allocatable_ext_price is None else "allocatable_ext_price": contractual
+    }
+    return _scaled(line, share, unit)._replace(end_date=last_day, **price)
+
+
+def _with_more_units(line: SalesLine, more: Fine, unit: Money) -> SalesLine:
+    if not line.quantity or line.quantity < 0 or line.price < 0:
+        return line
+    quantity = max(line.quantity + more, 0)
+    return _scaled(line, Fraction(quantity, line.quantity), unit)._replace(quantity=quantity)
+
+
+def _scaled(line: SalesLine, factor: Fraction, unit: Money) -> SalesLine:
+    given = {name: getattr(line, name) for name in PRICES}
+    amounts: dict[str, Any] = {name: rounded(n * factor, unit * PRICES[name]) for name, n in given.items() if n}
+    return line._replace(**amounts)
+
+
+def _new_id(wanted: str, lines: Iterable[SalesLine]) -> str:
+    return _unused(wanted[-(MAX_TEXT - 6) :], {line.line_id for line in lines})
+
+
+def _unused(wanted: str, taken: Collection[str]) -> str:
+    return next(name for n in count(1) if (name := wanted if n == 1 else f"{wanted[: MAX_TEXT - 6]}-{n}") not in taken)

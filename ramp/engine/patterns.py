@@ -1,0 +1,74 @@
+"""The ways in which a line is earned. Each is one function, listed in `OVER_TIME` or `ON_RELEASE`."""
+
+from collections.abc import Callable, Sequence
+from datetime import date
+from fractions import Fraction
+from functools import lru_cache
+from itertools import accumulate
+from typing import TypeAlias
+
+from ramp.engine.amounts import FINE_ONE
+from ramp.engine.inputs import BILLING, DAILY, EVENTS, IMMEDIATE, MONTHLY, Activity, Release, Rules, SalesLine
+from ramp.engine.months import Month, days_by_month, is_whole_month, month_of
+
+MonthWeights: TypeAlias = tuple[Sequence[Month], Sequence[int]]
+Shares: TypeAlias = list[tuple[date, Fraction]]
+"""Each day on which something was released, with the share released through that day."""
+
+
+def daily(start: date, end: date) -> MonthWeights:
+    return days_by_month(start, end)
+
+
+@lru_cache(maxsize=16384)
+def monthly(start: date, end: date) -> MonthWeights:
+    """A part month weighs its days, and each whole month the average days of the whole months."""
+    months, days = days_by_month(start, end)
+    whole = {month: count for month, count in zip(months, days, strict=True) if is_whole_month(month, count)}
+    whole_days, scale = sum(whole.values()), len(whole) or 1
+    return months, [whole_days if month in whole else count * scale for month, count in zip(months, days, strict=True)]
+
+
+def immediate(start: date, end: date) -> MonthWeights:
+    return [month_of(start)], [1]
+
+
+def events(line: SalesLine, activity: Activity) -> Shares:
+    return shares_to_date(line, activity.events.get(line.line_id, ()))
+
+
+def billing(line: SalesLine, activity: Activity) -> Shares:
+    return shares_to_date(line, activity.invoices.get(line.line_id, ()))
+
+
+OVER_TIME: dict[str, Callable[[date, date], MonthWeights]] = {DAILY: daily, MONTHLY: monthly, IMMEDIATE: immediate}
+ON_RELEASE: dict[str, Callable[[SalesLine, Activity], Shares]] = {EVENTS: events, BILLING: billing}
+
+
+def recognition_of(named: str, end_date: date | None, rules: Rules) -> str:
+    return named or (IMMEDIATE if end_date is None else rules.default_recognition)
+
+
+def share_of(line: SalesLine, release: Release) -> Fraction:
+    if release.percent is not None:
+        return Fraction(release.percent, 100 * FINE_ONE)
+    part, whole = (release.amount, line.price) if release.quantity is None else (release.quantity, line.quantity)
+    return Fraction(part or 0, whole) if whole else Fraction(0)
+
+
+def shares_to_date(line: SalesLine, releases: Sequence[Release]) -> Shares:
+    """Summed by day, so that the order in which releases arrived changes nothing. A share may be beyond 0 to 1."""
+    by_day: dict[date, Fraction] = {}
+    for release in releases:
+        by_day[release.day] = by_day.get(release.day, 0) + share_of(line, release)
+    days = sorted(by_day)
+    return list(zip(days, accumulate(by_day[day] for day in days), strict=True))
+
+
+def released(recognition: str, line: SalesLine, activity: Activity) -> Shares:
+    """The shares that are earned, which stay between 0 and 1."""
+    return [(day, min(max(share, Fraction(0)), Fraction(1))) for day, share in ON_RELEASE[recognition](line, activity)]
+
+
+def share_before(shares: Shares, day: date) -> Fraction:
+    return next((share for on, share in reversed(shares) if on < day), Fraction(0))

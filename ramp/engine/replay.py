@@ -1,0 +1,225 @@
+"""A contract's figures and schedule, found by replaying its versions. What was posted plays no part."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from fractions import Fraction
+from functools import cached_property
+from operator import attrgetter
+
+from ramp.engine.allocation import Allocation, allocate, allocate_by_ssp, allocate_by_weight, conclude, keep_own
+from ramp.engine.amounts import FINE_PER_MONEY, MINOR_UNIT, Money, show_money
+from ramp.engine.checks import blocking_findings, can_split
+from ramp.engine.findings import Finding
+from ramp.engine.inputs import IMMEDIATE, NO_ACTIVITY, Activity, Rules
+from ramp.engine.patterns import released, share_before
+from ramp.engine.runs import Run, before, by_month, earned, runs_of
+from ramp.engine.schedule import Entry
+from ramp.engine.versions import Version
+from ramp.engine.weights import term_of
+from ramp.engine.worksheet import METERED, Member, Pool, Row, Worksheet, lay_out
+
+ALLOWANCE_DAYS = 3
+"""How far the share by price may be from the share by days, in days of service, and still be used."""
+
+_what_counts = attrgetter(
+    *("line.line_id", "line.start_date", "line.end_date", "line.quantity"),
+    *("price", "ssp", "ref", "method", "flag", "recognition", "open_ended"),
+)
+_WORKING = (
+    *("share", "posted", "weight", "relative_part", "part"),
+    *("stake", "since", "contractual", "share_by_price", "at_once"),
+)
+
+
+@dataclass
+class Stage:
+    """A version as it was replayed. One whose allocation is blocked is scheduled as sold."""
+
+    version: Version
+    effective: date | None
+    """Earlier than the version's own date, if it took the place of one that failed."""
+    allocation: Allocation
+    activity: Activity
+    standing: Mapping[str, list[Run]] = field(default_factory=dict)
+    """For each line id, the revenue that earlier versions scheduled and this one leaves alone."""
+    untouched: frozenset[str] = frozenset()
+    """The lines that keep their whole schedule."""
+
+    @cached_property
+    def runs(self) -> dict[str, list[Run]]:
+        sheet, rounding = self.allocation.sheet, self.allocation.rules.schedule_rounding
+        runs = {}
+        for row in sheet.rows:
+            line_id = row.line.line_id
+            own = [] if line_id in self.untouched else runs_of(row, self.activity, MINOR_UNIT[sheet.currency], rounding)
+            runs[line_id] = self.standing.get(line_id, []) + own
+        return runs
+
+    def schedules(self) -> dict[str, list[Entry]]:
+        return {line_id: by_month(runs) for line_id, runs in self.runs.items()}
+
+    def undated(self, row: Row, posted: Money = 0) -> Money | None:
+        """What no event or invoice has released. An open-ended line keeps the net revenue that it has posted."""
+        if row.open_ended:
+            return row.price - posted
+        if row.on_release and row.kind != METERED:
+            _, net = earned(self.runs[row.line.line_id])
+            return row.posted + row.part - net
+        return None
+
+
+def replay(
+    versions: Sequence[Version],
+    currency: str,
+    rules: Rules,
+    activity: Activity = NO_ACTIVITY,
+    *,
+    every_ssp: bool = False,
+) -> list[Stage]:
+    """The last stage has the contract's figures, checks and schedule.
+
+    An earlier version that fails a blocking check, and was not released as sold, gives its date to the next.
+    """
+    stages: list[Stage] = []
+    given_way: list[Version] = []
+    for version in versions:
+        last = version is versions[-1]
+        strict = every_ssp if last else version.as_sold
+        effective = (given_way[0] if given_way else version).effective
+        if stages and effective:
+            stage = _amended(stages[-1], version, effective, strict)
+        else:
+            stage = _first(version, currency, rules, activity, strict)
+        if stage.allocation.blocked and not (last or version.as_sold):
+            given_way.append(version)
+        else:
+            stages.append(stage)
+            given_way = []
+    return stages
+
+
+def _first(version: Version, currency: str, rules: Rules, activity: Activity, every_ssp: bool) -> Stage:
+    allocation = allocate(version.lines, currency, rules, version.basis, every_ssp=every_ssp)
+    if version.basis is None:
+        return Stage(version, None, allocation, activity)
+    standing = {}
+    for row in allocation.sheet.rows:
+        if allocation.blocked:
+            row.since, row.contractual, row.posted, row.part = None, 0, 0, row.price
+        else:
+            standing[row.line.line_id] = [
+                Run(date.min, date.min, [("", row.contractual, row.posted - row.contractual)])
+            ]
+    return Stage(version, version.effective, allocation, activity, standing)
+
+
+def _amended(previous: Stage, version: Version, effective: date, every_ssp: bool) -> Stage:
+    rules, currency = previous.allocation.rules, previous.allocation.sheet.currency
+    unit = MINOR_UNIT[currency]
+    sheet = lay_out(version.lines, currency, rules)
+    findings = blocking_findings(sheet, every_ssp)
+    standing = {line_id: before(runs, effective, unit) for line_id, runs in previous.runs.items()}
+    former = {row.line.line_id: row for row in previous.allocation.sheet.rows}
+    if hit := _nothing_earned_is_cancelled(sheet, former, standing, effective):
+        findings.append(hit)
+
+    pools = [] if findings else sheet.pools
+    changed_pools = [pool for pool in pools if not _carried_over(pool, previous.allocation)]
+    pooled = {row for pool in pools for row in pool.rows}
+    untouched = pooled - {row for pool in changed_pools for row in pool.rows}
+    for row in sheet.rows:
+        line_id = row.line.line_id
+        old = former.get(line_id)
+        if row not in pooled and old and _what_counts(old) == _what_counts(row) and old.part == old.rest:
+            untouched.add(row)
+        if row in untouched:
+            standing[line_id] = previous.runs[line_id]
+            for name in _WORKING:
+                setattr(row, name, getattr(old, name))
+        else:
+            row.since = effective
+            row.contractual, row.posted = earned(standing.get(line_id, ()))
+    for pool in changed_pools:
+        _allocate_the_rest(pool, effective, unit, rules, previous.activity)
+
+    allocation = conclude(sheet, rules, findings)
+    _keep_earned_rates(allocation, previous.allocation)
+    return Stage(
+        version, effective, allocation, previous.activity, standing, frozenset(row.line.line_id for row in untouched)
+    )
+
+
+def _nothing_earned_is_cancelled(
+    sheet: Worksheet, former: Mapping[str, Row], standing: Mapping[str, list[Run]], effective: date
+) -> Finding | None:
+    live = {row.line.line_id for row in sheet.rows if not row.cancelled}
+    at_fault = []
+    for line_id, row in former.items():
+        if line_id not in live and not row.cancelled:
+            contractual, net = earned(standing[line_id])
+            if contractual or net:
+                at_fault.append((line_id, f"cancelled with {show_money(net, sheet.currency)} earned"))
+    message = f"The amendment cancels a line that earned revenue before its effective date, {effective}."
+    return Finding("NOT_PROSPECTIVE", "", message, tuple(at_fault)) if at_fault else None
+
+
+def _carried_over(pool: Pool, previous: Allocation) -> bool:
+    """Whether nothing in the pool differs from the version before. If so, it takes over that version's totals."""
+    old = next((other for other in previous.sheet.pools if other.name == pool.name), None)
+    if previous.blocked or not old or list(map(_what_counts, old.rows)) != list(map(_what_counts, pool.rows)):
+        return False
+    pool.by_ssp, pool.whole_ssps = old.by_ssp, old.whole_ssps
+    for member, former in zip(pool.members, old.members, strict=True):
+        member.total = former.total
+    return True
+
+
+def _allocate_the_rest(pool: Pool, effective: date, unit: Money, rules: Rules, activity: Activity) -> None:
+    for member in pool.members:
+        _set_shares(member, effective, rules, activity)
+    unearned = [(row.ssp or 0) * row.share if row.flag == "Y" else row.rest * FINE_PER_MONEY for row in pool.rows]
+    whole = [row.ssp or 0 for row in pool.rows]
+    eligible = any(row.flag == "Y" for row in pool.rows)
+    stakes = next((stakes for stakes in (unearned, whole) if eligible and can_split(pool.price, stakes)), None)
+    for row, stake in zip(pool.rows, stakes or unearned, strict=True):
+        row.stake = stake
+    pool.whole_ssps = stakes is whole
+    if stakes:
+        allocate_by_ssp(pool, unit)
+    else:
+        keep_own(pool)
+    for member in pool.members:
+        if member.ref and not allocate_by_weight(member, unit, rules):
+            allocate_by_weight(member, unit, rules, whole=True)
+            for row in member.rows:
+                row.at_once = True
+
+
+def _set_shares(member: Member, effective: date, rules: Rules, activity: Activity) -> None:
+    """How much of each line is unearned on the effective date."""
+    has_reduction = member.has_reduction
+    for row in member.rows:
+        start, end = row.line.start_date, row.line.end_date or row.line.start_date
+        if row.on_release:
+            row.share = 1 - share_before(released(row.recognition, row.line, activity), effective)
+        elif start >= effective:
+            row.share = 1
+        elif end < effective or row.recognition == IMMEDIATE:
+            row.share = 0
+        else:
+            unit = rules.ramp_term_unit
+            row.share = Fraction(term_of(effective, end, unit)) / term_of(start, end, unit)
+            by_price = 1 - Fraction(row.contractual, row.price) if row.price and not has_reduction else 0
+            if by_price > 0 and abs(by_price - row.share) * (row.days or 0) <= ALLOWANCE_DAYS:
+                row.share, row.share_by_price = by_price, True
+
+
+def _keep_earned_rates(allocation: Allocation, previous: Allocation) -> None:
+    """A line that has no days left shows the rate at which it was earned."""
+    former = {row.line.line_id: figures for row, figures in zip(previous.sheet.rows, previous.figures, strict=True)}
+    for index, (row, figures) in enumerate(zip(allocation.sheet.rows, allocation.figures, strict=True)):
+        old = former.get(row.line.line_id)
+        if old and row.ref and not (allocation.blocked or row.days_left or row.cancelled):
+            rates = {"per_day_rate": old.per_day_rate, "per_unit_per_day_rate": old.per_unit_per_day_rate}
+            allocation.figures[index] = figures._replace(**rates)  # type: ignore[arg-type]
