@@ -1,5 +1,8 @@
 """Zuora Billing's booking-transaction export, turned into plain lines."""
 
+from collections.abc import Mapping
+
+from ramp.engine.inputs import SalesLine
 from ramp.engine.validation import Invalid, parse_fine, parse_flag
 from ramp.files.cells import unwrap
 from ramp.files.layout import ROW, Columns
@@ -8,6 +11,11 @@ from ramp.files.source import NUMBER_CELL
 
 def lines_that_count(columns: Columns) -> list[dict[str, str]]:
     """Of one contract's rows: each line's highest subscription version, unless it is flagged to be left out."""
+    return [row for row in latest_rows(columns) if row.get("booking_excluded") != "Y"]
+
+
+def latest_rows(columns: Columns) -> list[dict[str, str]]:
+    """Each line's highest subscription version. One that is flagged as excluded cancels a line already stored."""
     versions: dict[tuple[str, ...], dict[int, list[dict[str, str]]]] = {}
     kept = []
     for cells in zip(*columns.values(), strict=True):
@@ -23,7 +31,7 @@ def lines_that_count(columns: Columns) -> list[dict[str, str]]:
         except Invalid as error:
             kept.append(row | {ROW: f"{row[ROW]}!In one of the booking columns: {error}"})
     for by_version in versions.values():
-        kept += [row for row in by_version[max(by_version)] if row["booking_excluded"] != "Y"]
+        kept += by_version[max(by_version)]
     return kept
 
 
@@ -36,3 +44,15 @@ def _identity(row: dict[str, str]) -> tuple[str, ...]:
         return (line_id,)
     charge = _plain(row, "charge_number")
     return (charge, _plain(row, "charge_segment") or row["start_date"]) if charge else ("", row[ROW])
+
+
+def join_ramps(lines: dict[str, SalesLine], applies_to: Mapping[str, str]) -> None:
+    """Put each discount in the ramp of the charge that it applies to, or in none if that charge is in none."""
+    charges = {line.charge_number: line for line in lines.values() if line.line_id not in applies_to}
+    for line_id, charge in applies_to.items():
+        host = charges.get(charge)
+        if host and host.ramp_deal_ref:
+            shared = {name: getattr(host, name) for name in ("ramp_deal_ref", "avg_pricing_method", "cv_eligible_flag")}
+            lines[line_id] = lines[line_id]._replace(**shared)
+        elif host:
+            lines[line_id] = lines[line_id]._replace(ramp_deal_ref="")

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ramp.engine.validation import Invalid, parse_text, quoted
-from ramp.files.source import NUMBER_CELL, UNCALCULATED
+from ramp.files.source import MERGED, NUMBER_CELL, UNCALCULATED
 
 _FORMULA = re.compile(r"'*(?:[=+\-@\t\r＝＋－＠]|#[A-Z/0]+[!?]?$|(?:NULL|null)$)")
 _ERRORS = {"#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#CALC!"}
@@ -45,7 +45,12 @@ def unwrap(cell: str) -> str:
     if cell[:2] == '="' and cell[-1] == '"' and cell.count('"') == 2:
         return cell[2:-1]
     if cell == UNCALCULATED:
-        raise Invalid("This formula was saved without its value. Open the workbook in a spreadsheet and save it.")
+        raise Invalid(
+            "This formula was never calculated, so it was saved without its value. "
+            "Open the workbook in a spreadsheet, recalculate it and save it."
+        )
+    if cell == MERGED:
+        raise Invalid("This cell is merged with the one to its left. Unmerge them, and give each its own value.")
     if cell in _ERRORS:
         raise Invalid(f"{cell} is a spreadsheet error. Mend the formula that gives it.")
     return "" if cell in ("NULL", "null") else cell

@@ -1,14 +1,10 @@
-"""The second pass: a chunk's cells become validated contracts, or problems that name their rows."""
+"""A chunk of sales lines as validated contracts, each set against the lines that are stored for it."""
 
-import re
-from collections.abc import Iterator, Mapping
-from contextlib import suppress
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
-from itertools import groupby
 from typing import Any, NamedTuple
 
-from ramp.engine.columns import SCALES, plain, present
 from ramp.engine.inputs import SalesLine, line_order
 from ramp.engine.validation import (
     MAX_TEXT,
@@ -17,28 +13,22 @@ from ramp.engine.validation import (
     Invalid,
     check_lines,
     default_line_id,
-    parse_uniform,
+    end_of_term,
+    quoted,
     wrong_currency,
 )
+from ramp.engine.versions import cancelled
+from ramp.files.blocks import Block, RowProblem, errors_by_row, memos_for
+from ramp.files.booking import join_ramps
 from ramp.files.cells import Memo
-from ramp.files.headers import INPUT_COLUMNS
-from ramp.files.layout import NUMBER_COLUMNS, ROW, SEPARATOR, Layout, blocks_in
-from ramp.files.numbers import wrong_symbol
-from ramp.files.source import NUMBER_CELL
+from ramp.files.kinds import INPUT_ALIASES, LATER_ALIASES
+from ramp.files.layout import ROW, Layout, blocks_in
+from ramp.files.prices import as_totals
 
-_PLAIN_NUMBERS = re.compile(r"[0-9.\0]*")
-_PLAIN_IDS = re.compile(r"(?!.*(?:NULL|null))[A-Za-z0-9._/:\0-]*")
-_AMOUNT_PLACES = {name: SCALES[name][0] for name in PARSERS if name.endswith("_price")}
-
-
-class RowProblem(NamedTuple):
-    row: int
-    column: str
-    value: str
-    message: str
-
-    def __str__(self) -> str:
-        return f"Row {self.row}{f', column {self.column}' if self.column else ''}: {self.message}"
+KEEP, CANCEL = "keep", "cancel"
+CORRECTABLE_COLUMNS = (*INPUT_ALIASES, *LATER_ALIASES, "term_months", "amendment_effective_date")
+_TWIN = "#"
+"""Numbers the lines that share a charge number and start date, from the second on."""
 
 
 class Resolved(NamedTuple):
@@ -50,73 +40,63 @@ class Resolved(NamedTuple):
     problems: list[RowProblem]
     unmentioned: list[str]
     currency_assumed: bool
+    effective: date | None = None
+    given: Mapping[int, SalesLine] = {}
+    """The rows that count, by their place in the block."""
+    source_versions: Mapping[str, int] = {}
+    outdated: int = 0
+    """Rows passed over because a later subscription version is stored."""
 
 
-class ParsedBlock:
-    """Parses by column, which lets each distinct date, flag and name be worked out once."""
-
+class ParsedBlock(Block):
     def __init__(self, rows: bytes, layout: Layout, memos: dict[str, Memo]) -> None:
-        self.layout = layout
-        self.cells = layout.split(rows)
-        self.faults: dict[int, list[RowProblem]] = {}
-        self.dressed: list[str] = []
-        """The number columns that have more than digits in them, and so may have currency signs."""
-        self.values = {name: self._parse(name, memo) for name, memo in memos.items()}
+        super().__init__(rows, layout, memos)
         size = len(self.cells[ROW])
         columns = [self.values.get(name) or [PARSERS[name]("")] * size for name in SalesLine._fields]
         self.lines: list[SalesLine] = list(map(SalesLine._make, zip(*columns, strict=True)))
+        self.derived: set[int] = set()
+        """The rows whose line id was made from a name and a start date, and so changes when they do."""
+        self.in_file = {*self.values, *(["end_date"] * ("term_months" in self.values))}
         self._complete()
 
-    def problem(self, index: int, column: str, message: str) -> RowProblem:
-        value = self.cells[column][index].removeprefix(NUMBER_CELL)[:200] if column in self.cells else ""
-        return RowProblem(self.row_number(index), self.layout.headers.get(column, column), value, message)
-
-    def row_number(self, index: int) -> int:
-        return int(self.cells[ROW][index].partition("!")[0])
-
-    def _fault(self, index: int, column: str, message: str) -> None:
-        self.faults.setdefault(index, []).append(self.problem(index, column, message))
-
-    def _parse(self, column: str, memo: Memo) -> list[Any]:
-        """Ids and amounts seldom repeat, but are mostly in the product's own spelling and so need no reading."""
-        cells = self.cells[column]
-        joined = SEPARATOR.join(cells) if column in NUMBER_COLUMNS or column == "line_id" else ""
-        if column in NUMBER_COLUMNS and not _PLAIN_NUMBERS.fullmatch(joined):
-            self.dressed.append(column)
-        if column == "line_id" and _PLAIN_IDS.fullmatch(joined) and max(map(len, cells)) <= MAX_TEXT:
-            return list(cells)
-        if column in _AMOUNT_PLACES and self.layout.decimal == "dot":
-            if amounts := parse_uniform(joined, SEPARATOR, _AMOUNT_PLACES[column]):
-                return amounts
-            if column not in self.dressed and max(map(len, cells)) < 16:
-                with suppress(Invalid):  # Found again below, with its row.
-                    return list(map(PARSERS[column], cells))
-        values = list(map(memo.__getitem__, cells))
-        for index, value in enumerate(values if memo.failed else ()):
-            if isinstance(value, Invalid):
-                self._fault(index, column, str(value))
-        return values
-
     def _complete(self) -> None:
-        """Find what is missing, fill in line ids, and turn exclusive end dates into last days."""
-        exclusive = self.layout.end_dates == "exclusive"
-        for index, (row, line) in enumerate(zip(self.cells[ROW], self.lines, strict=True)):
-            if "!" in row:
-                self.faults[index] = [self.problem(index, "", row.partition("!")[2])]
+        """Find what is missing, fill in end dates and line ids, and turn exclusive end dates into last days."""
+        exclusive, terms = self.layout.end_dates == "exclusive", self.values.get("term_months")
+        for index, line in enumerate(self.lines):
+            if index in self.flawed:
                 continue
             if line.start_date is None:
-                self._fault(index, "start_date", MISSING)
+                self.fault(index, "start_date", MISSING)
             if line.ext_sell_price is None:
-                self._fault(index, "ext_sell_price", MISSING)
+                self.fault(index, "ext_sell_price", MISSING)
             if exclusive and isinstance(line.end_date, date) and isinstance(line.start_date, date):
                 spans_days = bool(line.ramp_deal_ref) and (line.quantity != 0 or line.price != 0)
                 last_day = self.layout.last_day(line.start_date, line.end_date, spans_days)
-                line = self.lines[index] = line._replace(end_date=last_day)
+                self.lines[index] = line._replace(end_date=last_day)
+            if terms and terms[index] and line.end_date is None and isinstance(line.start_date, date):
+                self._end_by_term(index, terms[index])
             if not line.line_id and index not in self.faults:
-                fallback = "" if "line_id" in self.cells else str(line.start_date)
-                self.lines[index] = line._replace(line_id=default_line_id(line) or fallback)
-                if not self.lines[index].line_id:
-                    self._fault(index, "line_id", MISSING)
+                self._name(index)
+
+    def _end_by_term(self, index: int, months: int | Invalid) -> None:
+        line = self.lines[index]
+        if line.charge_type == "one_time" and "end_date" in self.cells:
+            return
+        try:
+            if isinstance(months, Invalid):
+                raise months
+            self.lines[index] = line._replace(end_date=end_of_term(line.start_date, months))
+        except Invalid as error:
+            self.fault(index, "term_months", str(error))
+
+    def _name(self, index: int) -> None:
+        line = self.lines[index]
+        fallback = "" if "line_id" in self.cells else str(line.start_date)
+        self.lines[index] = line._replace(line_id=default_line_id(line) or fallback)
+        if not self.lines[index].line_id:
+            self.fault(index, "line_id", MISSING)
+        elif not (line.charge_number and line.charge_segment):
+            self.derived.add(index)
 
 
 @dataclass(slots=True)
@@ -126,86 +106,193 @@ class FileContract:
     rows: range
 
     def resolve(
-        self, default_currency: str, stored_currency: str = "", stored_lines: Mapping[str, SalesLine] | None = None
+        self,
+        default_currency: str,
+        stored_currency: str = "",
+        stored_lines: Mapping[str, SalesLine] | None = None,
+        *,
+        absent: str = "",
+        must_stay: Collection[str] = (),
+        source_versions: Mapping[str, int] | None = None,
     ) -> Resolved:
-        """A column that the file lacks keeps its stored values, and so does a line that it does not mention."""
-        block, rows = self.block, self.rows
-        problems = [p for index in rows for p in block.faults.get(index, ())] if block.faults else []
-        good = [index for index in rows if index not in block.faults] if problems else rows
-        lines = [block.lines[index] for index in good]
+        """A column that the file lacks keeps its stored values, and so does a line that it does not mention.
 
-        given = [(c or block.layout.currency) if isinstance(c, str) else "" for c in self._column("currency")]
-        currency = stored_currency or next(filter(None, given), "")
-        assumed, currency = not currency, currency or default_currency
-        if given.count(currency) != len(given):
-            problems += [
-                block.problem(index, "currency", wrong_currency(code, currency))
-                for index, code in zip(rows, given, strict=True)
-                if code and code != currency
-            ]
-        for column in block.dressed:
-            for index in good:
-                if message := wrong_symbol(block.cells[column][index], currency):
-                    problems.append(block.problem(index, column, message))
+        With `absent` set to cancel, such a line is deleted instead, or cancelled if it is among `must_stay`.
+        """
+        block, stored = self.block, stored_lines or {}
+        problems: list[RowProblem] = []
+        currency, assumed = self._currency(stored_currency, default_currency, problems)
+        given = self._given(currency, stored, problems)
+        mentioned = {line.line_id for line in given.values()}
+        versions, outdated = dict(source_versions or {}), 0
+        if "booking_version" in block.values or "booking_excluded" in block.values:
+            outdated = self._apply_bookings(given, stored, versions)
 
-        customer = self._customer(good)
-        unmentioned: list[str] = []
-        if stored_lines:
-            unmentioned = sorted(stored_lines.keys() - {line.line_id for line in lines})
-            lines = [self._merged(line, stored_lines.get(line.line_id)) for line in lines]
-            lines += [stored_lines[line_id] for line_id in unmentioned]
+        lines = (
+            [self._merged(line, stored.get(line.line_id)) for line in given.values()] if stored else [*given.values()]
+        )
+        unmentioned = sorted(stored.keys() - mentioned)
+        if unmentioned and not absent and block.derived:
+            problems += self._may_be_corrections(given, stored, unmentioned)
+        for line_id in sorted(stored.keys() - {line.line_id for line in lines}) if stored else ():
+            if absent != CANCEL or line_id in mentioned:
+                lines.append(stored[line_id])
+            elif line_id in must_stay:
+                lines.append(cancelled(stored[line_id]))
+        rows = list(given)
         for field, message, position in check_lines(lines, currency):
-            on_row = position is not None and position < len(good)
-            problems.append(block.problem(good[position or 0] if on_row else rows[0], field * on_row, message))
-        return Resolved(customer, currency, lines, sorted(problems), unmentioned, assumed)
+            on_row = position is not None and position < len(rows)
+            problems.append(block.problem(rows[position or 0] if on_row else self.rows[0], field * on_row, message))
+        if "booking_applies_to" in block.values and not problems:
+            lines = self._with_discounts_in_ramps(lines, given)
+        customer, effective = self._customer(rows), self._effective(problems)
+        return Resolved(
+            customer, currency, lines, sorted(problems), unmentioned, assumed, effective, given, versions, outdated
+        )
 
     def _column(self, name: str) -> list[Any]:
         values = self.block.values.get(name)
         return values[self.rows.start : self.rows.stop] if values else [""] * len(self.rows)
 
-    def _customer(self, good: range | list[int]) -> str:
+    def _currency(self, stored: str, default: str, problems: list[RowProblem]) -> tuple[str, bool]:
+        """The contract's currency, and whether it had to be assumed."""
+        given = [(c or self.block.layout.currency) if isinstance(c, str) else "" for c in self._column("currency")]
+        named = stored or next(filter(None, given), "")
+        if given.count(named) != len(given):
+            problems += [
+                self.block.problem(index, "currency", wrong_currency(code, named))
+                for index, code in zip(self.rows, given, strict=True)
+                if code and code != named
+            ]
+        return named or default, not named
+
+    def _given(
+        self, currency: str, stored: Mapping[str, SalesLine], problems: list[RowProblem]
+    ) -> dict[int, SalesLine]:
+        block, layout = self.block, self.block.layout
+        given = dict(zip(self.rows, block.lines[self.rows.start : self.rows.stop], strict=True))
+        excluded = block.values.get("booking_excluded")
+        for index in self.rows if block.faults or block.dressed or layout.price_per or layout.minor_units else ():
+            faults = block.faults.get(index) or block.wrong_symbols(index, currency)
+            try:
+                if not faults and (layout.price_per or layout.minor_units):
+                    given[index] = as_totals(given[index], layout, currency)
+            except Invalid as error:
+                faults = [block.problem(index, "ext_sell_price", str(error))]
+            if faults:
+                line = given.pop(index)
+                if not (excluded and excluded[index] == "Y"):
+                    problems += faults
+                elif line.line_id in stored:
+                    given[index] = stored[line.line_id]
+        if block.derived:
+            self._number_twins(given, stored)
+        return given
+
+    def _number_twins(self, given: dict[int, SalesLine], stored: Mapping[str, SalesLine]) -> None:
+        """Different lines of one charge that start on one day get ids of their own, whatever the order of rows."""
+        twins: dict[str, list[int]] = {}
+        for index, line in given.items():
+            if index in self.block.derived and line.charge_number:
+                twins.setdefault(line.line_id, []).append(index)
+        for line_id, rows in twins.items():
+            if len({given[index] for index in rows}) == len(rows) > 1:
+                known = stored.get(line_id)
+                rows.sort(key=lambda i: (self._merged(given[i], known) != known, *map(str, given[i])))
+                for number, index in enumerate(rows[1:], 2):
+                    given[index] = given[index]._replace(line_id=f"{line_id[: MAX_TEXT - 6]}{_TWIN}{number}")
+
+    def _apply_bookings(
+        self, given: dict[int, SalesLine], stored: Mapping[str, SalesLine], versions: dict[str, int]
+    ) -> int:
+        """Drop and count the rows that a stored subscription version outdates. An excluded row cancels its line."""
+        outdated, values = 0, self.block.values
+        for index, line in list(given.items()):
+            version = values["booking_version"][index] if "booking_version" in values else None
+            if isinstance(version, int) and version < versions.get(line.line_id, version):
+                del given[index]
+                outdated += 1
+                continue
+            if isinstance(version, int):
+                versions[line.line_id] = version
+            if "booking_excluded" in values and values["booking_excluded"][index] == "Y":
+                del given[index]
+                if line.line_id in stored:
+                    given[index] = cancelled(stored[line.line_id])
+        return outdated
+
+    def _with_discounts_in_ramps(self, lines: list[SalesLine], given: Mapping[int, SalesLine]) -> list[SalesLine]:
+        by_id, charges = {line.line_id: line for line in lines}, self.block.values["booking_applies_to"]
+        join_ramps(by_id, {line.line_id: charges[index] for index, line in given.items() if charges[index]})
+        return list(by_id.values())
+
+    def _may_be_corrections(
+        self, given: Mapping[int, SalesLine], stored: Mapping[str, SalesLine], unmentioned: list[str]
+    ) -> list[RowProblem]:
+        """Without line ids, a corrected date or name looks like a new line, and would double the revenue."""
+        left_out = [stored[line_id] for line_id in unmentioned if not stored[line_id].cancelled]
+        twinned = {line.line_id.rpartition(_TWIN)[0] for line in left_out}
+        for index, line in given.items():
+            if index in self.block.derived and (line.line_id not in stored or line.line_id in twinned):
+                start, end = line.start_date, line.end_date or line.start_date
+                for other in left_out:
+                    if other.start_date <= end and start <= (other.end_date or other.start_date):
+                        message = (
+                            f"This line has no id and overlaps the stored line {quoted(other.line_id)}, which the file "
+                            "leaves out. If it replaces that line, use --absent cancel. "
+                            "If both stand, use --absent keep."
+                        )
+                        return [self.block.problem(index, "", message)]
+        return []
+
+    def _effective(self, problems: list[RowProblem]) -> date | None:
+        if "amendment_effective_date" not in self.block.values:
+            return None
+        named = zip(self.rows, self._column("amendment_effective_date"), strict=True)
+        days = {index: day for index, day in named if isinstance(day, date)}
+        first = min(days.values(), default=None)
+        for index, day in days.items():
+            if day != first:
+                message = f"{day} differs from {first} in another row. Import each amendment from a file of its own."
+                problems.append(self.block.problem(index, "amendment_effective_date", message))
+        return first
+
+    def _customer(self, good: list[int]) -> str:
         """That of the earliest line that names one, so that the order of rows changes nothing."""
         names = self._column("customer")
         if len(set(names)) == 1:
-            return str(names[0])
-        named = [(line_order(self.block.lines[i]), name) for i in good if (name := names[i - self.rows.start])]
+            return str(names[0]) if good else ""
+        rows = [index for index in good if index not in self.block.faults]
+        named = [(line_order(self.block.lines[i]), name) for i in rows if (name := names[i - self.rows.start])]
         return str(min(named)[1]) if named else ""
 
     def _merged(self, line: SalesLine, stored: SalesLine | None) -> SalesLine:
-        if stored is None or stored == line:
+        if stored is None or stored == line or (line.cancelled and line == cancelled(stored)):
             return line
-        in_file = self.block.values
+        in_file = self.block.in_file | {"line_id"}
         return SalesLine._make(n if f in in_file else o for f, n, o in zip(line._fields, line, stored, strict=True))
 
     def rows_to_correct(self, currency: str, problems: list[RowProblem]) -> list[dict[str, str]]:
-        """The rows with good cells in the product's own spelling, so that once corrected they need no options."""
-        block = self.block
-        errors: dict[int, list[str]] = {}
-        for problem in problems:
-            errors.setdefault(problem.row, []).append(f"{problem.column}: {problem.message}".removeprefix(": "))
+        """The rows with good cells in the product's own spelling, so that once corrected they need few options.
+
+        Prices stay as the file gave them: by the month, by the year or in minor units.
+        """
+        block, errors = self.block, errors_by_row(problems)
         rows = []
-        for index in self.rows:
-            row = {name: self._respelt(name, index, currency) for name in INPUT_COLUMNS if name in block.values}
+        for index, excluded in zip(self.rows, self._column("booking_excluded"), strict=True):
+            values = {name: block.values[name][index] for name in CORRECTABLE_COLUMNS if name in block.values}
+            values["end_date"] = block.lines[index].end_date
+            row = {name: block.respelt(name, index, value, currency) for name, value in values.items()}
             if block.layout.currency:
                 row["currency"] = row.get("currency") or block.layout.currency
             number = block.row_number(index)
-            rows.append(row | {"source_row": str(number), "error": " ".join(errors.get(number, ()))})
+            if excluded != "Y" or number in errors:
+                rows.append(row | {"source_row": str(number), "error": errors.get(number, "")})
         return rows
-
-    def _respelt(self, name: str, index: int, currency: str) -> str:
-        block = self.block
-        cell = block.cells[name][index].removeprefix(NUMBER_CELL)
-        value = block.lines[index].end_date if name == "end_date" else block.values[name][index]
-        if isinstance(value, Invalid) or (name in block.dressed and wrong_symbol(cell, currency)):
-            return cell
-        return str(plain(present(name, value, currency)) or "")
 
 
 def read_chunk(payload: bytes, layout: Layout) -> Iterator[FileContract]:
-    memos = {name: Memo(layout.reader(name)) for name in layout.headers if not name.startswith("booking_")}
+    memos = memos_for(layout)
     for rows in blocks_in(payload):
-        block, start = ParsedBlock(rows, layout, memos), 0
-        for number, same in groupby(block.values["contract"]):
-            stop = start + len(list(same))
-            yield FileContract(number, block, range(start, stop))
-            start = stop
+        block = ParsedBlock(rows, layout, memos)
+        yield from (FileContract(number, block, span) for number, span in block.contracts())

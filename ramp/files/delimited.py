@@ -23,7 +23,7 @@ def open_delimited(file: BinaryIO, options: ReadOptions) -> Source:
     sample = text.read(2**19)
     text.seek(0)
     if sample.lstrip()[:1] in ("<", "{"):
-        raise FileRefused("The file is a web page, XML or JSON. Open it in a spreadsheet and save it as CSV or xlsx.")
+        raise FileRefused("The file is XML or JSON. Open it in a spreadsheet and save it as CSV or xlsx.")
 
     csv.field_size_limit(MAX_CELL)
     declared = re.match(r'"?sep=([,;\t|])', sample, re.IGNORECASE)

@@ -1,63 +1,70 @@
 """Finds the header row, and which of our columns each header names."""
 
 import re
+import shlex
 import unicodedata
 from collections.abc import Sequence
+from functools import cache
 
 from ramp.engine.validation import quoted
-from ramp.files.options import MAX_COLUMNS, FileRefused, ReadOptions
+from ramp.files.kinds import (
+    AMOUNT_COLUMNS,
+    BILLING_NAMES,
+    BOOKING_NAMES,
+    INPUT_ALIASES,
+    INVOICES,
+    KINDS,
+    LINES,
+    RESULT_NAMES,
+    STAND_INS,
+)
+from ramp.files.options import MAX_COLUMNS, FileRefused, ReadOptions, some
 
 IGNORE = "ignore"
-INPUT_ALIASES = {
-    "contract": "RC ID, Revenue Contract, Contract Number, Subscription Name, Subscription Number, SO Num, "
-    "Sales Order Number, Doc Num",
-    "line_id": "SO Line ID, Sales Order Line ID, Doc Line Id",
-    "charge_number": "Charge #, RPC Num, Rate Plan Charge Num",
-    "charge_segment": "RPC Segment, Rate Plan Charge Segment",
-    "customer": "Customer Name, Cstmr Nm",
-    "product": "Line Item Num, Item Name, Item Num, Rate Plan Charge Name",
-    "currency": "Transaction Currency, Currency Code, CURR",
-    "start_date": "Revenue Start Date, Current Start Date",
-    "end_date": "Revenue End Date, Current End Date",
-    "quantity": "Ordered Qty, ORD_QTY, Qty, Current Quantity",
-    "ext_sell_price": "EXT_SLL_PRC, Current CCV",
-    "allocatable_ext_price": "",
-    "ext_ssp_price": "Ext SSP, Ext Fair Value",
-    "ext_list_price": "EXT_LST_PRC, Current ELP",
-    "ramp_deal_ref": "Ramp Deal Reference, Ramp Identifier, Ramp Number",
-    "avg_pricing_method": "AVG_PRCING_MTHD, AVG_PRICING_MTHD, Average Pricing Method",
-    "cv_eligible_flag": "Allocation Eligible Flag, Is Allocation Eligible",
-    "charge_type": "RPC Type, Rate Plan Charge Type",
-}
 INPUT_COLUMNS = tuple(INPUT_ALIASES)
-RESULT_NAMES = {
-    "net_revenue": "Ext Allocated Price, net_revenue",
-    "carve": "Carves Adjustment, carve",
-    "ramp_alloc_pct": "Ramp Allocated Percent, ramp_alloc_pct",
+HEADERS_LISTED = 40
+_SIGNS = "$€£¥₹₩₪"
+_HINTS = {
+    "contract": "contract|arrangement|agreement|subscription|order|deal|invoice",
+    "start_date": "start|from|begin|effective|date",
+    "end_date": r"\bend|expir|until|\bto\b|through|date",
+    "ext_sell_price": f"sell|discounted|sales? amount|net|total|amount|price|value|fee|tcv|arr|mrr|[{_SIGNS}]",
+    "date": "date|day|issued",
+    "amount": f"net|subtotal|amount|total|value|price|[{_SIGNS}]",
+    "event_id": "event|milestone|ref|\\bid",
+    "invoice_line_id": "item id|line id|invoice|\\bid",
 }
-BOOKING_NAMES = {
-    "booking_version": "subscriptionversion",
-    "booking_excluded": "excludeitembookingfromrevenueaccounting",
-    "booking_price": "revenueextendedsellingprice",
-}
-_INPUT_NAMES = {column: f"{column}, {aliases}" for column, aliases in INPUT_ALIASES.items()}
+"""Words that make a header worth suggesting for a missing column, the likeliest first."""
+_NOT_AN_AMOUNT = "%|percent|pct|date|unit|tax"
+
+
+def exact_key(header: str) -> str:
+    """A header without its case, spacing and punctuation. Percent and currency signs count."""
+    return re.sub(rf"[^\w%{_SIGNS}]|_", "", unicodedata.normalize("NFKC", header[:300]).casefold())
 
 
 def key(header: str) -> str:
-    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", header[:300]).casefold())
+    """As `exact_key`, without currency signs: "Sell price ($)" is a sell price, and "Sell price %" is not."""
+    return re.sub(f"[{_SIGNS}]", "", exact_key(header))
 
 
 def _keys(names: str) -> list[str]:
     return [key(name) for name in names.split(",") if name.strip()]
 
 
-_KNOWN = {name for names in _INPUT_NAMES.values() for name in _keys(names)}
+def _names(kind: str) -> dict[str, str]:
+    return {column: f"{column}, {aliases}" for column, aliases in KINDS[kind].aliases.items()}
+
+
+@cache
+def _known(kind: str) -> frozenset[str]:
+    return frozenset(name for names in _names(kind).values() for name in _keys(names))
 
 
 def score(row: Sequence[str], options: ReadOptions) -> int:
     """How many headers a row has that we know."""
     keys = {key(cell) for cell in row[: MAX_COLUMNS + 1] if cell}
-    return len(keys & (_KNOWN | set(map(key, options.map))))
+    return len(keys & (_known(options.kind) | set(map(key, options.map))))
 
 
 def find_header(rows: Sequence[Sequence[str]], options: ReadOptions) -> tuple[int, tuple[int, int]]:
@@ -73,28 +80,27 @@ def find_header(rows: Sequence[Sequence[str]], options: ReadOptions) -> tuple[in
 
 def match_columns(header: Sequence[str], options: ReadOptions, with_results: bool) -> dict[str, int]:
     """The position of each of our columns that the file has."""
+    names = _names(options.kind) | (RESULT_NAMES if with_results else {})
+    if options.kind == INVOICES:
+        names |= BILLING_NAMES
+    elif options.kind == LINES and "currentccv" in map(key, header):
+        names |= BOOKING_NAMES
+    chosen, taken = _mapped(header, options, names)
     positions: dict[str, list[int]] = {}
     for index, cell in enumerate(header):
-        positions.setdefault(key(cell), []).append(index)
-    booking = "currentccv" in positions
-    names = _INPUT_NAMES | (RESULT_NAMES if with_results else {}) | (BOOKING_NAMES if booking else {})
-
-    chosen: dict[str, list[int]] = {}
-    for theirs, ours in options.map.items():
-        if key(theirs) not in positions:
-            raise FileRefused(f"The file has no header {quoted(theirs)} to map. Check its spelling.", "map")
-        if ours not in names and ours != IGNORE:
-            raise FileRefused(f"{quoted(ours)} is not a column. Map to one of: {', '.join(names)}, {IGNORE}.", "map")
-        if ours in chosen and ours != IGNORE:
-            raise FileRefused(f"Two headers are mapped to {ours}. Map only one of them.", "map")
-        chosen[ours] = positions.pop(key(theirs))
-    chosen.pop(IGNORE, None)
+        if index not in taken:
+            positions.setdefault(key(cell), []).append(index)
     for column, spellings in names.items():
-        found = next((positions[name] for name in _keys(spellings) if name in positions), None)
-        if found:
-            chosen.setdefault(column, found)
+        if name := next((name for name in _keys(spellings) if name in positions), None):
+            unsigned = [index for index in positions[name] if exact_key(header[index]) == name]
+            chosen.setdefault(column, unsigned or positions[name])
 
-    for first, *others in chosen.values():
+    for column, (first, *others) in chosen.items():
+        if others and exact_key(header[first]) != exact_key(header[others[0]]):
+            both = f"{quoted(header[first])} and {quoted(header[others[0]])}"
+            raise FileRefused(
+                f"{both} could both be {column}. Choose with --map {_option(header[first], column)}.", "map"
+            )
         if others:
             raise FileRefused(
                 f"Columns {first + 1} and {others[0] + 1} are both headed {quoted(header[first])}. Rename one of them."
@@ -102,19 +108,68 @@ def match_columns(header: Sequence[str], options: ReadOptions, with_results: boo
     return {column: chosen[column][0] for column in names if column in chosen}
 
 
-def require_columns(columns: dict[str, int], options: ReadOptions, with_results: bool) -> None:
-    required = ["start_date", "end_date", "ext_sell_price", *([] if options.contract else ["contract"])]
-    if missing := [column for column in INPUT_COLUMNS if column in required and column not in columns]:
+def _mapped(
+    header: Sequence[str], options: ReadOptions, names: dict[str, str]
+) -> tuple[dict[str, list[int]], set[int]]:
+    """The columns that the user chose, and the positions that they use up."""
+    chosen: dict[str, list[int]] = {}
+    taken: set[int] = set()
+    for theirs, columns in options.map.items():
+        found = [index for index, cell in enumerate(header) if exact_key(cell) == exact_key(theirs)]
+        found = found or [index for index, cell in enumerate(header) if key(cell) == exact_key(theirs)]
+        if not found:
+            raise FileRefused(f"The file has no header {quoted(theirs)} to map. {_listed(header)}", "map")
+        taken.update(found)
+        for ours in (name.strip() for name in columns.split(",") if name.strip() != IGNORE):
+            if ours not in names:
+                raise FileRefused(
+                    f"{quoted(ours)} is not a column. Map to one of: {', '.join(names)}, {IGNORE}.", "map"
+                )
+            if ours in chosen:
+                raise FileRefused(f"Two headers are mapped to {ours}. Map only one of them.", "map")
+            if ours in AMOUNT_COLUMNS and "%" in theirs and not re.search(r"[0-9] ?%", theirs):
+                raise FileRefused(f"{quoted(theirs)} is a percentage, and {ours} is an amount. Map another.", "map")
+            chosen[ours] = found
+    return chosen, taken
+
+
+def require_columns(
+    columns: dict[str, int], options: ReadOptions, with_results: bool, header: Sequence[str] = ()
+) -> None:
+    given = {*columns, *(column for column, stand_in in STAND_INS.items() if stand_in in columns)}
+    given.update(["contract"] * bool(options.contract))
+    if missing := [column for column in KINDS[options.kind].required if column not in given]:
+        free = [cell.strip() for index, cell in enumerate(header) if cell.strip() and index not in columns.values()]
+        likely = [f"--map {_option(guess, column)}" for column in missing if (guess := _likeliest(column, free))]
         message = (
-            f"The file has no column for {', '.join(missing)}. "
+            f"The file has no column for {', '.join(missing)}. {_listed(header)} "
             f"Add it, or say which header holds it with --map 'Their header={missing[0]}'."
         )
         if "contract" in missing:
             message += " If every row belongs to one contract, name it with --contract."
-        raise FileRefused(message, "map")
+        raise FileRefused(message + f" These look right, but check them: {' '.join(likely)}" * bool(likely), "map")
     if with_results and not columns.keys() & RESULT_NAMES.keys():
         raise FileRefused(
             "The file has no results to compare. It needs a column Ext Allocated Price, Carves Adjustment or "
             "Ramp Allocated Percent; name another with --map 'Their header=net_revenue'.",
             "map",
         )
+
+
+def _likeliest(column: str, headers: list[str]) -> str:
+    unfit = _NOT_AN_AMOUNT if column in AMOUNT_COLUMNS else "$^" if "date" in column else "date|amount|value|price|type"
+    words = {
+        header: re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", header).casefold() for header in headers if header.isprintable()
+    }
+    fit = [header for header, text in words.items() if not re.search(unfit, text)]
+    return next((header for hint in _HINTS[column].split("|") for header in fit if re.search(hint, words[header])), "")
+
+
+def _option(header: str, column: str) -> str:
+    """Quoted for a shell, so that it can be pasted whatever the header holds."""
+    text = f"{header.strip()[:255]}={column}"
+    return f"'{text}'" if shlex.quote(text) == text else shlex.quote(text)
+
+
+def _listed(header: Sequence[str]) -> str:
+    return f"Its headers are {some([quoted(cell.strip()) for cell in header if cell.strip()], HEADERS_LISTED)}."

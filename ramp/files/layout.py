@@ -10,10 +10,11 @@ from datetime import date, timedelta
 from functools import lru_cache, partial
 from typing import Any
 
-from ramp.engine.validation import PARSERS, parse_currency, parse_date, parse_fine
+from ramp.engine.validation import PARSERS, parse_date, parse_fine, parse_flag, parse_money, parse_term_months
 from ramp.files.cells import narrowed, read_id, read_ramp_ref, read_text, unwrap
+from ramp.files.currency_names import read_currency
 from ramp.files.dates import read_date
-from ramp.files.headers import RESULT_NAMES
+from ramp.files.kinds import DATE_COLUMNS, LINES, NUMBER_COLUMNS, PERCENT_COLUMNS, PRICE_COLUMNS  # noqa: F401
 from ramp.files.numbers import read_number
 from ramp.files.source import NUMBER_CELL
 
@@ -23,9 +24,13 @@ _BETWEEN_BLOCKS = b"\xff"  # Never part of UTF-8.
 ROW = "row"
 """The first column of a block: the row's number, then after "!" anything that is wrong with the row as a whole."""
 
-DATE_COLUMNS = ("start_date", "end_date")
-PRICE_COLUMNS = ("ext_sell_price", "allocatable_ext_price", "booking_price")
-NUMBER_COLUMNS = (*PRICE_COLUMNS, "ext_ssp_price", "ext_list_price", "quantity", *RESULT_NAMES)
+_PARSERS: dict[str, Callable[[str], Any]] = PARSERS | {
+    "currency": read_currency,
+    "term_months": parse_term_months,
+    "booking_version": parse_fine,
+    **dict.fromkeys(("amount", "billing_price"), parse_money),
+    **dict.fromkeys(("booking_excluded", "billing_excluded"), parse_flag),
+}
 
 Columns = dict[str, Sequence[str]]
 
@@ -54,6 +59,9 @@ class Layout:
     decimal: str
     end_dates: str
     currency: str
+    price_per: str = ""
+    minor_units: bool = False
+    kind: str = LINES
 
     def split(self, block: bytes) -> Columns:
         cells = block.decode().split(SEPARATOR)
@@ -67,20 +75,20 @@ class Layout:
             return partial(_date, self.date_order, self.date_epoch)
         if column in NUMBER_COLUMNS:
             return self._number_reader(column)
-        if column in ("contract", "line_id", "charge_number"):
+        if column in ("contract", "line_id", "charge_number", "event_id", "invoice_line_id", "invoice_number"):
             return partial(read_id, escaped=escaped)
         if column == "ramp_deal_ref":
             return partial(read_ramp_ref, escaped=escaped)
-        if column in ("customer", "product", "charge_segment"):
+        if column in ("customer", "product", "charge_segment", "revenue_account", "line_type", "booking_applies_to"):
             return partial(read_text, escaped=escaped)
-        parse = parse_currency if column == "currency" else PARSERS[column]
+        parse = _PARSERS[column]
         return lambda cell: parse(narrowed(unwrap(cell.removeprefix(NUMBER_CELL))))
 
     def _number_reader(self, column: str) -> Callable[[str], Any]:
-        parse, mark = PARSERS.get(column, parse_fine), self.decimal
+        parse, mark = _PARSERS.get(column, parse_fine), self.decimal
         dash_is_zero = column in ("ext_sell_price", "net_revenue", "carve")
-        suffix = "%" if column == "ramp_alloc_pct" else ""
-        return lambda cell: parse(read_number(cell.removesuffix(suffix), mark, dash_is_zero))
+        suffix = "% " if column in PERCENT_COLUMNS else ""
+        return lambda cell: parse(read_number(cell.rstrip(suffix), mark, dash_is_zero))
 
     def last_day(self, start: date, end: date, spans_days: bool) -> date:
         """An exclusive end date as the last day of service. A cancelled or one-off line may end as it starts."""

@@ -59,6 +59,8 @@ def read_number(cell: str, mark: str, dash_is_zero: bool = False) -> str:
     """The cell as a plain decimal. What is no number at all is left for validation to refuse in its usual words."""
     if cell.isdigit() and cell.isascii():
         return cell
+    if cell.rstrip().endswith("%"):
+        raise Invalid(f"{quoted(cell.removeprefix(NUMBER_CELL))} is a percentage. Give the amount or quantity itself.")
     if cell[:1] == NUMBER_CELL:
         return _without_noise(cell[1:])
     text = unwrap(cell).removeprefix("'")
@@ -116,7 +118,7 @@ class DecimalEvidence:
         if ("," not in text or "comma" in self.proof) and ("." not in text or "dot" in self.proof):
             return
         for cell, row, currency in zip(cells, rows, currencies, strict=False):
-            written = _undress(cell.strip()) if "." in cell or "," in cell else None
+            written = _undress(cell.strip("% ")) if "." in cell or "," in cell else None
             if written is None:
                 continue
             fits = [mark for mark, form in _FORMS.items() if form.fullmatch(written.digits)]

@@ -9,6 +9,11 @@ from ramp.engine.validation import Invalid, parse_text, quoted
 MAX_FILE_BYTES = 4 * 2**30
 MAX_UPLOAD_BYTES = 2**30
 MAX_UNPACKED_BYTES = 2 * 2**30
+MAX_HELD_BYTES = 128 * 2**20
+"""For what is read whole: an xls, xlsb, HTML or XML file, or an xlsx file's table of texts."""
+MAX_PART_BYTES = 16 * 2**20
+"""For styles and the like."""
+MAX_MERGES = 500_000
 MAX_ROWS = 5_000_000
 MAX_COLUMNS = 2_000
 MAX_CELL = 32_767
@@ -25,13 +30,22 @@ class ReadOptions:
     sheet: str = ""
     encoding: str = ""
     map: dict[str, str] = field(default_factory=dict)
-    """Their header to our column, or to "ignore"."""
+    """Their header to our column, to several with commas between, or to "ignore"."""
+    price_per: str = ""
+    """Either month or year, where prices are rates and not totals for the term."""
+    minor_units: bool = False
+    kind: str = "lines"
+    """What the rows are: see `kinds`."""
 
     @classmethod
     def of(cls, values: Mapping[str, Any]) -> "ReadOptions":
         """From the values of a command, form or request, which may have others among them."""
         given = {option.name: values[option.name] for option in fields(cls) if values.get(option.name)}
-        return cls(map=dict(given.pop("map", ())), **given)
+        pairs = given.pop("map", ())
+        columns: dict[str, list[str]] = {}
+        for header, column in pairs.items() if isinstance(pairs, dict) else pairs:
+            columns.setdefault(header, []).append(column)
+        return cls(map={header: ",".join(dict.fromkeys(names)) for header, names in columns.items()}, **given)
 
 
 class FileRefused(Exception):
@@ -47,6 +61,15 @@ class FileRefused(Exception):
 
 def show_size(size: int) -> str:
     return f"{size / 2**30:.3g} GB" if size >= 2**30 else f"{size / 2**20:.3g} MB"
+
+
+def within(size: int, limit: int, what: str) -> None:
+    if size > limit:
+        raise FileRefused(f"{what} more than the limit of {show_size(limit)}. Save the lines as CSV, or split them.")
+
+
+def some(items: Sequence[str], most: int = 6) -> str:
+    return ", ".join(items[:most]) + (f" and {len(items) - most:,} more" if len(items) > most else "")
 
 
 def parse_mapping(text: str) -> tuple[str, str]:

@@ -6,9 +6,10 @@ from itertools import islice
 from operator import itemgetter
 
 from ramp.files.headers import key, score
+from ramp.files.kinds import KINDS
 from ramp.files.layout import NUMBER_COLUMNS, ROW
 from ramp.files.options import MAX_COLUMNS, MAX_ROWS, FileRefused, ReadOptions
-from ramp.files.source import NUMBER_CELL, Source
+from ramp.files.source import MERGED, NUMBER_CELL, Source
 
 BATCH_ROWS, BATCH_CELLS = 400, 100_000
 _TOTAL = re.compile(r"\b((sub|grand)?[- ]?totals?|sum|summe|gesamt|totaal|totale|ergebnis)\b|合計", re.IGNORECASE)
@@ -20,6 +21,7 @@ class DataRows:
     def __init__(self, source: Source, columns: dict[str, int], options: ReadOptions) -> None:
         self.source, self.columns, self.options = source, columns, options
         self.width = len(source.header)
+        self.dates = KINDS[options.kind].dates
         self.usual_width = 0
         """That of the first line. Some programs leave off empty cells at the end of a row, and some add them."""
         self.skipped: list[int] = []
@@ -48,7 +50,7 @@ class DataRows:
 
     def _all_plain(self, rows: list[list[str]]) -> bool:
         """Whether every row is of full width, with a date and a contract: nearly always, and quick to see."""
-        start = self.columns["start_date"]
+        start = self.columns[self.dates[0]]
         return (
             set(map(len, rows)) == {self.width}
             and all(cell[:1].isdigit() for cell in set(map(itemgetter(start), rows)))
@@ -58,6 +60,8 @@ class DataRows:
     def _sift(self, rows: list[list[str]], first: int, last: bool) -> tuple[list[str], list[list[str]]]:
         numbers, lines = [], []
         for number, row in enumerate(rows, first):
+            if not row:
+                continue
             size = len(row)
             row += [""] * (self.width - size)
             if self._is_line(row, number):
@@ -76,12 +80,13 @@ class DataRows:
 
     def _is_line(self, row: list[str], number: int) -> bool:
         filled = {index: text for index, cell in enumerate(row) if (text := cell.strip(" \t\r\n\xa0\x1a\ufeff"))}
+        filled = {index: text for index, text in filled.items() if text != MERGED}
         if not filled:
             return False
         if max(filled) >= MAX_COLUMNS:
             raise FileRefused(f"Row {number:,} has more than the limit of {MAX_COLUMNS:,} columns. Remove the unused.")
         ours = {column: filled[index] for column, index in self.columns.items() if index in filled}
-        dated = any(re.search("[0-9]", ours.get(column, "")) for column in ("start_date", "end_date"))
+        dated = any(re.search("[0-9]", ours.get(column, "")) for column in self.dates)
         if not dated and self._is_header(row, number):
             return False
         if not dated and self._is_aside(filled, ours, number):
@@ -104,7 +109,7 @@ class DataRows:
         """A total or a note: a row with no dates and nothing that names a line."""
         labels = {c: text for c, text in ours.items() if c not in NUMBER_COLUMNS and c != "currency"}
         if any(_TOTAL.search(text) for text in filled.values()):
-            names = ("line_id", "charge_number", "ramp_deal_ref", "product")
+            names = ("line_id", "charge_number", "ramp_deal_ref", "product", "event_id", "invoice_line_id")
             return all(_TOTAL.search(labels[column]) for column in names if column in labels)
         is_aside = not labels or (len(filled) <= 2 and not ours.keys() & NUMBER_COLUMNS)
         if is_aside and "contract" in ours:
@@ -114,7 +119,6 @@ class DataRows:
 
 def no_contract(row: int | str) -> FileRefused:
     return FileRefused(
-        f"Row {row} has no contract, so some contract may be missing a line. Fill in the contract on every row; "
-        "a merged cell fills only its first.",
+        f"Row {row} has no contract, so some contract may be missing a line. Fill in the contract on every row.",
         "contract",
     )

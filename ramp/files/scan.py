@@ -1,6 +1,7 @@
 """The first pass over a file: decide how it is written, and cut it into chunks of whole contracts."""
 
 import io
+import re
 import shutil
 import tempfile
 from collections import defaultdict
@@ -12,15 +13,18 @@ from pathlib import Path
 from typing import BinaryIO
 
 from ramp.engine.validation import MAX_LINES, quoted, too_many_lines
-from ramp.files.booking import lines_that_count
+from ramp.files.booking import latest_rows
 from ramp.files.cells import Memo
+from ramp.files.currency_names import SIGNS
 from ramp.files.dates import DateEvidence
 from ramp.files.delimited import open_delimited
 from ramp.files.end_dates import EndDateEvidence
 from ramp.files.headers import key, match_columns, require_columns
+from ramp.files.kinds import KINDS, LINES
 from ramp.files.layout import DATE_COLUMNS, NUMBER_COLUMNS, PRICE_COLUMNS, ROW, SEPARATOR, Columns, Layout, pack_chunk
 from ramp.files.numbers import DecimalEvidence
-from ramp.files.options import MAX_COLUMNS, MAX_FILE_BYTES, FileRefused, ReadOptions, show_size
+from ramp.files.options import MAX_COLUMNS, MAX_FILE_BYTES, FileRefused, ReadOptions, show_size, some
+from ramp.files.row_types import RowTypes
 from ramp.files.rows import DataRows, no_contract
 from ramp.files.source import Source
 from ramp.files.spool import Spool
@@ -28,6 +32,7 @@ from ramp.files.spool import Spool
 CHUNK_LINES = 5000
 CHUNK_CONTRACTS = 900
 BLOCK_LINES = 500
+_MARKUP = re.compile(rb"(\xef\xbb\xbf|\xff\xfe|\xfe\xff)?\s*<[!?A-Za-z]")
 
 Progress = Callable[[str, int, int | None], None]
 """Told the stage, how much of it is done, and out of how much if that is known."""
@@ -53,14 +58,22 @@ def scan(
             headers = {header.strip(): "" for header in source.header if header.strip()}
             try:
                 columns = match_columns(source.header, options, with_results)
-                headers |= {source.header[index].strip(): column for column, index in columns.items()}
-                require_columns(columns, options, with_results)
-                scanned = ScannedFile(_layout(source, columns, options), headers, spool, list(source.notes))
+                for column, index in columns.items():
+                    header = source.header[index].strip()
+                    headers[header] = f"{headers.get(header, '')},{column}".lstrip(",")
+                require_columns(columns, options, with_results, source.header)
+                scanned = ScannedFile(_layout(source, columns, options), headers, spool)
+                _take_currency_from_header(scanned)
                 _read(scanned, source, DataRows(source, columns, options), progress)
             except FileRefused as refusal:
                 refusal.headers = headers
                 raise
         yield scanned
+
+
+def headers_of(path: Path, options: ReadOptions) -> list[str]:
+    with ExitStack() as stack:
+        return _open(path, options, stack).header
 
 
 def _open(path: Path, options: ReadOptions, stack: ExitStack) -> Source:
@@ -76,10 +89,10 @@ def _open(path: Path, options: ReadOptions, stack: ExitStack) -> Source:
     if size > MAX_FILE_BYTES:
         raise FileRefused(f"The file is {show_size(size)} and the limit is {show_size(MAX_FILE_BYTES)}. Split it.")
     file.seek(0)
-    start = file.read(8)
+    start = file.read(2048)
     if start.startswith(b"%PDF"):
         raise FileRefused("The file is a PDF. Export the lines as CSV or xlsx instead.")
-    if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+    if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")) or _MARKUP.match(start.replace(b"\0", b"")):
         from ramp.files.workbooks import open_workbook  # Its libraries take longer to load than most CSVs to read.
 
         source = open_workbook(file, options, zipped=start.startswith(b"PK"))
@@ -100,15 +113,27 @@ def _layout(source: Source, columns: dict[str, int], options: ReadOptions) -> La
         options.decimal,
         options.end_dates,
         options.currency,
+        options.price_per,
+        options.minor_units,
+        options.kind,
     )
+
+
+def _take_currency_from_header(scanned: ScannedFile) -> None:
+    layout = scanned.layout
+    header = layout.headers.get("ext_sell_price") or layout.headers.get("amount", "")
+    code = next((code for sign, code in SIGNS.items() if sign in header), "")
+    if code and not layout.currency and "currency" not in layout.headers:
+        layout.currency = code
+        scanned.notes.append(f"Took the currency to be {code}, as {quoted(header)} shows; --currency changes that.")
 
 
 def _read(scanned: ScannedFile, source: Source, rows: DataRows, progress: Progress | None) -> None:
     layout, notes = scanned.layout, scanned.notes
     dates, decimals = DateEvidence(), DecimalEvidence(source.delimiter)
-    ends = EndDateEvidence(layout)
+    ends, types = EndDateEvidence(layout), RowTypes(layout.kind)
     count = 0
-    for columns in rows:
+    for columns in map(types.keep, rows):
         _spool(columns, scanned)
         ends.see(columns)
         for name, cells in columns.items():
@@ -121,13 +146,14 @@ def _read(scanned: ScannedFile, source: Source, rows: DataRows, progress: Progre
         if progress:
             fraction = source.fraction_read()
             progress("Reading", count, round(count / fraction) if fraction else None)
-    if not count:
-        raise FileRefused("The file has a header and no lines. Add a row for each line.")
+    if not count and not (types.notes() and layout.kind != LINES):
+        row = KINDS[layout.kind].row
+        raise FileRefused(" ".join([f"The file has a header and no {row}s. Add a row for each {row}.", *types.notes()]))
 
     date_order, date_notes = dates.decide()
     mark, decimal_notes = decimals.decide()
     layout.date_order, layout.decimal = layout.date_order or date_order, layout.decimal or mark
-    notes += date_notes + decimal_notes + _passed_over(scanned, rows)
+    notes += source.notes + date_notes + decimal_notes + ends.notes() + types.notes() + _passed_over(scanned, rows)
     for payload in _chunks(_contracts(scanned, rows.lone_cells, ends)):
         scanned.spool.add_chunk(payload)
     ends.refuse_if_exclusive(scanned.spool.chunks)
@@ -151,18 +177,14 @@ def _spool(columns: Columns, scanned: ScannedFile) -> None:
 def _passed_over(scanned: ScannedFile, rows: DataRows) -> list[str]:
     notes = []
     if rows.skipped:
-        notes.append(f"Passed over as totals or notes: row {_some([str(number) for number in rows.skipped])}.")
+        notes.append(f"Passed over as totals or notes: row {some([str(number) for number in rows.skipped])}.")
     if ignored := [quoted(header) for header, column in scanned.headers.items() if not column]:
-        notes.append(f"Columns ignored: {_some(ignored)}.")
+        notes.append(f"Columns ignored: {some(ignored)}.")
     if rows.options.contract and "contract" in rows.columns:
         notes.append("The file has a contract column, so --contract fills only the rows that name none.")
-    if "ramp_deal_ref" not in scanned.layout.headers:
+    if scanned.layout.kind == LINES and "ramp_deal_ref" not in scanned.layout.headers:
         notes.append("The file has no ramp_deal_ref column, so it puts no line in a ramp.")
     return notes
-
-
-def _some(items: list[str]) -> str:
-    return ", ".join(items[:6]) + (f" and {len(items) - 6:,} more" if len(items) > 6 else "")
 
 
 def _contracts(
@@ -170,7 +192,7 @@ def _contracts(
 ) -> Iterator[tuple[str, int, bytes]]:
     """Each contract's rows that count."""
     layout = scanned.layout
-    booking = "currentccv" in map(key, scanned.headers)
+    booking = layout.kind == LINES and "currentccv" in map(key, scanned.headers)
     left_out = 0
     for number, count, payload, scattered in scanned.spool.contracts():
         if scattered:
@@ -181,12 +203,17 @@ def _contracts(
                 "Complete the row, or delete it."
             )
         if booking and count <= 10 * MAX_LINES:
-            kept = lines_that_count(layout.split(payload))
-            left_out, count = left_out + count - len(kept), len(kept)
+            kept = latest_rows(layout.split(payload))
+            left_out, count = left_out + count - sum(row.get("booking_excluded") != "Y" for row in kept), len(kept)
             payload = SEPARATOR.join(row[name] for row in kept for name in (ROW, *layout.headers)).encode()
         if count > MAX_LINES:
             row, contract, _ = payload.decode().split(SEPARATOR, 2)
-            cells = [f"{row}!{too_many_lines(count)}", contract, *[""] * (len(layout.headers) - 1)]
+            too_many = f"The file has {count:,} rows for this contract and the limit is {MAX_LINES:,}. Split the file."
+            cells = [
+                f"{row}!{too_many_lines(count) if layout.kind == LINES else too_many}",
+                contract,
+                *[""] * (len(layout.headers) - 1),
+            ]
             count, payload = 1, SEPARATOR.join(cells).encode()
         if count:
             yield number, count, payload

@@ -7,6 +7,8 @@ NUMBER_CELL = "\x02"
 """Starts the text of a workbook's number cell, whose decimal mark is not in doubt."""
 UNCALCULATED = "#UNCALCULATED"
 """Stands for a formula that was saved without its value."""
+MERGED = "#MERGED"
+"""Stands for a cell that is merged with the one to its left."""
 
 
 @dataclass
@@ -20,4 +22,5 @@ class Source:
     ends_mid_line: bool = False
     date_epoch: str = "1899-12-30"
     notes: list[str] = field(default_factory=list)
+    """Complete only once every row has been read."""
     fraction_read: Callable[[], float | None] = lambda: None

@@ -13,16 +13,6 @@ HEADER = "contract,line_id,customer,start_date,end_date,quantity,ext_sell_price,
 CLEAN = f"{HEADER}\n007,01,Möwe,2023-12-15,2024-12-14,2,1234.50,A\n007,02,Möwe,2024-12-15,2025-12-14,2,40000,A\n"
 
 
-@pytest.fixture
-def read(tmp_path):
-    def allocate(content, *options):
-        path = tmp_path / "lines"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return command("allocate", path, *options)
-
-    return allocate
-
-
 def respelt(dates=None, numbers=("1234.50", "40000"), delimiter=","):
     rows = list(csv.reader(io.StringIO(CLEAN)))
     for row, number in zip(rows[1:], numbers, strict=True):

@@ -1,0 +1,1 @@
+"""Tables and workbooks out. The rest of `files` reads."""
