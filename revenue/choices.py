@@ -37,6 +37,36 @@ class Fallback(TextChoices):
 class Treatment(TextChoices):
     RETROSPECTIVE = "retrospective"
     PROSPECTIVE = "prospective"
+    CORRECTION = "correction"
+    AUTOMATIC = "automatic"
+
+
+class ApplyTo(TextChoices):
+    UNPOSTED = "unposted", "Contracts with no postings"
+    ALL = "all", "All contracts, as a correction"
+
+
+class Recognition(TextChoices):
+    DAILY = "daily", "By days"
+    MONTHLY = "monthly", "In equal months"
+    IMMEDIATE = "immediate", "At once"
+    EVENTS = "events", "As delivered"
+    BILLING = "billing", "As billed"
+
+
+class TermUnit(TextChoices):
+    DAYS = "days"
+    MONTHS = "months"
+
+
+class Rounding(TextChoices):
+    ZUORA = "zuora", "As Zuora does"
+    BY_DAYS = "by_days", "By days"
+
+
+class DateOrder(TextChoices):
+    MDY = "mdy", "Month first"
+    DMY = "dmy", "Day first"
 
 
 class HoldCode(TextChoices):
@@ -53,6 +83,22 @@ class HoldCode(TextChoices):
     MANUAL = "MANUAL", "Manual hold"
 
 
+class WarningCode(TextChoices):
+    SEGMENT_GAP = "SEGMENT_GAP", "Gap between segments"
+    SEGMENT_OVERLAP = "SEGMENT_OVERLAP", "Segments overlap"
+    END_DATE_MISSING = "END_DATE_MISSING", "End date missing"
+    POSSIBLE_RAMP = "POSSIBLE_RAMP", "Possible ramp"
+    POSSIBLE_CANCELLATION = "POSSIBLE_CANCELLATION", "Possible cancellation"
+    NEGATIVE_REVENUE = "NEGATIVE_REVENUE", "Negative revenue"
+    POOLS_DIFFER = "POOLS_DIFFER", "Pools differ"
+    EARNED_EARLY = "EARNED_EARLY", "Earned early"
+    OVERBILLED = "OVERBILLED", "Overbilled"
+
+
+HOLD_CAUSES = [*HoldCode.choices, *WarningCode.choices]
+"""The policy can make any warning a hold."""
+
+
 class HoldStatus(TextChoices):
     OPEN = "open"
     CLEARED = "cleared"
@@ -67,7 +113,7 @@ class ReleaseReason(TextChoices):
 
 
 class Door(TextChoices):
-    ADMIN = "admin"
+    ADMIN = "admin", "Workbench"
     API = "api", "API"
     COMMAND = "command"
     CODE = "code"
@@ -83,6 +129,9 @@ class Action(TextChoices):
     DELETED = "deleted"
     POLICY_CHANGED = "policy_changed", "Policy changed"
     CLOSED = "closed", "Months closed"
+    DELIVERED = "delivered", "Events recorded"
+    INVOICED = "invoiced", "Invoices recorded"
+    WENT_LIVE = "went_live", "Went live"
 
 
 class PeriodStatus(TextChoices):
@@ -96,6 +145,8 @@ class JobKind(TextChoices):
     REALLOCATE = "reallocate", "Re-allocation"
     POLICY_TRIAL = "trial", "Policy preview"
     CLOSE = "close"
+    DOWNLOAD = "download"
+    RECONCILE = "reconcile", "Reconciliation"
 
 
 class JobStatus(TextChoices):

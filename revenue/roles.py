@@ -19,6 +19,11 @@ ROLES = {
     "Analyst": (READ, EDIT, IMPORT, HOLD, RELEASE),
     "Controller": (READ, EDIT, IMPORT, HOLD, RELEASE, POLICY, CLOSE),
 }
+DESCRIPTIONS = {
+    "Viewer": "Reads, exports and reconciles.",
+    "Analyst": "Also edits and imports, and applies and releases holds.",
+    "Controller": "Also changes the policy, goes live and closes months.",
+}
 
 
 def refusal(permission: str) -> str:

@@ -1,18 +1,23 @@
 """What holds for the whole book at one moment: the policy, and how far it is closed."""
 
-from dataclasses import dataclass, fields
+import json
+from dataclasses import dataclass, field, fields, replace
+from functools import lru_cache
 from typing import Any
 
 from django.db.models import Max
+from django.utils import timezone
 
 from ramp.engine.amounts import FINE_PLACES, to_decimal
 from ramp.engine.columns import plain
 from ramp.engine.inputs import Rules
-from ramp.engine.months import Month, first_open
+from ramp.engine.months import Month, add_months, first_open, month_of
 from ramp.engine.validation import as_text, parse_fine
 from revenue.models import Period, Policy
 
-RULE_NAMES = tuple(field.name for field in fields(Rules))
+RULE_NAMES = tuple(rule.name for rule in fields(Rules))
+FIGURE_RULES = tuple(name for name in RULE_NAMES if name not in ("rate_tolerance", "hold_on_warnings"))
+"""The settings that move figures, and that a contract with postings can keep when the policy changes."""
 
 
 @dataclass(frozen=True)
@@ -21,15 +26,49 @@ class Book:
     treatment: str
     default_currency: str
     closed_through: Month
-    """Includes months still closing: from the moment a close begins, every change belongs to the month after."""
+    """Includes months still closing: from the moment a close begins, every change belongs to the month after.
+
+    Between going live and the first close, it is the month before the first.
+    """
+    first_month: Month = ""
+    fiscal_year_start: int = 1
+    policy_version: int = 1
+    balance_entries: bool = False
+    reallocation_pending: bool = field(default=False, compare=False)
 
     @property
     def first_open(self) -> Month:
         return first_open(self.closed_through)
 
     @property
+    def open_month(self) -> Month:
+        """The month that previews and the dashboard speak of: the first open one, or else the present one."""
+        return self.first_open or month_of(timezone.localdate())
+
+    @property
+    def going_live(self) -> bool:
+        return self.first_month > self.closed_through
+
+    @property
+    def last_closed(self) -> Month:
+        return "" if self.going_live else self.closed_through
+
+    @property
     def recorded_policy(self) -> dict[str, Any]:
-        return {name: plain(getattr(self.rules, name)) for name in RULE_NAMES}
+        return recorded(self.rules)
+
+    def rules_keeping(self, kept_rules: str) -> Rules:
+        """The rules of a contract that kept these settings through a change of policy."""
+        return _with_kept(self.rules, kept_rules) if kept_rules else self.rules
+
+
+@lru_cache(maxsize=256)
+def _with_kept(rules: Rules, kept_rules: str) -> Rules:
+    return replace(rules, **json.loads(kept_rules))
+
+
+def recorded(rules: Rules) -> dict[str, Any]:
+    return {name: plain(getattr(rules, name)) for name in RULE_NAMES}
 
 
 def settings_of(policy: Policy) -> dict[str, Any]:
@@ -38,10 +77,22 @@ def settings_of(policy: Policy) -> dict[str, Any]:
 
 
 def rules_of(settings: dict[str, Any]) -> Rules:
-    return Rules(**{name: settings[name] for name in RULE_NAMES})
+    return Rules(**{name: settings[name] for name in RULE_NAMES if name in settings})
 
 
 def read_book() -> Book:
     policy = Policy.current()
     closed_through = Period.objects.aggregate(last=Max("month"))["last"] or ""
-    return Book(rules_of(settings_of(policy)), policy.amendment_treatment, policy.default_currency, closed_through)
+    if policy.first_month and not closed_through:
+        closed_through = add_months(policy.first_month, -1)
+    return Book(
+        rules_of(settings_of(policy)),
+        policy.amendment_treatment,
+        policy.default_currency,
+        closed_through,
+        policy.first_month,
+        policy.fiscal_year_start,
+        policy.version,
+        policy.balance_entries,
+        policy.reallocation_pending,
+    )

@@ -7,14 +7,16 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import date
 from functools import lru_cache
 from itertools import chain, groupby, islice
-from typing import Any
+from typing import Any, TypeVar
 
+from django.core.exceptions import EmptyResultSet
 from django.db import connection
-from django.db.models import Model
+from django.db.models import Model, QuerySet
 
 Row = Sequence[Any]
+Stored = TypeVar("Stored", bound=Model)
 
-_STATEMENT_ROWS = 32
+_STATEMENT_ROWS = 30
 """Times the widest table, within the 999 parameters that any SQLite allows."""
 _BATCH_ROWS = 16 * _STATEMENT_ROWS
 """Few enough to stay in the processor's cache."""
@@ -26,6 +28,21 @@ def select(sql: str, parameters: Sequence[Any] | None = None) -> list[Any]:
     with connection.cursor() as cursor:
         cursor.execute(sql, parameters)
         return cursor.fetchall()
+
+
+def select_values(records: QuerySet[Any], *names: str) -> list[Any]:
+    """As `values_list`, with numbers left as the scaled integers that they are stored as."""
+    try:
+        return select(*records.values_list(*names).query.sql_with_params())
+    except EmptyResultSet:
+        return []
+
+
+def in_pages(records: QuerySet[Stored], size: int = 200) -> Iterator[Stored]:
+    """In the queryset's order, a few at a time. Without a server-side cursor, `iterator` would fetch them all."""
+    pks = list(records.values_list("pk", flat=True))
+    for start in range(0, len(pks), size):
+        yield from records.filter(pk__in=pks[start : start + size])
 
 
 def id_list(ids: Iterable[int]) -> str:
@@ -94,3 +111,20 @@ def delete(model: type[Model], ids: Sequence[int]) -> None:
     if ids:
         with connection.cursor() as cursor:
             cursor.execute(f"DELETE FROM {model._meta.db_table} WHERE id IN ({id_list(ids)})")
+
+
+def exact_sum(column: str) -> str:
+    """Two SQL sums for `joined`: over a whole book, one would overflow SQLite's 64 bits."""
+    return f"SUM(({column}) / 1000000000), SUM(({column}) - ({column}) / 1000000000 * 1000000000)"
+
+
+def joined(high: int | None, low: int | None) -> int:
+    return int(high or 0) * 10**9 + int(low or 0)
+
+
+def exact_sums(columns: Iterable[str]) -> str:
+    return ", ".join(map(exact_sum, columns))
+
+
+def all_joined(halves: Sequence[int | None]) -> list[int]:
+    return list(map(joined, halves[::2], halves[1::2]))

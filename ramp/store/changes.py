@@ -23,6 +23,8 @@ def changes_of(revision: Revision) -> dict[str, Any]:
         new = (*revision.header, *(getattr(revision.summary, name) for name in _SUMMARY))
         changes["contract"] = _differences(names, _contract_values(before), new)
         changes["lines"] = _line_changes(before, {line.line_id: line + figures for line, figures in revision.lines})
+    if revision.records:
+        changes["records"] = revision.records
     holds = revision.holds
     if holds.raised or holds.ended:
         changes["holds"] = [

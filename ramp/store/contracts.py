@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from datetime import date
+from decimal import Decimal
 from typing import Any, NamedTuple
 
 from django.db import connection
@@ -10,15 +11,17 @@ from django.db.models import QuerySet
 
 from ramp.engine.allocation import Figures
 from ramp.engine.amounts import Money
-from ramp.engine.inputs import PROSPECTIVE, Basis, SalesLine
+from ramp.engine.inputs import NO_ACTIVITY, Activity, Basis, Release, SalesLine
 from ramp.engine.months import Month
 from ramp.store.bulk import id_list, select
-from revenue.models import Amendment, Hold
+from ramp.store.timeline import Timeline, decode
+from revenue.lookups import ByCodePoint
+from revenue.models import Hold
 
 BATCH_LINES = 5000
 BATCH_CONTRACTS = 900
 LINE_COLUMNS = SalesLine._fields + Figures._fields
-_WIDE = ("quantity", "ext_ssp_price", "ext_list_price", "effective_ssp", "per_day_rate", "per_unit_per_day_rate")
+WIDE_COLUMNS = ("quantity", "ext_ssp_price", "ext_list_price", "effective_ssp", "per_day_rate", "per_unit_per_day_rate")
 
 
 class Header(NamedTuple):
@@ -43,6 +46,18 @@ class Summary(NamedTuple):
     end_date: date | None
     term_days: int | None
     search_text: str
+    undated: Money = 0
+
+
+class Kept(NamedTuple):
+    """The columns of a contract that record its past. The model describes each."""
+
+    timeline: str = ""
+    kept_rules: str = ""
+    entered_after: Month = ""
+    opening_through: Month = ""
+    opening_taken: Month = ""
+    source_versions: str = ""
 
 
 class StoredLine(NamedTuple):
@@ -63,28 +78,45 @@ class StoredContract:
     holds: list[Hold] = field(default_factory=list)
     """Those in force: open, or released on inputs that still stand."""
     posted: dict[str, tuple[Money, Money]] = field(default_factory=dict)
-    """For each line id with postings, their contractual and adjustment totals."""
+    """For each line id with postings or an opening position, their contractual and adjustment totals."""
     basis: Basis | None = None
+    """Of a prospective amendment from before versions, while that is its only version."""
+    kept: Kept = field(default_factory=Kept)
+    openings: dict[str, tuple[Money, Money]] = field(default_factory=dict)
+    activity: Activity = NO_ACTIVITY
+
+    @property
+    def timeline(self) -> Timeline:
+        return decode(self.kept.timeline, self.inputs)
 
     @property
     def inputs(self) -> list[SalesLine]:
         return [stored.line for stored in self.lines.values()]
 
 
+_HEADER_COLUMNS = (
+    "id",
+    "version",
+    "closed_through",
+    "lines_changed_by_id",
+    *Header._fields,
+    *Summary._fields,
+    *Kept._fields,
+)
+
+
 def load_headers(ids: Collection[int]) -> dict[int, StoredContract]:
-    """The contracts with their basis, and nothing yet of their lines or holds."""
-    names = ", ".join(Header._fields + Summary._fields)
-    contracts = {
-        row[0]: StoredContract(row[0], row[1], row[2], row[3], Header._make(row[4:7]), Summary._make(row[7:]))
-        for row in select(
-            f"SELECT id, version, closed_through, lines_changed_by_id, {names} "
-            f"FROM revenue_contract WHERE id IN ({id_list(ids)}) ORDER BY id"
-        )
-    }
-    prospective = [pk for pk, contract in contracts.items() if contract.summary.treatment == PROSPECTIVE]
-    for amendment in Amendment.objects.filter(contract_id__in=prospective).order_by("pk"):
-        posted = {line_id: (pair[0], pair[1]) for line_id, pair in amendment.posted.items()}
-        contracts[amendment.contract_id].basis = Basis(amendment.month, posted)
+    """The contracts, and nothing yet of their lines or holds."""
+    contracts = {}
+    for pk, version, closed_through, editor, number, customer, currency, *rest in select(
+        f"SELECT {', '.join(_HEADER_COLUMNS)} FROM revenue_contract WHERE id IN ({id_list(ids)}) ORDER BY id"
+    ):
+        summary, kept = Summary._make(rest[: len(Summary._fields)]), Kept._make(rest[len(Summary._fields) :])
+        contract = StoredContract(pk, version, closed_through, editor, Header(number, customer, currency), summary)
+        contract.kept = kept
+        if '"basis":' in kept.timeline:
+            contract.basis = contract.timeline.versions[-1].basis
+        contracts[pk] = contract
     return contracts
 
 
@@ -97,6 +129,7 @@ def load_contracts(ids: Collection[int]) -> dict[int, StoredContract]:
     for hold in Hold.objects.filter(contract_id__in=list(ids), in_force=True).order_by("pk"):
         contracts[hold.contract_id or 0].holds.append(hold)
     load_posted(contracts)
+    load_activity(contracts)
     return contracts
 
 
@@ -105,7 +138,7 @@ def load_lines(condition: str) -> Iterator[tuple[int, StoredLine]]:
     if not rows:
         return
     contract_ids, pks, *columns = zip(*rows, strict=True)
-    for index in map(LINE_COLUMNS.index, _WIDE):
+    for index in map(LINE_COLUMNS.index, WIDE_COLUMNS):
         columns[index] = tuple([None if value is None else int(value) for value in columns[index]])
     inputs = len(SalesLine._fields)
     lines = map(SalesLine._make, zip(*columns[:inputs], strict=True))
@@ -120,6 +153,42 @@ def load_posted(contracts: dict[int, StoredContract]) -> None:
         f"WHERE l.contract_id IN ({id_list(contracts)}) GROUP BY l.contract_id, l.line_id"
     ):
         contracts[contract_id].posted[line_id] = (int(contractual), int(adjustment))
+    for contract_id, line_id, contractual, adjustment in select(
+        "SELECT l.contract_id, l.line_id, o.contractual, o.adjustment "
+        "FROM revenue_line l JOIN revenue_opening o ON o.line_id = l.id "
+        f"WHERE l.contract_id IN ({id_list(pk for pk, stored in contracts.items() if stored.kept.opening_taken)})"
+    ):
+        contract = contracts[contract_id]
+        posted_contractual, posted_adjustment = contract.posted.get(line_id, (0, 0))
+        contract.openings[line_id] = (contractual, adjustment)
+        contract.posted[line_id] = (posted_contractual + contractual, posted_adjustment + adjustment)
+
+
+def load_activity(contracts: dict[int, StoredContract]) -> None:
+    events: dict[int, dict[str, list[Release]]] = {}
+    invoices: dict[int, dict[str, list[Release]]] = {}
+    for contract_id, line_id, day, percent, quantity, amount in select(
+        "SELECT d.contract_id, l.line_id, d.date, d.percent, d.quantity, d.amount FROM revenue_delivery d "
+        f"JOIN revenue_line l ON l.id = d.line_id WHERE d.contract_id IN ({id_list(contracts)})"
+    ):
+        event = Release(day, wide(percent), wide(quantity), amount)
+        events.setdefault(contract_id, {}).setdefault(line_id, []).append(event)
+    for contract_id, line_id, day, amount in select(
+        "SELECT i.contract_id, l.line_id, i.date, i.amount FROM revenue_invoice i "
+        f"LEFT JOIN revenue_line l ON l.id = i.line_id WHERE i.contract_id IN ({id_list(contracts)})"
+    ):
+        invoices.setdefault(contract_id, {}).setdefault(line_id or "", []).append(Release(day, amount=amount))
+    for pk in events.keys() | invoices.keys():
+        contracts[pk].activity = Activity(events.get(pk, {}), invoices.get(pk, {}))
+
+
+def wide(value: str | Decimal | None) -> int | None:
+    """A `WideScaledField` as either database gives it."""
+    return None if value is None else int(value)
+
+
+def lines_by_key(pks: Collection[int]) -> dict[int, StoredLine]:
+    return {line.pk: line for _, line in load_lines(f"id IN ({id_list(pks)})")}
 
 
 def lock_contracts(ids: Collection[int]) -> None:
@@ -131,6 +200,10 @@ def lock_contracts(ids: Collection[int]) -> None:
 def ids_of(numbers: Collection[str]) -> dict[str, int]:
     marks = ", ".join(["%s"] * len(numbers)) or "NULL"
     return dict(select(f"SELECT number, id FROM revenue_contract WHERE number IN ({marks})", list(numbers)))
+
+
+def by_number(contracts: QuerySet[Any]) -> QuerySet[Any]:
+    return contracts.order_by(ByCodePoint("number"))
 
 
 def batches(contracts: QuerySet[Any]) -> Iterator[list[int]]:

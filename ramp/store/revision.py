@@ -1,25 +1,33 @@
 """What storing a contract's new lines would change. Nothing here touches the database, so previews use it too."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date
 from typing import NamedTuple
 
-from ramp.engine.allocation import Allocation, Figures, allocate
-from ramp.engine.findings import Finding, fingerprints
-from ramp.engine.inputs import PROSPECTIVE, RETROSPECTIVE, Basis, SalesLine
+from ramp.engine.allocation import Allocation, Figures
+from ramp.engine.inputs import NO_ACTIVITY, Activity, SalesLine
+from ramp.engine.replay import Stage, replay
 from ramp.engine.validation import InvalidInput, Problem, quoted
+from ramp.engine.versions import Version
+from ramp.engine.warnings import earned_early, holding, overbilled
+from ramp.store.amendments import Intent, Made, apply_change, is_earning, was_closed_on
 from ramp.store.book import Book
-from ramp.store.contracts import Header, StoredContract, Summary
-from revenue.choices import ContractStatus, HoldCode, HoldStatus
-from revenue.models import Hold
+from ramp.store.contracts import Header, Kept, StoredContract, StoredLine, Summary
+from ramp.store.holds import HoldChanges, match_holds, needs_every_ssp
+from ramp.store.openings import Taken, amounts_of, is_unfixed, opening_to_take, take
+from ramp.store.timeline import Timeline, encode
+from revenue.choices import ContractStatus
 
 CANCEL_INSTEAD = (
-    "Cancel it instead: end it on the last day delivered, or set its quantity and price to 0 to reverse its revenue."
+    "Cancel it instead: end it on the last day delivered and prorate its price to match, "
+    "or set its quantity and price to 0 to reverse its revenue."
 )
 _ALLOCATED, _ON_HOLD, _RELEASED = ContractStatus.values
 
 
 class PostedRevenue(InvalidInput):
-    """A change that would orphan postings, or alter the journal of a closed month."""
+    """A change that would orphan postings, events or invoices, or alter the journal of a closed month."""
 
 
 class Draft(NamedTuple):
@@ -28,18 +36,23 @@ class Draft(NamedTuple):
     header: Header
     lines: list[SalesLine]
     treatment: str = ""
+    effective: date | None = None
+    reason: str = ""
+    opening: bool = False
+    """Its revenue through the last closed month is brought in, not caught up."""
+
+    @property
+    def intent(self) -> Intent:
+        return Intent(self.treatment, self.effective, self.reason)
 
 
-@dataclass(slots=True)
-class HoldChanges:
-    raised: list[tuple[Finding, str]] = field(default_factory=list)
-    refreshed: list[tuple[Hold, Finding, str]] = field(default_factory=list)
-    """Open holds whose check still fails, on other values."""
-    ended: list[Hold] = field(default_factory=list)
-    """Open holds that are cleared, and releases whose inputs no longer stand."""
-    open_codes: set[str] = field(default_factory=set)
-    blocked: bool = False
-    released: bool = False
+class Record(NamedTuple):
+    """An event or invoice line that changed, in words for the history."""
+
+    line_id: str | None
+    name: str
+    before: str | None
+    after: str | None
 
 
 @dataclass(slots=True)
@@ -53,7 +66,14 @@ class Revision:
     lines: list[tuple[SalesLine, Figures]]
     summary: Summary
     holds: HoldChanges
-    amendment: Basis | None
+    amendment: Made | None
+    stages: Sequence[Stage] = ()
+    versions: Sequence[Version] = ()
+    kept: Kept = field(default_factory=Kept)
+    opening: Taken | None = None
+    records: Sequence[Record] = ()
+    file_digest: str = ""
+    """Of the file's rows, if importing them again would change nothing."""
 
     @property
     def lines_changed(self) -> bool:
@@ -64,80 +84,131 @@ class Revision:
         before = self.before
         return (
             before is None
-            or (before.header, before.summary) != (self.header, self.summary)
-            or bool(self.holds.raised or self.holds.refreshed or self.holds.ended or self.amendment)
-            or {stored[1:] for stored in before.lines.values()} != set(self.lines)
+            or (before.header, before.kept) != (self.header, self.kept)
+            or bool(self.amendment or self.records)
+            or (self.opening is not None and amounts_of(self.opening) != before.openings)
+            or self.figures_changed
         )
+
+    @property
+    def figures_changed(self) -> bool:
+        """Or its lines or holds."""
+        before = self.before
+        return (
+            before is None
+            or before.summary != self.summary
+            or bool(self.holds.raised or self.holds.refreshed or self.holds.ended)
+            or {(stored.line, stored.figures) for stored in before.lines.values()} != set(self.lines)
+        )
+
+    def outcome(self, book: Book) -> StoredContract:
+        """The contract as it would be stored, though without its keys or holds."""
+        contract = self.before or StoredContract(0, 0, "", None, self.header, self.summary)
+        lines = {line.line_id: StoredLine(0, line, figures) for line, figures in self.lines}
+        contract = replace(contract, header=self.header, summary=self.summary, kept=self.kept, lines=lines)
+        contract.closed_through = book.closed_through
+        if self.opening:
+            contract.posted = contract.openings = amounts_of(self.opening)
+        return contract
 
 
 def revise(stored: StoredContract | None, draft: Draft, book: Book, before: StoredContract | None = None) -> Revision:
     before = before or stored
-    basis, treatment = (before.basis, before.summary.treatment) if before else (None, "")
-    amendment = None
-    if before and before.posted:
-        _protect_postings(before, draft)
-        if _is_amendment(before, draft):
-            posted = {line_id: (c, c + adjustment) for line_id, (c, adjustment) in before.posted.items()}
-            amendment, treatment = Basis(book.first_open, posted), draft.treatment or book.treatment
-            basis = amendment if treatment == PROSPECTIVE else None
+    currency, in_force = draft.header.currency, stored.holds if stored else []
+    opening_through = opening_to_take(before, draft.lines, draft.opening, book)
+    timeline, kept, amendment = _follow(before, draft, book, bool(opening_through))
+    rules, activity = book.rules_keeping(kept.kept_rules), before.activity if before else NO_ACTIVITY
 
-    allocation = allocate(draft.lines, draft.header.currency, book.rules, basis)
-    holds = _match_holds(allocation.findings, draft.lines, stored.holds if stored else [])
+    every_ssp = needs_every_ssp(in_force, draft.lines, currency, rules)
+    stages = replay(timeline.versions, currency, rules, activity, every_ssp=every_ssp)
+    allocation = stages[-1].allocation
+    _warn_of_its_past(allocation, timeline, activity)
+    holds = match_holds(allocation.findings, draft.lines, in_force)
+
+    opening, posted = None, before.posted if before else {}
+    if opening_through:
+        opening = Taken("", "", {}) if holds.open_codes else take(stages[-1], opening_through, book)
+        kept, posted = kept._replace(opening_through=opening_through, opening_taken=opening.period), amounts_of(opening)
     as_sold = allocation.blocked and not holds.blocked
     figures = allocation.as_sold() if as_sold else allocation.figures
+    for index, row in enumerate(() if holds.blocked else allocation.sheet.rows):
+        if row.days is None or row.line.recognition:
+            undated = stages[-1].undated(row, sum(posted.get(row.line.line_id, ())))
+            figures[index] = figures[index]._replace(undated=undated)
+
+    treatment = amendment.treatment if amendment else before.summary.treatment if before else ""
     lines = list(zip([row.line for row in allocation.sheet.rows], figures, strict=True))
     summary = _summarise(draft.header, allocation, figures, holds, as_sold, treatment)
-    return Revision(stored, before, draft.header, allocation, lines, summary, holds, amendment)
+    return Revision(
+        stored,
+        before,
+        draft.header,
+        allocation,
+        lines,
+        summary,
+        holds,
+        amendment,
+        stages,
+        timeline.versions,
+        kept,
+        opening,
+    )
 
 
-def revise_as_stored(stored: StoredContract, book: Book) -> Revision:
-    return revise(stored, Draft(stored.header, stored.inputs), book)
+def revise_as_stored(stored: StoredContract, book: Book, before: StoredContract | None = None) -> Revision:
+    """`before` is the contract as it is today, where `stored` has other events or invoices."""
+    revision = revise(stored, Draft(stored.header, stored.inputs), book)
+    revision.before = before or stored
+    return revision
 
 
-def _protect_postings(before: StoredContract, draft: Draft) -> None:
-    kept = {line.line_id for line in draft.lines}
+def _follow(
+    before: StoredContract | None, draft: Draft, book: Book, opening: bool
+) -> tuple[Timeline, Kept, Made | None]:
+    """The versions that the draft leaves, and the amendment that it is, if any."""
+    if before is None or before.version == 0:
+        return Timeline([Version(None, draft.lines)]), Kept(entered_after=book.closed_through), None
+    restating = opening and (draft.opening or is_unfixed(before, book))
+    _protect_records(before, draft, restating)
+    rules = book.rules_keeping(before.kept.kept_rules)
+    earning = (bool(book.last_closed) and was_closed_on(before)) if restating else is_earning(before)
+    timeline, amendment = apply_change(before, draft.lines, draft.intent, book, rules, earning)
+    unchanged = not amendment and (not before.kept.timeline or set(before.inputs) == set(draft.lines))
+    return timeline, before.kept if unchanged else before.kept._replace(timeline=encode(timeline)), amendment
+
+
+def _warn_of_its_past(allocation: Allocation, timeline: Timeline, activity: Activity) -> None:
+    allocation.warnings.extend(earned_early(allocation.sheet, timeline.ended_early))
+    allocation.warnings.extend(overbilled(allocation.sheet, activity))
+    allocation.findings.extend(holding(allocation.warnings, allocation.rules))
+
+
+def records_of(contract: StoredContract, unfixed_opening: bool = False) -> dict[str, str]:
+    """For each line id that must stay, what it has. Invoices that name no line are under the empty id."""
+    return {
+        **dict.fromkeys(contract.activity.invoices, "invoices"),
+        **dict.fromkeys(contract.activity.events, "events"),
+        **dict.fromkeys(() if unfixed_opening else contract.posted, "postings"),
+    }
+
+
+def _protect_records(before: StoredContract, draft: Draft, restating: bool) -> None:
+    records = records_of(before, restating)
+    if not records:
+        return
+    kept = {"", *(line.line_id for line in draft.lines)}
     problems = [
-        Problem("lines", f"Line {quoted(line_id)} has postings, so it cannot be deleted or renamed. {CANCEL_INSTEAD}")
-        for line_id in sorted(before.posted.keys() - kept)
+        Problem("lines", f"Line {quoted(line_id)} has {what}, so it cannot be deleted or renamed. {CANCEL_INSTEAD}")
+        for line_id, what in sorted(records.items())
+        if line_id not in kept
     ]
     problems += [
-        Problem(name, f"The contract has postings, so its {name} stays {getattr(before.header, name)}.")
+        Problem(name, f"The contract has {max(records.values())}, so its {name} stays {getattr(before.header, name)}.")
         for name in ("number", "currency")
         if getattr(before.header, name) != getattr(draft.header, name)
     ]
     if problems:
         raise PostedRevenue(problems)
-
-
-def _is_amendment(before: StoredContract, draft: Draft) -> bool:
-    if {line.terms for line in before.inputs} != {line.terms for line in draft.lines}:
-        return True
-    return draft.treatment == RETROSPECTIVE and HoldCode.NOT_PROSPECTIVE in before.summary.hold_codes.split()
-
-
-def _match_holds(findings: list[Finding], lines: list[SalesLine], in_force: list[Hold]) -> HoldChanges:
-    changes = HoldChanges()
-    if not findings and not in_force:
-        return changes
-    existing = {(hold.code, hold.subject): hold for hold in in_force if hold.code != HoldCode.MANUAL}
-    if len(existing) < len(in_force):
-        changes.open_codes.add(HoldCode.MANUAL.value)
-    for finding, fingerprint in zip(findings, fingerprints(findings, lines), strict=True):
-        hold = existing.pop((finding.code, finding.subject), None)
-        if hold and hold.status == HoldStatus.RELEASED:
-            if hold.fingerprint == fingerprint:
-                changes.released = True
-                continue
-            changes.ended.append(hold)
-            hold = None
-        if hold is None:
-            changes.raised.append((finding, fingerprint))
-        elif hold.fingerprint != fingerprint:
-            changes.refreshed.append((hold, finding, fingerprint))
-        changes.open_codes.add(finding.code)
-        changes.blocked |= finding.blocking
-    changes.ended += existing.values()
-    return changes
 
 
 def _summarise(
@@ -150,6 +221,7 @@ def _summarise(
     endless = any(f.open_ended for f in figures)
     end = None if endless else max([line.end_date or line.start_date for line in live], default=None)
     words = [header.number, header.customer, *sorted({line.ramp_deal_ref for line in lines})]
+    words += sorted({line.product for line in lines})
     return Summary(
         _ON_HOLD if holds.open_codes else _RELEASED if holds.released else _ALLOCATED,
         " ".join(sorted(holds.open_codes)),
@@ -164,4 +236,5 @@ def _summarise(
         end,
         (end - start).days + 1 if start and end else None,
         "\n".join(words + [line.line_id for line in lines]).casefold(),
+        sum([f.undated for f in figures if f.undated]),
     )

@@ -5,7 +5,7 @@ from django.db import models
 from django.db.models import F, Q
 from django.utils import timezone
 
-from revenue.choices import ChargeType, ContractStatus, Flag, Method, Treatment
+from revenue.choices import ChargeType, ContractStatus, Flag, Method, Recognition, Treatment
 from revenue.edits import editing
 from revenue.fields import ScaledField, WideScaledField
 
@@ -64,6 +64,21 @@ class Contract(AllocatedModel):
     end_date = models.DateField(editable=False, null=True)
     term_days = models.IntegerField(editable=False, null=True)
     search_text = models.TextField(editable=False, default="", help_text="Lets a search skip the lines table.")
+    undated = ScaledField(editable=False, default=0, help_text="Net revenue that no month has yet.")
+
+    timeline = models.TextField(editable=False, default="", help_text="Its earlier versions; see ramp.store.timeline.")
+    kept_rules = models.TextField(editable=False, default="", help_text="Settings kept from before a policy change.")
+    entered_after = models.CharField(max_length=7, editable=False, default="", help_text="The last closed month then.")
+    opening_through = models.CharField(
+        max_length=7, editable=False, default="", help_text="Revenue through this month is its opening position."
+    )
+    opening_taken = models.CharField(
+        max_length=7, editable=False, default="", help_text="The month that brings it in; empty while it is held."
+    )
+    source_versions = models.TextField(editable=False, default="", help_text="Each line's subscription version.")
+    file_digest = models.TextField(
+        editable=False, default="", help_text="Of the rows last imported, if nothing has changed it since."
+    )
 
     version = models.IntegerField(editable=False, default=0, help_text="Rises with each change; detects stale writes.")
     closed_through = models.CharField(max_length=7, editable=False, default="", help_text="Its last closed month.")
@@ -113,6 +128,9 @@ class Line(AllocatedModel):
     avg_pricing_method = models.CharField(max_length=6, choices=Method, blank=True)
     cv_eligible_flag = models.CharField(max_length=1, choices=Flag, blank=True)
     charge_type = models.CharField(max_length=9, choices=ChargeType, blank=True)
+    recognition = models.CharField(max_length=9, choices=Recognition, blank=True, default="")
+    revenue_account = models.CharField(max_length=255, blank=True, default="")
+    recognised_to_date = ScaledField(null=True, blank=True)
 
     term_days = models.IntegerField(null=True, editable=False)
     open_ended = models.BooleanField(default=False, editable=False, help_text="Evergreen, and so has no schedule.")
@@ -126,6 +144,7 @@ class Line(AllocatedModel):
     carve = ScaledField(null=True, editable=False)
     per_day_rate = WideScaledField(places=9, null=True, editable=False)
     per_unit_per_day_rate = WideScaledField(places=9, null=True, editable=False)
+    undated = ScaledField(null=True, editable=False)
 
     objects = AllocatingQuerySet.as_manager()
 
@@ -134,7 +153,12 @@ class Line(AllocatedModel):
         constraints = [
             models.UniqueConstraint(fields=["contract", "line_id"], name="line_id_unique_in_contract"),
             models.CheckConstraint(condition=Q(end_date__gte=F("start_date")), name="line_ends_after_start"),
-            models.CheckConstraint(condition=Q(quantity__gte=0), name="line_quantity_not_negative"),
+            models.CheckConstraint(
+                condition=Q(quantity__gte=0)
+                | Q(allocatable_ext_price__isnull=True, ext_sell_price__lte=0)
+                | Q(allocatable_ext_price__isnull=False, allocatable_ext_price__lte=0),
+                name="line_reduction_has_no_price",
+            ),
         ]
 
     def __str__(self) -> str:

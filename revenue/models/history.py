@@ -16,7 +16,7 @@ class Event(models.Model):
     contract_number = models.CharField(max_length=255, blank=True)
     at = models.DateTimeField(default=timezone.now)
     actor = models.CharField(max_length=150)
-    door = models.CharField(max_length=7, choices=Door)
+    door = models.CharField("through", max_length=7, choices=Door)
     action = models.CharField(max_length=14, choices=Action)
     note = models.TextField(blank=True)
     changes = models.JSONField(default=dict, encoder=DjangoJSONEncoder)
@@ -25,7 +25,7 @@ class Event(models.Model):
     class Meta:
         default_permissions = ()
         verbose_name = "history entry"
-        verbose_name_plural = "history"
+        verbose_name_plural = "history entries"
 
     def __str__(self) -> str:
         return f"{self.get_action_display()} {self.contract_number}".strip()

@@ -2,7 +2,7 @@ from django.db import models
 from django.db.models import Q
 from django.utils import timezone
 
-from revenue.choices import HoldCode, HoldStatus, ReleaseReason
+from revenue.choices import HOLD_CAUSES, HoldStatus, ReleaseReason
 from revenue.models.contract import Contract
 
 
@@ -14,7 +14,7 @@ class Hold(models.Model):
 
     contract = models.ForeignKey(Contract, models.SET_NULL, null=True, related_name="holds")
     contract_number = models.CharField(max_length=255)
-    code = models.CharField(max_length=22, choices=HoldCode)
+    code = models.CharField(max_length=22, choices=HOLD_CAUSES)
     subject = models.CharField(max_length=255, blank=True, help_text="The ramp reference or pool at fault.")
     message = models.TextField()
     lines = models.JSONField(default=list, help_text="The id and value of each line at fault.")
@@ -27,6 +27,7 @@ class Hold(models.Model):
     ended_by = models.CharField(max_length=150, blank=True)
     reason = models.CharField(max_length=17, choices=ReleaseReason, blank=True)
     comment = models.TextField(blank=True)
+    by_controller = models.BooleanField(default=False, help_text="A Controller applied it, so only one can release it.")
 
     class Meta:
         default_permissions = ()

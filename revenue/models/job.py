@@ -76,3 +76,16 @@ class Refusal(models.Model):
 
     def __str__(self) -> str:
         return self.contract_number
+
+
+class SavedMapping(models.Model):
+    """The columns that someone chose for a file, offered again for the next file with the same headers."""
+
+    headers = models.CharField(max_length=64, primary_key=True, help_text="A digest of the headers.")
+    mapping = models.JSONField()
+
+    class Meta:
+        default_permissions = ()
+
+    def __str__(self) -> str:
+        return self.headers

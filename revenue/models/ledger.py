@@ -15,6 +15,10 @@ class Period(models.Model):
     totals = models.JSONField(default=dict, help_text="For each currency, the sums of its postings at the close.")
     closed_by = models.CharField(max_length=150)
     closed_at = models.DateTimeField(null=True)
+    invoiced = models.BooleanField(default=False, help_text="The book had invoices, so its balances mean something.")
+    balance_entries = models.BooleanField(default=False, help_text="Its journal moves assets and non-current parts.")
+    by_account = models.JSONField(null=True, help_text="The sums of its postings for each line's own revenue account.")
+    balances = models.JSONField(null=True, help_text="For each currency, the sums of its balances at the close.")
 
     class Meta:
         default_permissions = ()
@@ -43,15 +47,38 @@ class Posting(models.Model):
         return f"Posting of line {self.line_id} in {self.period}"
 
 
-class Amendment(models.Model):
-    """A change to the lines of a contract that has postings, with what had been posted by then."""
+class FormerLine(models.Model):
+    """How a line was described through a closed month, if it has changed since. It keeps old journals as they were."""
 
-    contract = models.ForeignKey(Contract, models.PROTECT, related_name="amendments")
+    line = models.ForeignKey(Line, models.PROTECT, related_name="+", db_index=False)
+    through = models.CharField(max_length=7)
+    customer = models.CharField(max_length=255, blank=True)
+    product = models.CharField(max_length=255, blank=True)
+    start_date = models.DateField()
+    end_date = models.DateField(null=True)
+    revenue_account = models.CharField(max_length=255, blank=True)
+
+    class Meta:
+        default_permissions = ()
+        constraints = [models.UniqueConstraint(fields=["line", "through"], name="former_line_once_per_month")]
+
+    def __str__(self) -> str:
+        return f"Line {self.line_id} through {self.through}"
+
+
+class Amendment(models.Model):
+    """A change to a contract that was already earning, and how it was treated. It outlives its contract."""
+
+    contract = models.ForeignKey(Contract, models.DO_NOTHING, db_constraint=False, related_name="amendments")
     treatment = models.CharField(max_length=13, choices=Treatment)
     month = models.CharField(max_length=7, help_text="The first open month at the time.")
     posted = models.JSONField(help_text="For each line id, its posted contractual and net revenue, scaled.")
     at = models.DateTimeField(default=timezone.now)
     actor = models.CharField(max_length=150)
+    effective = models.DateField(null=True, help_text="The date that the change named, if any.")
+    reason = models.TextField(blank=True, default="")
+    decisions = models.JSONField(default=list, help_text="For each line: its treatment, its date, and why.")
+    redone = models.BooleanField(default=False, help_text="It takes the place of the amendment before it.")
 
     class Meta:
         default_permissions = ()
@@ -71,9 +98,27 @@ class WaterfallBlock(models.Model):
     stamp = models.CharField(max_length=200)
     totals = models.JSONField()
     by_product = models.JSONField()
+    by_contract = models.JSONField(default=list)
+    open_month = models.JSONField(default=dict)
 
     class Meta:
         default_permissions = ()
 
     def __str__(self) -> str:
         return f"Block {self.block}"
+
+
+class BridgeBlock(models.Model):
+    """Why a block of contracts earned more or less in a month than in the one before. A cache, as above."""
+
+    block = models.IntegerField()
+    month = models.CharField(max_length=7)
+    stamp = models.CharField(max_length=200)
+    totals = models.JSONField()
+
+    class Meta:
+        default_permissions = ()
+        constraints = [models.UniqueConstraint(fields=["month", "block"], name="bridge_block_once_per_month")]
+
+    def __str__(self) -> str:
+        return f"Block {self.block} in {self.month}"

@@ -1,8 +1,16 @@
+from calendar import month_name
+
 from django.db import models
 from django.db.models import Q
 
-from revenue.choices import Fallback, Method, Pool, Treatment
+from revenue.choices import DateOrder, Fallback, Method, Pool, Recognition, Rounding, TermUnit, Treatment
 from revenue.fields import WideScaledField
+
+_NAME = "The account's name in your ledger."
+
+
+def _account(default: str, help_text: str) -> "models.CharField[str, str]":
+    return models.CharField(max_length=255, default=default, help_text=help_text)
 
 
 class Policy(models.Model):
@@ -37,10 +45,10 @@ class Policy(models.Model):
     )
     amendment_treatment = models.CharField(
         max_length=13,
-        choices=Treatment,
-        default=Treatment.RETROSPECTIVE,
-        help_text="For a change to a contract with postings, unless the change names its own. Retrospective "
-        "allocates from scratch and catches up; prospective leaves posted revenue standing.",
+        choices=[(t.value, t.label) for t in (Treatment.AUTOMATIC, Treatment.RETROSPECTIVE, Treatment.PROSPECTIVE)],
+        default=Treatment.AUTOMATIC,
+        help_text="For an amendment that names no treatment or date. Automatic tells a changed deal from a mistake, "
+        "line by line. Retrospective takes every change for a correction, and prospective for a changed deal.",
     )
     default_currency = models.CharField(max_length=3, default="USD", help_text="For input that names no currency.")
     second_person_release = models.BooleanField(
@@ -57,6 +65,58 @@ class Policy(models.Model):
         max_length=255, default="4010", help_text="Credited with adjustment revenue."
     )
 
+    default_recognition = models.CharField(
+        max_length=9,
+        choices=[(r.value, r.label) for r in (Recognition.DAILY, Recognition.MONTHLY)],
+        default=Recognition.DAILY,
+        help_text="How a line with a term is earned, unless it says so itself.",
+    )
+    ramp_term_unit = models.CharField(
+        max_length=6,
+        choices=TermUnit,
+        default=TermUnit.DAYS,
+        help_text="What a ramp's segments are measured in. In months, a leap year earns no more than another.",
+    )
+    schedule_rounding = models.CharField(
+        max_length=7,
+        choices=Rounding,
+        default=Rounding.ZUORA,
+        help_text="Whether a month's carve follows its rounded contractual revenue, as Zuora's does, or its days.",
+    )
+    hold_on_warnings = models.TextField(
+        blank=True, default="", help_text="These warnings hold a contract until someone releases it."
+    )
+    fiscal_year_start = models.IntegerField(
+        choices=list(enumerate(month_name))[1:],
+        default=1,
+        help_text="For quarters and years. A year is named for the calendar year in which it ends.",
+    )
+    balance_entries = models.BooleanField(
+        default=False,
+        help_text="When on, each journal moves contract assets and non-current parts to their own accounts, "
+        "and the next reverses that.",
+    )
+    contract_asset_account = _account("1300", "Debited with contract assets, by the balance entries.")
+    non_current_liability_account = _account("2700", "Credited with liabilities beyond twelve months.")
+    non_current_asset_account = _account("1700", "Debited with assets beyond twelve months.")
+    contract_liability_account_name = _account("Contract liability", _NAME)
+    revenue_account_name = _account("Revenue", _NAME)
+    adjustment_liability_account_name = _account("Adjustment liability", _NAME)
+    adjustment_revenue_account_name = _account("Adjustment revenue", _NAME)
+    contract_asset_account_name = _account("Contract asset", _NAME)
+    non_current_liability_account_name = _account("Non-current contract liability", _NAME)
+    non_current_asset_account_name = _account("Non-current contract asset", _NAME)
+    netsuite_subsidiary = models.CharField(max_length=255, blank=True, default="", help_text="If you have several.")
+    xero_tax_rate = _account("Tax Exempt", "Your organisation's own name for no tax.")
+    quickbooks_date_order = models.CharField(
+        max_length=3, choices=DateOrder, default=DateOrder.MDY, help_text="As your company's dates are set there."
+    )
+    intacct_journal = _account("GJ", "The id of the journal to post to.")
+
+    first_month = models.CharField(max_length=7, default="", editable=False, help_text="Set by going live.")
+    upgrade_pending = models.BooleanField(
+        default=False, editable=False, help_text="Migrations have run, and what follows from them has not."
+    )
     version = models.IntegerField(default=1, editable=False)
     reallocation_pending = models.BooleanField(
         default=False, editable=False, help_text="Contracts are still being allocated again after a change."
@@ -80,4 +140,5 @@ class Policy(models.Model):
 
     @property
     def accounts(self) -> dict[str, str]:
-        return {name: getattr(self, name) for name in self.setting_names() if name.endswith("_account")}
+        """Their codes and names."""
+        return {n: getattr(self, n) for n in self.setting_names() if n.endswith(("_account", "_account_name"))}

@@ -1,0 +1,74 @@
+"""Stored events and invoice lines, in the engine's own values."""
+
+from collections.abc import Collection, Iterator, Sequence
+from typing import NamedTuple, TypeAlias
+
+from django.db.models import Min
+
+from ramp.engine.activity import EventValues, InvoiceValues
+from ramp.engine.months import Month
+from ramp.store import bulk
+from ramp.store.bulk import id_list, select
+from ramp.store.contracts import StoredContract, wide
+from revenue.models import Delivery, Invoice
+
+Values: TypeAlias = EventValues | InvoiceValues
+
+
+class Recorded(NamedTuple):
+    """An event or invoice line. One that is not stored yet has no key."""
+
+    pk: int | None
+    contract_pk: int
+    values: Values
+    period: Month
+    opening: bool = False
+
+
+def load_events(contract_ids: Collection[int] = (), pks: Collection[int] | None = None) -> Iterator[Recorded]:
+    for pk, contract_pk, period, line_id, event_id, day, percent, quantity, amount in select(
+        "SELECT r.id, r.contract_id, r.period, l.line_id, r.event_id, r.date, r.percent, r.quantity, r.amount "
+        f"FROM revenue_delivery r JOIN revenue_line l ON l.id = r.line_id WHERE {_chosen(contract_ids, pks)}"
+    ):
+        yield Recorded(
+            pk, contract_pk, EventValues(line_id, event_id, day, wide(percent), wide(quantity), amount), period
+        )
+
+
+def load_invoices(contract_ids: Collection[int] = (), pks: Collection[int] | None = None) -> Iterator[Recorded]:
+    for pk, contract_pk, period, opening, *values in select(
+        "SELECT r.id, r.contract_id, r.period, r.opening, COALESCE(l.line_id, ''), r.invoice_line_id, "
+        "r.invoice_number, r.date, r.amount "
+        f"FROM revenue_invoice r LEFT JOIN revenue_line l ON l.id = r.line_id WHERE {_chosen(contract_ids, pks)}"
+    ):
+        yield Recorded(pk, contract_pk, InvoiceValues._make(values), period, opening)
+
+
+def _chosen(contract_ids: Collection[int], pks: Collection[int] | None) -> str:
+    return f"r.contract_id IN ({id_list(contract_ids)})" if pks is None else f"r.id IN ({id_list(pks)})"
+
+
+def save_records(records: Sequence[Recorded], contracts: dict[int, StoredContract]) -> None:
+    """All of them are events, or all invoice lines."""
+    if not records:
+        return
+    invoices = isinstance(records[0].values, InvoiceValues)
+    model = Invoice if invoices else Delivery
+    names = ("contract_id", "period", *records[0].values._fields, *["opening"] * invoices)
+    new, changed = [], []
+    for record in records:
+        line_id, *values = record.values
+        line_pk = contracts[record.contract_pk].lines[record.values.line_id].pk if line_id else None
+        row = (record.contract_pk, record.period, line_pk, *values, *[record.opening] * invoices)
+        if record.pk:
+            changed.append((*row, record.pk))
+        else:
+            new.append(row)
+    bulk.update(model, names, changed)
+    bulk.insert(model, names, new)
+
+
+def earliest_month() -> Month:
+    """In which any event or invoice counts."""
+    months = (model.objects.aggregate(first=Min("period"))["first"] for model in (Delivery, Invoice))
+    return min(filter(None, months), default="")

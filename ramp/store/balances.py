@@ -1,0 +1,128 @@
+"""Each contract's standing at each close: written once, then read for balances and disclosures."""
+
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+from django.db.models import QuerySet
+
+from ramp.engine.amounts import Money
+from ramp.engine.balances import Billing, Standing, standings
+from ramp.engine.months import Month
+from ramp.store import bulk
+from ramp.store.bulk import all_joined, exact_sums, id_list, select
+from ramp.store.contracts import Header, StoredContract, by_number
+from ramp.store.earnings import Due
+from revenue.choices import ContractStatus
+from revenue.models import Balance, Contract
+
+_COLUMNS = ("period", "contract_id", *Header._fields, *Standing._fields)
+_PAGE = 5000
+_SUMMED = {
+    **{name: name for name in Standing._fields if name != "non_current"},
+    "liability": "CASE WHEN billed > revenue THEN billed - revenue END",
+    "asset": "CASE WHEN billed < revenue THEN revenue - billed END",
+    "non_current_liability": "CASE WHEN billed > revenue THEN non_current END",
+    "non_current_asset": "CASE WHEN billed < revenue THEN non_current END",
+}
+SUMS = tuple(_SUMMED)
+
+
+class ContractStanding(NamedTuple):
+    period: Month
+    pk: int
+    header: Header
+    standing: Standing
+
+
+def billing_by_month(ids: Collection[int]) -> dict[int, dict[Month, Billing]]:
+    found: dict[int, dict[Month, Billing]] = {}
+    for pk, month, amount, opening in select(
+        "SELECT contract_id, period, SUM(amount), SUM(CASE WHEN opening THEN amount ELSE 0 END) "
+        f"FROM revenue_invoice WHERE contract_id IN ({id_list(ids)}) GROUP BY contract_id, period"
+    ):
+        found.setdefault(pk, {})[month] = Billing(int(amount), int(opening))
+    return found
+
+
+def standings_of(
+    contract: StoredContract,
+    dues: Sequence[Due],
+    invoices: dict[Month, Billing],
+    months: Sequence[Month],
+    catch_up: Money = 0,
+) -> Iterator[ContractStanding]:
+    """As it would stand at the end of each of these open months. `catch_up` is its catch-up through them."""
+    posted = Standing(
+        revenue=sum(map(sum, contract.posted.values())),
+        carve=sum(adjustment for _, adjustment in contract.posted.values()),
+        catch_up=catch_up,
+        opening_revenue=sum(map(sum, contract.openings.values())),
+    )
+    entries = (entry for due in dues for entry in due.entries)
+    held = contract.summary.status == ContractStatus.ON_HOLD
+    found = standings(posted, entries, sum(due.undated for due in dues), held, invoices, months)
+    return (ContractStanding(month, contract.pk, contract.header, s) for month, s in zip(months, found, strict=True))
+
+
+def insert_standings(rows: Iterable[ContractStanding]) -> None:
+    """A contract with nothing to date and nothing to come has no row."""
+    bulk.insert(Balance, _COLUMNS, ((r.period, r.pk, *r.header, *r.standing) for r in rows if any(r.standing)))
+
+
+def _read(condition: str, parameters: Sequence[object]) -> list[ContractStanding]:
+    return [
+        ContractStanding(period, pk, Header(number, customer, currency), Standing._make(amounts))
+        for period, pk, number, customer, currency, *amounts in select(
+            f"SELECT {', '.join(_COLUMNS)} FROM revenue_balance WHERE {condition}", parameters
+        )
+    ]
+
+
+def load_standings(months: Collection[Month], ids: Collection[int]) -> list[ContractStanding]:
+    marks = ", ".join(["%s"] * len(months)) or "NULL"
+    return _read(f"period IN ({marks}) AND contract_id IN ({id_list(ids)}) ORDER BY period, contract_id", list(months))
+
+
+def standings_at(month: Month, currency: str = "", after: int = 0, also_in: Month = "") -> Iterator[ContractStanding]:
+    """By contract id. Lazy. A contract that has a row only in the month `also_in` is given as all zeros."""
+    condition = f"period = %s AND contract_id > %s AND %s IN ('', currency) ORDER BY contract_id LIMIT {_PAGE}"
+    while True:
+        pages = [_read(condition, [period, after, currency]) for period in (also_in, month)]
+        reach = min((page[-1].pk for page in pages if len(page) == _PAGE), default=None)
+        earlier, rows = pages
+        by_id = {row.pk: row._replace(period=month, standing=Standing()) for row in earlier} | {r.pk: r for r in rows}
+        yield from (by_id[pk] for pk in sorted(by_id) if reach is None or pk <= reach)
+        if reach is None:
+            return
+        after = reach
+
+
+def standings_by_number(month: Month, contracts: QuerySet[Contract] | None = None) -> Iterator[ContractStanding]:
+    chosen = Balance.objects.filter(period=month)
+    chosen = chosen if contracts is None else chosen.filter(contract_id__in=contracts.values("pk"))
+    ids = list(by_number(chosen).values_list("contract_id", flat=True))
+    for start in range(0, len(ids), _PAGE):
+        yield from sorted(load_standings([month], ids[start : start + _PAGE]), key=lambda row: row.header.number)
+
+
+def balance_totals(month: Month) -> dict[str, dict[str, Money]]:
+    """For each currency, each of `SUMS`. Contracts are never netted against each other."""
+    rows = select(
+        f"SELECT currency, {exact_sums(_SUMMED.values())} FROM revenue_balance WHERE period = %s GROUP BY currency",
+        [month],
+    )
+    return {currency: dict(zip(SUMS, all_joined(halves), strict=True)) for currency, *halves in sorted(rows)}
+
+
+def earned_from_opening_liability(opening: Month, closing: Month) -> dict[str, Money]:
+    """For each currency, the sum over contracts of the lesser of the opening liability and the range's revenue."""
+    liability = "(a.billed - a.revenue)"
+    earned = "(COALESCE(b.revenue - b.opening_revenue, 0) - a.revenue + a.opening_revenue)"
+    lesser = f"CASE WHEN {liability} < {earned} THEN {liability} ELSE {earned} END"
+    rows = select(
+        f"SELECT a.currency, {exact_sums([lesser])} FROM revenue_balance a "
+        "LEFT JOIN revenue_balance b ON b.period = %s AND b.contract_id = a.contract_id "
+        f"WHERE a.period = %s AND {liability} > 0 AND {earned} > 0 GROUP BY a.currency",
+        [closing, opening],
+    )
+    return {currency: all_joined(halves)[0] for currency, *halves in rows}

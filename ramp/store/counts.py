@@ -1,0 +1,27 @@
+"""Counts and sums over the contracts table, for the dashboard and the close."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+from django.db.models import Count
+
+from ramp.engine.amounts import Money
+from ramp.store.bulk import exact_sum, joined, select
+from revenue.models import Contract
+
+
+def held_prices() -> Iterator[tuple[list[str], str, Money]]:
+    """For each set of hold codes and currency, the price of the contracts on hold."""
+    for codes, currency, high, low in select(
+        f"SELECT hold_codes, currency, {exact_sum('total_price')} FROM revenue_contract "
+        "WHERE status = 'on_hold' GROUP BY hold_codes, currency"
+    ):
+        yield codes.split(), currency, joined(high, low)
+
+
+def warning_counts() -> dict[str, int]:
+    """For each warning, how many contracts have it."""
+    counts: Counter[str] = Counter()
+    for codes, count in Contract.objects.exclude(warnings="").order_by().values_list("warnings").annotate(Count("pk")):
+        counts.update(dict.fromkeys(codes.split(), count))
+    return dict(sorted(counts.items()))

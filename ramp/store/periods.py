@@ -1,0 +1,17 @@
+"""Where the book's months begin."""
+
+from django.db.models import Min
+from django.utils import timezone
+
+from ramp.engine.months import Month, month_of
+from ramp.store.activity import earliest_month
+from ramp.store.book import read_book
+from revenue.models import Line
+
+
+def next_to_close() -> Month:
+    """The first open month. Before any close, that of the earliest line, event or invoice."""
+    if first_open := read_book().first_open:
+        return first_open
+    earliest = Line.objects.aggregate(start=Min("start_date"))["start"]
+    return min(filter(None, (month_of(earliest or timezone.localdate()), earliest_month())))

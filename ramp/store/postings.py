@@ -1,0 +1,167 @@
+"""Reads of postings, with each line described as it was when the month closed."""
+
+from collections.abc import Collection, Iterator, Sequence
+from datetime import date
+from typing import Any, NamedTuple
+
+from ramp.engine.amounts import Money
+from ramp.engine.months import Month
+from ramp.store.bulk import all_joined, exact_sums, id_list, select
+
+_POSTINGS = "revenue_contract c JOIN revenue_line l ON l.contract_id = c.id JOIN revenue_posting p ON p.line_id = l.id"
+_OF_MONTH = "revenue_posting p JOIN revenue_line l ON l.id = p.line_id JOIN revenue_contract c ON c.id = l.contract_id"
+_SIDES = [f"CASE WHEN p.{name} {sign} 0 THEN p.{name} END" for name in ("contractual", "adjustment") for sign in "><"]
+
+
+class Posted(NamedTuple):
+    period: Month
+    contractual: Money
+    adjustment: Money
+    catch_up: Money
+
+
+class Description(NamedTuple):
+    customer: str
+    product: str
+    start_date: date | None
+    end_date: date | None
+    revenue_account: str
+
+
+class JournalPosting(NamedTuple):
+    pk: int
+    contract_pk: int
+    period: Month
+    number: str
+    line_id: str
+    currency: str
+    contractual: Money
+    adjustment: Money
+    description: Description
+
+
+class AccountSums(NamedTuple):
+    """Positive and negative amounts apart. `account` is the lines' own revenue account, or empty."""
+
+    currency: str
+    account: str
+    contractual_earned: Money
+    contractual_reversed: Money
+    adjustment_earned: Money
+    adjustment_reversed: Money
+
+
+class Former:
+    """How lines were described in closed months, where that has changed since."""
+
+    def __init__(self, contract_ids: Collection[int]) -> None:
+        self.by_line: dict[int, list[tuple[Month, Description]]] = {}
+        for line_pk, through, *values in select(
+            f"SELECT f.line_id, f.through, {', '.join(f'f.{name}' for name in Description._fields)} "
+            "FROM revenue_line l JOIN revenue_formerline f ON f.line_id = l.id "
+            f"WHERE l.contract_id IN ({id_list(contract_ids)}) ORDER BY f.through"
+        ):
+            self.by_line.setdefault(line_pk, []).append((through, Description._make(values)))
+
+    def described(self, line_pk: int, month: Month, now: Description) -> Description:
+        for through, description in self.by_line.get(line_pk, ()):
+            if month <= through:
+                return description
+        return now
+
+
+def load_postings(ids: Collection[int], first: Month = "", last: Month = "9999") -> dict[int, list[Posted]]:
+    """For each line's key, its postings in order."""
+    postings: dict[int, list[Posted]] = {}
+    for line_pk, *values in select(
+        "SELECT p.line_id, p.period, p.contractual, p.adjustment, p.catch_up "
+        f"FROM {_POSTINGS} WHERE c.id IN ({id_list(ids)}) AND p.period || '' BETWEEN %s AND %s "
+        "ORDER BY p.line_id, p.period",
+        [first, last],
+    ):
+        postings.setdefault(line_pk, []).append(Posted._make(values))
+    return postings
+
+
+def load_openings(ids: Collection[int]) -> dict[int, Posted]:
+    """For each line's key, its opening position, under the last month that it covers."""
+    rows = select(
+        "SELECT o.line_id, o.through, o.contractual, o.adjustment FROM revenue_line l "
+        f"JOIN revenue_opening o ON o.line_id = l.id WHERE l.contract_id IN ({id_list(ids)})"
+    )
+    return {line_pk: Posted(through, contractual, adjustment, 0) for line_pk, through, contractual, adjustment in rows}
+
+
+def postings_in(month: Month, contract_ids: Collection[int]) -> list[JournalPosting]:
+    # Joined to text, the month cannot use its index, which would read all of its postings for every batch.
+    return _journal_postings(f"c.id IN ({id_list(contract_ids)}) AND p.period || '' = %s", [month])
+
+
+def postings_by_key(pks: Collection[int]) -> list[JournalPosting]:
+    return _journal_postings(f"p.id IN ({id_list(pks)})", [])
+
+
+def _journal_postings(condition: str, parameters: Sequence[str]) -> list[JournalPosting]:
+    rows = select(
+        "SELECT l.id, c.id, p.id, p.period, c.number, l.line_id, c.currency, p.contractual, p.adjustment, "
+        f"c.customer, l.product, l.start_date, l.end_date, l.revenue_account FROM {_POSTINGS} WHERE {condition}",
+        parameters,
+    )
+    former = Former({contract_pk for _, contract_pk, *_ in rows})
+    return [
+        JournalPosting(
+            *(pk, contract_pk, period, number, line_id, currency, contractual, adjustment),
+            former.described(line_pk, period, Description._make(now)),
+        )
+        for line_pk, contract_pk, pk, period, number, line_id, currency, contractual, adjustment, *now in rows
+    ]
+
+
+def posting_totals(month: Month) -> dict[str, dict[str, Any]]:
+    """For each currency: the month's postings counted and summed, positive and negative amounts apart."""
+    totals = {}
+    for currency, count, *halves in select(
+        f"SELECT c.currency, COUNT(*), {exact_sums([*_SIDES, 'p.catch_up'])} FROM {_OF_MONTH} "
+        "WHERE p.period = %s GROUP BY c.currency",
+        [month],
+    ):
+        earned, taken_back, carved_in, carved_out, catch_up = all_joined(halves)
+        totals[currency] = {
+            "postings": count,
+            "contractual": [earned, taken_back],
+            "adjustment": [carved_in, carved_out],
+            "catch_up": catch_up,
+        }
+    return totals
+
+
+def account_sums(month: Month) -> list[AccountSums]:
+    account = (
+        "COALESCE((SELECT f.revenue_account FROM revenue_formerline f WHERE f.line_id = l.id AND f.through >= p.period "
+        "ORDER BY f.through LIMIT 1), l.revenue_account)"
+    )
+    rows = select(
+        f"SELECT c.currency, {account}, {exact_sums(_SIDES)} FROM {_OF_MONTH} WHERE p.period = %s GROUP BY 1, 2",
+        [month],
+    )
+    return sorted(AccountSums(currency, account, *all_joined(halves)) for currency, account, *halves in rows)
+
+
+def posted_by_product(ids: Collection[int]) -> Iterator[tuple[str, str, Month, Money, Money]]:
+    """Product, currency, month, contractual revenue and adjustment revenue."""
+    for product, currency, month, *halves in select(
+        f"SELECT l.product, c.currency, p.period, {exact_sums(['p.contractual', 'p.adjustment'])} "
+        f"FROM {_POSTINGS} WHERE c.id IN ({id_list(ids)}) GROUP BY l.product, c.currency, p.period"
+    ):
+        contractual, adjustment = all_joined(halves)
+        yield product, currency, month, contractual, adjustment
+
+
+def posted_by_contract(ids: Collection[int]) -> dict[int, list[Posted]]:
+    found: dict[int, list[Posted]] = {}
+    for pk, month, *sums in select(
+        "SELECT c.id, p.period, SUM(p.contractual), SUM(p.adjustment), SUM(p.catch_up) "
+        f"FROM {_POSTINGS} WHERE c.id IN ({id_list(ids)}) GROUP BY c.id, p.period ORDER BY p.period"
+    ):
+        found.setdefault(pk, []).append(Posted(month, *map(int, sums)))
+    return found
