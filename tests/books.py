@@ -3,7 +3,7 @@
 import csv
 import random
 from datetime import date, timedelta
-from itertools import count
+from itertools import chain, count
 
 HEADER = (
     *("contract", "line_id", "customer", "product", "currency", "start_date", "end_date", "quantity"),
@@ -31,14 +31,42 @@ def _contract(rng, serial, held_share):
     return [[number, f"{number}.{n:02}", f"Customer {serial % 5000}", *line] for n, line in enumerate(lines, 1)]
 
 
-def write_book(path, lines, *, shuffled=False, held_share=0.02):
+def write_book(path, lines, *, shuffled=False, held_share=0.02, most_lines=None):
     rng, rows = random.Random(1), []
     for serial in count(1):
         if len(rows) >= lines:
             break
-        rows += _contract(rng, serial, held_share)
+        rows += _contract(rng, serial, held_share)[:most_lines]
     if shuffled:
         rng.shuffle(rows)
     with path.open("w", newline="") as file:
         csv.writer(file, lineterminator="\n").writerows([HEADER, *rows])
     return path
+
+
+def _rewrite(path, book, header, new_row):
+    with book.open(newline="") as source, path.open("w", newline="") as file:
+        rows = filter(None, map(new_row, csv.DictReader(source)))
+        csv.writer(file, lineterminator="\n").writerows(chain([header], rows))
+    return path
+
+
+def write_invoices(path, book, through):
+    """Each line that has begun by then, billed in full on its first day."""
+
+    def invoice(line):
+        values = line["contract"], line["line_id"], f"I-{line['line_id']}", line["start_date"], line["ext_sell_price"]
+        return values if line["start_date"] <= through else None
+
+    return _rewrite(path, book, ("contract", "line_id", "invoice_line_id", "date", "amount"), invoice)
+
+
+def write_amendments(path, book):
+    """Every tenth contract buys five more units in its second year."""
+
+    def upsell(line):
+        if line["contract"].endswith("0") and line["line_id"].endswith(".02"):
+            return (line | {"line_id": "UPSELL", "quantity": 5, "ext_sell_price": 6000, "ext_ssp_price": 6000}).values()
+        return None
+
+    return _rewrite(path, book, HEADER, upsell)

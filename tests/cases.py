@@ -2,6 +2,9 @@
 
 import csv
 import io
+import tempfile
+from collections import Counter
+from decimal import Decimal
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,8 +12,9 @@ from django.core.management import CommandError, call_command
 
 from ramp.services.actors import Actor
 from ramp.services.contracts import create_contract
+from ramp.services.holds import apply_holds, release_holds
 from revenue.choices import Door
-from revenue.models import Contract
+from revenue.models import Contract, Hold
 
 DATA = Path(__file__).with_name("data")
 SYSTEM = Actor.system(Door.CODE)
@@ -98,3 +102,50 @@ def edit_form(contract, **values):
 def add_form(contract):
     data = {name: contract[name] for name in ("number", "customer", "currency")} | {"added": len(contract["lines"])}
     return data | {f"new-{n}-{name}": value for n, line in enumerate(contract["lines"]) for name, value in line.items()}
+
+
+def table(text):
+    """Rows from aligned columns under a header. A dash is an empty cell."""
+    header, *rows = (line.split() for line in text.strip().splitlines())
+    return [{name: "" if cell == "-" else cell for name, cell in zip(header, row, strict=True)} for row in rows]
+
+
+def send(rows, *options, what="lines", contract="K"):
+    """Import rows, or a table of them, as a file. Those that name no contract are of this one."""
+    rows = [{"contract": contract} | row for row in (table(rows) if isinstance(rows, str) else rows)]
+    with tempfile.TemporaryDirectory() as folder:
+        return command(f"import_{what}", write_csv(Path(folder, f"{what}.csv"), rows), *options)
+
+
+def load(rows, *options, **named):
+    result = send(rows, *options, **named)
+    assert result.code == 0, result.out + result.err
+    return result
+
+
+def revenue(contract="K", line_id=None, column="net_revenue"):
+    """Posted, scheduled and held revenue by month, as it is printed. Months with none are left out."""
+    totals = Counter()
+    for row in command("export", "waterfall", "--contract", contract).rows:
+        if line_id in (None, row["line_id"]) and row["state"] != "opening":
+            totals[row["period"]] += Decimal(row[column] or 0)
+    return {month: f"{amount:,}" for month, amount in sorted(totals.items()) if amount}
+
+
+def exported(what, *options):
+    """The only row of an export."""
+    (row,) = command("export", what, *options).rows
+    return row
+
+
+def pick(row, names):
+    return [row[name] for name in names.split()]
+
+
+def release_all(contract="K"):
+    holds = Hold.objects.filter(contract_number=contract, status="open")
+    release_holds(list(holds), by=SYSTEM, reason="other", comment="Accepted")
+
+
+def hold(contract="K"):
+    apply_holds([Contract.objects.get(number=contract).pk], by=SYSTEM, comment="Wait")

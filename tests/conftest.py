@@ -67,8 +67,15 @@ def api(api_of):
     return api_of("Controller")
 
 
-@pytest.fixture
-def site(tmp_path):
-    with Installation(tmp_path / "site", postgres=bool(POSTGRES_URL)) as installation:
+@pytest.fixture(scope="session")
+def migrated(tmp_path_factory):
+    with Installation(tmp_path_factory.mktemp("migrated"), postgres=bool(POSTGRES_URL)) as installation:
         installation.run("migrate")
+        installation.add_users(viewer="Viewer", analyst="Analyst", controller="Controller")
+        yield installation
+
+
+@pytest.fixture
+def site(tmp_path, migrated):
+    with Installation(tmp_path / "site", postgres=bool(POSTGRES_URL), like=migrated) as installation:
         yield installation

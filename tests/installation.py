@@ -3,6 +3,7 @@
 import contextlib
 import os
 import re
+import shutil
 import signal
 import socket
 import sqlite3
@@ -53,7 +54,8 @@ def _postgres(url, sql):
 
 
 class Installation(contextlib.ExitStack):
-    def __init__(self, folder, postgres=False):
+    def __init__(self, folder, postgres=False, like=None):
+        """`like` is an installation whose database it starts as a copy of."""
         super().__init__()
         self.home = Path(folder)
         self.home.mkdir(parents=True, exist_ok=True)
@@ -61,10 +63,12 @@ class Installation(contextlib.ExitStack):
         self.env |= {"RAMPLEDGER_HOME": str(self.home), "RAMPLEDGER_API_RATE": "1000000/minute"}
         self.database_url = ""
         if postgres:
-            name = f"rampledger_{uuid.uuid4().hex}"
-            _postgres(POSTGRES_URL, f"CREATE DATABASE {name}")
+            name = self.database_name = f"rampledger_{uuid.uuid4().hex}"
+            _postgres(POSTGRES_URL, f"CREATE DATABASE {name}" + (f" TEMPLATE {like.database_name}" if like else ""))
             self.callback(_postgres, POSTGRES_URL, f"DROP DATABASE {name} WITH (FORCE)")
             self.env["DATABASE_URL"] = self.database_url = urlsplit(POSTGRES_URL)._replace(path=f"/{name}").geturl()
+        elif like:
+            shutil.copy(like.home / "rampledger.sqlite3", self.home)
 
     def command(self, *arguments):
         return [sys.executable, str(ROOT / "manage.py"), *map(str, arguments)]
@@ -123,7 +127,8 @@ class Installation(contextlib.ExitStack):
     def browse(self, username):
         session, login = self.enter_context(requests.Session()), f"{self.url}/admin/login/?next=/admin/"
         token = session.get(login).cookies["csrftoken"]
-        session.post(login, {"username": username, "password": PASSWORD, "csrfmiddlewaretoken": token})
+        form = {"username": username, "password": PASSWORD, "csrfmiddlewaretoken": token}
+        session.post(login, form, allow_redirects=False)
         assert "sessionid" in session.cookies
         return session
 

@@ -1,23 +1,27 @@
 """Monthly revenue totals for the whole book, cached by blocks of contracts.
 
-No write has to remember the cache: a block is worked out again whenever its contracts' versions have moved.
+No write has to remember the cache: a block is worked out again whenever its stamp has moved.
 """
 
-from collections.abc import Collection
-from typing import TypeAlias
+from collections.abc import Collection, Iterable, Sequence
+from typing import Any, NamedTuple, TypeAlias
 
-from django.db.models import QuerySet
-
+from ramp.engine.amounts import Money
 from ramp.engine.findings import digest
-from ramp.engine.months import Month
-from ramp.store.bulk import id_list, select
+from ramp.engine.months import Month, month_range
+from ramp.reports.open_month import OpenMonth
+from ramp.store.book import Book, read_book
 from ramp.store.contracts import batches
-from ramp.store.earnings import exact_sum, joined, load_due
+from ramp.store.earnings import Due, dues_by_contract
+from ramp.store.postings import Posted, load_openings, posted_by_contract, posted_by_product
+from ramp.store.stamps import BLOCK_SIZE, block_contracts, block_stamps  # noqa: F401  (released under this path)
 from ramp.store.transactions import snapshot
-from revenue.models import Contract, WaterfallBlock
+from revenue.models import WaterfallBlock
 
-BLOCK_SIZE = 500
 STATES = POSTED, SCHEDULED, HELD = "posted", "scheduled", "held"
+OPENING, UNDATED = "opening", "undated"
+ALL_STATES = (OPENING, *STATES, UNDATED)
+"""Undated revenue is under the empty month. That of a contract on hold is held."""
 CATCH_UP = "catch_up"
 """Kept beside the states: how much of a month's scheduled revenue is catch-up."""
 
@@ -25,89 +29,100 @@ Totals: TypeAlias = dict[str, dict[str, dict[Month, list[int]]]]
 """By currency, state and month: contractual and adjustment revenue."""
 
 
-def totals_by_product(ids: Collection[int]) -> dict[str, Totals]:
+class ContractRevenue(NamedTuple):
+    """Posted and scheduled net revenue, for each month from the first."""
+
+    pk: int
+    number: str
+    customer: str
+    currency: str
+    first: Month
+    amounts: Sequence[Money]
+
+
+def totals_by_product(ids: Collection[int], dues: dict[int, list[Due]] | None = None) -> dict[str, Totals]:
     products: dict[str, Totals] = {}
+    openings = load_openings(ids)
 
     def months(product: str, currency: str, state: str) -> dict[Month, list[int]]:
         return products.setdefault(product, {}).setdefault(currency, {}).setdefault(state, {})
 
-    for due in load_due(ids):
-        currency = due.contract.header.currency
-        totals = months(due.product, currency, HELD if due.held else SCHEDULED)
-        for month, contractual, adjustment in due.entries:
-            if pair := totals.get(month):
-                pair[0] += contractual
-                pair[1] += adjustment
-            else:
-                totals[month] = [contractual, adjustment]
-        if due.catch_up and not due.held:
-            months(due.product, currency, CATCH_UP).setdefault(due.entries[0][0], [0, 0])[0] += due.catch_up
-    for product, currency, month, *sums in select(
-        f"SELECT l.product, c.currency, p.period, {exact_sum('p.contractual')}, {exact_sum('p.adjustment')} "
-        "FROM revenue_contract c JOIN revenue_line l ON l.contract_id = c.id "
-        "JOIN revenue_posting p ON p.line_id = l.id "
-        f"WHERE c.id IN ({id_list(ids)}) GROUP BY l.product, c.currency, p.period"
-    ):
-        months(product, currency, POSTED)[month] = [joined(*sums[:2]), joined(*sums[2:])]
+    for lines in (dues_by_contract(ids, read_book()) if dues is None else dues).values():
+        for due in lines:
+            product, currency, held = due.product, due.contract.header.currency, due.held
+            _add(months(product, currency, HELD if held else SCHEDULED), due.entries)
+            if due.undated:
+                _add(months(product, currency, HELD if held else UNDATED), [("", due.undated, 0)])
+            if due.catch_up and not held:
+                _add(months(product, currency, CATCH_UP), [(due.entries[0][0], due.catch_up, 0)])
+            if opening := openings.get(due.line_pk):
+                _add(months(product, currency, OPENING), [(opening.period, opening.contractual, opening.adjustment)])
+    for product, currency, month, contractual, adjustment in posted_by_product(ids):
+        months(product, currency, POSTED)[month] = [contractual, adjustment]
     return products
+
+
+def _add(totals: dict[Month, list[int]], entries: Iterable[tuple[Month, int, int]]) -> None:
+    for month, contractual, adjustment in entries:
+        contractual_so_far, adjustment_so_far = totals.get(month) or (0, 0)
+        totals[month] = [contractual_so_far + contractual, adjustment_so_far + adjustment]
 
 
 def add_totals(total: Totals, more: Totals) -> None:
     for currency, states in more.items():
         for state, months in states.items():
-            target = total.setdefault(currency, {}).setdefault(state, {})
-            for month, (contractual, adjustment) in months.items():
-                pair = target.setdefault(month, [0, 0])
-                pair[0] += contractual
-                pair[1] += adjustment
+            _add(total.setdefault(currency, {}).setdefault(state, {}), ((m, c, a) for m, (c, a) in months.items()))
 
 
-def _stamps(condition: str = "1 = 1") -> dict[int, str]:
-    rows = select(
-        f"SELECT id / {BLOCK_SIZE}, closed_through, COUNT(*), SUM(id), SUM(version) FROM revenue_contract "
-        f"WHERE {condition} GROUP BY 1, 2 ORDER BY 1, 2"
-    )
-    parts: dict[int, list[str]] = {}
-    for block, *values in rows:
-        parts.setdefault(block, []).extend(map(str, values))
-    return {block: digest(values) for block, values in parts.items()}
+def _revenue_of(dues: list[Due], posted: list[Posted]) -> ContractRevenue | None:
+    net = {entry.period: entry.contractual + entry.adjustment for entry in posted}
+    for due in dues if not dues[0].held else ():
+        for month, contractual, adjustment in due.entries:
+            net[month] = net.get(month, 0) + contractual + adjustment
+    if not net:
+        return None
+    contract, amounts = dues[0].contract, [net.get(month, 0) for month in month_range(min(net), max(net))]
+    return ContractRevenue(contract.pk, *contract.header, min(net), amounts)
 
 
 def book_stamp() -> str:
-    """Changes whenever any contract does."""
-    return digest(_stamps())
-
-
-def block_contracts(block: int) -> QuerySet[Contract]:
-    return Contract.objects.filter(pk__gte=block * BLOCK_SIZE, pk__lt=(block + 1) * BLOCK_SIZE).order_by("pk")
+    """Changes whenever any contract does, or the policy."""
+    return digest(block_stamps())
 
 
 def stale_blocks() -> list[int]:
     """A block whose contracts are all gone has the empty stamp, and no totals."""
-    stamps, cached = _stamps(), dict(WaterfallBlock.objects.values_list("block", "stamp"))
+    stamps, cached = block_stamps(), dict(WaterfallBlock.objects.values_list("block", "stamp"))
     return sorted(block for block in stamps.keys() | cached.keys() if stamps.get(block, "") != cached.get(block))
 
 
 def refresh_blocks(backwards: bool = False) -> None:
     """The server's own refresh goes backwards, so that it and a waiting page share the work."""
     for block in sorted(stale_blocks(), reverse=backwards):
-        _refresh(block)
+        with snapshot():
+            stamp = block_stamps(block).get(block, "")
+            if WaterfallBlock.objects.filter(block=block, stamp=stamp).exists():
+                continue
+            values = _worked_out(block, read_book())
+        WaterfallBlock.objects.bulk_create(
+            [WaterfallBlock(block=block, stamp=stamp, **values)],
+            update_conflicts=True,
+            unique_fields=["block"],
+            update_fields=["stamp", *values],
+        )
 
 
-def _refresh(block: int) -> None:
+def _worked_out(block: int, book: Book) -> dict[str, Any]:
     totals: Totals = {}
     by_product: dict[str, Totals] = {}
-    with snapshot():
-        stamp = _stamps(f"id >= {block * BLOCK_SIZE} AND id < {(block + 1) * BLOCK_SIZE}").get(block, "")
-        if WaterfallBlock.objects.filter(block=block, stamp=stamp).exists():
-            return
-        for ids in batches(block_contracts(block)):
-            for product, more in totals_by_product(ids).items():
-                add_totals(totals, more)
-                add_totals(by_product.setdefault(product, {}), more)
-    WaterfallBlock.objects.bulk_create(
-        [WaterfallBlock(block=block, stamp=stamp, totals=totals, by_product=by_product)],
-        update_conflicts=True,
-        unique_fields=["block"],
-        update_fields=["stamp", "totals", "by_product"],
-    )
+    by_contract: list[ContractRevenue] = []
+    open_month = OpenMonth()
+    for ids in batches(block_contracts(block)):
+        dues, posted = dues_by_contract(ids, book), posted_by_contract(ids)
+        for product, more in totals_by_product(ids, dues).items():
+            add_totals(totals, more)
+            add_totals(by_product.setdefault(product, {}), more)
+        by_contract += filter(None, (_revenue_of(lines, posted.get(pk, [])) for pk, lines in dues.items()))
+        if book.first_open:
+            open_month.add_contracts(dues, book.first_open, book.balance_entries)
+    return {"totals": totals, "by_product": by_product, "by_contract": by_contract, "open_month": vars(open_month)}

@@ -1,32 +1,40 @@
-"""The revenue waterfall of the whole book, and what a close would post."""
+"""The revenue waterfall of the whole book, the contracts behind its figures, and what a close would post."""
 
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any, NamedTuple
 
 from django.db.models import QuerySet
-from django.utils import timezone
 
 from ramp.engine.amounts import to_money
-from ramp.engine.months import Month, add_months, month_of, period_of
-from ramp.files.tables import Table
+from ramp.engine.months import Month, add_months, period_of
+from ramp.files.writers.tables import Table
 from ramp.reports.blocks import (
     CATCH_UP,
     HELD,
+    OPENING,
+    POSTED,
     SCHEDULED,
-    STATES,
+    UNDATED,
     Totals,
     add_totals,
-    block_contracts,
     refresh_blocks,
     totals_by_product,
 )
 from ramp.reports.waterfall import stored_months
 from ramp.store.book import read_book
-from ramp.store.contracts import batches
+from ramp.store.contracts import Header, batches
+from ramp.store.stamps import block_contracts
 from ramp.store.transactions import snapshot
 from revenue.models import Contract, WaterfallBlock
+
+NO_NAME = "(none)"
+"""Selects the contracts with no customer, or the lines with no product."""
+OPENING_PERIOD, UNDATED_PERIOD = "Opening", "Undated"
+_COLUMN = {OPENING: POSTED, UNDATED: SCHEDULED}
+"""Opening and undated revenue have rows of their own, in these columns."""
 
 
 class PeriodRow(NamedTuple):
@@ -42,9 +50,34 @@ class CurrencyWaterfall:
     currency: str
     rows: list[PeriodRow]
     total: PeriodRow
+    """Of the rows, and so of dated revenue since going live."""
     within_twelve_months: Decimal
     beyond_twelve_months: Decimal
     twelfth_month: Month
+    opening_row: PeriodRow | None = None
+    undated_row: PeriodRow | None = None
+
+    @property
+    def all_rows(self) -> list[PeriodRow]:
+        return list(filter(None, [self.opening_row, *self.rows, self.undated_row]))
+
+    @property
+    def whole(self) -> PeriodRow:
+        """With opening and undated revenue. Its total and what is held add up to the price, with metered revenue."""
+        columns = zip(*(amounts for _, *amounts in self.all_rows), strict=True)
+        return PeriodRow("Total", *(sum(column, Decimal()) for column in columns))
+
+    @property
+    def opening(self) -> Decimal:
+        return self.opening_row.total if self.opening_row else to_money(0, self.currency)
+
+    @property
+    def undated(self) -> Decimal:
+        return self.undated_row.total if self.undated_row else to_money(0, self.currency)
+
+    @property
+    def held(self) -> Decimal:
+        return self.whole.held
 
 
 @dataclass(frozen=True)
@@ -58,21 +91,30 @@ class Selection:
     def contracts(self, among: QuerySet[Contract] | None = None) -> QuerySet[Contract]:
         contracts = Contract.objects.all() if among is None else among
         if self.customer:
-            contracts = contracts.filter(customer__iexact=self.customer)
+            contracts = contracts.filter(customer__is_folded=self.customer.replace(NO_NAME, ""))
         return contracts.filter(currency=self.currency) if self.currency else contracts
 
     def has_product(self, product: str) -> bool:
-        return not self.product or product.casefold() == self.product.casefold()
+        return not self.product or (product or NO_NAME).casefold() == self.product.casefold()
 
 
 def _block_totals(selection: Selection) -> Iterator[tuple[int, Totals]]:
     refresh_blocks()
-    blocks = WaterfallBlock.objects.order_by("block")
     if not selection.product:
-        yield from blocks.values_list("block", "totals")
+        yield from WaterfallBlock.objects.order_by("block").values_list("block", "totals")
         return
-    for block, by_product in blocks.values_list("block", "by_product").iterator(20):
+    for block, by_product in cached("by_product"):
         yield from ((block, totals) for product, totals in by_product.items() if selection.has_product(product))
+
+
+def cached(column: str) -> Iterator[tuple[int, Any]]:
+    """Each block with one of its large values, a few at a time."""
+    after = -1
+    while rows := list(
+        WaterfallBlock.objects.filter(block__gt=after).order_by("block").values_list("block", column)[:20]
+    ):
+        yield from rows
+        after, _ = rows[-1]
 
 
 def book_totals(selection: Selection) -> Totals:
@@ -89,74 +131,105 @@ def book_totals(selection: Selection) -> Totals:
     return {currency: total[currency] for currency in sorted(total) if selection.currency in ("", currency)}
 
 
-def _row(period: str, amounts: dict[str, int], currency: str) -> PeriodRow:
-    posted, scheduled, held = (amounts.get(state, 0) for state in STATES)
+def _row(period: str, amounts: Counter[str], currency: str) -> PeriodRow:
+    posted, scheduled, held = amounts[POSTED], amounts[SCHEDULED], amounts[HELD]
     return PeriodRow(period, *(to_money(n, currency) for n in (posted, scheduled, posted + scheduled, held)))
+
+
+def _period(month: Month, state: str, grain: str, year_start: int) -> str:
+    return OPENING_PERIOD if state == OPENING else period_of(month, grain, year_start) if month else UNDATED_PERIOD
 
 
 def book_waterfall(selection: Selection, grain: str) -> list[CurrencyWaterfall]:
     """Twelve months count from the first open month, or from this month while none is closed."""
-    twelfth = add_months(read_book().first_open or month_of(timezone.localdate()), 11)
+    book = read_book()
+    twelfth = add_months(book.open_month, 11)
     waterfalls = []
     for currency, states in book_totals(selection).items():
-        periods: dict[str, dict[str, int]] = {}
-        for state in STATES:
-            for month, pair in states.get(state, {}).items():
+        periods: dict[str, Counter[str]] = {}
+        for state in states.keys() - {CATCH_UP}:
+            for month, pair in states[state].items():
                 if any(pair):
-                    amounts = periods.setdefault(period_of(month, grain), dict.fromkeys(STATES, 0))
-                    amounts[state] += sum(pair)
-        whole = {state: sum(amounts[state] for amounts in periods.values()) for state in STATES}
+                    period = _period(month, state, grain, book.fiscal_year_start)
+                    periods.setdefault(period, Counter())[_COLUMN.get(state, state)] += sum(pair)
+        if not periods:
+            continue
+        opening, undated = (
+            _row(name, periods.pop(name), currency) if name in periods else None
+            for name in (OPENING_PERIOD, UNDATED_PERIOD)
+        )
+        dated: Counter[str] = Counter()
+        for amounts in periods.values():
+            dated.update(amounts)
         soon = sum(sum(pair) for month, pair in states.get(SCHEDULED, {}).items() if month <= twelfth)
         rows = [_row(period, periods[period], currency) for period in sorted(periods)]
-        within, beyond = to_money(soon, currency), to_money(whole[SCHEDULED] - soon, currency)
-        if rows:
-            waterfalls.append(
-                CurrencyWaterfall(currency, rows, _row("Total", whole, currency), within, beyond, twelfth)
-            )
+        within, beyond = to_money(soon, currency), to_money(dated[SCHEDULED] - soon, currency)
+        total = _row("Total", dated, currency)
+        waterfalls.append(CurrencyWaterfall(currency, rows, total, within, beyond, twelfth, opening, undated))
     return waterfalls
 
 
-def waterfall_table(waterfalls: list[CurrencyWaterfall]) -> Table:
-    rows = [(row.period, waterfall.currency, *row[1:]) for waterfall in waterfalls for row in waterfall.rows]
-    return Table("Waterfall", ("period", "currency", *PeriodRow._fields[1:]), rows, PeriodRow._fields[1:])
+def waterfall_table(waterfalls: list[CurrencyWaterfall], whole: bool = False) -> Table:
+    """`whole` adds the rows for opening and undated revenue."""
+    amounts = ("posted", "scheduled", "total", "held")
+    rows = [
+        (row.period, waterfall.currency, row.posted, row.scheduled, row.total, row.held)
+        for waterfall in waterfalls
+        for row in (waterfall.all_rows if whole else waterfall.rows)
+    ]
+    return Table("Waterfall", ("period", "currency", *amounts), rows, amounts)
+
+
+def _in_period(period: str, grain: str) -> Callable[[Month, str], bool]:
+    """A period is one of a waterfall's, or a range of months such as 2024-01..2024-06."""
+    first, is_range, last = period.partition("..")
+    if is_range:
+        return lambda month, state: state != OPENING and bool(month) and first <= month <= last
+    year_start = read_book().fiscal_year_start
+    return lambda month, state: _period(month, state, grain, year_start) == period
 
 
 def contracts_in_period(selection: Selection, period: str, grain: str, after: int) -> Iterator[dict[str, Any]]:
     """The contracts behind one figure of the waterfall, by id. Lazy: take as many as a page holds."""
+    wanted = _in_period(period, grain)
     blocks = {
         block
         for block, totals in _block_totals(selection)
-        for months in totals.get(selection.currency, {}).values()
-        if any(period_of(month, grain) == period for month in months)
+        for state, months in totals.get(selection.currency, {}).items()
+        if any(wanted(month, state) for month in months)
     }
     for block in sorted(blocks):
         for ids in batches(selection.contracts(block_contracts(block).filter(pk__gt=after))):
-            found: dict[int, tuple[Any, dict[str, int]]] = {}
+            found: dict[int, tuple[Header, Counter[str]]] = {}
             with snapshot():
-                lines = list(stored_months(ids))
+                lines = list(stored_months(ids, undated=True))
             for due, months in lines:
                 for month in months if selection.has_product(due.product) else ():
-                    if period_of(month.period, grain) == period:
-                        amounts = found.setdefault(due.contract.pk, (due.contract.header, dict.fromkeys(STATES, 0)))[1]
-                        amounts[month.state] += month.contractual + (month.adjustment or 0)
+                    if wanted(month.period, month.state):
+                        _, amounts = found.setdefault(due.contract.pk, (due.contract.header, Counter()))
+                        amounts[_COLUMN.get(month.state, month.state)] += month.net
+                        amounts[CATCH_UP] += month.catch_up * (month.state != HELD)
             for pk, (header, amounts) in sorted(found.items()):
-                yield {"pk": pk, "header": header, "row": _row(period, amounts, header.currency)}
+                row, catch_up = _row(period, amounts, header.currency), to_money(amounts[CATCH_UP], header.currency)
+                yield {"pk": pk, "header": header, "row": row, "catch_up": catch_up}
 
 
 def close_preview(through: Month) -> list[dict[str, Any]]:
     """For each currency: what closing through that month would post, and what holds leave out."""
+    rows = []
+    for currency, states in book_totals(Selection()).items():
+        contractual, adjustment = _through(states, SCHEDULED, through)
+        amounts = {
+            "contractual": contractual,
+            "adjustment": adjustment,
+            "net_revenue": contractual + adjustment,
+            "catch_up": sum(_through(states, CATCH_UP, through)),
+            "held": sum(_through(states, HELD, through)),
+        }
+        rows.append({"currency": currency} | {name: to_money(amount, currency) for name, amount in amounts.items()})
+    return rows
 
-    def summed(states: dict[str, dict[Month, list[int]]], state: str, *parts: int) -> int:
-        return sum(pair[part] for month, pair in states.get(state, {}).items() if month <= through for part in parts)
 
-    parts: dict[str, tuple[Any, ...]] = {
-        "contractual": (SCHEDULED, 0),
-        "adjustment": (SCHEDULED, 1),
-        "net_revenue": (SCHEDULED, 0, 1),
-        "catch_up": (CATCH_UP, 0),
-        "held": (HELD, 0, 1),
-    }
-    return [
-        {"currency": currency} | {name: to_money(summed(states, *part), currency) for name, part in parts.items()}
-        for currency, states in book_totals(Selection()).items()
-    ]
+def _through(states: dict[str, dict[Month, list[int]]], state: str, last: Month) -> tuple[int, int]:
+    pairs = [pair for month, pair in states.get(state, {}).items() if month and month <= last]
+    return sum(contractual for contractual, _ in pairs), sum(adjustment for _, adjustment in pairs)

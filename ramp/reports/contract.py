@@ -13,15 +13,17 @@ from ramp.engine.inputs import SalesLine
 from ramp.engine.proportions import Weight, prorate
 from ramp.engine.review import Check, review
 from ramp.engine.worksheet import Member, Row
-from ramp.files.audit_workbook import write_audit_workbook
-from ramp.files.tables import Table
+from ramp.files.writers.audit_workbook import write_audit_workbook
+from ramp.files.writers.tables import Table
+from ramp.reports.activity import activity_tables
+from ramp.reports.amendments import amendments_table, versions_table
 from ramp.reports.exports import holds_table, in_order, waterfall_table
 from ramp.store.book import Book
 from ramp.store.contracts import Header, StoredContract, Summary
 from ramp.store.revision import Revision, revise_as_stored
-from revenue.models import Contract, Hold
+from revenue.models import Amendment, Contract, Hold
 
-_SUMMED = ("relative_net_revenue", "net_revenue", "relative_carve", "ramp_carve", "carve")
+_SUMMED = ("relative_net_revenue", "net_revenue", "relative_carve", "ramp_carve", "carve", "undated")
 
 
 @dataclass
@@ -53,14 +55,15 @@ class ContractReport:
 
     @property
     def out_of_date(self) -> bool:
-        return self.stored is not None and self.revision.changed
+        return self.stored is not None and self.revision.figures_changed
 
     def _line(self, row: Row, figures: Figures) -> dict[str, Any]:
         currency = self.header.currency
         return line_values(row.line, currency, figures) | {
             "id": self.stored.lines[row.line.line_id].pk if self.stored else None,
             "price": present("price", row.price, currency),
-            "kind": "cancelled" if row.cancelled else "discount" if row.price < 0 else "",
+            "kind": "cancelled" if row.cancelled else row.kind,
+            "earned": row.recognition,
         }
 
     def totals(self, rows: list[Row] | None = None) -> dict[str, Any]:
@@ -90,7 +93,7 @@ class ContractReport:
         return sections
 
     def _share(self, group: Member, pool_ssp: Weight) -> Decimal | None:
-        if self.allocation.blocked or not group.rows or pool_ssp <= 0:
+        if not group.rows or self.figures[group.rows[0]].relative_alloc_pct is None or pool_ssp <= 0:
             return None
         return to_decimal(prorate(HUNDRED_PERCENT, group.ssp, pool_ssp), PERCENT_PLACES, PERCENT_PLACES)
 
@@ -112,6 +115,11 @@ def write_audit(stored: StoredContract, book: Book, out: IO[bytes]) -> None:
     tables = [
         Table("Checks", Check._fields, report.checks()),
         holds_table(Hold.objects.filter(contract_id=stored.pk)),
-        waterfall_table(Contract.objects.filter(pk=stored.pk)),
+        waterfall_table(Contract.objects.filter(pk=stored.pk), undated=True),
     ]
+    if len(report.revision.versions) > 1:
+        tables.append(versions_table(report.revision))
+    if (amendments := Amendment.objects.filter(contract_id=stored.pk)).exists():
+        tables.append(amendments_table(amendments))
+    tables += activity_tables(stored)
     write_audit_workbook(out, facts, report.allocation, list(report.lines.values()), tables)

@@ -8,10 +8,9 @@ from django.db.models import Count, Min, Q
 from django.utils import timezone
 
 from ramp.engine.amounts import to_money
-from ramp.store.bulk import select
-from ramp.store.earnings import exact_sum, joined
-from revenue.choices import ContractStatus, HoldCode, HoldStatus
-from revenue.models import Contract, Hold
+from ramp.store.counts import held_prices
+from revenue.choices import ContractStatus, HoldCode, HoldStatus, JobKind, JobStatus, WarningCode
+from revenue.models import Contract, Hold, Job, Period
 
 AGES = {"week": ("Under 7 days", 0, 7), "month": ("7 to 30 days", 7, 31), "older": ("Over 30 days", 31, None)}
 
@@ -28,21 +27,27 @@ def contracts_by_status() -> list[tuple[ContractStatus, int]]:
     return [(status, counts.get(status, 0)) for status in ContractStatus]
 
 
+def failed_jobs(since: Period | None) -> int:
+    """Since that month closed. A preview or a download that failed left the book as it was."""
+    jobs = Job.objects.filter(kind__in=(JobKind.IMPORT, JobKind.REALLOCATE, JobKind.CLOSE)).exclude(
+        status=JobStatus.DONE
+    )
+    jobs = jobs.filter(created_at__gt=since.closed_at) if since else jobs
+    return sum(job.state == JobStatus.FAILED for job in jobs.only("status", "active_at"))
+
+
 def open_holds() -> dict[str, Any]:
     """By cause and age, with the price of the contracts held. A contract with two causes counts once in the total."""
     by_cause: dict[str, dict[str, int]] = {}
     overall: dict[str, int] = {}
-    for codes, currency, *halves in select(
-        f"SELECT hold_codes, currency, {exact_sum('total_price')} FROM revenue_contract "
-        "WHERE status = 'on_hold' GROUP BY hold_codes, currency"
-    ):
-        for amounts in (overall, *(by_cause.setdefault(code, {}) for code in codes.split())):
-            amounts[currency] = amounts.get(currency, 0) + joined(*halves)
+    for codes, currency, price in held_prices():
+        for amounts in (overall, *(by_cause.setdefault(code, {}) for code in codes)):
+            amounts[currency] = amounts.get(currency, 0) + price
     counts = {age: Count("pk", filter=aged(age)) for age in AGES}
     rows: Any = Hold.objects.filter(status=HoldStatus.OPEN).values("code").annotate(oldest=Min("raised_at"), **counts)
     causes = [
         {
-            "code": HoldCode(row["code"]),
+            "code": (HoldCode if row["code"] in HoldCode.values else WarningCode)(row["code"]),
             "count": sum(row[age] for age in AGES),
             "ages": [(age, row[age]) for age in AGES],
             "held": _amounts(by_cause.get(row["code"], {})),

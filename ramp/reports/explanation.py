@@ -1,6 +1,6 @@
 """A line's calculation in steps, with its own numbers filled in."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -20,10 +20,11 @@ from ramp.engine.amounts import (
     show_ratio,
     to_decimal,
 )
-from ramp.engine.checks import rate_of
-from ramp.engine.inputs import VOLUME
+from ramp.engine.checks import rate_unit
+from ramp.engine.inputs import BILLING, DAILY, DAYS, EVENTS, IMMEDIATE, MONTHLY, VOLUME
 from ramp.engine.proportions import Weight, prorate, quarters
-from ramp.engine.worksheet import Member, Row
+from ramp.engine.weights import term_of
+from ramp.engine.worksheet import DISCOUNT, METERED, REDUCTION, Member, Pool, Row
 
 
 class Step(NamedTuple):
@@ -37,92 +38,171 @@ class _Place(NamedTuple):
     """A member, and the totals that its lines are measured against."""
 
     member: Member
-    pool: str
+    pool: Pool
     pool_price: Money
     pool_ssp: Weight
     ssp: Weight
     weight: Weight
 
 
+_PATTERNS = {
+    DAILY: "Spread by the days in each month",
+    MONTHLY: "Spread so that each whole month earns the same, and a part month by its days",
+    IMMEDIATE: "All on its start date",
+    EVENTS: "To date, its price times the share that events have released",
+    BILLING: "To date, its price times the share that has been billed on the line",
+}
+
+
 class Explainer:
-    def __init__(self, allocation: Allocation, as_sold: bool) -> None:
-        self.allocation, self.as_sold = allocation, as_sold
+    """`posted` has each line's posted revenue, so that the steps can say where what was earned is also posted."""
+
+    def __init__(
+        self, allocation: Allocation, as_sold: bool, posted: Mapping[str, tuple[Money, Money]] | None = None
+    ) -> None:
+        self.allocation, self.as_sold, self.posted = allocation, as_sold, posted or {}
         self.sheet, self.basis, self.currency = allocation.sheet, allocation.basis, allocation.sheet.currency
+        self.amended = any(row.since for row in self.sheet.rows)
         self.places: dict[Row, _Place] = {}
         for pool in self.sheet.pools:
             price, ssp = pool.price, pool.ssp
             for member in pool.members:
-                place = _Place(member, pool.name, price, ssp, member.ssp, member.weight)
-                self.places |= dict.fromkeys(member.rows, place)
+                self.places |= dict.fromkeys(member.rows, _Place(member, pool, price, ssp, member.ssp, member.weight))
 
     def steps(self, row: Row) -> list[Step]:
         source = "The sell price" if row.line.allocatable_ext_price is None else "The allocatable price"
         price = self._money(row.price)
         steps = [Step("Price", source, price)]
+        if self.allocation.blocked and not self.as_sold:
+            return [*steps, Step("Net revenue", "An open hold blocks the calculation", "none yet")]
+        if row.since:
+            working = f"Under the earlier versions: {self._money(row.contractual)} of its price, and the rest carve"
+            note = "That stands. Only what is still to be earned is allocated again."
+            steps.append(Step(f"Earned before {row.since}", working, self._money(row.posted), note))
         place = self.places.get(row)
         if self.as_sold:
-            return [*steps, Step("Net revenue", "A blocking hold was released, so the line stands as sold", price)]
-        if self.allocation.blocked:
-            return [*steps, Step("Net revenue", "An open hold blocks the calculation", "none yet")]
-        if place is None:
+            steps.append(Step("Net revenue", "A blocking hold was released, so the line stands as sold", price))
+        elif place is None:
             why = "is cancelled (quantity and price are 0)" if row.cancelled else "is in no ramp and not eligible"
-            return [*steps, Step("Net revenue", f"The line {why}, so it keeps its price", price)]
-        steps += self._relative(row, place)
+            steps.append(Step("Net revenue", f"The line {why}, so it keeps its price", price))
+        else:
+            steps += self._allocated(row, place)
+        return steps if row.cancelled else [*steps, self._timing(row)]
+
+    def _allocated(self, row: Row, place: _Place) -> Iterator[Step]:
+        if row.since:
+            yield Step("Unearned share", self._share_working(row), self._share(row))
+        yield from self._relative(row, place) if place.pool.by_ssp else self._kept(row, place)
         if row.ref:
-            steps += self._ramp(row, place)
+            yield from self._ramp(row, place)
         net, relative = row.posted + row.part, row.posted + row.relative_part
-        if self.basis:
-            steps.append(
-                Step("Net revenue", f"{self._money(row.posted)} posted + {self._money(row.part)}", self._money(net))
-            )
+        if row.since:
+            working = f"{self._money(row.posted)} {self._earned(row)} + {self._money(row.part)}"
+            yield Step("Net revenue", working, self._money(net))
         parts = (
             f"{self._money(relative - row.price)} from the split by SSP, {self._money(net - relative)} from the ramp."
         )
-        steps.append(
-            Step("Carve", f"{self._money(net)} − price {price}", self._money(net - row.price), parts * bool(row.ref))
+        working = f"{self._money(net)} − price {self._money(row.price)}"
+        yield Step("Carve", working, self._money(net - row.price), parts * bool(row.ref))
+        if row.weight and not row.at_once:
+            yield self._rate(row)
+
+    def _rate(self, row: Row) -> Step:
+        """The rate that is earned. Where the share went by price, the weight that is checked differs slightly."""
+        title, weight, note = f"Rate {rate_unit(row, self.allocation.rules)}", row.weight, ""
+        if row.share_by_price and not self.basis:
+            line, unit = row.line, self.allocation.rules.ramp_term_unit
+            end = line.end_date or line.start_date
+            weight = (
+                Fraction(weight)
+                / row.share
+                * term_of(row.since or end, end, unit)
+                / term_of(line.start_date, end, unit)
+            )
+            note = "Over the service that is left. The rate check uses the weight above." * (weight != row.weight)
+        rate = show_ratio(Fraction(row.part * FINE_ONE) / (weight * MONEY_ONE), RATE_PLACES, RATE_PLACES)
+        return Step(title, f"{self._money(row.part)} ÷ weight {self._weight(weight)}", rate, note)
+
+    def _timing(self, row: Row) -> Step:
+        if row.open_ended:
+            return Step("Timing", "With no end date it has no schedule: it keeps what it has posted", "undated")
+        if row.kind == METERED:
+            return Step("Timing", "It is metered, so it earns the amount of each event on its date", "metered")
+        if row.since and not row.on_release and (row.at_once or not row.days_left):
+            return Step("Timing", "No service is left, so whatever remains falls on the effective date", str(row.since))
+        note = f"From {row.since} on." if row.since and row.since > row.line.start_date else ""
+        return Step("Timing", _PATTERNS[row.recognition], row.recognition, note)
+
+    def _earned(self, row: Row) -> str:
+        is_posted = self.posted.get(row.line.line_id) == (row.contractual, row.posted - row.contractual)
+        return "posted" if self.basis or is_posted else "earned"
+
+    def _share_working(self, row: Row) -> str:
+        if row.share_by_price:
+            return f"1 − {self._money(row.contractual)} {self._earned(row)} at price ÷ {self._money(row.price)}"
+        if row.on_release:
+            return f"What had not been released before {row.since}"
+        if row.recognition == IMMEDIATE:
+            return "It is earned on its start date"
+        unit = self.allocation.rules.ramp_term_unit
+        return f"Its {unit} from {row.since} on ÷ its term" + f": {row.days_left:,} ÷ {row.days:,}" * (unit == DAYS)
+
+    def _kept(self, row: Row, place: _Place) -> Iterator[Step]:
+        why = "It is alone in its pool" if len(place.pool.rows) == 1 else "Its pool has no SSPs to split by"
+        title = f"Total for ramp {row.ref}" if row.ref else self._title("Net revenue", row)
+        own = "its own price" + f", less what was earned before {row.since}" * bool(row.since)
+        yield Step(
+            title, f"{why}, so {'the ramp' if row.ref else 'the line'} keeps {own}", self._money(place.member.total)
         )
-        if row.weight:
-            rate = show_ratio(rate_of(row), RATE_PLACES, RATE_PLACES)
-            title = "Rate per unit per day" if row.method == VOLUME else "Rate per day"
-            steps.append(Step(title, f"{self._money(row.part)} ÷ weight {self._weight(row.weight)}", rate))
-        return steps
 
     def _relative(self, row: Row, place: _Place) -> Iterator[Step]:
-        yield Step("Effective SSP", self._ssp_source(row), show_fine(row.ssp or 0, self.currency))
-        own = (row.ssp or 0) * row.share
-        if self.basis:
-            posted = self._money(self.basis.posted.get(row.line.line_id, (0, 0))[0])
-            working = f"1 − {posted} posted at price ÷ {self._money(row.price)}"
-            note = f"Amended prospectively from {self.basis.month}: only what was unearned is allocated."
-            yield Step("Unearned share", working if row.price else "Days still to run ÷ term", self._share(row), note)
-            yield Step("Unearned SSP", f"{show_fine(row.ssp or 0, self.currency)} × {self._share(row)}", self._ssp(own))
+        ssp = show_fine(row.ssp or 0, self.currency)
+        yield Step("Effective SSP", self._ssp_source(row), ssp)
+        if place.pool.whole_ssps:
+            yield Step("SSP used", "The pool has no unearned SSP left, so the whole SSPs are used", ssp)
+        elif row.since:
+            own = row.flag == "N" and not self.basis
+            working = "Not eligible, so its price less what it has earned" if own else f"{ssp} × {self._share(row)}"
+            yield Step("Unearned SSP", working, self._ssp(row.stake))
         if place.pool_ssp > 0:
-            working = f"{self._ssp(own)} ÷ {self._ssp(place.pool_ssp)}, the SSP of the {place.pool} pool"
-            yield Step("Relative %", working, _percent(own, place.pool_ssp))
-        pool = f"The pool's {'unposted ' * bool(self.basis)}price {self._money(place.pool_price)}"
+            working = f"{self._ssp(row.stake)} ÷ {self._ssp(place.pool_ssp)}, the SSP of the {place.pool.name} pool"
+            yield Step("Relative %", working, _percent(row.stake, place.pool_ssp))
+        pool = f"The pool's {'unearned ' * bool(row.since)}price {self._money(place.pool_price)}"
         working = f"{pool} × {self._ssp(place.ssp)} ÷ {self._ssp(place.pool_ssp)}"
-        title = f"Total for ramp {row.ref}" if row.ref else self._title("Net revenue")
+        title = f"Total for ramp {row.ref}" if row.ref else self._title("Net revenue", row)
         yield self._split(title, working, place.member.total, place.pool_price, place.ssp, place.pool_ssp)
         if row.ref:
-            working = f"{self._money(place.member.total)} × {self._ssp(own)} ÷ {self._ssp(place.ssp)}"
-            title = self._title("Relative net revenue")
-            yield self._split(title, working, row.relative_part, place.member.total, own, place.ssp)
+            working = f"{self._money(place.member.total)} × {self._ssp(row.stake)} ÷ {self._ssp(place.ssp)}"
+            title = self._title("Relative net revenue", row)
+            yield self._split(title, working, row.relative_part, place.member.total, row.stake, place.ssp)
 
     def _ramp(self, row: Row, place: _Place) -> Iterator[Step]:
-        line = row.line
-        working = f"{row.method.title()}: {row.days:,} days ({line.start_date} to {line.end_date})"
-        if row.price < 0:
-            working = "A discount lowers the total and carries no weight"
-        else:
-            working += f" × quantity {show_fine(line.quantity or FINE_ONE)}" * (row.method == VOLUME)
-            working += f" × {self._share(row)}" * bool(self.basis)
-        yield Step("Weight", working, self._weight(row.weight))
+        title, total = self._title("Net revenue", row), place.member.total
+        if not place.weight:
+            yield Step(
+                title, "The ramp's weights add up to nothing, so the line keeps its own part", self._money(row.part)
+            )
+            return
+        note = "The ramp has no service left, so its whole weights are used." * row.at_once
+        yield Step("Weight", self._weight_working(row), self._weight(row.weight), note)
         share = f"{self._weight(row.weight)} ÷ {self._weight(place.weight)}"
-        if place.weight:
-            yield Step("Ramp %", f"{share}, the weight of ramp {row.ref}", _percent(row.weight, place.weight))
-        total = place.member.total
-        working = f"{self._money(total)} × {share}"
-        yield self._split(self._title("Net revenue"), working, row.part, total, row.weight, place.weight)
+        yield Step("Ramp %", f"{share}, the weight of ramp {row.ref}", _percent(row.weight, place.weight))
+        yield self._split(title, f"{self._money(total)} × {share}", row.part, total, row.weight, place.weight)
+
+    def _weight_working(self, row: Row) -> str:
+        line, unit = row.line, self.allocation.rules.ramp_term_unit
+        unearned = f" × {self._share(row)}" * bool(row.since and not row.at_once)
+        if row.kind == DISCOUNT:
+            return "A discount lowers the total and carries no weight"
+        if row.on_release:
+            return (
+                f"Quantity {show_fine(line.quantity)}" if line.quantity else "With no quantity, its price"
+            ) + unearned
+        if row.kind == REDUCTION and row.method != VOLUME:
+            return f"Term: a reduction takes off those of its {unit} on which it leaves no quantity"
+        term = show_ratio(Fraction(term_of(line.start_date, line.end_date or line.start_date, unit)), 6)
+        quantity = f" × quantity {show_fine(line.quantity or FINE_ONE)}" * (row.method == VOLUME)
+        return f"{row.method.title()}: {term} {unit} ({line.start_date} to {line.end_date}){quantity}{unearned}"
 
     def _split(self, title: str, working: str, part: Money, total: Money, weight: Weight, whole: Weight) -> Step:
         if not whole:
@@ -143,14 +223,16 @@ class Explainer:
     def _ssp_source(self, row: Row) -> str:
         if row.flag == "N":
             return "Not eligible (N), so its price stands in"
-        if row.price < 0:
+        if row.kind == DISCOUNT:
             return "An eligible discount has no SSP"
+        if row.kind == REDUCTION:
+            return "An eligible reduction takes its SSP off"
         if row.line.ext_ssp_price is None:
             return f"No SSP given, so the policy's fallback: its {self.allocation.rules.ssp_fallback.replace('_', ' ')}"
         return "Eligible (Y), so its own SSP"
 
-    def _title(self, title: str) -> str:
-        return f"{title} still to post" if self.basis else title
+    def _title(self, title: str, row: Row) -> str:
+        return f"{title} from {row.since}" if row.since else title
 
     def _money(self, amount: Money) -> str:
         return show_money(amount, self.currency)
@@ -159,10 +241,10 @@ class Explainer:
         return show_ratio(Fraction(row.share), 10)
 
     def _ssp(self, scaled: Weight) -> str:
-        return show_ratio(Fraction(scaled) / FINE_ONE, 6 if self.basis else 12, DECIMALS[self.currency])
+        return show_ratio(Fraction(scaled) / FINE_ONE, 6 if self.amended else 12, DECIMALS[self.currency])
 
     def _weight(self, scaled: Weight) -> str:
-        return show_ratio(Fraction(scaled) / FINE_ONE, 6 if self.basis else 12)
+        return show_ratio(Fraction(scaled) / FINE_ONE, 6 if self.amended or isinstance(scaled, Fraction) else 12)
 
 
 def _percent(part: Weight, whole: Weight) -> str:

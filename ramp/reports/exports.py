@@ -1,24 +1,30 @@
 """The tables that can be exported. Their rows are lazy: consume them inside a snapshot."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, groupby, islice
 from typing import Any
 
 from django.db.models import QuerySet
 from django.utils import timezone
 
 from ramp.engine.allocation import Figures
-from ramp.engine.columns import FIGURE_COLUMNS, line_values
-from ramp.engine.findings import CAUSES
+from ramp.engine.columns import FIGURE_COLUMNS, SCALES, line_values, written
+from ramp.engine.findings import cause_of
 from ramp.engine.inputs import SalesLine, line_order
 from ramp.engine.months import Month
 from ramp.engine.review import describe_lines
 from ramp.files.headers import INPUT_COLUMNS
-from ramp.files.tables import Table
+from ramp.files.kinds import KINDS, LATER_ALIASES, LINES
+from ramp.files.writers.tables import DAY, NUMBER, TEXT, WHOLE, Table, Written
 from ramp.reports import waterfall
-from ramp.store.contracts import Header, StoredContract, Summary, batches, each_contract
-from revenue.models import Contract, Hold, Job
+from ramp.reports.history import Change, changes_in
+from ramp.store.allocations import allocation_columns
+from ramp.store.bulk import in_pages
+from ramp.store.contracts import Header, StoredContract, Summary, batches, by_number, each_contract
+from revenue.lookups import ByCodePoint
+from revenue.models import Contract, Event, Hold, Job
 
-ALLOCATION_COLUMNS = (*INPUT_COLUMNS, "status", "hold_codes", "warnings", *FIGURE_COLUMNS)
+ALLOCATION_COLUMNS = (*INPUT_COLUMNS, "status", "hold_codes", "warnings", *FIGURE_COLUMNS, *LATER_ALIASES)
 _ALLOCATION_SUMS = ("ext_sell_price", "relative_net_revenue", "net_revenue", "relative_carve", "ramp_carve", "carve")
 _WATERFALL_SUMS = ("contractual", "adjustment", "net_revenue")
 HOLD_COLUMNS = (
@@ -50,30 +56,51 @@ def allocation_rows(
 def allocations_table(contracts: QuerySet[Contract]) -> Table:
     rows = (
         row
-        for stored in each_contract(contracts.order_by("number"))
+        for stored in each_contract(by_number(contracts))
         for row in allocation_rows(stored.header, stored.summary, in_order(stored))
     )
-    return Table("Allocations", ALLOCATION_COLUMNS, rows, _ALLOCATION_SUMS)
+    return Table("Allocations", ALLOCATION_COLUMNS, rows, _ALLOCATION_SUMS, batches=_written_allocations(contracts))
 
 
-def waterfall_table(contracts: QuerySet[Contract], month: Month = "") -> Table:
+def _written_allocations(contracts: QuerySet[Contract]) -> Iterator[list[Written]]:
+    for ids in batches(by_number(contracts)):
+        if columns := allocation_columns(ids):
+            runs = [(currency, len(list(same))) for currency, same in groupby(columns["currency"])]
+            yield [_written(name, columns[name], runs) for name in ALLOCATION_COLUMNS]
+
+
+def _written(name: str, values: Sequence[Any], currencies: list[tuple[str, int]]) -> Written:
+    """`currencies` has each run of lines in one currency, with its length."""
+    if name in SCALES:
+        if values.count(None) == len(values):
+            return Written(NUMBER, [""] * len(values))
+        left = iter(values)
+        return Written(
+            NUMBER, list(chain.from_iterable(written(name, islice(left, n), code) for code, n in currencies))
+        )
+    if name.endswith("_date") or name == "term_days":
+        texts = {value: "" if value is None else str(value) for value in set(values)}
+        return Written(WHOLE if name == "term_days" else DAY, list(map(texts.__getitem__, values)))
+    return Written(TEXT, values)
+
+
+def waterfall_table(contracts: QuerySet[Contract], month: Month = "", undated: bool = False) -> Table:
+    """With `undated`, a line with undated revenue gets a last row, with no period."""
     rows = (
         row
-        for ids in batches(contracts.order_by("number"))
-        for due, months in waterfall.stored_months(ids)
-        for row in waterfall.rows_of(
-            due.contract.header, due.line.line_id, (m for m in months if month in ("", m.period))
-        )
+        for ids in batches(by_number(contracts))
+        for _, line_rows in waterfall.stored_rows(ids, month, undated)
+        for row in line_rows
     )
     return Table("Waterfall", waterfall.COLUMNS, rows, _WATERFALL_SUMS, ("currency", "state"))
 
 
-def holds_table(holds: QuerySet[Hold]) -> Table:
-    return Table("Holds", HOLD_COLUMNS, map(_hold_row, holds.order_by("contract_number", "pk").iterator()))
+def holds_table(holds: QuerySet[Hold], name: str = "Holds") -> Table:
+    return Table(name, HOLD_COLUMNS, map(_hold_row, in_pages(holds.order_by(ByCodePoint("contract_number"), "pk"))))
 
 
 def _hold_row(hold: Hold) -> tuple[Any, ...]:
-    cause = CAUSES[hold.code]
+    cause = cause_of(hold.code, hold.message)
     raised, ended = (
         timezone.localtime(t).replace(microsecond=0) if t else None for t in (hold.raised_at, hold.ended_at)
     )
@@ -94,8 +121,23 @@ def _hold_row(hold: Hold) -> tuple[Any, ...]:
 
 def refusals_table(job: Job) -> Table:
     """The refused contracts, whole, with their errors: to correct and upload again."""
-    refusals = job.refusals.order_by("contract_number")
-    first = refusals.first()
-    columns = [*(name for name in INPUT_COLUMNS if first and name in first.rows[0]), "source_row", "error"]
-    rows = ([row[name] for name in columns] for refusal in refusals.iterator(50) for row in refusal.rows)
+    refusals = job.refusals.order_by(ByCodePoint("contract_number"))
+    first, kind = refusals.first(), KINDS[job.options.get("read", {}).get("kind", LINES)]
+    columns = [*(name for name in kind.aliases if first and name in first.rows[0]), "source_row", "error"]
+    rows = ([row[name] for name in columns] for refusal in in_pages(refusals, 50) for row in refusal.rows)
     return Table("Refused", columns, rows)
+
+
+def history_table(events: QuerySet[Event]) -> Table:
+    """A row for each value that changed."""
+    columns = ("at", "by", "through", "what", "contract", "note", "line_id", "value", "before", "after")
+    rows = (
+        (
+            timezone.localtime(event.at).replace(microsecond=0),
+            *(event.actor, event.get_door_display(), event.get_action_display(), event.contract_number, event.note),
+            *change,
+        )
+        for event in in_pages(events.order_by("pk"))
+        for change in changes_in(event) or [Change(None, "", None, None)]
+    )
+    return Table("History", columns, rows)

@@ -10,8 +10,19 @@ from django.db.models import Exists, OuterRef, Q, QuerySet
 from ramp.engine.months import MONTH_PATTERN
 from ramp.engine.validation import Invalid, parse_currency
 from ramp.reports.dashboard import AGES, aged
-from revenue.choices import Action, ContractStatus, Door, HoldCode, HoldStatus, JobKind, JobStatus, Method, PeriodStatus
-from revenue.models import Contract, Event, Hold, Job, Line, Period, Posting
+from revenue.choices import (
+    HOLD_CAUSES,
+    Action,
+    ContractStatus,
+    Door,
+    HoldStatus,
+    JobKind,
+    JobStatus,
+    Method,
+    PeriodStatus,
+    WarningCode,
+)
+from revenue.models import Balance, Contract, Delivery, Event, Hold, Invoice, Job, Line, Period, Posting
 
 FEW = 500
 
@@ -21,7 +32,8 @@ class CurrencyField(forms.CharField):
         try:
             return parse_currency(value or "")
         except Invalid as error:
-            raise forms.ValidationError(str(error), code="invalid") from None
+            # The filter library formats a message with %, so the user's text goes in as a parameter.
+            raise forms.ValidationError("%(text)s", code="invalid", params={"text": str(error)}) from None
 
 
 class CurrencyFilter(filters.CharFilter):
@@ -52,7 +64,8 @@ def _day(field: str, lookup: str, label: str) -> filters.DateFilter:
 
 
 def _choice(choices: Any, label: str, field: str | None = None, lookup: str = "exact") -> filters.ChoiceFilter:
-    return filters.ChoiceFilter(field, lookup, choices=choices.choices, label=label, empty_label="Any")
+    pairs = choices if isinstance(choices, list) else choices.choices
+    return filters.ChoiceFilter(field, lookup, choices=pairs, label=label, empty_label="Any")
 
 
 class Searchable(filters.FilterSet):
@@ -82,9 +95,10 @@ class Dated(filters.FilterSet):
 class ContractFilters(Searchable, Dated):
     searched = ("search_text__contains",)
     number = filters.CharFilter()
-    customer = filters.CharFilter(lookup_expr="iexact")
+    customer = filters.CharFilter(lookup_expr="is_folded")
     status = _choice(ContractStatus, "Status")
-    hold_code = _choice(HoldCode, "Hold cause", "hold_codes", "contains")
+    hold_code = _choice(HOLD_CAUSES, "Hold cause", "hold_codes", "contains")
+    warning = _choice(WarningCode, "Warning", "warnings", "contains")
     currency = CurrencyFilter(label="Currency")
     method = _choice(Method, "Method", "method", "contains")
     ramp_deal_ref = filters.CharFilter(method="with_ramp", label="Ramp reference")
@@ -102,19 +116,19 @@ class ContractFilters(Searchable, Dated):
 class OfContract(Searchable):
     contract = IdFilter("contract_id", label="Contract id", min_value=0)
     number = filters.CharFilter("contract__number", label="Contract number")
-    customer = filters.CharFilter("contract__customer", "iexact", label="Customer")
+    customer = filters.CharFilter("contract__customer", "is_folded", label="Customer")
     currency = CurrencyFilter("contract__currency", label="Currency")
 
 
 class LineFilters(OfContract, Dated):
     searched = tuple(
-        f"{name}__icontains"
+        f"{name}__has_folded"
         for name in ("line_id", "product", "ramp_deal_ref", "contract__number", "contract__customer")
     )
     line_id = filters.CharFilter()
     ramp_deal_ref = filters.CharFilter()
     status = _choice(ContractStatus, "Contract status", "contract__status")
-    hold_code = _choice(HoldCode, "Hold cause", "contract__hold_codes", "contains")
+    hold_code = _choice(HOLD_CAUSES, "Hold cause", "contract__hold_codes", "contains")
     method = _choice(Method, "The method that the line names", "avg_pricing_method")
     changed_since = MomentFilter("contract__updated_at", "gte")
 
@@ -122,11 +136,19 @@ class LineFilters(OfContract, Dated):
         model = Line
         fields = ()
 
+    def find(self, queryset: QuerySet[Any], name: str, value: str) -> QuerySet[Any]:
+        """A contract's own text has all of its lines' names, and is far less to read."""
+        contracts = Contract.objects.all()
+        for word in value.split()[:10]:
+            contracts = contracts.filter(search_text__contains=word.casefold())
+        few = list(contracts.values_list("pk", flat=True)[:FEW])
+        return super().find(queryset.filter(contract_id__in=few) if len(few) < FEW else queryset, name, value)
+
 
 class HoldFilters(OfContract):
-    searched = ("contract__search_text__contains", "contract_number__icontains", "message__icontains")
+    searched = ("contract__search_text__contains", "contract_number__has_folded", "message__has_folded")
     status = _choice(HoldStatus, "Status")
-    code = _choice(HoldCode, "Cause")
+    code = _choice(HOLD_CAUSES, "Cause")
     ramp_deal_ref = filters.CharFilter("subject")
     age = filters.ChoiceFilter(
         choices=[(age, title) for age, (title, _, _) in AGES.items()], method="of_age", label="Age", empty_label="Any"
@@ -147,10 +169,12 @@ class HoldFilters(OfContract):
 
 
 class EventFilters(Searchable):
-    searched = ("contract_number__icontains", "actor__icontains", "note__icontains")
+    searched = ("contract_number__has_folded", "actor__has_folded", "note__has_folded")
     contract = IdFilter("contract_id", label="Contract id", min_value=0)
     action = _choice(Action, "What")
     door = _choice(Door, "Through")
+    day_from = _day("at", "date__gte", "From")
+    day_to = _day("at", "date__lte", "To")
     changed_since = MomentFilter("at", "gte")
 
     class Meta:
@@ -159,7 +183,7 @@ class EventFilters(Searchable):
 
 
 class JobFilters(Searchable):
-    searched = ("title__icontains", "actor__icontains")
+    searched = ("title__has_folded", "actor__has_folded")
     kind = _choice(JobKind, "Kind")
     status = filters.ChoiceFilter(choices=JobStatus.choices, method="in_state", label="Status", empty_label="Any")
     changed_since = MomentFilter("active_at", "gte")
@@ -192,13 +216,49 @@ class PeriodFilters(filters.FilterSet):
         fields = ()
 
 
+class ActivityFilters(OfContract):
+    line_id = filters.CharFilter("line__line_id")
+    period = _month("period")
+    date_from = _day("date", "gte", "Dated from")
+    date_to = _day("date", "lte", "Dated to")
+
+
+class DeliveryFilters(ActivityFilters):
+    searched = ("contract__search_text__contains", "event_id__has_folded")
+
+    class Meta:
+        model = Delivery
+        fields = ()
+
+
+class InvoiceFilters(ActivityFilters):
+    searched = ("contract__search_text__contains", "invoice_number__has_folded", "invoice_line_id__has_folded")
+    invoice_number = filters.CharFilter()
+
+    class Meta:
+        model = Invoice
+        fields = ()
+
+
+class BalanceFilters(filters.FilterSet):
+    period = _month("period")
+    contract = IdFilter("contract_id", label="Contract id", min_value=0)
+    number = filters.CharFilter(label="Contract number")
+    customer = filters.CharFilter(lookup_expr="is_folded")
+    currency = CurrencyFilter(label="Currency")
+
+    class Meta:
+        model = Balance
+        fields = ()
+
+
 class PostingFilters(filters.FilterSet):
     period = _month("period")
     period_from = _month("period", "gte")
     period_to = _month("period", "lte")
     contract = IdFilter("line__contract_id", label="Contract id", min_value=0)
     number = filters.CharFilter("line__contract__number", label="Contract number")
-    customer = filters.CharFilter("line__contract__customer", "iexact", label="Customer")
+    customer = filters.CharFilter("line__contract__customer", "is_folded", label="Customer")
     currency = CurrencyFilter("line__contract__currency", label="Currency")
 
     class Meta:

@@ -1,21 +1,26 @@
 """Allocating and reconciling a file. Neither needs the database."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from typing import Any, NamedTuple
 
-from ramp.engine.amounts import DECIMALS, FINE_ONE, FINE_PER_MONEY, FINE_PLACES, PERCENT_PLACES, to_decimal
+from ramp.engine.amounts import DECIMALS, FINE_ONE, FINE_PER_MONEY, FINE_PLACES, MONEY_ONE, PERCENT_PLACES, to_decimal
 from ramp.engine.columns import present
-from ramp.engine.inputs import RETROSPECTIVE, Rules
+from ramp.engine.inputs import RETROSPECTIVE, TERM, VOLUME, Rules, SalesLine
 from ramp.files.contracts import FileContract, RowProblem, read_chunk
-from ramp.files.headers import RESULT_NAMES
+from ramp.files.kinds import RESULT_NAMES
 from ramp.files.scan import ScannedFile
+from ramp.files.writers.tables import Table
 from ramp.store.book import Book
 from ramp.store.contracts import Header
 from ramp.store.revision import Draft, Revision, revise
 
 MAX_PROBLEMS = 10_000
+WARNINGS_NAMED = 50
+Results = dict[str, dict[str, int | None]]
+"""Their figures, by column and line id."""
 
 
 class Difference(NamedTuple):
@@ -40,6 +45,16 @@ class FileAllocation:
     refused: int = 0
     assumed: int = 0
     compared: int = 0
+    found: int = 0
+    progress: Callable[[int], None] | None = None
+    """Told how many lines have been compared."""
+    causes: dict[str, str] = field(default_factory=dict)
+    """For each contract that differs, the likely cause, where one can be told."""
+    warnings: Counter[str] = field(default_factory=Counter)
+    """For each warning, how many contracts have it."""
+    warning_examples: list[tuple[str, str, str]] = field(default_factory=list)
+    given: Mapping[int, SalesLine] = field(default_factory=dict)
+    """The rows of the contract last given."""
 
     def __iter__(self) -> Iterator[tuple[FileContract, Revision]]:
         book = Book(self.rules, RETROSPECTIVE, self.default_currency, "")
@@ -50,11 +65,18 @@ class FileAllocation:
                     self.refused += 1
                     self.problems += [(contract.number, p) for p in read.problems[: MAX_PROBLEMS - len(self.problems)]]
                     continue
-                self.assumed += read.currency_assumed
-                yield (
-                    contract,
-                    revise(None, Draft(Header(contract.number, read.customer, read.currency), read.lines), book),
-                )
+                if read.lines:
+                    self.assumed += read.currency_assumed
+                    self.given = read.given
+                    revision = revise(
+                        None, Draft(Header(contract.number, read.customer, read.currency), read.lines), book
+                    )
+                    self.warnings.update(revision.summary.warnings.split())
+                    if len(self.warning_examples) < WARNINGS_NAMED:
+                        self.warning_examples += [
+                            (contract.number, w.code, w.message) for w in revision.allocation.warnings
+                        ]
+                    yield contract, revision
 
     @property
     def notes(self) -> list[str]:
@@ -63,21 +85,78 @@ class FileAllocation:
     def differences(self, tolerance: Decimal) -> Iterator[Difference]:
         """Amounts may differ by the tolerance, in minor units; a percentage by one in its last written place."""
         for contract, revision in self:
-            currency, block = revision.header.currency, contract.block
-            theirs = {
-                name: {block.lines[index].line_id: block.values[name][index] for index in contract.rows}
-                for name in RESULT_NAMES
-                if name in block.values
-            }
-            _fractions_to_percent(theirs.get("ramp_alloc_pct", {}), revision)
-            allowed = tolerance * (FINE_ONE // 10 ** DECIMALS[currency])
-            for line, figures in revision.lines:
-                self.compared += 1
-                for name, values in theirs.items():
-                    their, our = values[line.line_id], getattr(figures, name)
-                    if found := _compare(name, their, our, allowed, revision):
-                        place = (contract.number, line.line_id, currency, name)
-                        yield Difference._make((*place, *found, revision.summary.hold_codes))
+            theirs = self._theirs(contract, revision)
+            found = list(_differences(theirs, revision, tolerance))
+            self.compared, self.found = self.compared + len(revision.lines), self.found + len(found)
+            if self.progress:
+                self.progress(self.compared)
+            if found and len(self.causes) < MAX_PROBLEMS and (cause := self._likely_cause(theirs, revision, tolerance)):
+                self.causes[contract.number] = cause
+            yield from found
+
+    def table(self, tolerance: Decimal) -> Table:
+        """With the contracts that could not be read, so that a download does not look clean because of them."""
+
+        def rows() -> Iterator[tuple[Any, ...]]:
+            yield from ((*found, self.causes.get(found.contract)) for found in self.differences(tolerance))
+            for number, problem in self.problems:
+                yield (*Difference(number, "", "", f"Not compared. {problem}", None, None, None, ""), None)
+
+        return Table("Differences", (*Difference._fields, "likely_cause"), rows())
+
+    def _theirs(self, contract: FileContract, revision: Revision) -> Results:
+        values = contract.block.values
+        theirs = {
+            name: {line.line_id: values[name][index] for index, line in self.given.items()}
+            for name in RESULT_NAMES
+            if name in values
+        }
+        for line, _ in revision.lines if "net_revenue" in theirs else ():
+            if theirs["net_revenue"][line.line_id] is None:  # Zuora leaves it empty where it did not allocate.
+                theirs["net_revenue"][line.line_id] = line.price * FINE_PER_MONEY
+        _fractions_to_percent(theirs.get("ramp_alloc_pct", {}), revision)
+        return theirs
+
+    def _likely_cause(self, theirs: Results, revision: Revision, tolerance: Decimal) -> str:
+        if revision.summary.hold_codes:
+            return "We hold it. " + " ".join(finding.message for finding in revision.allocation.findings)
+        lines, rules = [line for line, _ in revision.lines], self.rules
+        pool = "whole_contract" if rules.relative_pool == "ramp_lines" else "ramp_lines"
+        trials = {
+            **{
+                f"They used the other method: it agrees with every ramp line set to {method.title()}.": (
+                    [line._replace(avg_pricing_method=method) for line in lines],
+                    rules,
+                )
+                for method in (TERM, VOLUME)
+            },
+            f"They used the other pool: it agrees with --pool {pool}.": (lines, replace(rules, relative_pool=pool)),
+        }
+        for cause, (tried, other_rules) in trials.items():
+            other = revise(None, Draft(revision.header, tried), Book(other_rules, RETROSPECTIVE, "", ""))
+            if not any(_differences(theirs, other, tolerance)):
+                return cause
+        allocated = sum(n or 0 for n in theirs.get("net_revenue", {}).values()) // FINE_PER_MONEY
+        short = "net_revenue" in theirs and allocated < revision.summary.total_price - len(lines) * MONEY_ONE
+        if short or any(line.cancelled and theirs.get("carve", {}).get(line.line_id) for line in lines):
+            return (
+                "It was probably amended prospectively: Zuora then shows only what was left to allocate, and keeps the "
+                "carves of cancelled lines. Import each version in turn to compare its months."
+            )
+        return ""
+
+
+def _differences(theirs: Results, revision: Revision, tolerance: Decimal) -> Iterator[Difference]:
+    """A contract that we hold is a difference even where every figure agrees."""
+    (number, _, currency), codes = revision.header, revision.summary.hold_codes
+    allowed, found = tolerance * (FINE_ONE // 10 ** DECIMALS[currency]), False
+    for line, figures in revision.lines:
+        for name, values in theirs.items():
+            if amounts := _compare(name, values[line.line_id], getattr(figures, name), allowed, revision):
+                found = True
+                yield Difference._make((number, line.line_id, currency, name, *amounts, codes))
+    if codes and not found:
+        yield Difference(number, "", currency, "status", None, None, None, codes)
 
 
 def assumed_currency(currency: str, contracts: int) -> str:

@@ -25,7 +25,7 @@ def changes_in(event: Event) -> list[Change]:
     for line_id, fields in sorted(data.get("lines", {}).items()):
         raw += [(line_id, field, *fields[field]) for field in LINE_COLUMNS if field in fields]
     currency = data.get("currency", "")
-    return [
+    return [*map(Change._make, data.get("records", ()))] + [
         Change(line_id, field, present(field, before, currency), present(field, after, currency))
         for line_id, field, before, after in raw
     ]

@@ -1,6 +1,7 @@
 """What a change would do, set beside today's figures. Nothing here stores anything."""
 
-from collections.abc import Collection
+from collections import Counter
+from collections.abc import Collection, Iterable, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from decimal import Decimal
@@ -8,13 +9,16 @@ from typing import Any
 
 from ramp.engine.amounts import to_money
 from ramp.engine.columns import present
-from ramp.engine.inputs import PROSPECTIVE, RETROSPECTIVE, TERM, VOLUME
+from ramp.engine.inputs import AUTOMATIC, CORRECTION, PROSPECTIVE, RETROSPECTIVE, TERM, VOLUME, SalesLine
 from ramp.engine.months import first_open
+from ramp.reports.effects import Amounts, amounts_after, amounts_of
 from ramp.reports.exports import in_order
-from ramp.reports.waterfall import revised_months
-from ramp.store.book import Book
+from ramp.reports.waterfall import revised_dues
+from ramp.store.book import Book, read_book
 from ramp.store.contracts import StoredContract
+from ramp.store.earnings import Due, dues_of
 from ramp.store.revision import Draft, Revision, revise, revise_as_stored
+from ramp.store.timeline import encode
 from revenue.choices import HoldCode, HoldStatus, Pool
 from revenue.models import Hold
 
@@ -22,7 +26,7 @@ _FIXES = {
     HoldCode.METHOD_MISMATCH.value: (TERM, VOLUME),
     HoldCode.ELIGIBILITY_MISMATCH.value: ("Y", "N"),
     HoldCode.QUANTITY_INVALID.value: (TERM,),
-    HoldCode.NOT_PROSPECTIVE.value: (RETROSPECTIVE,),
+    HoldCode.NOT_PROSPECTIVE.value: (CORRECTION, RETROSPECTIVE),
 }
 
 
@@ -42,17 +46,19 @@ class Option:
         before, currency = self.revision.before, self.revision.header.currency
         if not before or not before.posted or self.revision.summary.carve_moved is None:
             return None
-        month = first_open(before.closed_through)
-        due = [m for _, months in revised_months(self.revision) for m in months if m.period == month]
-        net = sum(m.contractual + (m.adjustment or 0) for m in due)
-        return to_money(net, currency), to_money(sum(m.catch_up for m in due), currency)
+        amounts = amounts_of(before, revised_dues(self.revision), first_open(before.closed_through))
+        return to_money(amounts.revenue, currency), to_money(amounts.catch_up, currency)
 
 
-def side_by_side(stored: StoredContract, options: list[Option]) -> dict[str, Any]:
-    """For each line: its price and net revenue today, then its net revenue and change under each option."""
-    currency = stored.header.currency
-    today = {line.line_id: (line.price, figures.net_revenue) for line, figures in in_order(stored)}
-    outcomes = [{line.line_id: (line.price, f.net_revenue) for line, f in option.revision.lines} for option in options]
+def side_by_side(stored: StoredContract, options: list[Option], book: Book | None = None) -> dict[str, Any]:
+    """For each line: its price and net revenue today, then its net revenue and change under each option.
+
+    `money` has the same for the contract's price, the open month's revenue and its catch-up.
+    """
+    currency, book = stored.header.currency, book or read_book()
+    prices = {line.line_id: line.price for line in stored.inputs}
+    today = {line.line_id: figures.net_revenue for line, figures in in_order(stored)}
+    outcomes = [{line.line_id: figures.net_revenue for line, figures in option.revision.lines} for option in options]
     line_ids = list(dict.fromkeys([*today, *(line_id for outcome in outcomes for line_id in outcome)]))
 
     def money(amount: int | None) -> Decimal | None:
@@ -62,49 +68,66 @@ def side_by_side(stored: StoredContract, options: list[Option]) -> dict[str, Any
         cells = [(money(net), None if net is None or now is None else money(net - now)) for net in others]
         return {"name": name, "price": money(price), "today": money(now), "options": cells}
 
-    def total(lines: dict[str, tuple[int, int | None]]) -> int | None:
-        nets = [net for _, net in lines.values()]
-        return None if None in nets else sum(net or 0 for net in nets)
+    def total(nets: dict[str, int | None]) -> int | None:
+        return None if None in nets.values() else sum(net or 0 for net in nets.values())
 
-    absent = (None, None)
-    rows = [
-        row(
-            name,
-            today.get(name, absent)[0],
-            today.get(name, absent)[1],
-            [outcome.get(name, absent)[1] for outcome in outcomes],
-        )
-        for name in line_ids
-    ]
+    rows = [row(name, prices.get(name), today.get(name), [nets.get(name) for nets in outcomes]) for name in line_ids]
     rows.append(row("Total", stored.summary.total_price, total(today), [total(outcome) for outcome in outcomes]))
-    return {"options": options, "rows": rows, "has_postings": bool(stored.posted)}
+    now = amounts_of(stored, dues_of(stored, book), book.open_month)
+    then = [amounts_after(option.revision, book) for option in options]
+    titles = dict(zip(Amounts._fields, ("Price", f"Revenue in {book.open_month}", "Of which catch-up"), strict=True))
+    amounts = [row(title, None, getattr(now, name), [getattr(a, name) for a in then]) for name, title in titles.items()]
+    return {"options": options, "rows": rows, "has_postings": bool(stored.posted), "money": amounts}
+
+
+def months_that_move(stored: StoredContract, revision: Revision, book: Book) -> list[tuple[str, Decimal, Decimal]]:
+    """Each open month whose net revenue would change, with that revenue before and after."""
+
+    def by_month(dues: Iterable[Due]) -> Counter[str]:
+        months: Counter[str] = Counter()
+        for month, contractual, adjustment in (entry for due in dues for entry in due.entries):
+            months[month] += contractual + adjustment
+        return months
+
+    before, after, currency = by_month(dues_of(stored, book)), by_month(revised_dues(revision)), stored.header.currency
+    moved = sorted(month for month in {*before, *after} if before[month] != after[month])
+    return [(month, to_money(before[month], currency), to_money(after[month], currency)) for month in moved]
 
 
 def what_if(stored: StoredContract, book: Book) -> list[Option]:
-    """Every ramp line under each method, and the other pool."""
+    """Every ramp line under each method, and the other pool, in every version of the contract."""
     options = []
     for method in (TERM, VOLUME):
         if stored.summary.method not in ("", method):
-            lines = [line._replace(avg_pricing_method=method) if line.ramp_deal_ref else line for line in stored.inputs]
-            # Compared with itself the draft is no amendment, so a prospective basis stays in force.
-            same = {line.line_id: stored.lines[line.line_id]._replace(line=line) for line in lines}
-            options.append(
-                Option(method, f"All by {method.title()}", revise_as_stored(replace(stored, lines=same), book))
-            )
-    pool = next(pool for pool in Pool if pool != book.rules.relative_pool)
-    other = replace(book, rules=replace(book.rules, relative_pool=pool.value))
-    return [*options, Option(pool.value, f"Pool: {pool.label.lower()}", revise_as_stored(stored, other))]
+            timeline = stored.timeline
+            versions = [version._replace(lines=_all_by(method, version.lines)) for version in timeline.versions]
+            lines = {ln.line_id: stored.lines[ln.line_id]._replace(line=ln) for ln in versions[-1].lines}
+            kept = stored.kept._replace(timeline=encode(timeline._replace(versions=versions)))
+            revision = revise_as_stored(replace(stored, lines=lines, kept=kept), book)
+            options.append(Option(method, f"All by {method.title()}", revision))
+    rules = book.rules_keeping(stored.kept.kept_rules)
+    pool = next(pool for pool in Pool if pool != rules.relative_pool)
+    other = replace(book, rules=replace(rules, relative_pool=pool.value))
+    revision = revise_as_stored(replace(stored, kept=stored.kept._replace(kept_rules="")), other)
+    return [*options, Option(pool.value, f"Pool: {pool.label.lower()}", revision)]
+
+
+def _all_by(method: str, lines: Sequence[SalesLine]) -> list[SalesLine]:
+    return [line._replace(avg_pricing_method=method) if line.ramp_deal_ref else line for line in lines]
 
 
 def has_quick_fix(hold: Hold) -> bool:
-    return hold.status == HoldStatus.OPEN and hold.code in _FIXES
+    """Neither a mix of patterns nor a reduction that goes too far is mended by choosing a method."""
+    other_cause = hold.message.endswith("events or billing.") or hold.message.startswith("The reductions")
+    return hold.status == HoldStatus.OPEN and hold.code in _FIXES and not other_cause
 
 
 def quick_fixes(stored: StoredContract, hold: Hold, book: Book, treatment: str = "") -> list[Option]:
     options = []
     for choice in _FIXES[hold.code]:
-        if choice == RETROSPECTIVE:
-            draft, title = Draft(stored.header, stored.inputs, choice), "Treat retrospectively"
+        if choice in (CORRECTION, RETROSPECTIVE):
+            title = "Treat as a correction" if choice == CORRECTION else "Treat retrospectively"
+            draft = Draft(stored.header, stored.inputs, choice)
         else:
             change: dict[str, Any] = {"avg_pricing_method" if choice in (TERM, VOLUME) else "cv_eligible_flag": choice}
             lines = [line._replace(**change) if line.ramp_deal_ref == hold.subject else line for line in stored.inputs]
@@ -114,12 +137,16 @@ def quick_fixes(stored: StoredContract, hold: Hold, book: Book, treatment: str =
 
 
 def treatments(stored: StoredContract, draft: Draft, book: Book) -> list[Option]:
-    """Both outcomes of an amendment; nothing if the draft is not one."""
-    if not stored.posted or {line.terms for line in stored.inputs} == {line.terms for line in draft.lines}:
+    """The outcome of an amendment under each treatment; nothing if the draft is not one."""
+    if not revise(stored, draft, book).amendment:
         return []
-    return [
-        Option(t, t.title(), revise(stored, draft._replace(treatment=t), book)) for t in (RETROSPECTIVE, PROSPECTIVE)
-    ]
+    return each_treatment(stored, draft, book)
+
+
+def each_treatment(stored: StoredContract, draft: Draft, book: Book) -> list[Option]:
+    """A change that names its date is prospective."""
+    offered = (PROSPECTIVE,) if draft.effective else (AUTOMATIC, PROSPECTIVE, CORRECTION, RETROSPECTIVE)
+    return [Option(t, t.title(), revise(stored, draft._replace(treatment=t), book)) for t in offered]
 
 
 def after_release(stored: StoredContract, hold_ids: Collection[int], book: Book) -> Revision:
@@ -127,20 +154,21 @@ def after_release(stored: StoredContract, hold_ids: Collection[int], book: Book)
     for hold in holds:
         if hold.pk in hold_ids:
             hold.status = HoldStatus.RELEASED
-    return revise_as_stored(replace(stored, holds=holds), book)
+    return revise_as_stored(replace(stored, holds=holds), book, stored)
 
 
 def policy_effect(contracts: Collection[StoredContract], book: Book) -> dict[str, Any]:
     """How many of the contracts would get other figures or holds under the book's rules, and which."""
-    counts = dict.fromkeys(("affected", "newly_held", "freed", "posted"), 0)
-    examples = []
-    for stored in contracts:
-        revision = revise_as_stored(stored, book)
-        if revision.changed:
-            was_held, is_held = bool(stored.summary.hold_codes), bool(revision.summary.hold_codes)
-            counts["affected"] += 1
-            counts["newly_held"] += is_held and not was_held
-            counts["freed"] += was_held and not is_held
-            counts["posted"] += bool(stored.posted)
-            examples.append((stored.pk, stored.header.number))
-    return {**counts, "checked": len(contracts), "examples": examples}
+    revisions = (revise_as_stored(stored, book) for stored in contracts)
+    return count_affected([revision for revision in revisions if revision.changed]) | {"checked": len(contracts)}
+
+
+def count_affected(revisions: Collection[Revision]) -> dict[str, Any]:
+    pairs = [(revision.before, revision.summary) for revision in revisions if revision.before]
+    return {
+        "affected": len(pairs),
+        "newly_held": sum(bool(after.hold_codes and not before.summary.hold_codes) for before, after in pairs),
+        "freed": sum(bool(before.summary.hold_codes and not after.hold_codes) for before, after in pairs),
+        "posted": sum(bool(before.posted) for before, _ in pairs),
+        "examples": [(before.pk, before.header.number) for before, _ in pairs],
+    }

@@ -1,19 +1,43 @@
 """Recomputes the stored book and says where it does not hold together."""
 
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 from ramp.engine.allocation import Figures
 from ramp.engine.amounts import DECIMALS, show_money
+from ramp.engine.balances import Standing
 from ramp.engine.columns import plain, present
-from ramp.engine.inputs import SalesLine
-from ramp.engine.schedule import Earning
+from ramp.engine.months import Month, add_months
 from ramp.engine.validation import check_lines, quoted
-from ramp.store.book import Book
-from ramp.store.contracts import StoredContract, Summary
-from ramp.store.earnings import posting_totals, still_due
-from ramp.store.revision import revise_as_stored
+from ramp.engine.warnings import metered_revenue
+from ramp.engine.worksheet import METERED
+from ramp.files.scan import Progress
+from ramp.store.balances import balance_totals, billing_by_month, load_standings
+from ramp.store.book import Book, read_book
+from ramp.store.contracts import StoredContract, Summary, batches, load_contracts
+from ramp.store.earnings import dues_of
+from ramp.store.postings import account_sums, posted_by_contract, posting_totals
+from ramp.store.revision import Revision, revise_as_stored
 from revenue.choices import PeriodStatus
-from revenue.models import Period, Posting
+from revenue.models import Contract, Period, Posting
+
+
+def book_faults(progress: Progress | None = None) -> Iterator[str]:
+    """Call inside a snapshot."""
+    book, count, done = read_book(), Contract.objects.count(), 0
+    yield from period_faults()
+    months = list(Period.objects.filter(status=PeriodStatus.CLOSED).order_by("month").values_list("month", flat=True))
+    if months and book.first_month:
+        months.insert(0, add_months(book.first_month, -1))
+    for ids in batches(Contract.objects.order_by("pk")):
+        contracts = load_contracts(ids)
+        for stored in contracts.values():
+            yield from contract_faults(stored, book)
+        yield from balance_faults(contracts, months)
+        done += len(ids)
+        if progress:
+            progress("Verifying", done, count)
 
 
 def contract_faults(stored: StoredContract, book: Book) -> Iterator[str]:
@@ -26,10 +50,9 @@ def contract_faults(stored: StoredContract, book: Book) -> Iterator[str]:
         return
     revision = revise_as_stored(stored, book)
     for line, figures in revision.lines:
-        kept = stored.lines[line.line_id].figures
         place = f"{name}, line {quoted(line.line_id)}"
-        yield from _mismatches(place, kept, figures, currency)
-        yield from _unearned(place, stored, line, kept)
+        yield from _mismatches(place, stored.lines[line.line_id].figures, figures, currency)
+    yield from _unearned(name, stored, revision, book)
     yield from _mismatches(name, stored.summary, revision.summary, currency)
     if revision.holds.raised or revision.holds.refreshed or revision.holds.ended:
         yield f"{name}: its holds are not those that its checks give."
@@ -39,29 +62,87 @@ def contract_faults(stored: StoredContract, book: Book) -> Iterator[str]:
 
 def _mismatches(place: str, kept: Figures | Summary, right: Figures | Summary, currency: str) -> Iterator[str]:
     if kept != right:
-        for field, *values in zip(kept._fields, kept, right, strict=True):
-            if values[0] != values[1]:
-                was, should = (quoted(str(plain(present(field, value, currency)) or "")) for value in values)
+        for field, stored, recomputed in zip(kept._fields, kept, right, strict=True):
+            if stored != recomputed:
+                was, should = (
+                    quoted(str(plain(present(field, value, currency)) or "")) for value in (stored, recomputed)
+                )
                 yield f"{place}: {field} is stored as {was} and recomputes to {should}."
 
 
-def _unearned(place: str, stored: StoredContract, line: SalesLine, figures: Figures) -> Iterator[str]:
-    if figures.net_revenue is None or figures.open_ended:
-        return
-    entries, _ = still_due(stored, Earning.of(line, figures))
-    revenue = sum(stored.posted.get(line.line_id, ())) + sum(entry[1] + entry[2] for entry in entries)
-    if revenue != figures.net_revenue:
-        total, net = (show_money(amount, stored.header.currency) for amount in (revenue, figures.net_revenue))
-        yield f"{place}: posted and scheduled revenue come to {total}, and net revenue is {net}."
+def _unearned(name: str, stored: StoredContract, revision: Revision, book: Book) -> Iterator[str]:
+    """Posted, scheduled and undated revenue come to each line's net revenue, or to what its meter has run up."""
+    sheet = revision.allocation.sheet
+    for row, due in zip(sheet.rows, dues_of(stored, book, revision.stages[-1]), strict=True):
+        line_id = row.line.line_id
+        expected = stored.lines[line_id].figures.net_revenue
+        if expected is None:
+            continue
+        if row.kind == METERED:
+            expected += metered_revenue(replace(sheet, rows=[row]), stored.activity)
+        revenue = sum(stored.posted.get(line_id, ())) + sum(c + a for _, c, a in due.entries) + due.undated
+        if revenue != expected:
+            total, net = (show_money(amount, sheet.currency) for amount in (revenue, expected))
+            place = f"{name}, line {quoted(line_id)}"
+            yield f"{place}: posted and scheduled revenue come to {total}, and net revenue is {net}."
+
+
+def balance_faults(contracts: Mapping[int, StoredContract], months: list[Month]) -> Iterator[str]:
+    """At each close, a contract's balance is its invoices less its postings and opening position.
+
+    So the roll-forward ties, and the journal's accounts agree with the balances.
+    """
+    kept = {(row.pk, row.period): row.standing for row in load_standings(months, contracts)}
+    invoices, posted = billing_by_month(contracts), posted_by_contract(contracts)
+    for pk, contract in contracts.items():
+        moves: dict[Month, Counter[str]] = {}
+        for month, billing in invoices.get(pk, {}).items():
+            moves.setdefault(month, Counter()).update(billed=billing.amount, opening_billed=billing.opening)
+        for month, contractual, adjustment, catch_up in posted.get(pk, ()):
+            moves.setdefault(month, Counter()).update(
+                revenue=contractual + adjustment, carve=adjustment, catch_up=catch_up
+            )
+        for contractual, adjustment in contract.openings.values():
+            net, opening = contractual + adjustment, moves.setdefault(contract.kept.opening_taken, Counter())
+            opening.update(revenue=net, carve=adjustment, opening_revenue=net)
+        yield from _first_difference(contract, moves, kept, months)
+
+
+def _first_difference(
+    contract: StoredContract,
+    moves: dict[Month, Counter[str]],
+    kept: Mapping[tuple[int, Month], Standing],
+    months: list[Month],
+) -> Iterator[str]:
+    to_date: Counter[str] = Counter()
+    waiting = sorted(moves, reverse=True)
+    for month in months:
+        while waiting and waiting[-1] <= month:
+            to_date.update(moves[waiting.pop()])
+        standing = kept.get((contract.pk, month), Standing())
+        for name in ("billed", "revenue", "carve", "catch_up", "opening_billed", "opening_revenue"):
+            if getattr(standing, name) != to_date[name] and contract.header.currency in DECIMALS:
+                was, now = (show_money(n, contract.header.currency) for n in (getattr(standing, name), to_date[name]))
+                source = "invoices" if "billed" in name else "postings and opening position"
+                yield (
+                    f"Contract {quoted(contract.header.number)}: {name} through {month} was {was} at the close, "
+                    f"and its {source} now come to {now}."
+                )
+                return
 
 
 def period_faults() -> Iterator[str]:
     """A changed posting would hide in the next catch-up, so each month is held to the totals taken at its close."""
     for period in Period.objects.order_by("month"):
+        month = period.month
         if period.status == PeriodStatus.CLOSING:
-            yield f"The close of {period.month} is unfinished. Run close_period {period.month} again."
-        elif posting_totals(period.month) != period.totals:
-            yield f"The postings of {period.month} no longer add up to the totals taken at its close."
+            yield f"The close of {month} is unfinished. Run close_period {month} again."
+        elif posting_totals(month) != period.totals:
+            yield f"The postings of {month} no longer add up to the totals taken at its close."
+        elif period.by_account is not None and list(map(list, account_sums(month))) != period.by_account:
+            yield f"The postings of {month} no longer go to the accounts of its journal."
+        if period.balances is not None and balance_totals(month) != period.balances:
+            yield f"The balances of {month} no longer add up to the totals taken at its close."
     stray = Posting.objects.exclude(period__in=Period.objects.values("month"))
     for month in stray.order_by("period").values_list("period", flat=True).distinct():
         yield f"There are postings in {month}, which is not closed."

@@ -1,30 +1,37 @@
 """The revenue waterfall of single lines and contracts."""
 
 from collections.abc import Collection, Iterable, Iterator
-from dataclasses import replace
 from decimal import Decimal
 from typing import Any, NamedTuple
 
-from ramp.engine.amounts import MINOR_UNIT, Money, to_money
+from ramp.engine.amounts import Money, to_money
 from ramp.engine.inputs import line_order
 from ramp.engine.months import Month, period_of
-from ramp.engine.schedule import Earning, Entry, schedule
-from ramp.reports.blocks import HELD, POSTED, SCHEDULED, STATES
+from ramp.reports.blocks import ALL_STATES, HELD, OPENING, POSTED, SCHEDULED, UNDATED
+from ramp.store.book import Book
 from ramp.store.contracts import Header
-from ramp.store.earnings import Due, load_due, load_postings, still_due
+from ramp.store.earnings import Due, dues_of, load_due
+from ramp.store.postings import Description, Former, load_openings, load_postings
 from ramp.store.revision import Revision
-from revenue.choices import ContractStatus
 
-COLUMNS = ("contract", "line_id", "currency", "period", "contractual", "adjustment", "net_revenue", "state")
+COLUMNS = (
+    *("contract", "line_id", "currency", "period", "contractual", "adjustment", "net_revenue", "state"),
+    *("customer", "product", "start_date", "end_date"),
+)
 
 
 class LineMonth(NamedTuple):
     period: Month
+    """Empty for undated revenue."""
     contractual: Money
     adjustment: Money | None
     """None while a blocking hold leaves the contract with no allocated figures."""
     catch_up: Money
     state: str
+
+    @property
+    def net(self) -> Money:
+        return self.contractual + (self.adjustment or 0)
 
 
 class PeriodTotal(NamedTuple):
@@ -36,41 +43,80 @@ class PeriodTotal(NamedTuple):
     catch_up: Decimal | None
 
 
-def _open_months(line: Earning, entries: list[Entry], catch_up: Money, held: bool) -> list[LineMonth]:
-    state, blocked = HELD if held else SCHEDULED, line.carve is None
-    return [
-        LineMonth(month, contractual, None if blocked else adjustment, 0 if index or blocked else catch_up, state)
-        for index, (month, contractual, adjustment) in enumerate(entries)
-        if contractual or (adjustment and not blocked)
+def open_months(due: Due, undated: bool = False) -> list[LineMonth]:
+    state, blocked = HELD if due.held else SCHEDULED, due.line.carve is None
+    months = [
+        LineMonth(month, contractual, None if blocked else adjustment, 0 if index or blocked else due.catch_up, state)
+        for index, (month, contractual, adjustment) in enumerate(due.entries)
+        if contractual or adjustment or (due.catch_up and not index)
     ]
+    if undated and due.undated:
+        adjustment_left = _adjustment_undated(due)
+        rest = LineMonth("", due.undated - adjustment_left, adjustment_left, 0, HELD if due.held else UNDATED)
+        months.append(rest._replace(adjustment=None) if blocked else rest)
+    return months
 
 
-def stored_months(ids: Collection[int]) -> Iterator[tuple[Due, list[LineMonth]]]:
-    """Each line's postings, then its open months; contracts in the order given. Months with no amount are left out."""
-    postings = load_postings(ids)
+def _adjustment_undated(due: Due) -> Money:
+    if due.line.carve is None:
+        return 0
+    _, posted = due.contract.posted.get(due.line.line_id, (0, 0))
+    return due.line.carve - posted - sum(adjustment for _, _, adjustment in due.entries)
+
+
+def stored_months(ids: Collection[int], undated: bool = False) -> Iterator[tuple[Due, list[LineMonth]]]:
+    """Each line's opening position, postings and open months; contracts in the order given.
+
+    Months with no amount are left out.
+    """
+    postings, openings = load_postings(ids), load_openings(ids)
     order = {pk: index for index, pk in enumerate(ids)}
     for due in sorted(load_due(ids), key=lambda due: (order[due.contract.pk], line_order(due.line))):
-        posted = [LineMonth(*posting, POSTED) for posting in postings.get(due.line_pk, ())]
-        yield due, posted + _open_months(due.line, due.entries, due.catch_up, due.held)
+        months = [LineMonth(*openings[due.line_pk], OPENING)] if due.line_pk in openings else []
+        months += [LineMonth(*posting, POSTED) for posting in postings.get(due.line_pk, ())]
+        yield due, months + open_months(due, undated)
 
 
-def revised_months(revision: Revision) -> Iterator[tuple[str, list[LineMonth]]]:
+def revised_dues(revision: Revision) -> Iterator[Due]:
+    book = Book(revision.allocation.rules, "", "", revision.before.closed_through if revision.before else "")
+    return dues_of(revision.outcome(book), book, revision.stages[-1])
+
+
+def revised_months(revision: Revision, undated: bool = False) -> Iterator[tuple[str, list[LineMonth]]]:
     """Each line's id and open months, were the revision stored."""
-    before, held = revision.before, revision.summary.status == ContractStatus.ON_HOLD
-    for sales, figures in revision.lines:
-        line = Earning.of(sales, figures)
-        if before:
-            revised = replace(before, header=revision.header, summary=revision.summary, basis=revision.allocation.basis)
-            entries, catch_up = still_due(revised, line)
-        else:
-            entries, catch_up = schedule(line, MINOR_UNIT[revision.header.currency]), 0
-        yield line.line_id, _open_months(line, entries, catch_up, held)
+    return ((due.line.line_id, open_months(due, undated)) for due in revised_dues(revision))
 
 
-def rows_of(header: Header, line_id: str, months: Iterable[LineMonth]) -> Iterator[tuple[Any, ...]]:
-    number, _, currency = header
+def stored_rows(ids: Collection[int], month: Month = "", undated: bool = False) -> Iterator[tuple[Due, list[Any]]]:
+    """Each line with its rows of `COLUMNS`. A closed month describes the line as it was then."""
+    former = Former(ids)
+    for due, months in stored_months(ids, undated):
+        yield due, list(due_rows(due, (m for m in months if month in ("", m.period)), former))
+
+
+def due_rows(due: Due, months: Iterable[LineMonth], former: Former | None = None) -> Iterator[tuple[Any, ...]]:
+    header, line = due.contract.header, due.line
+    now = Description(header.customer, due.product, line.start_date, line.end_date, "")
+    for month in months:
+        then = former.described(due.line_pk, month.period, now) if former and month.state in (POSTED, OPENING) else now
+        yield from rows_of(header, line.line_id, [month], then)
+
+
+def rows_of(
+    header: Header, line_id: str, months: Iterable[LineMonth], line: Description | None = None
+) -> Iterator[tuple[Any, ...]]:
+    number, customer, currency = header
+    described = (line.customer, line.product, line.start_date, line.end_date) if line else (customer, "", None, None)
     for period, contractual, adjustment, _, state in months:
-        yield (number, line_id, currency, period, *_amounts(contractual, adjustment, currency), state)
+        yield (
+            number,
+            line_id,
+            currency,
+            period or None,
+            *_amounts(contractual, adjustment, currency),
+            state,
+            *described,
+        )
 
 
 def _amounts(contractual: Money, adjustment: Money | None, currency: str) -> tuple[Decimal, Any, Any]:
@@ -79,16 +125,19 @@ def _amounts(contractual: Money, adjustment: Money | None, currency: str) -> tup
     return to_money(contractual, currency), to_money(adjustment, currency), to_money(contractual + adjustment, currency)
 
 
-def by_period(months: Iterable[LineMonth], currency: str, grain: str) -> list[PeriodTotal]:
-    """Summed by period, each state apart. With the grain "all", a row for each state."""
+def by_period(months: Iterable[LineMonth], currency: str, grain: str, year_start: int = 1) -> list[PeriodTotal]:
+    """Summed by period, each state apart, and undated revenue last. With the grain "all", a row for each state."""
     groups: dict[tuple[str, int], list[LineMonth]] = {}
     for month in months:
-        period = "Total" if grain == "all" else period_of(month.period, grain)
-        groups.setdefault((period, STATES.index(month.state)), []).append(month)
+        period = (
+            "Total" if grain == "all" else period_of(month.period, grain, year_start) if month.period else "Undated"
+        )
+        groups.setdefault((period, ALL_STATES.index(month.state)), []).append(month)
     totals = []
     for (period, state), group in sorted(groups.items()):
         adjustment = None if group[0].adjustment is None else sum(month.adjustment or 0 for month in group)
         amounts = _amounts(sum(month.contractual for month in group), adjustment, currency)
         catch_up = sum(month.catch_up for month in group)
-        totals.append(PeriodTotal(period, STATES[state], *amounts, to_money(catch_up, currency) if catch_up else None))
+        shown = to_money(catch_up, currency) if catch_up else None
+        totals.append(PeriodTotal(period, ALL_STATES[state], *amounts, shown))
     return totals

@@ -5,11 +5,11 @@ whichever write reaches it first (see `locking.locked`), and only after the last
 """
 
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
-from django.db.models import Min
 from django.utils import timezone
 
+from ramp.engine.balances import YEAR
 from ramp.engine.months import Month, is_month, month_of, month_range
 from ramp.engine.validation import InvalidInput, Problem, quoted
 from ramp.files.scan import Progress
@@ -17,22 +17,20 @@ from ramp.reports.blocks import book_stamp
 from ramp.services.actors import Actor
 from ramp.services.errors import Refused, Stale
 from ramp.services.jobs.base import Counts, Work, create_job, id_payloads
-from ramp.services.locking import locked
+from ramp.services.locking import state_of
 from ramp.services.saving import record
+from ramp.store.balances import balance_totals
 from ramp.store.book import read_book
-from ramp.store.earnings import posting_totals
-from ramp.store.transactions import writing
+from ramp.store.closing import CloseRows
+from ramp.store.contracts import lock_contracts
+from ramp.store.periods import next_to_close
+from ramp.store.postings import account_sums, posting_totals
+from ramp.store.transactions import snapshot, writing
 from revenue import roles
 from revenue.choices import Action, JobKind, PeriodStatus
-from revenue.models import Contract, Job, Line, Period, Policy
+from revenue.models import Contract, Invoice, Job, Line, Period, Policy
 
-
-def next_to_close() -> Month:
-    """The first open month. Before any close, that is when the earliest line starts."""
-    if first_open := read_book().first_open:
-        return first_open
-    earliest = Line.objects.aggregate(start=Min("start_date"))["start"]
-    return month_of(earliest or timezone.localdate())
+EARLIEST_NAMED = 3
 
 
 def months_to_close(through: Month) -> list[Month]:
@@ -41,13 +39,37 @@ def months_to_close(through: Month) -> list[Month]:
         raise InvalidInput([Problem("period", f"{quoted(through)} is not a month. Write it like 2024-01.")])
     if through > (current := month_of(timezone.localdate())):
         raise InvalidInput([Problem("period", f"{through} has not begun. The latest month to close is {current}.")])
-    first = next_to_close() if Period.objects.exists() else min(next_to_close(), through)
+    book = read_book()
+    if book.going_live and through < book.first_month:
+        message = f"{through} is before the book's first month, {book.first_month}. Close that month or a later one."
+        raise InvalidInput([Problem("period", message)])
+    first = book.first_open or min(next_to_close(), through)
     unfinished = Period.objects.filter(status=PeriodStatus.CLOSING, month__lte=through).order_by("month")
     months = list(month_range(first, through))
     if months and Policy.current().reallocation_pending:
         message = "Contracts are not all allocated under the new policy yet. Let that job finish, or run reallocate."
         raise Refused("reallocation_pending", message)
     return [*unfinished.values_list("month", flat=True), *months]
+
+
+def close_warnings(months: Sequence[Month]) -> list[str]:
+    """What someone should know before closing these months."""
+    warnings = []
+    if months and months[-1] >= month_of(timezone.localdate()):
+        warnings.append(f"{months[-1]} has not ended yet. The whole month is posted all the same.")
+    if reaches_far_back(months):
+        earliest = Line.objects.select_related("contract").order_by("start_date", "pk")[:EARLIEST_NAMED]
+        named = ", ".join(f"{quoted(ln.line_id)} of {quoted(ln.contract.number)} ({ln.start_date})" for ln in earliest)
+        warnings.append(
+            f"This first close reaches back more than a year, to {months[0]}, and books every month since. "
+            f"The earliest lines are {named}. Correct any mistyped date. "
+            "If the earlier months are already in your ledger, go live instead (go_live), from your first month."
+        )
+    return warnings
+
+
+def reaches_far_back(months: Sequence[Month]) -> bool:
+    return len(months) > YEAR and not read_book().closed_through
 
 
 def start_close(through: Month, *, by: Actor, stamp: str | None = None) -> Job | None:
@@ -59,8 +81,13 @@ def start_close(through: Month, *, by: Actor, stamp: str | None = None) -> Job |
             return None
         if stamp is not None and stamp != book_stamp():
             raise Stale("The book")
-        accounts = Policy.current().accounts
-        periods = [Period(month=month, accounts=accounts, closed_by=by.name) for month in months]
+        policy, invoiced = Policy.current(), Invoice.objects.exists()
+        shared = {
+            "accounts": policy.accounts,
+            "invoiced": invoiced,
+            "balance_entries": invoiced and policy.balance_entries,
+        }
+        periods = [Period(month=month, closed_by=by.name, **shared) for month in months]
         Period.objects.bulk_create(periods, ignore_conflicts=True)
         return create_job(JobKind.CLOSE, f"through {through}", {"through": through}, by)
 
@@ -72,9 +99,16 @@ class CloseWork(Work):
         return id_payloads(Contract.objects.filter(closed_through__lt=self.job.options["through"]))
 
     def prepare(self, payload: bytes) -> Callable[[], Counts]:
+        """The rows are worked out before the lock is taken, and used if nothing has changed meanwhile."""
+        ids = json.loads(payload)
+        with snapshot():
+            rows, seen = CloseRows(ids, read_book()), state_of(ids)
+
         def commit() -> Counts:
-            with locked(json.loads(payload)):
-                return {}
+            lock_contracts(ids)
+            book = read_book()
+            (rows if (book, state_of(ids)) == (rows.book, seen) else CloseRows(ids, book)).save()
+            return {}
 
         return commit
 
@@ -84,7 +118,8 @@ class CloseWork(Work):
         periods = list(closing.order_by("month"))
         for period in periods:
             period.status, period.closed_at = PeriodStatus.CLOSED, timezone.now()
-            period.totals = posting_totals(period.month)
+            period.totals, period.by_account = posting_totals(period.month), account_sums(period.month)
+            period.balances = balance_totals(period.month)
             period.save()
         postings = sum(totals["postings"] for period in periods for totals in period.totals.values())
         self.job.result = {"months": len(periods), "postings": postings}

@@ -1,27 +1,64 @@
 """Creating, changing, allocating and deleting one contract. Values are as a form or request gives them."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from datetime import date
+from functools import partial
 from typing import Any
 
 from django.db import IntegrityError, transaction
 from django.utils import timezone
 
 from ramp.engine.columns import line_values
-from ramp.engine.validation import Problem, as_text, parse_header, parse_lines, quoted
+from ramp.engine.inputs import CORRECTION, RETROSPECTIVE, SalesLine
+from ramp.engine.validation import (
+    InvalidInput,
+    Problem,
+    as_text,
+    parse_choice,
+    parse_date,
+    parse_header,
+    parse_lines,
+    parse_reason,
+    parse_values,
+    quoted,
+)
 from ramp.services.actors import Actor
 from ramp.services.errors import Gone, Refused
 from ramp.services.locking import locked, locked_contract
 from ramp.services.saving import Writes, record
 from ramp.store import bulk
+from ramp.store.amendments import Intent, asks_to_redo
 from ramp.store.book import Book
 from ramp.store.changes import changes_on_deletion
 from ramp.store.contracts import Header, StoredContract, ids_of, load_contracts
-from ramp.store.revision import CANCEL_INSTEAD, Draft, PostedRevenue, revise
+from ramp.store.openings import delete_openings, is_unfixed
+from ramp.store.revision import CANCEL_INSTEAD, Draft, PostedRevenue, Revision, records_of, revise
 from revenue import roles
-from revenue.choices import Action, HoldStatus
+from revenue.choices import Action, HoldStatus, Treatment
 from revenue.models import Contract, Hold, Line
 
 Values = Mapping[str, Any]
+_INTENT_PARSERS: dict[str, Callable[[str], Any]] = {
+    "treatment": partial(parse_choice, {name: name for name in Treatment.values}, ", ".join(Treatment.values)),
+    "effective": parse_date,
+    "reason": parse_reason,
+}
+
+
+def make_intent(values: Values) -> Intent:
+    """Validate what a change says about itself. Its date may also be given as a file's column, on it or its lines."""
+    named = [values.get("effective"), *(v.get("amendment_effective_date") for v in (values, *values.get("lines", ())))]
+    days = sorted({as_text(day).strip() for day in named} - {""})
+    if len(days) > 1:
+        message = f"{quoted(days[0])} and {quoted(days[1])} differ. An amendment has one effective date."
+        raise InvalidInput([Problem("effective", message)])
+    intent = Intent(**parse_values({**values, "effective": "".join(days)}, _INTENT_PARSERS))
+    if intent.effective and intent.treatment in (CORRECTION, RETROSPECTIVE):
+        message = (
+            f"A {intent.treatment} change has no effective date. Leave out {intent.effective}, or make it prospective."
+        )
+        raise InvalidInput([Problem("effective", message)])
+    return intent
 
 
 def make_draft(values: Values, book: Book, stored: StoredContract | None = None) -> Draft:
@@ -35,7 +72,7 @@ def make_draft(values: Values, book: Book, stored: StoredContract | None = None)
         )
     )
     rows = values["lines"] if "lines" in values else list(line_rows(stored).values()) if stored else []
-    return Draft(header, parse_lines(rows, header.currency), values.get("treatment") or "")
+    return Draft(header, parse_lines(rows, header.currency), *make_intent(values), opening=bool(values.get("opening")))
 
 
 def line_rows(stored: StoredContract) -> dict[int, dict[str, Any]]:
@@ -65,17 +102,41 @@ def update_contract(pk: int, values: Values, *, by: Actor, version: int | None =
     """
     by.require(roles.EDIT)
     with locked_contract(pk, version) as (stored, book):
-        if merge and "lines" in values:
-            rows = {row["line_id"]: row for row in line_rows(stored).values()}
-            given = [rows.pop(as_text(row.get("line_id")).strip(), {}) | dict(row) for row in values["lines"]]
-            values = {**values, "lines": given + list(rows.values())}
-        draft = make_draft(values, book, stored)
+        revision = try_update(stored, values, book, merge)
         try:
-            return bool(Writes([revise(stored, draft, book)], book, by).save())
+            return bool(Writes([revision], book, by).save())
         except IntegrityError:
-            if draft.header.number == stored.header.number:
+            if revision.header.number == stored.header.number:
                 raise
-            raise _number_taken(draft.header.number) from None
+            raise _number_taken(revision.header.number) from None
+
+
+def try_update(stored: StoredContract, values: Values, book: Book, merge: bool = False) -> Revision:
+    """What `update_contract` would store."""
+    if merge and "lines" in values:
+        rows = {row["line_id"]: row for row in line_rows(stored).values()}
+        given = [_changed(rows.pop(as_text(row.get("line_id")).strip(), {}), row) for row in values["lines"]]
+        values = {**values, "lines": given + list(rows.values())}
+    elif "lines" in values:  # A program that does not know the later columns must not clear them.
+        later = {
+            row["line_id"]: {name: row[name] for name in SalesLine._field_defaults}
+            for row in line_rows(stored).values()
+        }
+        values = {
+            **values,
+            "lines": [{**later.get(as_text(row.get("line_id")).strip(), {}), **row} for row in values["lines"]],
+        }
+    draft = make_draft(values, book, stored)
+    revision = revise(stored, draft, book)
+    if "lines" not in values and not revision.amendment and asks_to_redo(stored, draft.intent):
+        message = "A month has closed on the latest amendment, so it cannot be redone. Make a new one instead."
+        raise Refused("cannot_redo", message)
+    return revision
+
+
+def _changed(row: Values, changes: Values) -> dict[str, Any]:
+    """A new term replaces the end date that the line had."""
+    return {**row, **({"end_date": None} if changes.get("term_months") else {}), **changes}
 
 
 def save_line(
@@ -87,12 +148,12 @@ def save_line(
         rows = line_rows(before)
         if line_pk is not None and line_pk not in rows:
             raise Gone("The line")
-        row = {**rows.pop(line_pk or 0, {}), **values}
+        row = _changed(rows.pop(line_pk or 0, {}), values)
         line = parse_lines([row], before.header.currency)[0]
         twin = before.lines.get(line.line_id)
         if line_pk is None and twin and twin.line == line:
             return twin.pk, False
-        draft = make_draft({"lines": [*rows.values(), row], "treatment": values.get("treatment")}, book, before)
+        draft = make_draft({"lines": [*rows.values(), row], **make_intent(values)._asdict()}, book, before)
         stored = before
         if line_pk is not None and twin is None:
             Line.objects.filter(pk=line_pk).update(line_id=line.line_id)
@@ -101,29 +162,42 @@ def save_line(
         return Line.objects.get(contract_id=contract_pk, line_id=line.line_id).pk, changed
 
 
-def delete_line(contract_pk: int, line_pk: int, *, by: Actor, treatment: str = "", version: int | None = None) -> None:
+def delete_line(
+    contract_pk: int,
+    line_pk: int,
+    *,
+    by: Actor,
+    treatment: str = "",
+    version: int | None = None,
+    effective: date | str | None = None,
+    reason: str = "",
+) -> None:
     by.require(roles.EDIT)
+    intent = make_intent({"treatment": treatment, "effective": effective, "reason": reason})
     with locked_contract(contract_pk, version) as (stored, book):
         kept = [line for pk, line, _ in stored.lines.values() if pk != line_pk]
         if len(kept) == len(stored.lines):
             raise Gone("The line")
-        Writes([revise(stored, Draft(stored.header, kept, treatment), book)], book, by).save()
+        Writes([revise(stored, Draft(stored.header, kept, *intent), book)], book, by).save()
 
 
 def delete_contract(pk: int, *, by: Actor, version: int | None = None) -> None:
     by.require(roles.EDIT)
     with locked_contract(pk, version) as (stored, book):
-        refuse_if_posted(stored)
+        refuse_if_posted(stored, book)
+        delete_openings([pk])
         bulk.delete(Line, [line.pk for line in stored.lines.values()])
         Hold.objects.filter(contract_id=pk).update(contract=None)
         bulk.delete(Contract, [pk])
         record_deletion(stored, book, by)
 
 
-def refuse_if_posted(stored: StoredContract) -> None:
-    if stored.posted:
+def refuse_if_posted(stored: StoredContract, book: Book | None = None) -> None:
+    if records := records_of(stored, book is not None and is_unfixed(stored, book)):
         advice = CANCEL_INSTEAD.replace("Cancel it", "Cancel each line")
-        message = f"Contract {quoted(stored.header.number)} has postings, so it cannot be deleted. {advice}"
+        message = (
+            f"Contract {quoted(stored.header.number)} has {max(records.values())}, so it cannot be deleted. {advice}"
+        )
         raise PostedRevenue([Problem("contract", message)])
 
 

@@ -1,48 +1,165 @@
-"""The sample book: closed months, an amended ramp and every kind of hold, dated around today."""
+"""The sample book: a software company a year after going live, dated around today.
+
+Its named contracts are in `samples/demo.csv`, and `demo_company` makes up the rest.
+"""
 
 import csv
-from datetime import timedelta
+from collections.abc import Iterable
+from datetime import date, timedelta
 from importlib.resources import files
 from typing import Any
 
 from django.db import transaction
 from django.utils import timezone
 
-from ramp.engine.inputs import PROSPECTIVE
-from ramp.engine.months import add_months, first_day, month_of
+from ramp.engine import intents
+from ramp.engine.amounts import FINE_ONE, to_money
+from ramp.engine.inputs import MONTHLY, MONTHS, PROSPECTIVE
+from ramp.engine.months import Month, add_months, first_day, month_of
+from ramp.engine.validation import parse_values
+from ramp.files.kinds import EVENTS, INVOICES
+from ramp.services import demo_company
+from ramp.services.activity import SORTS, Recording
 from ramp.services.actors import Actor
 from ramp.services.close import start_close
-from ramp.services.contracts import create_contract, line_rows, update_contract
+from ramp.services.contracts import make_draft, try_update
+from ramp.services.go_live import go_live
 from ramp.services.holds import apply_holds
 from ramp.services.jobs.runner import run
-from ramp.store.contracts import each_contract, ids_of
+from ramp.services.policy import change_policy
+from ramp.services.saving import Writes
+from ramp.store.activity import Recorded, save_records
+from ramp.store.book import read_book
+from ramp.store.contracts import StoredContract, each_contract, ids_of
+from ramp.store.revision import Draft, Revision, revise, revise_as_stored
 from revenue.choices import Door
 from revenue.models import Contract
+
+Values = dict[str, Any]
+FIRST_CONTRACT = "RC-1000"
+MONTHS_CLOSED = 12
+_EVENTS = (
+    ("RC-1019", "ROLL-OUT", "design", -5, {"percent": 20}),
+    ("RC-1019", "ROLL-OUT", "pilot", -2, {"percent": 35}),
+    *(("RC-1020", "Y1", f"usage {n}", n - 10, {"quantity": 90 + 5 * n}) for n in range(1, 9)),
+    ("RC-1020", "OVERAGE", "burst", -2, {"amount": 503}),
+)
+"""Contract, line, event id, months from this one, and measure."""
 
 
 @transaction.atomic
 def load_demo(user: Any) -> None:
-    by = Actor.of(user, Door.COMMAND)
-    this_month = month_of(timezone.localdate())
-    _load("early", this_month, by)
-    if job := start_close(add_months(this_month, -2), by=by):
+    by, now = Actor.of(user, Door.COMMAND), month_of(timezone.localdate())
+    if job := change_policy({"default_recognition": MONTHLY, "ramp_term_unit": MONTHS, "balance_entries": True}, by=by):
         run(job)
-    _load("late", this_month, by)
+    _store([*_named("early", now), *demo_company.contracts(now)], by)
+    _record(
+        EVENTS,
+        (
+            (n, {"line_id": line, "event_id": name, "date": _day(now, at, 20), **size})
+            for n, line, name, at, size in _EVENTS
+        ),
+        by,
+    )
+    _bill(now, by)
+    go_live(add_months(now, -MONTHS_CLOSED), by=by)
+    for months_ago in (7, 4, 1):
+        if job := start_close(add_months(now, -months_ago), by=by):
+            run(job)
+        _amend(months_ago, add_months(now, 1 - months_ago), by)
+        if months_ago == 1:
+            _store(_named("late", now), by)
+        _bill(now, by)
     apply_holds(list(ids_of(["RC-1018"]).values()), by=by, comment="Waiting for the signed order form.")
 
 
-def _load(stage: str, this_month: str, by: Actor) -> None:
+def _day(now: Month, months: int, day: int = 1) -> date:
+    return first_day(add_months(now, months)).replace(day=day)
+
+
+def _named(stage: str, now: Month) -> list[Values]:
     """The sample file counts months from this one."""
-    contracts: dict[str, dict[str, dict[str, Any]]] = {}
+    contracts: dict[str, Values] = {}
     for row in csv.DictReader((files("ramp") / "samples" / "demo.csv").read_text("utf-8").splitlines()):
         if row["stage"] == stage:
-            first = add_months(this_month, int(row["first_month"]))
-            end = first_day(add_months(first, int(row["months"]))) - timedelta(1) if row["months"] else None
-            dates = {"start_date": first_day(first), "end_date": end}
-            contracts.setdefault(row["contract"], {})[row["line_id"]] = row | dates
-    for number, lines in contracts.items():
-        if stored := next(each_contract(Contract.objects.filter(number=number)), None):
-            amended = {row["line_id"]: row for row in line_rows(stored).values()} | lines
-            update_contract(stored.pk, {"lines": list(amended.values()), "treatment": PROSPECTIVE}, by=by)
+            first = int(row["first_month"])
+            end = _day(now, first + int(row["months"])) - timedelta(1) if row["months"] else None
+            contract = contracts.setdefault(row["contract"], row | {"number": row["contract"], "lines": []})
+            contract["lines"].append(row | {"start_date": _day(now, first), "end_date": end})
+    return list(contracts.values())
+
+
+def _book() -> dict[str, StoredContract]:
+    return {contract.header.number: contract for contract in each_contract(Contract.objects.order_by("pk"))}
+
+
+def _store(contracts: list[Values], by: Actor) -> None:
+    book, stored = read_book(), _book()
+    amended = {"treatment": PROSPECTIVE, "reason": "The customer signed a change order."}
+    revisions = [
+        try_update(stored[values["number"]], values | amended, book, merge=True)
+        if values["number"] in stored
+        else revise(None, make_draft(values, book), book)
+        for values in contracts
+    ]
+    Writes(revisions, book, by).save()
+
+
+def _record(kind: str, rows: Iterable[tuple[str, Values]], by: Actor) -> None:
+    sort, book, stored = SORTS[kind], read_book(), _book()
+    by_contract: dict[str, list[Values]] = {}
+    for number, values in rows:
+        by_contract.setdefault(number, []).append(parse_values(values, sort.parsers))
+    known: dict[int, list[Recorded]] = {}
+    for record in sort.load([contract.pk for contract in stored.values()]):
+        known.setdefault(record.contract_pk, []).append(record)
+    recordings = [Recording(sort, stored[number], known.get(stored[number].pk, ()), book) for number in by_contract]
+    for recording, given in zip(recordings, by_contract.values(), strict=True):
+        recording.add(dict(enumerate(given)))
+    recordings = [recording for recording in recordings if recording.changes]
+    save_records([change for r in recordings for change in r.changes], {c.pk: c for c in stored.values()})
+    Writes([recording.revision() for recording in recordings], book, by, action=sort.action.value).save()
+
+
+def _bill(now: Month, by: Actor) -> None:
+    """Each line is billed in advance, on its first day. What an amendment changes is billed or credited."""
+    first_open, rows = read_book().first_open, []
+    for number, contract in _book().items():
+        for line in contract.inputs if not contract.summary.hold_codes else ():
+            billed = sum(invoice.amount or 0 for invoice in contract.activity.invoices.get(line.line_id, ()))
+            day = max(line.start_date, first_day(first_open)) if billed else line.start_date
+            if line.price != billed and month_of(line.start_date) <= now:
+                invoice = f"{'INV' if line.price > billed else 'CR'}-{number[3:]}-{day:%y%m}"
+                amount = to_money(line.price - billed, contract.header.currency)
+                rows.append(
+                    (number, {"line_id": line.line_id, "invoice_number": invoice, "date": day, "amount": amount})
+                )
+    _record(INVOICES, rows, by)
+
+
+def _amend(turn: int, month: Month, by: Actor) -> None:
+    """Of the company's running contracts, a few buy more, a few renew and a few leave."""
+    book, day = read_book(), first_day(month)
+    revisions: list[Revision] = []
+    for contract in list(_book().values())[demo_company.NAMED + turn :: 23]:
+        stage = revise_as_stored(contract, book).stages[-1]
+        running = next((row.line for row in stage.allocation.sheet.rows if intents.runs_on(row, day)), None)
+        if running is None or contract.kept.timeline or contract.summary.end_date is None:
+            continue
+        if contract.pk % 4 == 0:
+            lines, effective, reason = intents.end_early(stage, day - timedelta(1), contract.lines), day, "They left."
+        elif contract.pk % 4 == 1:
+            last, effective = (
+                max(contract.inputs, key=lambda ln: ln.end_date or date.min),
+                contract.summary.end_date + timedelta(1),
+            )
+            lines, reason = intents.renew(stage, last.line_id, effective, 12, None, None), "Renewed for a year."
         else:
-            create_contract({**next(iter(lines.values())), "number": number, "lines": list(lines.values())}, by=by)
+            more = (running.quantity or 0) + 25 * FINE_ONE
+            lines, effective, reason = (
+                intents.change_from(stage, running.line_id, day, more, None, True),
+                day,
+                "25 more.",
+            )
+        revisions.append(revise(contract, Draft(contract.header, lines, effective=effective, reason=reason), book))
+    Writes(revisions, book, by).save()

@@ -40,6 +40,7 @@ def apply_holds(
                     message=comment,
                     fingerprint=digest(comment),
                     raised_by=by.name,
+                    by_controller=by.user is not None and by.user.has_perm(roles.CLOSE),
                 )
                 stored.holds.append(hold)
                 holds.append(hold)
@@ -62,9 +63,9 @@ def release_holds(
         refuse_if_ended(wanted)
         second_person = Policy.current().second_person_release
         for stored in _unchanged(contract_ids, versions).values():
-            if second_person and by.user_id and stored.lines_changed_by == by.user_id:
-                raise PermissionDenied(needs_second_person(stored.header.number))
             released = [hold for hold in stored.holds if hold.pk in wanted]
+            if barred := why_barred(stored, released, by, second_person):
+                raise PermissionDenied(barred)
             for hold in released:
                 hold.status, hold.reason, hold.comment = HoldStatus.RELEASED, reason, comment
                 hold.ended_at, hold.ended_by, hold.in_force = timezone.now(), by.name, hold.code != HoldCode.MANUAL
@@ -78,6 +79,15 @@ def refuse_if_ended(ids: Collection[int]) -> None:
     if ended := Hold.objects.filter(pk__in=ids).exclude(status=HoldStatus.OPEN).first():
         message = f"{ended} is no longer open: it was {ended.status} by {ended.ended_by}. Nothing was changed."
         raise Refused("hold_not_open", message)
+
+
+def why_barred(stored: StoredContract, holds: Sequence[Hold], by: Actor, second_person: bool) -> str:
+    """Why this person may not release these holds, though their role allows releases."""
+    if by.user is None:
+        return ""
+    if any(hold.by_controller for hold in holds) and not by.user.has_perm(roles.CLOSE):
+        return f"A Controller put {stored.header.number} on hold, so only a Controller can release it."
+    return needs_second_person(stored.header.number) * (second_person and stored.lines_changed_by == by.user_id)
 
 
 def needs_second_person(number: str) -> str:

@@ -1,25 +1,29 @@
-"""Importing a file. Each contract goes in whole or not at all."""
+"""Importing a file as a job. A contract's lines go in whole or not at all; events and invoices go in row by row."""
 
-from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import asdict
+from datetime import date
 from itertools import islice
 from pathlib import Path
 
+from ramp.engine.findings import WARNING_CAUSES
 from ramp.engine.validation import quoted
-from ramp.files.contracts import FileContract, Resolved, RowProblem, read_chunk
+from ramp.files.blocks import RowProblem
+from ramp.files.kinds import LINES
 from ramp.files.layout import Layout, numbers_in
 from ramp.files.options import ReadOptions
 from ramp.files.scan import Progress, scan
 from ramp.reports.from_file import assumed_currency
 from ramp.services.actors import Actor
-from ramp.services.jobs.base import EXAMPLES, Counts, Work, add_counts, create_job
+from ramp.services.contracts import make_intent
+from ramp.services.import_activity import ActivityOutcome
+from ramp.services.import_lines import Asked, Outcome
+from ramp.services.jobs.base import Counts, Work, create_job
 from ramp.services.locking import prepared
-from ramp.services.saving import Writes
 from ramp.services.uploads import discard
 from ramp.store.book import Book, read_book
-from ramp.store.contracts import Header, StoredContract, ids_of, load_contracts
-from ramp.store.revision import Draft, Revision, revise
+from ramp.store.bulk import in_pages
+from ramp.store.contracts import StoredContract, ids_of, load_contracts
 from ramp.store.transactions import snapshot
 from revenue import roles
 from revenue.choices import JobKind
@@ -27,60 +31,43 @@ from revenue.models import Job, Refusal
 
 
 def start_import(
-    path: Path, name: str, options: ReadOptions, *, by: Actor, treatment: str = "", preview: bool = False
+    path: Path,
+    name: str,
+    options: ReadOptions,
+    *,
+    by: Actor,
+    treatment: str = "",
+    preview: bool = False,
+    effective: date | str | None = None,
+    reason: str = "",
+    absent: str = "",
+    opening: bool = False,
 ) -> Job:
     by.require(roles.IMPORT)
+    asked = make_asked(
+        {"treatment": treatment, "effective": effective, "reason": reason, "absent": absent, "opening": opening}
+    )
     size = path.stat().st_size if path.is_file() else 0
-    details = {"path": str(path.absolute()), "size": size, "read": asdict(options), "treatment": treatment}
+    details = {"path": str(path.absolute()), "size": size, "read": asdict(options), **asked._asdict()}
     return create_job(JobKind.PREVIEW if preview else JobKind.IMPORT, name, details, by)
 
 
-class Outcome:
-    """What a chunk of a file does to the book. It is filled in as `revisions` is read."""
-
-    def __init__(self) -> None:
-        self.refusals: list[Refusal] = []
-        self.counts: Counts = defaultdict(int, contracts=[], unmentioned_lines=[], refused=0)
-
-    def revisions(
-        self, contracts: Iterable[FileContract], stored: dict[int, StoredContract], book: Book, treatment: str
-    ) -> Iterator[Revision]:
-        by_number = {contract.header.number: contract for contract in stored.values()}
-        for contract in contracts:
-            known = by_number.get(contract.number)
-            lines = {line_id: line for line_id, (_, line, _) in known.lines.items()} if known else None
-            read = contract.resolve(book.default_currency, known.header.currency if known else "", lines)
-            if read.problems:
-                rows = contract.rows_to_correct(read.currency, read.problems)
-                self.refusals.append(Refusal(contract_number=contract.number, problems=read.problems, rows=rows))
-                self.counts["refused"] += 1
-                continue
-            header = Header(contract.number, read.customer or (known.header.customer if known else ""), read.currency)
-            revision = revise(known, Draft(header, read.lines, treatment), book)
-            self._count(revision, read, len(contract.rows))
-            yield revision
-
-    def _count(self, revision: Revision, read: Resolved, rows: int) -> None:
-        counts, (number, customer, _), codes = self.counts, revision.header, revision.summary.hold_codes
-        change = "new" if revision.stored is None else "changed" if revision.changed else "unchanged"
-        counts[change] += 1
-        counts["lines"] += rows
-        counts["held"] += bool(codes)
-        counts["amended"] += bool(revision.amendment)
-        counts["currency_assumed"] += read.currency_assumed
-        if read.unmentioned:
-            add_counts(counts, {"unmentioned": len(read.unmentioned)})
-            add_counts(counts, {"unmentioned_lines": [(number, line_id) for line_id in read.unmentioned]})
-        if change != "unchanged" and len(counts["contracts"]) < EXAMPLES:
-            counts["contracts"].append((number, customer, change, codes))
+def make_asked(values: Counts) -> Asked:
+    """Validate what a command, form or request asks of an import."""
+    treatment, effective, reason = make_intent(values)
+    return Asked(treatment, str(effective or ""), reason, values.get("absent") or "", bool(values.get("opening")))
 
 
-def try_chunk(payload: bytes, layout: Layout, treatment: str) -> Outcome:
+def _outcome(payload: bytes, layout: Layout, asked: Asked, preview: bool) -> Outcome | ActivityOutcome:
+    return (Outcome if layout.kind == LINES else ActivityOutcome)(payload, layout, asked, preview)
+
+
+def try_chunk(payload: bytes, layout: Layout, treatment: str, asked: Asked | None = None) -> Outcome | ActivityOutcome:
     """What importing a chunk would do, storing nothing."""
-    outcome = Outcome()
+    outcome = _outcome(payload, layout, asked or Asked(treatment), preview=True)
     with snapshot():
-        book, stored = read_book(), load_contracts(ids_of(numbers_in(payload)).values())
-    deque(outcome.revisions(read_chunk(payload, layout), stored, book, treatment), maxlen=0)
+        book = read_book()
+        outcome.work_out(load_contracts(outcome.ids_to_load(book)), book, None, "")
     return outcome
 
 
@@ -88,11 +75,30 @@ def notes_on(counts: Counts, default_currency: str) -> list[str]:
     notes = []
     if assumed := counts.get("currency_assumed"):
         notes.append(assumed_currency(default_currency, assumed))
-    if unmentioned := counts.get("unmentioned"):
-        some = [f"{quoted(line_id)} of {quoted(number)}" for number, line_id in counts["unmentioned_lines"][:10]]
-        more = f" and {unmentioned - len(some):,} more" * (unmentioned > len(some))
-        notes.append(f"Stored lines that the file does not mention are kept: {', '.join(some)}{more}.")
+    for name, fate in (("unmentioned", "kept"), ("absent", "cancelled, or deleted if they have no postings")):
+        if count := counts.get(name):
+            some = [f"{quoted(line_id)} of {quoted(number)}" for number, line_id in counts["unmentioned_lines"][:10]]
+            more = f" and {count - len(some):,} more" * (count > len(some))
+            notes.append(f"Stored lines that the file does not mention are {fate}: {', '.join(some)}{more}.")
+    for name, text in _COUNTED_NOTES.items():
+        if count := counts.get(name):
+            notes.append(text.format(count))
     return notes
+
+
+_COUNTED_NOTES = {
+    "outdated": "Rows passed over because a later subscription version is stored: {:,}.",
+    "not_redone": "Contracts left as they were, because a month has closed on their latest amendment: {:,}.",
+    "not_opening": "Contracts not brought in as opening, because they have postings or no month is closed: {:,}.",
+    "late": "Rows dated in a closed month, which count in the first open month instead: {:,}.",
+    "brought_in": "Brought in as opening, with no catch-up: {:,}.",
+    "recognised_ignored": "Lines whose recognised_to_date is not used, as they have no opening position yet: {:,}.",
+}
+
+
+def warnings_in(counts: Counts) -> list[tuple[str, int, str]]:
+    """Each warning's code, how many contracts have it, and its fix."""
+    return [(code, count, WARNING_CAUSES[code].fix) for code, count in sorted(counts.get("warnings", {}).items())]
 
 
 def problems_of(refusals: Iterable[Refusal]) -> Iterator[tuple[str, RowProblem]]:
@@ -100,7 +106,7 @@ def problems_of(refusals: Iterable[Refusal]) -> Iterator[tuple[str, RowProblem]]
 
 
 def first_problems(job: Job, count: int | None) -> Iterator[tuple[str, RowProblem]]:
-    return islice(problems_of(job.refusals.defer("rows").order_by("contract_number")[:count].iterator(100)), count)
+    return islice(problems_of(in_pages(job.refusals.defer("rows").order_by("contract_number"))), count)
 
 
 class ImportWork(Work):
@@ -117,32 +123,33 @@ class ImportWork(Work):
         job = self.job
         # Headers are kept as pairs because PostgreSQL reorders the keys of a JSON object.
         layout = Layout(**job.reading["layout"] | {"headers": dict(job.reading["layout"]["headers"])})
-        treatment = job.options["treatment"]
+        asked = make_asked(job.options)
         if job.kind == JobKind.PREVIEW:
-            tried = try_chunk(payload, layout, treatment)
+            tried = try_chunk(payload, layout, "", asked)
             return lambda: self._keep(tried)
+        outcome = _outcome(payload, layout, asked, preview=False)
 
-        def work(stored: dict[int, StoredContract], book: Book) -> tuple[Outcome, Writes]:
-            outcome = Outcome()
-            revisions = outcome.revisions(read_chunk(payload, layout), stored, book, treatment)
-            return outcome, Writes(revisions, book, self.by, f"Imported from {job.title}")
+        def work(stored: dict[int, StoredContract], book: Book) -> None:
+            outcome.work_out(stored, book, self.by, f"Imported from {job.title}")
 
-        confirm = prepared(lambda: ids_of(numbers_in(payload)).values(), work)
+        confirm = prepared(lambda: ids_of(numbers_in(payload)).values(), work, outcome.ids_to_load)
 
         def commit() -> Counts:
-            outcome, writes = confirm()
-            writes.save()
+            confirm()
+            outcome.save()
             return self._keep(outcome)
 
         return commit
 
-    def _keep(self, outcome: Outcome) -> Counts:
+    def _keep(self, outcome: Outcome | ActivityOutcome) -> Counts:
         for refusal in outcome.refusals:
             refusal.job = self.job
         Refusal.objects.bulk_create(outcome.refusals)
         return outcome.counts
 
     def finish(self) -> None:
-        self.job.reading["notes"] += notes_on(self.job.result, read_book().default_currency)
+        book = read_book()
+        self.job.reading["notes"] += notes_on(self.job.result, book.default_currency)
+        self.job.reading["month"] = book.open_month
         if self.job.kind == JobKind.IMPORT:
             discard(Path(self.job.options["path"]))

@@ -5,12 +5,11 @@ from contextlib import contextmanager
 from typing import TypeVar
 
 from ramp.services.errors import Gone, Stale
-from ramp.store import bulk
 from ramp.store.book import Book, read_book
+from ramp.store.closing import CloseRows
 from ramp.store.contracts import StoredContract, load_contracts, lock_contracts
-from ramp.store.earnings import load_due
 from ramp.store.transactions import snapshot, writing
-from revenue.models import Contract, Posting
+from revenue.models import Contract
 
 Outcome = TypeVar("Outcome")
 
@@ -26,7 +25,7 @@ def locked(ids: Collection[int]) -> Iterator[Book]:
         book = read_book()
         lock_contracts(ids)
         if book.closed_through and ids:
-            _post(ids, book)
+            CloseRows(ids, book).save()
         yield book
 
 
@@ -42,44 +41,32 @@ def locked_contract(pk: int, version: int | None = None) -> Iterator[tuple[Store
         yield stored, book
 
 
-def _post(ids: Collection[int], book: Book) -> None:
-    behind = Contract.objects.filter(pk__in=ids, closed_through__lt=book.closed_through)
-    behind_ids = list(behind.values_list("pk", flat=True))
-    if not behind_ids:
-        return
-    postings = []
-    for due in load_due(behind_ids, book.closed_through):
-        if due.held or due.contract.version == 0:  # Version 0 came from a `bulk_create`, and is not allocated yet.
-            continue
-        catch_up = due.catch_up
-        for month, contractual, adjustment in due.entries:
-            if month > book.closed_through:
-                break
-            if contractual or adjustment:
-                postings.append((due.line_pk, month, contractual, adjustment, catch_up))
-            catch_up = 0
-    bulk.insert(Posting, ("line_id", "period", "contractual", "adjustment", "catch_up"), postings)
-    behind.update(closed_through=book.closed_through)
+def state_of(ids: Collection[int]) -> set[tuple[int, int, str]]:
+    """Differs once any of these contracts has been changed or posted."""
+    return set(Contract.objects.filter(pk__in=ids).values_list("pk", "version", "closed_through"))
 
 
 def prepared(
-    find_ids: Callable[[], Collection[int]], work: Callable[[dict[int, StoredContract], Book], Outcome]
+    find_ids: Callable[[], Collection[int]],
+    work: Callable[[dict[int, StoredContract], Book], Outcome],
+    ids_to_load: Callable[[Book], Collection[int]] | None = None,
 ) -> Callable[[], Outcome]:
     """Do the slow part of a bulk write before taking any lock, so that other writers get their turn.
 
     Call the result inside the writing transaction. It locks the contracts and gives the outcome, worked out
-    again if anything has changed meanwhile.
+    again if anything has changed meanwhile. `ids_to_load` names those that the work needs whole, if not all.
     """
+
+    def worked_out(ids: Collection[int], book: Book) -> Outcome:
+        return work(load_contracts(ids_to_load(book) if ids_to_load else ids), book)
+
     with snapshot():
-        book = read_book()
-        contracts = load_contracts(find_ids())
-    outcome = work(contracts, book)
-    seen = {(pk, stored.version, stored.closed_through) for pk, stored in contracts.items()}
+        book, ids = read_book(), find_ids()
+        seen, outcome = state_of(ids), worked_out(ids, book)
 
     def confirm() -> Outcome:
         ids = find_ids()
         with locked(ids) as now:
-            current = set(Contract.objects.filter(pk__in=ids).values_list("pk", "version", "closed_through"))
-            return outcome if (now, current) == (book, seen) else work(load_contracts(ids), now)
+            return outcome if (now, state_of(ids)) == (book, seen) else worked_out(ids, now)
 
     return confirm

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from datetime import date
 
 from django.core.exceptions import ValidationError
 from django.db.models import Model, ProtectedError
@@ -11,7 +12,7 @@ from ramp.engine.columns import SCALES, line_values
 from ramp.engine.inputs import SalesLine
 from ramp.engine.validation import InvalidInput, Problem, check_lines, duplicate_id, parse_header, parse_lines
 from ramp.services.actors import Actor
-from ramp.services.contracts import record_deletion
+from ramp.services.contracts import make_intent, record_deletion
 from ramp.services.locking import locked
 from ramp.services.saving import Writes
 from ramp.store.contracts import Header, load_contracts
@@ -24,7 +25,14 @@ _under_way: ContextVar[frozenset[int]] = ContextVar("contracts_being_edited", de
 
 
 @contextmanager
-def allocating(contract_ids: Collection[int], *, by: Actor | None = None, treatment: str = "") -> Iterator[None]:
+def allocating(
+    contract_ids: Collection[int],
+    *,
+    by: Actor | None = None,
+    treatment: str = "",
+    effective: date | None = None,
+    reason: str = "",
+) -> Iterator[None]:
     """Allocate these contracts once when the block ends, however many of their lines it writes through the ORM."""
     ids = set(contract_ids) - _under_way.get()
     if not ids:
@@ -32,6 +40,7 @@ def allocating(contract_ids: Collection[int], *, by: Actor | None = None, treatm
         return
     by = by or Actor.system(Door.CODE)
     by.require(roles.EDIT)
+    intent = make_intent({"treatment": treatment, "effective": effective, "reason": reason})
     with locked(ids) as book:
         earlier = load_contracts(ids)
         token = _under_way.set(_under_way.get() | ids)
@@ -46,7 +55,7 @@ def allocating(contract_ids: Collection[int], *, by: Actor | None = None, treatm
             elif problems := check_lines(stored.inputs, stored.header.currency):
                 raise InvalidInput(problems)
             else:
-                revision = revise(stored, Draft(stored.header, stored.inputs, treatment), book, before)
+                revision = revise(stored, Draft(stored.header, stored.inputs, *intent), book, before)
                 Writes([revision], book, by).save()
 
 
@@ -67,7 +76,7 @@ def around_edit(contract_ids: set[int], saved: Model | None) -> Iterator[None]:
     except InvalidInput as error:
         raise ValidationError({p.field: p.message for p in error.problems}) from None
     except ProtectedError:
-        raise ValidationError(f"A line with postings cannot be deleted. {CANCEL_INSTEAD}") from None
+        raise ValidationError(f"A line with postings, events or invoices cannot be deleted. {CANCEL_INSTEAD}") from None
 
 
 def _clean_line(line: Line) -> None:

@@ -1,11 +1,14 @@
 """Changing the policy."""
 
 import json
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
+from django.db.models import Exists, F, OuterRef, Q
+
 from ramp.engine.columns import label, plain
+from ramp.engine.findings import WARNINGS
 from ramp.engine.validation import (
     MISSING,
     Invalid,
@@ -18,20 +21,36 @@ from ramp.engine.validation import (
     quoted,
 )
 from ramp.files.scan import Progress
-from ramp.reports.previews import policy_effect
+from ramp.reports.effects import add_revision
+from ramp.reports.previews import count_affected
 from ramp.services.actors import Actor
-from ramp.services.errors import Stale
-from ramp.services.jobs.base import Counts, Work, create_job, id_payloads
+from ramp.services.errors import Refused, Stale
+from ramp.services.jobs.base import Counts, Work, add_counts, create_job, id_payloads
 from ramp.services.reallocation import reallocation_job
 from ramp.services.saving import record
-from ramp.store.book import RULE_NAMES, read_book, rules_of, settings_of
-from ramp.store.contracts import load_contracts
+from ramp.store.book import FIGURE_RULES, RULE_NAMES, read_book, rules_of, settings_of
+from ramp.store.contracts import batches, load_contracts
+from ramp.store.revision import revise_as_stored
 from ramp.store.transactions import snapshot, writing
 from revenue import roles
-from revenue.choices import Action, JobKind
-from revenue.models import Contract, Job, Policy
+from revenue.choices import Action, ApplyTo, JobKind, PeriodStatus
+from revenue.models import Contract, Job, Line, Period, Policy
 
-_PARSERS: dict[str, Callable[[str], Any]] = {"rate_tolerance": parse_tolerance, "default_currency": parse_currency}
+_SWITCHES = {"true": True, "false": False}
+
+
+def _parse_warnings(text: str) -> str:
+    codes = set(text.upper().replace(",", " ").split()) - {"NONE"}
+    if unknown := codes - WARNINGS.keys():
+        raise Invalid(f"{quoted(min(unknown))} is not a warning. Use none, or any of: {', '.join(WARNINGS)}.")
+    return " ".join(sorted(codes))
+
+
+_PARSERS: dict[str, Callable[[str], Any]] = {
+    "rate_tolerance": parse_tolerance,
+    "default_currency": parse_currency,
+    "hold_on_warnings": _parse_warnings,
+}
 
 
 def clean_settings(values: Mapping[str, Any], policy: Policy) -> dict[str, Any]:
@@ -48,37 +67,82 @@ def clean_settings(values: Mapping[str, Any], policy: Policy) -> dict[str, Any]:
 
 
 def _clean(name: str, value: Any, current: Any) -> Any:
-    if isinstance(current, bool):
-        if not isinstance(value, bool):
-            raise Invalid(f"{quoted(as_text(value))} is not known here. Use true or false.")
-        return value
-    cleaned = _PARSERS.get(name, parse_text)(as_text(value))
-    known = [choice for choice, _ in getattr(Policy._meta.get_field(name), "choices", None) or ()]
-    if known and cleaned not in known:
-        raise Invalid(f"{quoted(cleaned)} is not known here. Use one of: {', '.join(known)}.")
-    if cleaned == "":
+    text = " ".join(map(as_text, value)) if isinstance(value, list) else as_text(value)
+    field: Any = Policy._meta.get_field(name)
+    known = _SWITCHES if isinstance(current, bool) else {str(choice): choice for choice, _ in field.choices or ()}
+    if known:
+        if (choice := text.strip().lower()) not in known:
+            raise Invalid(f"{quoted(text)} is not known here. Use one of: {', '.join(known)}.")
+        return known[choice]
+    cleaned = _PARSERS.get(name, parse_text)(text)
+    if cleaned == "" and not field.blank:
         raise Invalid(MISSING)
     return cleaned
 
 
-def change_policy(values: Mapping[str, Any], *, by: Actor, version: int | None = None) -> Job | None:
-    """Returns the job that allocates the book again, if the change needs one. No month closes until it is done."""
+def change_policy(
+    values: Mapping[str, Any], *, by: Actor, version: int | None = None, apply_to: str = ""
+) -> Job | None:
+    """Returns the job that allocates the book again, if the change needs one. No month closes until it is done.
+
+    Applied to `unposted`, contracts with postings keep the old value of each setting that moves figures. Applied by
+    name to `all`, they also let go of any value that they kept earlier for the settings given.
+    """
     by.require(roles.POLICY)
     with writing(alone=True):
         policy = Policy.current()
         if version is not None and version != policy.version:
             raise Stale("The policy")
-        after = clean_settings(values, policy)
-        changes = _changes(settings_of(policy), after)
-        if not changes:
+        before, after = settings_of(policy), clean_settings(values, policy)
+        changes = _changes(before, after)
+        _refuse_during_a_close(changes)
+        regrouped = _keep_rules(
+            before, changes.keys() | (values.keys() if apply_to == ApplyTo.ALL else set()), apply_to
+        )
+        if not (changes or regrouped):
             return None
         for name in changes:
             setattr(policy, name, after[name])
-        policy.reallocation_pending |= bool(changes.keys() & set(RULE_NAMES))
+        policy.reallocation_pending |= regrouped or bool(changes.keys() & set(RULE_NAMES))
         policy.version += 1
         policy.save()
-        record(Action.POLICY_CHANGED, by, read_book(), changes={"policy": changes})
+        note = f"Applied to: {ApplyTo(apply_to or ApplyTo.ALL).label.lower()}." * (regrouped or moves_figures(changes))
+        record(Action.POLICY_CHANGED, by, read_book(), changes={"policy": changes}, note=note)
         return reallocation_job(None, by, "After a policy change") if policy.reallocation_pending else None
+
+
+def moves_figures(names: Iterable[str]) -> bool:
+    return any(name in FIGURE_RULES for name in names)
+
+
+def _refuse_during_a_close(changes: Mapping[str, object]) -> None:
+    """Such a change would reach some contracts before their postings for the month, and others after."""
+    if moves_figures(changes) and Period.objects.filter(status=PeriodStatus.CLOSING).exists():
+        raise Refused("close_unfinished", "A close has not finished. Let it, or run it again, and then change this.")
+
+
+def kept_after(kept_rules: str, posted: bool, before: Mapping[str, Any], names: Iterable[str], apply_to: str) -> str:
+    """The settings that a contract keeps once these have changed from their values in `before`."""
+    kept = json.loads(kept_rules or "{}")
+    for name in filter(FIGURE_RULES.__contains__, names):
+        if posted and apply_to == ApplyTo.UNPOSTED:
+            kept.setdefault(name, before[name])
+        else:
+            kept.pop(name, None)
+    return json.dumps(kept, sort_keys=True) if kept else ""
+
+
+def _keep_rules(before: Mapping[str, Any], names: Collection[str], apply_to: str) -> bool:
+    """Whether any contract's kept settings changed. Only contracts with postings or an opening position keep any."""
+    if not moves_figures(names):
+        return False
+    earned = Line.objects.filter(Q(postings__isnull=False) | Q(opening__isnull=False), contract=OuterRef("pk"))
+    changed = 0
+    for kept in set(Contract.objects.values_list("kept_rules", flat=True).distinct()):
+        if (now := kept_after(kept, True, before, names, apply_to)) != kept:
+            same = Contract.objects.filter(kept_rules=kept)
+            changed += (same if kept else same.filter(Exists(earned))).update(kept_rules=now, version=F("version") + 1)
+    return bool(changed)
 
 
 def start_trial(values: Mapping[str, Any], *, by: Actor, version: int) -> Job | None:
@@ -100,6 +164,32 @@ def _changes(before: dict[str, Any], after: dict[str, Any]) -> dict[str, tuple[A
     return {name: (plain(before[name]), plain(after[name])) for name in after if after[name] != before[name]}
 
 
+def try_policy(values: Mapping[str, Any], ids: Collection[int]) -> Counts:
+    """What a change would do to these contracts: the counts are for all, and there is an effect for each choice."""
+    with snapshot():
+        policy, book, contracts = Policy.current(), read_book(), load_contracts(ids).values()
+    before, after = settings_of(policy), clean_settings(values, policy)
+    changed, names = replace(book, rules=rules_of(after)), list(_changes(before, after))
+    counts: Counts = {}
+    for apply_to in ApplyTo:
+        revisions = []
+        for contract in contracts:
+            kept = kept_after(contract.kept.kept_rules, bool(contract.posted), before, names, apply_to)
+            keeping = replace(contract, kept=contract.kept._replace(kept_rules=kept))
+            revisions.append(revise_as_stored(keeping, changed, contract))
+        effect = counts[f"effect_{apply_to.value}"] = {}
+        counts |= count_affected([r for r in revisions if add_revision(effect, r, changed, book)])
+    return counts | {"checked": len(contracts)}
+
+
+def try_policy_on_book(values: Mapping[str, Any]) -> Counts:
+    counts: Counts = {}
+    if _changes(settings_of(policy := Policy.current()), clean_settings(values, policy)).keys() & set(RULE_NAMES):
+        for ids in batches(Contract.objects.order_by("pk")):
+            add_counts(counts, try_policy(values, ids))
+    return counts
+
+
 class TrialWork(Work):
     permission = roles.POLICY
 
@@ -108,7 +198,8 @@ class TrialWork(Work):
             yield from id_payloads(Contract.objects.all())
 
     def prepare(self, payload: bytes) -> Callable[[], Counts]:
-        with snapshot():
-            rules = rules_of(clean_settings(tried_values(self.job), Policy.current()))
-            counts = policy_effect(load_contracts(json.loads(payload)).values(), replace(read_book(), rules=rules))
+        counts = try_policy(tried_values(self.job), json.loads(payload))
         return lambda: counts
+
+    def finish(self) -> None:
+        self.job.reading["month"] = read_book().open_month

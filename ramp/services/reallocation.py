@@ -1,6 +1,7 @@
 """Allocating many stored contracts again."""
 
 import json
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 
 from ramp.files.scan import Progress
@@ -43,7 +44,13 @@ class ReallocationWork(Work):
             revisions = [revise_as_stored(stored, book) for stored in contracts.values()]
             writes = Writes(revisions, book, self.by, self.job.options["note"])
             changed, held = len(writes.kept), sum(bool(r.summary.hold_codes) for r in revisions)
-            return writes, {"changed": changed, "unchanged": len(revisions) - changed, "held": held}
+            warnings = Counter(code for revision in revisions for code in revision.summary.warnings.split())
+            return writes, {
+                "changed": changed,
+                "unchanged": len(revisions) - changed,
+                "held": held,
+                "warnings": warnings,
+            }
 
         confirm = prepared(lambda: json.loads(payload), work)
 

@@ -1,39 +1,54 @@
 """Stores revisions: the one place where contracts, lines, holds, amendments and their history are written."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from datetime import datetime
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from django.utils import timezone
 
-from ramp.engine.inputs import Basis
+from ramp.engine.inputs import Rules, SalesLine
+from ramp.engine.months import Month
 from ramp.services.actors import Actor
 from ramp.store import bulk
-from ramp.store.book import Book
+from ramp.store.amendments import Made
+from ramp.store.book import Book, recorded
 from ramp.store.changes import changes_of
-from ramp.store.contracts import LINE_COLUMNS, Header, Summary, ids_of
-from ramp.store.revision import HoldChanges, Revision
+from ramp.store.contracts import LINE_COLUMNS, Header, Kept, Summary, ids_of
+from ramp.store.holds import HoldChanges
+from ramp.store.openings import Taken, delete_openings, insert_openings
+from ramp.store.postings import Description
+from ramp.store.revision import Revision
 from revenue.choices import Action, HoldStatus
-from revenue.models import Amendment, Contract, Event, Hold, Line
+from revenue.models import Amendment, Contract, Event, FormerLine, Hold, Line
 
-_CONTRACT = (*Header._fields, *Summary._fields, "version", "closed_through", "lines_changed_by_id")
+_CONTRACT = (
+    *Header._fields,
+    *Summary._fields,
+    *Kept._fields,
+    *("version", "closed_through", "lines_changed_by_id"),
+)
 _EVENT = ("contract_number", "actor", "door", "action", "note", "changes", "policy")
 _HOLD = ("contract_id", "contract_number", "code", "subject", "message", "lines", "fingerprint", "raised_at")
-_HOLD_DEFAULTS = {"status": "open", "in_force": True, "ended_by": "", "reason": "", "comment": ""}
+_NEW_HOLD = {"status": "open", "in_force": True, "ended_by": "", "reason": "", "comment": "", "by_controller": False}
 
 _encode = json.JSONEncoder(separators=(",", ":"), default=str, check_circular=False).encode
 
 
-class _Kept(NamedTuple):
+class _Pending(NamedTuple):
     """What is needed of a revision once its rows are made. Letting go of the rest keeps a chunk's memory small."""
 
     pk: int | None
     number: str
     renamed: bool
     holds: HoldChanges
-    amendment: Basis | None
-    treatment: str
-    new_lines: list[tuple[Any, ...]]
+    amendment: Made | None
+    opening: Taken | None
+    file_digest: str
+    contract_row: bulk.Row
+    history_row: bulk.Row
+    new_lines: list[bulk.Row]
 
 
 class Writes:
@@ -43,84 +58,86 @@ class Writes:
     """
 
     def __init__(self, revisions: Iterable[Revision], book: Book, by: Actor, note: str = "", action: str = "") -> None:
-        self.by = by
-        self.kept: list[_Kept] = []
-        self.contracts: list[tuple[Any, ...]] = []
-        self.events: list[tuple[Any, ...]] = []
-        self.changed_lines: list[tuple[Any, ...]] = []
+        self.by, self.action = by, action
+        self.kept: list[_Pending] = []
+        self.changed_lines: list[bulk.Row] = []
         self.deleted_lines: list[int] = []
-        policy = _encode(book.recorded_policy)
+        self.former_lines: list[FormerLine] = []
         for revision in revisions:
             added = self._sort_lines(revision)
-            stored, before, header, summary = revision.stored, revision.before, revision.header, revision.summary
-            if not (action or revision.changed or (stored and stored.version == 0)):
-                continue
-            renamed = before is not None and before.header.number != header.number
-            pk = stored.pk if stored else None
-            self.kept.append(
-                _Kept(pk, header.number, renamed, revision.holds, revision.amendment, summary.treatment, added)
-            )
-            lines_changed = revision.lines_changed
-            editor = by.user_id if lines_changed or not before else before.lines_changed_by
-            self.contracts.append((*header, *summary, before.version + 1 if before else 1, book.closed_through, editor))
-            what = action or _action(revision, lines_changed)
-            text = f"{summary.treatment.title()}. {note}".strip() if revision.amendment else note
-            self.events.append((header.number, by.name, by.door, what, text, _encode(changes_of(revision)), policy))
+            if action or revision.changed or (revision.stored and revision.stored.version == 0):
+                self.kept.append(self._pending(revision, book, note, action, added))
+                self.former_lines += _former_lines(revision, book.last_closed)
 
-    def _sort_lines(self, revision: Revision) -> list[tuple[Any, ...]]:
+    def _pending(self, revision: Revision, book: Book, note: str, action: str, added: list[bulk.Row]) -> _Pending:
+        before, header, amendment, by = revision.before, revision.header, revision.amendment, self.by
+        lines_changed = revision.lines_changed
+        editor = by.user_id if lines_changed or not before else before.lines_changed_by
+        version = before.version + 1 if before else 1
+        text = _described(amendment, note) if amendment else note
+        what, changes = action or _action(revision, lines_changed), _encode(changes_of(revision))
+        return _Pending(
+            revision.stored.pk if revision.stored else None,
+            header.number,
+            before is not None and before.header.number != header.number,
+            revision.holds,
+            amendment,
+            revision.opening,
+            revision.file_digest,
+            (*header, *revision.summary, *revision.kept, version, book.closed_through, editor),
+            (header.number, by.name, by.door, what, text, changes, _policy(revision.allocation.rules)),
+            added,
+        )
+
+    def _sort_lines(self, revision: Revision) -> list[bulk.Row]:
         """Note the lines to update and delete, and return those to add."""
         if revision.stored is None:
             return [line + figures for line, figures in revision.lines]
         left = dict(revision.stored.lines)
-        added = []
+        added: list[bulk.Row] = []
         for line, figures in revision.lines:
             stored = left.pop(line.line_id, None)
             if stored is None:
                 added.append(line + figures)
-            elif stored[1:] != (line, figures):
+            elif (stored.line, stored.figures) != (line, figures):
                 self.changed_lines.append((*line, *figures, stored.pk))
         self.deleted_lines += [stored.pk for stored in left.values()]
         return added
 
     def save(self) -> list[int]:
         """Call with the contracts locked. Returns the ids of those that changed."""
-        now = timezone.now()
-        pairs = list(zip(self.kept, self.contracts, strict=True))
-        bulk.update(Contract, (*_CONTRACT, "updated_at"), [(*row, now, kept.pk) for kept, row in pairs if kept.pk])
-        new = [(*row, now, now) for kept, row in pairs if not kept.pk]
-        bulk.insert(Contract, (*_CONTRACT, "updated_at", "created_at"), new)
-        new_ids = ids_of([kept.number for kept in self.kept if not kept.pk])
-        ids = [kept.pk or new_ids[kept.number] for kept in self.kept]
+        now, pending = timezone.now(), self.kept
+        bulk.update(Contract, (*_CONTRACT, "updated_at"), [(*p.contract_row, now, p.pk) for p in pending if p.pk])
+        if not self.action:  # A hold, an event or an invoice leaves the lines as their file gave them.
+            bulk.update(Contract, ("file_digest",), [(p.file_digest, p.pk) for p in pending if p.pk])
+        new = [(*p.contract_row, p.file_digest, now, now) for p in pending if not p.pk]
+        bulk.insert(Contract, (*_CONTRACT, "file_digest", "updated_at", "created_at"), new)
+        new_ids = ids_of([p.number for p in pending if not p.pk])
+        by_id = {p.pk or new_ids[p.number]: p for p in pending}
 
+        delete_openings([p.pk for p in pending if p.pk and p.opening])
         bulk.delete(Line, self.deleted_lines)
         bulk.update(Line, LINE_COLUMNS, self.changed_lines)
-        lines = ((pk, *line) for pk, kept in zip(ids, self.kept, strict=True) for line in kept.new_lines)
-        bulk.insert(Line, ("contract_id", *LINE_COLUMNS), lines)
+        bulk.insert(Line, ("contract_id", *LINE_COLUMNS), ((pk, *ln) for pk, p in by_id.items() for ln in p.new_lines))
+        insert_openings({pk: p.opening for pk, p in by_id.items() if p.opening and p.opening.lines})
+        FormerLine.objects.bulk_create(self.former_lines, ignore_conflicts=True)
 
-        self._save_holds(ids, now)
+        self._save_holds(by_id, now)
         Amendment.objects.bulk_create(
-            Amendment(
-                contract_id=pk,
-                treatment=kept.treatment,
-                month=basis.month,
-                posted=basis.posted,
-                at=now,
-                actor=self.by.name,
-            )
-            for pk, kept in zip(ids, self.kept, strict=True)
-            if (basis := kept.amendment)
+            Amendment(contract_id=pk, at=now, actor=self.by.name, **json.loads(_encode(p.amendment._asdict())))
+            for pk, p in by_id.items()
+            if p.amendment
         )
-        events = [(pk, now, *event) for pk, event in zip(ids, self.events, strict=True)]
-        bulk.insert(Event, ("contract_id", "at", *_EVENT), events)
-        return ids
+        bulk.insert(Event, ("contract_id", "at", *_EVENT), [(pk, now, *p.history_row) for pk, p in by_id.items()])
+        return list(by_id)
 
-    def _save_holds(self, ids: list[int], now: Any) -> None:
+    def _save_holds(self, by_id: dict[int, _Pending], now: datetime) -> None:
         raised, refreshed, cleared, lapsed = [], [], [], []
-        for pk, kept in zip(ids, self.kept, strict=True):
-            holds, number = kept.holds, kept.number
+        for pk, pending in by_id.items():
+            holds, number = pending.holds, pending.number
             for f, fingerprint in holds.raised:
                 values = (pk, number, f.code, f.subject, f.message, _encode(f.lines), fingerprint, now, self.by.name)
-                raised.append((*values, *_HOLD_DEFAULTS.values()))
+                raised.append((*values, *_NEW_HOLD.values()))
             for hold, f, fingerprint in holds.refreshed:
                 refreshed.append((f.message, _encode(f.lines), fingerprint, hold.pk))
             for hold in holds.ended:
@@ -128,12 +145,37 @@ class Writes:
                     cleared.append((HoldStatus.CLEARED.value, False, now, self.by.name, hold.pk))
                 else:
                     lapsed.append((False, hold.pk))
-            if kept.renamed:
+            if pending.renamed:
                 Hold.objects.filter(contract_id=pk).update(contract_number=number)
         bulk.update(Hold, ("status", "in_force", "ended_at", "ended_by"), cleared)
         bulk.update(Hold, ("in_force",), lapsed)
         bulk.update(Hold, ("message", "lines", "fingerprint"), refreshed)
-        bulk.insert(Hold, (*_HOLD, "raised_by", *_HOLD_DEFAULTS), raised)
+        bulk.insert(Hold, (*_HOLD, "raised_by", *_NEW_HOLD), raised)
+
+
+@lru_cache(maxsize=64)
+def _policy(rules: Rules) -> str:
+    return _encode(recorded(rules))
+
+
+def _described(amendment: Made, note: str) -> str:
+    treatment = amendment.treatment.title() + f" from {amendment.effective}" * bool(amendment.effective)
+    return " ".join(filter(None, (f"{'Redone: ' * amendment.redone}{treatment}.", amendment.reason, note)))
+
+
+def _former_lines(revision: Revision, last_closed: Month) -> Iterator[FormerLine]:
+    """The first change after a close keeps what that month's journal showed."""
+
+    def described(header: Header, line: SalesLine) -> Description:
+        return Description(header.customer, line.product, line.start_date, line.end_date, line.revenue_account)
+
+    before = revision.before
+    if before and before.posted and last_closed and not revision.opening:
+        for line, _ in revision.lines:
+            if line.line_id in before.posted:
+                stored = before.lines[line.line_id]
+                if (old := described(before.header, stored.line)) != described(revision.header, line):
+                    yield FormerLine(line_id=stored.pk, through=last_closed, **old._asdict())
 
 
 def _action(revision: Revision, lines_changed: bool) -> str:

@@ -11,4 +11,5 @@ MAX_DAYS = 3650
 
 def create_token(user: Any, days: int) -> str:
     """With 0 days, it never expires."""
-    return str(AuthToken.objects.create(user, expiry=timedelta(days) if days else None)[1])
+    _, token = AuthToken.objects.create(user, expiry=timedelta(days) if days else None)
+    return str(token)

@@ -1,4 +1,4 @@
-"""Uploaded files, kept until they are imported or a week old."""
+"""Uploaded files, kept until they are imported, and the files that jobs leave. None is kept over a week."""
 
 import contextlib
 import time
@@ -15,21 +15,25 @@ from ramp.files.options import MAX_UPLOAD_BYTES, show_size
 KEPT_SECONDS = 7 * 24 * 3600
 
 
-def _folder() -> Path:
+def folder() -> Path:
     return Path(settings.RAMPLEDGER_HOME).absolute() / "uploads"
+
+
+def make_room() -> None:
+    """Make the folder, and delete what has been in it for too long."""
+    folder().mkdir(parents=True, exist_ok=True)
+    for old in (*folder().glob("*.upload"), *folder().glob("*.download")):
+        with contextlib.suppress(FileNotFoundError):
+            if old.stat().st_mtime < time.time() - KEPT_SECONDS:
+                old.unlink()
 
 
 def keep(upload: UploadedFile) -> Path:
     if (upload.size or 0) > MAX_UPLOAD_BYTES:
         message = f"The file is past the upload limit of {show_size(MAX_UPLOAD_BYTES)}. Split it, or use import_lines."
         raise InvalidInput([Problem("file", message)])
-    folder = _folder()
-    folder.mkdir(parents=True, exist_ok=True)
-    for old in folder.glob("*.upload"):
-        with contextlib.suppress(FileNotFoundError):
-            if old.stat().st_mtime < time.time() - KEPT_SECONDS:
-                old.unlink()
-    path = folder / f"{uuid.uuid4()}.upload"
+    make_room()
+    path = folder() / f"{uuid.uuid4()}.upload"
     with path.open("wb") as file:
         file.writelines(upload.chunks())
     return path
@@ -37,5 +41,5 @@ def keep(upload: UploadedFile) -> Path:
 
 def discard(path: Path) -> None:
     """Delete a file if it was uploaded. One that was named on the command line is the user's own."""
-    if path.parent == _folder() and path.suffix == ".upload":
+    if path.parent == folder() and path.suffix == ".upload":
         transaction.on_commit(lambda: path.unlink(missing_ok=True))

@@ -1,8 +1,12 @@
+from datetime import timedelta
+
 import pytest
+from django.utils import timezone
 
 from ramp.files.options import ReadOptions
 from ramp.services.contracts import update_contract
 from ramp.services.imports import ImportWork, start_import
+from ramp.services.jobs.base import drop_old_payloads
 from ramp.services.jobs.chunks import work_on
 from ramp.services.jobs.runner import reopen, run
 from ramp.services.saving import Writes
@@ -84,3 +88,11 @@ def test_a_failed_job_says_so_and_resumes(tmp_path, monkeypatch):
     assert run(job).status == "done"
     assert job.result["new"] == Contract.objects.count() == Event.objects.count()
     assert job.result["lines"] == Line.objects.count() >= 6000
+
+
+def test_a_failed_job_gives_up_its_payloads_after_a_week(db):
+    for days in (6, 8):
+        job = Job.objects.create(kind="import", status="failed", active_at=timezone.now() - timedelta(days))
+        job.chunks.create(position=0, payload=str(days).encode())
+    drop_old_payloads()
+    assert [bytes(payload) for payload in Chunk.objects.values_list("payload", flat=True)] == [b"6"]

@@ -2,18 +2,23 @@
 
 import json
 from collections.abc import Callable, Iterator
+from datetime import timedelta
 from typing import Any
 
-from django.db.models import QuerySet
+from django.db import transaction
+from django.db.models import Exists, OuterRef, QuerySet
+from django.utils import timezone
 
 from ramp.files.scan import Progress
+from ramp.reports.effects import add_effects
 from ramp.services.actors import Actor
+from ramp.services.uploads import KEPT_SECONDS
 from ramp.store.contracts import batches
-from revenue.choices import JobKind
-from revenue.models import Contract, Job
+from revenue.choices import JobKind, JobStatus
+from revenue.models import Chunk, Contract, Job
 
 Counts = dict[str, Any]
-"""Numbers, which add up over chunks, and lists of examples."""
+"""Numbers, which add up over chunks; lists of examples; more counts; and effects, whose names start so."""
 
 EXAMPLES = 50
 
@@ -38,7 +43,19 @@ class Work:
 
 
 def create_job(kind: JobKind, title: str, options: dict[str, Any], by: Actor) -> Job:
+    drop_old_payloads()
     return Job.objects.create(kind=kind, title=title[:255], options=options, actor=by.name, user=by.user, door=by.door)
+
+
+def drop_old_payloads() -> None:
+    """A job that stopped over a week ago lets go of its chunks. If it is resumed, it starts again from the top."""
+    stopped = Job.objects.exclude(status=JobStatus.DONE).filter(
+        active_at__lt=timezone.now() - timedelta(seconds=KEPT_SECONDS)
+    )
+    if ids := list(stopped.filter(Exists(Chunk.objects.filter(job=OuterRef("pk")))).values_list("pk", flat=True)):
+        with transaction.atomic():
+            Job.objects.filter(pk__in=ids).update(chunk_count=None)
+            Chunk.objects.filter(job_id__in=ids).delete()
 
 
 def id_payloads(contracts: QuerySet[Contract]) -> Iterator[bytes]:
@@ -47,6 +64,11 @@ def id_payloads(contracts: QuerySet[Contract]) -> Iterator[bytes]:
 
 def add_counts(total: Counts, more: Counts) -> None:
     for name, value in more.items():
-        total[name] = (
-            (total.get(name, []) + value)[:EXAMPLES] if isinstance(value, list) else total.get(name, 0) + value
-        )
+        if name.startswith("effect"):
+            add_effects(total.setdefault(name, {}), value)
+        elif isinstance(value, dict):
+            add_counts(total.setdefault(name, {}), value)
+        elif isinstance(value, list):
+            total[name] = (total.get(name, []) + value)[:EXAMPLES]
+        else:
+            total[name] = total.get(name, 0) + value

@@ -11,6 +11,7 @@ from django.db import IntegrityError, InterfaceError, OperationalError, connecti
 from django.utils import timezone
 
 from ramp.services.close import CloseWork
+from ramp.services.downloads import DownloadWork, ReconcileWork
 from ramp.services.imports import ImportWork
 from ramp.services.jobs.base import Counts, Work, add_counts
 from ramp.services.policy import TrialWork
@@ -25,6 +26,8 @@ KINDS: dict[str, type[Work]] = {
     JobKind.REALLOCATE: ReallocationWork,
     JobKind.POLICY_TRIAL: TrialWork,
     JobKind.CLOSE: CloseWork,
+    JobKind.DOWNLOAD: DownloadWork,
+    JobKind.RECONCILE: ReconcileWork,
 }
 RETRY_SECONDS = 30
 
@@ -63,7 +66,7 @@ def _work_on(chunk_id: int) -> None:
     chunk = waiting.select_related("job__user").first()
     if chunk is None:
         return
-    with _no_cycle_search():
+    with no_cycle_search():
         commit = KINDS[chunk.job.kind](chunk.job).prepare(bytes(chunk.payload))
         with writing():
             if Chunk.objects.filter(pk=chunk_id, done=False).update(done=True, payload=b""):
@@ -74,7 +77,7 @@ def _work_on(chunk_id: int) -> None:
 
 
 @contextmanager
-def _no_cycle_search() -> Iterator[None]:
+def no_cycle_search() -> Iterator[None]:
     """A chunk makes many small objects and no cycles; searching them for cycles takes a fifth of its time."""
     gc.disable()
     try:

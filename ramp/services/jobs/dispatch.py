@@ -2,20 +2,26 @@
 
 import contextlib
 import multiprocessing
+import os
 import time
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
+from datetime import timedelta
 
 from django.conf import settings
+from django.utils import timezone
 
 from ramp.services.jobs import helper
-from ramp.services.jobs.chunks import work_on
+from ramp.services.jobs.chunks import patiently, work_on
+from revenue.choices import JobStatus
+from revenue.models import Chunk, Job
 
 Waiting = Callable[[], list[int]]
 """Reports progress, and gives the ids of the chunks still to do: none once the job has ended."""
 
+USUAL_PROCESSES = min(os.cpu_count() or 1, 2)
 HELPERS_FROM_BYTES = 6_000_000
 HELPERS_FROM_CHUNKS = 12
 """A helper takes about a second to start, so smaller jobs do without."""
@@ -58,13 +64,19 @@ class LocalWorkers:
 
 
 def work_by_celery(waiting: Waiting) -> None:
-    """Send the chunks and watch. When nothing moves, a message may have died with a worker or broker: send again."""
+    """Send the chunks and watch. When nothing moves, a message may have died with a worker or broker: send again.
+
+    Any job's progress counts, since this one may be waiting its turn behind another.
+    """
     patience = settings.RAMPLEDGER_JOB_PATIENCE
-    left, moved_at, sent_at, problem = 0, time.monotonic(), None, ""
+    done: set[int] = set()
+    moved_at, sent_at, problem = time.monotonic(), None, ""
     while ids := waiting():
         now = time.monotonic()
-        if len(ids) != left:
-            left, moved_at = len(ids), now
+        finished = patiently(_finished_chunks)
+        if finished - done:
+            moved_at = now
+        done = finished
         if now - moved_at > patience:
             raise Stalled(problem or f"no worker finished a chunk in {patience} seconds. Start celery -A config worker")
         if sent_at is None or now - max(sent_at, moved_at) > patience / 6:
@@ -73,17 +85,28 @@ def work_by_celery(waiting: Waiting) -> None:
         time.sleep(0.2)
 
 
+def _finished_chunks() -> set[int]:
+    """Chunks of jobs that are under way, and as negative numbers the jobs that workers have just ended."""
+    lately = timezone.now() - timedelta(seconds=settings.RAMPLEDGER_JOB_PATIENCE)
+    ended = Job.objects.filter(status=JobStatus.DONE, chunk_count__gt=0, active_at__gt=lately)
+    return {
+        *Chunk.objects.filter(done=True).values_list("pk", flat=True),
+        *(-pk for pk in ended.values_list("pk", flat=True)),
+    }
+
+
 def _send(ids: list[int]) -> str:
     """What went wrong, if the broker cannot be reached."""
     from kombu.exceptions import OperationalError
 
-    from config.celery import app, run_chunk
+    from config.celery import SENDING_TIMEOUTS, app, run_chunk
 
+    broker = app.connection_for_write(transport_options=SENDING_TIMEOUTS)
     try:
-        with app.connection_for_write() as broker:
+        with broker:
             broker.ensure_connection(max_retries=0, timeout=5)
             for chunk_id in ids:
                 run_chunk.apply_async((chunk_id,), connection=broker, retry=False)
-    except (OperationalError, OSError) as error:
+    except (OperationalError, OSError, *broker.connection_errors, *broker.channel_errors) as error:
         return f"the broker cannot be reached ({error})"
     return ""

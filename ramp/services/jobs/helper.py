@@ -31,5 +31,8 @@ def work_on(chunk_id: int) -> None:
 def refresh_waterfall() -> None:
     start()
     from ramp.reports.blocks import refresh_blocks
+    from ramp.reports.bridge import bridge
+    from ramp.store.book import read_book
 
     refresh_blocks(backwards=True)
+    bridge(read_book().open_month)

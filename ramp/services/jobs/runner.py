@@ -31,7 +31,7 @@ def run(job: Job, progress: Progress | None = None, processes: int = 1) -> Job:
     report = _Reporter(job, progress)
     local = dispatch.LocalWorkers(1 if settings.CELERY_BROKER_URL else processes)
     try:
-        if job.options.get("size", 0) >= dispatch.HELPERS_FROM_BYTES:
+        if job.options.get("size", 0) >= dispatch.HELPERS_FROM_BYTES and "file" not in job.options:
             local.start_helpers()
         if job.chunk_count is None:
             _plan(job, report)
@@ -69,7 +69,7 @@ def launch(job: Job) -> Job:
 
 def _run_in_thread(job_id: int) -> None:
     try:
-        run(Job.objects.get(pk=job_id))
+        run(Job.objects.get(pk=job_id), processes=dispatch.USUAL_PROCESSES)
     finally:
         connection.close()
 
@@ -90,6 +90,8 @@ def percent_done(job: Job) -> int:
     """Reading a file counts as the first fifth."""
     if job.status == JobStatus.DONE:
         return 100
+    if "file" in job.options:
+        return job.reading.get("percent", 0)
     if not job.chunk_count:
         return job.reading.get("percent_read", 0) // 5
     return 20 + 79 * job.chunks.filter(done=True).count() // job.chunk_count
@@ -97,6 +99,7 @@ def percent_done(job: Job) -> int:
 
 def _plan(job: Job, report: "_Reporter") -> None:
     patiently(job.chunks.all().delete)
+    patiently(job.refusals.all().delete)
     payloads: Iterator[tuple[int, bytes]] = enumerate(KINDS[job.kind](job).plan(report))
     count = 0
     while chunks := [Chunk(job=job, position=n, payload=payload) for n, payload in islice(payloads, 8)]:

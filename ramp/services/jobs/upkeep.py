@@ -7,7 +7,9 @@ import time
 from django.db import Error, connection
 
 from ramp.reports.blocks import stale_blocks
+from ramp.services import uploads
 from ramp.services.jobs import helper
+from ramp.services.jobs.base import drop_old_payloads
 from revenue.choices import JobStatus
 from revenue.models import Job
 
@@ -22,13 +24,15 @@ def keep_waterfall_ready() -> None:
     """After a large change, refresh the book waterfall in another process, which leaves pages their speed."""
     while True:
         try:
+            drop_old_payloads()
+            uploads.make_room()
             busy = any(not job.interrupted for job in Job.objects.filter(status=JobStatus.RUNNING))
             if not busy and len(stale_blocks()) > FEW_BLOCKS:
                 process = multiprocessing.get_context("spawn").Process(target=helper.refresh_waterfall, daemon=True)
                 process.start()
                 process.join()
-        except Error as error:
-            logger.warning("The database cannot be used: %s", error)
+        except (Error, OSError) as error:
+            logger.warning("Upkeep has to wait: %s", error)
         finally:
             connection.close()
         time.sleep(PAUSE_SECONDS)

@@ -1,0 +1,114 @@
+"""A contract's amendments, and its versions as a timeline."""
+
+from collections.abc import Iterator
+from datetime import date
+from decimal import Decimal
+from typing import NamedTuple
+
+from django.db.models import QuerySet
+from django.utils import timezone
+
+from ramp.engine.amounts import to_money
+from ramp.engine.columns import label, present
+from ramp.engine.inputs import SalesLine
+from ramp.engine.treatments import Decision
+from ramp.engine.versions import LineChange, changes_between
+from ramp.files.writers.tables import Table
+from ramp.store.bulk import in_pages
+from ramp.store.revision import Revision
+from revenue.models import Amendment, Contract
+
+_NOT_SHOWN = ("line_id", "charge_number", "charge_segment", "product", "revenue_account", "recognised_to_date")
+
+
+class VersionRow(NamedTuple):
+    number: int
+    effective: date | None
+    price: Decimal
+    changes: list[str]
+    standing: str
+    """How it was replayed, if not as usual."""
+
+
+def decisions_of(amendment: Amendment) -> list[Decision]:
+    return [
+        Decision(line_id, treatment, date.fromisoformat(day) if day else None, why)
+        for line_id, treatment, day, why in amendment.decisions
+    ]
+
+
+def timeline(revision: Revision) -> list[VersionRow]:
+    currency, versions, rows = revision.header.currency, revision.versions, []
+    stages = {id(stage.version): stage for stage in revision.stages}
+    for number, version in enumerate(versions, 1):
+        stage = stages.get(id(version))
+        standing = "Failed a check, so the next version takes its place" if stage is None else ""
+        if stage and stage.allocation.blocked and version is not versions[-1]:
+            standing = "Released as sold"
+        elif version.basis:
+            standing = f"Revenue posted before {version.basis.month} stands"
+        changes = changes_between(versions[number - 2].lines, version.lines) if number > 1 else []
+        described = [text for change in changes if (text := _described(change, currency))]
+        price = to_money(sum(line.price for line in version.lines), currency)
+        rows.append(VersionRow(number, version.effective, price, described, standing))
+    return rows
+
+
+def _described(change: LineChange, currency: str) -> str:
+    def shown(line: SalesLine, name: str) -> str:
+        value = present(name, getattr(line, name), currency)
+        return "none" if value is None else f"{value:,f}" if isinstance(value, Decimal) else str(value)
+
+    line_id, old, new = change
+    if new is None or (new.cancelled and old and not old.cancelled):
+        return f"{line_id}: cancelled"
+    if old is None:
+        return f"{line_id}: added from {new.start_date} at {shown(new, 'price')}"
+    names = [name for name in SalesLine._fields if name not in _NOT_SHOWN and getattr(old, name) != getattr(new, name)]
+    values = ", ".join(f"{label(name).lower()} {shown(old, name)} → {shown(new, name)}" for name in names)
+    return f"{line_id}: {values.replace('ssp', 'SSP')}" if names else ""
+
+
+def versions_table(revision: Revision) -> Table:
+    """Each version's lines, with what each had earned by then and what the version gave it."""
+    currency = revision.header.currency
+    columns = (
+        *("version", "effective", "line_id", "start_date", "end_date", "quantity", "price"),
+        *("allocated_from", "earned_contractual", "earned_net", "still_to_earn", "net_revenue"),
+    )
+    rows = [
+        (
+            *(number, stage.effective, row.line.line_id, row.line.start_date, row.line.end_date),
+            *(present("quantity", row.line.quantity, currency), to_money(row.price, currency), row.since),
+            *(to_money(n, currency) for n in (row.contractual, row.posted, row.part, row.posted + row.part)),
+        )
+        for number, stage in enumerate(revision.stages, 1)
+        for row in stage.allocation.sheet.rows
+    ]
+    return Table("Versions", columns, rows)
+
+
+def amendments_table(amendments: QuerySet[Amendment]) -> Table:
+    columns = (
+        "contract",
+        "period",
+        "treatment",
+        "reason",
+        "by",
+        "at",
+        "redone",
+        "line_id",
+        "line_treatment",
+        "effective",
+        "why",
+    )
+    return Table("Amendments", columns, _amendment_rows(amendments))
+
+
+def _amendment_rows(amendments: QuerySet[Amendment]) -> Iterator[tuple[object, ...]]:
+    numbers = dict(Contract.objects.filter(pk__in=amendments.values("contract_id")).values_list("pk", "number"))
+    for amendment in in_pages(amendments.defer("posted").order_by("pk")):
+        at = timezone.localtime(amendment.at).replace(microsecond=0)
+        made = (amendment.month, amendment.treatment, amendment.reason, amendment.actor, at, "Y" * amendment.redone)
+        for decision in decisions_of(amendment) or [Decision("", amendment.treatment, None, "")]:
+            yield (numbers.get(amendment.contract_id, "(deleted)"), *made, *decision)

@@ -1,0 +1,170 @@
+"""Why a month's revenue differs from that of the month before. The causes add up to the difference exactly."""
+
+from bisect import bisect_right
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
+from decimal import Decimal
+from operator import itemgetter
+from typing import NamedTuple
+
+from ramp.engine.amounts import MINOR_UNIT, Money, divide, to_money
+from ramp.engine.inputs import DAILY, IMMEDIATE
+from ramp.engine.months import Month, add_months, first_day, last_day
+from ramp.engine.patterns import ON_RELEASE, recognition_of
+from ramp.files.writers.tables import Table
+from ramp.reports.blocks import POSTED, SCHEDULED
+from ramp.reports.waterfall import LineMonth, open_months
+from ramp.store.balances import load_standings
+from ramp.store.book import Book, read_book
+from ramp.store.contracts import Header, StoredContract, batches
+from ramp.store.earnings import Due, load_due
+from ramp.store.postings import load_postings
+from ramp.store.stamps import block_contracts, block_stamps
+from ramp.store.transactions import snapshot
+from revenue.choices import ContractStatus
+from revenue.models import Amendment, BridgeBlock
+
+BEFORE, AFTER = "before", "after"
+CAUSES = {
+    "new": "New contracts",
+    "steps": "Ramp steps",
+    "amendments": "Amendments",
+    "ended": "Ended contracts",
+    "catch_up": "Catch-up",
+    "holds": "Holds",
+    "events": "Events and one-off lines",
+    "days": "Days in the month",
+}
+
+
+class Step(NamedTuple):
+    cause: str
+    title: str
+    amount: Decimal
+
+
+class ContractBridge(NamedTuple):
+    pk: int
+    header: Header
+    amounts: Counter[str]
+    """By cause, and each month's revenue under `BEFORE` and `AFTER`."""
+
+
+def bridge(month: Month) -> dict[str, list[Step]]:
+    """For each currency: the month before, each cause, and the month itself."""
+    totals: dict[str, Counter[str]] = {}
+    for block in _blocks(month):
+        for currency, amounts in block.totals.items():
+            totals.setdefault(currency, Counter()).update(amounts)
+    titles = {BEFORE: f"Revenue in {add_months(month, -1)}", **CAUSES, AFTER: f"Revenue in {month}"}
+    return {
+        currency: [Step(cause, title, to_money(totals[currency][cause], currency)) for cause, title in titles.items()]
+        for currency in sorted(totals)
+    }
+
+
+def bridge_table(month: Month) -> Table:
+    rows = [(month, currency, step.title, step.amount) for currency, steps in bridge(month).items() for step in steps]
+    return Table("Bridge", ("period", "currency", "step", "amount"), rows)
+
+
+def contracts_behind(month: Month, currency: str, cause: str, after: int = 0) -> Iterator[ContractBridge]:
+    """By id. Lazy."""
+    for block in _blocks(month):
+        if cause in block.totals.get(currency, {}):
+            for ids in batches(block_contracts(block.block).filter(currency=currency, pk__gt=after)):
+                with snapshot():
+                    found = [contract for contract in _contracts(ids, month) if contract.amounts[cause]]
+                yield from found
+
+
+def _blocks(month: Month) -> list[BridgeBlock]:
+    blocks = {block.block: block for block in BridgeBlock.objects.filter(month=month)}
+    stamps = block_stamps()
+    for number, stamp in stamps.items():
+        if number not in blocks or blocks[number].stamp != stamp:
+            blocks[number] = _refreshed(number, month)
+    return [blocks[number] for number in sorted(stamps)]
+
+
+def _refreshed(number: int, month: Month) -> BridgeBlock:
+    with snapshot():
+        block = BridgeBlock(block=number, month=month, stamp=block_stamps(number).get(number, ""), totals={})
+        for ids in batches(block_contracts(number)):
+            for _, header, amounts in _contracts(ids, month):
+                if moved := {cause: amount for cause, amount in amounts.items() if amount}:
+                    block.totals.setdefault(header.currency, Counter()).update(moved)
+    BridgeBlock.objects.bulk_create(
+        [block], update_conflicts=True, unique_fields=["month", "block"], update_fields=["stamp", "totals"]
+    )
+    return block
+
+
+def _contracts(ids: Collection[int], month: Month) -> Iterator[ContractBridge]:
+    book, previous = read_book(), add_months(month, -1)
+    held = {row.pk for row in load_standings([previous, month], ids) if row.standing.held}
+    amended = set(Amendment.objects.filter(contract_id__in=ids, month=month).values_list("contract_id", flat=True))
+    for pk, lines in _two_months(ids, month, book).items():
+        contract = lines[0][0].contract
+        on_hold = pk in held or (contract.summary.status == ContractStatus.ON_HOLD and month > contract.closed_through)
+        cause = "holds" if on_hold else _whole_contracts_cause(contract, previous, month)
+        yield ContractBridge(pk, contract.header, _causes(lines, month, cause, pk in amended, book))
+
+
+def _two_months(ids: Collection[int], month: Month, book: Book) -> dict[int, list[tuple[Due, list[LineMonth]]]]:
+    """For each contract, by id, its lines with their revenue in this month and the one before."""
+    previous = add_months(month, -1)
+    postings = load_postings(ids, previous, month)
+    found: dict[int, list[tuple[Due, list[LineMonth]]]] = {}
+    for due in load_due(ids, month, book):
+        so_far = due._replace(entries=due.entries[: bisect_right(due.entries, month, key=itemgetter(0))])
+        posted = [LineMonth(*posting, POSTED) for posting in postings.get(due.line_pk, ())]
+        found.setdefault(due.contract.pk, []).append((due, posted + open_months(so_far)))
+    return dict(sorted(found.items()))
+
+
+def _whole_contracts_cause(contract: StoredContract, previous: Month, month: Month) -> str:
+    start, end = contract.summary.start_date, contract.summary.end_date
+    entered = contract.kept.entered_after == previous or contract.kept.opening_through == previous
+    if entered or (start and first_day(previous) < start <= last_day(month)):
+        return "new"
+    return "ended" if end and first_day(previous) <= end < last_day(month) else ""
+
+
+def _causes(
+    lines: Sequence[tuple[Due, list[LineMonth]]], month: Month, cause: str, amended: bool, book: Book
+) -> Counter[str]:
+    """`cause` is what explains the whole contract, if anything does."""
+    previous, contract = add_months(month, -1), lines[0][0].contract
+    rules, unit = book.rules_keeping(contract.kept.kept_rules), MINOR_UNIT[contract.header.currency]
+    opens, closes = first_day(previous), last_day(month)
+    amounts: Counter[str] = Counter()
+    rest = by_days = 0
+    stepped = False
+    for due, months in lines:
+        (before, caught_before), (after, caught_after) = _earned(months, previous), _earned(months, month)
+        amounts[BEFORE] += before
+        amounts[AFTER] += after
+        amounts["catch_up"] += caught_after - caught_before
+        before, after, line = before - caught_before, after - caught_after, due.line
+        recognition = recognition_of(line.recognition, line.end_date, rules)
+        one_off = recognition == IMMEDIATE or line.start_date == line.end_date
+        if cause != "holds" and (recognition in ON_RELEASE or (one_off and (before or cause != "new"))):
+            amounts["events"] += after - before
+        else:
+            rest += after - before
+            by_days += before * (recognition == DAILY)
+            stepped |= opens < line.start_date <= closes or opens <= (line.end_date or closes) < closes
+    if not cause:
+        amended |= any(v.effective and opens < v.effective <= closes for v in contract.timeline.versions)
+        cause = "amendments" if amended else "steps" if stepped else "days"
+        days_before = last_day(previous).day
+        amounts["days"] = divide(by_days * (closes.day - days_before), days_before * unit) * unit
+    amounts[cause] += rest - amounts["days"]
+    return amounts
+
+
+def _earned(months: list[LineMonth], month: Month) -> tuple[Money, Money]:
+    """Net revenue, and how much of it is catch-up."""
+    found = next((m for m in months if m.period == month and m.state in (POSTED, SCHEDULED)), None)
+    return (found.net, found.catch_up) if found else (0, 0)

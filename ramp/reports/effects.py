@@ -1,0 +1,113 @@
+"""The one preview: what a change does to price, to the open month's revenue and to its catch-up.
+
+An effect is made of plain numbers and lists, so that a job can add up those of its chunks and store the sum.
+"""
+
+from collections.abc import Iterable, Mapping
+from decimal import Decimal
+from typing import Any, NamedTuple, TypeAlias
+
+from ramp.engine.amounts import Money, to_money
+from ramp.store.book import Book
+from ramp.store.contracts import StoredContract
+from ramp.store.earnings import Due, dues_of
+from ramp.store.revision import Revision
+
+MOVERS = 10
+Effect: TypeAlias = dict[str, Any]
+
+
+class Amounts(NamedTuple):
+    price: Money = 0
+    revenue: Money = 0
+    """Of the open month, with its catch-up. A held contract has none."""
+    catch_up: Money = 0
+
+
+class Moved(NamedTuple):
+    """A currency's or a contract's amounts, as people read them."""
+
+    contract: str
+    currency: str
+    price_before: Decimal
+    price_after: Decimal
+    revenue_before: Decimal
+    revenue_after: Decimal
+    catch_up_before: Decimal
+    catch_up_after: Decimal
+
+    @property
+    def price_change(self) -> Decimal:
+        return self.price_after - self.price_before
+
+    @property
+    def revenue_change(self) -> Decimal:
+        return self.revenue_after - self.revenue_before
+
+
+class Shown(NamedTuple):
+    month: str
+    totals: list[Moved]
+    movers: list[Moved]
+
+
+def amounts_of(contract: StoredContract, dues: Iterable[Due], month: str) -> Amounts:
+    posting = [due for due in dues if not due.held]
+    revenue = sum(contractual + carve for due in posting for when, contractual, carve in due.entries if when == month)
+    return Amounts(contract.summary.total_price, revenue, sum(due.catch_up for due in posting))
+
+
+def amounts_after(revision: Revision, book: Book) -> Amounts:
+    after = revision.outcome(book)
+    return amounts_of(after, dues_of(after, book, revision.stages[-1]), book.open_month)
+
+
+def add_revision(effect: Effect, revision: Revision, book: Book, earlier_book: Book | None = None) -> bool:
+    """Count one contract in, unless nothing about it would change. `earlier_book` has the policy before a change."""
+    before, (number, _, currency) = revision.before, revision.header
+    if not (earlier_book or revision.changed):
+        return False
+    old = amounts_of(before, dues_of(before, earlier_book or book), book.open_month) if before else Amounts()
+    new = amounts_after(revision, book)
+    if earlier_book and old == new and not (revision.figures_changed or _months_differ(revision, book, earlier_book)):
+        return False
+    old_currency = before.header.currency if before else currency
+    if old_currency != currency:
+        add_effects(effect, {"totals": {old_currency: [old, Amounts()]}})
+        old = Amounts()
+    add_effects(effect, {"totals": {currency: [old, new]}, "movers": [(number, currency, old, new)] * (old != new)})
+    return True
+
+
+def _months_differ(revision: Revision, book: Book, earlier_book: Book) -> bool:
+    was = dues_of(revision.before, earlier_book) if revision.before else ()
+    now = dues_of(revision.outcome(book), book, revision.stages[-1])
+    return [due.entries for due in was] != [due.entries for due in now]
+
+
+def add_effects(total: Effect, more: Effect) -> None:
+    totals = total.setdefault("totals", {})
+    for currency, sides in more.get("totals", {}).items():
+        so_far = totals.get(currency, [Amounts(), Amounts()])
+        totals[currency] = [list(map(sum, zip(a, b, strict=True))) for a, b in zip(so_far, sides, strict=True)]
+    total["movers"] = sorted([*total.get("movers", ()), *more.get("movers", ())], key=_size)[:MOVERS]
+
+
+def _size(mover: tuple[str, str, Amounts, Amounts]) -> tuple[int, int, str]:
+    number, _, (old_price, old_revenue, _), (new_price, new_revenue, _) = mover
+    return -abs(new_revenue - old_revenue), -abs(new_price - old_price), number
+
+
+def effect_of(revisions: Iterable[Revision], book: Book) -> Shown:
+    effect: Effect = {}
+    for revision in revisions:
+        add_revision(effect, revision, book)
+    return shown(effect, book.open_month)
+
+
+def shown(effect: Mapping[str, Any], month: str) -> Shown:
+    def moved(number: str, currency: str, old: Iterable[Money], new: Iterable[Money]) -> Moved:
+        return Moved(number, currency, *(to_money(n, currency) for pair in zip(old, new, strict=True) for n in pair))
+
+    totals = [moved("", currency, *sides) for currency, sides in sorted(effect.get("totals", {}).items())]
+    return Shown(month, totals, [moved(*mover) for mover in effect.get("movers", ())])

@@ -1,0 +1,86 @@
+"""What the first open month would post, summed for its draft journal and the dashboard."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from ramp.engine.amounts import Money
+from ramp.engine.months import Month
+from ramp.store.balances import ContractStanding, billing_by_month, standings_of
+from ramp.store.earnings import Due
+from ramp.store.postings import AccountSums
+
+LARGEST = 5
+
+
+class CatchUp(NamedTuple):
+    pk: int
+    number: str
+    currency: str
+    amount: Money
+
+
+class Moves(NamedTuple):
+    """What the balance entries move."""
+
+    currency: str
+    asset: Money
+    non_current_liability: Money
+    non_current_asset: Money
+
+    @classmethod
+    def of(cls, row: ContractStanding) -> "Moves":
+        standing = row.standing
+        return cls(row.header.currency, standing.asset, standing.non_current_liability, standing.non_current_asset)
+
+
+@dataclass
+class OpenMonth:
+    """Its lists come back from the cache as plain lists, so read them through `add`."""
+
+    accounts: list[AccountSums] = field(default_factory=list)
+    moves: list[Moves] = field(default_factory=list)
+    catch_ups: list[CatchUp] = field(default_factory=list)
+
+    def add_contracts(self, dues: Mapping[int, list[Due]], month: Month, with_moves: bool) -> None:
+        more = OpenMonth()
+        for due, contractual, adjustment in due_in(dues, month):
+            sides = (max(contractual, 0), min(contractual, 0), max(adjustment, 0), min(adjustment, 0))
+            more.accounts.append(AccountSums(due.contract.header.currency, due.revenue_account, *sides))
+        for pk, lines in dues.items():
+            if amount := sum(due.catch_up for due in lines if not due.held):
+                header = lines[0].contract.header
+                more.catch_ups.append(CatchUp(pk, header.number, header.currency, amount))
+        if with_moves:
+            more.moves = [Moves.of(row) for row in standings_in(dues, month)]
+        self.add(more)
+
+    def add(self, more: "OpenMonth") -> None:
+        self.accounts = [AccountSums._make(row) for row in _summed([*self.accounts, *more.accounts], 2)]
+        self.moves = [Moves._make(row) for row in _summed([*self.moves, *more.moves], 1)]
+        catch_ups = map(CatchUp._make, [*self.catch_ups, *more.catch_ups])
+        self.catch_ups = sorted(catch_ups, key=lambda catch_up: (-abs(catch_up.amount), catch_up.number))[:LARGEST]
+
+
+def _summed(rows: Iterable[tuple], keys: int) -> list[tuple]:
+    """Rows that start with the same keys, added up."""
+    groups: dict[tuple[str, ...], list[tuple[int, ...]]] = {}
+    for row in rows:
+        groups.setdefault(tuple(row[:keys]), []).append(row[keys:])
+    return [(*key, *map(sum, zip(*amounts, strict=True))) for key, amounts in sorted(groups.items())]
+
+
+def due_in(dues: Mapping[int, list[Due]], month: Month) -> Iterator[tuple[Due, Money, Money]]:
+    """Each line that would post in the month, with its contractual and adjustment revenue."""
+    for due in (due for lines in dues.values() for due in lines if not due.held):
+        for when, contractual, adjustment in due.entries:
+            if when == month:
+                yield due, contractual, adjustment
+            if when >= month:
+                break
+
+
+def standings_in(dues: Mapping[int, list[Due]], month: Month) -> Iterator[ContractStanding]:
+    invoices = billing_by_month(dues)
+    for pk, lines in dues.items():
+        yield from standings_of(lines[0].contract, lines, invoices.get(pk, {}), [month])

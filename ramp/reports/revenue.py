@@ -1,0 +1,139 @@
+"""Posted and scheduled revenue for a range of months, by customer, product or contract. Held revenue is left out."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import cache
+from typing import NamedTuple
+
+from ramp.engine.amounts import Money, to_money
+from ramp.engine.months import Month, add_months, months_between
+from ramp.engine.validation import InvalidInput, Problem
+from ramp.files.writers.tables import Table
+from ramp.reports.blocks import POSTED, SCHEDULED, refresh_blocks
+from ramp.reports.book_waterfall import NO_NAME, cached
+from ramp.store.book import read_book
+
+GROUPINGS = CUSTOMER, PRODUCT, CONTRACT = "customer", "product", "contract"
+ORDERS = ("-revenue", "revenue", "name", "-name")
+
+
+@dataclass(slots=True)
+class Earned:
+    name: str
+    currency: str
+    contract_pk: int | None = None
+    customer: str = ""
+    posted: Money = 0
+    scheduled: Money = 0
+
+    @property
+    def revenue(self) -> Money:
+        return self.posted + self.scheduled
+
+
+class RevenueRow(NamedTuple):
+    name: str
+    currency: str
+    revenue: Decimal
+    posted: Decimal
+    scheduled: Decimal
+    customer: str
+    contract_pk: int | None
+
+
+@dataclass(frozen=True)
+class Query:
+    first: Month
+    last: Month
+    by: str = CUSTOMER
+    search: str = ""
+    """Part of a name, whatever its case."""
+    currency: str = ""
+    order: str = "-revenue"
+
+
+def earned(query: Query) -> list[Earned]:
+    """By currency, and then in the order asked for. Names that differ only in case are one."""
+    if query.first > query.last:
+        raise InvalidInput([Problem("from", f"{query.first} is after {query.last}. Give the earlier month first.")])
+    refresh_blocks()
+    words = query.search.casefold().split()
+    groups: dict[tuple[str, str], Earned] = {}
+    for part in _by_product(query) if query.by == PRODUCT else _by_contract(query):
+        group = groups.setdefault((part.currency, part.name if query.by == CONTRACT else part.name.casefold()), part)
+        if group is not part:
+            group.posted += part.posted
+            group.scheduled += part.scheduled
+    found = [
+        group
+        for group in groups.values()
+        if (group.posted or group.scheduled)
+        and query.currency in ("", group.currency)
+        and (not words or all(word in f"{group.name} {group.customer}".casefold() for word in words))
+    ]
+    found.sort(key=lambda group: group.name.casefold(), reverse=query.order == "-name")
+    if query.order.endswith("revenue"):
+        found.sort(key=lambda group: group.revenue, reverse=query.order == "-revenue")
+    return sorted(found, key=lambda group: group.currency)
+
+
+def _by_contract(query: Query) -> Iterator[Earned]:
+    """Or by customer. The cache holds each contract as a `ContractRevenue`."""
+    first_open = min(max(read_book().first_open, query.first), add_months(query.last, 1))
+
+    @cache
+    def spans(first: Month) -> tuple[slice, slice]:
+        """Where the posted and the scheduled months are, among amounts that begin in this month."""
+        start, middle = max(months_between(first, query.first), 0), max(months_between(first, first_open), 0)
+        return slice(start, middle), slice(middle, max(months_between(first, query.last) + 1, 0))
+
+    words = query.search.casefold().split()
+    customers: dict[tuple[str, str], Earned] = {}
+    for _, contracts in cached("by_contract"):
+        for pk, number, customer, currency, first, amounts in contracts:
+            posted, scheduled = spans(first)
+            if query.by != CONTRACT:
+                if (currency, customer) not in customers:
+                    customers[currency, customer] = Earned(customer or NO_NAME, currency)
+                group = customers[currency, customer]
+                group.posted += sum(amounts[posted])
+                group.scheduled += sum(amounts[scheduled])
+            elif not words or words[0] in f"{number} {customer}".casefold():
+                yield Earned(number, currency, pk, customer, sum(amounts[posted]), sum(amounts[scheduled]))
+    yield from customers.values()
+
+
+def _by_product(query: Query) -> Iterator[Earned]:
+    for _, products in cached("by_product"):
+        for product, totals in products.items():
+            for currency, states in totals.items():
+                posted, scheduled = (
+                    sum(
+                        sum(pair) for month, pair in states.get(state, {}).items() if query.first <= month <= query.last
+                    )
+                    for state in (POSTED, SCHEDULED)
+                )
+                yield Earned(product or NO_NAME, currency, None, "", posted, scheduled)
+
+
+def shown(group: Earned) -> RevenueRow:
+    revenue, posted, scheduled = (to_money(n, group.currency) for n in (group.revenue, group.posted, group.scheduled))
+    return RevenueRow(group.name, group.currency, revenue, posted, scheduled, group.customer, group.contract_pk)
+
+
+def totals(groups: list[Earned]) -> list[RevenueRow]:
+    sums: dict[str, Earned] = {}
+    for group in groups:
+        total = sums.setdefault(group.currency, Earned("Total", group.currency))
+        total.posted, total.scheduled = total.posted + group.posted, total.scheduled + group.scheduled
+    return list(map(shown, sums.values()))
+
+
+def revenue_table(query: Query) -> Table:
+    amounts, with_customer = ("revenue", "posted", "scheduled"), query.by == CONTRACT
+    rows = [
+        (row.name, row.currency, row.revenue, row.posted, row.scheduled, *[row.customer] * with_customer)
+        for row in map(shown, earned(query))
+    ]
+    return Table("Revenue", (query.by, "currency", *amounts, *["customer"] * with_customer), rows, amounts)

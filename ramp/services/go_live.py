@@ -1,0 +1,126 @@
+"""Going live: naming the first month that the book posts, and taking what came before as opening positions."""
+
+from dataclasses import dataclass, field, replace
+from decimal import Decimal
+from typing import NamedTuple
+
+from django.utils import timezone
+
+from ramp.engine.amounts import Money, to_money
+from ramp.engine.months import Month, add_months, is_month, month_of
+from ramp.engine.validation import InvalidInput, Problem, quoted
+from ramp.reports.blocks import book_stamp
+from ramp.services.actors import Actor
+from ramp.services.errors import Refused, Stale
+from ramp.services.saving import Writes, record
+from ramp.store.book import Book, read_book
+from ramp.store.contracts import StoredContract, batches, load_contracts
+from ramp.store.revision import Revision, revise_as_stored
+from ramp.store.transactions import snapshot, writing
+from revenue import roles
+from revenue.choices import Action
+from revenue.models import Contract, Policy
+
+
+class Difference(NamedTuple):
+    """A line whose `recognised_to_date` is not what its schedule gives."""
+
+    contract: str
+    line_id: str
+    currency: str
+    recognised_to_date: Decimal
+    scheduled: Decimal
+    catch_up: Decimal
+
+    @classmethod
+    def of(cls, number: str, line_id: str, currency: str, scheduled: Money, difference: Money) -> "Difference":
+        return cls(
+            number, line_id, currency, *(to_money(n, currency) for n in (scheduled - difference, scheduled, difference))
+        )
+
+
+class OpeningTotal(NamedTuple):
+    currency: str
+    opening_revenue: Decimal
+    opening_billed: Decimal
+    catch_up: Decimal
+
+
+@dataclass
+class GoLive:
+    """What going live does, for approval."""
+
+    month: Month
+    contracts: int = 0
+    """Those with an opening position."""
+    held: int = 0
+    differences: list[Difference] = field(default_factory=list)
+    _sums: dict[str, tuple[Money, Money, Money]] = field(default_factory=dict)
+
+    @property
+    def totals(self) -> list[OpeningTotal]:
+        return [OpeningTotal(code, *(to_money(n, code) for n in sums)) for code, sums in sorted(self._sums.items())]
+
+    def count(self, contract: StoredContract, revision: Revision) -> None:
+        number, _, currency = contract.header
+        positions = revision.opening.lines if revision.opening else {}
+        self.contracts += bool(positions)
+        self.held += bool(revision.summary.hold_codes)
+        revenue, billed, catch_up = self._sums.get(currency, (0, 0, 0))
+        for line_id, position in positions.items():
+            revenue, catch_up = revenue + position.contractual + position.adjustment, catch_up + position.difference
+            if position.difference:
+                self.differences.append(
+                    Difference.of(number, line_id, currency, position.scheduled, position.difference)
+                )
+        invoices = (invoice for invoices in contract.activity.invoices.values() for invoice in invoices)
+        billed += sum(invoice.amount or 0 for invoice in invoices if month_of(invoice.day) < self.month)
+        self._sums[currency] = revenue, billed, catch_up
+
+
+def try_go_live(month: Month) -> GoLive:
+    with snapshot():
+        return _go_live(month, None)
+
+
+def go_live(month: Month, *, by: Actor, stamp: str | None = None) -> GoLive:
+    """All of the book or none. Until a month closes it can be done again. `stamp` is of the book that was shown."""
+    by.require(roles.CLOSE)
+    with writing(alone=True):
+        if stamp is not None and stamp != book_stamp():
+            raise Stale("The book")
+        result = _go_live(month, by)
+        policy = Policy.current()
+        policy.first_month, policy.version = month, policy.version + 1
+        policy.save()
+        Contract.objects.update(entered_after="", closed_through=add_months(month, -1))
+        note = f"From {month}. Differences from recognised_to_date approved: {len(result.differences):,}."
+        record(Action.WENT_LIVE, by, read_book(), note=note)
+        return result
+
+
+def _go_live(month: Month, by: Actor | None) -> GoLive:
+    book, result = _book_from(month), GoLive(month)
+    for ids in batches(Contract.objects.order_by("number")):
+        revisions = []
+        for contract in load_contracts(ids).values():
+            due = contract.kept._replace(opening_through=book.closed_through, opening_taken="")
+            revisions.append(revise_as_stored(replace(contract, kept=due), book, contract))
+            result.count(contract, revisions[-1])
+        if by:
+            Writes(revisions, book, by, f"Opening position before {month}", Action.WENT_LIVE.value).save()
+    return result
+
+
+def _book_from(month: Month) -> Book:
+    book = read_book()
+    if not is_month(month) or month <= "1900-01":
+        raise InvalidInput([Problem("period", f"{quoted(month)} is not a month. Write it like 2024-01.")])
+    if month > add_months(month_of(timezone.localdate()), 12):
+        raise InvalidInput([Problem("period", f"{month} is more than a year away. Name the first month to book.")])
+    if book.last_closed:
+        message = (
+            f"{book.last_closed} is closed, so it is too late to go live. Import old contracts with --opening instead."
+        )
+        raise Refused("already_closed", message)
+    return replace(book, first_month=month, closed_through=add_months(month, -1))

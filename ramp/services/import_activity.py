@@ -1,0 +1,96 @@
+"""What a chunk of events or invoice lines does to the book."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+from ramp.engine.months import month_of
+from ramp.engine.validation import quoted
+from ramp.files.activity import FileActivity, read_activity
+from ramp.files.blocks import RowProblem
+from ramp.files.layout import Layout, numbers_in
+from ramp.reports.effects import add_revision
+from ramp.services.activity import SORTS, Recording
+from ramp.services.actors import Actor
+from ramp.services.import_lines import Asked
+from ramp.services.jobs.base import Counts, add_counts
+from ramp.services.saving import Writes
+from ramp.store.activity import Recorded, save_records
+from ramp.store.book import Book
+from ramp.store.contracts import StoredContract, ids_of
+from ramp.store.revision import Revision
+from revenue.models import Refusal
+
+
+class ActivityOutcome:
+    """Its counts are of rows."""
+
+    def __init__(self, payload: bytes, layout: Layout, asked: Asked, preview: bool) -> None:
+        self.payload, self.layout, self.asked, self.preview = payload, layout, asked, preview
+        self.sort = SORTS[layout.kind]
+
+    def ids_to_load(self, book: Book) -> list[int]:
+        return list(ids_of(numbers_in(self.payload)).values())
+
+    def work_out(self, stored: dict[int, StoredContract], book: Book, by: Actor | None, note: str) -> None:
+        """With no actor, nothing is made ready to store."""
+        self.stored = stored
+        self.refusals: list[Refusal] = []
+        self.changes: list[Recorded] = []
+        self.counts: Counts = defaultdict(int, refused=0, warnings={}, prices={})
+        revisions = list(self._revisions(book))
+        self.writes = Writes(revisions, book, by, note, self.sort.action.value) if by else None
+
+    def save(self) -> None:
+        if self.writes:
+            save_records(self.changes, self.stored)
+            self.writes.save()
+
+    def _revisions(self, book: Book) -> Iterator[Revision]:
+        by_number = {contract.header.number: contract for contract in self.stored.values()}
+        known: dict[int, list[Recorded]] = defaultdict(list)
+        for record in self.sort.load(list(self.stored)):
+            known[record.contract_pk].append(record)
+        for rows in read_activity(self.payload, self.layout):
+            contract = by_number.get(rows.number)
+            if contract is None:
+                message = f"There is no contract {quoted(rows.number)}. Import its lines, and then this row again."
+                problems = [rows.block.problem(index, "contract", message) for index in rows.rows]
+                self._refuse(rows, book.default_currency, problems)
+                continue
+            recording = Recording(self.sort, contract, known[contract.pk], book)
+            self._record(rows, recording)
+            if recording.changes:
+                revision = recording.revision()
+                self._count_warnings(revision)
+                if self.preview:
+                    add_revision(self.counts.setdefault("effect", {}), revision, book)
+                yield revision
+
+    def _record(self, rows: FileActivity, recording: Recording) -> None:
+        read = {index: rows.read(index, recording.currency) for index in rows.rows}
+        recording.add({index: values for index, (values, faults) in read.items() if not faults}, self.asked.opening)
+        problems = [problem for _, faults in read.values() for problem in faults]
+        problems += [rows.block.problem(index or 0, field, message) for field, message, index in recording.problems]
+        refused = self._refuse(rows, recording.currency, problems) if problems else 0
+        changes, counts = recording.changes, self.counts
+        self.changes += changes
+        for record in changes:
+            counts["changed" if record.pk else "new"] += 1
+            counts["brought_in" if record.opening else "late"] += record.period != month_of(record.values.date)
+        counts["unchanged"] += len(rows.rows) - refused - len(changes)
+        bad = {problem.line for problem in recording.problems}
+        amounts = [recording.now[key].values.amount or 0 for key, index in recording.rows.items() if index not in bad]
+        if any(amounts):
+            add_counts(counts, {"prices": {recording.currency: sum(amounts)}})
+
+    def _refuse(self, rows: FileActivity, currency: str, problems: list[RowProblem]) -> int:
+        refused = rows.rows_to_correct(currency, problems)
+        self.refusals.append(Refusal(contract_number=rows.number, problems=sorted(problems), rows=refused))
+        self.counts["refused"] += len(refused)
+        return len(refused)
+
+    def _count_warnings(self, revision: Revision) -> None:
+        for warning in revision.allocation.warnings:
+            if warning.code == "OVERBILLED":
+                example = (revision.header.number, warning.code, warning.message)
+                add_counts(self.counts, {"warned": 1, "warnings": {warning.code: 1}, "warning_examples": [example]})

@@ -1,0 +1,32 @@
+"""Remembers the columns that someone chose for a file, for the next file with the same headers."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+
+from ramp.engine.findings import digest
+from ramp.files.options import FileRefused, ReadOptions
+from ramp.files.scan import headers_of
+from revenue.models import SavedMapping
+
+
+def _key(headers: Iterable[str], kind: str) -> str:
+    return digest([kind, sorted({header.strip() for header in headers} - {""})])
+
+
+def remember_mapping(headers: Iterable[str], options: ReadOptions) -> None:
+    key = _key(headers, options.kind)
+    if options.map:
+        SavedMapping.objects.update_or_create(headers=key, defaults={"mapping": options.map})
+    else:
+        SavedMapping.objects.filter(headers=key).delete()
+
+
+def with_remembered_mapping(path: Path, options: ReadOptions) -> ReadOptions:
+    if not SavedMapping.objects.exists():
+        return options
+    try:
+        saved = SavedMapping.objects.filter(headers=_key(headers_of(path, options), options.kind)).first()
+    except FileRefused:  # The preview says why.
+        return options
+    return replace(options, map=saved.mapping) if saved else options

@@ -1,0 +1,69 @@
+"""The part of an upgrade that needs the engine, and so follows the migrations. It moves no figure."""
+
+from typing import Any
+
+from django.contrib.auth.models import User
+from django.db import connection
+from django.db.migrations.executor import MigrationExecutor
+
+from ramp.engine.balances import Standing
+from ramp.engine.months import Month
+from ramp.store import bulk
+from ramp.store.balances import ContractStanding, insert_standings
+from ramp.store.book import Book, read_book
+from ramp.store.contracts import StoredContract, batches, load_contracts
+from ramp.store.postings import Posted, posted_by_contract
+from ramp.store.revision import revise_as_stored
+from ramp.store.transactions import writing
+from revenue import roles
+from revenue.choices import HoldCode, HoldStatus
+from revenue.models import Contract, Hold, Line, Period, Policy
+
+
+def after_migrate(**signal: Any) -> None:
+    executor = MigrationExecutor(connection)
+    if not executor.migration_plan(executor.loader.graph.leaf_nodes()):
+        finish_upgrade()
+
+
+def finish_upgrade() -> None:
+    """All of it or nothing, so an interrupted `migrate` can be run again."""
+    with writing(alone=True):
+        if not Policy.objects.filter(upgrade_pending=True).update(upgrade_pending=False):
+            return
+        book, months = read_book(), list(Period.objects.order_by("month").values_list("month", flat=True))
+        for ids in batches(Contract.objects.order_by("pk")):
+            contracts, posted = load_contracts(ids), posted_by_contract(ids)
+            _describe_again(contracts, book)
+            insert_standings(row for pk in posted for row in _standings(contracts[pk], posted[pk], months))
+        manual = Hold.objects.filter(code=HoldCode.MANUAL, status=HoldStatus.OPEN)
+        appliers = User.objects.filter(username__in=manual.values("raised_by"))
+        controllers = [user.username for user in appliers if user.has_perm(roles.CLOSE)]
+        manual.filter(raised_by__in=controllers).update(by_controller=True)
+
+
+def _describe_again(contracts: dict[int, StoredContract], book: Book) -> None:
+    """Bring warnings, the text to search and undated revenue up to date."""
+    summaries, lines = [], []
+    for pk, contract in contracts.items():
+        revision = revise_as_stored(contract, book)
+        summary = revision.summary
+        summaries.append((summary.warnings, summary.search_text, summary.undated, pk))
+        lines += [(f.undated, contract.lines[line.line_id].pk) for line, f in revision.lines if f.undated is not None]
+    bulk.update(Contract, ("warnings", "search_text", "undated"), summaries)
+    bulk.update(Line, ("undated",), lines)
+
+
+def _standings(contract: StoredContract, posted: list[Posted], months: list[Month]) -> list[ContractStanding]:
+    """From postings alone: the book had no invoices, and its remaining obligations were not kept."""
+    by_month, standing, rows = {entry.period: entry for entry in posted}, Standing(), []
+    for month in months:
+        if entry := by_month.get(month):
+            standing = Standing(
+                revenue=standing.revenue + entry.contractual + entry.adjustment,
+                carve=standing.carve + entry.adjustment,
+                catch_up=standing.catch_up + entry.catch_up,
+            )
+        if month <= contract.closed_through:
+            rows.append(ContractStanding(month, contract.pk, contract.header, standing))
+    return rows
