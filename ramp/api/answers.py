@@ -5,10 +5,10 @@ from typing import Any
 from rest_framework import serializers
 from rest_framework.serializers import Serializer
 
-from ramp.api.fields import Choice, Text, Value, amount
+from ramp.api.fields import Choice, Text, Value, amount, blank_text
 from ramp.engine.findings import CAUSES, WARNINGS
 from ramp.engine.review import RESULTS
-from ramp.reports.blocks import STATES
+from ramp.reports.blocks import ALL_STATES
 from revenue import choices
 
 
@@ -62,6 +62,71 @@ class LineSerializer(Serializer):
     carve = amount("Net revenue less price.", null=True)
     per_day_rate = amount(null=True)
     per_unit_per_day_rate = amount(null=True)
+    undated = amount("Net revenue that no event, invoice or end date has put in a month.", null=True)
+    recognition = Choice(choices.Recognition)
+    revenue_account = Text()
+    recognised_to_date = amount(null=True)
+
+
+class WarningSerializer(Serializer):
+    code = serializers.ChoiceField(list(WARNINGS))
+    message = serializers.CharField()
+    fix = serializers.CharField()
+
+
+class WarningCountSerializer(Serializer):
+    code = serializers.ChoiceField(list(WARNINGS))
+    contracts = serializers.IntegerField()
+    fix = serializers.CharField()
+
+
+class DecisionSerializer(Serializer):
+    line_id = serializers.CharField()
+    treatment = serializers.ChoiceField(choices.Treatment.choices)
+    effective = serializers.DateField(allow_null=True)
+    why = serializers.CharField()
+
+
+class AmendmentSerializer(Serializer):
+    id = serializers.IntegerField(allow_null=True, help_text="Null in a preview.")
+    treatment = serializers.ChoiceField(choices.Treatment.choices)
+    effective = serializers.DateField(allow_null=True, help_text="The date that the change named.")
+    reason = Text()
+    period = serializers.CharField(help_text="The first open month when it was made.")
+    redone = serializers.BooleanField(help_text="It takes the place of the amendment before it.")
+    at = serializers.DateTimeField(allow_null=True)
+    actor = Text()
+    lines = DecisionSerializer(many=True, help_text="Which lines got which treatment, and why.")
+
+
+class VersionSerializer(Serializer):
+    effective = serializers.DateField(allow_null=True, help_text="Null for the lines as first agreed.")
+    price = amount()
+    changes = serializers.ListField(child=serializers.CharField())
+
+
+class WrittenLineSerializer(LineSerializer):
+    amendment = AmendmentSerializer(required=False, help_text="There if the write was an amendment.")
+    warning_details = WarningSerializer(many=True, required=False, help_text="There if the contract has warnings.")
+
+
+class MovedSerializer(Serializer):
+    contract = Text(help_text="Null in a currency's total.")
+    currency = serializers.CharField()
+    price_before = amount()
+    price_after = amount()
+    revenue_before = amount("Of the open month, with its catch-up.")
+    revenue_after = amount()
+    catch_up_before = amount()
+    catch_up_after = amount()
+
+
+class EffectSerializer(Serializer):
+    """What a change does to the contracts that it touches."""
+
+    month = serializers.CharField(help_text="The first open month, or this month while none is closed.")
+    totals = MovedSerializer(many=True)
+    movers = MovedSerializer(many=True, help_text="The ten contracts that move most.")
 
 
 class GroupSerializer(Serializer):
@@ -93,7 +158,7 @@ class HoldSerializer(Serializer):
     id = serializers.IntegerField(allow_null=True, help_text="Null in a preview.")
     contract = serializers.IntegerField(allow_null=True, help_text="The contract's id; null once it is deleted.")
     contract_number = serializers.CharField()
-    code = serializers.ChoiceField(choices.HoldCode.choices)
+    code = serializers.ChoiceField(choices.HOLD_CAUSES)
     zuora_code = Text()
     blocking = serializers.BooleanField(help_text="Releasing the last blocking hold accepts the contract as sold.")
     status = serializers.ChoiceField(choices.HoldStatus.choices)
@@ -115,7 +180,7 @@ class ContractSummarySerializer(Serializer):
     customer = Text()
     currency = serializers.CharField()
     status = serializers.ChoiceField(choices.ContractStatus.choices)
-    hold_codes = serializers.ListField(child=serializers.ChoiceField(choices.HoldCode.choices), help_text="Open ones.")
+    hold_codes = serializers.ListField(child=serializers.ChoiceField(choices.HOLD_CAUSES), help_text="Open ones.")
     warnings = serializers.ListField(child=serializers.ChoiceField(list(WARNINGS)))
     as_sold = serializers.BooleanField(help_text="It stands on a released blocking hold, with no carves.")
     treatment = Choice(choices.Treatment, help_text="Of its latest amendment.")
@@ -127,6 +192,7 @@ class ContractSummarySerializer(Serializer):
     term_days = serializers.IntegerField(allow_null=True)
     version = serializers.IntegerField(allow_null=True, help_text="The ETag, without its quotes.")
     updated_at = serializers.DateTimeField(allow_null=True)
+    undated = amount("Net revenue that is in no month yet.")
 
 
 class ContractSerializer(ContractSummarySerializer):
@@ -134,6 +200,18 @@ class ContractSerializer(ContractSummarySerializer):
     groups = GroupSerializer(many=True)
     checks = CheckSerializer(many=True)
     holds = HoldSerializer(many=True, help_text="Open and ended.")
+    warning_details = WarningSerializer(many=True)
+    versions = VersionSerializer(many=True)
+    amendment = AmendmentSerializer(allow_null=True, help_text="The latest.")
+
+
+class TriedContractSerializer(ContractSerializer):
+    effect = EffectSerializer()
+
+
+class PolicyEffectSerializer(Serializer):
+    unposted = EffectSerializer()
+    all = EffectSerializer()
 
 
 class ChangeSerializer(Serializer):
@@ -160,11 +238,15 @@ class LineMonthSerializer(Serializer):
     contract = serializers.CharField(help_text="The contract's number.")
     line_id = serializers.CharField()
     currency = serializers.CharField()
-    period = serializers.CharField()
+    period = Text(help_text="Null for undated revenue.")
     contractual = amount()
     adjustment = amount(null=True)
     net_revenue = amount("Null while a blocking hold is open.", null=True)
-    state = serializers.ChoiceField(STATES)
+    state = serializers.ChoiceField(ALL_STATES)
+    customer = blank_text()
+    product = blank_text()
+    start_date = serializers.DateField()
+    end_date = serializers.DateField(allow_null=True)
 
 
 class BookPeriodSerializer(Serializer):
@@ -181,6 +263,9 @@ class RemainingSerializer(Serializer):
     within_twelve_months = amount()
     beyond_twelve_months = amount()
     twelfth_month = serializers.CharField()
+    undated = amount()
+    held = amount("Dated or not.")
+    opening = amount("Earned before the book took it over.")
 
 
 class OnePageSerializer(Serializer):
@@ -199,6 +284,10 @@ class AccountTotalSerializer(Serializer):
     currency = serializers.CharField()
     debit = amount()
     credit = amount()
+    date = serializers.DateField()
+    entry_id = serializers.CharField(help_text="One for a month and currency, the same on every export.")
+    memo = serializers.CharField()
+    account_name = serializers.CharField()
 
 
 class JournalSummarySerializer(OnePageSerializer):
@@ -207,7 +296,15 @@ class JournalSummarySerializer(OnePageSerializer):
 
 class JournalEntrySerializer(AccountTotalSerializer):
     contract = serializers.CharField(help_text="The contract's number.")
-    line_id = serializers.CharField()
+    line_id = blank_text()
+    customer = blank_text()
+    product = blank_text()
+    start_date = serializers.DateField(allow_null=True)
+    end_date = serializers.DateField(allow_null=True)
+
+
+class JournalEntriesSerializer(OnePageSerializer):
+    results = JournalEntrySerializer(many=True)
 
 
 class PostedSerializer(Serializer):
@@ -235,12 +332,16 @@ class ClosePreviewSerializer(Serializer):
     totals = ToPostSerializer(many=True)
     held_count = serializers.IntegerField()
     held_contracts = serializers.ListField(child=serializers.CharField(), help_text="The first 1,000.")
+    notes = serializers.ListField(child=serializers.CharField(), help_text="What to know before closing.")
+    warnings = WarningCountSerializer(many=True)
 
 
 class CloseSerializer(Serializer):
     months = serializers.ListField(child=serializers.CharField(), help_text="Empty if all were closed already.")
     status = serializers.ChoiceField(choices.PeriodStatus.choices)
     job = serializers.IntegerField(allow_null=True, help_text="Follow it at `jobs/{id}/` while the status is closing.")
+    notes = serializers.ListField(child=serializers.CharField())
+    warnings = WarningCountSerializer(many=True)
 
 
 class RowErrorSerializer(Serializer):
@@ -267,7 +368,25 @@ class JobSerializer(Serializer):
     created_at = serializers.DateTimeField()
 
 
+class ImportDecisionSerializer(DecisionSerializer):
+    contract = serializers.CharField()
+
+
+class OpeningDifferenceSerializer(Serializer):
+    contract = serializers.CharField()
+    line_id = serializers.CharField()
+    currency = serializers.CharField()
+    recognised_to_date = amount()
+    scheduled = amount()
+    catch_up = amount()
+
+
 class ImportSerializer(JobSerializer):
+    control_totals = serializers.DictField(child=amount(), help_text="For each currency, the rows accepted.")
+    warnings = WarningCountSerializer(many=True)
+    treatments = ImportDecisionSerializer(many=True, help_text="The first 50 lines amended.")
+    differences = OpeningDifferenceSerializer(many=True, help_text="The first 50 from `recognised_to_date`.")
+    effect = EffectSerializer(allow_null=True, help_text="Of a dry run.")
     columns = serializers.DictField(child=Text(), help_text="Each header, with the column that it was taken for.")
 
     def get_fields(self) -> dict[str, Any]:

@@ -2,10 +2,12 @@
 
 import re
 from collections.abc import Callable, Iterable
+from copy import copy
 from typing import Any
 
 from django.db.models import QuerySet
 from django.http import Http404
+from rest_framework.exceptions import ValidationError
 from rest_framework.response import Response
 from rest_framework.serializers import Serializer
 from rest_framework.viewsets import GenericViewSet
@@ -41,9 +43,25 @@ class Resource(GenericViewSet):
         return max((int(tag[1]) for tag in tags if tag), default=-1)
 
     def body(self, serializer: type[Serializer], data: Any = None) -> dict[str, Any]:
-        given = serializer(data=self.request.data if data is None else data, partial=self.request.method == "PATCH")
+        """Call it in every write, so that nothing that the request says is passed over."""
+        data = self._with_query() if data is None else data
+        given = serializer(data=data, partial=self.request.method == "PATCH")
         given.is_valid(raise_exception=True)
         return dict(given.validated_data)
+
+    def _with_query(self) -> Any:
+        """A write's values may come in its body or its query string, as long as the two agree."""
+        data, query = self.request.data, self.request.query_params
+        if self.request.method == "DELETE" and isinstance(data, dict):  # The rest of such a body means nothing.
+            data = {name: value for name, value in data.items() if re.search("treat|effective|reason", name) and value}
+        if not query or not isinstance(data, dict):
+            return data
+        data = copy(data)
+        for name, values in query.lists():
+            if len({*values, str(data.get(name) or values[0])}) > 1:
+                raise ValidationError({name[:100]: ["This is given twice, with different values. Give it once."]})
+            data[name] = values[0]
+        return data
 
     def query(self, serializer: type[Serializer]) -> dict[str, Any]:
         return self.body(serializer, self.request.query_params)
@@ -65,3 +83,7 @@ class Resource(GenericViewSet):
 
 def versioned(data: Any, version: int, status: int = 200) -> Response:
     return Response(data, status, headers={"ETag": f'"{version}"'})
+
+
+def one_page(results: Iterable[Any], **more: Any) -> dict[str, Any]:
+    return {"next": None, "previous": None, "results": list(results), **more}

@@ -5,10 +5,11 @@ from typing import Any
 from django.db import models
 from rest_framework import serializers
 
-from ramp.api.answers import ContractSerializer, HoldSerializer, LineSerializer
-from ramp.api.fields import Input, Value, amount, amount_in, choice_in, date_in, text_in
+from ramp.api.answers import ContractSerializer, HoldSerializer, WrittenLineSerializer
+from ramp.api.fields import Input, Text, Value, amount, amount_in, choice_in, date_in, text_in
 from ramp.engine.months import GRAINS, MONTH_PATTERN
 from ramp.engine.validation import MAX_COMMENT, MAX_LINES, Invalid, parse_currency, too_many_lines
+from ramp.files.kinds import KINDS
 from ramp.files.options import parse_mapping
 from ramp.store.book import RULE_NAMES
 from revenue import choices
@@ -16,7 +17,7 @@ from revenue.models import Policy
 
 
 def treatment(**options: Any) -> serializers.ChoiceField:
-    help_text = "For a change to a contract with postings. The default is the policy's."
+    help_text = "For an amendment. The default is the policy's."
     return serializers.ChoiceField(choices.Treatment.choices, required=False, help_text=help_text, **options)
 
 
@@ -40,8 +41,17 @@ class Parsed(serializers.CharField):
             raise serializers.ValidationError(str(error)) from None
 
 
+class IntentSerializer(Input):
+    """What a change says about itself."""
+
+    treatment = treatment(allow_null=True)
+    effective = date_in("The day from which the deal changed. Naming it makes the change prospective.")
+    amendment_effective_date = date_in("Another name for `effective`, as in files.")
+    reason = Value({"type": "string", "maxLength": MAX_COMMENT}, required=False, allow_null=True)
+
+
 class NestedLineSerializer(Input):
-    ignored = frozenset({*LineSerializer._declared_fields, "customer", "status", "hold_codes", "warnings"})
+    ignored = frozenset({*WrittenLineSerializer._declared_fields, "customer", "status", "hold_codes", "warnings"})
 
     line_id = text_in("If absent: the charge number and segment; else charge number, ramp or product, and start date.")
     charge_number = text_in()
@@ -59,10 +69,15 @@ class NestedLineSerializer(Input):
     avg_pricing_method = choice_in(choices.Method, "If absent, the policy's.")
     cv_eligible_flag = choice_in(choices.Flag, "With N, the price stands in for the SSP.")
     charge_type = choice_in(choices.ChargeType)
+    recognition = choice_in(choices.Recognition, "If absent, the policy's; or immediate, with no end date.")
+    revenue_account = text_in("Credited in place of the policy's two revenue accounts.")
+    recognised_to_date = amount_in("Its opening position, if not what its schedule gives.")
+    term_months = amount_in("Stands in for `end_date`.")
+    amendment_effective_date = date_in("One for the contract.")
 
 
-class LineChangeSerializer(NestedLineSerializer):
-    treatment = treatment(allow_null=True)
+class LineChangeSerializer(NestedLineSerializer, IntentSerializer):
+    pass
 
 
 class NewLineSerializer(LineChangeSerializer):
@@ -83,15 +98,30 @@ class QuoteSerializer(Input):
         return super().to_internal_value(data)
 
 
-class ContractBodySerializer(QuoteSerializer):
+class ContractBodySerializer(QuoteSerializer, IntentSerializer):
     number = text_in(required=True)
-    treatment = treatment(allow_null=True)
+    opening = serializers.BooleanField(required=False, help_text="Bring closed months' revenue in, with no catch-up.")
 
 
-class AllocateSerializer(Input):
-    treatment = serializers.ChoiceField(
-        choices.Treatment.choices, required=False, help_text="`retrospective` clears a NOT_PROSPECTIVE hold."
-    )
+class TriedLineSerializer(NestedLineSerializer):
+    start_date = date_in()
+    ext_sell_price = amount_in()
+
+
+class TriedChangeSerializer(ContractBodySerializer):
+    number = text_in()
+    lines = TriedLineSerializer(many=True, required=False)
+
+
+class AllocateSerializer(IntentSerializer):
+    """Another treatment or date redoes the latest amendment. `correction` clears a NOT_PROSPECTIVE hold."""
+
+
+class Codes(Value):
+    """Separated by spaces. A list is taken too."""
+
+    def to_internal_value(self, data: Any) -> str:
+        return super().to_internal_value(" ".join(map(str, data)) if isinstance(data, list) else data)
 
 
 def policy_fields(names: Any, **options: Any) -> dict[str, Any]:
@@ -103,6 +133,10 @@ def policy_fields(names: Any, **options: Any) -> dict[str, Any]:
         described = {"help_text": field.help_text, **options}
         if isinstance(field, models.BooleanField):
             fields[field.name] = serializers.BooleanField(**described)
+        elif isinstance(field, models.IntegerField):
+            fields[field.name] = serializers.IntegerField(min_value=1, max_value=12, **described)
+        elif field.name == "hold_on_warnings":
+            fields[field.name] = Codes({"type": "string"}, **described)
         elif field.name == "rate_tolerance":
             fields[field.name] = Value((amount_in() if options else amount()).schema, **described)
         else:
@@ -114,6 +148,7 @@ def policy_fields(names: Any, **options: Any) -> dict[str, Any]:
 class PolicySerializer(serializers.Serializer):
     version = serializers.IntegerField(help_text="The ETag, without its quotes.")
     reallocation_pending = serializers.BooleanField(help_text="Contracts are still being allocated again.")
+    first_month = Text(help_text="The month that the book went live.")
 
     def get_fields(self) -> dict[str, Any]:
         return policy_fields(Policy.setting_names()) | super().get_fields()
@@ -123,7 +158,9 @@ class PolicyChangeSerializer(Input):
     ignored = frozenset(PolicySerializer._declared_fields)
 
     def get_fields(self) -> dict[str, Any]:
-        return policy_fields(Policy.setting_names(), required=False)
+        help_text = "Whether contracts with postings keep the settings that move figures. The default is `all`."
+        apply_to = serializers.ChoiceField(choices.ApplyTo.choices, required=False, help_text=help_text)
+        return policy_fields(Policy.setting_names(), required=False) | {"apply_to": apply_to}
 
 
 class PolicyOverridesSerializer(Input):
@@ -155,10 +192,16 @@ class CloseBodySerializer(Input):
     period = month(help_text="Every open month through this one is closed.")
 
 
-class UploadSerializer(Input):
-    file = serializers.FileField(allow_empty_file=True, help_text="CSV, TSV, xlsx or xls.")
+class UploadSerializer(IntentSerializer):
+    file = serializers.FileField(allow_empty_file=True, help_text="CSV, TSV, xlsx, xlsb, xls or ods.")
+    kind = serializers.ChoiceField(list(KINDS), required=False, help_text="What its rows are. The default is lines.")
+    absent = serializers.ChoiceField(
+        ["keep", "cancel"], required=False, help_text="For stored lines that it leaves out."
+    )
+    opening = serializers.BooleanField(default=False, help_text="Bring in what belongs to closed months.")
+    price_per = serializers.ChoiceField(["month", "year"], required=False)
+    minor_units = serializers.BooleanField(default=False)
     dry_run = serializers.BooleanField(default=False, help_text="Report what would happen, and store nothing.")
-    treatment = treatment()
     date_order = serializers.ChoiceField(["mdy", "dmy"], required=False)
     end_dates = serializers.ChoiceField(["inclusive", "exclusive"], required=False)
     decimal = serializers.ChoiceField(["dot", "comma"], required=False)
@@ -169,12 +212,20 @@ class UploadSerializer(Input):
     map = serializers.ListField(child=Parsed(parse_mapping), required=False, help_text="`Their header=column`")
 
 
-class TreatmentQuery(Input):
-    treatment = treatment()
+class TreatmentQuery(IntentSerializer):
+    pass
+
+
+class NoBody(Input):
+    pass
 
 
 class PeriodQuery(Input):
     period = month(required=False)
+
+
+class JournalQuery(PeriodQuery):
+    draft = serializers.BooleanField(default=False, help_text="The journal that the first open month would have.")
 
 
 class WaterfallQuery(Input):

@@ -13,17 +13,29 @@ from ramp.api.schema import IF_MATCH, RAMP, example
 from ramp.engine.validation import InvalidInput
 from ramp.reports import waterfall
 from ramp.reports.contract import ContractReport
+from ramp.reports.effects import effect_of
 from ramp.reports.filtersets import ContractFilters, EventFilters
-from ramp.services.contracts import create_contract, delete_contract, make_draft, update_contract
+from ramp.services.contracts import create_contract, delete_contract, make_draft, try_update, update_contract
 from ramp.services.policy import clean_settings
-from ramp.store.book import read_book, rules_of
+from ramp.store.book import Book, read_book, rules_of
 from ramp.store.contracts import load_contracts, load_headers
-from ramp.store.revision import revise
+from ramp.store.revision import Revision, revise
 from ramp.store.transactions import snapshot
 from revenue import roles
-from revenue.models import Contract, Event, Hold, Line, Policy
+from revenue.models import Amendment, Contract, Event, Hold, Line, Policy
 
 _WRITE: dict[str, Any] = {"request": bodies.ContractBodySerializer, "parameters": [IF_MATCH]}
+
+
+def _as_tried(revision: Revision) -> dict[str, Any]:
+    changes, number = revision.holds, revision.header.number
+    standing = [hold for hold in revision.stored.holds if hold not in changes.ended] if revision.stored else []
+    holds = standing + [Hold(contract_number=number, **finding._asdict()) for finding, _ in changes.raised]
+    return presenting.contract(ContractReport(revision), holds, None, revision.amendment)
+
+
+def tried(revision: Revision, book: Book) -> Response:
+    return Response(answers.TriedContractSerializer(_as_tried(revision) | {"effect": effect_of([revision], book)}).data)
 
 
 class Contracts(Resource):
@@ -38,7 +50,8 @@ class Contracts(Resource):
             record = self.found(pk)
             stored, book = load_contracts([record.pk])[record.pk], read_book()
             holds = list(Hold.objects.filter(contract_id=pk).order_by("pk"))
-        data = presenting.contract(ContractReport.of(stored, book), holds, record.updated_at)
+            latest = Amendment.objects.filter(contract_id=pk).order_by("pk").last()
+        data = presenting.contract(ContractReport.of(stored, book), holds, record.updated_at, latest)
         return versioned(answers.ContractSerializer(data).data, stored.version, status)
 
     @extend_schema(responses=answers.ContractSummarySerializer(many=True))
@@ -85,26 +98,41 @@ class Contracts(Resource):
     @extend_schema(parameters=[IF_MATCH])
     def destroy(self, request: Request, pk: str) -> Response:
         """Delete a contract that has no postings. Its history and holds are kept."""
+        self.body(bodies.NoBody)
         delete_contract(int(pk), by=self.by, version=self.version)
         return Response(status=204)
 
     @extend_schema(request=bodies.AllocateSerializer, parameters=[IF_MATCH])
     @action(detail=True, methods=["post"])
     def allocate(self, request: Request, pk: str) -> Response:
-        """Allocate again. Every write already does, so this seldom changes anything."""
+        """Allocate again, which every write already does; or redo the latest amendment."""
         update_contract(int(pk), self.body(bodies.AllocateSerializer), by=self.by, version=self.version)
         return self._answer(pk)
+
+    @extend_schema(request=bodies.TriedChangeSerializer, responses=answers.TriedContractSerializer)
+    @action(detail=True, methods=["post"], needs=roles.READ)
+    def preview(self, request: Request, pk: str) -> Response:
+        """What a PATCH with this body would give, and its effect on the open month. Nothing is stored."""
+        values = self.body(bodies.TriedChangeSerializer)
+        with snapshot():
+            stored, book = load_contracts([self.found(pk).pk])[int(pk)], read_book()
+        return tried(try_update(stored, values, book, merge=True), book)
+
+    @extend_schema(responses=answers.AmendmentSerializer(many=True))
+    @action(detail=True, filterset_class=None, ordering_fields=("id",))
+    def amendments(self, request: Request, pk: str) -> Response:
+        """Each amendment with its treatment, dates, reason and author."""
+        made = Amendment.objects.filter(contract=self.found(pk)).defer("posted")
+        return self.paged(made, answers.AmendmentSerializer, lambda page: map(presenting.amendment, page))
 
     @extend_schema(responses=answers.LineMonthSerializer(many=True))
     @action(detail=True, filterset_class=None, ordering_fields=("start_date",))
     def waterfall(self, request: Request, pk: str) -> Response:
-        """Revenue by line and month. `page_size` counts lines."""
+        """Revenue by line and month. `page_size` counts lines. Each line's undated revenue is on the line itself."""
 
         def present(page: Any) -> Iterator[dict[str, Any]]:
-            found = {due.line_pk: (due, months) for due, months in waterfall.stored_months([int(pk)])}
-            for due, months in (found[line.pk] for line in page):
-                for row in waterfall.rows_of(due.contract.header, due.line.line_id, months):
-                    yield dict(zip(waterfall.COLUMNS, row, strict=True))
+            found = {due.line_pk: rows for due, rows in waterfall.stored_rows([int(pk)])}
+            return (dict(zip(waterfall.COLUMNS, row, strict=True)) for line in page for row in found[line.pk])
 
         lines = Line.objects.filter(contract=self.found(pk)).only("start_date")
         return self.paged(lines, answers.LineMonthSerializer, present)
@@ -144,7 +172,4 @@ class Preview(Resource):
         except InvalidInput as error:
             raise InvalidInput(p._replace(field=f"policy.{p.field}") for p in error.problems) from None
         revision = revise(None, make_draft(values | {"number": values.get("number") or "preview"}, book), book)
-        holds = [
-            Hold(contract_number=revision.header.number, **finding._asdict()) for finding, _ in revision.holds.raised
-        ]
-        return Response(answers.ContractSerializer(presenting.contract(ContractReport(revision), holds)).data)
+        return Response(answers.ContractSerializer(_as_tried(revision)).data)

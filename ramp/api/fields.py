@@ -32,6 +32,7 @@ class Value(serializers.Field):
 
 class ValueSchema(OpenApiSerializerFieldExtension):
     target_class = Value
+    match_subclasses = True
 
     def map_serializer_field(self, auto_schema: Any, direction: Any) -> dict[str, Any]:
         schema = dict(self.target.schema)
@@ -64,6 +65,11 @@ def amount(help_text: str | None = None, null: bool = False) -> Value:
     return Value(_DECIMAL, help_text=help_text, allow_null=null)
 
 
+def blank_text() -> serializers.CharField:
+    """A description in a report's row, which is empty here where the export's cell is."""
+    return serializers.CharField(allow_blank=True)
+
+
 class Text(serializers.CharField):
     """Null where it is empty."""
 
@@ -91,6 +97,6 @@ class Input(serializers.Serializer):
 
     def to_internal_value(self, data: Any) -> Any:
         if isinstance(data, Mapping) and (unknown := data.keys() - self.fields.keys() - self.ignored):
-            message = f"There is no such field. Use: {', '.join(self.fields)}."
+            message = f"There is no such field. Use: {', '.join(self.fields) or 'none, on this route'}."
             raise serializers.ValidationError({name[:100]: [message] for name in sorted(unknown)[:20]})
         return super().to_internal_value(data)

@@ -7,10 +7,15 @@ from rest_framework.response import Response
 
 from ramp.api import answers, bodies, presenting
 from ramp.api.base import Resource, versioned
+from ramp.api.contracts import tried
 from ramp.api.lines import existing_contract
 from ramp.api.schema import IF_MATCH, example
 from ramp.reports.filtersets import HoldFilters
-from ramp.services.holds import apply_holds, release_holds
+from ramp.reports.previews import after_release
+from ramp.services.holds import apply_holds, refuse_if_ended, release_holds
+from ramp.store.book import read_book
+from ramp.store.contracts import load_contracts
+from ramp.store.transactions import snapshot
 from revenue import roles
 from revenue.choices import HoldCode
 from revenue.models import Hold
@@ -56,6 +61,16 @@ class Holds(Resource):
         created = apply_holds([pk], by=self.by, comment=comment, versions=self._versions(pk))
         same = Hold.objects.filter(contract_id=pk, code=HoldCode.MANUAL, message=comment.strip())
         return self._answer(created[0].pk, 201) if created else self._answer(same.latest("pk").pk)
+
+    @extend_schema(responses=answers.TriedContractSerializer)
+    @action(detail=True)
+    def preview(self, request: Request, pk: str) -> Response:
+        """The contract as it would be once this hold is released, and the effect on the open month."""
+        with snapshot():
+            hold = self.found(pk)
+            refuse_if_ended([hold.pk])
+            stored, book = load_contracts([hold.contract_id])[hold.contract_id], read_book()
+        return tried(after_release(stored, [hold.pk], book), book)
 
     @extend_schema(
         request=bodies.ReleaseSerializer,

@@ -11,11 +11,11 @@ from rest_framework.response import Response
 from ramp.api import answers, bodies, presenting
 from ramp.api.base import Resource
 from ramp.files.options import ReadOptions
-from ramp.files.tables import FORMATS, write_csv
+from ramp.files.writers.tables import FORMATS, write_csv
 from ramp.reports.exports import refusals_table
 from ramp.reports.filtersets import JobFilters
 from ramp.services import uploads
-from ramp.services.imports import first_problems, start_import
+from ramp.services.imports import first_problems, make_asked, start_import
 from ramp.services.jobs.runner import launch, reopen
 from revenue import roles
 from revenue.choices import JobKind
@@ -39,6 +39,7 @@ class Jobs(Resource):
     @action(detail=True, methods=["post"])
     def resume(self, request: Request, pk: str) -> Response:
         """Go on with a job that failed or was interrupted."""
+        self.body(bodies.NoBody)
         return Response(answers.JobSerializer(presenting.job(launch(reopen(self.found(pk), by=self.by)))).data, 202)
 
 
@@ -51,7 +52,7 @@ class Imports(Resource):
 
     def _answer(self, job: Job, status: int = 200) -> Response:
         errors = [{"contract": number, **problem._asdict()} for number, problem in first_problems(job, 1000)]
-        data = presenting.job(job) | {"errors": errors, "columns": dict(job.reading.get("headers", ()))}
+        data = presenting.imported(job) | {"errors": errors}
         return Response(answers.ImportSerializer(data).data, status)
 
     @extend_schema(responses=answers.JobSerializer(many=True))
@@ -63,9 +64,8 @@ class Imports(Resource):
     def create(self, request: Request) -> Response:
         """Upload a file, then read the import until its status is done or failed. A small file is done at once."""
         values = self.body(bodies.UploadSerializer)
-        file, treatment, preview = values.pop("file"), values.pop("treatment", ""), values.pop("dry_run")
-        options = ReadOptions.of(values)
-        job = start_import(uploads.keep(file), file.name, options, by=self.by, treatment=treatment, preview=preview)
+        file, options, asked = values["file"], ReadOptions.of(values), make_asked(values)._asdict()
+        job = start_import(uploads.keep(file), file.name, options, by=self.by, preview=values["dry_run"], **asked)
         return self._answer(launch(job), 202)
 
     def retrieve(self, request: Request, pk: str) -> Response:

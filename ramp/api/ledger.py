@@ -8,19 +8,23 @@ from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from ramp.api import answers, bodies
-from ramp.api.base import Resource, versioned
+from ramp.api import answers, bodies, presenting
+from ramp.api.base import Resource, one_page, versioned
 from ramp.api.schema import IF_MATCH, example
-from ramp.files.tables import Table
-from ramp.reports import journal
+from ramp.files.writers.tables import Table
+from ramp.reports import effects, journal
+from ramp.reports.balances import closed_period
 from ramp.reports.book_waterfall import Selection, book_waterfall, close_preview, waterfall_table
+from ramp.reports.downloads import Download
 from ramp.reports.filtersets import PeriodFilters, PostingFilters
-from ramp.services.close import months_to_close, start_close
+from ramp.services.close import close_warnings, months_to_close, start_close
 from ramp.services.jobs.runner import launch
-from ramp.services.policy import change_policy
-from ramp.store.book import settings_of
+from ramp.services.policy import change_policy, try_policy_on_book
+from ramp.store.book import read_book, settings_of
+from ramp.store.counts import warning_counts
+from ramp.store.transactions import snapshot
 from revenue import roles
-from revenue.choices import ContractStatus, JobStatus, PeriodStatus
+from revenue.choices import ApplyTo, ContractStatus, JobStatus, PeriodStatus
 from revenue.models import Contract, Period, Policy, Posting
 
 
@@ -40,14 +44,26 @@ class PolicyResource(Resource):
     )
     def partial_update(self, request: Request) -> Response:
         """Change some settings, and allocate the book again. `reallocation_pending` is true until that is done."""
-        if job := change_policy(self.body(bodies.PolicyChangeSerializer), by=self.by, version=self.version):
+        values = self.body(bodies.PolicyChangeSerializer)
+        if job := change_policy(values, by=self.by, version=self.version, apply_to=values.pop("apply_to", "")):
             launch(job)
         return self.retrieve(request)
+
+    @extend_schema(request=bodies.PolicyChangeSerializer, responses=answers.PolicyEffectSerializer)
+    def preview(self, request: Request) -> Response:
+        """What a change would do to the open month, applied to contracts with no postings and to all."""
+        counts, month = try_policy_on_book(self.body(bodies.PolicyChangeSerializer)), read_book().open_month
+        data = {choice: effects.shown(counts.get(f"effect_{choice}", {}), month) for choice in ApplyTo.values}
+        return Response(answers.PolicyEffectSerializer(data).data)
 
     @extend_schema(request=bodies.PolicyChangeSerializer, parameters=[IF_MATCH])
     def update(self, request: Request) -> Response:
         """The same as PATCH: a setting that is left out stays as it is."""
         return self.partial_update(request)
+
+
+def _advice(months: list[str]) -> dict[str, Any]:
+    return {"notes": close_warnings(months), "warnings": presenting.warning_counts(warning_counts())}
 
 
 class Periods(Resource):
@@ -73,10 +89,11 @@ class Periods(Resource):
     def create(self, request: Request) -> Response:
         """Close months for good: 201 once closed, 202 while a large book is posting, 200 if closed already."""
         through = self.body(bodies.CloseBodySerializer)["period"]
-        months, job = months_to_close(through), start_close(through, by=self.by)
+        months = months_to_close(through)
+        advice, job = _advice(months), start_close(through, by=self.by)
         closing = job is not None and launch(job).status != JobStatus.DONE
         status = PeriodStatus.CLOSING if closing else PeriodStatus.CLOSED
-        data = {"months": months if job else [], "status": status, "job": job and job.pk}
+        data = {"months": months if job else [], "status": status, "job": job and job.pk} | advice
         return Response(answers.CloseSerializer(data).data, 202 if closing else 201 if job else 200)
 
     @extend_schema(parameters=[bodies.CloseBodySerializer], responses=answers.ClosePreviewSerializer)
@@ -85,8 +102,9 @@ class Periods(Resource):
         """What closing would post, how much of it is catch-up, and which held contracts it leaves out."""
         through = self.query(bodies.CloseBodySerializer)["period"]
         held = Contract.objects.filter(status=ContractStatus.ON_HOLD).order_by("number")
-        data = {
-            "months": months_to_close(through),
+        months = months_to_close(through)
+        data = _advice(months) | {
+            "months": months,
             "totals": close_preview(through),
             "held_count": held.count(),
             "held_contracts": held.values_list("number", flat=True)[:1000],
@@ -103,12 +121,21 @@ class Journal(Resource):
         """Entries of closed months. `page_size` counts postings, of two or four entries each: every page balances."""
         return self.paged(self.get_queryset().only("pk"), answers.JournalEntrySerializer, journal.entries_of)
 
-    @extend_schema(parameters=[bodies.PeriodQuery], responses=answers.JournalSummarySerializer)
+    @extend_schema(parameters=[bodies.JournalQuery], responses=answers.JournalSummarySerializer)
     @action(detail=False)
     def summary(self, request: Request) -> Response:
         """Debits and credits summed by month, account and currency."""
-        table = journal.summary_table(None, self.query(bodies.PeriodQuery).get("period", ""))
+        table = Download("journal", summary=True, **self.query(bodies.JournalQuery)).table()
         return Response(answers.JournalSummarySerializer(_one_page(table)).data)
+
+    @extend_schema(parameters=[bodies.CloseBodySerializer], responses=answers.JournalEntriesSerializer)
+    @action(detail=False)
+    def balance_entries(self, request: Request) -> Response:
+        """A closed month's entries for contract assets and non-current parts, and the reversal of the last month's."""
+        period = closed_period(self.query(bodies.CloseBodySerializer)["period"])
+        with snapshot():
+            rows = one_page(row._asdict() for row in journal.balance_rows(period, Contract.objects.all()))
+        return Response(answers.JournalEntriesSerializer(rows).data)
 
 
 class Waterfall(Resource):
@@ -123,8 +150,4 @@ class Waterfall(Resource):
 
 
 def _one_page(table: Table) -> dict[str, Any]:
-    return {
-        "next": None,
-        "previous": None,
-        "results": [dict(zip(table.columns, row, strict=True)) for row in table.rows],
-    }
+    return one_page(dict(zip(table.columns, row, strict=True)) for row in table.rows)

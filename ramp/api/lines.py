@@ -11,13 +11,18 @@ from ramp.api.base import Resource, versioned
 from ramp.api.schema import IF_MATCH, example, ramp_line
 from ramp.engine.inputs import SalesLine
 from ramp.reports.filtersets import LineFilters
-from ramp.services.contracts import delete_line, save_line
-from ramp.store.bulk import id_list
-from ramp.store.contracts import load_headers, load_lines
+from ramp.services.contracts import delete_line, make_intent, save_line
+from ramp.store.book import read_book
+from ramp.store.contracts import lines_by_key, load_contracts, load_headers
+from ramp.store.revision import revise_as_stored
 from ramp.store.transactions import snapshot
-from revenue.models import Contract, Line
+from revenue.models import Amendment, Contract, Line
 
-_WRITE: dict[str, Any] = {"request": bodies.LineChangeSerializer, "parameters": [IF_MATCH]}
+_WRITE: dict[str, Any] = {
+    "request": bodies.LineChangeSerializer,
+    "responses": answers.WrittenLineSerializer,
+    "parameters": [IF_MATCH],
+}
 
 
 def existing_contract(pk: int) -> int:
@@ -28,7 +33,7 @@ def existing_contract(pk: int) -> int:
 
 def _present(page: Any) -> Iterator[dict[str, Any]]:
     contracts = load_headers({record.contract_id for record in page})
-    stored = {line.pk: line for _, line in load_lines(f"id IN ({id_list(record.pk for record in page)})")}
+    stored = lines_by_key([record.pk for record in page])
     for record in page:
         owner = contracts[record.contract_id]
         yield presenting.line(stored[record.pk], owner) | {"version": owner.version}
@@ -42,10 +47,21 @@ class Lines(Resource):
     filterset_class = LineFilters
     ordering_fields = ("id", "line_id", "start_date", "ext_sell_price")
 
-    def _answer(self, pk: Any, status: int = 200) -> Response:
+    def _write(self, contract_pk: int, line_pk: int | None, values: dict[str, Any]) -> Response:
+        amendments = Amendment.objects.filter(contract_id=contract_pk).order_by("pk")
+        earlier = amendments.count()
+        pk, changed = save_line(contract_pk, line_pk, values, by=self.by, version=self.version)
         with snapshot():
-            line = next(_present([self.found(pk)]))
-        return versioned(answers.LineSerializer(line).data, line["version"], status)
+            line = next(_present([self.found(str(pk))]))
+            if made := amendments[earlier:].first():
+                line["amendment"] = presenting.amendment(made)
+            if warnings := revise_as_stored(
+                load_contracts([contract_pk])[contract_pk], read_book()
+            ).allocation.warnings:
+                line["warning_details"] = warnings
+        return versioned(
+            answers.WrittenLineSerializer(line).data, line["version"], 201 if changed and not line_pk else 200
+        )
 
     def list(self, request: Request) -> Response:
         """Lines with their figures."""
@@ -53,18 +69,19 @@ class Lines(Resource):
 
     @extend_schema(
         request=bodies.NewLineSerializer,
-        responses=dict.fromkeys((201, 200), answers.LineSerializer),
+        responses=dict.fromkeys((201, 200), answers.WrittenLineSerializer),
         parameters=[IF_MATCH],
         examples=example("A fourth year", {"contract": 1, **ramp_line(2022, 40, "44000.00", "40000.00")}),
     )
     def create(self, request: Request) -> Response:
         """Add a line and allocate its contract. The same line again answers 200 with the first."""
         values = self.body(bodies.NewLineSerializer)
-        pk, created = save_line(existing_contract(values["contract"]), None, values, by=self.by, version=self.version)
-        return self._answer(pk, 201 if created else 200)
+        return self._write(existing_contract(values["contract"]), None, values)
 
     def retrieve(self, request: Request, pk: str) -> Response:
-        return self._answer(pk)
+        with snapshot():
+            line = next(_present([self.found(pk)]))
+        return versioned(answers.LineSerializer(line).data, line["version"])
 
     @extend_schema(**_WRITE)
     def update(self, request: Request, pk: str) -> Response:
@@ -72,9 +89,10 @@ class Lines(Resource):
         if str(dict(request.data).get("contract", line.contract_id)) != str(line.contract_id):
             raise ValidationError({"contract": ["A line stays in its contract. Delete it, and add it to the other."]})
         if request.method == "PUT":
-            values = dict.fromkeys(SalesLine._fields) | {"line_id": line.line_id} | values
-        save_line(line.contract_id, line.pk, values, by=self.by, version=self.version)
-        return self._answer(pk)
+            values = (
+                dict.fromkeys(SalesLine._fields - SalesLine._field_defaults.keys()) | {"line_id": line.line_id} | values
+            )
+        return self._write(line.contract_id, line.pk, values)
 
     @extend_schema(**_WRITE, examples=example("Cancel a line", {"quantity": "0", "ext_sell_price": "0"}))
     def partial_update(self, request: Request, pk: str) -> Response:
@@ -83,6 +101,6 @@ class Lines(Resource):
     @extend_schema(parameters=[IF_MATCH, bodies.TreatmentQuery])
     def destroy(self, request: Request, pk: str) -> Response:
         """Delete a line that has no postings, and allocate its contract."""
-        line = self.found(pk)
-        delete_line(line.contract_id, line.pk, by=self.by, version=self.version, **self.query(bodies.TreatmentQuery))
+        line, intent = self.found(pk), make_intent(self.body(bodies.TreatmentQuery))
+        delete_line(line.contract_id, line.pk, by=self.by, version=self.version, **intent._asdict())
         return Response(status=204)

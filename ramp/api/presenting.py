@@ -1,19 +1,25 @@
 """Records and reports as the plain values that the serializers in `answers` take."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from datetime import datetime
 from typing import Any
 
+from ramp.engine.amounts import to_money
 from ramp.engine.columns import line_values, plain, present
-from ramp.engine.findings import CAUSES
+from ramp.engine.findings import cause_of
+from ramp.engine.treatments import Decision
+from ramp.reports import effects
+from ramp.reports.amendments import decisions_of, timeline
 from ramp.reports.contract import ContractReport
 from ramp.reports.history import changes_in
+from ramp.services.go_live import Difference
 from ramp.services.jobs.runner import percent_done
+from ramp.store.amendments import Made
 from ramp.store.contracts import Header, StoredContract, StoredLine, Summary
 from revenue.choices import JobKind
-from revenue.models import Event, Hold, Job
+from revenue.models import Amendment, Event, Hold, Job
 
-_IMPORT_COUNTS = ("new", "changed", "unchanged", "refused", "held", "amended", "lines")
+_IMPORT_COUNTS = ("new", "changed", "unchanged", "refused", "held", "amended", "lines", "warned")
 
 
 def summary(
@@ -30,7 +36,12 @@ def summary(
     }
 
 
-def contract(report: ContractReport, holds: Iterable[Hold], updated_at: datetime | None = None) -> dict[str, Any]:
+def contract(
+    report: ContractReport,
+    holds: Iterable[Hold],
+    updated_at: datetime | None = None,
+    latest: Amendment | Made | None = None,
+) -> dict[str, Any]:
     owner = _owner(report.stored.pk if report.stored else None, report.header)
     groups = [
         {
@@ -48,7 +59,26 @@ def contract(report: ContractReport, holds: Iterable[Hold], updated_at: datetime
         "groups": groups,
         "checks": report.checks(),
         "holds": map(hold, holds),
+        "warning_details": report.allocation.warnings,
+        "versions": timeline(report.revision),
+        "amendment": latest and amendment(latest),
     }
+
+
+def amendment(record: Amendment | Made) -> dict[str, Any]:
+    if isinstance(record, Made):
+        return record._asdict() | {
+            "id": None,
+            "at": None,
+            "actor": "",
+            "period": record.month,
+            "lines": record.decisions,
+        }
+    return vars(record) | {"period": record.month, "lines": decisions_of(record)}
+
+
+def warning_counts(counts: Mapping[str, int]) -> list[dict[str, Any]]:
+    return [{"code": code, "contracts": count, "fix": cause_of(code).fix} for code, count in sorted(counts.items())]
 
 
 def line(stored: StoredLine, owner: StoredContract) -> dict[str, Any]:
@@ -65,7 +95,11 @@ def _owner(pk: int | None, header: Header) -> dict[str, Any]:
 
 def hold(record: Hold) -> dict[str, Any]:
     lines = [{"line_id": line_id, "value": value} for line_id, value in record.lines]
-    return vars(record) | CAUSES[record.code]._asdict() | {"contract": record.contract_id, "lines": lines}
+    return (
+        vars(record)
+        | cause_of(record.code, record.message)._asdict()
+        | {"contract": record.contract_id, "lines": lines}
+    )
 
 
 def event(record: Event) -> dict[str, Any]:
@@ -85,4 +119,19 @@ def job(record: Job) -> dict[str, Any]:
         "counts": counts | {name: value for name, value in record.result.items() if isinstance(value, int)},
         "notes": record.reading.get("notes", []),
         "error": record.failure,
+    }
+
+
+def imported(record: Job) -> dict[str, Any]:
+    counts, month = record.result, record.reading.get("month")
+    return job(record) | {
+        "columns": dict(record.reading.get("headers", ())),
+        "control_totals": {code: to_money(amount, code) for code, amount in counts.get("prices", {}).items()},
+        "warnings": warning_counts(counts.get("warnings", {})),
+        "treatments": [
+            Decision(line_id, treatment, day or None, why)._asdict() | {"contract": number}
+            for number, line_id, treatment, day, why in counts.get("decisions", ())
+        ],
+        "differences": [Difference.of(*example) for example in counts.get("differences", ())],
+        "effect": effects.shown(counts.get("effect", {}), month) if month and record.kind == JobKind.PREVIEW else None,
     }

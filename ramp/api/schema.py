@@ -16,10 +16,10 @@ _ERRORS = {
     "401": "No token, or one that is expired or revoked.",
     "403": "The user's role does not allow this.",
     "404": "There is no such record.",
+    "409": "The book's state does not allow this. See `code`.",
     "429": "Too many requests. See Retry-After.",
 }
 _WRITE_ERRORS = {
-    "409": "The book's state does not allow this. See `code`.",
     "412": "If-Match is stale.",
     "413": "The body is too large.",
     "415": "The body is not of the right media type.",

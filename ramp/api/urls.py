@@ -10,7 +10,7 @@ from rest_framework.request import Request
 from rest_framework.routers import SimpleRouter
 from rest_framework.views import APIView
 
-from ramp.api import contracts, holds, jobs, ledger, lines
+from ramp.api import activity, balances, contracts, holds, jobs, ledger, lines, revenue
 
 
 class Docs(SpectacularSwaggerView):
@@ -39,10 +39,19 @@ router.register("imports", jobs.Imports, "import")
 router.register("jobs", jobs.Jobs, "job")
 router.register("periods", ledger.Periods, "period")
 router.register("journal", ledger.Journal, "journal")
+router.register("events", activity.Events, "event")
+router.register("invoices", activity.Invoices, "invoice")
+router.register("balances", balances.Balances, "balance")
+router.register("go_live", balances.GoLive, "go-live")
 
 urlpatterns = [
     *router.urls,
     path("policy/", ledger.PolicyResource.as_view({"get": "retrieve", "patch": "partial_update", "put": "update"})),
+    path("policy/preview/", ledger.PolicyResource.as_view({"post": "preview"})),
+    path("rollforward/", balances.Disclosures.as_view({"get": "roll_forward"})),
+    path("remaining/", balances.Disclosures.as_view({"get": "remaining"})),
+    path("revenue/", revenue.Revenue.as_view({"get": "report"})),
+    path("bridge/", revenue.Revenue.as_view({"get": "bridge"})),
     path("waterfall/", ledger.Waterfall.as_view({"get": "retrieve"})),
     path("schema/", SpectacularAPIView.as_view(), name="api-schema"),
     path("docs/", Docs.as_view(url_name="api-schema"), name="api-docs"),

@@ -1,16 +1,24 @@
 """Options that several commands take, and the types of their values."""
 
 import argparse
-import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from ramp.engine.inputs import Rules
+from ramp.engine.inputs import DAILY, MONTHLY, Rules
 from ramp.engine.months import is_month
-from ramp.engine.validation import Invalid, parse_currency, parse_text, parse_tolerance, quoted
+from ramp.engine.validation import (
+    Invalid,
+    parse_currency,
+    parse_date,
+    parse_reason,
+    parse_text,
+    parse_tolerance,
+    quoted,
+)
 from ramp.files.options import parse_mapping
-from revenue.choices import Fallback, Method, Pool
+from ramp.services.jobs.dispatch import USUAL_PROCESSES
+from revenue.choices import Fallback, Method, Pool, Rounding, TermUnit, Treatment
 
 
 def checked(parse: Callable[[str], Any]) -> Callable[[str], Any]:
@@ -44,22 +52,33 @@ def add_process_option(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--processes",
         type=between(1, 64),
-        default=min(os.cpu_count() or 1, 2),
+        default=USUAL_PROCESSES,
         help="how many processes share a large job when there is no broker (default: %(default)s)",
     )
 
 
-def add_file_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", type=Path, help="a CSV, TSV, xlsx or xls file")
+def add_file_options(parser: argparse.ArgumentParser, of_lines: bool = True) -> None:
+    parser.add_argument("file", type=Path, help="a CSV, TSV, xlsx, xlsb, xls or ods file")
     add = parser.add_argument_group("reading the file").add_argument
     add("--date-order", choices=("mdy", "dmy"), help="for dates like 01/02/2024")
     add("--end-dates", choices=("inclusive", "exclusive"), help="exclusive: the day after the last day of service")
+    if of_lines:
+        add("--price-per", choices=("month", "year"), help="prices are rates, to be multiplied by the term")
+    add("--minor-units", action="store_true", help="amounts are in cents, or the currency's like")
     add("--decimal", choices=("dot", "comma"), help="the decimal mark")
     add("--currency", type=checked(parse_currency), help="for rows that name no currency")
     add("--contract", type=checked(parse_text), help="for rows that name no contract")
     add("--sheet", help="the workbook's sheet to read")
     add("--encoding", help="such as cp1252 or shift_jis")
     add("--map", type=checked(parse_mapping), action="append", metavar="'HEADER=COLUMN'", help="may be repeated")
+
+
+def add_amendment_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("changes to stored contracts").add_argument
+    add("--treatment", choices=Treatment.values, help="of amendments (default: the policy's)")
+    add("--effective", type=checked(parse_date), metavar="YYYY-MM-DD", help="the day from which the deal changed")
+    add("--reason", type=checked(parse_reason), help="kept with each amendment")
+    add("--absent", choices=("keep", "cancel"), help="for a contract's stored lines that the file leaves out")
 
 
 def add_policy_options(parser: argparse.ArgumentParser) -> None:
@@ -69,7 +88,19 @@ def add_policy_options(parser: argparse.ArgumentParser) -> None:
     add("--rate-tolerance", type=checked(parse_tolerance), default=usual.rate_tolerance, metavar="MINOR_UNITS")
     add("--pool", choices=Pool.values, default=usual.relative_pool)
     add("--ssp-fallback", choices=Fallback.values, default=usual.ssp_fallback)
+    add("--recognition", choices=(DAILY, MONTHLY), default=usual.default_recognition)
+    add("--term-unit", choices=TermUnit.values, default=usual.ramp_term_unit)
+    add("--schedule-rounding", choices=Rounding.values, default=usual.schedule_rounding)
 
 
 def rules_from(options: dict[str, Any]) -> Rules:
-    return Rules(True, options["method"], options["rate_tolerance"], options["pool"], options["ssp_fallback"])
+    flags = {
+        "average_pricing_method": "method",
+        "rate_tolerance": "rate_tolerance",
+        "relative_pool": "pool",
+        "ssp_fallback": "ssp_fallback",
+        "default_recognition": "recognition",
+        "ramp_term_unit": "term_unit",
+        "schedule_rounding": "schedule_rounding",
+    }
+    return Rules(**{name: options[flag] for name, flag in flags.items() if flag in options})

@@ -3,7 +3,7 @@
 import os
 import re
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, Any
@@ -13,6 +13,7 @@ from django.db import DatabaseError, InterfaceError, connection
 from django.db.migrations.executor import MigrationExecutor
 from django.db.models import QuerySet
 
+from ramp.engine.findings import cause_of
 from ramp.engine.validation import InvalidInput, quoted
 from ramp.files.contracts import RowProblem
 from ramp.files.options import FileRefused, ReadOptions
@@ -22,9 +23,10 @@ from ramp.services.actors import Actor
 from ramp.services.errors import Refused
 from ramp.services.jobs import runner
 from revenue.choices import Door, JobStatus
-from revenue.models import Contract, Job
+from revenue.models import Contract, Job, Policy
 
 WRONG_CALL = 2
+NAMED = 3
 
 
 class Command(BaseCommand):
@@ -69,9 +71,9 @@ class Command(BaseCommand):
     def note(self, text: str) -> None:
         self.stderr.write(printable(text), style_func=str)
 
-    def note_problems(self, problems: Iterable[tuple[str, RowProblem]]) -> None:
+    def note_problems(self, problems: Iterable[tuple[str, RowProblem]], what: str = "Contract") -> None:
         for number, problem in problems:
-            self.note(f"Contract {quoted(number)} refused. {problem}")
+            self.note(f"{what} {quoted(number)} refused. {problem}")
 
     @contextmanager
     def progress(self) -> Iterator[Progress | None]:
@@ -97,7 +99,22 @@ class Command(BaseCommand):
     def note_reading(self, allocation: FileAllocation) -> None:
         for note in allocation.notes:
             self.note(note)
+        self.note_warnings(allocation.warnings, allocation.warning_examples)
         self.note_problems(allocation.problems)
+
+    def note_warnings(self, counts: Mapping[str, int], examples: Iterable[Sequence[str]] = ()) -> None:
+        """How many contracts have each warning, its fix, and the first few."""
+        for code, count in sorted(counts.items()):
+            self.note(f"Warning {code} on {count:,} contract{'s' * (count != 1)}. {cause_of(code).fix}")
+            for number, message in [(number, message) for number, of, message in examples if of == code][:NAMED]:
+                self.note(f"  {number}: {message}")
+
+    def confirm(self, question: str, declined: str) -> None:
+        self.stdout.flush()
+        self.stderr.write(question, style_func=str, ending="")
+        self.stderr.flush()
+        if sys.stdin.readline().strip().lower() not in ("y", "yes"):
+            raise CommandError(f"\n{declined} To go ahead without being asked, add --no-input.")
 
     def run_job(self, job: Job, processes: int) -> Job:
         with self.progress() as progress:
@@ -117,7 +134,7 @@ def require_current_schema() -> None:
     executor = MigrationExecutor(connection)
     if not executor.loader.applied_migrations:
         call_command("migrate", verbosity=0)
-    elif executor.migration_plan(executor.loader.graph.leaf_nodes()):
+    elif executor.migration_plan(executor.loader.graph.leaf_nodes()) or Policy.current().upgrade_pending:
         raise CommandError("The database is from an earlier version. Back it up, then run: rampledger migrate")
 
 

@@ -10,10 +10,10 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ramp.engine.findings import CAUSES
 from ramp.engine.review import describe_lines
 from ramp.reports.contract import ContractReport
-from ramp.reports.waterfall import by_period, revised_months
+from ramp.reports.effects import Moved, Shown
+from ramp.reports.waterfall import PeriodTotal, by_period, revised_months
 from ramp.store.revision import Revision
 
 
@@ -32,6 +32,24 @@ class Terminal:
         for row in rows:
             table.add_row(*map(_cell, row))
         self.console.print(table)
+
+    def effect(self, effect: Shown) -> None:
+        """What a change does to money, by currency and then for the contracts that move most."""
+
+        def cells(moved: Moved) -> list[Any]:
+            return [value for name, value in moved._asdict().items() if name != "contract"]
+
+        amounts = ("Price before", "after", f"{effect.month} revenue before", "after", "Catch-up before", "after")
+        if not effect.totals:
+            self.console.print("No contract's price or revenue would move.")
+            return
+        self.table(("Currency", *amounts), map(cells, effect.totals))
+        if effect.movers:
+            self.console.print("Largest movers:")
+            self.table(("Contract", "Currency", *amounts), ([m.contract, *cells(m)] for m in effect.movers), left=2)
+
+    def differences(self, rows: Iterable[Sequence[Any]]) -> None:
+        self.table(("Contract", "Line", "Currency", "Recognised to date", "By its schedule", "Catch-up"), rows, left=3)
 
     def contract(self, revision: Revision, waterfall: bool) -> None:
         report, header = ContractReport(revision), revision.header
@@ -60,19 +78,27 @@ class Terminal:
         )
         for finding in revision.allocation.findings:
             self.console.print(f"Hold {finding.code}: {finding.message}", style="bold red")
-            self.console.print(f"  {describe_lines(finding.lines)}\n  {CAUSES[finding.code].fix}", soft_wrap=True)
+            self.console.print(f"  {describe_lines(finding.lines)}\n  {finding.fix}", soft_wrap=True)
         for warning in revision.allocation.warnings:
             self.console.print(f"Warning {warning.code}: {warning.message}", style="yellow")
-        if waterfall and (months := [month for _, months in revised_months(revision) for month in months]):
+            self.console.print(f"  {warning.fix}", soft_wrap=True)
+        if waterfall and (
+            months := [month for _, months in revised_months(revision, undated=True) for month in months]
+        ):
             self.console.print()
-            periods, (total,) = (by_period(months, header.currency, grain) for grain in ("month", "all"))
+            periods, totals_by_state = (by_period(months, header.currency, grain) for grain in ("month", "all"))
+            *others, total = totals_by_state
             self.table(
                 ("Period", "State", "Contractual", "Adjustment", "Net revenue"),
-                [row[:5] for row in periods],
-                total[:5],
+                map(_period_cells, periods + others),
+                _period_cells(total),
                 2,
             )
         self.console.print()
+
+
+def _period_cells(row: PeriodTotal) -> tuple[Any, ...]:
+    return row.period, row.state, row.contractual, row.adjustment, row.net_revenue
 
 
 def _percent(value: Decimal | None) -> Decimal | None:

@@ -8,18 +8,27 @@ from knox.models import AuthToken
 from rest_framework.test import APIClient
 from rest_framework.throttling import UserRateThrottle
 
+from ramp.services.activity import record_one
 from revenue.models import Job
 from tests.admin.test_roles import RANK, book_state
-from tests.cases import DATA, store, succeed
+from tests.cases import DATA, SYSTEM, close, store, succeed
 from tests.factories import LineValues, UserFactory, mixed_methods, ramp
 
 METHODS = ("get", "post", "put", "patch", "delete")
+AFTER_A_CLOSE = ("rollforward", "remaining", "journal/balance_entries")
 
 
 @pytest.fixture
 def operations(db):
     """For each route and method: the least role, the id to use and the body."""
     contract = store(mixed_methods())
+    activity = store(ramp("ACTIVE", lines=[LineValues(line_id="E", recognition="events", ramp_deal_ref="")]))
+    event = {"contract": activity.pk, "line_id": "E", "event_id": "e", "date": "2021-03-01", "percent": 5}
+    invoice = {"contract": activity.pk, "invoice_line_id": "i", "date": "2021-03-01", "amount": 5}
+    records = {
+        kind: record_one(kind, activity.pk, values, by=SYSTEM)[0]
+        for kind, values in (("events", event), ("invoices", invoice))
+    }
     line, hold = contract.lines.first().pk, contract.holds.get().pk
     succeed("import_lines", DATA / "amendment.before.csv")
     imported = Job.objects.get().pk
@@ -28,9 +37,17 @@ def operations(db):
     reads = dict.fromkeys((*lists, "policy", "waterfall", "periods/preview"))
     reads |= dict.fromkeys(("contracts/{id}", "contracts/{id}/waterfall", "contracts/{id}/history"), contract.pk)
     reads |= dict.fromkeys(("imports/{id}", "imports/{id}/refused", "jobs/{id}"), imported)
-    reads |= {"lines/{id}": line, "holds/{id}": hold}
+    reads |= {"lines/{id}": line, "holds/{id}": hold, "holds/{id}/preview": hold}
+    reads |= dict.fromkeys((*records, "balances", "revenue", "bridge", *AFTER_A_CLOSE))
+    reads |= {f"{kind}/{{id}}": pk for kind, pk in records.items()} | {"contracts/{id}/amendments": contract.pk}
     return {(route, "get"): ("Viewer", pk, None) for route, pk in reads.items()} | {
         ("preview", "post"): ("Viewer", None, ramp()),
+        ("contracts/{id}/preview", "post"): ("Viewer", contract.pk, {"customer": "New"}),
+        ("events", "post"): ("Analyst", None, event),
+        ("invoices", "post"): ("Analyst", None, invoice),
+        **{(f"{kind}/{{id}}", "delete"): ("Analyst", pk, None) for kind, pk in records.items()},
+        ("go_live", "post"): ("Controller", None, {"period": "2021-02"}),
+        ("policy/preview", "post"): ("Controller", None, {"ramp_term_unit": "months"}),
         ("contracts", "post"): ("Analyst", None, ramp()),
         **{("contracts/{id}", method): ("Analyst", contract.pk, ramp()) for method in METHODS[2:]},
         ("contracts/{id}/allocate", "post"): ("Analyst", contract.pk, {}),
@@ -47,13 +64,18 @@ def operations(db):
 
 @pytest.mark.parametrize("role", RANK)
 def test_each_role_against_each_route_and_method(operations, api_of, role):
-    client, before = APIClient() if role == "anonymous" else api_of(role), book_state()
+    client = APIClient() if role == "anonymous" else api_of(role)
     for route, pk in {route: pk for (route, _), (_, pk, _) in operations.items()}.items():
         for method in METHODS:
             least, _, body = operations.get((route, method), (None, None, {}))
-            url = f"/api/v1/{route.format(id=pk)}/" + "?period=2021-01" * (route == "periods/preview")
+            url = f"/api/v1/{route.format(id=pk)}/" + "?period=2021-01" * (
+                route in ("periods/preview", "journal/balance_entries")
+            )
             options = {"format": "multipart"} if (route, method) == ("imports", "post") else {}
             with transaction.atomic():
+                if route in AFTER_A_CLOSE and method == "get":
+                    close("2021-01")
+                before = book_state()
                 answer = getattr(client, method)(url, body, **options)
                 if least and RANK.index(role) >= RANK.index(least):
                     assert 200 <= answer.status_code < 300, (method, url, answer.text)

@@ -240,3 +240,8 @@ def test_a_bad_body_gets_the_one_error_shape(api, body, status, message):
     answer = api.post(f"{V1}/contracts/", body, content_type="application/json")
     assert answer.status_code == status
     assert message in answer.json()["error"]["message"]
+
+
+def test_a_percent_sign_in_a_filter_is_only_text(api):
+    answer = api.get("/api/v1/contracts/?currency=%254")
+    assert (answer.status_code, "'%4' is not a known currency" in answer.json()["error"]["message"]) == (400, True)

@@ -7,7 +7,7 @@ import requests
 
 from ramp.services.demo import load_demo
 from revenue.choices import HoldCode
-from revenue.models import Contract, Hold, Period
+from revenue.models import Contract, Delivery, Hold, Invoice, Line, Period
 from tests.cases import DATA, as_rows, command, store, succeed, write_csv
 from tests.factories import UserFactory, ramp
 from tests.installation import Installation, kill
@@ -70,8 +70,11 @@ def test_a_close_asks_first(site):
 def test_the_demo_has_every_hold_closed_months_and_an_amended_ramp(db):
     load_demo(UserFactory(role="Controller"))
     assert sorted(Hold.objects.filter(status="open").values_list("code", flat=True)) == sorted(HoldCode.values)
-    assert Period.objects.filter(status="closed").count() == 10
+    assert Period.objects.filter(status="closed").count() == 12
     assert Contract.objects.filter(status="allocated", treatment="prospective").exists()
+    assert Contract.objects.count() > 300 and Invoice.objects.filter(amount__lt=0).exists()
+    assert set(Line.objects.values_list("recognition", flat=True)) >= {"immediate", "events", "billing"}
+    assert Delivery.objects.exclude(line__ramp_deal_ref="").exists()
     succeed("verify")
 
 

@@ -29,8 +29,8 @@ def test_a_backup_restores(original, tmp_path):
 
 
 @pytest.mark.postgres
-def test_moving_to_postgresql(original, site):
-    api = original.api("analyst")
+def test_moving_to_postgresql(original, tmp_path):
+    api, site = original.api("analyst"), original.enter_context(Installation(tmp_path / "moved", postgres=True))
     site.run("copy_from_sqlite", original.home / "rampledger.sqlite3")
     assert book(site) == book(original)
     assert api.post(f"{site.serve()}/api/v1/contracts/", json={"number": "NEW"}).status_code == 201

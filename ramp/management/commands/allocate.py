@@ -6,7 +6,7 @@ from typing import Any
 from django.core.management import CommandError
 
 from ramp.engine.columns import plain
-from ramp.files.tables import Table, write_csv
+from ramp.files.writers.tables import Table, write_csv
 from ramp.management import arguments, base
 from ramp.management.terminal import Terminal
 from ramp.reports import waterfall
@@ -22,6 +22,7 @@ class Command(base.Command):
         arguments.add_file_options(parser)
         parser.add_argument("--format", choices=("table", "csv", "json"), help="default: table at a terminal, else csv")
         parser.add_argument("--waterfall", action="store_true", help="give revenue by month")
+        parser.add_argument("--undated", action="store_true", help="add each line's undated revenue to the waterfall")
         arguments.add_policy_options(parser)
 
     def run(self, options: dict[str, Any]) -> None:
@@ -34,9 +35,9 @@ class Command(base.Command):
                 for _, revision in allocation:
                     terminal.contract(revision, options["waterfall"])
             elif output == "csv":
-                write_csv(Table("", columns, _rows(allocation, options["waterfall"])), self.stdout._out)
+                write_csv(Table("", columns, _rows(allocation, options)), self.stdout._out)
             else:
-                self._write_json(columns, _rows(allocation, options["waterfall"]))
+                self._write_json(columns, _rows(allocation, options))
         self.note_reading(allocation)
         if allocation.refused:
             raise CommandError(f"Contracts refused: {allocation.refused:,}.")
@@ -44,15 +45,18 @@ class Command(base.Command):
     def _write_json(self, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
         self.stdout.write("[", ending="")
         for index, row in enumerate(rows):
-            record = json.dumps(dict(zip(columns, map(plain, row), strict=True)), ensure_ascii=False)
+            record = json.dumps(
+                {name: plain(value) if value != "" else None for name, value in zip(columns, row, strict=True)},
+                ensure_ascii=False,
+            )
             self.stdout.write(f"{',' * bool(index)}\n{record}", ending="")
         self.stdout.write("\n]")
 
 
-def _rows(allocation: FileAllocation, by_month: bool) -> Iterator[Sequence[Any]]:
+def _rows(allocation: FileAllocation, options: dict[str, Any]) -> Iterator[Sequence[Any]]:
     for _, revision in allocation:
-        if by_month:
-            for line_id, months in waterfall.revised_months(revision):
-                yield from waterfall.rows_of(revision.header, line_id, months)
+        if options["waterfall"]:
+            for due in waterfall.revised_dues(revision):
+                yield from waterfall.due_rows(due, waterfall.open_months(due, options["undated"]))
         else:
             yield from allocation_rows(revision.header, revision.summary, revision.lines)

@@ -6,6 +6,7 @@ from django.core.management import CommandError
 from django.db import connection
 
 from ramp.management import base
+from ramp.store.moving import back_up
 
 
 class Command(base.Command):
@@ -23,6 +24,13 @@ class Command(base.Command):
             raise CommandError(f"There is no database at {connection.settings_dict['NAME']}. Check RAMPLEDGER_HOME.")
         if path.exists():
             raise CommandError(f"{path} exists. Choose a new name, so that no backup is overwritten.")
-        with connection.cursor() as cursor:
-            cursor.execute("VACUUM INTO %s", [str(path)])
+        try:
+            path.touch(mode=0o600, exist_ok=False)  # For its owner alone, from before it holds anything.
+        except OSError as error:
+            raise CommandError(f"Cannot write {path}: {error.strerror}. Choose another place.") from error
+        try:
+            back_up(path)
+        except BaseException:
+            path.unlink()
+            raise
         self.stdout.write(f"Wrote {path}.")

@@ -1,15 +1,13 @@
-import sys
 from argparse import ArgumentParser
 from typing import Any
-
-from django.core.management import CommandError
 
 from ramp.management import arguments, base
 from ramp.management.terminal import Terminal
 from ramp.reports.blocks import book_stamp
 from ramp.reports.book_waterfall import close_preview
 from ramp.reports.journal import closed_periods, period_totals
-from ramp.services.close import months_to_close, start_close
+from ramp.services.close import close_warnings, months_to_close, start_close
+from ramp.store.counts import warning_counts
 from revenue.choices import ContractStatus
 from revenue.models import Contract
 
@@ -29,6 +27,9 @@ class Command(base.Command):
         through, stamp = options["period"], None
         months = months_to_close(through)
         span = " to ".join(dict.fromkeys(months[:1] + months[-1:]))
+        for warning in close_warnings(months):
+            self.note(warning)
+        self.note_warnings(warning_counts() if months else {})
         if months and (options["dry_run"] or not options["no_input"]):
             stamp = book_stamp()
             self.stdout.write(f"Closing {span} would post:")
@@ -37,7 +38,7 @@ class Command(base.Command):
             self._list_held()
             if options["dry_run"]:
                 return
-            self._confirm()
+            self.confirm("A close cannot be undone. Type yes to close: ", "Nothing was closed.")
         job = start_close(through, by=self.actor, stamp=stamp)
         if job is None:
             self.stdout.write(f"{through} is already closed. Nothing was posted.")
@@ -60,10 +61,3 @@ class Command(base.Command):
             self.stdout.write(f"  {number}  {codes}")
         if count > HELD_SHOWN:
             self.stdout.write("  For the rest, run: rampledger export holds")
-
-    def _confirm(self) -> None:
-        self.stdout.flush()
-        self.stderr.write("A close cannot be undone. Type yes to close: ", style_func=str, ending="")
-        self.stderr.flush()
-        if sys.stdin.readline().strip().lower() not in ("y", "yes"):
-            raise CommandError("\nNothing was closed. To close without being asked, add --no-input.")

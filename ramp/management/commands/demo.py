@@ -4,10 +4,11 @@ from axes.utils import reset as reset_lockouts
 from django.conf import settings
 from django.contrib.auth.models import Group, User
 from django.core.management import CommandError
+from django.urls import reverse
 
 from ramp.management.commands import serve
-from ramp.services.demo import load_demo
-from revenue.models import Event
+from ramp.services.demo import FIRST_CONTRACT, load_demo
+from revenue.models import Contract, Event
 
 
 class Command(serve.Command):
@@ -27,4 +28,6 @@ class Command(serve.Command):
         reset_lockouts()
         if not Event.objects.exists():
             load_demo(user)
+        if first := Contract.objects.filter(number=FIRST_CONTRACT).first():
+            settings.LOGIN_REDIRECT_URL = reverse("admin:revenue_contract_change", args=[first.pk])
         return ["Username: demo", f"Password: {password}", f"To start afresh, delete {settings.RAMPLEDGER_HOME}"]

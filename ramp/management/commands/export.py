@@ -6,66 +6,100 @@ from typing import Any
 
 from django.core.management import CommandError
 
-from ramp.files.tables import Table, write_csv, write_table
+from ramp.engine.validation import parse_currency
+from ramp.files.writers.tables import write_csv
 from ramp.management import arguments, base
-from ramp.reports import exports, journal
-from ramp.reports.contract import write_audit
-from ramp.store.book import read_book
-from ramp.store.contracts import each_contract
+from ramp.reports.downloads import AUDIT, TABLES, WORKBOOKS, Download
+from ramp.reports.ledgers import LAYOUTS
+from ramp.reports.revenue import CONTRACT, GROUPINGS
 from ramp.store.transactions import snapshot
-from revenue.models import Hold
+
+GOES_WITH = {
+    "contract": (
+        "allocations",
+        "waterfall",
+        "holds",
+        "journal",
+        "balances",
+        "events",
+        "invoices",
+        "amendments",
+        "history",
+        AUDIT,
+    ),
+    "period": ("waterfall", "journal", "balances", "remaining", "bridge", "pack"),
+    "from": ("rollforward", "revenue"),
+    "to": ("rollforward", "revenue"),
+    "by": ("rollforward", "remaining", "revenue"),
+    "search": ("revenue",),
+    "currency": ("journal", "revenue"),
+    "summary": ("journal",),
+    "layout": ("journal",),
+    "draft": ("journal",),
+    "undated": ("waterfall",),
+}
 
 
 class Command(base.Command):
-    help = "Export the stored book, as CSV on standard output by default. `audit` is one contract's audit workbook."
+    help = (
+        "Export the stored book, as CSV on standard output by default. "
+        "`audit` is one contract's audit workbook, and `pack` a closed month's close pack."
+    )
 
     def add_arguments(self, parser: ArgumentParser) -> None:
-        parser.add_argument("what", choices=("allocations", "waterfall", "holds", "journal", "audit"))
-        parser.add_argument("--contract", action="append", default=[], help="only this contract; may be repeated")
-        parser.add_argument(
-            "--period", type=arguments.month, metavar="YYYY-MM", help="one month of a waterfall or journal"
-        )
-        parser.add_argument("--summary", action="store_true", help="sum the journal by account and currency")
-        parser.add_argument("--format", choices=("csv", "xlsx"), help="default: by the output's name, else csv")
-        parser.add_argument("--output", type=Path, metavar="FILE")
+        add, month = parser.add_argument, {"type": arguments.month, "metavar": "YYYY-MM"}
+        add("what", choices=(*TABLES, *WORKBOOKS))
+        add("--contract", action="append", default=[], help="only this contract; may be repeated")
+        for flag, text in (("period", "one month"), ("from", "the first month of a range"), ("to", "its last month")):
+            add(f"--{flag}", help=text, **month)  # type: ignore[arg-type]
+        add("--by", choices=GROUPINGS, help="for revenue; `contract` also breaks rollforward and remaining down")
+        add("--search", help="part of a name")
+        add("--currency", type=arguments.checked(parse_currency), help="for revenue, or a journal's --layout")
+        add("--summary", action="store_true", help="sum the journal by account and currency")
+        add("--layout", choices=LAYOUTS, help="the journal as that general ledger imports it")
+        add("--draft", action="store_true", help="the journal that the first open month would have")
+        add("--undated", action="store_true", help="add each line's undated revenue to a waterfall")
+        add("--format", choices=("csv", "xlsx"), help="default: by the output's name, else csv")
+        add("--output", type=Path, metavar="FILE")
 
     def run(self, options: dict[str, Any]) -> None:
         what, output = options["what"], options["output"]
-        workbook = what == "audit" or (output and output.suffix.lower() == ".xlsx")
+        workbook = what in WORKBOOKS or (output and output.suffix.lower() == ".xlsx")
         file_format = options["format"] or ("xlsx" if workbook else "csv")
+        self._check_call(options, file_format)
+        numbers = options["contract"]
+        download = Download(
+            what,
+            list(base.named_contracts(numbers).values_list("pk", flat=True)) if numbers else None,
+            first=options["from"] or "",
+            last=options["to"] or "",
+            **{name: options[name] for name in GOES_WITH.keys() - {"contract", "from", "to"} if options[name]},
+        )
+        for note in download.notes():
+            self.note(note)
+        if file_format == "csv" and not output:
+            table = download.table()
+            with snapshot():
+                write_csv(table, self.stdout._out)
+            return
+        with base.output_file(output) if output else nullcontext(sys.stdout.buffer) as out:
+            download.write(out, file_format)
+
+    def _check_call(self, options: dict[str, Any], file_format: str) -> None:
+        what = options["what"]
         for wrong, message in (
-            (options["period"] and what not in ("waterfall", "journal"), "--period goes with waterfall or journal."),
-            (options["summary"] and what != "journal", "--summary goes with journal."),
-            (what == "audit" and len(options["contract"]) != 1, "An audit workbook needs one --contract."),
-            (what == "audit" and file_format == "csv", "An audit workbook is always xlsx."),
-            (file_format == "xlsx" and not output and self.stdout.isatty(), "Name a file for the workbook: --output."),
+            *(
+                (options[flag] and what not in exports, f"--{flag} goes with {' or '.join(exports)}.")
+                for flag, exports in GOES_WITH.items()
+            ),
+            (what != "revenue" and options["by"] not in (None, CONTRACT), f"{what} breaks down only --by contract."),
+            (what == "journal" and options["currency"] and not options["layout"], "--currency goes with --layout."),
+            (what == AUDIT and len(options["contract"]) != 1, "An audit workbook needs one --contract."),
+            (what in WORKBOOKS and file_format == "csv", f"The {what} workbook is always xlsx."),
+            (
+                file_format == "xlsx" and not options["output"] and self.stdout.isatty(),
+                "Name a file for the workbook: --output.",
+            ),
         ):
             if wrong:
                 raise CommandError(message, returncode=base.WRONG_CALL)
-        with snapshot():
-            if file_format == "csv" and not output:
-                write_csv(self._table(options), self.stdout._out)
-                return
-            with base.output_file(output) if output else nullcontext(sys.stdout.buffer) as out:
-                if what == "audit":
-                    write_audit(next(each_contract(base.named_contracts(options["contract"]))), read_book(), out)
-                else:
-                    write_table(self._table(options), out, file_format)
-
-    def _table(self, options: dict[str, Any]) -> Table:
-        contracts, named, month = (
-            base.named_contracts(options["contract"]),
-            options["contract"],
-            options["period"] or "",
-        )
-        if options["what"] == "allocations":
-            return exports.allocations_table(contracts)
-        if options["what"] == "waterfall":
-            return exports.waterfall_table(contracts, month)
-        if options["what"] == "holds":
-            return exports.holds_table(Hold.objects.filter(contract__in=contracts) if named else Hold.objects.all())
-        if not journal.closed_periods(month).exists():
-            self.note(f"{month + ' is not' if month else 'No month is'} closed, so the journal is empty.")
-        if options["summary"]:
-            return journal.summary_table(contracts if named else None, month)
-        return journal.journal_table(contracts, month)

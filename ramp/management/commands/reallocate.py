@@ -17,4 +17,5 @@ class Command(base.Command):
         ids = list(base.named_contracts(numbers).values_list("pk", flat=True)) if numbers else None
         counts = self.run_job(start_reallocation(ids, by=self.actor), options["processes"]).result
         changed, unchanged, held = (counts.get(name, 0) for name in ("changed", "unchanged", "held"))
+        self.note_warnings(counts.get("warnings", {}))
         self.stdout.write(f"Contracts: {changed:,} changed, {unchanged:,} unchanged. On hold: {held:,}.")

@@ -1,13 +1,12 @@
 from argparse import ArgumentParser
-from collections.abc import Iterator
 from decimal import Decimal
 from typing import Any
 
 from django.core.management import CommandError
 
 from ramp.engine.columns import label
-from ramp.engine.validation import parse_tolerance
-from ramp.files.tables import Table, write_csv
+from ramp.engine.validation import parse_tolerance, quoted
+from ramp.files.writers.tables import Table, write_csv
 from ramp.management import arguments, base
 from ramp.management.terminal import Terminal
 from ramp.reports.from_file import Difference, FileAllocation
@@ -29,22 +28,17 @@ class Command(base.Command):
         arguments.add_policy_options(parser)
 
     def run(self, options: dict[str, Any]) -> None:
-        found = 0
-
-        def differences() -> Iterator[Difference]:
-            nonlocal found
-            for difference in allocation.differences(options["tolerance"]):
-                found += 1
-                yield difference
-
         with self.scanned(options, with_results=True) as scanned:
             allocation = FileAllocation(scanned, arguments.rules_from(options))
+            differences = allocation.differences(options["tolerance"])
             if (options["format"] or ("table" if self.stdout.isatty() else "csv")) == "csv":
-                write_csv(Table("", Difference._fields, differences()), self.stdout._out)
-            elif rows := list(differences()):
+                write_csv(Table("", Difference._fields, differences), self.stdout._out)
+            elif rows := list(differences):
                 Terminal(self.stdout).table([label(name) for name in Difference._fields], rows, left=4)
         self.note_reading(allocation)
-        summary = f"Lines compared: {allocation.compared:,}. Differences: {found:,}."
-        if found or allocation.refused:
+        for number, cause in allocation.causes.items():
+            self.note(f"Contract {quoted(number)} differs. {cause}")
+        summary = f"Lines compared: {allocation.compared:,}. Differences: {allocation.found:,}."
+        if allocation.found or allocation.refused:
             raise CommandError(summary + f" Contracts refused: {allocation.refused:,}." * bool(allocation.refused))
         self.note(summary)

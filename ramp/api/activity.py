@@ -1,0 +1,158 @@
+"""Events and invoice lines."""
+
+from typing import Any
+
+from drf_spectacular.utils import extend_schema, extend_schema_view
+from rest_framework import serializers
+from rest_framework.exceptions import ValidationError
+from rest_framework.request import Request
+from rest_framework.response import Response
+from rest_framework.serializers import Serializer
+
+from ramp.api import bodies
+from ramp.api.base import Resource
+from ramp.api.fields import Input, Text, Value, amount, amount_in, date_in, text_in
+from ramp.api.lines import existing_contract
+from ramp.api.schema import IF_MATCH, example
+from ramp.engine.validation import Invalid, parse_text, quoted
+from ramp.files.kinds import EVENTS, INVOICES
+from ramp.reports.activity import records_by_key
+from ramp.reports.filtersets import DeliveryFilters, InvoiceFilters
+from ramp.services.activity import delete_one, record_one
+from ramp.store.contracts import ids_of
+from ramp.store.transactions import snapshot
+from revenue.models import Delivery, Invoice
+
+
+class _RecordSerializer(Serializer):
+    id = serializers.IntegerField()
+    contract = serializers.IntegerField(help_text="The contract's id.")
+    contract_number = serializers.CharField()
+    currency = serializers.CharField()
+    line_id = Text()
+    date = serializers.DateField()
+    period = serializers.CharField(help_text="The month that it counts in, and that fixes it by closing.")
+
+
+class DeliverySerializer(_RecordSerializer):
+    event_id = serializers.CharField()
+    percent = amount(null=True)
+    quantity = amount(null=True)
+    amount = amount(null=True)
+
+
+class InvoiceSerializer(_RecordSerializer):
+    invoice_line_id = serializers.CharField()
+    invoice_number = Text()
+    amount = amount("Before tax. A credit is negative.")
+    opening = serializers.BooleanField()
+
+
+class _RecordBodySerializer(Input):
+    ignored = frozenset(_RecordSerializer._declared_fields)
+
+    contract = Value(
+        {"oneOf": [{"type": "integer"}, {"type": "string"}]},
+        required=False,
+        help_text="The contract's id or, as a string, its number.",
+    )
+    contract_number = text_in("In place of `contract`.")
+    line_id = text_in()
+    charge_number = text_in("With `charge_segment`, in place of `line_id`.")
+    charge_segment = text_in()
+    currency = text_in("If given, it must be the contract's.")
+    date = date_in(required=True)
+
+
+class DeliveryBodySerializer(_RecordBodySerializer):
+    event_id = text_in("Unique in its line.", required=True)
+    percent = amount_in("Give one of percent, quantity and amount. A negative one takes back.")
+    quantity = amount_in()
+    amount = amount_in()
+
+
+class InvoiceBodySerializer(_RecordBodySerializer):
+    invoice_line_id = text_in("Unique in its contract. If absent: the invoice number and the line.")
+    invoice_number = text_in()
+    amount = amount_in("Before tax. A credit is negative.", required=True)
+    opening = serializers.BooleanField(required=False, help_text="Bring it in, if its month is closed.")
+
+
+class _Records(Resource):
+    kind: str
+    body_serializer: type[Serializer]
+    ordering_fields = ("id", "date")
+
+    def _answer(self, pk: Any, status: int = 200) -> Response:
+        with snapshot():
+            (record,) = records_by_key(self.kind, [self.found(pk).pk])
+        return Response(self.get_serializer(record).data, status)
+
+    def _contract(self, values: dict[str, Any]) -> int:
+        named, is_text = values.get("contract"), isinstance(dict(self.request.data).get("contract"), str)
+        try:
+            number = parse_text((named if is_text else None) or values.get("contract_number") or "")
+        except Invalid as error:
+            raise ValidationError({"contract": [str(error)]}) from None
+        if (is_text or not named) and (pk := ids_of([number]).get(number)):
+            return pk
+        if named and named.isascii() and named.isdigit() and len(named) < 18:
+            return existing_contract(int(named))
+        message = f"There is no contract {quoted(number or named or '')}. Give its id or its number."
+        raise ValidationError({"contract": [message]})
+
+    def list(self, request: Request) -> Response:
+        def present(page: Any) -> list[dict[str, Any]]:
+            return records_by_key(self.kind, [record.pk for record in page])
+
+        return self.paged(self.get_queryset(), self.get_serializer_class(), present)  # type: ignore[arg-type]
+
+    def create(self, request: Request) -> Response:
+        """Record it. An id that is known answers 200, and changes the record until its month has closed."""
+        values = self.body(self.body_serializer)
+        pk, created = record_one(self.kind, self._contract(values), values, by=self.by, version=self.version)
+        return self._answer(pk, 201 if created else 200)
+
+    def retrieve(self, request: Request, pk: str) -> Response:
+        return self._answer(pk)
+
+    @extend_schema(parameters=[IF_MATCH])
+    def destroy(self, request: Request, pk: str) -> Response:
+        """Delete it, until its month has closed."""
+        self.body(bodies.NoBody)
+        record = self.found(pk)
+        delete_one(self.kind, record.contract_id, record.pk, by=self.by, version=self.version)
+        return Response(status=204)
+
+
+def _creates(body: type[Serializer], answer: type[Serializer], name: str, value: dict[str, Any]) -> Any:
+    responses = dict.fromkeys((201, 200), answer)
+    return extend_schema_view(
+        create=extend_schema(request=body, responses=responses, parameters=[IF_MATCH], examples=example(name, value))
+    )
+
+
+@_creates(
+    *(DeliveryBodySerializer, DeliverySerializer, "A milestone"),
+    {"contract": 1, "line_id": "SETUP", "event_id": "pilot", "date": "2024-02-20", "percent": "25"},
+)
+class Events(_Records):
+    """Milestones, deliveries and usage. Each releases part of a line that is earned by events."""
+
+    kind, body_serializer = EVENTS, DeliveryBodySerializer
+    queryset = Delivery.objects.only("contract_id", "date")
+    serializer_class = DeliverySerializer
+    filterset_class = DeliveryFilters
+
+
+@_creates(
+    *(InvoiceBodySerializer, InvoiceSerializer, "An invoice line"),
+    {"contract": 1, "invoice_line_id": "INV-7.1", "date": "2024-01-01", "amount": "8000.00"},
+)
+class Invoices(_Records):
+    """Invoice and credit lines."""
+
+    kind, body_serializer = INVOICES, InvoiceBodySerializer
+    queryset = Invoice.objects.only("contract_id", "date")
+    serializer_class = InvoiceSerializer
+    filterset_class = InvoiceFilters

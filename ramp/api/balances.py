@@ -1,0 +1,146 @@
+"""Balances, disclosures and going live."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from drf_spectacular.utils import extend_schema
+from rest_framework import serializers
+from rest_framework.request import Request
+from rest_framework.response import Response
+from rest_framework.serializers import Serializer
+
+from ramp.api import answers, bodies
+from ramp.api.base import Resource, one_page
+from ramp.api.fields import Input, Text, amount
+from ramp.reports import balances
+from ramp.reports.filtersets import BalanceFilters
+from ramp.services.go_live import go_live, try_go_live
+from ramp.store.balances import load_standings
+from ramp.store.transactions import snapshot
+from revenue import roles
+from revenue.models import Balance
+
+
+class BalanceSerializer(Serializer):
+    """To date. Liabilities and assets are null for a month that closed while the book had no invoices."""
+
+    period = serializers.CharField()
+    contract = serializers.CharField(help_text="The contract's number.")
+    customer = Text()
+    currency = serializers.CharField()
+    billed = amount()
+    revenue = amount()
+    contract_liability = amount(null=True)
+    contract_asset = amount(null=True)
+    non_current_liability = amount(null=True)
+    non_current_asset = amount(null=True)
+    carve = amount()
+
+
+class RollForwardSerializer(Serializer):
+    currency = serializers.CharField()
+    opening_balance = amount("Above 0, a liability.")
+    brought_in = amount()
+    billed = amount()
+    revenue = amount()
+    closing_balance = amount()
+    closing_liability = amount(null=True)
+    closing_asset = amount(null=True)
+    revenue_from_opening_liability = amount()
+    catch_up = amount()
+
+
+class ObligationsSerializer(Serializer):
+    period = serializers.CharField()
+    currency = serializers.CharField()
+    within_12_months = amount()
+    months_13_to_24 = amount()
+    beyond_24_months = amount()
+    undated = amount()
+    held = amount()
+
+
+class _NotedSerializer(answers.OnePageSerializer):
+    notes = serializers.ListField(child=serializers.CharField())
+
+
+class RollForwardPageSerializer(_NotedSerializer):
+    results = RollForwardSerializer(many=True)
+
+
+class ObligationsPageSerializer(_NotedSerializer):
+    results = ObligationsSerializer(many=True)
+
+
+class RangeQuery(Input):
+    def get_fields(self) -> dict[str, Any]:
+        return super().get_fields() | {"from": bodies.month(required=False), "to": bodies.month(required=False)}
+
+
+class GoLiveBodySerializer(Input):
+    period = bodies.month(help_text="The first month that is booked.")
+    dry_run = serializers.BooleanField(default=False, help_text="List the opening positions, and change nothing.")
+
+
+class OpeningTotalSerializer(Serializer):
+    currency = serializers.CharField()
+    opening_revenue = amount()
+    opening_billed = amount()
+    catch_up = amount()
+
+
+class GoLiveSerializer(Serializer):
+    month = serializers.CharField()
+    contracts = serializers.IntegerField(help_text="Those with an opening position.")
+    held = serializers.IntegerField(help_text="They get theirs once they are released.")
+    totals = OpeningTotalSerializer(many=True)
+    differences = answers.OpeningDifferenceSerializer(many=True)
+
+
+class Balances(Resource):
+    queryset = Balance.objects.only("period", "contract_id", "number")
+    serializer_class = BalanceSerializer
+    filterset_class = BalanceFilters
+    ordering_fields = ("id", "number")
+
+    def list(self, request: Request) -> Response:
+        """Each contract's balance at the end of a closed month: `period`, or else the last."""
+        if not (month := request.query_params.get("period", "")) and not balances.closed_periods().exists():
+            return Response(one_page([]))
+        self.filter_queryset(self.get_queryset())
+        period = balances.closed_period(month)
+
+        def present(page: Any) -> Iterator[balances.BalanceRow]:
+            rows = {row.pk: row for row in load_standings([period.month], [record.contract_id for record in page])}
+            return (balances.balance_of(period, rows[record.contract_id]) for record in page)
+
+        return self.paged(self.get_queryset().filter(period=period.month), BalanceSerializer, present)
+
+
+class Disclosures(Resource):
+    @extend_schema(parameters=[RangeQuery], responses=RollForwardPageSerializer)
+    def roll_forward(self, request: Request) -> Response:
+        """Opening balance + brought in + billed − revenue = closing balance, for a range of closed months."""
+        query = self.query(RangeQuery)
+        with snapshot():
+            first, last = balances.closed_range(query.get("from", ""), query.get("to", ""))
+            data = one_page(balances.roll_forward(first, last), notes=balances.notes_on(last))
+        return Response(RollForwardPageSerializer(data).data)
+
+    @extend_schema(parameters=[bodies.PeriodQuery], responses=ObligationsPageSerializer)
+    def remaining(self, request: Request) -> Response:
+        """Remaining performance obligations, as they stood at a close."""
+        period = balances.closed_period(self.query(bodies.PeriodQuery).get("period", ""))
+        data = one_page(balances.remaining(period), notes=balances.notes_on(period, remaining=True))
+        return Response(ObligationsPageSerializer(data).data)
+
+
+class GoLive(Resource):
+    needs = roles.CLOSE
+
+    @extend_schema(request=GoLiveBodySerializer, responses={200: GoLiveSerializer})
+    def create(self, request: Request) -> Response:
+        """Name the first month that is booked, while none is closed. Revenue before it is the opening position."""
+        values = self.body(GoLiveBodySerializer)
+        result = try_go_live(values["period"]) if values["dry_run"] else go_live(values["period"], by=self.by)
+        return Response(GoLiveSerializer(result).data)

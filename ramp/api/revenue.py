@@ -1,0 +1,68 @@
+"""The revenue report and the bridge."""
+
+from drf_spectacular.utils import extend_schema
+from rest_framework import serializers
+from rest_framework.request import Request
+from rest_framework.response import Response
+from rest_framework.serializers import Serializer
+
+from ramp.api import answers, bodies
+from ramp.api.balances import RangeQuery
+from ramp.api.base import Resource, one_page
+from ramp.api.fields import amount
+from ramp.engine.validation import parse_currency
+from ramp.reports import bridge, revenue
+from ramp.store.book import read_book
+
+
+class RevenueQuery(RangeQuery):
+    by = serializers.ChoiceField(revenue.GROUPINGS, default=revenue.CUSTOMER)
+    search = serializers.CharField(required=False, max_length=500, help_text="Part of a name.")
+    currency = bodies.Parsed(parse_currency, required=False)
+    ordering = serializers.ChoiceField(revenue.ORDERS, default="name")
+
+
+class EarnedSerializer(Serializer):
+    name = serializers.CharField(help_text="Also given as `customer`, `product` or `contract`, whichever `by` is.")
+    currency = serializers.CharField()
+    revenue = amount()
+    posted = amount()
+    scheduled = amount()
+    customer = serializers.CharField(required=False, allow_blank=True)
+    product = serializers.CharField(required=False)
+    contract = serializers.CharField(required=False)
+
+
+class RevenuePageSerializer(answers.OnePageSerializer):
+    results = EarnedSerializer(many=True)
+    totals = EarnedSerializer(many=True)
+
+
+class BridgeStepSerializer(Serializer):
+    currency = serializers.CharField()
+    cause = serializers.ChoiceField([bridge.BEFORE, *bridge.CAUSES, bridge.AFTER])
+    title = serializers.CharField()
+    amount = amount()
+
+
+class BridgePageSerializer(answers.OnePageSerializer):
+    results = BridgeStepSerializer(many=True)
+
+
+class Revenue(Resource):
+    @extend_schema(parameters=[RevenueQuery], responses=RevenuePageSerializer)
+    def report(self, request: Request) -> Response:
+        """Posted and scheduled revenue for a range of months; by default, the open month."""
+        given = self.query(RevenueQuery)
+        last = given.get("to") or given.get("from") or read_book().open_month
+        chosen = given["by"], given.get("search", ""), given.get("currency", ""), given["ordering"]
+        groups = revenue.earned(revenue.Query(given.get("from", last), last, *chosen))
+        rows = (row._asdict() | {given["by"]: row.name} for row in map(revenue.shown, groups))
+        return Response(RevenuePageSerializer(one_page(rows, totals=revenue.totals(groups))).data)
+
+    @extend_schema(parameters=[bodies.PeriodQuery], responses=BridgePageSerializer)
+    def bridge(self, request: Request) -> Response:
+        """From the revenue of the month before to that of `period`, by cause; by default, the open month."""
+        found = bridge.bridge(self.query(bodies.PeriodQuery).get("period") or read_book().open_month)
+        rows = (step._asdict() | {"currency": currency} for currency, steps in found.items() for step in steps)
+        return Response(BridgePageSerializer(one_page(rows)).data)

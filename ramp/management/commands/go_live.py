@@ -1,0 +1,44 @@
+from argparse import ArgumentParser
+from typing import Any
+
+from ramp.management import arguments, base
+from ramp.management.terminal import Terminal
+from ramp.reports.blocks import book_stamp
+from ramp.services.go_live import GoLive, go_live, try_go_live
+
+
+class Command(base.Command):
+    help = "Name the first month that is booked. Each line's revenue before it is its opening position."
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        parser.add_argument("period", type=arguments.month, metavar="YYYY-MM")
+        parser.add_argument("--dry-run", action="store_true", help="show the opening positions, and change nothing")
+        parser.add_argument("--no-input", "--noinput", action="store_true", help="approve without being asked")
+
+    def run(self, options: dict[str, Any]) -> None:
+        month, stamp = options["period"], None
+        if options["dry_run"] or not options["no_input"]:
+            stamp = book_stamp()
+            self._show(try_go_live(month))
+            if options["dry_run"]:
+                return
+            self.confirm("Type yes to approve these figures and go live: ", "Nothing was changed.")
+        result = go_live(month, by=self.actor, stamp=stamp)
+        if stamp is None:
+            self._show(result)
+        self.stdout.write(f"The book is live from {month}.")
+
+    def _show(self, result: GoLive) -> None:
+        terminal = Terminal(self.stdout)
+        self.stdout.write(f"Contracts with an opening position before {result.month}: {result.contracts:,}")
+        if result.totals:
+            terminal.table(
+                ("Currency", "Opening revenue", "Billed by then", f"Catch-up in {result.month}"), result.totals
+            )
+        if result.held:
+            self.stdout.write(f"Contracts on hold, which get theirs once they are released: {result.held:,}")
+        if result.differences:
+            self.stdout.write(
+                f"Lines whose recognised_to_date differs from their schedule: {len(result.differences):,}"
+            )
+            terminal.differences(result.differences)

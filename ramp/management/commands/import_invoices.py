@@ -1,0 +1,13 @@
+from argparse import ArgumentParser
+
+from ramp.files.kinds import INVOICES
+from ramp.management.importing import ImportCommand
+
+
+class Command(ImportCommand):
+    help = "Record the invoice and credit lines in a file. A row goes by its id, so none is counted twice."
+    kind = INVOICES
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        super().add_arguments(parser)
+        parser.add_argument("--opening", action="store_true", help="bring in those of closed months, as no billing")
