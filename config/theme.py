@@ -33,18 +33,28 @@ UNFOLD = {
                 "items": [
                     _item("Dashboard", "dashboard", "index"),
                     _item("Contracts", "contract", "revenue_contract_changelist"),
+                    _item("Invoices", "receipt_long", "revenue_invoice_changelist"),
+                    _item("Events", "local_shipping", "revenue_delivery_changelist"),
                     _item("Hold queue", "pan_tool", "revenue_hold_changelist"),
                     _item("Imports and jobs", "upload_file", "revenue_job_changelist"),
-                    _item("Waterfall", "bar_chart", "revenue_waterfall"),
                     _item("Close and journal", "lock_clock", "revenue_period_changelist"),
-                    _item("Reconcile", "difference", "revenue_reconcile"),
-                    _item("History", "history", "revenue_event_changelist"),
-                    _item("Policy", "tune", "revenue_policy_changelist"),
                 ]
             },
             {
                 "separator": True,
                 "items": [
+                    _item("Revenue report", "table_chart", "revenue_report"),
+                    _item("Why revenue moved", "waterfall_chart", "revenue_bridge"),
+                    _item("Waterfall", "bar_chart", "revenue_waterfall"),
+                    _item("Balances", "account_balance", "revenue_balances"),
+                    _item("Reconcile", "difference", "revenue_reconcile"),
+                    _item("History", "history", "revenue_event_changelist"),
+                ],
+            },
+            {
+                "separator": True,
+                "items": [
+                    _item("Policy", "tune", "revenue_policy_changelist"),
                     _item("Users", "person", "auth_user_changelist", "auth.view_user"),
                     _item("Roles", "groups", "auth_group_changelist", "auth.view_group"),
                     _item("API tokens", "key", "knox_authtoken_changelist"),

@@ -1,3 +1,3 @@
-"""The analysts' application. `lists` registers the lists and every page's address; the other modules are pages."""
+"""The analysts' application. Each feature's module has its pages, and the `ModelAdmin` that gives them addresses."""
 
-from ramp.admin import lists, users  # noqa: F401
+from ramp.admin import activity, close, contracts, history, holds, jobs, policy, reports, users  # noqa: F401

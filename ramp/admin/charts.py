@@ -1,11 +1,15 @@
 """Data for the charts that workbench.js draws. Amounts go as text; only the drawing is approximate."""
 
+from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from typing import Any
 
 from ramp.engine.amounts import to_money
-from ramp.engine.months import month_range
-from ramp.reports.book_waterfall import CurrencyWaterfall
+from ramp.engine.months import month_range, period_of
+from ramp.reports.activity import ToDate
+from ramp.reports.blocks import OPENING
+from ramp.reports.book_waterfall import UNDATED_PERIOD, CurrencyWaterfall, PeriodRow
+from ramp.reports.bridge import AFTER, BEFORE, Step
 from ramp.reports.waterfall import PeriodTotal
 
 
@@ -13,23 +17,58 @@ def _series(label: str, look: str, amounts: list[Decimal]) -> dict[str, Any]:
     return {"label": label, "look": look, "values": [f"{n:f}" for n in amounts], "texts": [f"{n:,f}" for n in amounts]}
 
 
-def sold_against_allocated(months: list[PeriodTotal], currency: str) -> dict[str, Any] | None:
+def sold_against_allocated(
+    months: list[PeriodTotal], currency: str, grain: str = "month", year_start: int = 1
+) -> dict[str, Any] | None:
+    months = [month for month in months if month.period != UNDATED_PERIOD and month.state != OPENING]
     if not months:
         return None
-    labels = list(month_range(months[0].period, months[-1].period))
+    labels = list(
+        dict.fromkeys(period_of(m, grain, year_start) for m in month_range(months[0].period, months[-1].period))
+    )
     sold, allocated = (dict.fromkeys(labels, to_money(0, currency)) for _ in range(2))
     for month in months:
-        sold[month.period] += month.contractual
-        allocated[month.period] += month.net_revenue or 0
+        period = period_of(month.period, grain, year_start)
+        sold[period] += month.contractual
+        allocated[period] += month.net_revenue or 0
     series = [_series("As sold", "sold", list(sold.values()))]
     if all(month.net_revenue is not None for month in months):
         series.append(_series("As allocated", "allocated", list(allocated.values())))
     return {"type": "line", "labels": labels, "series": series}
 
 
+def billed_against_earned(
+    life: Mapping[str, ToDate], known: Mapping[str, ToDate], invoiced: bool
+) -> dict[str, Any] | None:
+    """By period. Billing and the balance are shown as far as they are `known`: later invoices are not issued yet."""
+    ends = {**life, **known}.values()
+    series = [_series("Earned to date", "allocated", [row.revenue for row in ends])]
+    if invoiced:
+        series += [
+            _series("Billed to date", "sold", [row.billed for row in known.values()]),
+            _series("Contract asset", "asset", [row.asset for row in known.values()]),
+            _series("Contract liability", "liability", [row.liability for row in known.values()]),
+        ]
+    series.append(_series("Cumulative carve", "carve", [row.carve for row in ends]))
+    return {"type": "line", "labels": list(life), "series": series} if life else None
+
+
 def book(waterfall: CurrencyWaterfall) -> dict[str, Any]:
+    return trend(waterfall.rows)
+
+
+def trend(rows: Sequence[PeriodRow]) -> dict[str, Any]:
     series = [
-        _series(state.title(), state, [getattr(row, state) for row in waterfall.rows])
-        for state in ("posted", "scheduled", "held")
+        _series(state.title(), state, [getattr(r, state) for r in rows]) for state in ("posted", "scheduled", "held")
     ]
-    return {"type": "bar", "labels": [row.period for row in waterfall.rows], "series": series}
+    return {"type": "bar", "labels": [row.period for row in rows], "series": series}
+
+
+def bridge(steps: Sequence[Step]) -> dict[str, Any]:
+    causes = [step for step in steps if step.cause not in (BEFORE, AFTER)]
+    zero = causes[0].amount * 0
+    series = [
+        _series("More", "posted", [max(step.amount, abs(zero)) for step in causes]),
+        _series("Less", "less", [min(step.amount, abs(zero)) for step in causes]),
+    ]
+    return {"type": "bar", "sideways": True, "labels": [step.title for step in causes], "series": series}

@@ -1,75 +1,181 @@
-"""Closing months, and their journals."""
+"""Closing months, their journals, and going live."""
 
+from itertools import groupby
 from typing import Any
 
-from django.contrib import messages
+from django.contrib import admin, messages
 from django.core.paginator import Paginator
 from django.http import Http404, HttpRequest, HttpResponseBase
 from django.shortcuts import redirect
 from django.utils import timezone
 
+from ramp.admin.downloads import offer
+from ramp.admin.grids import Grid, Link, contract_link, url
+from ramp.admin.imports import differences_grid
 from ramp.admin.jobs import follow
-from ramp.admin.pages import actor, download_table, page
-from ramp.engine.columns import label
+from ramp.admin.listing import WorkbenchAdmin
+from ramp.admin.pages import actor, chosen_month, page
 from ramp.engine.months import month_of, month_range
 from ramp.reports.blocks import book_stamp
 from ramp.reports.book_waterfall import close_preview
-from ramp.reports.journal import closed_periods, journal_table, period_totals, summary_table
-from ramp.services.close import months_to_close, next_to_close, start_close
+from ramp.reports.downloads import PACK, Download
+from ramp.reports.journal import closed_periods, draft_period, period_totals, summary_rows
+from ramp.reports.ledgers import LAYOUTS
+from ramp.services.close import close_warnings, months_to_close, reaches_far_back, start_close
+from ramp.services.go_live import go_live, try_go_live
+from ramp.store.book import read_book
+from ramp.store.counts import warning_counts
+from ramp.store.periods import next_to_close
+from ramp.templatetags.rampledger import hold_title, moment, money
+from revenue import roles
 from revenue.choices import ContractStatus, PeriodStatus
 from revenue.models import Contract, Period
 
 HELD_SHOWN = 50
+_AMOUNTS = {
+    "contractual": "Contractual",
+    "adjustment": "Adjustment",
+    "net_revenue": "Net revenue",
+    "catch_up": "Of which catch-up",
+}
 
 
 def periods(request: HttpRequest) -> HttpResponseBase:
-    closed = Paginator(closed_periods().reverse(), 12).get_page(request.GET.get("page"))
+    closed, book = Paginator(closed_periods().reverse(), 12).get_page(request.GET.get("page")), read_book()
+    rows: list[Any] = []
+    for period in closed:
+        month = Link(f"{period} journal", url("revenue_journal", period=period.month))
+        named: tuple[Any, str] = (month, f"{moment(period.closed_at or timezone.now())} by {period.closed_by}")
+        for totals in sorted(period_totals(period), key=lambda row: row["currency"] != book.default_currency):
+            rows.append((*named, totals["currency"], *_drilled(totals, period.month, period.month, *_AMOUNTS)))
+            named = ("", "")
+        if not period.totals:
+            rows.append((*named, "Nothing posted", *[None] * len(_AMOUNTS)))
     return page(
         request,
         "periods",
         "Close and journal",
         closable=list(month_range(first := next_to_close(), month_of(timezone.localdate()))),
         first_open=first,
+        book=book,
         unfinished=Period.objects.filter(status=PeriodStatus.CLOSING).order_by("month").last(),
         closed=closed,
-        rows=[(period, period_totals(period)) for period in closed],
+        grid=Grid("Closed months", ("Month", "Closed", "Currency", *_AMOUNTS.values()), rows),
     )
 
 
+def _drilled(totals: dict[str, Any], first: str, last: str, *names: str) -> list[Any]:
+    """The amounts, of which those that a drill-down lists lead to it."""
+
+    def contracts(only: str) -> str:
+        return url("revenue_waterfall_contracts", period=f"{first}..{last}", currency=totals["currency"], only=only)
+
+    links = {"net_revenue": contracts("total"), "catch_up": contracts("catch_up"), "held": contracts("held")}
+    return [Link(totals[name], links.get(name, "") if totals[name] else "") for name in names]
+
+
 def close(request: HttpRequest) -> HttpResponseBase:
+    """Anyone may see what would be posted. Only a Controller may post it."""
     through = request.GET.get("through") or next_to_close()
+    if request.method == "POST":
+        actor(request).require(roles.CLOSE)
     months = months_to_close(through)
     if months and request.method != "POST":
-        held = Contract.objects.filter(status=ContractStatus.ON_HOLD).order_by("number")
-        return page(
-            request,
-            "close",
-            f"Close {' to '.join(dict.fromkeys((months[0], through)))}",
-            through=through,
-            under_way=through == month_of(timezone.localdate()),
-            stamp=book_stamp(),
-            rows=close_preview(through),
-            held=held[:HELD_SHOWN],
-            held_count=held.count(),
-        )
+        return _preview(request, months)
     if months and (job := start_close(through, by=actor(request), stamp=request.POST.get("stamp", ""))):
         return follow(request, job, f"Closed through {through}", "admin:revenue_period_changelist")
     messages.warning(request, f"{through} is already closed. Nothing was posted.")
     return redirect("admin:revenue_period_changelist")
 
 
+def _preview(request: HttpRequest, months: list[str]) -> HttpResponseBase:
+    first, through, stamp = months[0], months[-1], book_stamp()
+    held = Contract.objects.filter(status=ContractStatus.ON_HOLD).order_by("number")
+    default = read_book().default_currency
+    rows = sorted(close_preview(through), key=lambda row: row["currency"] != default)
+    return page(
+        request,
+        "close",
+        f"Close {' to '.join(dict.fromkeys((first, through)))}",
+        through=through,
+        notes=close_warnings(months),
+        offer_go_live=reaches_far_back(months),
+        stamp=stamp,
+        rows=rows,
+        totals=Grid(
+            "What would be posted",
+            ("Currency", *_AMOUNTS.values(), "Held, and left out"),
+            ((row["currency"], *_drilled(row, first, through, *_AMOUNTS, "held")) for row in rows),
+        ),
+        held=Grid(
+            "Contracts on hold",
+            ("Contract", "Customer", "Holds", "Price"),
+            (
+                (
+                    *(contract_link(c.pk, c.number), c.customer, ", ".join(map(hold_title, c.hold_codes.split()))),
+                    f"{money(c.total_price, c.currency)}\N{NO-BREAK SPACE}{c.currency}",
+                )
+                for c in held[:HELD_SHOWN]
+            ),
+        ),
+        held_count=held.count(),
+        warnings=warning_counts(),
+    )
+
+
 def journal(request: HttpRequest) -> HttpResponseBase:
+    """A closed month's, or the draft of the first open one."""
     month = request.GET.get("period", "")
-    period = closed_periods(month).first() if month else None
+    draft = month == next_to_close()
+    period = draft_period(month) if draft else closed_periods(month).first() if month else None
     if period is None:
         raise Http404
     what, _, file_format = request.GET.get("as", "").partition(".")
     if what:
-        table = summary_table(None, month) if what == "summary" else journal_table(Contract.objects.all(), month)
-        return download_table(table, f"{table.name} {month}", file_format)
-    currencies: dict[str, list[Any]] = {}
-    for _, account, currency, debit, credit in summary_table(None, month).rows:
-        currencies.setdefault(currency, []).append((account, debit, credit))
-    journals = [(c, rows, sum(row[1] for row in rows), sum(row[2] for row in rows)) for c, rows in currencies.items()]
-    names = {code: label(name.removesuffix("_account")) for name, code in period.accounts.items()}
-    return page(request, "journal", f"Journal for {month}", period=period, journals=journals, account_names=names)
+        return _export_journal(request, what, month, draft, file_format)
+    journals = []
+    for currency, group in groupby(summary_rows(period), lambda row: row.currency):
+        rows = list(group)
+        total = ("Total", "", sum(row.debit for row in rows), sum(row.credit for row in rows))
+        lines = ((row.account, row.account_name, row.debit, row.credit) for row in rows)
+        journals.append((currency, rows[0], Grid(currency, ("Account", "Name", "Debit", "Credit"), lines, [total])))
+    default = read_book().default_currency
+    journals.sort(key=lambda journal: journal[0] != default)
+    title = f"{'Draft journal' if draft else 'Journal'} for {month}"
+    return page(request, "journal", title, period=period, draft=draft, journals=journals, layouts=LAYOUTS)
+
+
+def _export_journal(request: HttpRequest, what: str, month: str, draft: bool, file_format: str) -> HttpResponseBase:
+    if what == PACK:
+        return offer(request, Download(PACK, period=month), f"close pack {month}", file_format)
+    layout, currency = what if what in LAYOUTS else "", request.GET.get("currency", "")
+    download = Download(
+        "journal", period=month, draft=draft, summary=what == "summary", layout=layout, currency=currency
+    )
+    name = f"{'draft ' * draft}journal {'' if what == 'detail' else what} {month} {currency}"
+    return offer(request, download, name, file_format)
+
+
+def going_live(request: HttpRequest) -> HttpResponseBase:
+    month, book = chosen_month(request, "period"), read_book()
+    if request.method == "POST":
+        go_live(month, by=actor(request), stamp=request.POST.get("stamp", ""))
+        messages.success(request, f"The book is live from {month}.")
+        return redirect("admin:revenue_period_changelist")
+    context: dict[str, Any] = {"month": month or book.first_month, "book": book}
+    if month and not book.last_closed:
+        stamp, result = book_stamp(), try_go_live(month)
+        headers = ("Currency", "Opening revenue", "Billed by then", f"Catch-up in {month}")
+        context |= {"stamp": stamp, "result": result, "totals": Grid("Opening positions", headers, result.totals)}
+        context["differences"] = differences_grid(result.differences)
+    return page(request, "go_live", "Go live", **context)
+
+
+@admin.register(Period)
+class PeriodAdmin(WorkbenchAdmin):
+    routes = (
+        ("", periods, "revenue_period_changelist", roles.READ),
+        ("close/", close, "revenue_close", roles.READ),
+        ("journal/", journal, "revenue_journal", roles.READ),
+        ("go-live/", going_live, "revenue_go_live", roles.CLOSE),
+    )

@@ -1,5 +1,7 @@
 """The contract page, and what is reached from it."""
 
+import json
+from collections.abc import Sequence
 from typing import Any
 
 from django.contrib import messages
@@ -8,89 +10,108 @@ from django.shortcuts import get_object_or_404, redirect
 from django.views.decorators.http import require_POST
 
 from ramp.admin import charts
-from ramp.admin.pages import actor, chosen_grain, download, download_table, page, read_contract, whole_number
-from ramp.engine.months import GRAINS
+from ramp.admin.downloads import offer
+from ramp.admin.grids import Grid
+from ramp.admin.history import show as show_event  # noqa: F401  (released under this path)
+from ramp.admin.lines import show as show_line  # noqa: F401  (released under this path)
+from ramp.admin.pages import actor, chosen_grain, crumbs, page, read_contract, whole_number
+from ramp.engine.months import GRAINS, period_of
 from ramp.engine.review import FAILED, WARNING
-from ramp.reports import exports, previews
-from ramp.reports.contract import ContractReport, write_audit
+from ramp.reports import activity, previews
+from ramp.reports.amendments import decisions_of, timeline
+from ramp.reports.contract import ContractReport
+from ramp.reports.downloads import AUDIT, Download
 from ramp.reports.explanation import Explainer
 from ramp.reports.history import changes_in
-from ramp.reports.waterfall import by_period, stored_months
+from ramp.reports.waterfall import LineMonth, by_period, stored_months
 from ramp.services.contracts import delete_contract, refuse_if_posted, update_contract
+from ramp.store.activity import load_invoices
+from ramp.store.amendments import can_redo
+from ramp.store.book import Book
 from ramp.store.contracts import StoredContract
 from ramp.store.transactions import snapshot
-from revenue.models import Amendment, Contract, Event, Hold
+from revenue.models import Amendment, Contract, Event, Hold, Invoice
 
 STEPS_INLINE_UP_TO = 40
 EVENTS_SHOWN = 10
-
-
-def crumbs(stored: StoredContract) -> dict[str, Any]:
-    """Lets the page header lead back to the contract."""
-    return {"opts": Contract._meta, "original": Contract(pk=stored.pk, number=stored.header.number), "stored": stored}
+INVOICES_SHOWN = 100
 
 
 def show(request: HttpRequest, pk: int) -> HttpResponseBase:
+    grain = chosen_grain(request, "month")
     with snapshot():
         stored, book = read_contract(pk)
-        months = [month for _, line_months in stored_months([pk]) for month in line_months]
+        months = [month for _, line_months in stored_months([pk], undated=True) for month in line_months]
         holds = list(Hold.objects.filter(contract_id=pk).order_by("-pk"))
-        amendments = list(Amendment.objects.filter(contract_id=pk).order_by("pk"))
+        amendments = list(Amendment.objects.filter(contract_id=pk).order_by("-pk"))
         events = list(Event.objects.filter(contract_id=pk).order_by("-pk")[: EVENTS_SHOWN + 1])
-    report, currency, grain = ContractReport.of(stored, book), stored.header.currency, chosen_grain(request, "year")
-    checks = sorted(report.checks(), key=lambda check: (check.result != FAILED, check.result != WARNING))
-    explainer = Explainer(report.allocation, stored.summary.as_sold)
+        billing = _billing(stored, months, book, grain)
+    report, currency, year_start = ContractReport.of(stored, book), stored.header.currency, book.fiscal_year_start
+    checks = sorted(report.checks(), key=lambda check: check.result != FAILED)
+    explainer = Explainer(report.allocation, stored.summary.as_sold, stored.posted)
     inline = len(report.lines) <= STEPS_INLINE_UP_TO
     return page(
         request,
         "contract",
         stored.header.number,
         **crumbs(stored),
+        **billing,
         report=report,
         totals=report.totals(),
         sections=report.sections(),
         steps=[(line, explainer.steps(row)) for row, line in report.lines.items()] if inline else None,
         checks=checks,
+        to_see=[check for check in checks if check.result in (FAILED, WARNING)],
+        passed=[check for check in checks if check.result not in (FAILED, WARNING)],
         open_holds=[hold for hold in reversed(holds) if hold.status == "open"],
         past_holds=[hold for hold in holds if hold.status != "open"],
-        amendments=amendments,
+        versions=timeline(report.revision),
+        amendments=[(amendment, decisions_of(amendment)) for amendment in amendments],
+        can_redo=can_redo(stored, stored.timeline, book),
+        kept_rules=json.loads(stored.kept.kept_rules or "{}"),
         grain=grain,
         grains=GRAINS,
-        periods=by_period(months, currency, grain),
+        periods=by_period(months, currency, grain, year_start),
         period_totals=by_period(months, currency, "all"),
-        chart=charts.sold_against_allocated(by_period(months, currency, "month"), currency),
-        what_if=previews.side_by_side(stored, previews.what_if(stored, book)) if "what_if" in request.GET else None,
+        chart=charts.sold_against_allocated(by_period(months, currency, "month"), currency, grain, year_start),
+        what_if=previews.side_by_side(stored, previews.what_if(stored, book), book)
+        if "what_if" in request.GET
+        else None,
         events=[(event, changes_in(event)) for event in events[:EVENTS_SHOWN]],
         more_events=len(events) > EVENTS_SHOWN,
     )
 
 
-def show_line(request: HttpRequest, pk: int, line_pk: int) -> HttpResponseBase:
-    with snapshot():
-        stored, book = read_contract(pk)
-        months = next((months for due, months in stored_months([pk]) if due.line_pk == line_pk), None)
-    if months is None:
-        raise Http404
-    report, currency = ContractReport.of(stored, book), stored.header.currency
-    row, line = next((row, line) for row, line in report.lines.items() if line["id"] == line_pk)
-    return page(
-        request,
-        "line",
-        f"Line {line['line_id']}",
-        **crumbs(stored),
-        report=report,
-        line=line,
-        steps=Explainer(report.allocation, stored.summary.as_sold).steps(row),
-        periods=by_period(months, currency, "month"),
-        period_totals=by_period(months, currency, "all"),
-    )
+def _period_ends(months: Sequence[activity.ToDate], grain: str, book: Book) -> dict[str, activity.ToDate]:
+    return {period_of(row.period, grain, book.fiscal_year_start): row for row in months}
 
 
-def show_event(request: HttpRequest, pk: int) -> HttpResponseBase:
-    event = get_object_or_404(Event, pk=pk)
-    exists = Contract.objects.filter(pk=event.contract_id or 0).exists()
-    context = {"opts": Event._meta, "original": event, "event": event, "contract_exists": exists}
-    return page(request, "event", str(event), **context, changes=changes_in(event))
+def _billing(stored: StoredContract, months: Sequence[LineMonth], book: Book, grain: str) -> dict[str, Any]:
+    invoiced, records = Invoice.objects.exists(), activity.by_date(load_invoices([stored.pk]))
+    by_month = activity.billed_against_earned(stored, months)
+    last_known = max([book.open_month, *(record.period for record in records)])
+    ends = _period_ends([row for row in by_month if row.period <= last_known], grain, book)
+    if invoiced:
+        headers: Sequence[str] = (
+            "At the end of",
+            "Billed",
+            "Earned",
+            "Contract liability",
+            "Contract asset",
+            "Cumulative carve",
+        )
+        rows: list[Any] = [(end, r.billed, r.revenue, r.liability, r.asset, r.carve) for end, r in ends.items()]
+    else:
+        headers = ("At the end of", "As sold", "Earned", "Cumulative carve")
+        rows = [(end, row.sold, row.revenue, row.carve) for end, row in ends.items()]
+    return {
+        "invoiced": invoiced,
+        "billing_chart": charts.billed_against_earned(_period_ends(by_month, grain, book), ends, invoiced),
+        "balances": Grid("To date", headers, rows),
+        "invoices": [activity.shown(record, stored.header) for record in records[-INVOICES_SHOWN:]],
+        "invoice_count": len(records),
+        "last_closed": book.last_closed,
+    }
 
 
 @require_POST
@@ -105,17 +126,14 @@ def delete(request: HttpRequest, pk: int) -> HttpResponseBase:
         delete_contract(pk, by=actor(request), version=whole_number(request.POST.get("version")))
         messages.success(request, "The contract was deleted. Its history and holds are kept.")
         return redirect("admin:revenue_contract_changelist")
-    stored, _ = read_contract(pk)
-    refuse_if_posted(stored)
+    stored, book = read_contract(pk)
+    refuse_if_posted(stored, book)
     return page(request, "delete", f"Delete {stored.header.number}?", **crumbs(stored))
 
 
 def export(request: HttpRequest, pk: int) -> HttpResponseBase:
     what, _, file_format = request.GET.get("as", "").partition(".")
     name = f"{get_object_or_404(Contract, pk=pk).number} {what}"
-    if (what, file_format) == ("audit", "xlsx"):
-        return download(lambda out: write_audit(*read_contract(pk), out), name, file_format)
-    table = {"allocations": exports.allocations_table, "waterfall": exports.waterfall_table}.get(what)
-    if table is None:
+    if what not in (AUDIT, "allocations", "waterfall"):
         raise Http404
-    return download_table(table(Contract.objects.filter(pk=pk)), name, file_format)
+    return offer(request, Download(what, [pk], undated=True), name, file_format)

@@ -1,25 +1,90 @@
+"""The dashboard: revenue first, then what stands between the open month and its close."""
+
 from typing import Any
 
 from django.http import HttpRequest
 
-from ramp.reports.dashboard import contracts_by_status, open_holds
-from ramp.reports.journal import closed_periods
+from ramp.admin import charts
+from ramp.admin.grids import Grid, Link, contract_link, url
+from ramp.admin.pages import chosen_currency
+from ramp.engine.amounts import to_money
+from ramp.engine.months import add_months
+from ramp.reports import balances
+from ramp.reports.book_waterfall import Selection, book_waterfall
+from ramp.reports.dashboard import contracts_by_status, failed_jobs, open_holds
+from ramp.reports.journal import closed_periods, open_month
+from ramp.store.book import Book, read_book
+from ramp.store.counts import warning_counts
+from ramp.store.periods import next_to_close
 from revenue import roles
-from revenue.choices import JobKind, PeriodStatus
-from revenue.models import Job, Period, Policy
+from revenue.choices import PeriodStatus
+from revenue.models import Period, Policy
+
+MONTHS_BACK, MONTHS_AHEAD = 12, 6
 
 
 def dashboard_context(request: HttpRequest, context: dict[str, Any]) -> dict[str, Any]:
     context["title"] = "Dashboard"
     if not request.user.has_perm(roles.READ):
         return context
-    statuses = contracts_by_status()
+    statuses, book, last_closed = contracts_by_status(), read_book(), closed_periods().last()
+    holds, catch_ups = open_holds(), open_month().catch_ups
     return context | {
+        **_revenue(request, book, last_closed),
         "statuses": statuses,
         "contract_count": sum(count for _, count in statuses),
-        "holds": open_holds(),
-        "imports": Job.objects.filter(kind=JobKind.IMPORT).order_by("-pk")[:5],
-        "last_closed": closed_periods().last(),
+        "to_close": next_to_close(),
+        "holds": holds,
+        "hold_count": sum(cause["count"] for cause in holds["causes"]),
+        "hold_grid": _holds(holds),
+        "warnings": warning_counts(),
+        "failed_jobs": failed_jobs(last_closed),
+        "catch_ups": [
+            (contract_link(c.pk, c.number, "revenue"), to_money(c.amount, c.currency), c.currency) for c in catch_ups
+        ],
+        "last_closed": last_closed,
         "unfinished": Period.objects.filter(status=PeriodStatus.CLOSING).order_by("month").last(),
         "policy": Policy.current(),
     }
+
+
+def _revenue(request: HttpRequest, book: Book, last_closed: Period | None) -> dict[str, Any]:
+    waterfalls = {waterfall.currency: waterfall for waterfall in book_waterfall(Selection(), "month")}
+    currency, currencies = chosen_currency(request, waterfalls, book)
+    rows, month = waterfalls[currency].rows if waterfalls else [], book.open_month
+    by_month, zero = {row.period: row.total for row in rows}, to_money(0, currency)
+
+    def revenue(title: str, period: str) -> tuple[str, Link]:
+        return title, Link(
+            by_month.get(period, zero), url("revenue_report", from_=period, to=period, currency=currency)
+        )
+
+    tiles = [revenue(f"Revenue in {last_closed}, closed", last_closed.month)] if last_closed else []
+    tiles.append(revenue(f"Revenue in {month}, open", month))
+    for row in balances.book_balances(last_closed) if last_closed and last_closed.invoiced else ():
+        if row.currency == currency:
+            query = {"report": "balances", "to": row.period, "currency": currency}
+            for title, name in (("Contract liabilities", "contract_liability"), ("Contract assets", "contract_asset")):
+                link = Link(getattr(row, name), url("revenue_balances_contracts", **query, figure=name))
+                tiles.append((f"{title}, {row.period}", link))
+    shown = [row for row in rows if add_months(month, -MONTHS_BACK) <= row.period <= add_months(month, MONTHS_AHEAD)]
+    return {"currency": currency, "currencies": currencies, "tiles": tiles, "chart": shown and charts.trend(shown)}
+
+
+def _holds(holds: dict[str, Any]) -> Grid:
+    def row(cause: dict[str, Any]) -> tuple[Any, ...]:
+        code = cause["code"]
+        ages = (
+            Link(count, url("revenue_hold_changelist", code=code.value, age=age) * bool(count))
+            for age, count in cause["ages"]
+        )
+        return Link(code.label, url("revenue_hold_changelist", code=code.value)), *ages, _prices(cause["held"])
+
+    total = ("All, each contract once", *[""] * len(holds["ages"]), _prices(holds["held"]))
+    return Grid(
+        "Open holds", ("Cause", *holds["ages"], "Price of the contracts held"), map(row, holds["causes"]), [total]
+    )
+
+
+def _prices(amounts: list[tuple[str, Any]]) -> str:
+    return ", ".join(f"{amount:,f} {currency}" for currency, amount in amounts)

@@ -1,6 +1,5 @@
 """The form that adds a contract or edits its lines. Validation is the services' own, so no form class repeats it."""
 
-import re
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,27 +8,53 @@ from django.core.paginator import Paginator
 from django.http import HttpRequest, HttpResponseBase, QueryDict
 from django.shortcuts import redirect
 
-from ramp.admin.contract import crumbs
-from ramp.admin.pages import actor, page, read_contract, whole_number
+from ramp.admin.forms import as_typed
+from ramp.admin.pages import actor, crumbs, page, read_contract, whole_number
 from ramp.engine.columns import SCALES, label, plain
 from ramp.engine.findings import digest
 from ramp.engine.validation import InvalidInput
 from ramp.reports import previews
+from ramp.reports.effects import effect_of
 from ramp.services.contracts import create_contract, line_rows, make_draft, update_contract
 from ramp.services.errors import Refused, Stale
+from ramp.store.amendments import is_earning
 from ramp.store.book import Book, read_book
 from ramp.store.contracts import Header, StoredContract
-from revenue.choices import ChargeType, Flag, Method, Treatment
+from ramp.store.revision import revise
+from revenue.choices import ChargeType, Flag, Method, Recognition, Treatment
 from revenue.models import Contract
 
 LINES_PER_PAGE = 100
-FIELDS = (
-    *("line_id", "product", "start_date", "end_date", "quantity", "ext_sell_price", "ext_ssp_price", "ramp_deal_ref"),
-    *("avg_pricing_method", "cv_eligible_flag", "charge_type", "charge_number", "charge_segment"),
-    *("allocatable_ext_price", "ext_list_price"),
-)
-_CHOICES = {"avg_pricing_method": Method, "cv_eligible_flag": Flag, "charge_type": ChargeType}
-_AS_DISPLAYED = re.compile(r"-?[1-9][0-9]{0,2}(,[0-9]{3})+\.[0-9]+")
+_MAIN = {
+    "line_id": "Any name that is unique in the contract. Empty: made from the product and start date.",
+    "product": "What was sold.",
+    "start_date": "The first day of service.",
+    "end_date": "The last day of service. Empty: it is earned on its start date.",
+    "quantity": "Seats or units. Negative, with a negative price, takes units off a ramp.",
+    "ext_sell_price": "For the whole term and quantity. Negative for a discount.",
+    "ext_ssp_price": "The standalone selling price, for the whole term and quantity.",
+    "ramp_deal_ref": "Lines with the same reference are one ramp, and share their revenue.",
+}
+_RARE = {
+    "recognition": "How the line is earned. Not set: as the policy says.",
+    "avg_pricing_method": "Term spreads a ramp over time, and Volume over time and quantity.",
+    "cv_eligible_flag": "Y shares the price by SSP. Not set: Y if any line has an SSP.",
+    "charge_type": "A recurring line must have an end date.",
+    "charge_number": "The billing system's number for the charge.",
+    "charge_segment": "The billing system's segment of that charge.",
+    "allocatable_ext_price": "Allocated in place of the sell price, if it differs.",
+    "ext_list_price": "Stands in for a missing SSP, if the policy says so.",
+    "revenue_account": "Credited in place of the policy's revenue accounts.",
+    "recognised_to_date": "What your old system had booked, if you are going live.",
+}
+FIELDS = (*_MAIN, *_RARE)
+_REQUIRED = ("start_date", "ext_sell_price")
+_CHOICES = {
+    "avg_pricing_method": Method,
+    "cv_eligible_flag": Flag,
+    "charge_type": ChargeType,
+    "recognition": Recognition,
+}
 
 
 @dataclass
@@ -44,12 +69,20 @@ class LineForm:
         self.delete = f"{self.prefix}-delete" in data
         for name in FIELDS:
             if (text := data.get(f"{self.prefix}-{name}")) is not None:
-                pasted = name in SCALES and _AS_DISPLAYED.fullmatch(text.strip())
-                self.values[name] = text.replace(",", "") if pasted else text
+                self.values[name] = as_typed(text) if name in SCALES else text
 
     @property
     def counts(self) -> bool:
         return not self.delete and (self.stored or any(self.values.values()))
+
+    @property
+    def unfolded(self) -> bool:
+        return bool(self.errors.keys() & _RARE.keys())
+
+    @property
+    def rare_values(self) -> str:
+        """What is set among the folded fields."""
+        return ", ".join(f"{label(name).lower()} {plain(self.values[name])}" for name in _RARE if self.values.get(name))
 
     def inputs(self) -> list[dict[str, Any]]:
         return [
@@ -60,6 +93,9 @@ class LineForm:
                 "choices": _CHOICES[name].choices if name in _CHOICES else None,
                 "kind": "number" if name in SCALES else "date" if name.endswith("_date") else "text",
                 "invalid": name in self.errors,
+                "required": name in _REQUIRED,
+                "rare": name in _RARE,
+                "help": (_MAIN | _RARE)[name],
             }
             for name in FIELDS
         ]
@@ -73,6 +109,7 @@ class ContractForm:
         )
         self.version = whole_number(request.POST.get("version")) if request.POST else stored.version if stored else 0
         self.errors: list[str] = []
+        self.intent = {name: request.POST.get(name, "") for name in ("effective", "reason")}
         rows = sorted(line_rows(stored).items(), key=lambda item: _place(item[1])) if stored else []
         self.existing = [LineForm(f"line-{pk}", values, stored=True) for pk, values in rows]
         wanted = f"line-{request.GET.get('line')}"
@@ -92,7 +129,7 @@ class ContractForm:
 
     @property
     def values(self) -> dict[str, Any]:
-        return self.header | {"lines": [form.values for form in self.kept]}
+        return self.header | self.intent | {"lines": [form.values for form in self.kept]}
 
     def add_errors(self, error: InvalidInput | Refused) -> None:
         if isinstance(error, Refused):
@@ -112,14 +149,17 @@ def _place(values: dict[str, Any]) -> tuple[Any, ...]:
 
 
 def add(request: HttpRequest) -> HttpResponseBase:
-    form = ContractForm(request, None, read_book())
+    book = read_book()
+    form, effect = ContractForm(request, None, book), None
     if request.method == "POST":
         try:
-            pk, _ = create_contract(form.values, by=actor(request))
-            return _saved(request, pk, True)
+            if "preview" not in request.POST:
+                pk, _ = create_contract(form.values, by=actor(request))
+                return _saved(request, pk, True)
+            effect = effect_of([revise(None, make_draft(form.values, book), book)], book)
         except (InvalidInput, Refused) as error:
             form.add_errors(error)
-    return page(request, "edit", "Add a contract", opts=Contract._meta, form=form)
+    return page(request, "edit", "Add a contract", opts=Contract._meta, form=form, effect=effect)
 
 
 def edit(request: HttpRequest, pk: int) -> HttpResponseBase:
@@ -132,15 +172,20 @@ def edit(request: HttpRequest, pk: int) -> HttpResponseBase:
                 raise Stale(f"Contract {stored.header.number}")
             draft = make_draft(form.values, book, stored)
             options = previews.treatments(stored, draft, book)
-            shown = digest([str(draft), book.closed_through])
+            shown = digest([str(draft._replace(reason="")), book.closed_through])
             treatment = request.POST.get("treatment", "") if options else ""
-            if not options or (treatment in Treatment.values and request.POST.get("shown") == shown):
+            if not options and "preview" in request.POST:
+                context = {"effect": effect_of([revise(stored, draft, book)], book)}
+            elif not options or (treatment in Treatment.values and request.POST.get("shown") == shown):
                 values = form.values | {"treatment": treatment}
                 return _saved(request, pk, update_contract(pk, values, by=actor(request), version=form.version))
-            context = {"comparison": previews.side_by_side(stored, options), "shown": shown, "usual": book.treatment}
+            else:
+                comparison = previews.side_by_side(stored, options, book)
+                context = {"comparison": comparison, "shown": shown, "usual": book.treatment}
         except (InvalidInput, Refused) as error:
             form.add_errors(error)
-    return page(request, "edit", f"Edit {stored.header.number}", **crumbs(stored), form=form, **context)
+    context |= crumbs(stored) | {"earning": is_earning(stored)}
+    return page(request, "edit", f"Edit {stored.header.number}", form=form, **context)
 
 
 def _saved(request: HttpRequest, pk: int, changed: bool) -> HttpResponseBase:

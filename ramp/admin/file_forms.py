@@ -1,13 +1,18 @@
 """The options of the file reader, as forms."""
 
+from dataclasses import replace
 from typing import Any
 
 from django import forms
 
-from ramp.engine.validation import Invalid, parse_tolerance
-from ramp.files.headers import IGNORE, INPUT_COLUMNS
+from ramp.admin.forms import DayField, ParsedField
+from ramp.engine.columns import label
+from ramp.engine.validation import Invalid, parse_reason, parse_tolerance
+from ramp.files.headers import IGNORE
+from ramp.files.kinds import EVENTS, INVOICES, KINDS, LINES
 from ramp.files.options import ReadOptions, parse_mapping
 from ramp.reports.filtersets import CurrencyField
+from ramp.services.import_lines import Asked
 from revenue.choices import Treatment
 
 
@@ -16,8 +21,10 @@ def _choice(label: str, *choices: tuple[str, str], blank: str = "Work it out fro
 
 
 def _file() -> forms.FileField:
-    widget = forms.FileInput({"accept": ".csv,.tsv,.txt,.xlsx,.xlsm,.xls"})
-    return forms.FileField(allow_empty_file=True, widget=widget, help_text="CSV, TSV, xlsx or xls, up to 1 GB.")
+    widget = forms.FileInput({"accept": ".csv,.tsv,.txt,.xlsx,.xlsm,.xlsb,.xls,.ods"})
+    return forms.FileField(
+        allow_empty_file=True, widget=widget, help_text="CSV, TSV, xlsx, xlsb, xls or ods, up to 1 GB."
+    )
 
 
 class ReadingForm(forms.Form):
@@ -30,6 +37,8 @@ class ReadingForm(forms.Form):
     contract = forms.CharField(required=False, max_length=255, help_text="For rows that name none.")
     sheet = forms.CharField(required=False, max_length=255, help_text="If several have lines.")
     encoding = forms.CharField(required=False, max_length=40, help_text="Such as cp1252.")
+    price_per = _choice("Prices are for", ("month", "A month"), ("year", "A year"), blank="The whole term")
+    minor_units = forms.BooleanField(label="Amounts are in cents", required=False)
 
     def mapping(self) -> dict[str, str]:
         return {}
@@ -43,26 +52,49 @@ class ReadingForm(forms.Form):
 
 class ImportOptionsForm(ReadingForm):
     treatment = _choice("Amendments", *Treatment.choices, blank="As the policy says")
+    effective = DayField(label="Effective date", required=False, help_text="The day from which the deals changed.")
+    reason = ParsedField(parse_reason, required=False, help_text="Kept with each amendment.")
+    absent = _choice(
+        "Stored lines that the file leaves out", ("keep", "Keep them"), ("cancel", "Cancel them"), blank="Keep, or ask"
+    )
+    opening = forms.BooleanField(label="Bring closed months in as opening", required=False)
+
+    def import_fields(self) -> list[forms.BoundField]:
+        return [self[name] for name in Asked._fields]
 
 
 class UploadForm(ImportOptionsForm):
     file = _file()
+    kind = forms.ChoiceField(
+        label="Its rows are",
+        choices=[(LINES, "Sales lines"), (INVOICES, "Invoices and credits"), (EVENTS, "Events")],
+        required=False,
+    )
 
 
 class PreviewForm(ImportOptionsForm):
     """With a choice for each of the file's headers."""
 
     def __init__(self, data: Any, options: dict[str, Any], reading: dict[str, Any]) -> None:
-        super().__init__(data, initial=options["read"] | {"treatment": options["treatment"]})
-        self.earlier = options["read"]["map"]
-        self.headers = [pair for pair in reading.get("headers", []) if not pair[1].startswith("booking_")]
-        choices = [("", "(ignored)"), *((column, column) for column in INPUT_COLUMNS)]
+        super().__init__(data, initial=options["read"] | {name: options.get(name) for name in Asked._fields})
+        self.earlier, self.kind = options["read"]["map"], options["read"].get("kind", LINES)
+        known = reading.get("headers", [])
+        self.headers = [(header, ours) for header, ours in known if not ours.startswith(("booking_", "billing_"))]
+        columns = [*KINDS[self.kind].aliases, *["start_date,end_date"] * (self.kind == LINES)]
+        columns += [column for _, column in self.headers if column and column not in columns]
+        choices = [("", "(ignored)"), *((c, " and ".join(map(label, c.split(",")))) for c in columns)]
+        if self.kind != LINES:
+            for name in ("end_dates", "price_per", "treatment", "effective", "reason", "absent"):
+                self.fields[name].widget = forms.HiddenInput()
         for index, (header, column) in enumerate(self.headers):
             self.fields[f"column_{index}"] = forms.ChoiceField(
                 label=header, choices=choices, initial=column, required=False
             )
         if sheets := reading.get("choices"):
             self.fields["sheet"] = _choice("Sheet", *zip(sheets, sheets, strict=True))
+
+    def options(self) -> ReadOptions:
+        return replace(super().options(), kind=self.kind)
 
     def question(self, option: str | None) -> forms.BoundField | None:
         """The field that settles why the file was refused, if one does."""
@@ -96,7 +128,7 @@ class ReconcileForm(ReadingForm):
     def clean(self) -> None:
         parsers = {
             "tolerance": parse_tolerance,
-            "map": lambda text: dict(map(parse_mapping, filter(None, text.splitlines()))),
+            "map": lambda text: ReadOptions.of({"map": [*map(parse_mapping, filter(None, text.splitlines()))]}).map,
         }
         for name, parse in parsers.items():
             try:

@@ -3,23 +3,31 @@
 from typing import Any
 
 from django import forms
-from django.contrib import messages
+from django.contrib import admin, messages
+from django.contrib.auth.context_processors import PermWrapper
 from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect
+from django.template.loader import render_to_string
 from django.urls import reverse
+from django.utils.html import format_html
 
-from ramp.admin.contract import crumbs
-from ramp.admin.pages import actor, page, read_contract, whole_number
+from ramp.admin.listing import WorkbenchAdmin, export_action, link
+from ramp.admin.pages import actor, crumbs, download_table, page, read_contract, whole_number
 from ramp.engine.columns import line_values
+from ramp.engine.inputs import CORRECTION, PROSPECTIVE
 from ramp.engine.validation import MAX_COMMENT
-from ramp.reports import previews
+from ramp.reports import exports, filtersets, previews
+from ramp.reports.effects import effect_of
 from ramp.services.contracts import update_contract
 from ramp.services.errors import Refused, Stale
-from ramp.services.holds import apply_holds, needs_second_person, refuse_if_ended, release_holds
+from ramp.services.holds import apply_holds, refuse_if_ended, release_holds, why_barred
+from ramp.store.amendments import is_earning
 from ramp.store.book import read_book
-from ramp.store.contracts import each_contract
+from ramp.store.contracts import by_number, each_contract
 from ramp.store.transactions import snapshot
+from ramp.templatetags.rampledger import age, moment, money
+from revenue import roles
 from revenue.choices import ReleaseReason, Treatment
 from revenue.models import Contract, Hold, Policy
 
@@ -75,23 +83,30 @@ def release(request: HttpRequest) -> HttpResponseBase:
     ids = {hold.pk for hold in holds}
     with snapshot():
         book, second_person = read_book(), Policy.current().second_person_release
-        effects = [
-            {
-                "stored": stored,
-                "holds": [hold for hold in stored.holds if hold.pk in ids],
-                "after": (after := previews.after_release(stored, ids, book)).summary,
-                "unscheduled": any(figures.open_ended for _, figures in after.lines),
-                "barred": second_person
-                and stored.lines_changed_by == request.user.pk
-                and needs_second_person(stored.header.number),
-            }
-            for stored in each_contract(
-                Contract.objects.filter(pk__in=[h.contract_id for h in holds]).order_by("number")
-            )
-        ]
+        contracts = list(each_contract(by_number(Contract.objects.filter(pk__in=[h.contract_id for h in holds]))))
+    revisions = [previews.after_release(stored, ids, book) for stored in contracts]
+    effects = [
+        {
+            "stored": stored,
+            "holds": (own := [hold for hold in stored.holds if hold.pk in ids]),
+            "after": after.summary,
+            "unscheduled": any(figures.open_ended for _, figures in after.lines),
+            "barred": why_barred(stored, own, actor(request), second_person),
+        }
+        for stored, after in zip(contracts, revisions, strict=True)
+    ]
     barred = any(effect["barred"] for effect in effects)
     title = f"Release {len(holds)} hold{'s' * (len(holds) != 1)}"
-    return page(request, "release", title, opts=Hold._meta, form=form, effects=effects, barred=barred)
+    return page(
+        request,
+        "release",
+        title,
+        opts=Hold._meta,
+        form=form,
+        effects=effects,
+        barred=barred,
+        effect=effect_of(revisions, book),
+    )
 
 
 def apply(request: HttpRequest) -> HttpResponseBase:
@@ -121,13 +136,13 @@ def fix(request: HttpRequest, pk: int) -> HttpResponseBase:
     stored, book = read_contract(hold.contract_id)
     treatment = request.GET.get("treatment", "")
     if treatment not in Treatment.values:
-        treatment = (stored.summary.treatment if stored.summary.carve_moved is None else "") or book.treatment
+        treatment = CORRECTION
     options = previews.quick_fixes(stored, hold, book, treatment)
     if chosen := next((option.revision for option in options if option.key == request.POST.get("choice")), None):
         if whole_number(request.POST.get("version")) != stored.version:
             raise Stale(f"Contract {stored.header.number}")
         lines = [line_values(line, stored.header.currency) for line, _ in chosen.lines]
-        values = {"lines": lines, "treatment": chosen.summary.treatment}
+        values = {"lines": lines, "treatment": chosen.amendment.treatment if chosen.amendment else treatment}
         update_contract(stored.pk, values, by=actor(request), version=stored.version)
         outcome = "but is still on hold" if chosen.summary.hold_codes else "and allocated"
         messages.success(request, f"{stored.header.number} was corrected {outcome}.")
@@ -138,7 +153,68 @@ def fix(request: HttpRequest, pk: int) -> HttpResponseBase:
         f"Fix {stored.header.number}",
         **crumbs(stored),
         hold=hold,
-        comparison=previews.side_by_side(stored, options),
+        comparison=previews.side_by_side(stored, options, book),
         treatment=treatment,
-        treatments=Treatment.values if stored.posted and hold.code != "NOT_PROSPECTIVE" else (),
+        treatments=(CORRECTION, PROSPECTIVE) if is_earning(stored) and hold.code != "NOT_PROSPECTIVE" else (),
     )
+
+
+def _export(file_format: str) -> Any:
+    def export(request: HttpRequest, chosen: QuerySet[Hold]) -> HttpResponseBase:
+        return download_table(exports.holds_table(chosen), "holds", file_format)
+
+    return export_action("holds", file_format, export)
+
+
+@admin.register(Hold)
+class HoldAdmin(WorkbenchAdmin):
+    filterset = filtersets.HoldFilters
+    bar = ("search", "status", "code", "age", "currency")
+    title = "Hold queue"
+    default_filters = {"status": "open"}
+    search_hint = "Contract, customer, line or message"
+    empty_text = "The queue is empty: no contract is on hold."
+    list_display = ("held_contract", "cause", "raised", "price")
+    list_display_links = None
+    list_select_related = ("contract",)
+    ordering = ("raised_at", "pk")
+    actions = ("release", _export("xlsx"), _export("csv"))
+    routes = (
+        ("release/", release, "revenue_hold_release", roles.RELEASE),
+        ("<id>/change/", show, "revenue_hold_change", roles.READ),
+        ("<id>/fix/", fix, "revenue_hold_fix", roles.EDIT),
+    )
+
+    def has_release_permission(self, request: HttpRequest) -> bool:
+        return request.user.has_perm(roles.RELEASE)
+
+    def get_list_display(self, request: HttpRequest) -> tuple[Any, ...]:
+        def next_step(hold: Hold) -> str:
+            return render_to_string("rampledger/parts/hold_actions.html", {"hold": hold, "perms": permissions})
+
+        permissions = PermWrapper(request.user)
+        return (*self.list_display, next_step)
+
+    @admin.action(description="Release", permissions=["release"])
+    def release(self, request: HttpRequest, queryset: QuerySet[Hold]) -> HttpResponseBase:
+        return redirect_with_ids("revenue_hold_release", queryset)
+
+    @admin.display(description="Contract", ordering="contract_number")
+    def held_contract(self, hold: Hold) -> str:
+        name = link("revenue_contract_change", hold.contract_id, hold.contract_number)
+        return format_html(
+            '{}<div class="rl-small">{}</div>', name, hold.contract.customer if hold.contract else "deleted"
+        )
+
+    @admin.display(ordering="code")
+    def cause(self, hold: Hold) -> str:
+        return render_to_string("rampledger/parts/hold_cause.html", {"hold": hold})
+
+    @admin.display(ordering="raised_at")
+    def raised(self, hold: Hold) -> str:
+        return format_html('<span title="{}">{}</span>', moment(hold.raised_at), age(hold.raised_at))
+
+    @admin.display(description="Contract price")
+    def price(self, hold: Hold) -> str:
+        held = hold.contract
+        return f"{money(held.total_price, held.currency)} {held.currency}" if held else ""

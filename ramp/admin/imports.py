@@ -1,8 +1,10 @@
 """Upload, preview, confirm. Each preview is a job that stores nothing; confirming starts the import itself."""
 
+from collections.abc import Iterable
 from datetime import date
 from decimal import Decimal
 from pathlib import Path
+from typing import Any
 
 from django.contrib import messages
 from django.http import HttpRequest, HttpResponseBase
@@ -11,24 +13,45 @@ from django.utils import timezone
 from django.views.decorators.http import require_POST
 
 from ramp.admin.file_forms import PreviewForm, UploadForm
+from ramp.admin.forms import add_problems
+from ramp.admin.grids import Grid
 from ramp.admin.pages import actor, download_table, page
+from ramp.engine.amounts import to_money
+from ramp.engine.validation import InvalidInput
 from ramp.files.headers import INPUT_COLUMNS
+from ramp.files.kinds import EVENTS, INVOICES, KINDS, LINES
 from ramp.files.options import ReadOptions
-from ramp.files.tables import Table
+from ramp.files.writers.tables import Table
+from ramp.reports import effects
 from ramp.reports.exports import refusals_table
 from ramp.services import uploads
 from ramp.services.errors import Refused
-from ramp.services.imports import start_import
+from ramp.services.go_live import Difference
+from ramp.services.import_lines import Asked
+from ramp.services.imports import first_problems, make_asked, start_import, warnings_in
+from ramp.services.jobs.base import Counts
 from ramp.services.jobs.runner import launch
+from ramp.services.mappings import remember_mapping, with_remembered_mapping
+from ramp.store.contracts import ids_of
 from revenue.choices import JobKind, JobStatus
 from revenue.models import Job
 
+PROBLEMS_SHOWN = 200
+
 
 def upload(request: HttpRequest) -> HttpResponseBase:
-    form = UploadForm(request.POST, request.FILES) if request.method == "POST" else UploadForm()
-    if form.is_valid():
-        file = form.cleaned_data["file"]
-        return _start(request, uploads.keep(file), file.name, form.options(), form.cleaned_data["treatment"], True)
+    if request.method != "POST":
+        came_from = request.headers.get("Referer", "")
+        kind = INVOICES if "/invoice/" in came_from else EVENTS if "/delivery/" in came_from else LINES
+        return page(request, "upload", "Import a file", opts=Job._meta, form=UploadForm(initial={"kind": kind}))
+    form = UploadForm(request.POST, request.FILES)
+    try:
+        if form.is_valid():
+            file, asked = form.cleaned_data["file"], make_asked(form.cleaned_data)
+            path = uploads.keep(file)
+            return _start(request, path, file.name, with_remembered_mapping(path, form.options()), asked, True)
+    except InvalidInput as error:
+        add_problems(form, error)
     return page(request, "upload", "Import a file", opts=Job._meta, form=form)
 
 
@@ -39,15 +62,55 @@ def preview_again(request: HttpRequest, pk: int) -> HttpResponseBase:
     if not form.is_valid():
         messages.error(request, " ".join(str(error) for errors in form.errors.values() for error in errors))
         return redirect("admin:revenue_job_change", pk)
-    return _start(request, _file_of(job), job.title, form.options(), form.cleaned_data["treatment"], True)
+    return _start(request, _file_of(job), job.title, form.options(), make_asked(form.cleaned_data), True)
 
 
 @require_POST
 def confirm(request: HttpRequest, pk: int) -> HttpResponseBase:
     job = get_object_or_404(Job, pk=pk, kind=JobKind.PREVIEW, status=JobStatus.DONE)
-    return _start(
-        request, _file_of(job), job.title, ReadOptions(**job.options["read"]), job.options["treatment"], False
-    )
+    path, options = _file_of(job), ReadOptions(**job.options["read"])
+    remember_mapping([header for header, _ in job.reading["headers"]], options)
+    return _start(request, path, job.title, options, make_asked(job.options), False)
+
+
+def result_of(job: Job, counts: Counts, may_run: bool) -> dict[str, Any]:
+    """What an import's page shows."""
+    kind, examples = job.options["read"].get("kind", LINES), counts.get("contracts", ())
+    ids, problems = ids_of([number for number, *_ in examples]), list(first_problems(job, PROBLEMS_SHOWN))
+    context: dict[str, Any] = {
+        "unit": "contract" if kind == LINES else KINDS[kind].row,
+        "problems": problems,
+        "contracts": [(ids.get(number), number, *rest) for number, *rest in examples],
+        "to_store": counts.get("new", 0) + counts.get("changed", 0),
+        "control_totals": [(code, to_money(amount, code)) for code, amount in sorted(counts.get("prices", {}).items())],
+        "warnings": [
+            (
+                code,
+                count,
+                fix,
+                [(number, text) for number, of, text in counts.get("warning_examples", ()) if of == code][:3],
+            )
+            for code, count, fix in warnings_in(counts)
+        ],
+        "decisions": Grid(
+            "Treatments",
+            ("Contract", "Line", "Treatment", "From", "Why"),
+            ((number, line, how.title(), day, why) for number, line, how, day, why in counts.get("decisions", ())),
+        ),
+        "differences": differences_grid(Difference.of(*example) for example in counts.get("differences", ())),
+    }
+    if job.kind == JobKind.PREVIEW and job.status == JobStatus.DONE:
+        context["effect"] = effects.shown(counts.get("effect", {}), job.reading.get("month", ""))
+    if job.kind == JobKind.PREVIEW and may_run and Path(job.options["path"]).exists():
+        form = PreviewForm(None, job.options, job.reading)
+        asks_of_absent = any("--absent" in problem.message for _, problem in problems)
+        context |= {"form": form, "question": form.question(job.reading.get("option") or "absent" * asks_of_absent)}
+    return context
+
+
+def differences_grid(differences: Iterable[Difference]) -> Grid:
+    headers = ("Contract", "Line", "Currency", "Recognised to date", "By its schedule", "Catch-up")
+    return Grid("Differences", headers, differences)
 
 
 def _file_of(job: Job) -> Path:
@@ -58,9 +121,9 @@ def _file_of(job: Job) -> Path:
 
 
 def _start(
-    request: HttpRequest, path: Path, name: str, options: ReadOptions, treatment: str, preview: bool
+    request: HttpRequest, path: Path, name: str, options: ReadOptions, asked: Asked, preview: bool
 ) -> HttpResponseBase:
-    job = launch(start_import(path, name, options, by=actor(request), treatment=treatment, preview=preview))
+    job = launch(start_import(path, name, options, by=actor(request), preview=preview, **asked._asdict()))
     return redirect("admin:revenue_job_change", job.pk)
 
 
@@ -89,5 +152,6 @@ def template(request: HttpRequest) -> HttpResponseBase:
         }
         for n in (1, 2, 3)
     ]
-    table = Table("Lines", INPUT_COLUMNS, [[row.get(name) for name in INPUT_COLUMNS] for row in examples])
+    columns = (*INPUT_COLUMNS, "recognition")
+    table = Table("Lines", columns, [[row.get(name) for name in columns] for row in examples])
     return download_table(table, "rampledger template", request.GET.get("format", "csv"))

@@ -1,53 +1,40 @@
 """A job's page: its progress, then its result."""
 
-from pathlib import Path
 from typing import Any
 
-from django.contrib import messages
+from django.contrib import admin, messages
 from django.http import HttpRequest, HttpResponseBase, JsonResponse
 from django.shortcuts import get_object_or_404, redirect
 from django.views.decorators.http import require_POST
 
-from ramp.admin.file_forms import PreviewForm
+from ramp.admin import downloads, imports
+from ramp.admin.listing import WorkbenchAdmin, link
 from ramp.admin.pages import actor, page
-from ramp.services.imports import first_problems
+from ramp.reports import effects, filtersets
 from ramp.services.jobs.chunks import KINDS, totals
 from ramp.services.jobs.runner import launch, percent_done, reopen
+from ramp.services.policy import moves_figures
 from ramp.services.reallocation import start_reallocation
-from ramp.store.contracts import ids_of
-from ramp.templatetags.rampledger import job_outcome
-from revenue.choices import JobKind, JobStatus
+from ramp.templatetags.rampledger import badge, job_outcome, moment
+from revenue import roles
+from revenue.choices import ApplyTo, JobKind, JobStatus
 from revenue.models import Job
 
-PROBLEMS_SHOWN = 200
+PROBLEMS_SHOWN = imports.PROBLEMS_SHOWN
 
 
 def show(request: HttpRequest, pk: int) -> HttpResponseBase:
     job = get_object_or_404(Job, pk=pk)
     counts = job.result if job.status == JobStatus.DONE else totals(job)
-    context: dict[str, Any] = {"may_run": request.user.has_perm(KINDS[job.kind].permission)}
+    may_run, month = request.user.has_perm(KINDS[job.kind].permission), job.reading.get("month", "")
+    context: dict[str, Any] = {"opts": Job._meta, "original": job, "job": job, "counts": counts, "may_run": may_run}
     if job.kind in (JobKind.IMPORT, JobKind.PREVIEW):
-        ids = ids_of([example[0] for example in counts.get("contracts", ())])
-        context |= {
-            "problems": list(first_problems(job, PROBLEMS_SHOWN)),
-            "contracts": [(ids.get(example[0]), *example) for example in counts.get("contracts", ())],
-            "to_store": counts.get("new", 0) + counts.get("changed", 0),
-            "file_refused": "option" in job.reading,
-        }
-    if job.kind == JobKind.PREVIEW and context["may_run"] and Path(job.options["path"]).exists():
-        form = PreviewForm(None, job.options, job.reading)
-        context |= {"form": form, "question": form.question(job.reading.get("option"))}
-    return page(
-        request,
-        "job",
-        str(job),
-        opts=Job._meta,
-        original=job,
-        job=job,
-        counts=counts,
-        percent=percent_done(job),
-        **context,
-    )
+        context |= imports.result_of(job, counts, may_run)
+    elif job.kind == JobKind.POLICY_TRIAL and moves_figures(job.options["changes"]):
+        context["choices"] = [(to, effects.shown(counts.get(f"effect_{to.value}", {}), month)) for to in ApplyTo]
+    elif job.kind == JobKind.POLICY_TRIAL and month:
+        context["effect"] = effects.shown(counts.get("effect_all", {}), month)
+    return page(request, "job", str(job), percent=percent_done(job), file_refused="option" in job.reading, **context)
 
 
 def progress(request: HttpRequest, pk: int) -> HttpResponseBase:
@@ -71,3 +58,44 @@ def follow(request: HttpRequest, job: Job, done: str, then: str) -> HttpResponse
 
 def allocate_many(request: HttpRequest, ids: list[int]) -> HttpResponseBase:
     return follow(request, start_reallocation(ids, by=actor(request)), "Allocated again", request.get_full_path())
+
+
+@admin.register(Job)
+class JobAdmin(WorkbenchAdmin):
+    filterset = filtersets.JobFilters
+    bar = ("search", "kind", "status")
+    search_hint = "File name or person"
+    empty_text = "Nothing has been imported yet."
+    links = (("Import a file", "revenue_upload", roles.IMPORT),)
+    list_display = ("job", "standing", "outcome", "by", "when")
+    list_display_links = None
+    sortable_by = ()
+    ordering = ("-pk",)
+    actions = None
+    routes = (
+        ("upload/", imports.upload, "revenue_upload", roles.IMPORT),
+        ("template/", imports.template, "revenue_template", roles.READ),
+        ("<id>/change/", show, "revenue_job_change", roles.READ),
+        ("<id>/progress/", progress, "revenue_job_progress", roles.READ),
+        ("<id>/resume/", resume, "revenue_job_resume", roles.EDIT),
+        ("<id>/preview/", imports.preview_again, "revenue_job_preview", roles.IMPORT),
+        ("<id>/confirm/", imports.confirm, "revenue_job_confirm", roles.IMPORT),
+        ("<id>/refused/", imports.refused, "revenue_job_refused", roles.READ),
+        ("<id>/file/", downloads.fetch, "revenue_job_file", roles.READ),
+    )
+
+    def job(self, job: Job) -> str:
+        return link("revenue_job_change", job.pk, str(job))
+
+    @admin.display(description="Status")
+    def standing(self, job: Job) -> str:
+        return badge(job.state)
+
+    def outcome(self, job: Job) -> str:
+        return job_outcome(job)
+
+    def by(self, job: Job) -> str:
+        return job.actor
+
+    def when(self, job: Job) -> str:
+        return moment(job.created_at)

@@ -11,7 +11,8 @@ from django.core.exceptions import PermissionDenied
 from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponseBase
 from django.shortcuts import redirect
-from django.urls import URLPattern, re_path
+from django.urls import URLPattern, re_path, reverse
+from django.utils.html import format_html
 from unfold.admin import ModelAdmin
 
 from ramp.engine.validation import quoted
@@ -58,6 +59,8 @@ class WorkbenchAdmin(ModelAdmin):
     empty_text = ""
     links: tuple[tuple[str, str, str], ...] = ()
     """Buttons above the list: text, route and permission."""
+    export = ""
+    """The route that exports the list as it is filtered."""
     routes: tuple[Route, ...] = ()
 
     change_list_template = "rampledger/list.html"
@@ -100,6 +103,7 @@ class WorkbenchAdmin(ModelAdmin):
         context = {
             "title": self.title or self.opts.verbose_name_plural.capitalize(),
             "filter_form": form,
+            "export": self.export and reverse(f"admin:{self.export}"),
             "filter_bar": [form[name] for name in self.bar],
             "carried": [(k, v) for k, v in request.GET.items() if k not in (*self.bar, "p", "q")],
             "filtered": any(value for name, value in request.GET.items() if name not in ("o", "p")),
@@ -114,6 +118,20 @@ class WorkbenchAdmin(ModelAdmin):
                 ("", self.changelist_view, f"{self.opts.app_label}_{self.opts.model_name}_changelist", roles.READ),
             )
         return patterns(routes)
+
+
+def link(route: str, pk: int | None, text: str) -> str:
+    if not pk:
+        return text
+    return format_html('<a class="rl-link" href="{}">{}</a>', reverse(f"admin:{route}", args=[pk]), text)
+
+
+def export_action(name: str, file_format: str, export: Callable[[HttpRequest, QuerySet[Any]], HttpResponseBase]) -> Any:
+    def action(model_admin: Any, request: HttpRequest, queryset: QuerySet[Any]) -> HttpResponseBase:
+        return export(request, queryset)
+
+    action.__name__ = f"export_{name}_{file_format}"
+    return admin.action(description=f"Export {name} ({file_format})", permissions=["view"])(action)
 
 
 def patterns(routes: tuple[Route, ...]) -> list[URLPattern]:

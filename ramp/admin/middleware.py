@@ -12,6 +12,7 @@ from django.utils.http import url_has_allowed_host_and_scheme
 
 from ramp.engine.validation import InvalidInput
 from ramp.services.errors import Refused
+from ramp.templatetags.rampledger import for_page
 
 logger = logging.getLogger(__name__)
 
@@ -31,6 +32,6 @@ class RefusalMiddleware(MiddlewareMixin):
         if not isinstance(error, Refused | InvalidInput):
             return None
         text = " ".join(p.message for p in error.problems) if isinstance(error, InvalidInput) else str(error)
-        messages.error(request, text)
+        messages.error(request, for_page(text))
         back = request.headers.get("Referer", "")
         return redirect(back if url_has_allowed_host_and_scheme(back, {request.get_host()}) else "admin:index")

@@ -2,21 +2,27 @@
 
 import codecs
 import tempfile
-from collections.abc import Callable
-from typing import IO, Any
+from collections.abc import Callable, Collection, Iterator
+from itertools import islice
+from typing import IO, Any, TypeVar
 
 from django.contrib import admin
 from django.http import FileResponse, Http404, HttpRequest, HttpResponse
 from django.shortcuts import render
 from django.utils.text import slugify
 
-from ramp.engine.months import GRAINS
-from ramp.files.tables import FORMATS, Table, write_table
+from ramp.engine.months import GRAINS, Month, is_month
+from ramp.engine.validation import InvalidInput, Problem, quoted
+from ramp.files.writers.tables import FORMATS, Table, write_table
 from ramp.services.actors import Actor
 from ramp.store.book import Book, read_book
 from ramp.store.contracts import StoredContract, load_contracts
 from ramp.store.transactions import snapshot
 from revenue.choices import Door
+from revenue.models import Contract
+
+PAGE = 50
+Found = TypeVar("Found")
 
 
 def page(request: HttpRequest, template: str, title: str, /, **context: Any) -> HttpResponse:
@@ -47,6 +53,31 @@ def chosen_grain(request: HttpRequest, default: str) -> str:
     return grain if grain in GRAINS else default
 
 
+def chosen_month(request: HttpRequest, name: str, default: Month = "") -> Month:
+    month = request.GET.get(name, "").strip()
+    if month and not is_month(month):
+        raise InvalidInput([Problem(name, f"{quoted(month)} is not a month. Write it like 2024-01.")])
+    return month or default
+
+
+def chosen_currency(request: HttpRequest, among: Collection[str], book: Book) -> tuple[str, list[str]]:
+    """The currency to show, and all that there are, the default first."""
+    currencies = sorted(among, key=lambda code: (code != book.default_currency, code))
+    asked = request.GET.get("currency", "").strip().upper()
+    return asked if asked in currencies else next(iter(currencies), book.default_currency), currencies
+
+
+def one_page_of(found: Iterator[Found], key: Callable[[Found], int]) -> tuple[list[Found], int | None]:
+    """A page of a lazy drill-down, and the key to go on after if there is more."""
+    rows = list(islice(found, PAGE + 1))
+    return rows[:PAGE], key(rows[PAGE - 1]) if len(rows) > PAGE else None
+
+
+def crumbs(stored: StoredContract) -> dict[str, Any]:
+    """Lets the page header lead back to the contract."""
+    return {"opts": Contract._meta, "original": Contract(pk=stored.pk, number=stored.header.number), "stored": stored}
+
+
 def download(write: Callable[[IO[bytes]], object], name: str, file_format: str) -> FileResponse:
     """Written to disk first: the database is not held while a slow connection reads it."""
     if file_format not in FORMATS:
@@ -57,6 +88,10 @@ def download(write: Callable[[IO[bytes]], object], name: str, file_format: str) 
     with snapshot():
         write(file)
     file.seek(0)
+    return attachment(file, name, file_format)
+
+
+def attachment(file: IO[bytes], name: str, file_format: str) -> FileResponse:
     filename = f"{slugify(name)[:100]}.{file_format}"
     return FileResponse(file, as_attachment=True, filename=filename, content_type=FORMATS[file_format])
 

@@ -3,12 +3,13 @@
 from typing import Any
 
 from django import forms
-from django.contrib import messages
-from django.http import HttpRequest, HttpResponseBase
+from django.contrib import admin, messages
+from django.http import Http404, HttpRequest, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect
 from django.views.decorators.http import require_POST
 
 from ramp.admin.jobs import follow
+from ramp.admin.listing import WorkbenchAdmin
 from ramp.admin.pages import actor, page, whole_number
 from ramp.engine.columns import label, plain
 from ramp.engine.validation import InvalidInput
@@ -17,16 +18,44 @@ from ramp.services.policy import change_policy, start_trial, tried_values
 from ramp.services.reallocation import start_reallocation
 from ramp.store.book import settings_of
 from revenue import roles
-from revenue.choices import JobKind, JobStatus
+from revenue.choices import ApplyTo, JobKind, JobStatus, WarningCode
 from revenue.models import Job, Policy
+
+SECTIONS = {
+    "Allocation": (
+        *("ramp_allocation_enabled", "average_pricing_method", "ramp_term_unit"),
+        *("rate_tolerance", "relative_pool", "ssp_fallback"),
+    ),
+    "Recognition and amendments": ("default_recognition", "schedule_rounding", "amendment_treatment"),
+    "Holds": ("hold_on_warnings", "second_person_release"),
+    "Reports": ("default_currency", "fiscal_year_start", "balance_entries"),
+    "Accounts": tuple(
+        name
+        for account in Policy.setting_names()
+        if account.endswith("_account")
+        for name in (account, f"{account}_name")
+    ),
+    "Journal files": ("netsuite_subsidiary", "xero_tax_rate", "quickbooks_date_order", "intacct_journal"),
+}
 
 
 class PolicyForm(forms.Form):
     def __init__(self, data: Any, policy: Policy, disabled: bool) -> None:
-        super().__init__(data, initial={name: plain(value) for name, value in settings_of(policy).items()})
+        initial = {name: plain(value) for name, value in settings_of(policy).items()}
+        super().__init__(data, initial=initial | {"hold_on_warnings": policy.hold_on_warnings.split()})
         for field in Policy._meta.concrete_fields:
             if field.name in self.initial and (made := field.formfield(label=label(field.name), disabled=disabled)):
                 self.fields[field.name] = made
+        self.fields["hold_on_warnings"] = forms.MultipleChoiceField(
+            choices=WarningCode.choices,
+            required=False,
+            disabled=disabled,
+            widget=forms.CheckboxSelectMultiple,
+            help_text=self.fields["hold_on_warnings"].help_text,
+        )
+
+    def sections(self) -> list[tuple[str, list[forms.BoundField]]]:
+        return [(title, [self[name] for name in names]) for title, names in SECTIONS.items()]
 
 
 def settings(request: HttpRequest) -> HttpResponseBase:
@@ -50,9 +79,20 @@ def settings(request: HttpRequest) -> HttpResponseBase:
 @require_POST
 def confirm(request: HttpRequest, pk: int) -> HttpResponseBase:
     trial = get_object_or_404(Job, pk=pk, kind=JobKind.POLICY_TRIAL, status=JobStatus.DONE)
-    if job := change_policy(tried_values(trial), by=actor(request), version=trial.options["policy_version"]):
+    apply_to, version = request.POST.get("apply_to", ""), trial.options["policy_version"]
+    if apply_to not in ("", *ApplyTo.values):
+        raise Http404
+    if job := change_policy(tried_values(trial), by=actor(request), version=version, apply_to=apply_to):
         return follow(
             request, job, "The policy was changed and contracts allocated again", "admin:revenue_policy_changelist"
         )
     messages.success(request, "The policy was changed.")
     return redirect("admin:revenue_policy_changelist")
+
+
+@admin.register(Policy)
+class PolicyAdmin(WorkbenchAdmin):
+    routes = (
+        ("", settings, "revenue_policy_changelist", roles.READ),
+        ("confirm/<id>/", confirm, "revenue_policy_confirm", roles.POLICY),
+    )

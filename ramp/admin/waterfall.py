@@ -1,24 +1,27 @@
 """The book waterfall, and the contracts behind each of its figures."""
 
-from itertools import islice
+from dataclasses import replace
 from typing import Any
 
 from django import forms
 from django.http import HttpRequest, HttpResponseBase
 
 from ramp.admin import charts
-from ramp.admin.pages import chosen_grain, download_table, page, whole_number
+from ramp.admin.grids import Grid, Link, contract_link, url
+from ramp.admin.pages import PAGE, chosen_currency, chosen_grain, download_table, one_page_of, page, whole_number  # noqa: F401
 from ramp.engine.months import GRAINS
-from ramp.reports.book_waterfall import Selection, book_waterfall, contracts_in_period, waterfall_table
+from ramp.reports.book_waterfall import PeriodRow, Selection, book_waterfall, contracts_in_period, waterfall_table
 from ramp.reports.filtersets import CurrencyField
+from ramp.store.book import read_book
 
-PAGE = 50
+_HEADERS = ("Posted", "Scheduled", "Total", "Held")
+_ONLY = {"total": "Revenue", "held": "Held revenue", "catch_up": "Catch-up"}
 
 
 class SelectionForm(forms.Form):
     customer = forms.CharField(required=False, widget=forms.TextInput({"placeholder": "The whole name"}))
     product = forms.CharField(required=False, widget=forms.TextInput({"placeholder": "The whole name"}))
-    currency = CurrencyField(required=False)
+    currency = CurrencyField(required=False, widget=forms.HiddenInput)
 
 
 def _selection(request: HttpRequest) -> tuple[SelectionForm, Selection | None]:
@@ -26,20 +29,51 @@ def _selection(request: HttpRequest) -> tuple[SelectionForm, Selection | None]:
     return form, Selection(**form.cleaned_data) if form.is_valid() else None
 
 
+def _amounts(row: PeriodRow) -> tuple[Any, ...]:
+    return row.posted, row.scheduled, row.total, row.held
+
+
 def book(request: HttpRequest) -> HttpResponseBase:
     (form, selection), grain = _selection(request), chosen_grain(request, "quarter")
-    waterfalls = book_waterfall(selection, grain) if selection else []
+    waterfalls = book_waterfall(replace(selection, currency=""), grain) if selection else []
     if file_format := request.GET.get("format"):
-        return download_table(waterfall_table(waterfalls), "book waterfall", file_format)
-    shown = [(waterfall, charts.book(waterfall)) for waterfall in waterfalls]
-    return page(request, "waterfall", "Revenue waterfall", form=form, grain=grain, grains=GRAINS, waterfalls=shown)
+        return download_table(waterfall_table(waterfalls, whole=True), "book waterfall", file_format)
+    currency, currencies = chosen_currency(request, [waterfall.currency for waterfall in waterfalls], read_book())
+    shown = [(waterfall, charts.book(waterfall)) for waterfall in waterfalls if waterfall.currency == currency]
+    context: dict[str, Any] = {"currency": currency, "currencies": currencies, "waterfalls": shown}
+    for waterfall, _ in shown:
+        query = form.cleaned_data | {"currency": currency, "grain": grain}
+        rows = (
+            (Link(row.period, url("revenue_waterfall_contracts", period=row.period, **query)), *_amounts(row))
+            for row in waterfall.all_rows
+        )
+        context["grid"] = Grid(
+            "Revenue by period", ("Period", *_HEADERS), rows, [("Total", *_amounts(waterfall.whole))]
+        )
+    return page(request, "waterfall", "Revenue waterfall", form=form, grain=grain, grains=GRAINS, **context)
 
 
 def drill_down(request: HttpRequest) -> HttpResponseBase:
     (_, selection), grain, period = _selection(request), chosen_grain(request, "quarter"), request.GET.get("period", "")
-    rows: list[dict[str, Any]] = []
-    if selection:
-        after = whole_number(request.GET.get("after"), 0)
-        rows = list(islice(contracts_in_period(selection, period, grain, after), PAGE + 1))
-    after_last = rows[PAGE - 1]["pk"] if len(rows) > PAGE else None
-    return page(request, "drill_down", f"Revenue in {period}", selection=selection, rows=rows[:PAGE], after=after_last)
+    only, after = request.GET.get("only", ""), whole_number(request.GET.get("after"), 0)
+    found = contracts_in_period(selection, period, grain, after) if selection else iter(())
+    if only in _ONLY:
+        found = (entry for entry in found if (entry["catch_up"] if only == "catch_up" else getattr(entry["row"], only)))
+    rows, more = one_page_of(found, lambda entry: entry["pk"])
+    first, _, last = period.partition("..")
+    when = f"in {first}" if last in ("", first) else f"from {first} to {last}"
+    about = selection and f"In {selection.currency}" + "".join(
+        f", {n}" for n in (selection.customer, selection.product) if n
+    )
+    cells = (
+        (
+            contract_link(e["pk"], e["header"].number, "revenue"),
+            e["header"].customer,
+            *_amounts(e["row"]),
+            e["catch_up"],
+        )
+        for e in rows
+    )
+    title = f"{period} revenue" if period.isalpha() else f"{_ONLY.get(only, 'Revenue')} {when}"
+    grid = Grid("Contracts", ("Contract", "Customer", *_HEADERS, "Catch-up"), cells)
+    return page(request, "drill_down", title, about=about, rows=rows, grid=grid, after=more)

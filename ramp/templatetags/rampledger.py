@@ -1,7 +1,7 @@
 """How figures, times and statuses are written on pages."""
 
 import re
-from datetime import datetime
+from datetime import date, datetime
 from decimal import ROUND_HALF_UP, Decimal, localcontext
 from typing import Any
 
@@ -12,22 +12,34 @@ from django.utils.timesince import timesince
 
 from ramp.engine import columns
 from ramp.engine.amounts import MONEY_PLACES, show_money
-from ramp.engine.findings import CAUSES, Cause
+from ramp.engine.findings import Cause, cause_of
 from ramp.reports import previews
-from revenue.choices import HoldCode
-from revenue.models import Job
+from revenue.choices import HOLD_CAUSES
+from revenue.models import Contract, Job, Line, Policy
 
 register = template.Library()
 
 _LOOKS = {
     "good": ("✓", ("allocated", "passed", "agrees", "done", "cleared", "closed", "posted", "new")),
     "bad": ("✕", ("on_hold", "failed", "differs", "open", "held")),
-    "warn": ("!", ("warning", "released", "closing", "changed")),
+    "warn": ("!", ("warning", "undated", "released", "closing", "changed")),
 }
 _BADGES = {state: (look, sign) for look, (sign, states) in _LOOKS.items() for state in states}
-_COUNTED = ("new", "changed", "unchanged", "refused", "held", "affected", "months", "postings")
-_OPTIONS = "date-order|decimal|end-dates|currency|contract|sheet|encoding"
-_FLAG = re.compile(rf"--({_OPTIONS})( (?:mdy|dmy|dot|comma|inclusive|exclusive))?")
+_COUNTED = (
+    "new",
+    "changed",
+    "unchanged",
+    "refused",
+    "held",
+    "affected",
+    "months",
+    "postings",
+    "compared",
+    "differences",
+)
+_OPTIONS = "date-order|decimal|end-dates|currency|contract|sheet|encoding|minor-units|absent|opening|period"
+_FLAG = re.compile(rf"--({_OPTIONS})( (?:mdy|dmy|dot|comma|inclusive|exclusive|keep|cancel))?")
+_DAY_OR_MONTH = re.compile(r"[0-9]{4}-[0-9Q-]{2,5}( journal)?")
 _VALUES = {" mdy": " month first", " dmy": " day first"}
 
 register.filter("label", columns.label)
@@ -80,12 +92,52 @@ def badge(state: str) -> str:
 
 @register.filter
 def hold_title(code: str) -> str:
-    return HoldCode(code).label
+    return dict(HOLD_CAUSES)[code]
 
 
 @register.filter
-def cause(code: str) -> Cause:
-    return CAUSES[code]
+def cause(code: str, message: str = "") -> Cause:
+    return cause_of(code, message)
+
+
+@register.filter
+def fix(code: str) -> str:
+    return cause_of(code).fix
+
+
+@register.filter
+def sold_and_earned(line: dict[str, Any]) -> str:
+    earns = "" if line["net_revenue"] is None else f", earns {figure(line['net_revenue'])}"
+    return f"sold for {figure(line['price'])}{earns}"
+
+
+@register.filter
+def linked(cell: Any) -> str:
+    """A grid's cell. Empty text stays empty, and an amount that does not apply is a dash."""
+    text = "" if cell.value == "" else figure(cell.value)
+    return format_html('<a href="{}">{}</a>', cell.url, text) if cell.url else text
+
+
+@register.filter
+def aligned(cell: Any) -> str:
+    is_day = isinstance(cell.value, date) or (isinstance(cell.value, str) and _DAY_OR_MONTH.fullmatch(cell.value))
+    look = "n" if cell.is_number else "rl-nowrap" if is_day else ""
+    return format_html(' class="{}"', look) if look else ""
+
+
+@register.filter
+def in_words(value: Any, name: str) -> str:
+    """A stored value of a setting or a column, as the pages name it."""
+    if isinstance(value, bool):
+        return "On" if value else "Off"
+    if name == "hold_on_warnings":
+        return ", ".join(map(hold_title, (value or "").split())) or "None"
+    if name == "hold" and value:
+        code, _, rest = value.partition(" ")
+        return f"{hold_title(code)} {rest}"
+    model = Policy if name in Policy.setting_names() else {"status": Contract}.get(name, Line)
+    field = next((field for field in model._meta.concrete_fields if field.name == name), None)
+    return dict(getattr(field, "choices", None) or ()).get(value) or figure(value)
 
 
 @register.filter
@@ -104,7 +156,10 @@ def for_page(message: str) -> str:
     """The file reader's messages name command-line options; a page has fields of the same names."""
 
     def field(match: re.Match[str]) -> str:
+        if match[1] == "absent":
+            return f"“{match[2].strip().title()} them”, below"
         value = f":{_VALUES.get(match[2], match[2])}" if match[2] else ""
         return f"“{match[1].replace('-', ' ').capitalize()}{value}”"
 
-    return re.sub(r"with --map '[^']*'", "below", _FLAG.sub(field, message))
+    message = re.sub(r"with --map '[^']*'", "below", _FLAG.sub(field, message)).replace(" (go_live)", "")
+    return re.sub(r"--map '(.*?)=(\w+)'", lambda match: f"“{match[1]}” for {columns.label(match[2])}.", message)

@@ -115,9 +115,9 @@ def test_an_amendment_shows_both_outcomes_before_it_is_saved(web):
     shown = web.post(url, data | {"treatment": "prospective"})
     assert nets(contract) == [2000, 2000]
     assert [[net for net, _ in row["options"]] for row in shown.context["comparison"]["rows"]] == [
-        [3000, 2000],
-        [3000, 4000],
-        [6000, 6000],
+        [2000, 2000, 3000, 3000],
+        [4000, 4000, 3000, 3000],
+        [6000, 6000, 6000, 6000],
     ]
     web.post(url, data | {"treatment": "prospective", "shown": shown.context["shown"]})
     assert nets(contract) == [2000, 4000]

@@ -9,9 +9,14 @@ from django.test import Client
 from django.urls import get_resolver, resolve
 
 from ramp.reports.blocks import book_stamp
+from ramp.reports.downloads import Download
+from ramp.services.activity import record_one
+from ramp.services.contracts import update_contract
+from ramp.services.downloads import start_download
+from ramp.services.jobs.runner import run
 from revenue.models import Contract, Event, Hold, Job, Period, Policy
-from tests.cases import DATA, add_form, close, edit_form, store
-from tests.factories import mixed_methods, ramp
+from tests.cases import DATA, SYSTEM, add_form, close, edit_form, store
+from tests.factories import LineValues, mixed_methods, ramp
 
 RANK = ["anonymous", None, "Viewer", "Analyst", "Controller"]
 R = "/admin/revenue"
@@ -29,7 +34,14 @@ def book_state():
 def requests(web):
     """The least role, address and any data to post."""
     good, held = store(ramp()), store(mixed_methods())
+    unsteady = {"ramp_deal_ref": "", "product": "Seats"}
+    loose = store(ramp("LOOSE", unsteady, unsteady))
+    active = store(ramp("ACTIVE", lines=[LineValues(line_id="E", recognition="events", ramp_deal_ref="")]))
+    values = {"line_id": "E", "event_id": "e", "invoice_line_id": "i", "date": "2021-03-01", "amount": 5}
+    event, invoice = (record_one(kind, active.pk, values, by=SYSTEM)[0] for kind in ("events", "invoices"))
     close("2021-01")
+    update_contract(loose.pk, {"lines": [{"line_id": "A.2022", "quantity": 11}]}, by=SYSTEM, merge=True)
+    download = run(start_download(Download("holds"), "holds", "csv", 1, by=SYSTEM)).pk
     hold = held.holds.get()
     web.post(f"{R}/job/upload/", upload())
     preview = Job.objects.latest("pk").pk
@@ -48,17 +60,44 @@ def requests(web):
         *(f"{contract}/change/", f"{contract}/line/{good.lines.first().pk}/", f"{R}/job/{trial}/change/"),
         *(f"{R}/hold/{hold.pk}/change/", f"{R}/event/{Event.objects.first().pk}/change/"),
     ]
+    reading += [
+        *(f"/admin/{name}/" for name in ("revenue-report", "bridge", "balances")),
+        *(f"{R}/{name}/" for name in ("invoice", "delivery", "invoice/export", "delivery/export", "event/export")),
+        *("/admin/bridge/contracts/?cause=new&currency=USD", f"{R}/job/{download}/file/"),
+        *("/admin/balances/contracts/?report=balances&figure=carve", f"{R}/period/close/?through=2021-02"),
+        *(f"{R}/period/journal/?period=2021-01&as={name}" for name in ("pack.xlsx", "xero.csv")),
+    ]
+
+    def reviewed(url, data):
+        """What the page posts once it has shown the result."""
+        return "Analyst", url, data | {"shown": web.post(url, data).context["shown"], "save": "1"}
+
+    amending = {"version": good.version, "reason": "Agreed", "date": "2022-03-01", "line": "A.2022"}
+    loose.refresh_from_db()
+    active.refresh_from_db()
+    delivery = {"event_id": "f", "date": "2021-04-01", "measure": "percent", "size": "5", "version": active.version}
+    built = {"number": "BUILT", "currency": "USD", "product": "Seats", "start_date": "2021-01-01", "price_1": "5"}
     forms = [
+        reviewed(f"{contract}/end/", amending | {"lines": ["A.2022"]}),
+        reviewed(f"{contract}/change-from/", amending | {"quantity": "15"}),
+        reviewed(f"{contract}/renew/", amending | {"date": "2023-01-01", "months": "12"}),
+        reviewed(f"{R}/contract/{loose.pk}/make-ramp/", {"version": loose.version}),
+        reviewed(f"{R}/contract/{loose.pk}/redo/", {"version": loose.version, "treatment": "correction"}),
+        reviewed(f"{R}/contract/{held.pk}/edit/", edit_form(held, line_0_quantity="3") | {"treatment": "correction"}),
+        ("Analyst", f"{R}/contract/build/", built),
         ("Analyst", f"{R}/contract/add/", add_form(ramp("NEW"))),
-        ("Analyst", f"{R}/contract/{held.pk}/edit/", edit_form(held, line_0_quantity="3")),
         ("Analyst", f"{R}/contract/{held.pk}/delete/", {"version": held.version}),
         ("Analyst", f"{R}/contract/hold/?ids={good.pk}", versions | {"comment": "Wait"}),
         ("Analyst", f"{R}/hold/release/?ids={hold.pk}", versions | {"reason": "other", "comment": "Fine"}),
         ("Analyst", f"{R}/hold/{hold.pk}/fix/", {"version": held.version, "choice": "term"}),
         ("Analyst", f"{R}/job/upload/", upload()),
-        ("Controller", f"{R}/period/close/?through=2021-02", {"stamp": book_stamp()}),
     ]
     posts = [
+        ("Controller", f"{R}/period/close/?through=2021-02", {"stamp": book_stamp()}),
+        ("Controller", f"{R}/period/go-live/", None),
+        ("Analyst", f"{R}/contract/{active.pk}/line/{active.lines.get().pk}/deliver/", delivery),
+        ("Analyst", f"{R}/delivery/{event}/delete/", {}),
+        ("Analyst", f"{R}/invoice/{invoice}/delete/", {}),
         ("Analyst", f"{contract}/allocate/", {}),
         ("Analyst", f"{R}/job/{preview}/preview/", {}),
         ("Analyst", f"{R}/job/{preview}/confirm/", {}),

@@ -1,34 +1,35 @@
 import pytest
 from playwright.sync_api import sync_playwright
 
-from tests.cases import DATA
+from tests.cases import case, write_csv
 from tests.conftest import need_program
 from tests.installation import PASSWORD
 
 
 @pytest.fixture
-def sign_in(site):
+def book(site, tmp_path):
+    site.run("import_lines", write_csv(tmp_path / "book.csv", case("worked") + case("holds")))
+
+
+@pytest.fixture
+def sign_in(site, book):
     """A page in Chromium. Any console error, or request to another host, fails the test."""
     chromium = need_program("chromium", "chromium-browser", "google-chrome")
-    for name in ("worked", "holds"):
-        site.run("import_lines", DATA / f"{name}.csv")
-    site.add_users(viewer="Viewer", analyst="Analyst", controller="Controller")
     site.serve()
     with sync_playwright() as playwright:
         quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+        quiet.append("--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1")
         browser = playwright.chromium.launch(executable_path=chromium, args=quiet)
         problems = []
 
-        def keep_local(route):
-            if route.request.url.startswith(f"{site.url}/"):
-                return route.continue_()
-            problems.append(f"request to {route.request.url}")
-            return route.abort()
+        def keep_local(request):
+            if not request.url.startswith((f"{site.url}/", "data:")):
+                problems.append(f"request to {request.url}")
 
         def open_page(username):
             page = browser.new_page(viewport={"width": 1280, "height": 800}, base_url=site.url)
             page.problems = problems
-            page.route("**", keep_local)
+            page.on("request", keep_local)
             page.on("console", lambda message: message.type == "error" and problems.append(message.text))
             page.on("pageerror", lambda error: problems.append(str(error)))
             page.goto("/")

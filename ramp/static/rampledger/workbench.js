@@ -1,8 +1,12 @@
-// Charts, job progress and the line form. Every figure is worked out on the server.
+// Charts, tabs, job progress and the forms. Every figure is worked out on the server.
 "use strict";
 
 document.addEventListener("DOMContentLoaded", () => {
+  document.querySelectorAll("[data-tabs]").forEach(setUpTabs);
   document.querySelectorAll(".rl-chart").forEach(drawChart);
+  document.querySelectorAll("[data-builder]").forEach(setUpBuilder);
+  document.querySelectorAll("[data-confirm]").forEach(askFirst);
+  document.querySelector("[data-result]")?.scrollIntoView();
   document.querySelectorAll("[data-progress]").forEach(watchJob);
   document.querySelectorAll("[data-edit]").forEach(setUpLineForm);
   document.querySelectorAll(".rl-scroll").forEach(fitTable);
@@ -11,6 +15,10 @@ document.addEventListener("DOMContentLoaded", () => {
 const LOOKS = {
   sold: { borderColor: "#d97706", borderDash: [5, 3], stepped: "middle" },
   allocated: { borderColor: "#0d9488" },
+  carve: { borderColor: "#7b8494", borderDash: [2, 3] },
+  asset: { type: "bar", backgroundColor: "#6366f1aa", borderWidth: 0, grouped: false, order: 1 },
+  liability: { type: "bar", backgroundColor: "#f59e0b55", borderWidth: 0, grouped: false, order: 1 },
+  less: { backgroundColor: "#d97706", stack: "revenue" },
   posted: { backgroundColor: "#0f766e", stack: "revenue" },
   scheduled: { backgroundColor: "#5eead4", stack: "revenue" },
   held: { backgroundColor: "transparent", borderColor: "#dc2626", borderWidth: 1.5, stack: "held" },
@@ -20,6 +28,7 @@ function drawChart(box) {
   const data = JSON.parse(box.querySelector("script").textContent);
   const ink = "#7b8494"; // Reads on the light theme and on the dark.
   const stacked = data.type === "bar";
+  const [labels, amounts] = data.sideways ? ["y", "x"] : ["x", "y"];
   new Chart(box.querySelector("canvas"), {
     type: data.type,
     data: {
@@ -39,16 +48,71 @@ function drawChart(box) {
       animation: false,
       maintainAspectRatio: false,
       locale: "en-US",
-      interaction: { mode: "index", intersect: false },
+      indexAxis: labels,
+      interaction: { mode: "index", axis: labels, intersect: false },
       scales: {
-        x: { stacked, grid: { display: false }, ticks: { color: ink, maxRotation: 0, autoSkipPadding: 16 } },
-        y: { stacked, beginAtZero: true, grid: { color: "#7b849433" }, ticks: { color: ink, maxTicksLimit: 6 } },
+        [labels]: { stacked, grid: { display: false }, ticks: { color: ink, maxRotation: 0, autoSkipPadding: 16 } },
+        [amounts]: {
+          stacked,
+          beginAtZero: true,
+          // A small negative amount does not get a whole step of the axis.
+          afterDataLimits: (axis) => (axis.options.min = axis.min < 0 && -axis.min < axis.max / 20 ? axis.min : undefined),
+          grid: { color: "#7b849433" },
+          ticks: { color: ink, maxTicksLimit: 6, includeBounds: false },
+        },
       },
       plugins: {
-        legend: { align: "end", labels: { color: ink, boxHeight: stacked ? 10 : 0 } },
+        legend: { align: "end", labels: { color: ink, boxHeight: stacked || data.series.length > 2 ? 10 : 0, boxWidth: 24 } },
         tooltip: { callbacks: { label: (point) => `${point.dataset.label}: ${point.dataset.texts[point.dataIndex]}` } },
       },
     },
+  });
+}
+
+// Without scripts every panel shows, one below the other.
+function setUpTabs(nav) {
+  const panels = [...document.querySelectorAll("[data-panel]")];
+  const show = () => {
+    const open = document.getElementById(location.hash.slice(1))?.closest("[data-panel]") ?? panels[0];
+    panels.forEach((panel) => (panel.hidden = panel !== open));
+    nav.querySelectorAll("a").forEach((tab) => (tab.ariaCurrent = tab.hash === `#${open.id}` ? "true" : null));
+  };
+  nav.addEventListener("click", (event) => {
+    if (!event.target.hash) return;
+    event.preventDefault();
+    history.replaceState(null, "", event.target.hash);
+    show();
+  });
+  addEventListener("hashchange", show);
+  show();
+}
+
+function askFirst(form) {
+  form.addEventListener("submit", (event) => confirm(form.dataset.confirm) || event.preventDefault());
+}
+
+function setUpBuilder(form) {
+  const figures = form.querySelector("[data-figures]");
+  let timer, latest;
+  async function refresh() {
+    const body = (latest = new FormData(form));
+    body.set("live", "1");
+    const answer = await fetch(location.pathname, { method: "POST", body }).catch(() => null);
+    const html = answer?.ok && !answer.redirected ? await answer.text() : "<p>The figures cannot be fetched now.</p>";
+    if (body !== latest) return;
+    figures.querySelectorAll("canvas").forEach((canvas) => Chart.getChart(canvas)?.destroy());
+    figures.innerHTML = html;
+    figures.querySelectorAll(".rl-chart").forEach(drawChart);
+  }
+  form.addEventListener("input", () => {
+    clearTimeout(timer);
+    timer = setTimeout(refresh, 250);
+  });
+  form.querySelector("[data-add-year]").addEventListener("click", (event) => {
+    const year = form.querySelector("[data-year][hidden]");
+    year.hidden = false;
+    year.querySelector("input").focus();
+    event.target.disabled = !form.querySelector("[data-year][hidden]");
   });
 }
 
@@ -79,7 +143,7 @@ function setUpLineForm(form) {
 // Very large amounts get smaller type rather than a table that is cut off.
 function fitTable(box) {
   new ResizeObserver(() => {
-    if (box.scrollWidth > box.clientWidth) {
+    if (box.scrollWidth > box.clientWidth && innerWidth > 900) {
       requestAnimationFrame(() => box.firstElementChild.classList.add("rl-dense", "rl-crowded"));
     }
   }).observe(box);

@@ -1,0 +1,124 @@
+"""Balances and disclosures for a range of closed months, and the contracts behind each figure."""
+
+from collections.abc import Iterator
+from decimal import Decimal
+from typing import Any
+
+from django.http import Http404, HttpRequest, HttpResponseBase
+
+from ramp.admin.downloads import offer
+from ramp.admin.grids import Grid, Link, contract_link, url
+from ramp.admin.pages import chosen_currency, chosen_month, one_page_of, page, whole_number
+from ramp.engine.months import period_of
+from ramp.reports import balances
+from ramp.reports.downloads import Download
+from ramp.reports.journal import closed_periods
+from ramp.store.balances import ContractStanding, standings_at
+from ramp.store.book import read_book
+from revenue.models import Period
+
+FIGURES = {
+    "balances": {
+        "contract_liability": "Contract liabilities",
+        "non_current_liability": "Liabilities beyond 12 months",
+        "contract_asset": "Contract assets",
+        "non_current_asset": "Assets beyond 12 months",
+        "billed": "Billed to date",
+        "revenue": "Earned to date",
+        "carve": "Cumulative carve",
+    },
+    "rollforward": {
+        "opening_balance": "Opening balance",
+        "brought_in": "Plus brought in",
+        "billed": "Plus billed",
+        "revenue": "Less revenue",
+        "closing_balance": "Closing balance",
+        "revenue_from_opening_liability": "Revenue from the opening liability",
+        "catch_up": "Revenue that is catch-up",
+    },
+    "remaining": {
+        "within_12_months": "Within 12 months",
+        "months_13_to_24": "In months 13 to 24",
+        "beyond_24_months": "Later",
+        "undated": "Undated",
+        "held": "Held",
+    },
+}
+_NEED_INVOICES = ("opening_balance", "closing_balance", "billed", "brought_in", "revenue_from_opening_liability")
+RANGES_OFFERED = 4
+
+
+def show(request: HttpRequest) -> HttpResponseBase:
+    months = list(closed_periods().values_list("month", flat=True))
+    if not months:
+        return page(request, "balances", "Balances and disclosures")
+    book = read_book()
+    first, last = balances.closed_range(chosen_month(request, "from"), chosen_month(request, "to"))
+    what, _, file_format = request.GET.get("as", "").partition(".")
+    if what in FIGURES:
+        by = "contract" * bool(request.GET.get("by"))
+        download = Download(what, period=last.month, first=first.month, last=last.month, by=by)
+        return offer(request, download, f"{what} {last.month}", file_format)
+    totals: dict[str, list[Any]] = {
+        "balances": balances.book_balances(last),
+        "rollforward": balances.roll_forward(first, last),
+        "remaining": balances.remaining(last),
+    }
+    currency, currencies = chosen_currency(request, [row.currency for row in totals["rollforward"]], book)
+    grids = {}
+    for report, titles in FIGURES.items():
+        row: dict[str, Any] = next((row._asdict() for row in totals[report] if row.currency == currency), {})
+        query = {"report": report, "from": first.month, "to": last.month, "currency": currency}
+        rows = [
+            (title, Link(row[name], url("revenue_balances_contracts", **query, figure=name) * bool(row[name])))
+            for name, title in titles.items()
+            if row.get(name) is not None and (last.invoiced or name not in _NEED_INVOICES)
+        ]
+        grids[report] = Grid(report, ("Figure", currency), rows)
+    return page(
+        request,
+        "balances",
+        "Balances and disclosures",
+        **{"first": first.month, "last": last.month, "months": months[::-1], "grids": grids},
+        **{"currency": currency, "currencies": currencies, "ranges": _ranges(months, book.fiscal_year_start)},
+        notes=balances.notes_on(last),
+        remaining_notes=balances.notes_on(last, remaining=True),
+    )
+
+
+def _ranges(months: list[str], year_start: int) -> list[tuple[str, str, str]]:
+    """The latest fiscal quarters and years, each with its first and last closed month."""
+    found = []
+    for grain in ("quarter", "year"):
+        periods: dict[str, list[str]] = {}
+        for month in months:
+            periods.setdefault(period_of(month, grain, year_start), []).append(month)
+        found += [(name, own[0], own[-1]) for name, own in periods.items()][-RANGES_OFFERED:]
+    return found
+
+
+def _contracts(
+    report: str, first: Period, last: Period, currency: str, after: int
+) -> Iterator[tuple[ContractStanding, Any]]:
+    if report == "balances":
+        return ((row, balances.balance_of(last, row)) for row in standings_at(last.month, currency, after))
+    if report == "remaining":
+        return balances.remaining_contracts(last, currency, after)
+    return balances.rolled_contracts(first, last, currency, after)
+
+
+def drill_down(request: HttpRequest) -> HttpResponseBase:
+    report, figure, currency = (request.GET.get(name, "") for name in ("report", "figure", "currency"))
+    if figure not in FIGURES.get(report, ()):
+        raise Http404
+    first, last = balances.closed_range(chosen_month(request, "from"), chosen_month(request, "to"))
+    found = _contracts(report, first, last, currency, whole_number(request.GET.get("after"), 0))
+    amounts: Iterator[tuple[ContractStanding, Decimal]] = (
+        (row, n) for row, own in found if (n := getattr(own, figure))
+    )
+    rows, more = one_page_of(amounts, lambda pair: pair[0].pk)
+    cells = ((contract_link(row.pk, row.header.number, "billing"), row.header.customer, amount) for row, amount in rows)
+    title = FIGURES[report][figure]
+    when = f"From {first.month} to {last.month}" if report == "rollforward" else f"At the end of {last.month}"
+    grid = Grid("Contracts", ("Contract", "Customer", title), cells)
+    return page(request, "drill_down", title, about=f"{when}, in {currency}", grid=grid, after=more)

@@ -1,0 +1,63 @@
+"""The bridge from one month's revenue to the next, and the contracts behind each cause."""
+
+from django.http import Http404, HttpRequest, HttpResponseBase
+
+from ramp.admin import charts
+from ramp.admin.downloads import offer
+from ramp.admin.grids import Grid, Link, contract_link, url
+from ramp.admin.pages import chosen_currency, chosen_month, one_page_of, page, whole_number
+from ramp.engine.amounts import to_money
+from ramp.engine.months import add_months
+from ramp.reports.bridge import AFTER, BEFORE, CAUSES, bridge, contracts_behind
+from ramp.reports.downloads import Download
+from ramp.store.book import read_book
+
+
+def show(request: HttpRequest) -> HttpResponseBase:
+    book = read_book()
+    month = chosen_month(request, "period", book.open_month)
+    if file_format := request.GET.get("format"):
+        return offer(request, Download("bridge", period=month), f"bridge {month}", file_format)
+    found = bridge(month)
+    currency, currencies = chosen_currency(request, found, book)
+    context: dict[str, object] = {
+        "month": month,
+        "previous": add_months(month, -1),
+        "currency": currency,
+        "currencies": currencies,
+    }
+    if steps := found.get(currency):
+        *rows, last = (
+            (
+                title,
+                Link(
+                    amount, url("revenue_bridge_contracts", period=month, currency=currency, cause=cause) * bool(amount)
+                ),
+            )
+            for cause, title, amount in steps
+        )
+        context |= {"grid": Grid("The bridge", ("Step", currency), rows, [last]), "chart": charts.bridge(steps)}
+    return page(request, "bridge", "Why revenue moved", **context)
+
+
+def drill_down(request: HttpRequest) -> HttpResponseBase:
+    month, cause = chosen_month(request, "period", read_book().open_month), request.GET.get("cause", "")
+    previous, currency = add_months(month, -1), request.GET.get("currency", "")
+    titles = {BEFORE: f"Revenue in {previous}", AFTER: f"Revenue in {month}"} | CAUSES
+    if cause not in titles:
+        raise Http404
+    after = whole_number(request.GET.get("after"), 0)
+    rows, more = one_page_of(contracts_behind(month, currency, cause, after), lambda found: found.pk)
+    columns = list(dict.fromkeys((BEFORE, AFTER, cause)))
+    cells = (
+        (
+            contract_link(pk, header.number, "revenue"),
+            header.customer,
+            *(to_money(amounts[c], currency) for c in columns),
+        )
+        for pk, header, amounts in rows
+    )
+    grid = Grid("Contracts", ("Contract", "Customer", *(titles[column] for column in columns)), cells)
+    return page(
+        request, "drill_down", titles[cause], about=f"From {previous} to {month}, in {currency}", grid=grid, after=more
+    )

@@ -1,0 +1,47 @@
+"""Tables for `parts/grid.html`. Numbers are set to the right, and any cell can be a link."""
+
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
+from typing import Any, NamedTuple
+from urllib.parse import urlencode
+
+from django.urls import reverse
+
+
+class Link(NamedTuple):
+    value: Any
+    url: str
+
+
+class Cell(NamedTuple):
+    value: Any
+    url: str
+    is_number: bool
+
+
+def url(route: str, *args: int, **query: Any) -> str:
+    given = urlencode({name.rstrip("_"): value for name, value in query.items() if value not in ("", None)})
+    return reverse(f"admin:{route}", args=args) + f"?{given}" * bool(given)
+
+
+def contract_link(pk: int | None, number: str, tab: str = "") -> Link:
+    return Link(number, url("revenue_contract_change", pk) + f"#{tab}" * bool(tab) if pk else "")
+
+
+class Grid:
+    def __init__(
+        self, title: str, headers: Sequence[Any], rows: Iterable[Sequence[Any]], totals: Iterable[Sequence[Any]] = ()
+    ) -> None:
+        self.title = title
+        body, foot = ([list(map(_link, row)) for row in part] for part in (rows, totals))
+        numeric = [any(type(row[n].value) in (Decimal, int) for row in body + foot) for n in range(len(headers))]
+        self.headers, *_ = _cells([list(map(_link, headers))], numeric)
+        self.rows, self.totals = _cells(body, numeric), _cells(foot, numeric)
+
+
+def _link(value: Any) -> Link:
+    return value if isinstance(value, Link) else Link(value, "")
+
+
+def _cells(rows: list[list[Link]], numeric: list[bool]) -> list[list[Cell]]:
+    return [[Cell(*link, is_number) for link, is_number in zip(row, numeric, strict=True)] for row in rows]

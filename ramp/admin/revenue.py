@@ -1,0 +1,70 @@
+"""The revenue report."""
+
+from django.core.paginator import Paginator
+from django.http import HttpRequest, HttpResponseBase
+
+from ramp.admin.downloads import offer
+from ramp.admin.grids import Grid, Link, contract_link, url
+from ramp.admin.pages import PAGE, chosen_currency, chosen_month, page
+from ramp.engine.months import year_start_of
+from ramp.reports import revenue
+from ramp.reports.downloads import Download
+from ramp.store.book import read_book
+
+
+def report(request: HttpRequest) -> HttpResponseBase:
+    """By default, the fiscal year through the open month."""
+    book, get = read_book(), request.GET.get
+    last = chosen_month(request, "to", book.open_month)
+    first = chosen_month(request, "from", year_start_of(last, book.fiscal_year_start))
+    by = get("by", "") if get("by") in revenue.GROUPINGS else revenue.CUSTOMER
+    order, search = get("order", "") if get("order") in revenue.ORDERS else "-revenue", get("search", "")[:500]
+    if file_format := get("format"):
+        download = Download("revenue", first=first, last=last, by=by, search=search, order=order)
+        return offer(request, download, f"revenue by {by} {first} to {last}", file_format)
+    groups = revenue.earned(revenue.Query(first, last, by, search, "", order))
+    currency, currencies = chosen_currency(request, {group.currency for group in groups}, book)
+    groups = [group for group in groups if group.currency == currency]
+    shown = Paginator(groups, PAGE).get_page(get("page"))
+
+    def name(row: revenue.RevenueRow) -> Link:
+        if by == revenue.CONTRACT:
+            return contract_link(row.contract_pk, row.name, "revenue")
+        query = {"period": f"{first}..{last}", "currency": currency, "only": "total", by: row.name}
+        return Link(row.name, url("revenue_waterfall_contracts", **query))
+
+    def header(title: str, one_way: str, other_way: str) -> Link:
+        sign = {"-revenue": " ▾", "-name": " ▾", "revenue": " ▴", "name": " ▴"}[order] * (order in (one_way, other_way))
+        query = request.GET.dict() | {"order": other_way if order == one_way else one_way, "page": ""}
+        return Link(title + sign, url("revenue_report", **{k: v for k, v in query.items() if k in _KEPT}))
+
+    own = by == revenue.CONTRACT
+    grid = Grid(
+        "Revenue",
+        (
+            header(by.title(), "name", "-name"),
+            *["Customer"] * own,
+            "Posted",
+            "Scheduled",
+            header("Revenue", "-revenue", "revenue"),
+        ),
+        (
+            (name(row), *[row.customer] * own, row.posted, row.scheduled, row.revenue)
+            for row in map(revenue.shown, shown)
+        ),
+        (("Total", *[""] * own, row.posted, row.scheduled, row.revenue) for row in revenue.totals(groups)),
+    )
+    context = {"first": first, "last": last, "by": by, "groupings": revenue.GROUPINGS, "search": search}
+    return page(
+        request,
+        "revenue",
+        "Revenue report",
+        **context,
+        currency=currency,
+        currencies=currencies,
+        grid=grid,
+        shown=shown,
+    )
+
+
+_KEPT = ("from", "to", "by", "search", "currency", "order")
