@@ -6,6 +6,10 @@ from celery import Celery
 
 os.environ.setdefault("DJANGO_SETTINGS_MODULE", "config.settings")
 
+SECONDS = 5
+SENDING_TIMEOUTS = dict.fromkeys(("socket_timeout", "socket_connect_timeout", "read_timeout", "write_timeout"), SECONDS)
+"""Redis reads the first two and RabbitMQ the others. Without them, a frozen broker holds a job for good."""
+
 app = Celery("rampledger")
 app.config_from_object("django.conf:settings", namespace="CELERY")
 app.conf.update(

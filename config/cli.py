@@ -1,5 +1,6 @@
 """The `rampledger` command: `manage.py` under another name."""
 
+import gc
 import io
 import os
 import sys
@@ -15,6 +16,8 @@ def main() -> None:
     if command in ("--version", "version"):
         print(version("rampledger"))
         return
+    if command not in ("serve", "demo"):
+        gc.set_threshold(20_000)  # Work on the book makes many small objects, and few cycles to search them for.
     os.environ["DJANGO_SETTINGS_MODULE"] = "config.settings"
     if command == "demo" or command in STORE_NOTHING:
         for name in ("DATABASE_URL", "CELERY_BROKER_URL"):

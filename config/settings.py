@@ -1,23 +1,21 @@
 """Settings, all from the environment. docs/operations.md lists the variables."""
 
+import os
 import secrets
 from datetime import timedelta
-from importlib.util import find_spec
 from pathlib import Path
 
-import environ
-
+from config import environment
 from config.home import home_path, prepare_home
 from config.theme import UNFOLD  # noqa: F401
 
-env = environ.Env()
-
 RAMPLEDGER_HOME = home_path()
-RAMPLEDGER_DEMO = env.bool("RAMPLEDGER_DEMO", False)
-_generated_key = secrets.token_urlsafe(64) if env.bool("RAMPLEDGER_STATELESS", False) else prepare_home(RAMPLEDGER_HOME)
-SECRET_KEY = env.str("SECRET_KEY", "") or _generated_key
+RAMPLEDGER_DEMO = environment.switch("RAMPLEDGER_DEMO")
+_stateless = environment.switch("RAMPLEDGER_STATELESS")
+_generated_key = secrets.token_urlsafe(64) if _stateless else prepare_home(RAMPLEDGER_HOME)
+SECRET_KEY = os.environ.get("SECRET_KEY") or _generated_key
 DEBUG = False
-ALLOWED_HOSTS = [host.strip() for host in env.list("ALLOWED_HOSTS", default=[])] or ["localhost", "127.0.0.1", "[::1]"]
+ALLOWED_HOSTS = environment.hosts("ALLOWED_HOSTS")
 
 INSTALLED_APPS = [
     "revenue",
@@ -38,6 +36,7 @@ INSTALLED_APPS = [
     "axes",
 ]
 MIDDLEWARE = [
+    "config.health.health_first",
     "django.middleware.security.SecurityMiddleware",
     "whitenoise.middleware.WhiteNoiseMiddleware",
     "django.contrib.sessions.middleware.SessionMiddleware",
@@ -71,28 +70,12 @@ TEMPLATES = [
 STATIC_URL = "/static/"
 WHITENOISE_USE_FINDERS = True
 
-DATABASES = {
-    "default": env.db("DATABASE_URL")
-    if env.str("DATABASE_URL", "")
-    else {"ENGINE": "django.db.backends.sqlite3", "NAME": str(RAMPLEDGER_HOME / "rampledger.sqlite3")}
-}
-DATABASES["default"].update(CONN_MAX_AGE=60, CONN_HEALTH_CHECKS=True)
-if DATABASES["default"].get("ENGINE") == "django.db.backends.sqlite3":
-    DATABASES["default"]["OPTIONS"] = {
-        "transaction_mode": "IMMEDIATE",
-        "timeout": 60,
-        "init_command": "PRAGMA journal_mode=WAL; PRAGMA cache_size=-16000; PRAGMA wal_autocheckpoint=4000",
-    }
-elif DATABASES["default"].get("ENGINE") != "django.db.backends.postgresql":
-    raise SystemExit("DATABASE_URL must start with postgres:// or sqlite://.")
-elif not find_spec("psycopg"):
-    raise SystemExit("DATABASE_URL names PostgreSQL. Install Rampledger with its postgres extra.")
+DATABASES = {"default": environment.database("DATABASE_URL", RAMPLEDGER_HOME)}
 DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
+RAMPLEDGER_DATABASE_TIMEOUT = environment.seconds("RAMPLEDGER_DATABASE_TIMEOUT", 60)
 
-CELERY_BROKER_URL = env.str("CELERY_BROKER_URL", "")
-if CELERY_BROKER_URL and not find_spec("celery"):
-    raise SystemExit("CELERY_BROKER_URL is set. Install Rampledger with its celery extra.")
-RAMPLEDGER_JOB_PATIENCE = env.int("RAMPLEDGER_JOB_PATIENCE", 120)
+CELERY_BROKER_URL = environment.broker("CELERY_BROKER_URL")
+RAMPLEDGER_JOB_PATIENCE = environment.seconds("RAMPLEDGER_JOB_PATIENCE", 120)
 
 AUTHENTICATION_BACKENDS = ["axes.backends.AxesStandaloneBackend", "django.contrib.auth.backends.ModelBackend"]
 AUTH_PASSWORD_VALIDATORS = [
@@ -108,11 +91,10 @@ AXES_LOCKOUT_TEMPLATE = "rampledger/locked_out.html"
 AXES_RESET_ON_SUCCESS = True
 AXES_ENABLE_ADMIN = False
 
-RAMPLEDGER_HTTPS = env.bool("RAMPLEDGER_HTTPS", False)
-RAMPLEDGER_TRUSTED_PROXY = env.str("RAMPLEDGER_TRUSTED_PROXY", "127.0.0.1")
+RAMPLEDGER_HTTPS = environment.switch("RAMPLEDGER_HTTPS")
+RAMPLEDGER_TRUSTED_PROXY = environment.proxy("RAMPLEDGER_TRUSTED_PROXY")
 if RAMPLEDGER_HTTPS:
     SECURE_SSL_REDIRECT = SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = True
-    SECURE_REDIRECT_EXEMPT = [r"^health/$"]
     SECURE_HSTS_SECONDS = 365 * 24 * 3600
     SECURE_HSTS_INCLUDE_SUBDOMAINS = SECURE_HSTS_PRELOAD = True
 
@@ -130,7 +112,7 @@ REST_FRAMEWORK = {
     "DEFAULT_FILTER_BACKENDS": ["ramp.api.filters.StrictFilterBackend"],
     "DEFAULT_PAGINATION_CLASS": "ramp.api.pagination.KeysetPagination",
     "DEFAULT_THROTTLE_CLASSES": ["rest_framework.throttling.UserRateThrottle"],
-    "DEFAULT_THROTTLE_RATES": {"user": env.str("RAMPLEDGER_API_RATE", "3000/minute")},
+    "DEFAULT_THROTTLE_RATES": {"user": environment.rate("RAMPLEDGER_API_RATE", "3000/minute")},
     "DEFAULT_SCHEMA_CLASS": "ramp.api.schema.Schema",
     "EXCEPTION_HANDLER": "ramp.api.errors.handle",
     "TEST_REQUEST_DEFAULT_FORMAT": "json",
@@ -152,7 +134,7 @@ SPECTACULAR_SETTINGS = {
     "POSTPROCESSING_HOOKS": [],  # Keeps each enum beside its field.
 }
 
-TIME_ZONE = env.str("TIME_ZONE", "UTC")
+TIME_ZONE = environment.time_zone("TIME_ZONE")
 USE_I18N = False
 USE_TZ = True
 

@@ -1,20 +1,14 @@
+from django.conf import settings
 from django.contrib import admin
-from django.db import connection
-from django.http import HttpRequest, JsonResponse
+from django.shortcuts import redirect
 from django.urls import include, path
 from django.views.generic import RedirectView
 
-
-def health(request: HttpRequest) -> JsonResponse:
-    """503 while the database cannot be reached."""
-    with connection.cursor() as cursor:
-        cursor.execute("SELECT 1")
-    return JsonResponse({"status": "ok"})
-
+from config.health import health
 
 admin.autodiscover()
 urlpatterns = [
-    path("", RedirectView.as_view(pattern_name="admin:index")),
+    path("", lambda request: redirect(settings.LOGIN_REDIRECT_URL)),
     path("favicon.ico", RedirectView.as_view(url="/static/rampledger/icon.svg")),
     path("health/", health),
     path("admin/", admin.site.urls),

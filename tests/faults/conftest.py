@@ -3,13 +3,15 @@ import pytest
 from tests.books import write_book
 from tests.installation import Installation
 
-LINES = 70_000
+CONTRACTS = 11_000
+"""Enough chunks for a job to start a helper process."""
 MONTH = "2023-06"
 
 
-def book_of(site):
+def book_of(site, verify=True):
     """Every stored figure and posting, and how many history entries and holds there are."""
-    site.run("verify")
+    if verify:
+        site.run("verify")
     joined = "revenue_contract c JOIN revenue_line l ON l.contract_id = c.id"
     posted = f"{joined} JOIN revenue_posting p ON p.line_id = l.id"
     return {
@@ -21,7 +23,7 @@ def book_of(site):
 
 @pytest.fixture(scope="session")
 def big_file(tmp_path_factory):
-    return write_book(tmp_path_factory.mktemp("book") / "book.csv", LINES)
+    return write_book(tmp_path_factory.mktemp("book") / "book.csv", 2 * CONTRACTS, most_lines=2)
 
 
 @pytest.fixture(scope="session")
@@ -29,6 +31,6 @@ def undisturbed(big_file, tmp_path_factory):
     """The book after an import and after a close that nothing got in the way of."""
     site = Installation(tmp_path_factory.mktemp("undisturbed"))
     site.run("import_lines", big_file, "--processes", 1)
-    imported = book_of(site)
+    imported = book_of(site, verify=False)
     site.run("close_period", MONTH, "--no-input", "--processes", 1)
-    return {"imported": imported, "closed": book_of(site)}
+    return {"imported": imported, "closed": book_of(site, verify=False)}

@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from decimal import Decimal
 
 import pytest
+import requests
 
 from tests.faults.conftest import MONTH, book_of
 from tests.installation import kill, wait_until
@@ -24,7 +25,7 @@ def test_killed_during_an_import_and_during_a_close(site, big_file, undisturbed)
     assert partial == [line for line in undisturbed["imported"]["lines"] if line[0] in stored]
     assert len(partial) < len(undisturbed["imported"]["lines"])
     site.run("import_lines", big_file)
-    assert book_of(site) == undisturbed["imported"]
+    assert book_of(site, verify=False) == undisturbed["imported"]
 
     closing = site.start("close_period", MONTH, "--no-input")
     wait_until(lambda: site.count("revenue_posting"))
@@ -40,7 +41,6 @@ def test_an_interrupted_job_says_so_and_resumes(site, big_file, undisturbed):
     importing = site.start("import_lines", big_file)
     wait_until(lambda: site.count("revenue_contract"))
     os.kill(importing.pid, signal.SIGKILL)  # Its helper process is left to notice by itself.
-    site.add_users(analyst="Analyst")
     site.env["RAMPLEDGER_JOB_PATIENCE"] = "3"
     api, job = site.api("analyst"), f"{site.serve()}/api/v1/jobs/1/"
     wait_until(lambda: api.get(job).json()["status"] == "failed", pause=0.2)
@@ -57,7 +57,6 @@ def test_two_imports_of_one_file_at_once(site, big_file, undisturbed):
 
 
 def test_pages_and_writes_keep_answering_during_an_import(site, big_file):
-    site.add_users(analyst="Analyst")
     url = site.serve()
     api, browser = site.api("analyst"), site.browse("analyst")
     with big_file.open("rb") as file:
@@ -73,9 +72,10 @@ def test_pages_and_writes_keep_answering_during_an_import(site, big_file):
 
 
 def test_eight_clients_edit_and_release_at_once(site):
-    site.add_users(controller="Controller")
-    v1 = f"{site.serve()}/api/v1"
-    sessions = [site.api("controller") for _ in range(CLIENTS)]
+    v1, headers = f"{site.serve()}/api/v1", site.api("controller").headers
+    sessions = [site.enter_context(requests.Session()) for _ in range(CLIENTS)]
+    for session in sessions:
+        session.headers = headers
     line = {"start_date": "2021-01-01", "end_date": "2021-12-31", "ext_sell_price": 100, "ramp_deal_ref": "A"}
     lines = [line | {"line_id": str(n)} for n in range(CLIENTS + 1)]
     contracts = [

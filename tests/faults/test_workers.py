@@ -1,28 +1,37 @@
 """Real Celery workers on PostgreSQL, with a Redis of the test's own."""
 
 import contextlib
+import os
+import shutil
+import signal
 import socket
 import sys
+import tempfile
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from urllib.parse import urlsplit
 
 import pytest
+import requests
 
 from tests.cases import DATA
 from tests.conftest import need_program
 from tests.faults.conftest import MONTH, book_of
-from tests.installation import kill, wait_until
+from tests.installation import free_port, kill, wait_until
 
 pytestmark = pytest.mark.postgres
 WRITING = "pg_stat_activity WHERE datname = current_database() AND backend_xid IS NOT NULL"
 
 
 class Relay:
-    """Stands between the product and its database on loopback, and can drop every connection for a while."""
+    """Stands between the product and its database on loopback, and can drop every connection or freeze."""
 
     def __init__(self, url):
         self.url, self.open, self.sockets = urlsplit(url), True, []
+        self.flowing = threading.Event()
+        self.flowing.set()
         self.listener = socket.create_server(("127.0.0.1", 0))
         login = self.url.netloc.rpartition("@")[0]
         self.relayed_url = self.url._replace(netloc=f"{login}@127.0.0.1:{self.listener.getsockname()[1]}").geturl()
@@ -43,6 +52,7 @@ class Relay:
     def _pass_on(self, source, target):
         with contextlib.suppress(OSError):
             while data := source.recv(65536):
+                self.flowing.wait()
                 target.sendall(data)
             target.shutdown(socket.SHUT_RDWR)
 
@@ -143,3 +153,54 @@ def test_with_no_worker_or_no_broker_the_job_says_that_it_failed(site, broker):
     kill(broker)
     assert "the broker cannot be reached" in site.run("import_lines", DATA / "worked.csv", expect=1).stderr
     assert site.sql("SELECT status FROM revenue_job") == [("failed",)] * 2
+
+
+def test_a_job_queued_behind_a_large_one_waits_its_turn(site, broker, big_file):
+    site.env["RAMPLEDGER_JOB_PATIENCE"] = "5"
+    site.start_worker()
+    large = site.start("import_lines", big_file)
+    part_way(site, large)
+    site.run("import_lines", DATA / "worked.csv")
+    finishes(large)
+
+
+def test_a_frozen_broker_fails_the_job(site, broker):
+    site.env["RAMPLEDGER_JOB_PATIENCE"] = "2"
+    broker.send_signal(signal.SIGSTOP)
+    assert "the broker cannot be reached" in site.run("import_lines", DATA / "worked.csv", expect=1, timeout=90).stderr
+
+
+def test_a_frozen_database_holds_neither_a_page_nor_the_health_check(site):
+    api, relay = site.api("viewer"), Relay(site.database_url)
+    site.callback(relay.listener.close)
+    site.env |= {"DATABASE_URL": f"{relay.relayed_url}?connect_timeout=2", "RAMPLEDGER_DATABASE_TIMEOUT": "2"}
+    url = site.serve()
+    for _ in range(24):  # So that each of the server's threads has a connection.
+        assert api.get(f"{url}/api/v1/policy/").status_code == 200
+    relay.flowing.clear()
+    with ThreadPoolExecutor(30) as pool:
+        assert set(pool.map(lambda _: requests.get(f"{url}/health/", timeout=30).status_code, range(30))) == {503}
+    assert api.get(f"{url}/api/v1/policy/", timeout=30).status_code == 503
+    relay.flowing.set()
+    wait_until(lambda: requests.get(f"{url}/health/").status_code == 200)
+
+
+def test_behind_pgbouncer_in_transaction_mode(site):
+    pgbouncer, url, port = need_program("pgbouncer", "/usr/sbin/pgbouncer"), urlsplit(site.database_url), free_port()
+    folder = Path(site.enter_context(tempfile.TemporaryDirectory()))
+    password = f"password={url.password}" * bool(url.password)
+    (folder / "pooler.ini").write_text(
+        f"[databases]\n* = host={url.hostname} port={url.port or 5432} user={url.username} {password}\n"
+        f"[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = {port}\nunix_socket_dir =\nauth_type = any\n"
+        "pool_mode = transaction\nserver_round_robin = 1\nserver_reset_query_always = 1\n"
+    )
+    as_root = os.geteuid() == 0
+    if as_root:  # It will not run as root.
+        shutil.chown(folder, "nobody")
+    pooler = site.spawn([pgbouncer, *["-u", "nobody"] * as_root, str(folder / "pooler.ini")])
+    wait_until(lambda: "process up" in pooler.log(), seconds=10)
+    site.env["DATABASE_URL"] = url._replace(netloc=f"{url.username}@127.0.0.1:{port}").geturl()
+    site.run("import_lines", DATA / "holds.csv")
+    site.run("close_period", "2024-06", "--no-input")
+    assert "METHOD_MISMATCH" in site.run("export", "holds").stdout
+    site.run("verify")
