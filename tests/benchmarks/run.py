@@ -10,10 +10,25 @@ import tempfile
 import time
 from pathlib import Path
 
-from tests.books import write_book
+from tests.books import write_amendments, write_book, write_invoices
 from tests.installation import POSTGRES_URL, Installation
 
 PANDAS_SCRIPT = Path(__file__).with_name("pandas_script.py")
+PANDAS_TASKS = Path(__file__).with_name("pandas_tasks.py")
+REPORTS = (
+    "/admin/",
+    "/admin/waterfall/",
+    "/admin/revenue-report/",
+    "/admin/revenue-report/?by=product",
+    "/admin/revenue-report/?by=contract&search=RC-00007",
+    "/admin/bridge/",
+    "/admin/balances/",
+    "/admin/balances/?from=2024-01&to=2024-12",
+    "/admin/balances/contracts/?report=rollforward&figure=revenue&currency=USD&from=2024-01&to=2024-12",
+    "/admin/revenue/period/close/",
+    "/admin/revenue/period/journal/?period=2025-01",
+    "/admin/revenue/invoice/",
+)
 PAGES = (
     "/admin/",
     "/admin/revenue/contract/",
@@ -46,7 +61,7 @@ def _resident(pid):
 def measure(command, env=None):
     """Seconds, and the peak of the memory of all of its processes together, sampled 20 times a second."""
     start, peak = time.perf_counter(), 0
-    process = subprocess.Popen(command, env=env, stdout=subprocess.DEVNULL)
+    process = subprocess.Popen(command, env=env, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     while process.poll() is None:
         peak = max(peak, _resident(process.pid))
         time.sleep(0.05)
@@ -72,14 +87,41 @@ def imports(scratch, sizes, repeats):
         for _ in range(repeats):
             (scratch / "pandas.db").unlink(missing_ok=True)
             script = measure([sys.executable, PANDAS_SCRIPT, book, scratch / "pandas.db"])
-            single = ours(fresh(scratch / "site"), "import_lines", book, "--processes", 1)
-            runs.append((*ours(fresh(scratch / "site"), "import_lines", book), single[0], *script))
-        seconds, memory, single, script, script_memory = map(statistics.median, zip(*runs, strict=True))
+            runs.append((*ours(fresh(scratch / "site"), "import_lines", book), *script))
+        seconds, memory, script, script_memory = map(statistics.median, zip(*runs, strict=True))
         print(
             f"import {lines:,}: {seconds:.1f} s, {seconds / lines * 1e6:.1f} µs a line, {memory:.0f} MB; "
-            f"pandas {script:.1f} s, {script_memory:.0f} MB; ratio {seconds / script:.2f}; "
-            f"one process {single:.1f} s, ratio {single / script:.2f}"
+            f"pandas {script:.1f} s, {script_memory:.0f} MB; ratio {seconds / script:.2f}"
         )
+
+
+def monthly_work(scratch, lines, repeats):
+    """Each piece of work takes turns with its yardstick."""
+    book, workbook, site = write_book(scratch / "monthly.csv", lines), scratch / "out.xlsx", scratch / "monthly"
+    database = site / "rampledger.sqlite3"
+
+    def command(*arguments):
+        return lambda: ours(Installation(site), *arguments)
+
+    def pandas(*arguments):
+        return lambda: measure([sys.executable, PANDAS_TASKS, *arguments])
+
+    pairs = {
+        "import again, unchanged": (command("import_lines", book), lambda: ours(fresh(site), "import_lines", book)),
+        "allocations as CSV": (
+            command("export", "allocations", "--output", scratch / "out.csv"),
+            pandas("to_csv", database, scratch / "theirs.csv"),
+        ),
+        "allocations as xlsx": (
+            command("export", "allocations", "--output", workbook),
+            pandas("to_excel", database, scratch / "theirs.xlsx"),
+        ),
+        "dry run of that workbook": (command("import_lines", workbook, "--dry-run"), pandas("read_excel", workbook)),
+    }
+    for name, (work, yardstick) in pairs.items():
+        runs = [(*yardstick(), *work()) for _ in range(repeats)]
+        theirs, _, seconds, memory = map(statistics.median, zip(*runs, strict=True))
+        print(f"{name}: {seconds:.1f} s, {memory:.0f} MB; yardstick {theirs:.1f} s; ratio {seconds / theirs:.2f}")
 
 
 def timed_get(session, url, repeats=7):
@@ -108,22 +150,29 @@ def pages(scratch, large):
         print(f"{page}: {few * 1000:.0f} ms, then {many * 1000:.0f} ms; ratio {many / few:.1f}")
 
 
-def book_work(scratch, lines):
-    site = Installation(scratch / "site")
+def lived_in_book(scratch, lines):
+    """With invoices, a tenth of its contracts amended, and 24 months closed."""
+    site, book = Installation(scratch / "site"), scratch / f"{lines}.csv"
     steps = {
-        "import again, unchanged": ("import_lines", scratch / f"{lines}.csv"),
+        "import again, unchanged": ("import_lines", book),
+        "import invoices": ("import_invoices", write_invoices(scratch / "invoices.csv", book, "2025-01-31")),
+        "close month 1": ("close_period", "2023-01", "--no-input"),
+        "close month 2": ("close_period", "2023-02", "--no-input"),
+        "close months 3 to 12": ("close_period", "2023-12", "--no-input"),
+        "amend a tenth": ("import_lines", write_amendments(scratch / "more.csv", book), "--effective", "2024-01-01"),
+        "close months 13 to 23": ("close_period", "2024-11", "--no-input"),
+        "close month 24": ("close_period", "2024-12", "--no-input"),
+        "export that month's journal": ("export", "journal", "--period", "2024-12"),
         "export allocations, CSV": ("export", "allocations"),
-        "export allocations, xlsx": ("export", "allocations", "--output", scratch / "out.xlsx"),
-        "close 17 months at once": ("close_period", "2024-05", "--no-input"),
-        "close the next month": ("close_period", "2024-06", "--no-input"),
-        "export that month's journal": ("export", "journal", "--period", "2024-06"),
-        "export that month's waterfall": ("export", "waterfall", "--period", "2024-06"),
         "verify": ("verify",),
     }
     for name, arguments in steps.items():
         print("{}: {:.1f} s, {:.0f} MB".format(name, *ours(site, *arguments)))
-    shuffled = write_book(scratch / "shuffled.csv", lines, shuffled=True)
-    print("import, rows shuffled: {:.1f} s, {:.0f} MB".format(*ours(fresh(site.home), "import_lines", shuffled)))
+    with site:
+        url, session = site.serve(), site.browse("reader")
+        for page in REPORTS:
+            first, later = timed_get(session, url + page, 1), timed_get(session, url + page, 3)
+            print(f"{page}: {later:.2f} s; first view {first:.2f} s; server {_resident(site.server.pid):.0f} MB")
 
 
 def workers(scratch, lines):
@@ -142,16 +191,21 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--lines", type=int, default=1_000_000)
     parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--only", choices=("monthly", "large"), help="the work on a tenth of the lines, or on all")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         scratch, lines = Path(folder), options.lines
-        imports(scratch, (lines // 10, lines // 5, lines), options.repeats)
-        pages(scratch, Installation(scratch / "site"))
-        book_work(scratch, lines)
-        if POSTGRES_URL:
-            workers(scratch, lines // 5)
-        else:
-            print("workers: not measured, as TEST_DATABASE_URL is not set")
+        if options.only != "large":
+            imports(scratch, [lines // 10], options.repeats)
+            monthly_work(scratch, lines // 10, options.repeats)
+            if POSTGRES_URL:
+                workers(scratch, lines // 10)
+            else:
+                print("workers: not measured, as TEST_DATABASE_URL is not set")
+        if options.only != "monthly":
+            imports(scratch, [lines], 1)
+            pages(scratch, Installation(scratch / "site"))
+            lived_in_book(scratch, lines)
 
 
 if __name__ == "__main__":
