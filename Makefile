@@ -1,13 +1,20 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test quick lint bench
 
 demo: .venv/.product
 	$(BIN)/rampledger demo $(ARGS)
 
+# Many tests start the command, which is quicker from bytecode, as it is once installed.
+COMPILE := $(BIN)/python -m compileall -q config revenue ramp
+
 test: .venv/.tests
-	$(BIN)/pytest $(ARGS)
+	$(COMPILE)
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal $(ARGS)
+
+quick: .venv/.tests
+	$(BIN)/pytest tests/engine tests/services -m 'not walk' -n auto --maxprocesses 4 $(ARGS)
 
 lint: .venv/.tests .venv/.lint
 	$(BIN)/ruff check .
@@ -17,6 +24,7 @@ lint: .venv/.tests .venv/.lint
 	RAMPLEDGER_STATELESS=1 DATABASE_URL=sqlite://:memory: $(BIN)/rampledger makemigrations --check --dry-run
 
 bench: .venv/.tests .venv/.bench
+	$(COMPILE)
 	$(BIN)/python -m tests.benchmarks.run $(ARGS)
 
 # One stamp for each set of dependencies, so that the demo installs no more than it needs.
