@@ -6,7 +6,8 @@ SQLite ignores the case of ASCII letters only, and PostgreSQL orders text by the
 from typing import Any
 
 from django.db.backends.base.base import BaseDatabaseWrapper
-from django.db.models import CharField, F, Func, Lookup, TextField
+from django.db.models import CharField, F, Func, Lookup, TextField, Value
+from django.db.models.functions import Replace
 from django.db.models.lookups import Contains, Exact, IContains, IExact
 
 
@@ -20,11 +21,15 @@ class _Folded(Lookup):
     ignoring_case: type[Lookup]
 
     def as_sql(self, compiler: Any, connection: BaseDatabaseWrapper) -> Any:
-        """The database's own comparison is quicker, and on SQLite is enough for ASCII."""
-        if connection.vendor != "sqlite" or self.rhs.isascii():
+        """The database's own comparison is quicker, and is enough for ASCII."""
+        if self.rhs.isascii():
             return compiler.compile(self.ignoring_case(self.lhs, self.rhs))
-        folded = Func(self.lhs, function="casefold", output_field=TextField())
-        return compiler.compile(self.plain(folded, self.rhs.casefold()))
+        if connection.vendor == "sqlite":
+            folded = Func(self.lhs, function="casefold", output_field=TextField())
+            return compiler.compile(self.plain(folded, self.rhs.casefold()))
+        # PostgreSQL knows the capital of every letter that has a single one.
+        spelt_out = Replace(self.lhs, Value("ß"), Value("ss"), output_field=TextField())
+        return compiler.compile(self.ignoring_case(spelt_out, self.rhs.replace("ß", "ss")))
 
 
 @CharField.register_lookup

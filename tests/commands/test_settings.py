@@ -82,7 +82,8 @@ def test_every_current_currency_has_its_standard_decimals():
 def test_case_and_order_are_the_same_on_both_databases(api):
     for number in ("b", "Ä", "B", "a-2", "a10"):
         store(ramp(number, first={"product": "Größe"}, customer="Müller"))
-    for query in ("contracts/?customer=MÜLLER", "contracts/?search=MÜLL", "lines/?search=GRÖSSE"):
+    searches = ("contracts/?search=MÜLL", "lines/?search=GRÖSSE", "lines/?search=größe")
+    for query in ("contracts/?customer=MÜLLER", *searches):
         assert len(api.get(f"/api/v1/{query}").json()["results"]) == 5, query
     assert [row["contract"] for row in command("export", "allocations").rows[::2]] == ["B", "a-2", "a10", "b", "Ä"]
 
