@@ -92,7 +92,7 @@ class JobAdmin(WorkbenchAdmin):
         return badge(job.state)
 
     def outcome(self, job: Job) -> str:
-        return job_outcome(job)
+        return job_outcome(job) or "–"
 
     def by(self, job: Job) -> str:
         return job.actor

@@ -159,3 +159,26 @@ def test_markup_stays_text_and_large_figures_are_not_clipped(sign_in, site):
         page.goto(f"/admin/{url}")
         shows(page, markup)
         expect(page.locator("img[src=x]")).to_have_count(0)
+
+
+SPLIT_WORDS = """() => {
+    const texts = document.createTreeWalker(document.querySelector("#content"), NodeFilter.SHOW_TEXT), split = [];
+    while (texts.nextNode()) for (const word of texts.currentNode.data.matchAll(/[A-Za-z]{4,}/g)) {
+        const range = new Range();
+        range.setStart(texts.currentNode, word.index);
+        range.setEnd(texts.currentNode, word.index + word[0].length);
+        if (new Set([...range.getClientRects()].map(box => box.top)).size > 1) split.push(word[0]);
+    }
+    return split;
+}"""
+
+
+def test_on_a_phone_no_word_is_split_and_no_page_is_too_wide(sign_in, site):
+    site.sql("UPDATE auth_user SET is_superuser = TRUE")
+    site.sql("UPDATE revenue_contract SET customer = 'Harrowlight Telecommunications'")
+    page = sign_in("controller")
+    page.set_viewport_size({"width": 390, "height": 800})
+    for url in ("", "revenue/contract/", "revenue/hold/", "revenue/contract/1/change/", "auth/user/add/"):
+        page.goto(f"/admin/{url}")
+        assert page.evaluate(SPLIT_WORDS) == [], url
+        assert page.evaluate("document.documentElement.scrollWidth") == 390, url
