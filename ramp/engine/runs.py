@@ -90,6 +90,15 @@ def before(runs: Iterable[Run], day: date, unit: Money) -> list[Run]:
     return kept
 
 
+def in_a_whole_month(runs: list[Run]) -> Money | None:
+    """The net revenue of the first whole month in the latest run that has one."""
+    for run in reversed(runs):
+        for month, contractual, adjustment in run.entries:
+            if run.start <= first_day(month) and last_day(month) <= run.end:
+                return contractual + adjustment
+    return None
+
+
 def by_month(runs: list[Run]) -> list[Entry]:
     if len(runs) == 1:
         return runs[0].entries

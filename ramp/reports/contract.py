@@ -7,11 +7,12 @@ from typing import IO, Any
 from django.utils import timezone
 
 from ramp.engine.allocation import Allocation, Figures
-from ramp.engine.amounts import HUNDRED_PERCENT, PERCENT_PLACES, to_decimal
+from ramp.engine.amounts import HUNDRED_PERCENT, PERCENT_PLACES, to_decimal, to_money
 from ramp.engine.columns import line_values, present
-from ramp.engine.inputs import SalesLine
+from ramp.engine.inputs import MONTHLY, SalesLine
 from ramp.engine.proportions import Weight, prorate
 from ramp.engine.review import Check, review
+from ramp.engine.runs import in_a_whole_month
 from ramp.engine.worksheet import Member, Row
 from ramp.files.writers.audit_workbook import write_audit_workbook
 from ramp.files.writers.tables import Table
@@ -64,7 +65,15 @@ class ContractReport:
             "price": present("price", row.price, currency),
             "kind": "cancelled" if row.cancelled else row.kind,
             "earned": row.recognition,
+            "per_month": self._per_month(row, figures),
         }
+
+    def _per_month(self, row: Row, figures: Figures) -> Decimal | None:
+        """For a line in equal months, whose rate a day is only an average."""
+        if row.recognition != MONTHLY or figures.per_day_rate is None or not self.revision.stages:
+            return None
+        amount = in_a_whole_month(self.revision.stages[-1].runs[row.line.line_id])
+        return None if amount is None else to_money(amount, self.header.currency)
 
     def totals(self, rows: list[Row] | None = None) -> dict[str, Any]:
         rows = self.allocation.sheet.rows if rows is None else rows

@@ -247,3 +247,19 @@ def test_an_administrator_sets_a_role_in_one_step(admin_client):
     )
     user.refresh_from_db()
     assert (user.groups.get().name, user.is_staff, "Controller" in page.text) == ("Controller", True, True)
+
+
+def test_a_ramp_in_equal_months_shows_what_a_month_earns(web, month):
+    url = f"{R}/contract/{Contract.objects.get(number='RC-1000').pk}"
+
+    def rates():
+        (section,) = web.get(f"{url}/change/").context["sections"]
+        return [str(line["per_month"]) for line in section.lines]
+
+    assert rates() == ["10000.00"] * 3
+    change = {"line": "Year 2", "date": first_day(add_months(month, 1)), "quantity": 400, "later_too": "on"}
+    change |= {"reason": "Twice the seats.", "version": Contract.objects.get(number="RC-1000").version}
+    shown = web.post(f"{url}/change-from/", change).context["shown"]
+    web.post(f"{url}/change-from/", change | {"shown": shown, "save": "1"})
+    # Of the new price of 610,000, 130,000 is earned. The rest falls on 23 months, at 20,869.565 each.
+    assert rates() == ["10000.00", "10000.00", "20869.57", "20869.56"]
