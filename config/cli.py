@@ -9,6 +9,8 @@ from importlib.metadata import version
 from config.home import home_path
 
 STORE_NOTHING = {"allocate", "reconcile", "help", "--help", "-h"}
+COLLECT_AFTER = 20_000
+"""Work on the book makes many small objects, and few cycles to search them for."""
 
 
 def main() -> None:
@@ -17,7 +19,7 @@ def main() -> None:
         print(version("rampledger"))
         return
     if command not in ("serve", "demo"):
-        gc.set_threshold(20_000)  # Work on the book makes many small objects, and few cycles to search them for.
+        gc.set_threshold(COLLECT_AFTER)
     os.environ["DJANGO_SETTINGS_MODULE"] = "config.settings"
     if command == "demo" or command in STORE_NOTHING:
         for name in ("DATABASE_URL", "CELERY_BROKER_URL"):

@@ -88,7 +88,7 @@ def database(name: str, home: Path) -> dict[str, Any]:
         chosen["OPTIONS"] = {
             "transaction_mode": "IMMEDIATE",
             "timeout": 60,
-            "init_command": "PRAGMA journal_mode=WAL; PRAGMA cache_size=-16000; PRAGMA wal_autocheckpoint=4000",
+            "init_command": "PRAGMA journal_mode=WAL; PRAGMA cache_size=-6000; PRAGMA wal_autocheckpoint=4000",
         }
     elif not find_spec("psycopg"):
         raise SystemExit(f"{name} names PostgreSQL. Install Rampledger with its postgres extra.")

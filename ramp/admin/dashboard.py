@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from django.http import HttpRequest
+from django.http import HttpRequest, HttpResponseBase, JsonResponse
 
 from ramp.admin import charts
 from ramp.admin.grids import Grid, Link, contract_link, url
@@ -10,6 +10,7 @@ from ramp.admin.pages import chosen_currency
 from ramp.engine.amounts import to_money
 from ramp.engine.months import add_months
 from ramp.reports import balances
+from ramp.reports.blocks import refresh_a_few
 from ramp.reports.book_waterfall import Selection, book_waterfall
 from ramp.reports.dashboard import contracts_by_status, failed_jobs, open_holds
 from ramp.reports.journal import closed_periods, open_month
@@ -28,9 +29,10 @@ def dashboard_context(request: HttpRequest, context: dict[str, Any]) -> dict[str
     if not request.user.has_perm(roles.READ):
         return context
     statuses, book, last_closed = contracts_by_status(), read_book(), closed_periods().last()
-    holds, catch_ups = open_holds(), open_month().catch_ups
+    holds, percent_ready = open_holds(), refresh_a_few()
     return context | {
-        **_revenue(request, book, last_closed),
+        **(_revenue(request, book, last_closed) if percent_ready == 100 else {}),
+        "percent_ready": percent_ready,
         "statuses": statuses,
         "contract_count": sum(count for _, count in statuses),
         "to_close": next_to_close(),
@@ -39,13 +41,16 @@ def dashboard_context(request: HttpRequest, context: dict[str, Any]) -> dict[str
         "hold_grid": _holds(holds),
         "warnings": warning_counts(),
         "failed_jobs": failed_jobs(last_closed),
-        "catch_ups": [
-            (contract_link(c.pk, c.number, "revenue"), to_money(c.amount, c.currency), c.currency) for c in catch_ups
-        ],
         "last_closed": last_closed,
         "unfinished": Period.objects.filter(status=PeriodStatus.CLOSING).order_by("month").last(),
         "policy": Policy.current(),
     }
+
+
+def progress(request: HttpRequest) -> HttpResponseBase:
+    """After a large change, the dashboard shows its checklist at once and asks this until its revenue is ready."""
+    percent = refresh_a_few()
+    return JsonResponse({"running": percent < 100, "percent": percent})
 
 
 def _revenue(request: HttpRequest, book: Book, last_closed: Period | None) -> dict[str, Any]:
@@ -68,7 +73,16 @@ def _revenue(request: HttpRequest, book: Book, last_closed: Period | None) -> di
                 link = Link(getattr(row, name), url("revenue_balances_contracts", **query, figure=name))
                 tiles.append((f"{title}, {row.period}", link))
     shown = [row for row in rows if add_months(month, -MONTHS_BACK) <= row.period <= add_months(month, MONTHS_AHEAD)]
-    return {"currency": currency, "currencies": currencies, "tiles": tiles, "chart": shown and charts.trend(shown)}
+    return {
+        "currency": currency,
+        "currencies": currencies,
+        "tiles": tiles,
+        "chart": shown and charts.trend(shown),
+        "catch_ups": [
+            (contract_link(c.pk, c.number, "revenue"), to_money(c.amount, c.currency), c.currency)
+            for c in open_month().catch_ups
+        ],
+    }
 
 
 def _holds(holds: dict[str, Any]) -> Grid:

@@ -2,11 +2,12 @@
 
 from django.contrib import admin
 
-from ramp.admin import balances, bridge, reconcile, revenue, waterfall
+from ramp.admin import balances, bridge, dashboard, reconcile, revenue, waterfall
 from ramp.admin.listing import patterns
 from revenue.roles import READ
 
 REPORTS = (
+    ("revenue-progress/", dashboard.progress, "revenue_progress", READ),
     ("reconcile/", reconcile.reconcile, "revenue_reconcile", READ),
     ("waterfall/", waterfall.book, "revenue_waterfall", READ),
     ("waterfall/contracts/", waterfall.drill_down, "revenue_waterfall_contracts", READ),

@@ -3,10 +3,10 @@
 No write has to remember the cache: a block is worked out again whenever its stamp has moved.
 """
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable
+from itertools import accumulate
 from typing import Any, NamedTuple, TypeAlias
 
-from ramp.engine.amounts import Money
 from ramp.engine.findings import digest
 from ramp.engine.months import Month, month_range
 from ramp.reports.open_month import OpenMonth
@@ -24,20 +24,26 @@ ALL_STATES = (OPENING, *STATES, UNDATED)
 """Undated revenue is under the empty month. That of a contract on hold is held."""
 CATCH_UP = "catch_up"
 """Kept beside the states: how much of a month's scheduled revenue is catch-up."""
+BLOCKS_AT_A_TIME = 2
+"""A page works out this many by itself in under a second."""
 
 Totals: TypeAlias = dict[str, dict[str, dict[Month, list[int]]]]
 """By currency, state and month: contractual and adjustment revenue."""
 
 
 class ContractRevenue(NamedTuple):
-    """Posted and scheduled net revenue, for each month from the first."""
+    """Posted and scheduled net revenue."""
 
     pk: int
     number: str
     customer: str
     currency: str
     first: Month
-    amounts: Sequence[Money]
+    before_each_month: str
+    """Revenue to date at the start of each month from the first, and then in all, with spaces between.
+
+    As text, a report need read only the three amounts that it wants.
+    """
 
 
 def totals_by_product(ids: Collection[int], dues: dict[int, list[Due]] | None = None) -> dict[str, Totals]:
@@ -82,7 +88,7 @@ def _revenue_of(dues: list[Due], posted: list[Posted]) -> ContractRevenue | None
     if not net:
         return None
     contract, amounts = dues[0].contract, [net.get(month, 0) for month in month_range(min(net), max(net))]
-    return ContractRevenue(contract.pk, *contract.header, min(net), amounts)
+    return ContractRevenue(contract.pk, *contract.header, min(net), " ".join(map(str, accumulate(amounts, initial=0))))
 
 
 def book_stamp() -> str:
@@ -96,9 +102,23 @@ def stale_blocks() -> list[int]:
     return sorted(block for block in stamps.keys() | cached.keys() if stamps.get(block, "") != cached.get(block))
 
 
+def refresh_a_few() -> int:
+    """Do a moment's worth of the refresh, and return the percentage of the book that is then ready."""
+    stale = stale_blocks()
+    _refresh(stale[:BLOCKS_AT_A_TIME])
+    if not (left := len(stale[BLOCKS_AT_A_TIME:])):
+        return 100
+    blocks = max(len(block_stamps()), len(stale))
+    return 100 * (blocks - left) // blocks
+
+
 def refresh_blocks(backwards: bool = False) -> None:
     """The server's own refresh goes backwards, so that it and a waiting page share the work."""
-    for block in sorted(stale_blocks(), reverse=backwards):
+    _refresh(sorted(stale_blocks(), reverse=backwards))
+
+
+def _refresh(blocks: Iterable[int]) -> None:
+    for block in blocks:
         with snapshot():
             stamp = block_stamps(block).get(block, "")
             if WaterfallBlock.objects.filter(block=block, stamp=stamp).exists():

@@ -111,7 +111,7 @@ def cached(column: str) -> Iterator[tuple[int, Any]]:
     """Each block with one of its large values, a few at a time."""
     after = -1
     while rows := list(
-        WaterfallBlock.objects.filter(block__gt=after).order_by("block").values_list("block", column)[:20]
+        WaterfallBlock.objects.filter(block__gt=after).order_by("block").values_list("block", column)[:4]
     ):
         yield from rows
         after, _ = rows[-1]

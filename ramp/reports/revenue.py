@@ -80,27 +80,33 @@ def earned(query: Query) -> list[Earned]:
 
 def _by_contract(query: Query) -> Iterator[Earned]:
     """Or by customer. The cache holds each contract as a `ContractRevenue`."""
-    first_open = min(max(read_book().first_open, query.first), add_months(query.last, 1))
+    after = add_months(query.last, 1)
+    first_open = min(max(read_book().first_open, query.first), after)
 
     @cache
-    def spans(first: Month) -> tuple[slice, slice]:
-        """Where the posted and the scheduled months are, among amounts that begin in this month."""
-        start, middle = max(months_between(first, query.first), 0), max(months_between(first, first_open), 0)
-        return slice(start, middle), slice(middle, max(months_between(first, query.last) + 1, 0))
+    def places(first: Month) -> list[int]:
+        """Where the range starts, turns from posted to scheduled, and ends, among months that begin with this one."""
+        return [max(months_between(first, month), 0) for month in (query.first, first_open, after)]
+
+    def posted_and_scheduled(first: Month, before_each_month: str) -> tuple[Money, Money]:
+        start, middle, end = places(first)
+        to_date = before_each_month.split(" ", end + 1)
+        last = len(to_date) - 1
+        at_middle = int(to_date[min(middle, last)])
+        return at_middle - int(to_date[min(start, last)]), int(to_date[min(end, last)]) - at_middle
 
     words = query.search.casefold().split()
     customers: dict[tuple[str, str], Earned] = {}
     for _, contracts in cached("by_contract"):
         for pk, number, customer, currency, first, amounts in contracts:
-            posted, scheduled = spans(first)
             if query.by != CONTRACT:
                 if (currency, customer) not in customers:
                     customers[currency, customer] = Earned(customer or NO_NAME, currency)
-                group = customers[currency, customer]
-                group.posted += sum(amounts[posted])
-                group.scheduled += sum(amounts[scheduled])
+                group, (posted, scheduled) = customers[currency, customer], posted_and_scheduled(first, amounts)
+                group.posted += posted
+                group.scheduled += scheduled
             elif not words or words[0] in f"{number} {customer}".casefold():
-                yield Earned(number, currency, pk, customer, sum(amounts[posted]), sum(amounts[scheduled]))
+                yield Earned(number, currency, pk, customer, *posted_and_scheduled(first, amounts))
     yield from customers.values()
 
 

@@ -11,6 +11,7 @@ from ramp.engine.months import add_months, first_day
 from ramp.reports.book_waterfall import close_preview
 from ramp.services import demo_company
 from ramp.services.demo import load_demo
+from ramp.store import stamps
 from ramp.store.book import read_book
 from revenue.models import Contract, Hold, Job
 from tests.cases import DATA, add_form, close, command, edit_form, store, succeed
@@ -263,3 +264,35 @@ def test_a_ramp_in_equal_months_shows_what_a_month_earns(web, month):
     web.post(f"{url}/change-from/", change | {"shown": shown, "save": "1"})
     # Of the new price of 610,000, 130,000 is earned. The rest falls on 23 months, at 20,869.565 each.
     assert rates() == ["10000.00", "10000.00", "20869.57", "20869.56"]
+
+
+def test_after_a_large_change_the_dashboard_answers_at_once_and_its_revenue_follows(web, monkeypatch):
+    monkeypatch.setattr(stamps, "BLOCK_SIZE", 1)
+    for number in range(5):
+        store(ramp(f"RC-{number}"))
+    close("2021-01")
+    waiting = web.get("/admin/").text
+    assert "40%" in waiting and "No open holds" in waiting and "No catch-up" not in waiting
+    assert [web.get("/admin/revenue-progress/").json() for _ in range(2)] == [
+        {"running": True, "percent": 80},
+        {"running": False, "percent": 100},
+    ]
+    assert [str(link.value) for _, link in web.get("/admin/").context["tiles"]] == ["849.30", "767.10"]
+
+
+@pytest.mark.parametrize(
+    ("first", "last", "posted", "scheduled"),
+    [
+        ("2020-01", "2020-12", None, None),
+        ("2020-06", "2021-01", "169.86", "0.00"),
+        ("2021-02", "2021-03", "153.42", "169.86"),
+        ("2021-03", "2030-01", "0.00", "3676.72"),
+        ("2023-01", "2023-12", None, None),
+    ],
+)
+def test_the_revenue_report_for_any_range(db, first, last, posted, scheduled):
+    store(ramp())
+    close("2021-02")
+    for by in ("contract", "customer", "product"):
+        rows = command("export", "revenue", "--from", first, "--to", last, "--by", by).rows
+        assert [(row["posted"], row["scheduled"]) for row in rows] == [(posted, scheduled)] * bool(posted), by

@@ -1,5 +1,6 @@
 """What runs in a helper process. It is imported before Django is set up, so it imports no model at the top."""
 
+import gc
 import importlib
 import multiprocessing
 import os
@@ -8,11 +9,14 @@ import threading
 
 import django
 
+from config.cli import COLLECT_AFTER
+
 
 def start() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_die_with_parent, daemon=True).start()
     django.setup()
+    gc.set_threshold(COLLECT_AFTER)
     importlib.import_module("ramp.services.jobs.chunks")
 
 

@@ -15,7 +15,7 @@ from revenue.models import Job
 
 PAUSE_SECONDS = 15
 FEW_BLOCKS = 8
-"""A page works out this many by itself in about a second."""
+"""Starting a process for no more than this would save a page nothing."""
 
 logger = logging.getLogger(__name__)
 
