@@ -61,7 +61,7 @@ def requests(web):
         *(f"{R}/hold/{hold.pk}/change/", f"{R}/event/{Event.objects.first().pk}/change/"),
     ]
     reading += [
-        *(f"/admin/{name}/" for name in ("revenue-report", "bridge", "balances")),
+        *(f"/admin/{name}/" for name in ("revenue-report", "revenue-progress", "bridge", "balances")),
         *(f"{R}/{name}/" for name in ("invoice", "delivery", "invoice/export", "delivery/export", "event/export")),
         *("/admin/bridge/contracts/?cause=new&currency=USD", f"{R}/job/{download}/file/"),
         *("/admin/balances/contracts/?report=balances&figure=carve", f"{R}/period/close/?through=2021-02"),
