@@ -1,14 +1,12 @@
 """The look and the navigation of the admin."""
 
-from typing import Any
-
 from django.urls import reverse_lazy
 
 _TEAL = "#f0fdfa #ccfbf1 #99f6e4 #5eead4 #2dd4bf #14b8a6 #0f766e #115e59 #134e4a #0f3d3a #042f2e"
 _SHADES = ("50", "100", "200", "300", "400", "500", "600", "700", "800", "900", "950")
 
 
-def _item(title: str, icon: str, route: str, permission: str = "revenue.view_contract") -> dict[str, Any]:
+def _item(title: str, icon: str, route: str, permission: str = "revenue.view_contract") -> dict[str, object]:
     return {
         "title": title,
         "icon": icon,

@@ -27,7 +27,7 @@ class ScaledField(models.Field):
     def from_db_value(self, value: Any, expression: Any, connection: BaseDatabaseWrapper) -> Decimal | None:
         return None if value is None else Decimal(f"{int(value)}E-{self.places}")
 
-    def to_python(self, value: Any) -> Decimal | None:
+    def to_python(self, value: object) -> Decimal | None:
         if value is None:
             return None
         try:
@@ -38,7 +38,7 @@ class ScaledField(models.Field):
             raise ValidationError(f"{value!r} is not a number. Write it like 1234.50.")
         return number
 
-    def get_prep_value(self, value: Any) -> Any:
+    def get_prep_value(self, value: object) -> object:
         number = self.to_python(value)
         if number is None:
             return None
@@ -58,7 +58,7 @@ class WideScaledField(ScaledField):
     def db_type(self, connection: BaseDatabaseWrapper) -> str:
         return "text" if connection.vendor == "sqlite" else "numeric(50, 0)"
 
-    def get_db_prep_value(self, value: Any, connection: BaseDatabaseWrapper, prepared: bool = False) -> Any:
+    def get_db_prep_value(self, value: object, connection: BaseDatabaseWrapper, prepared: bool = False) -> object:
         scaled = super().get_db_prep_value(value, connection, prepared)
         return str(scaled) if scaled is not None and connection.vendor == "sqlite" else scaled
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from django import forms
 from django.contrib import messages
-from django.http import HttpRequest, HttpResponseBase
+from django.http import HttpRequest, HttpResponseBase, QueryDict
 from django.shortcuts import redirect
 
 from ramp.admin.forms import DayField, NumberField, ParsedField, add_problems
@@ -37,7 +37,7 @@ def _reason() -> ParsedField:
 
 
 class _OfLines(forms.Form):
-    def __init__(self, data: Any, stored: StoredContract, **initial: Any) -> None:
+    def __init__(self, data: QueryDict | None, stored: StoredContract, **initial: object) -> None:
         super().__init__(data, initial=initial)
         choices = [(line.line_id, _described(line, stored.header.currency)) for line in _live(stored)]
         for field in self.fields.values():
@@ -188,7 +188,7 @@ def _save(request: HttpRequest, stored: StoredContract, values: Values) -> HttpR
 
 def _months(stored: StoredContract, revision: Revision, book: Book) -> Grid:
     moved = previews.months_that_move(stored, revision, book)
-    rows: list[tuple[Any, ...]] = [(month, before, after, after - before) for month, before, after in moved]
+    rows: list[tuple[object, ...]] = [(month, before, after, after - before) for month, before, after in moved]
     first, later = rows[:MONTHS_SHOWN], rows[MONTHS_SHOWN:]
     if later:
         months, *amounts = zip(*later, strict=True)

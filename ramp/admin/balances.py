@@ -67,7 +67,7 @@ def show(request: HttpRequest) -> HttpResponseBase:
     currency, currencies = chosen_currency(request, [row.currency for row in totals["rollforward"]], book)
     grids = {}
     for report, titles in FIGURES.items():
-        row: dict[str, Any] = next((row._asdict() for row in totals[report] if row.currency == currency), {})
+        row: dict[str, object] = next((row._asdict() for row in totals[report] if row.currency == currency), {})
         query = {"report": report, "from": first.month, "to": last.month, "currency": currency}
         rows = [
             (title, Link(row[name], url("revenue_balances_contracts", **query, figure=name) * bool(row[name])))
@@ -99,7 +99,7 @@ def _ranges(months: list[str], year_start: int) -> list[tuple[str, str, str]]:
 
 def _contracts(
     report: str, first: Period, last: Period, currency: str, after: int
-) -> Iterator[tuple[ContractStanding, Any]]:
+) -> Iterator[tuple[ContractStanding, object]]:
     if report == "balances":
         return ((row, balances.balance_of(last, row)) for row in standings_at(last.month, currency, after))
     if report == "remaining":

@@ -1,11 +1,10 @@
 """The ramp builder: a product, a start, and a row for each year, with its figures as they are typed."""
 
 from datetime import timedelta
-from typing import Any
 
 from django import forms
 from django.contrib import messages
-from django.http import HttpRequest, HttpResponseBase
+from django.http import HttpRequest, HttpResponseBase, QueryDict
 from django.shortcuts import redirect, render
 
 from ramp.admin import charts
@@ -38,7 +37,7 @@ class RampForm(forms.Form):
         required=False,
     )
 
-    def __init__(self, data: Any, book: Book) -> None:
+    def __init__(self, data: QueryDict | None, book: Book) -> None:
         super().__init__(data, initial={"currency": book.default_currency})
         self.header = [self[name] for name in self.fields]
         for year in range(1, YEARS + 1):
@@ -58,7 +57,7 @@ class RampForm(forms.Form):
             (n for n in range(1, YEARS + 1) if self._typed(f"price_{n}") or self._typed(f"quantity_{n}")), default=0
         )
 
-    def values(self) -> dict[str, Any]:
+    def values(self) -> dict[str, object]:
         given, start = self.cleaned_data, self.cleaned_data["start_date"]
         lines = [
             {
@@ -91,7 +90,7 @@ class RampForm(forms.Form):
 def build(request: HttpRequest) -> HttpResponseBase:
     book = read_book()
     form, live = RampForm(request.POST or None, book), "live" in request.POST
-    context: dict[str, Any] = {}
+    context: dict[str, object] = {}
     for name in ("number", "product"):
         form.fields[name].required = not live
     try:
@@ -112,7 +111,7 @@ def build(request: HttpRequest) -> HttpResponseBase:
     return page(request, "build", "Build a ramp", opts=Contract._meta, form=form, **context)
 
 
-def _figures(values: dict[str, Any], book: Book) -> dict[str, Any]:
+def _figures(values: dict[str, object], book: Book) -> dict[str, object]:
     revision = revise(None, make_draft(values, book), book)
     report, currency = ContractReport(revision), revision.header.currency
     names = ("line_id", "start_date", "price", "net_revenue", "carve")

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
-from typing import Any
 
 from ramp.engine.amounts import to_money
 from ramp.engine.months import month_range, period_of
@@ -13,13 +12,13 @@ from ramp.reports.bridge import AFTER, BEFORE, Step
 from ramp.reports.waterfall import PeriodTotal
 
 
-def _series(label: str, look: str, amounts: list[Decimal]) -> dict[str, Any]:
+def _series(label: str, look: str, amounts: list[Decimal]) -> dict[str, object]:
     return {"label": label, "look": look, "values": [f"{n:f}" for n in amounts], "texts": [f"{n:,f}" for n in amounts]}
 
 
 def sold_against_allocated(
     months: list[PeriodTotal], currency: str, grain: str = "month", year_start: int = 1
-) -> dict[str, Any] | None:
+) -> dict[str, object] | None:
     months = [month for month in months if month.period != UNDATED_PERIOD and month.state != OPENING]
     if not months:
         return None
@@ -39,7 +38,7 @@ def sold_against_allocated(
 
 def billed_against_earned(
     life: Mapping[str, ToDate], known: Mapping[str, ToDate], invoiced: bool
-) -> dict[str, Any] | None:
+) -> dict[str, object] | None:
     """By period. Billing and the balance are shown as far as they are `known`: later invoices are not issued yet."""
     ends = {**life, **known}.values()
     series = [_series("Earned to date", "allocated", [row.revenue for row in ends])]
@@ -53,18 +52,18 @@ def billed_against_earned(
     return {"type": "line", "labels": list(life), "series": series} if life else None
 
 
-def book(waterfall: CurrencyWaterfall) -> dict[str, Any]:
+def book(waterfall: CurrencyWaterfall) -> dict[str, object]:
     return trend(waterfall.rows)
 
 
-def trend(rows: Sequence[PeriodRow]) -> dict[str, Any]:
+def trend(rows: Sequence[PeriodRow]) -> dict[str, object]:
     series = [
         _series(state.title(), state, [getattr(r, state) for r in rows]) for state in ("posted", "scheduled", "held")
     ]
     return {"type": "bar", "labels": [row.period for row in rows], "series": series}
 
 
-def bridge(steps: Sequence[Step]) -> dict[str, Any]:
+def bridge(steps: Sequence[Step]) -> dict[str, object]:
     causes = [step for step in steps if step.cause not in (BEFORE, AFTER)]
     zero = causes[0].amount * 0
     series = [

@@ -45,7 +45,7 @@ def periods(request: HttpRequest) -> HttpResponseBase:
     rows: list[Any] = []
     for period in closed:
         month = Link(f"{period} journal", url("revenue_journal", period=period.month))
-        named: tuple[Any, str] = (month, f"{moment(period.closed_at or timezone.now())} by {period.closed_by}")
+        named: tuple[Link | str, str] = (month, f"{moment(period.closed_at or timezone.now())} by {period.closed_by}")
         for totals in sorted(period_totals(period), key=lambda row: row["currency"] != book.default_currency):
             rows.append((*named, totals["currency"], *_drilled(totals, period.month, period.month, *_AMOUNTS)))
             named = ("", "")
@@ -64,7 +64,7 @@ def periods(request: HttpRequest) -> HttpResponseBase:
     )
 
 
-def _drilled(totals: dict[str, Any], first: str, last: str, *names: str) -> list[Any]:
+def _drilled(totals: dict[str, object], first: str, last: str, *names: str) -> list[Link]:
     """The amounts, of which those that a drill-down lists lead to it."""
 
     def contracts(only: str) -> str:
@@ -162,7 +162,7 @@ def going_live(request: HttpRequest) -> HttpResponseBase:
         go_live(month, by=actor(request), stamp=request.POST.get("stamp", ""))
         messages.success(request, f"The book is live from {month}.")
         return redirect("admin:revenue_period_changelist")
-    context: dict[str, Any] = {"month": month or book.first_month, "book": book}
+    context: dict[str, object] = {"month": month or book.first_month, "book": book}
     if month and not book.last_closed:
         stamp, result = book_stamp(), try_go_live(month)
         headers = ("Currency", "Opening revenue", "Billed by then", f"Catch-up in {month}")

@@ -86,7 +86,7 @@ def _period_ends(months: Sequence[activity.ToDate], grain: str, book: Book) -> d
     return {period_of(row.period, grain, book.fiscal_year_start): row for row in months}
 
 
-def _billing(stored: StoredContract, months: Sequence[LineMonth], book: Book, grain: str) -> dict[str, Any]:
+def _billing(stored: StoredContract, months: Sequence[LineMonth], book: Book, grain: str) -> dict[str, object]:
     invoiced, records = Invoice.objects.exists(), activity.by_date(load_invoices([stored.pk]))
     by_month = activity.billed_against_earned(stored, months)
     last_known = max([book.open_month, *(record.period for record in records)])

@@ -1,6 +1,6 @@
 """The list of contracts, and the address and role of each of a contract's pages."""
 
-from typing import Any
+from collections.abc import Callable
 
 from django.contrib import admin
 from django.db.models import QuerySet, Value
@@ -19,7 +19,7 @@ from revenue.fields import ScaledField
 from revenue.models import Contract
 
 
-def _export(what: str, file_format: str) -> Any:
+def _export(what: str, file_format: str) -> Callable[..., HttpResponseBase]:
     def export(request: HttpRequest, chosen: QuerySet[Contract]) -> HttpResponseBase:
         if request.POST.get("select_across") == "1":
             filters = request.GET.dict() | {"search": request.GET.get("search") or request.GET.get("q", "")}

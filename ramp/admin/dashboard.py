@@ -1,6 +1,6 @@
 """The dashboard: revenue first, then what stands between the open month and its close."""
 
-from typing import Any
+from decimal import Decimal
 
 from django.http import HttpRequest, HttpResponseBase, JsonResponse
 
@@ -12,7 +12,7 @@ from ramp.engine.months import add_months
 from ramp.reports import balances
 from ramp.reports.blocks import refresh_a_few
 from ramp.reports.book_waterfall import Selection, book_waterfall
-from ramp.reports.dashboard import contracts_by_status, failed_jobs, open_holds
+from ramp.reports.dashboard import Cause, OpenHolds, contracts_by_status, failed_jobs, open_holds
 from ramp.reports.journal import closed_periods, open_month
 from ramp.store.book import Book, read_book
 from ramp.store.counts import warning_counts
@@ -24,7 +24,7 @@ from revenue.models import Period, Policy
 MONTHS_BACK, MONTHS_AHEAD = 12, 6
 
 
-def dashboard_context(request: HttpRequest, context: dict[str, Any]) -> dict[str, Any]:
+def dashboard_context(request: HttpRequest, context: dict[str, object]) -> dict[str, object]:
     context["title"] = "Dashboard"
     if not request.user.has_perm(roles.READ):
         return context
@@ -53,7 +53,7 @@ def progress(request: HttpRequest) -> HttpResponseBase:
     return JsonResponse({"running": percent < 100, "percent": percent})
 
 
-def _revenue(request: HttpRequest, book: Book, last_closed: Period | None) -> dict[str, Any]:
+def _revenue(request: HttpRequest, book: Book, last_closed: Period | None) -> dict[str, object]:
     waterfalls = {waterfall.currency: waterfall for waterfall in book_waterfall(Selection(), "month")}
     currency, currencies = chosen_currency(request, waterfalls, book)
     rows, month = waterfalls[currency].rows if waterfalls else [], book.open_month
@@ -85,8 +85,8 @@ def _revenue(request: HttpRequest, book: Book, last_closed: Period | None) -> di
     }
 
 
-def _holds(holds: dict[str, Any]) -> Grid:
-    def row(cause: dict[str, Any]) -> tuple[Any, ...]:
+def _holds(holds: OpenHolds) -> Grid:
+    def row(cause: Cause) -> tuple[object, ...]:
         code = cause["code"]
         ages = (
             Link(count, url("revenue_hold_changelist", code=code.value, age=age) * bool(count))
@@ -100,5 +100,5 @@ def _holds(holds: dict[str, Any]) -> Grid:
     )
 
 
-def _prices(amounts: list[tuple[str, Any]]) -> str:
+def _prices(amounts: list[tuple[str, Decimal]]) -> str:
     return ", ".join(f"{amount:,f} {currency}" for currency, amount in amounts)

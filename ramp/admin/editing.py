@@ -1,7 +1,6 @@
 """The form that adds a contract or edits its lines. Validation is the services' own, so no form class repeats it."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 from django.contrib import messages
 from django.core.paginator import Paginator
@@ -60,7 +59,7 @@ _CHOICES = {
 @dataclass
 class LineForm:
     prefix: str
-    values: dict[str, Any]
+    values: dict[str, object]
     stored: bool = False
     delete: bool = False
     errors: dict[str, str] = field(default_factory=dict)
@@ -84,7 +83,7 @@ class LineForm:
         """What is set among the folded fields."""
         return ", ".join(f"{label(name).lower()} {plain(self.values[name])}" for name in _RARE if self.values.get(name))
 
-    def inputs(self) -> list[dict[str, Any]]:
+    def inputs(self) -> list[dict[str, object]]:
         return [
             {
                 "name": f"{self.prefix}-{name}",
@@ -128,7 +127,7 @@ class ContractForm:
         return [form for form in self.existing + self.added if form.counts]
 
     @property
-    def values(self) -> dict[str, Any]:
+    def values(self) -> dict[str, object]:
         return self.header | self.intent | {"lines": [form.values for form in self.kept]}
 
     def add_errors(self, error: InvalidInput | Refused) -> None:
@@ -144,7 +143,7 @@ class ContractForm:
             self.errors.append(f"{place}: {message}")
 
 
-def _place(values: dict[str, Any]) -> tuple[Any, ...]:
+def _place(values: dict[str, object]) -> tuple[object, ...]:
     return (not values["ramp_deal_ref"], values["ramp_deal_ref"] or "", values["start_date"], values["line_id"])
 
 
@@ -165,7 +164,7 @@ def add(request: HttpRequest) -> HttpResponseBase:
 def edit(request: HttpRequest, pk: int) -> HttpResponseBase:
     stored, book = read_contract(pk)
     form = ContractForm(request, stored, book)
-    context: dict[str, Any] = {}
+    context: dict[str, object] = {}
     if request.method == "POST":
         try:
             if form.version != stored.version:

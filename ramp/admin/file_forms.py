@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from django import forms
+from django.http import QueryDict
 
 from ramp.admin.forms import DayField, ParsedField
 from ramp.engine.columns import label
@@ -75,7 +76,7 @@ class UploadForm(ImportOptionsForm):
 class PreviewForm(ImportOptionsForm):
     """With a choice for each of the file's headers."""
 
-    def __init__(self, data: Any, options: dict[str, Any], reading: dict[str, Any]) -> None:
+    def __init__(self, data: QueryDict | None, options: dict[str, Any], reading: dict[str, Any]) -> None:
         super().__init__(data, initial=options["read"] | {name: options.get(name) for name in Asked._fields})
         self.earlier, self.kind = options["read"]["map"], options["read"].get("kind", LINES)
         known = reading.get("headers", [])

@@ -17,11 +17,11 @@ def as_typed(text: str) -> str:
 
 
 class ParsedField(forms.CharField):
-    def __init__(self, parse: Callable[[str], Any], **options: Any) -> None:
+    def __init__(self, parse: Callable[[str], object], **options: Any) -> None:
         self.parse = parse
         super().__init__(**options)
 
-    def clean(self, value: Any) -> Any:
+    def clean(self, value: object) -> object:
         try:
             return self.parse(super().clean(value))
         except Invalid as error:
@@ -29,7 +29,7 @@ class ParsedField(forms.CharField):
 
 
 class NumberField(ParsedField):
-    def __init__(self, parse: Callable[[str], Any], **options: Any) -> None:
+    def __init__(self, parse: Callable[[str], object], **options: Any) -> None:
         widget = forms.TextInput({"class": "n", "inputmode": "decimal"})
         super().__init__(lambda text: parse(as_typed(text)), widget=widget, **options)
 

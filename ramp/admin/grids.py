@@ -2,24 +2,24 @@
 
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import NamedTuple
 from urllib.parse import urlencode
 
 from django.urls import reverse
 
 
 class Link(NamedTuple):
-    value: Any
+    value: object
     url: str
 
 
 class Cell(NamedTuple):
-    value: Any
+    value: object
     url: str
     is_number: bool
 
 
-def url(route: str, *args: int, **query: Any) -> str:
+def url(route: str, *args: int, **query: object) -> str:
     given = urlencode({name.rstrip("_"): value for name, value in query.items() if value not in ("", None)})
     return reverse(f"admin:{route}", args=args) + f"?{given}" * bool(given)
 
@@ -30,7 +30,11 @@ def contract_link(pk: int | None, number: str, tab: str = "") -> Link:
 
 class Grid:
     def __init__(
-        self, title: str, headers: Sequence[Any], rows: Iterable[Sequence[Any]], totals: Iterable[Sequence[Any]] = ()
+        self,
+        title: str,
+        headers: Sequence[object],
+        rows: Iterable[Sequence[object]],
+        totals: Iterable[Sequence[object]] = (),
     ) -> None:
         self.title = title
         body, foot = ([list(map(_link, row)) for row in part] for part in (rows, totals))
@@ -39,7 +43,7 @@ class Grid:
         self.rows, self.totals = _cells(body, numeric), _cells(foot, numeric)
 
 
-def _link(value: Any) -> Link:
+def _link(value: object) -> Link:
     return value if isinstance(value, Link) else Link(value, "")
 
 

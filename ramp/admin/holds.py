@@ -1,5 +1,6 @@
 """Releasing, applying and fixing holds. Each form carries the versions of the contracts that it showed."""
 
+from collections.abc import Callable
 from typing import Any
 
 from django import forms
@@ -159,7 +160,7 @@ def fix(request: HttpRequest, pk: int) -> HttpResponseBase:
     )
 
 
-def _export(file_format: str) -> Any:
+def _export(file_format: str) -> Callable[..., HttpResponseBase]:
     def export(request: HttpRequest, chosen: QuerySet[Hold]) -> HttpResponseBase:
         return download_table(exports.holds_table(chosen), "holds", file_format)
 

@@ -4,7 +4,6 @@ from collections.abc import Iterable
 from datetime import date
 from decimal import Decimal
 from pathlib import Path
-from typing import Any
 
 from django.contrib import messages
 from django.http import HttpRequest, HttpResponseBase
@@ -73,11 +72,11 @@ def confirm(request: HttpRequest, pk: int) -> HttpResponseBase:
     return _start(request, path, job.title, options, make_asked(job.options), False)
 
 
-def result_of(job: Job, counts: Counts, may_run: bool) -> dict[str, Any]:
+def result_of(job: Job, counts: Counts, may_run: bool) -> dict[str, object]:
     """What an import's page shows."""
     kind, examples = job.options["read"].get("kind", LINES), counts.get("contracts", ())
     ids, problems = ids_of([number for number, *_ in examples]), list(first_problems(job, PROBLEMS_SHOWN))
-    context: dict[str, Any] = {
+    context: dict[str, object] = {
         "unit": "contract" if kind == LINES else KINDS[kind].row,
         "problems": problems,
         "contracts": [(ids.get(number), number, *rest) for number, *rest in examples],

@@ -1,7 +1,5 @@
 """A job's page: its progress, then its result."""
 
-from typing import Any
-
 from django.contrib import admin, messages
 from django.http import HttpRequest, HttpResponseBase, JsonResponse
 from django.shortcuts import get_object_or_404, redirect
@@ -27,7 +25,7 @@ def show(request: HttpRequest, pk: int) -> HttpResponseBase:
     job = get_object_or_404(Job, pk=pk)
     counts = job.result if job.status == JobStatus.DONE else totals(job)
     may_run, month = request.user.has_perm(KINDS[job.kind].permission), job.reading.get("month", "")
-    context: dict[str, Any] = {"opts": Job._meta, "original": job, "job": job, "counts": counts, "may_run": may_run}
+    context: dict[str, object] = {"opts": Job._meta, "original": job, "job": job, "counts": counts, "may_run": may_run}
     if job.kind in (JobKind.IMPORT, JobKind.PREVIEW):
         context |= imports.result_of(job, counts, may_run)
     elif job.kind == JobKind.POLICY_TRIAL and moves_figures(job.options["changes"]):

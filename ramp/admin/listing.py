@@ -41,7 +41,7 @@ class FilterBar(ListFilter):
     def expected_parameters(self) -> list[Any]:
         return list(self.model_admin.filterset.base_filters)
 
-    def choices(self, changelist: Any) -> Iterator[Any]:
+    def choices(self, changelist: object) -> Iterator[Any]:
         return iter(())
 
     def queryset(self, request: HttpRequest, queryset: QuerySet[Any]) -> QuerySet[Any]:
@@ -73,10 +73,10 @@ class WorkbenchAdmin(ModelAdmin):
     def has_module_permission(self, request: HttpRequest) -> bool:
         return request.user.has_perm(roles.READ)
 
-    def has_view_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+    def has_view_permission(self, request: HttpRequest, obj: object = None) -> bool:
         return request.user.has_perm(roles.READ)
 
-    def has_add_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+    def has_add_permission(self, request: HttpRequest, obj: object = None) -> bool:
         return False
 
     has_change_permission = has_delete_permission = has_add_permission
@@ -90,7 +90,7 @@ class WorkbenchAdmin(ModelAdmin):
             self.default_filters | given | {"search": given.get("search") or given.get("q", "")}, queryset
         )
 
-    def changelist_view(self, request: HttpRequest, extra_context: Any = None) -> Any:
+    def changelist_view(self, request: HttpRequest, extra_context: object = None) -> Any:
         known = {*self.filterset.base_filters, "o", "p", "q", "e"}
         if unknown := request.GET.keys() - known:
             messages.warning(request, f"There is no filter {quoted(min(unknown))}, so this is the whole list.")
@@ -126,8 +126,10 @@ def link(route: str, pk: int | None, text: str) -> str:
     return format_html('<a class="rl-link" href="{}">{}</a>', reverse(f"admin:{route}", args=[pk]), text)
 
 
-def export_action(name: str, file_format: str, export: Callable[[HttpRequest, QuerySet[Any]], HttpResponseBase]) -> Any:
-    def action(model_admin: Any, request: HttpRequest, queryset: QuerySet[Any]) -> HttpResponseBase:
+def export_action(
+    name: str, file_format: str, export: Callable[[HttpRequest, QuerySet[Any]], HttpResponseBase]
+) -> Callable[..., HttpResponseBase]:
+    def action(model_admin: object, request: HttpRequest, queryset: QuerySet[Any]) -> HttpResponseBase:
         return export(request, queryset)
 
     action.__name__ = f"export_{name}_{file_format}"

@@ -4,7 +4,7 @@ import codecs
 import tempfile
 from collections.abc import Callable, Collection, Iterator
 from itertools import islice
-from typing import IO, Any, TypeVar
+from typing import IO, TypeVar
 
 from django.contrib import admin
 from django.http import FileResponse, Http404, HttpRequest, HttpResponse
@@ -25,7 +25,7 @@ PAGE = 50
 Found = TypeVar("Found")
 
 
-def page(request: HttpRequest, template: str, title: str, /, **context: Any) -> HttpResponse:
+def page(request: HttpRequest, template: str, title: str, /, **context: object) -> HttpResponse:
     return render(
         request, f"rampledger/{template}.html", {**admin.site.each_context(request), "title": title, **context}
     )
@@ -73,7 +73,7 @@ def one_page_of(found: Iterator[Found], key: Callable[[Found], int]) -> tuple[li
     return rows[:PAGE], key(rows[PAGE - 1]) if len(rows) > PAGE else None
 
 
-def crumbs(stored: StoredContract) -> dict[str, Any]:
+def crumbs(stored: StoredContract) -> dict[str, object]:
     """Lets the page header lead back to the contract."""
     return {"opts": Contract._meta, "original": Contract(pk=stored.pk, number=stored.header.number), "stored": stored}
 

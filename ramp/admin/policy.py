@@ -1,10 +1,8 @@
 """The policy page: change, see what it would do, confirm."""
 
-from typing import Any
-
 from django import forms
 from django.contrib import admin, messages
-from django.http import Http404, HttpRequest, HttpResponseBase
+from django.http import Http404, HttpRequest, HttpResponseBase, QueryDict
 from django.shortcuts import get_object_or_404, redirect
 from django.views.decorators.http import require_POST
 
@@ -40,7 +38,7 @@ SECTIONS = {
 
 
 class PolicyForm(forms.Form):
-    def __init__(self, data: Any, policy: Policy, disabled: bool) -> None:
+    def __init__(self, data: QueryDict | None, policy: Policy, disabled: bool) -> None:
         initial = {name: plain(value) for name, value in settings_of(policy).items()}
         super().__init__(data, initial=initial | {"hold_on_warnings": policy.hold_on_warnings.split()})
         for field in Policy._meta.concrete_fields:

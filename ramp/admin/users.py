@@ -1,5 +1,6 @@
 """Users, roles and API tokens."""
 
+from collections.abc import Callable
 from typing import Any
 
 import knox.admin  # noqa: F401  (registers the list that is replaced below)
@@ -28,8 +29,8 @@ class RolesField(forms.ModelMultipleChoiceField):
         return f"{role.name}: {roles.DESCRIPTIONS[role.name]}" if role.name in roles.DESCRIPTIONS else role.name
 
 
-def _give_role(name: str) -> Any:
-    def action(model_admin: Any, request: HttpRequest, users: QuerySet[User]) -> None:
+def _give_role(name: str) -> Callable[..., None]:
+    def action(model_admin: admin.ModelAdmin, request: HttpRequest, users: QuerySet[User]) -> None:
         for user in users:
             user.groups.remove(*Group.objects.filter(name__in=roles.ROLES))
             user.groups.add(*Group.objects.filter(name=name))

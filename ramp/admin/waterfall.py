@@ -1,7 +1,6 @@
 """The book waterfall, and the contracts behind each of its figures."""
 
 from dataclasses import replace
-from typing import Any
 
 from django import forms
 from django.http import HttpRequest, HttpResponseBase
@@ -29,7 +28,7 @@ def _selection(request: HttpRequest) -> tuple[SelectionForm, Selection | None]:
     return form, Selection(**form.cleaned_data) if form.is_valid() else None
 
 
-def _amounts(row: PeriodRow) -> tuple[Any, ...]:
+def _amounts(row: PeriodRow) -> tuple[object, ...]:
     return row.posted, row.scheduled, row.total, row.held
 
 
@@ -40,7 +39,7 @@ def book(request: HttpRequest) -> HttpResponseBase:
         return download_table(waterfall_table(waterfalls, whole=True), "book waterfall", file_format)
     currency, currencies = chosen_currency(request, [waterfall.currency for waterfall in waterfalls], read_book())
     shown = [(waterfall, charts.book(waterfall)) for waterfall in waterfalls if waterfall.currency == currency]
-    context: dict[str, Any] = {"currency": currency, "currencies": currencies, "waterfalls": shown}
+    context: dict[str, object] = {"currency": currency, "currencies": currencies, "waterfalls": shown}
     for waterfall, _ in shown:
         query = form.cleaned_data | {"currency": currency, "grain": grain}
         rows = (

@@ -11,7 +11,7 @@ from revenue import roles
 
 
 class TokenAuthentication(knox.auth.TokenAuthentication):
-    def authenticate_credentials(self, token: bytes) -> Any:
+    def authenticate_credentials(self, token: bytes) -> object:
         if not token.isalnum():
             raise AuthenticationFailed("Invalid token.")
         return super().authenticate_credentials(token)

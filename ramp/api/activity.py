@@ -1,5 +1,6 @@
 """Events and invoice lines."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from drf_spectacular.utils import extend_schema, extend_schema_view
@@ -83,7 +84,7 @@ class _Records(Resource):
     body_serializer: type[Serializer]
     ordering_fields = ("id", "date")
 
-    def _answer(self, pk: Any, status: int = 200) -> Response:
+    def _answer(self, pk: int | str, status: int = 200) -> Response:
         with snapshot():
             (record,) = records_by_key(self.kind, [self.found(pk).pk])
         return Response(self.get_serializer(record).data, status)
@@ -102,7 +103,7 @@ class _Records(Resource):
         raise ValidationError({"contract": [message]})
 
     def list(self, request: Request) -> Response:
-        def present(page: Any) -> list[dict[str, Any]]:
+        def present(page: Sequence[Delivery | Invoice]) -> list[dict[str, Any]]:
             return records_by_key(self.kind, [record.pk for record in page])
 
         return self.paged(self.get_queryset(), self.get_serializer_class(), present)  # type: ignore[arg-type]
@@ -125,7 +126,7 @@ class _Records(Resource):
         return Response(status=204)
 
 
-def _creates(body: type[Serializer], answer: type[Serializer], name: str, value: dict[str, Any]) -> Any:
+def _creates(body: type[Serializer], answer: type[Serializer], name: str, value: dict[str, object]) -> Any:
     responses = dict.fromkeys((201, 200), answer)
     return extend_schema_view(
         create=extend_schema(request=body, responses=responses, parameters=[IF_MATCH], examples=example(name, value))

@@ -1,6 +1,6 @@
 """Balances, disclosures and going live."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from drf_spectacular.utils import extend_schema
@@ -110,7 +110,7 @@ class Balances(Resource):
         self.filter_queryset(self.get_queryset())
         period = balances.closed_period(month)
 
-        def present(page: Any) -> Iterator[balances.BalanceRow]:
+        def present(page: Sequence[Balance]) -> Iterator[balances.BalanceRow]:
             rows = {row.pk: row for row in load_standings([period.month], [record.contract_id for record in page])}
             return (balances.balance_of(period, rows[record.contract_id]) for record in page)
 

@@ -21,7 +21,7 @@ from revenue.choices import Door
 class Resource(GenericViewSet):
     needs = roles.EDIT
     """The permission for writing."""
-    filterset_class: Any = None
+    filterset_class: object = None
     ordering_fields: tuple[str, ...] = ("id",)
     lookup_value_regex = "[0-9]{1,17}"
 
@@ -42,14 +42,14 @@ class Resource(GenericViewSet):
         tags = (re.fullmatch(r'\s*(?:W/)?"?([0-9]{1,17})"?\s*', tag) for tag in header.split(","))
         return max((int(tag[1]) for tag in tags if tag), default=-1)
 
-    def body(self, serializer: type[Serializer], data: Any = None) -> dict[str, Any]:
+    def body(self, serializer: type[Serializer], data: object = None) -> dict[str, Any]:
         """Call it in every write, so that nothing that the request says is passed over."""
         data = self._with_query() if data is None else data
         given = serializer(data=data, partial=self.request.method == "PATCH")
         given.is_valid(raise_exception=True)
         return dict(given.validated_data)
 
-    def _with_query(self) -> Any:
+    def _with_query(self) -> object:
         """A write's values may come in its body or its query string, as long as the two agree."""
         data, query = self.request.data, self.request.query_params
         if self.request.method == "DELETE" and isinstance(data, dict):  # The rest of such a body means nothing.
@@ -66,7 +66,7 @@ class Resource(GenericViewSet):
     def query(self, serializer: type[Serializer]) -> dict[str, Any]:
         return self.body(serializer, self.request.query_params)
 
-    def found(self, pk: str) -> Any:
+    def found(self, pk: int | str) -> Any:
         record = self.get_queryset().filter(pk=pk).first()
         if record is None:
             raise Http404
@@ -81,9 +81,9 @@ class Resource(GenericViewSet):
             return self.get_paginated_response(serializer(present(page), many=True).data)
 
 
-def versioned(data: Any, version: int, status: int = 200) -> Response:
+def versioned(data: object, version: int, status: int = 200) -> Response:
     return Response(data, status, headers={"ETag": f'"{version}"'})
 
 
-def one_page(results: Iterable[Any], **more: Any) -> dict[str, Any]:
+def one_page(results: Iterable[object], **more: object) -> dict[str, object]:
     return {"next": None, "previous": None, "results": list(results), **more}

@@ -92,7 +92,7 @@ class QuoteSerializer(Input):
     currency = text_in("ISO 4217. If absent, the policy's default.")
     lines = NestedLineSerializer(many=True, required=False)
 
-    def to_internal_value(self, data: Any) -> Any:
+    def to_internal_value(self, data: object) -> object:
         if isinstance(data, dict) and isinstance(lines := data.get("lines"), list) and len(lines) > MAX_LINES:
             raise serializers.ValidationError({"lines": [too_many_lines(len(lines))]})
         return super().to_internal_value(data)
@@ -120,13 +120,13 @@ class AllocateSerializer(IntentSerializer):
 class Codes(Value):
     """Separated by spaces. A list is taken too."""
 
-    def to_internal_value(self, data: Any) -> str:
+    def to_internal_value(self, data: object) -> str:
         return super().to_internal_value(" ".join(map(str, data)) if isinstance(data, list) else data)
 
 
-def policy_fields(names: Any, **options: Any) -> dict[str, Any]:
+def policy_fields(names: Any, **options: Any) -> dict[str, object]:
     """A field for each of the policy's settings, described as on the policy page."""
-    fields: dict[str, Any] = {}
+    fields: dict[str, object] = {}
     for field in Policy._meta.concrete_fields:
         if field.name not in names:
             continue

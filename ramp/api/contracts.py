@@ -1,4 +1,4 @@
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -27,7 +27,7 @@ from revenue.models import Amendment, Contract, Event, Hold, Line, Policy
 _WRITE: dict[str, Any] = {"request": bodies.ContractBodySerializer, "parameters": [IF_MATCH]}
 
 
-def _as_tried(revision: Revision) -> dict[str, Any]:
+def _as_tried(revision: Revision) -> dict[str, object]:
     changes, number = revision.holds, revision.header.number
     standing = [hold for hold in revision.stored.holds if hold not in changes.ended] if revision.stored else []
     holds = standing + [Hold(contract_number=number, **finding._asdict()) for finding, _ in changes.raised]
@@ -45,7 +45,7 @@ class Contracts(Resource):
     ordering_fields = ("id", "number", "customer", "status", "total_price", "created_at", "updated_at")
     nests_lines = True
 
-    def _answer(self, pk: Any, status: int = 200) -> Response:
+    def _answer(self, pk: int | str, status: int = 200) -> Response:
         with snapshot():
             record = self.found(pk)
             stored, book = load_contracts([record.pk])[record.pk], read_book()
@@ -58,7 +58,7 @@ class Contracts(Resource):
     def list(self, request: Request) -> Response:
         """Contracts, without their lines."""
 
-        def present(page: Any) -> Iterator[dict[str, Any]]:
+        def present(page: Sequence[Contract]) -> Iterator[dict[str, object]]:
             stored = load_headers([record.pk for record in page])
             for record in page:
                 yield presenting.summary(
@@ -130,7 +130,7 @@ class Contracts(Resource):
     def waterfall(self, request: Request, pk: str) -> Response:
         """Revenue by line and month. `page_size` counts lines. Each line's undated revenue is on the line itself."""
 
-        def present(page: Any) -> Iterator[dict[str, Any]]:
+        def present(page: Sequence[Line]) -> Iterator[dict[str, object]]:
             found = {due.line_pk: rows for due, rows in waterfall.stored_rows([int(pk)])}
             return (dict(zip(waterfall.COLUMNS, row, strict=True)) for line in page for row in found[line.pk])
 

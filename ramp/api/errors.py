@@ -26,7 +26,7 @@ def error(status: int, code: str, message: str, fields: Any = (), headers: dict[
     return Response({"error": {"code": code, "message": message, "fields": listed}}, status, headers=headers)
 
 
-def handle(problem: Exception, context: dict[str, Any]) -> Response:
+def handle(problem: Exception, context: dict[str, object]) -> Response:
     if isinstance(problem, PostedRevenue):
         return error(409, "has_postings", " ".join(p.message for p in problem.problems))
     if isinstance(problem, InvalidInput):
@@ -64,7 +64,7 @@ def _invalid(fields: list[tuple[str, str]]) -> Response:
     return error(400, "invalid", f"{path}: {message}{more}".removeprefix(": "), fields[:1000])
 
 
-def _flatten(detail: Any, path: str) -> Iterator[tuple[str, str]]:
+def _flatten(detail: object, path: str) -> Iterator[tuple[str, str]]:
     if isinstance(detail, dict):
         for key, value in detail.items():
             step = f"[{key}]" if isinstance(key, int) else "" if key == "non_field_errors" else f".{key}"

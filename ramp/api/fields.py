@@ -21,12 +21,12 @@ class Value(serializers.Field):
         self.schema = schema
         super().__init__(**options)
 
-    def to_internal_value(self, data: Any) -> str:
+    def to_internal_value(self, data: object) -> str:
         if not isinstance(data, str | Decimal | int):
             raise serializers.ValidationError("Give a single value, not a list or an object.")
         return as_text(data).lower() if isinstance(data, bool) else as_text(data)
 
-    def to_representation(self, value: Any) -> Any:
+    def to_representation(self, value: object) -> Any:
         return plain(value)
 
 

@@ -11,7 +11,7 @@ PAGING = {"cursor", "page_size", "limit", "ordering"}
 class StrictFilterBackend(DjangoFilterBackend):
     """A misspelt filter is an error: ignored, it would answer with the whole book."""
 
-    def filter_queryset(self, request: Request, queryset: QuerySet[Any], view: Any) -> QuerySet[Any]:
+    def filter_queryset(self, request: Request, queryset: QuerySet[Any], view: object) -> QuerySet[Any]:
         filterset = self.get_filterset_class(view, queryset)
         known = sorted(filterset.base_filters if filterset else ())
         if unknown := request.query_params.keys() - PAGING - set(known):

@@ -1,5 +1,4 @@
-from typing import Any
-
+from django.db.models import QuerySet
 from drf_spectacular.utils import extend_schema
 from rest_framework.decorators import action
 from rest_framework.request import Request
@@ -30,10 +29,10 @@ class Holds(Resource):
     ordering_fields = ("id", "raised_at", "code", "contract_number")
     needs = roles.HOLD
 
-    def get_queryset(self) -> Any:
+    def get_queryset(self) -> QuerySet[Hold]:
         return Hold.objects.all() if self.action == "list" else Hold.objects.select_related("contract")
 
-    def _answer(self, pk: Any, status: int = 200) -> Response:
+    def _answer(self, pk: int | str, status: int = 200) -> Response:
         hold = self.found(pk)
         data = answers.HoldSerializer(presenting.hold(hold)).data
         return versioned(data, hold.contract.version if hold.contract else 0, status)

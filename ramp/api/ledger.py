@@ -1,7 +1,6 @@
 """Policy, periods, the journal and the book waterfall."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Sequence
 
 from drf_spectacular.utils import extend_schema
 from rest_framework.decorators import action
@@ -62,7 +61,7 @@ class PolicyResource(Resource):
         return self.partial_update(request)
 
 
-def _advice(months: list[str]) -> dict[str, Any]:
+def _advice(months: list[str]) -> dict[str, object]:
     return {"notes": close_warnings(months), "warnings": presenting.warning_counts(warning_counts())}
 
 
@@ -76,7 +75,7 @@ class Periods(Resource):
     def list(self, request: Request) -> Response:
         """Months that are closed or closing. Every later month is open."""
 
-        def present(page: Any) -> Iterator[dict[str, Any]]:
+        def present(page: Sequence[Period]) -> Iterator[dict[str, object]]:
             return (vars(p) | {"period": p.month, "totals": journal.period_totals(p)} for p in page)
 
         return self.paged(self.get_queryset(), answers.PeriodSerializer, present)
@@ -149,5 +148,5 @@ class Waterfall(Resource):
         return Response(answers.BookWaterfallSerializer(data).data)
 
 
-def _one_page(table: Table) -> dict[str, Any]:
+def _one_page(table: Table) -> dict[str, object]:
     return one_page(dict(zip(table.columns, row, strict=True)) for row in table.rows)

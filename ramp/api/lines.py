@@ -1,4 +1,4 @@
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from drf_spectacular.utils import extend_schema
@@ -31,7 +31,7 @@ def existing_contract(pk: int) -> int:
     return pk
 
 
-def _present(page: Any) -> Iterator[dict[str, Any]]:
+def _present(page: Sequence[Line]) -> Iterator[dict[str, Any]]:
     contracts = load_headers({record.contract_id for record in page})
     stored = lines_by_key([record.pk for record in page])
     for record in page:

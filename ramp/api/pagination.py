@@ -6,7 +6,7 @@ DRF's own cursor falls back on offsets where the ordering has ties, and then rep
 from typing import Any
 
 from django.core import signing
-from django.db.models import Q, QuerySet
+from django.db.models import Model, Q, QuerySet
 from rest_framework.exceptions import ValidationError
 from rest_framework.pagination import BasePagination
 from rest_framework.request import Request
@@ -16,13 +16,13 @@ from rest_framework.utils.urls import replace_query_param
 DEFAULT_SIZE, MAX_SIZE = 100, 1000
 
 
-def orderings(view: Any) -> list[str]:
+def orderings(view: object) -> list[str]:
     """The view's `ordering_fields`, which are never null, each way. The first is the default."""
     return [sign + name for name in getattr(view, "ordering_fields", ("id",)) for sign in ("", "-")]
 
 
 class KeysetPagination(BasePagination):
-    def paginate_queryset(self, queryset: Any, request: Request, view: Any = None) -> list[Any]:
+    def paginate_queryset(self, queryset: Any, request: Request, view: object = None) -> list[Any]:
         known, query = orderings(view), request.query_params
         self.request, self.ordering = request, query.get("ordering") or known[0]
         if self.ordering not in known:
@@ -61,20 +61,20 @@ class KeysetPagination(BasePagination):
             raise ValidationError({"cursor": ["This is not a cursor of this list. Follow next or previous."]}) from None
         return position, backwards
 
-    def _link(self, row: Any, backwards: bool) -> str:
+    def _link(self, row: Model, backwards: bool) -> str:
         position = (str(getattr(row, self.ordering.lstrip("-"))), row.pk)
         cursor = signing.Signer(salt=self.request.path + self.ordering).sign_object((position, backwards))
         return replace_query_param(self.request.build_absolute_uri(), "cursor", cursor)
 
-    def get_paginated_response(self, data: Any) -> Response:
+    def get_paginated_response(self, data: object) -> Response:
         return Response({"next": self.next, "previous": self.previous, "results": data})
 
-    def get_paginated_response_schema(self, schema: dict[str, Any]) -> dict[str, Any]:
+    def get_paginated_response_schema(self, schema: dict[str, object]) -> dict[str, object]:
         link = {"type": "string", "nullable": True, "example": None}
         properties = {"next": link, "previous": link, "results": schema}
         return {"type": "object", "required": list(properties), "properties": properties}
 
-    def get_schema_operation_parameters(self, view: Any) -> list[dict[str, Any]]:
+    def get_schema_operation_parameters(self, view: object) -> list[dict[str, object]]:
         parameters = {
             "cursor": ("From a `next` or `previous` link.", {"type": "string"}),
             "page_size": (f"At most {MAX_SIZE}.", {"type": "integer", "minimum": 1, "default": DEFAULT_SIZE}),

@@ -34,8 +34,8 @@ class ExactJSONParser(JSONParser):
         return data
 
 
-def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    values: dict[str, Any] = {}
+def _object(pairs: list[tuple[str, object]]) -> dict[str, object]:
+    values: dict[str, object] = {}
     for key, value in pairs:
         if key in values:
             raise ParseError(f"{quoted(key)} appears twice in one JSON object. Give it once.")

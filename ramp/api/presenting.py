@@ -77,7 +77,7 @@ def amendment(record: Amendment | Made) -> dict[str, Any]:
     return vars(record) | {"period": record.month, "lines": decisions_of(record)}
 
 
-def warning_counts(counts: Mapping[str, int]) -> list[dict[str, Any]]:
+def warning_counts(counts: Mapping[str, int]) -> list[dict[str, object]]:
     return [{"code": code, "contracts": count, "fix": cause_of(code).fix} for code, count in sorted(counts.items())]
 
 
@@ -89,7 +89,7 @@ def line(stored: StoredLine, owner: StoredContract) -> dict[str, Any]:
     )
 
 
-def _owner(pk: int | None, header: Header) -> dict[str, Any]:
+def _owner(pk: int | None, header: Header) -> dict[str, object]:
     return {"contract": pk, "contract_number": header.number, "currency": header.currency}
 
 

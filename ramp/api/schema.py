@@ -44,7 +44,7 @@ def example(name: str, value: dict[str, Any]) -> list[OpenApiExample]:
     return [OpenApiExample(name, value, request_only=True)]
 
 
-def ramp_line(year: int, quantity: int, price: str, ssp: str) -> dict[str, Any]:
+def ramp_line(year: int, quantity: int, price: str, ssp: str) -> dict[str, object]:
     return {
         "line_id": f"C-1.{year - 2018}",
         "start_date": f"{year}-01-01",

@@ -69,7 +69,7 @@ def present(name: str, value: Any, currency: str) -> Any:
     return to_decimal(value, places, DECIMALS[currency] if at_least is None else at_least)
 
 
-def line_values(line: SalesLine, currency: str, figures: Sequence[Any] = ()) -> dict[str, Any]:
+def line_values(line: SalesLine, currency: str, figures: Sequence[object] = ()) -> dict[str, object]:
     pairs = (*zip(SalesLine._fields, line, strict=True), *zip(Figures._fields, figures, strict=False))
     return {name: present(name, value, currency) for name, value in pairs if name != "open_ended"}
 

@@ -69,7 +69,7 @@ class Block:
         messages = ((column, wrong_symbol(self.cells[column][index], currency)) for column in self.dressed)
         return [self.problem(index, column, message) for column, message in messages if message]
 
-    def respelt(self, name: str, index: int, value: Any, currency: str) -> str:
+    def respelt(self, name: str, index: int, value: object, currency: str) -> str:
         """A good cell in the product's own spelling, and a bad one as it was written."""
         cell = self.cells[name][index].removeprefix(NUMBER_CELL) if name in self.cells else ""
         if isinstance(value, Invalid) or (name in self.dressed and wrong_symbol(cell, currency)):

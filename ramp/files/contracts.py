@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ramp.engine.inputs import SalesLine, line_order
 from ramp.engine.validation import (
@@ -150,7 +150,7 @@ class FileContract:
             customer, currency, lines, sorted(problems), unmentioned, assumed, effective, given, versions, outdated
         )
 
-    def _column(self, name: str) -> list[Any]:
+    def _column(self, name: str) -> list[object]:
         values = self.block.values.get(name)
         return values[self.rows.start : self.rows.stop] if values else [""] * len(self.rows)
 

@@ -24,7 +24,7 @@ from revenue.choices import Fallback, Method, Pool, Rounding, TermUnit, Treatmen
 def checked(parse: Callable[[str], Any]) -> Callable[[str], Any]:
     """An argument type that shows the parser's own message."""
 
-    def convert(text: str) -> Any:
+    def convert(text: str) -> object:
         try:
             return parse(text)
         except Invalid as error:

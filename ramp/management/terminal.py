@@ -97,7 +97,7 @@ class Terminal:
         self.console.print()
 
 
-def _period_cells(row: PeriodTotal) -> tuple[Any, ...]:
+def _period_cells(row: PeriodTotal) -> tuple[object, ...]:
     return row.period, row.state, row.contractual, row.adjustment, row.net_revenue
 
 
@@ -105,5 +105,5 @@ def _percent(value: Decimal | None) -> Decimal | None:
     return None if value is None else value.quantize(Decimal("0.01"), ROUND_HALF_UP)
 
 
-def _cell(value: Any) -> Text:
+def _cell(value: object) -> Text:
     return Text("" if value is None else f"{value:,f}" if isinstance(value, Decimal) else str(value))

@@ -33,7 +33,7 @@ def by_date(records: Iterable[Recorded]) -> list[Recorded]:
     return sorted(records, key=lambda record: (record.values.date, record.values.key))
 
 
-def records_by_key(kind: str, pks: Sequence[int]) -> list[dict[str, Any]]:
+def records_by_key(kind: str, pks: Sequence[int]) -> list[dict[str, object]]:
     load, _ = _SORTS[kind]
     records = {record.pk: record for record in load(pks=pks)}
     contracts = load_headers({record.contract_pk for record in records.values()})
@@ -45,7 +45,7 @@ def activity_table(kind: str, contracts: QuerySet[Contract]) -> Table:
     load, fields = _SORTS[kind]
     columns = (*fields, "currency", "period")
 
-    def rows() -> Iterator[list[Any]]:
+    def rows() -> Iterator[list[object]]:
         for ids in batches(by_number(contracts)):
             headers = {pk: contract.header for pk, contract in load_headers(ids).items()}
             for record in sorted(by_date(load(ids)), key=lambda record: headers[record.contract_pk].number):

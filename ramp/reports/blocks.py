@@ -5,7 +5,7 @@ No write has to remember the cache: a block is worked out again whenever its sta
 
 from collections.abc import Collection, Iterable
 from itertools import accumulate
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from ramp.engine.findings import digest
 from ramp.engine.months import Month, month_range
@@ -132,7 +132,7 @@ def _refresh(blocks: Iterable[int]) -> None:
         )
 
 
-def _worked_out(block: int, book: Book) -> dict[str, Any]:
+def _worked_out(block: int, book: Book) -> dict[str, object]:
     totals: Totals = {}
     by_product: dict[str, Totals] = {}
     by_contract: list[ContractRevenue] = []

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypedDict
 
 from django.db.models import QuerySet
 
@@ -189,7 +189,14 @@ def _in_period(period: str, grain: str) -> Callable[[Month, str], bool]:
     return lambda month, state: _period(month, state, grain, year_start) == period
 
 
-def contracts_in_period(selection: Selection, period: str, grain: str, after: int) -> Iterator[dict[str, Any]]:
+class ContractInPeriod(TypedDict):
+    pk: int
+    header: Header
+    row: PeriodRow
+    catch_up: Decimal
+
+
+def contracts_in_period(selection: Selection, period: str, grain: str, after: int) -> Iterator[ContractInPeriod]:
     """The contracts behind one figure of the waterfall, by id. Lazy: take as many as a page holds."""
     wanted = _in_period(period, grain)
     blocks = {

@@ -58,7 +58,7 @@ class ContractReport:
     def out_of_date(self) -> bool:
         return self.stored is not None and self.revision.figures_changed
 
-    def _line(self, row: Row, figures: Figures) -> dict[str, Any]:
+    def _line(self, row: Row, figures: Figures) -> dict[str, object]:
         currency = self.header.currency
         return line_values(row.line, currency, figures) | {
             "id": self.stored.lines[row.line.line_id].pk if self.stored else None,

@@ -2,7 +2,7 @@
 
 from datetime import timedelta
 from decimal import Decimal
-from typing import Any
+from typing import Any, TypedDict
 
 from django.db.models import Count, Min, Q
 from django.utils import timezone
@@ -36,7 +36,20 @@ def failed_jobs(since: Period | None) -> int:
     return sum(job.state == JobStatus.FAILED for job in jobs.only("status", "active_at"))
 
 
-def open_holds() -> dict[str, Any]:
+class Cause(TypedDict):
+    code: HoldCode | WarningCode
+    count: int
+    ages: list[tuple[str, int]]
+    held: list[tuple[str, Decimal]]
+
+
+class OpenHolds(TypedDict):
+    causes: list[Cause]
+    held: list[tuple[str, Decimal]]
+    ages: list[str]
+
+
+def open_holds() -> OpenHolds:
     """By cause and age, with the price of the contracts held. A contract with two causes counts once in the total."""
     by_cause: dict[str, dict[str, int]] = {}
     overall: dict[str, int] = {}
@@ -45,7 +58,7 @@ def open_holds() -> dict[str, Any]:
             amounts[currency] = amounts.get(currency, 0) + price
     counts = {age: Count("pk", filter=aged(age)) for age in AGES}
     rows: Any = Hold.objects.filter(status=HoldStatus.OPEN).values("code").annotate(oldest=Min("raised_at"), **counts)
-    causes = [
+    causes: list[Cause] = [
         {
             "code": (HoldCode if row["code"] in HoldCode.values else WarningCode)(row["code"]),
             "count": sum(row[age] for age in AGES),

@@ -39,7 +39,7 @@ def in_order(stored: StoredContract) -> list[tuple[SalesLine, Figures]]:
 
 def allocation_rows(
     header: Header, summary: Summary, lines: Iterable[tuple[SalesLine, Figures]]
-) -> Iterator[list[Any]]:
+) -> Iterator[list[object]]:
     shared = {
         "contract": header.number,
         "customer": header.customer or None,
@@ -99,7 +99,7 @@ def holds_table(holds: QuerySet[Hold], name: str = "Holds") -> Table:
     return Table(name, HOLD_COLUMNS, map(_hold_row, in_pages(holds.order_by(ByCodePoint("contract_number"), "pk"))))
 
 
-def _hold_row(hold: Hold) -> tuple[Any, ...]:
+def _hold_row(hold: Hold) -> tuple[object, ...]:
     cause = cause_of(hold.code, hold.message)
     raised, ended = (
         timezone.localtime(t).replace(microsecond=0) if t else None for t in (hold.raised_at, hold.ended_at)

@@ -43,12 +43,12 @@ class CurrencyFilter(filters.CharFilter):
 class IdFilter(filters.NumberFilter):
     field_class = forms.IntegerField
 
-    def get_max_validator(self) -> Any:
+    def get_max_validator(self) -> object:
         return MaxValueValidator(2**63 - 1)
 
 
 class MomentField(filters.fields.IsoDateTimeField):
-    def to_python(self, value: Any) -> Any:
+    def to_python(self, value: object) -> object:
         moment = super().to_python(value)
         if moment and not 1900 <= moment.year <= 2199:
             raise forms.ValidationError("Give a time in the years 1900 to 2199.", code="invalid")
@@ -164,7 +164,7 @@ class HoldFilters(OfContract):
     def of_age(self, queryset: QuerySet[Hold], name: str, value: str) -> QuerySet[Hold]:
         return queryset.filter(aged(value))
 
-    def moved_since(self, queryset: QuerySet[Hold], name: str, value: Any) -> QuerySet[Hold]:
+    def moved_since(self, queryset: QuerySet[Hold], name: str, value: object) -> QuerySet[Hold]:
         return queryset.filter(Q(raised_at__gte=value) | Q(ended_at__gte=value))
 
 

@@ -171,7 +171,9 @@ def _fractions_to_percent(percentages: dict[str, Any], revision: Revision) -> No
             percentages |= {line_id: percentages[line_id] * 100 for line_id in ids}
 
 
-def _compare(name: str, their: int | None, our: int | None, allowed: Decimal, revision: Revision) -> Any:
+def _compare(
+    name: str, their: int | None, our: int | None, allowed: Decimal, revision: Revision
+) -> tuple[Decimal | None, Decimal | None, Decimal | None] | None:
     """Their figure, ours and the difference, if they differ. A blank matches only a blank or a 0 carve or share."""
     currency, is_percent = revision.header.currency, name == "ramp_alloc_pct"
     places = 2 if is_percent else DECIMALS[currency]

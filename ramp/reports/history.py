@@ -10,8 +10,8 @@ from revenue.models import Event
 class Change(NamedTuple):
     line_id: str | None
     field: str
-    before: Any
-    after: Any
+    before: object
+    after: object
 
 
 def changes_in(event: Event) -> list[Change]:

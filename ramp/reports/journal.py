@@ -3,7 +3,7 @@
 import datetime
 from collections.abc import Iterable, Iterator, Mapping
 from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from django.db.models import QuerySet
 
@@ -207,7 +207,7 @@ def journal_table(contracts: QuerySet[Contract], month: Month = "", draft: bool 
     return Table("Journal", COLUMNS, rows, ("debit", "credit"))
 
 
-def entries_of(postings: list[Posting]) -> Iterator[dict[str, Any]]:
+def entries_of(postings: list[Posting]) -> Iterator[dict[str, object]]:
     periods = Period.objects.defer("totals", "by_account", "balances").in_bulk()
     found = {posting.pk: posting for posting in postings_by_key([posting.pk for posting in postings])}
     for posting in (found[posting.pk] for posting in postings):
@@ -286,7 +286,7 @@ def _moves(period: Period) -> list[Moves]:
     ]
 
 
-def period_totals(period: Period) -> list[dict[str, Any]]:
+def period_totals(period: Period) -> list[dict[str, object]]:
     rows = []
     for currency, totals in sorted(period.totals.items()):
         contractual, adjustment = sum(totals["contractual"]), sum(totals["adjustment"])

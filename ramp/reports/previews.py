@@ -157,13 +157,13 @@ def after_release(stored: StoredContract, hold_ids: Collection[int], book: Book)
     return revise_as_stored(replace(stored, holds=holds), book, stored)
 
 
-def policy_effect(contracts: Collection[StoredContract], book: Book) -> dict[str, Any]:
+def policy_effect(contracts: Collection[StoredContract], book: Book) -> dict[str, object]:
     """How many of the contracts would get other figures or holds under the book's rules, and which."""
     revisions = (revise_as_stored(stored, book) for stored in contracts)
     return count_affected([revision for revision in revisions if revision.changed]) | {"checked": len(contracts)}
 
 
-def count_affected(revisions: Collection[Revision]) -> dict[str, Any]:
+def count_affected(revisions: Collection[Revision]) -> dict[str, object]:
     pairs = [(revision.before, revision.summary) for revision in revisions if revision.before]
     return {
         "affected": len(pairs),

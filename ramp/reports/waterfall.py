@@ -94,7 +94,7 @@ def stored_rows(ids: Collection[int], month: Month = "", undated: bool = False) 
         yield due, list(due_rows(due, (m for m in months if month in ("", m.period)), former))
 
 
-def due_rows(due: Due, months: Iterable[LineMonth], former: Former | None = None) -> Iterator[tuple[Any, ...]]:
+def due_rows(due: Due, months: Iterable[LineMonth], former: Former | None = None) -> Iterator[tuple[object, ...]]:
     header, line = due.contract.header, due.line
     now = Description(header.customer, due.product, line.start_date, line.end_date, "")
     for month in months:
@@ -104,7 +104,7 @@ def due_rows(due: Due, months: Iterable[LineMonth], former: Former | None = None
 
 def rows_of(
     header: Header, line_id: str, months: Iterable[LineMonth], line: Description | None = None
-) -> Iterator[tuple[Any, ...]]:
+) -> Iterator[tuple[object, ...]]:
     number, customer, currency = header
     described = (line.customer, line.product, line.start_date, line.end_date) if line else (customer, "", None, None)
     for period, contractual, adjustment, _, state in months:
@@ -119,7 +119,9 @@ def rows_of(
         )
 
 
-def _amounts(contractual: Money, adjustment: Money | None, currency: str) -> tuple[Decimal, Any, Any]:
+def _amounts(
+    contractual: Money, adjustment: Money | None, currency: str
+) -> tuple[Decimal, Decimal | None, Decimal | None]:
     if adjustment is None:
         return to_money(contractual, currency), None, None
     return to_money(contractual, currency), to_money(adjustment, currency), to_money(contractual + adjustment, currency)

@@ -39,7 +39,7 @@ class Sort(NamedTuple):
 
     name: str
     parsers: Mapping[str, Callable[[str], Any]]
-    check: Callable[[Mapping[str, Any], Lines], Values]
+    check: Callable[[Mapping[str, object], Lines], Values]
     load: Callable[[Collection[int]], Iterator[Recorded]]
     model: type[Delivery] | type[Invoice]
     id_field: str
@@ -171,7 +171,7 @@ def _measure(values: Values) -> str:
 
 
 def record_one(
-    kind: str, contract_pk: int, values: Mapping[str, Any], *, by: Actor, version: int | None = None
+    kind: str, contract_pk: int, values: Mapping[str, object], *, by: Actor, version: int | None = None
 ) -> tuple[int, bool]:
     """Add or change an event or invoice line, as a form or request gives it. Its key, and whether it is new."""
     by.require(roles.EDIT)

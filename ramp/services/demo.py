@@ -9,6 +9,7 @@ from datetime import date, timedelta
 from importlib.resources import files
 from typing import Any
 
+from django.contrib.auth.models import User
 from django.db import transaction
 from django.utils import timezone
 
@@ -48,7 +49,7 @@ _EVENTS = (
 
 
 @transaction.atomic
-def load_demo(user: Any) -> None:
+def load_demo(user: User) -> None:
     by, now = Actor.of(user, Door.COMMAND), month_of(timezone.localdate())
     if job := change_policy({"default_recognition": MONTHLY, "ramp_term_unit": MONTHS, "balance_entries": True}, by=by):
         run(job)

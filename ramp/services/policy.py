@@ -53,7 +53,7 @@ _PARSERS: dict[str, Callable[[str], Any]] = {
 }
 
 
-def clean_settings(values: Mapping[str, Any], policy: Policy) -> dict[str, Any]:
+def clean_settings(values: Mapping[str, object], policy: Policy) -> dict[str, object]:
     """Every setting: those given, validated, and the rest as they are."""
     settings, problems = settings_of(policy), []
     for name in settings.keys() & values.keys():
@@ -81,7 +81,7 @@ def _clean(name: str, value: Any, current: Any) -> Any:
 
 
 def change_policy(
-    values: Mapping[str, Any], *, by: Actor, version: int | None = None, apply_to: str = ""
+    values: Mapping[str, object], *, by: Actor, version: int | None = None, apply_to: str = ""
 ) -> Job | None:
     """Returns the job that allocates the book again, if the change needs one. No month closes until it is done.
 
@@ -121,7 +121,7 @@ def _refuse_during_a_close(changes: Mapping[str, object]) -> None:
         raise Refused("close_unfinished", "A close has not finished. Let it, or run it again, and then change this.")
 
 
-def kept_after(kept_rules: str, posted: bool, before: Mapping[str, Any], names: Iterable[str], apply_to: str) -> str:
+def kept_after(kept_rules: str, posted: bool, before: Mapping[str, object], names: Iterable[str], apply_to: str) -> str:
     """The settings that a contract keeps once these have changed from their values in `before`."""
     kept = json.loads(kept_rules or "{}")
     for name in filter(FIGURE_RULES.__contains__, names):
@@ -132,7 +132,7 @@ def kept_after(kept_rules: str, posted: bool, before: Mapping[str, Any], names: 
     return json.dumps(kept, sort_keys=True) if kept else ""
 
 
-def _keep_rules(before: Mapping[str, Any], names: Collection[str], apply_to: str) -> bool:
+def _keep_rules(before: Mapping[str, object], names: Collection[str], apply_to: str) -> bool:
     """Whether any contract's kept settings changed. Only contracts with postings or an opening position keep any."""
     if not moves_figures(names):
         return False
@@ -145,7 +145,7 @@ def _keep_rules(before: Mapping[str, Any], names: Collection[str], apply_to: str
     return bool(changed)
 
 
-def start_trial(values: Mapping[str, Any], *, by: Actor, version: int) -> Job | None:
+def start_trial(values: Mapping[str, object], *, by: Actor, version: int) -> Job | None:
     """A job that finds what a change would do and stores none of it. None if the values change nothing."""
     by.require(roles.POLICY)
     policy = Policy.current()
@@ -156,11 +156,11 @@ def start_trial(values: Mapping[str, Any], *, by: Actor, version: int) -> Job | 
     return create_job(JobKind.POLICY_TRIAL, ", ".join(map(label, changes)), options, by) if changes else None
 
 
-def tried_values(trial: Job) -> dict[str, Any]:
+def tried_values(trial: Job) -> dict[str, object]:
     return {name: after for name, (_, after) in trial.options["changes"].items()}
 
 
-def _changes(before: dict[str, Any], after: dict[str, Any]) -> dict[str, tuple[Any, Any]]:
+def _changes(before: dict[str, object], after: dict[str, object]) -> dict[str, tuple[object, object]]:
     return {name: (plain(before[name]), plain(after[name])) for name in after if after[name] != before[name]}
 
 
@@ -182,7 +182,7 @@ def try_policy(values: Mapping[str, Any], ids: Collection[int]) -> Counts:
     return counts | {"checked": len(contracts)}
 
 
-def try_policy_on_book(values: Mapping[str, Any]) -> Counts:
+def try_policy_on_book(values: Mapping[str, object]) -> Counts:
     counts: Counts = {}
     if _changes(settings_of(policy := Policy.current()), clean_settings(values, policy)).keys() & set(RULE_NAMES):
         for ids in batches(Contract.objects.order_by("pk")):

@@ -54,7 +54,7 @@ class Book:
         return "" if self.going_live else self.closed_through
 
     @property
-    def recorded_policy(self) -> dict[str, Any]:
+    def recorded_policy(self) -> dict[str, object]:
         return recorded(self.rules)
 
     def rules_keeping(self, kept_rules: str) -> Rules:
@@ -67,11 +67,11 @@ def _with_kept(rules: Rules, kept_rules: str) -> Rules:
     return replace(rules, **json.loads(kept_rules))
 
 
-def recorded(rules: Rules) -> dict[str, Any]:
+def recorded(rules: Rules) -> dict[str, object]:
     return {name: plain(getattr(rules, name)) for name in RULE_NAMES}
 
 
-def settings_of(policy: Policy) -> dict[str, Any]:
+def settings_of(policy: Policy) -> dict[str, object]:
     values = {name: getattr(policy, name) for name in Policy.setting_names()}
     return values | {"rate_tolerance": to_decimal(parse_fine(as_text(policy.rate_tolerance)) or 0, FINE_PLACES)}
 

@@ -68,9 +68,9 @@ def insert(model: type[Model], names: Sequence[str], rows: Iterable[Row]) -> Non
             batch = list(islice(rows, _BATCH_ROWS))
 
 
-def _columns(model: type[Model], names: Sequence[str], rows: Sequence[Row]) -> list[Sequence[Any]]:
+def _columns(model: type[Model], names: Sequence[str], rows: Sequence[Row]) -> list[Sequence[object]]:
     """The rows' columns, as values that SQLite's driver binds without calling back into Python."""
-    columns: list[Sequence[Any]] = list(zip(*rows, strict=True))
+    columns: list[Sequence[object]] = list(zip(*rows, strict=True))
     for index, name in enumerate(names):
         if adapt := _adapter(model._meta.get_field(name).get_internal_type(), columns[index]):
             columns[index] = [None if value is None else adapt(value) for value in columns[index]]
@@ -85,11 +85,11 @@ def _adapter(field_type: str, values: Sequence[Any]) -> Callable[[Any], Any] | N
     return _iso_date if field_type == "DateField" else None
 
 
-def _statements(columns: Sequence[Sequence[Any]]) -> Iterator[tuple[str, list[list[Any]]]]:
+def _statements(columns: Sequence[Sequence[object]]) -> Iterator[tuple[str, list[list[object]]]]:
     """Many rows to a statement, as SQLite's work for each is as much as a row's. An unused column is not bound."""
     marks = ["?"] + [_UNUSED[c[0]] if c[0] in _UNUSED and c.count(c[0]) == len(c) else "?" for c in columns[1:]]
     bound = [column for column, mark in zip(columns, marks, strict=True) if mark == "?"]
-    values: list[Any] = [None] * (len(bound) * len(columns[0]))
+    values: list[object] = [None] * (len(bound) * len(columns[0]))
     for index, column in enumerate(bound):
         values[index :: len(bound)] = column
     size = _STATEMENT_ROWS * len(bound)

@@ -1,7 +1,5 @@
 """What history records of a revision: the values before and after."""
 
-from typing import Any
-
 from ramp.store.contracts import LINE_COLUMNS, Header, StoredContract
 from ramp.store.revision import Revision
 from revenue.choices import HoldStatus
@@ -9,13 +7,13 @@ from revenue.choices import HoldStatus
 _SUMMARY = ("status", "total_price", "carve_moved")
 
 
-def changes_of(revision: Revision) -> dict[str, Any]:
+def changes_of(revision: Revision) -> dict[str, object]:
     """A new contract records only each line's price and net revenue, which keeps a bulk import's history small.
 
     Its other first values are not lost: they are the stored ones, or the "before" of the change that replaced them.
     """
     before = revision.before
-    changes: dict[str, Any] = {"currency": revision.header.currency}
+    changes: dict[str, object] = {"currency": revision.header.currency}
     if before is None or before.version == 0:
         changes["created"] = [(line.line_id, line.price, figures.net_revenue) for line, figures in revision.lines]
     else:
@@ -34,16 +32,16 @@ def changes_of(revision: Revision) -> dict[str, Any]:
     return changes
 
 
-def changes_on_deletion(before: StoredContract) -> dict[str, Any]:
+def changes_on_deletion(before: StoredContract) -> dict[str, object]:
     contract = _differences(Header._fields + _SUMMARY, _contract_values(before), None)
     return {"currency": before.header.currency, "contract": contract, "lines": _line_changes(before, {})}
 
 
-def _contract_values(contract: StoredContract) -> tuple[Any, ...]:
+def _contract_values(contract: StoredContract) -> tuple[object, ...]:
     return (*contract.header, *(getattr(contract.summary, name) for name in _SUMMARY))
 
 
-def _line_changes(before: StoredContract, after: dict[str, tuple[Any, ...]]) -> dict[str, Any]:
+def _line_changes(before: StoredContract, after: dict[str, tuple[object, ...]]) -> dict[str, object]:
     old = {line_id: stored.line + stored.figures for line_id, stored in before.lines.items()}
     return {
         line_id: _differences(LINE_COLUMNS, old.get(line_id), after.get(line_id))
@@ -52,7 +50,9 @@ def _line_changes(before: StoredContract, after: dict[str, tuple[Any, ...]]) -> 
     }
 
 
-def _differences(names: tuple[str, ...], old: tuple[Any, ...] | None, new: tuple[Any, ...] | None) -> dict[str, Any]:
+def _differences(
+    names: tuple[str, ...], old: tuple[object, ...] | None, new: tuple[object, ...] | None
+) -> dict[str, object]:
     nothing = (None,) * len(names)
     return {
         name: (was, now)

@@ -54,7 +54,7 @@ def _encoded(versions: Sequence[Version], lines: Sequence[SalesLine]) -> list[di
     return encoded
 
 
-def _set(line: SalesLine) -> dict[str, Any]:
+def _set(line: SalesLine) -> dict[str, object]:
     return {name: value for name, value in line._asdict().items() if value != SalesLine._field_defaults.get(name, ...)}
 
 

@@ -47,7 +47,7 @@ register.filter(previews.has_quick_fix)
 
 
 @register.filter
-def figure(value: Any) -> str:
+def figure(value: object) -> str:
     """A number with separators and the decimals that it has; a dash for none; anything else as it is."""
     if value is None or value == "":
         return "–"
@@ -106,7 +106,7 @@ def fix(code: str) -> str:
 
 
 @register.filter
-def sold_and_earned(line: dict[str, Any]) -> str:
+def sold_and_earned(line: dict[str, object]) -> str:
     earns = "" if line["net_revenue"] is None else f", earns {figure(line['net_revenue'])}"
     return f"sold for {figure(line['price'])}{earns}"
 
@@ -147,7 +147,7 @@ def job_outcome(job: Job) -> str:
 
 
 @register.filter
-def lookup(mapping: dict[str, Any], key: str) -> Any:
+def lookup(mapping: dict[str, object], key: str) -> object:
     return mapping.get(key, "")
 
 

@@ -131,7 +131,7 @@ def _line_columns(allocation: Allocation, allocated: bool) -> list[Column]:
     ]
 
 
-def _given(row: Row, pool: Pool | None, allocation: Allocation) -> dict[str, Any]:
+def _given(row: Row, pool: Pool | None, allocation: Allocation) -> dict[str, object]:
     """What the workbook is told about a line, because it follows from events, earlier versions or the calendar."""
     currency, in_days = allocation.sheet.currency, allocation.rules.ramp_term_unit == DAYS
     start, end = row.line.start_date, row.line.end_date or row.line.start_date
@@ -182,9 +182,9 @@ _TOTALLED = {"price", "relative", "net", *(column.key for column in _COMPARISON)
 
 def write_audit_workbook(
     out: IO[bytes],
-    facts: Sequence[tuple[str, Any]],
+    facts: Sequence[tuple[str, object]],
     allocation: Allocation,
-    lines: list[dict[str, Any]],
+    lines: list[dict[str, object]],
     tables: Iterable[Table],
 ) -> None:
     """`lines` has each line's stored inputs and figures, in the allocation's order."""

@@ -42,7 +42,7 @@ class Command(base.Command):
         if allocation.refused:
             raise CommandError(f"Contracts refused: {allocation.refused:,}.")
 
-    def _write_json(self, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    def _write_json(self, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
         self.stdout.write("[", ending="")
         for index, row in enumerate(rows):
             record = json.dumps(
