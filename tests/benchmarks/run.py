@@ -16,8 +16,9 @@ from tests.installation import POSTGRES_URL, Installation
 PANDAS_SCRIPT = Path(__file__).with_name("pandas_script.py")
 PANDAS_TASKS = Path(__file__).with_name("pandas_tasks.py")
 REPORTS = (
-    "/admin/",
+    "/admin/",  # With its progress bar. The waterfall then waits until the revenue is worked out.
     "/admin/waterfall/",
+    "/admin/",
     "/admin/revenue-report/",
     "/admin/revenue-report/?by=product",
     "/admin/revenue-report/?by=contract&search=RC-00007",
@@ -203,7 +204,7 @@ def main():
             else:
                 print("workers: not measured, as TEST_DATABASE_URL is not set")
         if options.only != "monthly":
-            imports(scratch, [lines], 1)
+            imports(scratch, [lines], options.repeats)
             pages(scratch, Installation(scratch / "site"))
             lived_in_book(scratch, lines)
 
