@@ -12,7 +12,7 @@ from ramp.engine.months import add_months
 from ramp.reports import balances
 from ramp.reports.blocks import refresh_a_few
 from ramp.reports.book_waterfall import Selection, book_waterfall
-from ramp.reports.dashboard import Cause, OpenHolds, contracts_by_status, failed_jobs, open_holds
+from ramp.reports.dashboard import HoldsOfCause, OpenHolds, contracts_by_status, failed_jobs, open_holds
 from ramp.reports.journal import closed_periods, open_month
 from ramp.store.book import Book, read_book
 from ramp.store.counts import warning_counts
@@ -86,7 +86,7 @@ def _revenue(request: HttpRequest, book: Book, last_closed: Period | None) -> di
 
 
 def _holds(holds: OpenHolds) -> Grid:
-    def row(cause: Cause) -> tuple[object, ...]:
+    def row(cause: HoldsOfCause) -> tuple[object, ...]:
         code = cause["code"]
         ages = (
             Link(count, url("revenue_hold_changelist", code=code.value, age=age) * bool(count))

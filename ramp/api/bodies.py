@@ -1,5 +1,6 @@
 """What the API accepts."""
 
+from collections.abc import Collection
 from typing import Any
 
 from django.db import models
@@ -124,7 +125,7 @@ class Codes(Value):
         return super().to_internal_value(" ".join(map(str, data)) if isinstance(data, list) else data)
 
 
-def policy_fields(names: Any, **options: Any) -> dict[str, object]:
+def policy_fields(names: Collection[str], **options: Any) -> dict[str, object]:
     """A field for each of the policy's settings, described as on the policy page."""
     fields: dict[str, object] = {}
     for field in Policy._meta.concrete_fields:

@@ -32,6 +32,8 @@ from revenue.models import Contract, WaterfallBlock
 
 NO_NAME = "(none)"
 """Selects the contracts with no customer, or the lines with no product."""
+BLOCKS_READ_AT_ONCE = 4
+"""Few, because each of the server's threads may hold this many in memory."""
 OPENING_PERIOD, UNDATED_PERIOD = "Opening", "Undated"
 _COLUMN = {OPENING: POSTED, UNDATED: SCHEDULED}
 """Opening and undated revenue have rows of their own, in these columns."""
@@ -111,7 +113,9 @@ def cached(column: str) -> Iterator[tuple[int, Any]]:
     """Each block with one of its large values, a few at a time."""
     after = -1
     while rows := list(
-        WaterfallBlock.objects.filter(block__gt=after).order_by("block").values_list("block", column)[:4]
+        WaterfallBlock.objects.filter(block__gt=after)
+        .order_by("block")
+        .values_list("block", column)[:BLOCKS_READ_AT_ONCE]
     ):
         yield from rows
         after, _ = rows[-1]

@@ -36,7 +36,7 @@ def failed_jobs(since: Period | None) -> int:
     return sum(job.state == JobStatus.FAILED for job in jobs.only("status", "active_at"))
 
 
-class Cause(TypedDict):
+class HoldsOfCause(TypedDict):
     code: HoldCode | WarningCode
     count: int
     ages: list[tuple[str, int]]
@@ -44,7 +44,7 @@ class Cause(TypedDict):
 
 
 class OpenHolds(TypedDict):
-    causes: list[Cause]
+    causes: list[HoldsOfCause]
     held: list[tuple[str, Decimal]]
     ages: list[str]
 
@@ -58,7 +58,7 @@ def open_holds() -> OpenHolds:
             amounts[currency] = amounts.get(currency, 0) + price
     counts = {age: Count("pk", filter=aged(age)) for age in AGES}
     rows: Any = Hold.objects.filter(status=HoldStatus.OPEN).values("code").annotate(oldest=Min("raised_at"), **counts)
-    causes: list[Cause] = [
+    causes: list[HoldsOfCause] = [
         {
             "code": (HoldCode if row["code"] in HoldCode.values else WarningCode)(row["code"]),
             "count": sum(row[age] for age in AGES),

@@ -1,5 +1,6 @@
 """The filters of the lists, shared by the admin and the API."""
 
+from datetime import datetime
 from typing import Any
 
 import django_filters as filters
@@ -43,12 +44,12 @@ class CurrencyFilter(filters.CharFilter):
 class IdFilter(filters.NumberFilter):
     field_class = forms.IntegerField
 
-    def get_max_validator(self) -> object:
+    def get_max_validator(self) -> MaxValueValidator:
         return MaxValueValidator(2**63 - 1)
 
 
 class MomentField(filters.fields.IsoDateTimeField):
-    def to_python(self, value: object) -> object:
+    def to_python(self, value: object) -> datetime | None:
         moment = super().to_python(value)
         if moment and not 1900 <= moment.year <= 2199:
             raise forms.ValidationError("Give a time in the years 1900 to 2199.", code="invalid")
@@ -164,7 +165,7 @@ class HoldFilters(OfContract):
     def of_age(self, queryset: QuerySet[Hold], name: str, value: str) -> QuerySet[Hold]:
         return queryset.filter(aged(value))
 
-    def moved_since(self, queryset: QuerySet[Hold], name: str, value: object) -> QuerySet[Hold]:
+    def moved_since(self, queryset: QuerySet[Hold], name: str, value: datetime) -> QuerySet[Hold]:
         return queryset.filter(Q(raised_at__gte=value) | Q(ended_at__gte=value))
 
 

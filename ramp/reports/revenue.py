@@ -98,15 +98,16 @@ def _by_contract(query: Query) -> Iterator[Earned]:
     words = query.search.casefold().split()
     customers: dict[tuple[str, str], Earned] = {}
     for _, contracts in cached("by_contract"):
-        for pk, number, customer, currency, first, amounts in contracts:
+        for pk, number, customer, currency, first, to_date in contracts:
             if query.by != CONTRACT:
                 if (currency, customer) not in customers:
                     customers[currency, customer] = Earned(customer or NO_NAME, currency)
-                group, (posted, scheduled) = customers[currency, customer], posted_and_scheduled(first, amounts)
+                posted, scheduled = posted_and_scheduled(first, to_date)
+                group = customers[currency, customer]
                 group.posted += posted
                 group.scheduled += scheduled
             elif not words or words[0] in f"{number} {customer}".casefold():
-                yield Earned(number, currency, pk, customer, *posted_and_scheduled(first, amounts))
+                yield Earned(number, currency, pk, customer, *posted_and_scheduled(first, to_date))
     yield from customers.values()
 
 
