@@ -5,10 +5,13 @@ import secrets
 from datetime import timedelta
 from pathlib import Path
 
+import environ
+
 from config import environment
 from config.home import home_path, prepare_home
 from config.theme import UNFOLD  # noqa: F401
 
+env = environ.Env()  # Released for settings modules that build on this one.
 RAMPLEDGER_HOME = home_path()
 RAMPLEDGER_DEMO = environment.switch("RAMPLEDGER_DEMO")
 _stateless = environment.switch("RAMPLEDGER_STATELESS")

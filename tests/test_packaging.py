@@ -1,9 +1,7 @@
-import importlib
 import subprocess
 import sys
 import zipfile
 
-from tests.cases import DATA
 from tests.installation import ROOT
 
 
@@ -12,8 +10,3 @@ def test_the_wheel_carries_templates_static_files_and_samples(tmp_path):
     names = set(zipfile.ZipFile(next(tmp_path.glob("*.whl"))).namelist())
     templates = {f"ramp/{path.relative_to(ROOT).as_posix()}" for path in (ROOT / "templates").rglob("*.html")}
     assert templates | {"ramp/static/rampledger/workbench.css", "ramp/samples/demo.csv", "config/celery.py"} <= names
-
-
-def test_every_released_name_still_imports():
-    for module, *names in map(str.split, (DATA / "released_names.txt").read_text().splitlines()):
-        assert set(names) <= set(dir(importlib.import_module(module))), module

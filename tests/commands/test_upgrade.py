@@ -1,4 +1,6 @@
-"""A book stored in format 1 opens with no figure moved. On SQLite, or on PostgreSQL with TEST_DATABASE_URL."""
+"""A book of each earlier format opens with no figure moved. On SQLite, or on PostgreSQL with TEST_DATABASE_URL."""
+
+import re
 
 import pytest
 
@@ -6,35 +8,55 @@ from tests.cases import DATA, case, parse
 from tests.installation import POSTGRES_URL, Installation
 
 REWORDED = ("fix", "warnings")
+FORMAT_2_EXPORTS = {
+    **{
+        name: name
+        for name in ("allocations", "holds", "journal", "balances", "events", "invoices", "amendments", "history")
+    },
+    "waterfall": "waterfall --undated",
+    "summary": "journal --summary",
+    "draft": "journal --draft",
+    "draft-summary": "journal --draft --summary",
+    "netsuite": "journal --layout netsuite",
+    "rollforward": "rollforward --from 2024-01 --to 2024-03",
+    "remaining": "remaining --by contract",
+    "revenue": "revenue --from 2024-01 --to 2024-12 --by product",
+    "bridge": "bridge --period 2024-02",
+}
 
 
 @pytest.fixture
-def old_book(tmp_path):
+def empty_site(tmp_path):
     with Installation(tmp_path / "site", postgres=bool(POSTGRES_URL)) as site:
-        site.run("migrate", "auth")
-        site.run("migrate", "revenue", "0002_guards")
-        for statement in (DATA / "format1" / "book.sql").read_text().split(";\n\n"):
-            site.sql(statement)
-        for table in ("contract", "line", "hold", "amendment", "event", "posting") if POSTGRES_URL else ():
-            site.sql(f"SELECT setval('revenue_{table}_id_seq', MAX(id)) FROM revenue_{table}")
         yield site
 
 
-def assert_as_it_was(site, what):
+def restored(site, folder, migration):
+    site.run("migrate", "auth")
+    site.run("migrate", "revenue", migration)
+    dump = (DATA / folder / "book.sql").read_text()
+    for statement in dump.split(";\n\n"):
+        site.sql(statement)
+    for table in re.findall(r'INSERT INTO (\w+) \("id"', dump) if POSTGRES_URL else ():
+        site.sql(f"SELECT setval('{table}_id_seq', MAX(id)) FROM {table}")
+    return site
+
+
+def assert_as_it_was(site, name, export, reworded=()):
     """In the columns that there were, which still come first."""
-    then, now = case(f"format1/{what}"), parse(site.run("export", what).stdout)
+    then, now = case(name), parse(site.run("export", *export.split()).stdout)
     assert list(now[0])[: len(then[0])] == list(then[0])
-    columns = [name for name in then[0] if name not in REWORDED]
+    columns = [name for name in then[0] if name not in reworded]
     assert [[row[name] for name in columns] for row in now] == [[row[name] for name in columns] for row in then]
 
 
-def test_no_figure_moves_and_the_next_months_close_to_the_same_journal(old_book):
-    site = old_book
+def test_format_1_moves_no_figure_and_closes_to_the_same_journal(empty_site):
+    site = restored(empty_site, "format1", "0002_guards")
     assert "Back it up, then run: rampledger migrate" in site.run("verify", expect=1).stderr
     site.run("migrate")
     site.run("verify")
     for what in ("allocations", "waterfall", "holds"):
-        assert_as_it_was(site, what)
+        assert_as_it_was(site, f"format1/{what}", what, REWORDED)
     assert "0 changed, 8 unchanged" in site.run("reallocate").stdout
     assert {"schedule_rounding=by_days", "amendment_treatment=retrospective"} < set(site.run("policy").stdout.split())
 
@@ -53,5 +75,20 @@ def test_no_figure_moves_and_the_next_months_close_to_the_same_journal(old_book)
             site.sql(statement)
 
     site.run("close_period", "2024-09", "--no-input")
-    assert_as_it_was(site, "journal")
+    assert_as_it_was(site, "format1/journal", "journal")
+    site.run("verify")
+
+
+def test_format_2_exports_what_it_did_and_closes_to_the_same_revenue(empty_site):
+    site = restored(empty_site, "format2", "0004_keep_stored_figures")
+    site.run("migrate")
+    site.run("verify")
+    for name, export in FORMAT_2_EXPORTS.items():
+        assert_as_it_was(site, f"format2/{name}", export)
+    assert "0 changed, 8 unchanged" in site.run("reallocate").stdout
+    with pytest.raises(Exception, match="cannot be changed"):
+        site.sql("UPDATE revenue_period SET closed_by = ''")
+
+    site.run("close_period", "2024-09", "--no-input")
+    assert_as_it_was(site, "format2/later-revenue", "revenue --from 2024-04 --to 2024-09 --by contract")
     site.run("verify")
