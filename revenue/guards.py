@@ -51,5 +51,5 @@ def drop_guards(editor: BaseDatabaseSchemaEditor, guards: Iterable[Guard]) -> No
         if editor.connection.vendor == "sqlite":
             editor.execute(f"DROP TRIGGER IF EXISTS {guard.name}")
         else:
-            truncate = f", {guard.table}_no_truncate" * (guard.action == "DELETE")
+            truncate = f", {guard.table}_no_truncate" if guard.action == "DELETE" else ""
             editor.execute(f"DROP FUNCTION IF EXISTS {guard.name}{truncate} CASCADE")

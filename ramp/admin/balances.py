@@ -56,7 +56,7 @@ def show(request: HttpRequest) -> HttpResponseBase:
     first, last = balances.closed_range(chosen_month(request, "from"), chosen_month(request, "to"))
     what, _, file_format = request.GET.get("as", "").partition(".")
     if what in FIGURES:
-        by = "contract" * bool(request.GET.get("by"))
+        by = "contract" if request.GET.get("by") else ""
         download = Download(what, period=last.month, first=first.month, last=last.month, by=by)
         return offer(request, download, f"{what} {last.month}", file_format)
     totals: dict[str, list[Any]] = {
@@ -70,7 +70,7 @@ def show(request: HttpRequest) -> HttpResponseBase:
         row: dict[str, object] = next((row._asdict() for row in totals[report] if row.currency == currency), {})
         query = {"report": report, "from": first.month, "to": last.month, "currency": currency}
         rows = [
-            (title, Link(row[name], url("revenue_balances_contracts", **query, figure=name) * bool(row[name])))
+            (title, Link(row[name], url("revenue_balances_contracts", **query, figure=name) if row[name] else ""))
             for name, title in titles.items()
             if row.get(name) is not None and (last.invoiced or name not in _NEED_INVOICES)
         ]

@@ -31,7 +31,8 @@ def show(request: HttpRequest) -> HttpResponseBase:
             (
                 title,
                 Link(
-                    amount, url("revenue_bridge_contracts", period=month, currency=currency, cause=cause) * bool(amount)
+                    amount,
+                    (url("revenue_bridge_contracts", period=month, currency=currency, cause=cause) if amount else ""),
                 ),
             )
             for cause, title, amount in steps

@@ -152,7 +152,7 @@ def _export_journal(request: HttpRequest, what: str, month: str, draft: bool, fi
     download = Download(
         "journal", period=month, draft=draft, summary=what == "summary", layout=layout, currency=currency
     )
-    name = f"{'draft ' * draft}journal {'' if what == 'detail' else what} {month} {currency}"
+    name = f"{'draft journal' if draft else 'journal'} {'' if what == 'detail' else what} {month} {currency}"
     return offer(request, download, name, file_format)
 
 

@@ -89,7 +89,7 @@ def _holds(holds: OpenHolds) -> Grid:
     def row(cause: HoldsOfCause) -> tuple[object, ...]:
         code = cause["code"]
         ages = (
-            Link(count, url("revenue_hold_changelist", code=code.value, age=age) * bool(count))
+            Link(count, url("revenue_hold_changelist", code=code.value, age=age) if count else "")
             for age, count in cause["ages"]
         )
         return Link(code.label, url("revenue_hold_changelist", code=code.value)), *ages, _prices(cause["held"])

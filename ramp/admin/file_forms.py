@@ -81,7 +81,7 @@ class PreviewForm(ImportOptionsForm):
         self.earlier, self.kind = options["read"]["map"], options["read"].get("kind", LINES)
         known = reading.get("headers", [])
         self.headers = [(header, ours) for header, ours in known if not ours.startswith(("booking_", "billing_"))]
-        columns = [*KINDS[self.kind].aliases, *["start_date,end_date"] * (self.kind == LINES)]
+        columns = [*KINDS[self.kind].aliases, *(["start_date,end_date"] if self.kind == LINES else [])]
         columns += [column for _, column in self.headers if column and column not in columns]
         choices = [("", "(ignored)"), *((c, " and ".join(map(label, c.split(",")))) for c in columns)]
         if self.kind != LINES:

@@ -21,11 +21,13 @@ class Cell(NamedTuple):
 
 def url(route: str, *args: int, **query: object) -> str:
     given = urlencode({name.rstrip("_"): value for name, value in query.items() if value not in ("", None)})
-    return reverse(f"admin:{route}", args=args) + f"?{given}" * bool(given)
+    path = reverse(f"admin:{route}", args=args)
+    return f"{path}?{given}" if given else path
 
 
 def contract_link(pk: int | None, number: str, tab: str = "") -> Link:
-    return Link(number, url("revenue_contract_change", pk) + f"#{tab}" * bool(tab) if pk else "")
+    page = url("revenue_contract_change", pk) if pk else ""
+    return Link(number, f"{page}#{tab}" if page and tab else page)
 
 
 class Grid:

@@ -18,6 +18,7 @@ from ramp.admin.pages import actor, crumbs, download_table, page, read_contract,
 from ramp.engine.columns import line_values
 from ramp.engine.inputs import CORRECTION, PROSPECTIVE
 from ramp.engine.validation import MAX_COMMENT
+from ramp.engine.wording import counted
 from ramp.reports import exports, filtersets, previews
 from ramp.reports.effects import effect_of
 from ramp.services.contracts import update_contract
@@ -76,7 +77,7 @@ def release(request: HttpRequest) -> HttpResponseBase:
         refuse_if_ended([hold.pk for hold in holds])
         if form.is_valid():
             release_holds(holds, by=actor(request), versions=_versions(request), **form.cleaned_data)
-            messages.success(request, f"Released {len(holds)} hold{'s' * (len(holds) != 1)}.")
+            messages.success(request, f"Released {counted(len(holds), 'hold')}.")
             return redirect("admin:revenue_hold_changelist")
     except Refused as refusal:
         messages.error(request, str(refusal))
@@ -97,7 +98,7 @@ def release(request: HttpRequest) -> HttpResponseBase:
         for stored, after in zip(contracts, revisions, strict=True)
     ]
     barred = any(effect["barred"] for effect in effects)
-    title = f"Release {len(holds)} hold{'s' * (len(holds) != 1)}"
+    title = f"Release {counted(len(holds), 'hold')}"
     return page(
         request,
         "release",

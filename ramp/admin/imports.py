@@ -103,7 +103,10 @@ def result_of(job: Job, counts: Counts, may_run: bool) -> dict[str, object]:
     if job.kind == JobKind.PREVIEW and may_run and Path(job.options["path"]).exists():
         form = PreviewForm(None, job.options, job.reading)
         asks_of_absent = any("--absent" in problem.message for _, problem in problems)
-        context |= {"form": form, "question": form.question(job.reading.get("option") or "absent" * asks_of_absent)}
+        context |= {
+            "form": form,
+            "question": form.question(job.reading.get("option") or ("absent" if asks_of_absent else "")),
+        }
     return context
 
 

@@ -84,8 +84,10 @@ def deliver(request: HttpRequest, pk: int, line_pk: int) -> HttpResponseBase:
     except InvalidInput as error:
         add_problems(form, error, dict.fromkeys(MEASURES, "size"))
         return show(request, pk, line_pk, form)
-    late = f" Its month is closed, so it is caught up in {book.first_open}." * (
-        str(given["date"])[:7] <= book.last_closed
+    late = (
+        f" Its month is closed, so it is caught up in {book.first_open}."
+        if str(given["date"])[:7] <= book.last_closed
+        else ""
     )
     messages.success(request, f"{'Recorded' if created else 'Updated'} {given['event_id']}.{late}")
     return redirect("admin:revenue_contract_line", pk, line_pk)

@@ -34,25 +34,29 @@ def report(request: HttpRequest) -> HttpResponseBase:
         return Link(row.name, url("revenue_waterfall_contracts", **query))
 
     def header(title: str, one_way: str, other_way: str) -> Link:
-        sign = {"-revenue": " ▾", "-name": " ▾", "revenue": " ▴", "name": " ▴"}[order] * (order in (one_way, other_way))
+        sign = ""
+        if order in (one_way, other_way):
+            sign = " ▾" if order.startswith("-") else " ▴"
         query = request.GET.dict() | {"order": other_way if order == one_way else one_way, "page": ""}
         return Link(title + sign, url("revenue_report", **{k: v for k, v in query.items() if k in _KEPT}))
 
-    own = by == revenue.CONTRACT
+    def beside_contract(customer: str) -> list[str]:
+        return [customer] if by == revenue.CONTRACT else []
+
     grid = Grid(
         "Revenue",
         (
             header(by.title(), "name", "-name"),
-            *["Customer"] * own,
+            *beside_contract("Customer"),
             "Posted",
             "Scheduled",
             header("Revenue", "-revenue", "revenue"),
         ),
         (
-            (name(row), *[row.customer] * own, row.posted, row.scheduled, row.revenue)
+            (name(row), *beside_contract(row.customer), row.posted, row.scheduled, row.revenue)
             for row in map(revenue.shown, shown)
         ),
-        (("Total", *[""] * own, row.posted, row.scheduled, row.revenue) for row in revenue.totals(groups)),
+        (("Total", *beside_contract(""), row.posted, row.scheduled, row.revenue) for row in revenue.totals(groups)),
     )
     context = {"first": first, "last": last, "by": by, "groupings": revenue.GROUPINGS, "search": search}
     return page(

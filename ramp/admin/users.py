@@ -59,7 +59,9 @@ class UserAdmin(auth_admin.UserAdmin, ModelAdmin):
         return super().get_queryset(request).prefetch_related("groups")
 
     def role(self, user: User) -> str:
-        names = [group.name for group in user.groups.all()] + ["Administrator"] * user.is_superuser
+        names = [group.name for group in user.groups.all()]
+        if user.is_superuser:
+            names.append("Administrator")
         return ", ".join(names) or "None yet"
 
     def formfield_for_manytomany(self, db_field: Any, request: HttpRequest, **kwargs: Any) -> Any:

@@ -60,7 +60,7 @@ def handle(problem: Exception, context: dict[str, object]) -> Response:
 
 def _invalid(fields: list[tuple[str, str]]) -> Response:
     path, message = fields[0]
-    more = f" There are {len(fields)} problems in all." * (len(fields) > 1)
+    more = f" There are {len(fields)} problems in all." if len(fields) > 1 else ""
     return error(400, "invalid", f"{path}: {message}{more}".removeprefix(": "), fields[:1000])
 
 

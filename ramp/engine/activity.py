@@ -80,9 +80,8 @@ class InvoiceValues(NamedTuple):
         return Release(self.date, amount=self.amount)
 
     def described(self, currency: str) -> str:
-        return f"{show_money(self.amount, currency)} on {self.date}" + f", {self.invoice_number}" * bool(
-            self.invoice_number
-        )
+        described = f"{show_money(self.amount, currency)} on {self.date}"
+        return f"{described}, {self.invoice_number}" if self.invoice_number else described
 
 
 class Lines:
@@ -104,7 +103,7 @@ class Lines:
             return found
         if line_id or (charge and not charged):
             named = quoted(line_id or f"{charge}.{segment}".rstrip("."))
-            known = ", ".join(map(quoted, list(self.by_id)[:5])) + " and more" * (len(self.by_id) > 5)
+            known = ", ".join(map(quoted, list(self.by_id)[:5])) + (" and more" if len(self.by_id) > 5 else "")
             message = f"The contract has no line {named}. Import the line first, or name one of: {known}."
             raise _wrong("line_id" if line_id else "charge_number", message)
         return None

@@ -19,6 +19,7 @@ from ramp.engine.inputs import DAYS, VOLUME, Rules
 from ramp.engine.proportions import Weight, add_up
 from ramp.engine.validation import MAX_CONTRACT_TOTAL
 from ramp.engine.weights import stretches
+from ramp.engine.wording import counted
 from ramp.engine.worksheet import DISCOUNT, REDUCTION, Member, Pool, Row, Worksheet
 
 
@@ -168,7 +169,8 @@ def _excess(one: Row, other: Row) -> Weight:
 def rate_unit(row: Row, rules: Rules) -> str:
     if row.on_release:
         return "per unit" if row.line.quantity else "per unit of price"
-    return f"{'per unit ' * (row.method == VOLUME)}per {'day' if rules.ramp_term_unit == DAYS else 'month'}"
+    period = "day" if rules.ramp_term_unit == DAYS else "month"
+    return f"per unit per {period}" if row.method == VOLUME else f"per {period}"
 
 
 def describe_rates(low: Row, high: Row, sheet: Worksheet, rules: Rules) -> str:
@@ -214,7 +216,7 @@ def segment_warnings(group: Member) -> list[Finding]:
         if reach is not None and (gap := (line.start_date - reach).days - 1):
             days = gap if gap > 0 else min(-gap, row.days or 0)
             code, verb = ("SEGMENT_GAP", "leave a gap of") if gap > 0 else ("SEGMENT_OVERLAP", "overlap by")
-            message = f"{furthest} and {line.line_id} {verb} {days} day{'s' * (days != 1)}."
+            message = f"{furthest} and {line.line_id} {verb} {counted(days, 'day')}."
             values = ((furthest, f"ends {reach}"), (line.line_id, f"starts {line.start_date}"))
             found.append(Finding(code, group.ref, message, values))
         if reach is None or line.end_date > reach:

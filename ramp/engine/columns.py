@@ -85,7 +85,7 @@ def written(name: str, values: Iterable[int | None], currency: str) -> list[str]
     """A column of scaled values as `plain` would give each of them, without making a Decimal of most."""
     places, at_least = SCALES[name]
     decimals = DECIMALS[currency] if at_least is None else at_least
-    unused, point = "0" * (places - decimals), "." * bool(decimals)
+    unused, point = "0" * (places - decimals), ("." if decimals else "")
     end = decimals - places or None
     texts = []
     for value in values:

@@ -64,7 +64,7 @@ def _as_released(row: Row, activity: Activity, unit: Money) -> list[Run]:
             return adjusted + rounded(Fraction(carve_left * (contractual - row.contractual), price_left), unit)
         return adjusted + rounded(carve_left * (share - before) / (1 - before), unit)
 
-    steps = [(since, before)] * bool(row.since) + [(day, share) for day, share in shares if day >= since]
+    steps = ([(since, before)] if row.since else []) + [(day, share) for day, share in shares if day >= since]
     runs, contractual_so_far, adjustment_so_far = [], row.contractual, adjusted
     for day, share in steps:
         contractual = rounded(row.price * share, unit)

@@ -117,7 +117,7 @@ def _why_the_deal_changed(change: LineChange, first_open: date) -> str:
         return "The line starts in an open month."
     if new and old.end_date and new.end_date and old.end_date != new.end_date and old.price != new.price:
         the_rest = new._replace(end_date=old.end_date, ext_sell_price=old.price, ext_ssp_price=old.ext_ssp_price)
-        return "The line has a new end date and a new price." * (the_rest == old)
+        return "The line has a new end date and a new price." if the_rest == old else ""
     return ""
 
 

@@ -111,7 +111,7 @@ def parse_scaled(text: str, places: int) -> int | None:
 def parse_uniform(joined: str, separator: str, places: int) -> list[int] | None:
     """`parse_scaled` of many amounts at once, if all are plain and have as many decimals as the first."""
     decimals = len(joined.partition(separator)[0].partition(".")[2])
-    amount = rf"-?[0-9]{{1,{AMOUNT_DIGITS}}}+" + rf"\.[0-9]{{{decimals}}}" * bool(decimals)
+    amount = rf"-?[0-9]{{1,{AMOUNT_DIGITS}}}+" + (rf"\.[0-9]{{{decimals}}}" if decimals else "")
     if decimals > MONEY_PLACES or not re.fullmatch(rf"(?:{amount}{separator})*+", joined + separator):
         return None
     scale = 10 ** (places - decimals)

@@ -56,7 +56,7 @@ class ParsedBlock(Block):
         self.lines: list[SalesLine] = list(map(SalesLine._make, zip(*columns, strict=True)))
         self.derived: set[int] = set()
         """The rows whose line id was made from a name and a start date, and so changes when they do."""
-        self.in_file = {*self.values, *(["end_date"] * ("term_months" in self.values))}
+        self.in_file = {*self.values, "end_date"} if "term_months" in self.values else set(self.values)
         self._complete()
 
     def _complete(self) -> None:
@@ -142,7 +142,9 @@ class FileContract:
         rows = list(given)
         for field, message, position in check_lines(lines, currency):
             on_row = position is not None and position < len(rows)
-            problems.append(block.problem(rows[position or 0] if on_row else self.rows[0], field * on_row, message))
+            problems.append(
+                block.problem(rows[position or 0] if on_row else self.rows[0], field if on_row else "", message)
+            )
         if "booking_applies_to" in block.values and not problems:
             lines = self._with_discounts_in_ramps(lines, given)
         customer, effective = self._customer(rows), self._effective(problems)

@@ -80,7 +80,7 @@ class EndDateEvidence:
         day_first, terms = self.layout.date_order == "dmy", self.terms.total()
         count = sum(n for (by_month, by_day), n in self.terms.items() if (by_day if day_first else by_month))
         said = f"{count:,} of {terms:,} terms end on their own anniversary, and that day was counted as service."
-        return [f"{said} {_ADVICE}"] * (2 * count > terms)
+        return [f"{said} {_ADVICE}"] if 2 * count > terms else []
 
 
 @lru_cache(maxsize=16384)

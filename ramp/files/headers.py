@@ -137,7 +137,8 @@ def require_columns(
     columns: dict[str, int], options: ReadOptions, with_results: bool, header: Sequence[str] = ()
 ) -> None:
     given = {*columns, *(column for column, stand_in in STAND_INS.items() if stand_in in columns)}
-    given.update(["contract"] * bool(options.contract))
+    if options.contract:
+        given.add("contract")
     if missing := [column for column in KINDS[options.kind].required if column not in given]:
         free = [cell.strip() for index, cell in enumerate(header) if cell.strip() and index not in columns.values()]
         likely = [f"--map {_option(guess, column)}" for column in missing if (guess := _likeliest(column, free))]
@@ -147,7 +148,9 @@ def require_columns(
         )
         if "contract" in missing:
             message += " If every row belongs to one contract, name it with --contract."
-        raise FileRefused(message + f" These look right, but check them: {' '.join(likely)}" * bool(likely), "map")
+        if likely:
+            message += f" These look right, but check them: {' '.join(likely)}"
+        raise FileRefused(message, "map")
     if with_results and not columns.keys() & RESULT_NAMES.keys():
         raise FileRefused(
             "The file has no results to compare. It needs a column Ext Allocated Price, Carves Adjustment or "

@@ -75,7 +75,7 @@ def read_number(cell: str, mark: str, dash_is_zero: bool = False) -> str:
     if parts is None:
         example = "1,234.50" if mark == "dot" else "1.234,50"
         raise Invalid(f"{quoted(text)} is not a number with a decimal {mark}. Write it like {example}.")
-    number = "-" * written.negative + re.sub(r"\D", "", parts[1]) + ("." + parts[2] if parts[2] else "")
+    number = ("-" if written.negative else "") + re.sub(r"\D", "", parts[1]) + ("." + parts[2] if parts[2] else "")
     if written.exponent in ("E+11", "E+12") and len(parts[2] or "") <= 5:
         raise Invalid(f"{quoted(text)} was rounded by a spreadsheet. Format the column as a number and save again.")
     return number + written.exponent if written.exponent else _without_noise(number) or text

@@ -67,6 +67,6 @@ class RowTypes:
     def notes(self) -> list[str]:
         more = {reason: self.counts[reason] - len(rows) for reason, rows in self.examples.items()}
         return [
-            f"{_WHY[reason]}: row {some(rows)}{f' and {more[reason]:,} more' * bool(more[reason])}."
+            f"{_WHY[reason]}: row {some(rows)}{f' and {more[reason]:,} more' if more[reason] else ''}."
             for reason, rows in self.examples.items()
         ]

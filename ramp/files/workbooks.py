@@ -48,7 +48,8 @@ def open_workbook(file: BinaryIO, options: ReadOptions, zipped: bool) -> Source:
         above = list(islice(rows, index + 1))
     if not above or not any(above[-1]):
         raise FileRefused(f"Sheet {quoted(sheet.name)} is empty. Choose a sheet with a header row and lines.")
-    notes += [f"Read sheet {quoted(sheet.name)}."] * (len(sheets) > 1)
+    if len(sheets) > 1:
+        notes.append(f"Read sheet {quoted(sheet.name)}.")
     header = ["" if cell == MERGED else cell.removeprefix(NUMBER_CELL) for cell in above[-1]]
     return Source(header, index + 1, rows, date_epoch=epoch, notes=notes)
 

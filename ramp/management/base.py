@@ -15,6 +15,7 @@ from django.db.models import QuerySet
 
 from ramp.engine.findings import cause_of
 from ramp.engine.validation import InvalidInput, quoted
+from ramp.engine.wording import counted
 from ramp.files.contracts import RowProblem
 from ramp.files.options import FileRefused, ReadOptions
 from ramp.files.scan import Progress, ScannedFile, scan
@@ -105,7 +106,7 @@ class Command(BaseCommand):
     def note_warnings(self, counts: Mapping[str, int], examples: Iterable[Sequence[str]] = ()) -> None:
         """How many contracts have each warning, its fix, and the first few."""
         for code, count in sorted(counts.items()):
-            self.note(f"Warning {code} on {count:,} contract{'s' * (count != 1)}. {cause_of(code).fix}")
+            self.note(f"Warning {code} on {counted(count, 'contract')}. {cause_of(code).fix}")
             for number, message in [(number, message) for number, of, message in examples if of == code][:NAMED]:
                 self.note(f"  {number}: {message}")
 

@@ -45,7 +45,8 @@ class ImportCommand(base.Command):
         for note in notes:
             self.note(note)
         self.note_warnings(counts.get("warnings", {}), counts.get("warning_examples", ()))
-        self.stdout.write(f"{'Dry run, nothing stored. ' * options['dry_run']}{self._summary(counts)}")
+        summary = self._summary(counts)
+        self.stdout.write(f"Dry run, nothing stored. {summary}" if options["dry_run"] else summary)
         self._details(counts)
         if options["dry_run"]:
             Terminal(self.stdout).effect(effects.shown(counts.get("effect", {}), read_book().open_month))
@@ -58,7 +59,9 @@ class ImportCommand(base.Command):
         shown = ", ".join(f"{counts.get(name, 0):,} {name}" for name in ("new", "changed", "unchanged", "refused"))
         lines, held, amended, warned = (counts.get(name, 0) for name in ("lines", "held", "amended", "warned"))
         if self.kind != LINES:
-            return f"{KINDS[self.kind].row.capitalize()}s: {shown}." + f" With warnings: {warned:,}." * bool(warned)
+            return f"{KINDS[self.kind].row.capitalize()}s: {shown}." + (
+                f" With warnings: {warned:,}." if warned else ""
+            )
         return (
             f"Contracts: {shown}. Lines: {lines:,}. On hold: {held:,}. Amended: {amended:,}. With warnings: {warned:,}."
         )
@@ -70,9 +73,8 @@ class ImportCommand(base.Command):
         if treatments := counts.get("treatments"):
             self.stdout.write(f"Lines amended: {', '.join(f'{n:,} {name}' for name, n in sorted(treatments.items()))}.")
             for number, line_id, treatment, effective, why in counts["decisions"][:DECISIONS_SHOWN]:
-                self.stdout.write(
-                    f"  {number}, line {line_id}: {treatment}{f' from {effective}' * bool(effective)}. {why}"
-                )
+                how = f"{treatment} from {effective}" if effective else treatment
+                self.stdout.write(f"  {number}, line {line_id}: {how}. {why}")
         if differing := counts.get("differing"):
             self.stdout.write(f"Lines whose recognised_to_date differs from their schedule, caught up: {differing:,}")
             Terminal(self.stdout).differences([Difference.of(*example) for example in counts["differences"]])

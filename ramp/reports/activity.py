@@ -52,7 +52,7 @@ def activity_table(kind: str, contracts: QuerySet[Contract]) -> Table:
                 values = shown(record, headers[record.contract_pk])
                 yield [values["contract_number"], *(values[name] for name in columns)]
 
-    return Table(kind.title(), ("contract", *columns), rows(), ("amount",) * (kind == INVOICES))
+    return Table(kind.title(), ("contract", *columns), rows(), ("amount",) if kind == INVOICES else ())
 
 
 def activity_tables(contract: StoredContract) -> list[Table]:

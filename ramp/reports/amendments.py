@@ -109,6 +109,13 @@ def _amendment_rows(amendments: QuerySet[Amendment]) -> Iterator[tuple[object, .
     numbers = dict(Contract.objects.filter(pk__in=amendments.values("contract_id")).values_list("pk", "number"))
     for amendment in in_pages(amendments.defer("posted").order_by("pk")):
         at = timezone.localtime(amendment.at).replace(microsecond=0)
-        made = (amendment.month, amendment.treatment, amendment.reason, amendment.actor, at, "Y" * amendment.redone)
+        made = (
+            amendment.month,
+            amendment.treatment,
+            amendment.reason,
+            amendment.actor,
+            at,
+            "Y" if amendment.redone else "",
+        )
         for decision in decisions_of(amendment) or [Decision("", amendment.treatment, None, "")]:
             yield (numbers.get(amendment.contract_id, "(deleted)"), *made, *decision)

@@ -93,8 +93,8 @@ def closed_range(first: Month, last: Month) -> tuple[Period, Period]:
 
 def notes_on(period: Period, remaining: bool = False) -> list[str]:
     if remaining:
-        return [NOT_KEPT.format(month=period.month)] * (period.balances is None)
-    return [NO_INVOICES.format(month=period.month)] * (not period.invoiced)
+        return [NOT_KEPT.format(month=period.month)] if period.balances is None else []
+    return [] if period.invoiced else [NO_INVOICES.format(month=period.month)]
 
 
 def _totals(month: Month) -> dict[str, dict[str, Money]]:

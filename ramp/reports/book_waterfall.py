@@ -219,7 +219,8 @@ def contracts_in_period(selection: Selection, period: str, grain: str, after: in
                     if wanted(month.period, month.state):
                         _, amounts = found.setdefault(due.contract.pk, (due.contract.header, Counter()))
                         amounts[_COLUMN.get(month.state, month.state)] += month.net
-                        amounts[CATCH_UP] += month.catch_up * (month.state != HELD)
+                        if month.state != HELD:
+                            amounts[CATCH_UP] += month.catch_up
             for pk, (header, amounts) in sorted(found.items()):
                 row, catch_up = _row(period, amounts, header.currency), to_money(amounts[CATCH_UP], header.currency)
                 yield {"pk": pk, "header": header, "row": row, "catch_up": catch_up}

@@ -153,7 +153,8 @@ def _causes(
             amounts["events"] += after - before
         else:
             rest += after - before
-            by_days += before * (recognition == DAILY)
+            if recognition == DAILY:
+                by_days += before
             stepped |= opens < line.start_date <= closes or opens <= (line.end_date or closes) < closes
     if not cause:
         amended |= any(v.effective and opens < v.effective <= closes for v in contract.timeline.versions)

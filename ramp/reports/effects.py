@@ -75,7 +75,9 @@ def add_revision(effect: Effect, revision: Revision, book: Book, earlier_book: B
     if old_currency != currency:
         add_effects(effect, {"totals": {old_currency: [old, Amounts()]}})
         old = Amounts()
-    add_effects(effect, {"totals": {currency: [old, new]}, "movers": [(number, currency, old, new)] * (old != new)})
+    add_effects(
+        effect, {"totals": {currency: [old, new]}, "movers": ([(number, currency, old, new)] if old != new else [])}
+    )
     return True
 
 

@@ -103,7 +103,7 @@ class Explainer:
             f"{self._money(relative - row.price)} from the split by SSP, {self._money(net - relative)} from the ramp."
         )
         working = f"{self._money(net)} − price {self._money(row.price)}"
-        yield Step("Carve", working, self._money(net - row.price), parts * bool(row.ref))
+        yield Step("Carve", working, self._money(net - row.price), parts if row.ref else "")
         if row.weight and not row.at_once:
             yield self._rate(row)
 
@@ -119,7 +119,9 @@ class Explainer:
                 * term_of(row.since or end, end, unit)
                 / term_of(line.start_date, end, unit)
             )
-            note = "Over the service that is left. The rate check uses the weight above." * (weight != row.weight)
+            note = (
+                "Over the service that is left. The rate check uses the weight above." if weight != row.weight else ""
+            )
         rate = show_ratio(Fraction(row.part * FINE_ONE) / (weight * MONEY_ONE), RATE_PLACES, RATE_PLACES)
         return Step(title, f"{self._money(row.part)} ÷ weight {self._weight(weight)}", rate, note)
 
@@ -145,12 +147,14 @@ class Explainer:
         if row.recognition == IMMEDIATE:
             return "It is earned on its start date"
         unit = self.allocation.rules.ramp_term_unit
-        return f"Its {unit} from {row.since} on ÷ its term" + f": {row.days_left:,} ÷ {row.days:,}" * (unit == DAYS)
+        return f"Its {unit} from {row.since} on ÷ its term" + (
+            f": {row.days_left:,} ÷ {row.days:,}" if unit == DAYS else ""
+        )
 
     def _kept(self, row: Row, place: _Place) -> Iterator[Step]:
         why = "It is alone in its pool" if len(place.pool.rows) == 1 else "Its pool has no SSPs to split by"
         title = f"Total for ramp {row.ref}" if row.ref else self._title("Net revenue", row)
-        own = "its own price" + f", less what was earned before {row.since}" * bool(row.since)
+        own = "its own price" + (f", less what was earned before {row.since}" if row.since else "")
         yield Step(
             title, f"{why}, so {'the ramp' if row.ref else 'the line'} keeps {own}", self._money(place.member.total)
         )
@@ -167,7 +171,7 @@ class Explainer:
         if place.pool_ssp > 0:
             working = f"{self._ssp(row.stake)} ÷ {self._ssp(place.pool_ssp)}, the SSP of the {place.pool.name} pool"
             yield Step("Relative %", working, _percent(row.stake, place.pool_ssp))
-        pool = f"The pool's {'unearned ' * bool(row.since)}price {self._money(place.pool_price)}"
+        pool = f"The pool's {'unearned price' if row.since else 'price'} {self._money(place.pool_price)}"
         working = f"{pool} × {self._ssp(place.ssp)} ÷ {self._ssp(place.pool_ssp)}"
         title = f"Total for ramp {row.ref}" if row.ref else self._title("Net revenue", row)
         yield self._split(title, working, place.member.total, place.pool_price, place.ssp, place.pool_ssp)
@@ -183,7 +187,7 @@ class Explainer:
                 title, "The ramp's weights add up to nothing, so the line keeps its own part", self._money(row.part)
             )
             return
-        note = "The ramp has no service left, so its whole weights are used." * row.at_once
+        note = "The ramp has no service left, so its whole weights are used." if row.at_once else ""
         yield Step("Weight", self._weight_working(row), self._weight(row.weight), note)
         share = f"{self._weight(row.weight)} ÷ {self._weight(place.weight)}"
         yield Step("Ramp %", f"{share}, the weight of ramp {row.ref}", _percent(row.weight, place.weight))
@@ -191,7 +195,7 @@ class Explainer:
 
     def _weight_working(self, row: Row) -> str:
         line, unit = row.line, self.allocation.rules.ramp_term_unit
-        unearned = f" × {self._share(row)}" * bool(row.since and not row.at_once)
+        unearned = f" × {self._share(row)}" if row.since and not row.at_once else ""
         if row.kind == DISCOUNT:
             return "A discount lowers the total and carries no weight"
         if row.on_release:
@@ -201,7 +205,7 @@ class Explainer:
         if row.kind == REDUCTION and row.method != VOLUME:
             return f"Term: a reduction takes off those of its {unit} on which it leaves no quantity"
         term = show_ratio(Fraction(term_of(line.start_date, line.end_date or line.start_date, unit)), 6)
-        quantity = f" × quantity {show_fine(line.quantity or FINE_ONE)}" * (row.method == VOLUME)
+        quantity = f" × quantity {show_fine(line.quantity or FINE_ONE)}" if row.method == VOLUME else ""
         return f"{row.method.title()}: {term} {unit} ({line.start_date} to {line.end_date}){quantity}{unearned}"
 
     def _split(self, title: str, working: str, part: Money, total: Money, weight: Weight, whole: Weight) -> Step:

@@ -80,7 +80,7 @@ class FileAllocation:
 
     @property
     def notes(self) -> list[str]:
-        return self.scanned.notes + [assumed_currency(self.default_currency, self.assumed)] * bool(self.assumed)
+        return self.scanned.notes + ([assumed_currency(self.default_currency, self.assumed)] if self.assumed else [])
 
     def differences(self, tolerance: Decimal) -> Iterator[Difference]:
         """Amounts may differ by the tolerance, in minor units; a percentage by one in its last written place."""

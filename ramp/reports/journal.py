@@ -131,7 +131,7 @@ def _move_sides(source: Period, moves: Moves, period: Period) -> Iterator[Side]:
 def _with_moves(period: Period) -> list[Period]:
     """The months whose balance entries are in this one's journal: the one before, and itself."""
     previous = Period.objects.filter(month=add_months(period.month, -1), balance_entries=True)
-    return [*previous, *[period] * period.balance_entries]
+    return [*previous, period] if period.balance_entries else list(previous)
 
 
 def _rows(

@@ -138,9 +138,8 @@ def totals(groups: list[Earned]) -> list[RevenueRow]:
 
 
 def revenue_table(query: Query) -> Table:
-    amounts, with_customer = ("revenue", "posted", "scheduled"), query.by == CONTRACT
-    rows = [
-        (row.name, row.currency, row.revenue, row.posted, row.scheduled, *[row.customer] * with_customer)
-        for row in map(shown, earned(query))
-    ]
-    return Table("Revenue", (query.by, "currency", *amounts, *["customer"] * with_customer), rows, amounts)
+    amounts = ("revenue", "posted", "scheduled")
+    columns = [query.by, "currency", *amounts]
+    if query.by == CONTRACT:
+        columns.append("customer")
+    return Table("Revenue", columns, [row[: len(columns)] for row in map(shown, earned(query))], amounts)

@@ -35,7 +35,7 @@ def contracts(now: Month) -> Iterator[dict[str, Any]]:
                 "end_date": months_later(start, 12 * year + 12) - timedelta(1),
                 "quantity": units + growth * year,
                 "ext_sell_price": (units + growth * year) * (price * (100 + rise * year) // 100),
-                "ramp_deal_ref": "Subscription" * (years > 1),
+                "ramp_deal_ref": "Subscription" if years > 1 else "",
                 "charge_type": "recurring",
             }
             for year in range(years)

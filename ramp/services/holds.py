@@ -87,7 +87,9 @@ def why_barred(stored: StoredContract, holds: Sequence[Hold], by: Actor, second_
         return ""
     if any(hold.by_controller for hold in holds) and not by.user.has_perm(roles.CLOSE):
         return f"A Controller put {stored.header.number} on hold, so only a Controller can release it."
-    return needs_second_person(stored.header.number) * (second_person and stored.lines_changed_by == by.user_id)
+    if second_person and stored.lines_changed_by == by.user_id:
+        return needs_second_person(stored.header.number)
+    return ""
 
 
 def needs_second_person(number: str) -> str:

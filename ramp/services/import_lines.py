@@ -1,7 +1,7 @@
 """What a chunk of sales lines does to the book."""
 
 import json
-from collections import defaultdict, deque
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from datetime import date
 from typing import NamedTuple
@@ -74,7 +74,9 @@ class Outcome:
         revisions = self.revisions(contracts, stored, book, self.asked.treatment)
         if by:
             self.writes = Writes(revisions, book, by, note)
-        deque(revisions, maxlen=0)
+        else:
+            for _ in revisions:  # Reading them fills in the counts.
+                pass
 
     def save(self) -> None:
         if self.writes:

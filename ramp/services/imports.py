@@ -78,7 +78,7 @@ def notes_on(counts: Counts, default_currency: str) -> list[str]:
     for name, fate in (("unmentioned", "kept"), ("absent", "cancelled, or deleted if they have no postings")):
         if count := counts.get(name):
             some = [f"{quoted(line_id)} of {quoted(number)}" for number, line_id in counts["unmentioned_lines"][:10]]
-            more = f" and {count - len(some):,} more" * (count > len(some))
+            more = f" and {count - len(some):,} more" if count > len(some) else ""
             notes.append(f"Stored lines that the file does not mention are {fate}: {', '.join(some)}{more}.")
     for name, text in _COUNTED_NOTES.items():
         if count := counts.get(name):

@@ -106,7 +106,9 @@ def change_policy(
         policy.reallocation_pending |= regrouped or bool(changes.keys() & set(RULE_NAMES))
         policy.version += 1
         policy.save()
-        note = f"Applied to: {ApplyTo(apply_to or ApplyTo.ALL).label.lower()}." * (regrouped or moves_figures(changes))
+        note = ""
+        if regrouped or moves_figures(changes):
+            note = f"Applied to: {ApplyTo(apply_to or ApplyTo.ALL).label.lower()}."
         record(Action.POLICY_CHANGED, by, read_book(), changes={"policy": changes}, note=note)
         return reallocation_job(None, by, "After a policy change") if policy.reallocation_pending else None
 

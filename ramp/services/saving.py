@@ -159,8 +159,12 @@ def _policy(rules: Rules) -> str:
 
 
 def _described(amendment: Made, note: str) -> str:
-    treatment = amendment.treatment.title() + f" from {amendment.effective}" * bool(amendment.effective)
-    return " ".join(filter(None, (f"{'Redone: ' * amendment.redone}{treatment}.", amendment.reason, note)))
+    treatment = amendment.treatment.title()
+    if amendment.effective:
+        treatment += f" from {amendment.effective}"
+    if amendment.redone:
+        treatment = f"Redone: {treatment}"
+    return " ".join(filter(None, (f"{treatment}.", amendment.reason, note)))
 
 
 def _former_lines(revision: Revision, last_closed: Month) -> Iterator[FormerLine]:

@@ -54,12 +54,16 @@ def save_records(records: Sequence[Recorded], contracts: dict[int, StoredContrac
         return
     invoices = isinstance(records[0].values, InvoiceValues)
     model = Invoice if invoices else Delivery
-    names = ("contract_id", "period", *records[0].values._fields, *["opening"] * invoices)
+    names = ["contract_id", "period", *records[0].values._fields]
+    if invoices:
+        names.append("opening")
     new, changed = [], []
     for record in records:
         line_id, *values = record.values
         line_pk = contracts[record.contract_pk].lines[record.values.line_id].pk if line_id else None
-        row = (record.contract_pk, record.period, line_pk, *values, *[record.opening] * invoices)
+        row = [record.contract_pk, record.period, line_pk, *values]
+        if invoices:
+            row.append(record.opening)
         if record.pk:
             changed.append((*row, record.pk))
         else:

@@ -49,7 +49,7 @@ class Command(base.Command):
                 {name: plain(value) if value != "" else None for name, value in zip(columns, row, strict=True)},
                 ensure_ascii=False,
             )
-            self.stdout.write(f"{',' * bool(index)}\n{record}", ending="")
+            self.stdout.write(f",\n{record}" if index else f"\n{record}", ending="")
         self.stdout.write("\n]")
 
 

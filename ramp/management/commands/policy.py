@@ -49,7 +49,9 @@ class Command(base.Command):
         for name, value in settings_of(Policy.current()).items():
             if not values or name in values:
                 shown = str(value).lower() if isinstance(value, bool) else plain(value)
-                self.stdout.write(f"{name}={shown or 'none' * (name == 'hold_on_warnings')}")
+                if name == "hold_on_warnings" and not shown:
+                    shown = "none"
+                self.stdout.write(f"{name}={shown}")
 
     def _try(self, values: dict[str, str], apply_to: str) -> None:
         counts = try_policy_on_book(values)

@@ -39,6 +39,8 @@ class Command(base.Command):
         for number, cause in allocation.causes.items():
             self.note(f"Contract {quoted(number)} differs. {cause}")
         summary = f"Lines compared: {allocation.compared:,}. Differences: {allocation.found:,}."
-        if allocation.found or allocation.refused:
-            raise CommandError(summary + f" Contracts refused: {allocation.refused:,}." * bool(allocation.refused))
+        if allocation.refused:
+            raise CommandError(f"{summary} Contracts refused: {allocation.refused:,}.")
+        if allocation.found:
+            raise CommandError(summary)
         self.note(summary)
