@@ -16,9 +16,11 @@ from ramp.engine import intents
 from ramp.engine.amounts import show_money
 from ramp.engine.columns import line_values
 from ramp.engine.findings import digest
-from ramp.engine.inputs import CORRECTION, SalesLine, line_order
+from ramp.engine.inputs import CORRECTION
+from ramp.engine.line import SalesLine, line_order
+from ramp.engine.parsers import parse_comment, parse_fine, parse_money, parse_reason, parse_term_months
 from ramp.engine.replay import Stage
-from ramp.engine.validation import InvalidInput, parse_comment, parse_fine, parse_money, parse_reason, parse_term_months
+from ramp.engine.validation import InvalidInput
 from ramp.reports import previews
 from ramp.reports.effects import effect_of
 from ramp.services.contracts import try_update, update_contract

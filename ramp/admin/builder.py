@@ -12,7 +12,8 @@ from ramp.admin.forms import DayField, NumberField, add_problems, as_typed
 from ramp.admin.grids import Grid
 from ramp.admin.pages import actor, page
 from ramp.engine.months import months_later
-from ramp.engine.validation import InvalidInput, parse_fine, parse_money
+from ramp.engine.parsers import parse_fine, parse_money
+from ramp.engine.validation import InvalidInput
 from ramp.reports.contract import ContractReport
 from ramp.reports.effects import effect_of
 from ramp.reports.waterfall import by_period, revised_months

@@ -11,6 +11,7 @@ from ramp.admin.forms import as_typed
 from ramp.admin.pages import actor, crumbs, page, read_contract, whole_number
 from ramp.engine.columns import SCALES, label, plain
 from ramp.engine.findings import digest
+from ramp.engine.line import COLUMNS
 from ramp.engine.validation import InvalidInput
 from ramp.reports import previews
 from ramp.reports.effects import effect_of
@@ -20,40 +21,13 @@ from ramp.store.amendments import is_earning
 from ramp.store.book import Book, read_book
 from ramp.store.contracts import Header, StoredContract
 from ramp.store.revision import revise
-from revenue.choices import ChargeType, Flag, Method, Recognition, Treatment
-from revenue.models import Contract
+from revenue.choices import Treatment
+from revenue.models import Contract, Line
 
 LINES_PER_PAGE = 100
-_MAIN = {
-    "line_id": "Any name that is unique in the contract. Empty: made from the product and start date.",
-    "product": "What was sold.",
-    "start_date": "The first day of service.",
-    "end_date": "The last day of service. Empty: it is earned on its start date.",
-    "quantity": "Seats or units. Negative, with a negative price, takes units off a ramp.",
-    "ext_sell_price": "For the whole term and quantity. Negative for a discount.",
-    "ext_ssp_price": "The standalone selling price, for the whole term and quantity.",
-    "ramp_deal_ref": "Lines with the same reference are one ramp, and share their revenue.",
-}
-_RARE = {
-    "recognition": "How the line is earned. Not set: as the policy says.",
-    "avg_pricing_method": "Term spreads a ramp over time, and Volume over time and quantity.",
-    "cv_eligible_flag": "Y shares the price by SSP. Not set: Y if any line has an SSP.",
-    "charge_type": "A recurring line must have an end date.",
-    "charge_number": "The billing system's number for the charge.",
-    "charge_segment": "The billing system's segment of that charge.",
-    "allocatable_ext_price": "Allocated in place of the sell price, if it differs.",
-    "ext_list_price": "Stands in for a missing SSP, if the policy says so.",
-    "revenue_account": "Credited in place of the policy's revenue accounts.",
-    "recognised_to_date": "What your old system had booked, if you are going live.",
-}
-FIELDS = (*_MAIN, *_RARE)
-_REQUIRED = ("start_date", "ext_sell_price")
-_CHOICES = {
-    "avg_pricing_method": Method,
-    "cv_eligible_flag": Flag,
-    "charge_type": ChargeType,
-    "recognition": Recognition,
-}
+_INPUT_KINDS = {"number": "number", "day": "date"}
+_RARE = [name for name, column in COLUMNS.items() if not column.common]
+FIELDS = (*(name for name in COLUMNS if name not in _RARE), *_RARE)
 
 
 @dataclass
@@ -76,7 +50,7 @@ class LineForm:
 
     @property
     def unfolded(self) -> bool:
-        return bool(self.errors.keys() & _RARE.keys())
+        return bool(self.errors.keys() & _RARE)
 
     @property
     def rare_values(self) -> str:
@@ -89,12 +63,12 @@ class LineForm:
                 "name": f"{self.prefix}-{name}",
                 "label": label(name),
                 "value": plain(self.values.get(name)) or "",
-                "choices": _CHOICES[name].choices if name in _CHOICES else None,
-                "kind": "number" if name in SCALES else "date" if name.endswith("_date") else "text",
+                "choices": Line.choices_of(name),
+                "kind": _INPUT_KINDS.get(COLUMNS[name].storage.form, "text"),
                 "invalid": name in self.errors,
-                "required": name in _REQUIRED,
+                "required": COLUMNS[name].required,
                 "rare": name in _RARE,
-                "help": (_MAIN | _RARE)[name],
+                "help": COLUMNS[name].help,
             }
             for name in FIELDS
         ]

@@ -8,7 +8,7 @@ from django.http import QueryDict
 
 from ramp.admin.forms import DayField, ParsedField
 from ramp.engine.columns import label
-from ramp.engine.validation import Invalid, parse_reason, parse_tolerance
+from ramp.engine.parsers import Invalid, parse_reason, parse_tolerance
 from ramp.files.headers import IGNORE
 from ramp.files.kinds import EVENTS, INVOICES, KINDS, LINES
 from ramp.files.options import ReadOptions, parse_mapping

@@ -17,7 +17,7 @@ from ramp.admin.listing import WorkbenchAdmin, export_action, link
 from ramp.admin.pages import actor, crumbs, download_table, page, read_contract, whole_number
 from ramp.engine.columns import line_values
 from ramp.engine.inputs import CORRECTION, PROSPECTIVE
-from ramp.engine.validation import MAX_COMMENT
+from ramp.engine.parsers import MAX_COMMENT
 from ramp.engine.wording import counted
 from ramp.reports import exports, filtersets, previews
 from ramp.reports.effects import effect_of

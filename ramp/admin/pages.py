@@ -12,7 +12,8 @@ from django.shortcuts import render
 from django.utils.text import slugify
 
 from ramp.engine.months import GRAINS, Month, is_month
-from ramp.engine.validation import InvalidInput, Problem, quoted
+from ramp.engine.parsers import quoted
+from ramp.engine.validation import InvalidInput, Problem
 from ramp.files.writers.tables import FORMATS, Table, write_table
 from ramp.services.actors import Actor
 from ramp.store.book import Book, read_book

@@ -5,8 +5,11 @@ from typing import Any
 from rest_framework import serializers
 from rest_framework.serializers import Serializer
 
+from ramp.api import line_fields
 from ramp.api.fields import Choice, Text, Value, amount, blank_text
+from ramp.engine.columns import FIGURE_COLUMNS
 from ramp.engine.findings import CAUSES, WARNINGS
+from ramp.engine.line import FIRST_COLUMNS, LATER_COLUMNS
 from ramp.engine.review import RESULTS
 from ramp.reports.blocks import ALL_STATES
 from revenue import choices
@@ -36,21 +39,6 @@ class LineSerializer(Serializer):
     contract = serializers.IntegerField(allow_null=True, help_text="The contract's id.")
     contract_number = serializers.CharField()
     currency = serializers.CharField()
-    line_id = serializers.CharField()
-    charge_number = Text()
-    charge_segment = Text()
-    product = Text()
-    start_date = serializers.DateField()
-    end_date = serializers.DateField(allow_null=True)
-    quantity = amount(null=True)
-    ext_sell_price = amount()
-    allocatable_ext_price = amount(null=True)
-    ext_ssp_price = amount(null=True)
-    ext_list_price = amount(null=True)
-    ramp_deal_ref = Text()
-    avg_pricing_method = Choice(choices.Method)
-    cv_eligible_flag = Choice(choices.Flag)
-    charge_type = Choice(choices.ChargeType)
     term_days = serializers.IntegerField(allow_null=True)
     effective_ssp = amount(null=True)
     relative_alloc_pct = amount("From 0 to 100, with 8 places.", null=True)
@@ -63,9 +51,13 @@ class LineSerializer(Serializer):
     per_day_rate = amount(null=True)
     per_unit_per_day_rate = amount(null=True)
     undated = amount("Net revenue that no event, invoice or end date has put in a month.", null=True)
-    recognition = Choice(choices.Recognition)
-    revenue_account = Text()
-    recognised_to_date = amount(null=True)
+
+    def get_fields(self) -> dict[str, Any]:
+        """In the order of the export."""
+        declared = super().get_fields()
+        figures = {name: declared.pop(name) for name in FIGURE_COLUMNS}
+        owner = {name: declared.pop(name) for name in ("id", "contract", "contract_number", "currency")}
+        return owner | line_fields.answered(FIRST_COLUMNS) | figures | line_fields.answered(LATER_COLUMNS) | declared
 
 
 class WarningSerializer(Serializer):

@@ -6,10 +6,12 @@ from typing import Any
 from django.db import models
 from rest_framework import serializers
 
+from ramp.api import line_fields
 from ramp.api.answers import ContractSerializer, HoldSerializer, WrittenLineSerializer
 from ramp.api.fields import Input, Text, Value, amount, amount_in, choice_in, date_in, text_in
 from ramp.engine.months import GRAINS, MONTH_PATTERN
-from ramp.engine.validation import MAX_COMMENT, MAX_LINES, Invalid, parse_currency, too_many_lines
+from ramp.engine.parsers import MAX_COMMENT, Invalid, parse_currency
+from ramp.engine.validation import MAX_LINES, too_many_lines
 from ramp.files.kinds import KINDS
 from ramp.files.options import parse_mapping
 from ramp.store.book import RULE_NAMES
@@ -54,27 +56,12 @@ class IntentSerializer(Input):
 class NestedLineSerializer(Input):
     ignored = frozenset({*WrittenLineSerializer._declared_fields, "customer", "status", "hold_codes", "warnings"})
 
-    line_id = text_in("If absent: the charge number and segment; else charge number, ramp or product, and start date.")
-    charge_number = text_in()
-    charge_segment = text_in()
-    product = text_in()
     currency = text_in("If given, it must be the contract's.")
-    start_date = date_in(required=True)
-    end_date = date_in("The last day of service.")
-    quantity = amount_in()
-    ext_sell_price = amount_in("Negative for a discount.", required=True)
-    allocatable_ext_price = amount_in("Allocated in place of the sell price, if given.")
-    ext_ssp_price = amount_in("The extended standalone selling price.")
-    ext_list_price = amount_in()
-    ramp_deal_ref = text_in("A contract's lines with the same one are a ramp group.")
-    avg_pricing_method = choice_in(choices.Method, "If absent, the policy's.")
-    cv_eligible_flag = choice_in(choices.Flag, "With N, the price stands in for the SSP.")
-    charge_type = choice_in(choices.ChargeType)
-    recognition = choice_in(choices.Recognition, "If absent, the policy's; or immediate, with no end date.")
-    revenue_account = text_in("Credited in place of the policy's two revenue accounts.")
-    recognised_to_date = amount_in("Its opening position, if not what its schedule gives.")
     term_months = amount_in("Stands in for `end_date`.")
     amendment_effective_date = date_in("One for the contract.")
+
+    def get_fields(self) -> dict[str, Any]:
+        return line_fields.accepted() | super().get_fields()
 
 
 class LineChangeSerializer(NestedLineSerializer, IntentSerializer):

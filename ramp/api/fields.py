@@ -8,7 +8,8 @@ from drf_spectacular.extensions import OpenApiSerializerFieldExtension
 from rest_framework import serializers
 
 from ramp.engine.columns import plain
-from ramp.engine.validation import MAX_TEXT, MISSING, as_text
+from ramp.engine.parsers import MAX_TEXT
+from ramp.engine.validation import MISSING, as_text
 
 _DECIMAL = {"type": "string", "format": "decimal", "pattern": r"^-?[0-9]+(\.[0-9]+)?$"}
 _FIELD = {"required": False, "allow_null": True}
@@ -84,7 +85,7 @@ class Choice(serializers.ChoiceField):
     """Null where it is empty."""
 
     def __init__(self, choices: Any, **options: Any) -> None:
-        super().__init__(choices.choices, allow_null=True, **options)
+        super().__init__(getattr(choices, "choices", choices), allow_null=True, **options)
 
     def to_representation(self, value: Any) -> Any:
         return value or None

@@ -9,7 +9,7 @@ from rest_framework.response import Response
 from ramp.api import answers, bodies, presenting
 from ramp.api.base import Resource, versioned
 from ramp.api.schema import IF_MATCH, example, ramp_line
-from ramp.engine.inputs import SalesLine
+from ramp.engine.line import FIRST_COLUMNS
 from ramp.reports.filtersets import LineFilters
 from ramp.services.contracts import delete_line, make_intent, save_line
 from ramp.store.book import read_book
@@ -89,9 +89,7 @@ class Lines(Resource):
         if str(dict(request.data).get("contract", line.contract_id)) != str(line.contract_id):
             raise ValidationError({"contract": ["A line stays in its contract. Delete it, and add it to the other."]})
         if request.method == "PUT":
-            values = (
-                dict.fromkeys(SalesLine._fields - SalesLine._field_defaults.keys()) | {"line_id": line.line_id} | values
-            )
+            values = dict.fromkeys(FIRST_COLUMNS) | {"line_id": line.line_id} | values
         return self._write(line.contract_id, line.pk, values)
 
     @extend_schema(**_WRITE, examples=example("Cancel a line", {"quantity": "0", "ext_sell_price": "0"}))

@@ -6,21 +6,12 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 from ramp.engine.amounts import MINOR_UNIT, Fine, Money, show_fine, show_money, show_ratio
-from ramp.engine.inputs import EVENTS, Release, SalesLine
+from ramp.engine.inputs import Release
+from ramp.engine.line import EVENTS, SalesLine
+from ramp.engine.parsers import parse_currency, parse_date, parse_fine, parse_money, parse_text, quoted
 from ramp.engine.patterns import shares_to_date
-from ramp.engine.validation import (
-    MISSING,
-    InvalidInput,
-    Problem,
-    parse_currency,
-    parse_date,
-    parse_fine,
-    parse_money,
-    parse_text,
-    quoted,
-    too_fine,
-)
-from ramp.engine.worksheet import METERED, Row
+from ramp.engine.rows import METERED, Row
+from ramp.engine.validation import MISSING, InvalidInput, Problem, too_fine
 
 MEASURES = ("percent", "quantity", "amount")
 _SHARED: dict[str, Callable[[str], Any]] = {

@@ -1,13 +1,39 @@
 """Prospective amendments that were stored before contracts had versions. They are allocated as they were then."""
 
+from collections.abc import Iterable
 from fractions import Fraction
 
 from ramp.engine.amounts import show_money
-from ramp.engine.checks import can_carry, finding
+from ramp.engine.checks import blocking_findings, can_carry, finding
+from ramp.engine.figures import Allocation, conclude, rates
 from ramp.engine.findings import Finding
-from ramp.engine.inputs import Basis
+from ramp.engine.inputs import Basis, Rules
+from ramp.engine.line import SalesLine
 from ramp.engine.months import first_day
-from ramp.engine.worksheet import Row, Worksheet
+from ramp.engine.rows import Row, Worksheet
+from ramp.engine.splitting import split_all
+from ramp.engine.worksheet import lay_out
+
+
+def allocate_on_basis(
+    lines: Iterable[SalesLine], currency: str, rules: Rules, basis: Basis, *, every_ssp: bool = False
+) -> Allocation:
+    sheet = lay_out(lines, currency, rules)
+    findings = blocking_findings(sheet, every_ssp)
+    reduce_to_unearned(sheet, basis)
+    if not any(f.code == "SSP_TOTAL_ZERO" for f in findings) and (hit := can_be_prospective(sheet, basis)):
+        findings.append(hit)
+    if not findings:
+        split_all(sheet, rules)
+        if hit := nothing_stranded(sheet):
+            findings.append(hit)
+    allocation = conclude(sheet, rules, findings, basis)
+    for index, row in enumerate(() if findings else sheet.rows):  # Its rates go by the unearned share of the term.
+        per_day, per_unit = rates(row, (row.days or 0) * row.share)
+        allocation.figures[index] = allocation.figures[index]._replace(
+            per_day_rate=per_day, per_unit_per_day_rate=per_unit
+        )
+    return allocation
 
 
 def unearned_share(row: Row, basis: Basis) -> Fraction:

@@ -15,12 +15,13 @@ from ramp.engine.amounts import (
     show_ratio,
 )
 from ramp.engine.findings import Finding
-from ramp.engine.inputs import DAYS, VOLUME, Rules
+from ramp.engine.inputs import DAYS, Rules
+from ramp.engine.line import VOLUME
 from ramp.engine.proportions import Weight, add_up
+from ramp.engine.rows import DISCOUNT, REDUCTION, Member, Pool, Row, Worksheet
 from ramp.engine.validation import MAX_CONTRACT_TOTAL
 from ramp.engine.weights import stretches
 from ramp.engine.wording import counted
-from ramp.engine.worksheet import DISCOUNT, REDUCTION, Member, Pool, Row, Worksheet
 
 
 def finding(code: str, subject: str, message: str, rows: Iterable[Row], value: Callable[[Row], str]) -> Finding:

@@ -4,13 +4,12 @@ from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from typing import Any
 
-from ramp.engine.allocation import Figures
 from ramp.engine.amounts import DECIMALS, FINE_PLACES, MONEY_PLACES, PERCENT_PLACES, RATE_PLACES, to_decimal
-from ramp.engine.inputs import SalesLine
+from ramp.engine.figures import Figures
+from ramp.engine.line import COLUMNS, MONEY, SalesLine, columns_held_as
 
 MONEY_COLUMNS = (
-    "ext_sell_price",
-    "allocatable_ext_price",
+    *columns_held_as(MONEY),
     "relative_net_revenue",
     "net_revenue",
     "relative_carve",
@@ -19,16 +18,15 @@ MONEY_COLUMNS = (
     "price",
     "total_price",
     "carve_moved",
-    "recognised_to_date",
     "undated",
     "amount",
 )
 SCALES: dict[str, tuple[int, int | None]] = {
     **dict.fromkeys(MONEY_COLUMNS, (MONEY_PLACES, None)),
-    **dict.fromkeys(("ext_ssp_price", "ext_list_price", "effective_ssp"), (FINE_PLACES, None)),
+    **{name: (c.storage.places, c.storage.shown_places) for name, c in COLUMNS.items() if c.storage.places},
+    "effective_ssp": (FINE_PLACES, None),
     **dict.fromkeys(("relative_alloc_pct", "ramp_alloc_pct"), (PERCENT_PLACES, PERCENT_PLACES)),
     **dict.fromkeys(("per_day_rate", "per_unit_per_day_rate"), (RATE_PLACES, RATE_PLACES)),
-    "quantity": (FINE_PLACES, 0),
     "percent": (FINE_PLACES, 0),
 }
 """For each scaled column: the places it is held to, and the fewest it is shown with (None: the currency's)."""
@@ -36,14 +34,7 @@ SCALES: dict[str, tuple[int, int | None]] = {
 FIGURE_COLUMNS = tuple(name for name in Figures._fields if name != "open_ended")
 
 LABELS = {
-    "line_id": "Line id",
-    "ext_sell_price": "Sell price",
-    "allocatable_ext_price": "Allocatable price",
-    "ext_ssp_price": "SSP",
-    "ext_list_price": "List price",
-    "ramp_deal_ref": "Ramp reference",
-    "avg_pricing_method": "Method",
-    "cv_eligible_flag": "Eligible",
+    **{name: column.label for name, column in COLUMNS.items() if column.label},
     "effective_ssp": "Effective SSP",
     "relative_alloc_pct": "Relative %",
     "ramp_alloc_pct": "Ramp %",

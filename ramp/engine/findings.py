@@ -5,7 +5,7 @@ import json
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from ramp.engine.inputs import SalesLine
+from ramp.engine.line import SalesLine
 
 
 class Cause(NamedTuple):

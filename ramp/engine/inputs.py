@@ -1,71 +1,30 @@
-"""What goes into an allocation."""
+"""What goes into an allocation, beside its lines."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
-from operator import attrgetter
 from typing import NamedTuple
 
-from ramp.engine.amounts import FINE_PER_MONEY, Fine, Money
+from ramp.engine.amounts import Fine, Money
+from ramp.engine.line import (  # noqa: F401  (released under this path)
+    BILLING,
+    DAILY,
+    EVENTS,
+    IMMEDIATE,
+    MONTHLY,
+    PRICES,
+    RECOGNITIONS,
+    TERM,
+    VOLUME,
+    SalesLine,
+    line_order,
+)
 from ramp.engine.months import Month
 
-TERM, VOLUME = "term", "volume"
 AUTOMATIC, PROSPECTIVE, CORRECTION, RETROSPECTIVE = "automatic", "prospective", "correction", "retrospective"
-RECOGNITIONS = DAILY, MONTHLY, IMMEDIATE, EVENTS, BILLING = "daily", "monthly", "immediate", "events", "billing"
 DAYS, MONTHS = "days", "months"
 ZUORA, BY_DAYS = "zuora", "by_days"
-
-PRICES = {
-    "ext_sell_price": 1,
-    "allocatable_ext_price": 1,
-    "ext_ssp_price": FINE_PER_MONEY,
-    "ext_list_price": FINE_PER_MONEY,
-}
-"""The amounts of a line that grow with its term and quantity, each with its scale against `Money`."""
-
-
-class SalesLine(NamedTuple):
-    """One validated line. A named tuple, which is as immutable as a frozen dataclass and far quicker to make."""
-
-    line_id: str
-    charge_number: str
-    charge_segment: str
-    product: str
-    start_date: date
-    end_date: date | None
-    quantity: Fine | None
-    ext_sell_price: Money
-    allocatable_ext_price: Money | None
-    ext_ssp_price: Fine | None
-    ext_list_price: Fine | None
-    ramp_deal_ref: str
-    avg_pricing_method: str
-    cv_eligible_flag: str
-    charge_type: str
-    recognition: str = ""
-    revenue_account: str = ""
-    recognised_to_date: Money | None = None
-
-    @property
-    def price(self) -> Money:
-        return self.ext_sell_price if self.allocatable_ext_price is None else self.allocatable_ext_price
-
-    @property
-    def terms(self) -> tuple[object, ...]:
-        """The values that a release accepts. Stored fingerprints are made of them, so a new one counts only if set."""
-        return (*_first_terms(self), self.recognition) if self.recognition else _first_terms(self)
-
-    @property
-    def cancelled(self) -> bool:
-        return self.quantity == 0 and self.price == 0
-
-
-_first_terms = attrgetter(
-    *("line_id", "start_date", "end_date", "quantity", "ext_sell_price", "allocatable_ext_price", "ext_ssp_price"),
-    *("ext_list_price", "ramp_deal_ref", "avg_pricing_method", "cv_eligible_flag", "charge_type"),
-)
-line_order = attrgetter("start_date", "line_id")
 
 
 @dataclass(frozen=True, slots=True)

@@ -7,14 +7,15 @@ from itertools import count
 from typing import Any
 
 from ramp.engine.amounts import MINOR_UNIT, Fine, Money, rounded
-from ramp.engine.inputs import DAILY, MONTHLY, PRICES, SalesLine
+from ramp.engine.line import DAILY, MONTHLY, PRICES, SalesLine
 from ramp.engine.months import months_later, term_in_months
+from ramp.engine.parsers import MAX_TEXT, quoted
 from ramp.engine.replay import Stage
+from ramp.engine.rows import Row
 from ramp.engine.runs import before, earned
-from ramp.engine.validation import MAX_TEXT, InvalidInput, Problem, quoted
+from ramp.engine.validation import InvalidInput, Problem
 from ramp.engine.versions import cancelled
 from ramp.engine.weights import term_of
-from ramp.engine.worksheet import Row
 
 _DAY = timedelta(1)
 

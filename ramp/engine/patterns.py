@@ -8,7 +8,8 @@ from itertools import accumulate
 from typing import TypeAlias
 
 from ramp.engine.amounts import FINE_ONE
-from ramp.engine.inputs import BILLING, DAILY, EVENTS, IMMEDIATE, MONTHLY, Activity, Release, Rules, SalesLine
+from ramp.engine.inputs import Activity, Release, Rules
+from ramp.engine.line import BILLING, DAILY, EVENTS, IMMEDIATE, MONTHLY, SalesLine
 from ramp.engine.months import Month, days_by_month, is_whole_month, month_of
 
 MonthWeights: TypeAlias = tuple[Sequence[Month], Sequence[int]]

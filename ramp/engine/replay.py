@@ -7,25 +7,28 @@ from fractions import Fraction
 from functools import cached_property
 from operator import attrgetter
 
-from ramp.engine.allocation import Allocation, allocate, allocate_by_ssp, allocate_by_weight, conclude, keep_own
+from ramp.engine.allocation import allocate
+from ramp.engine.amendment import allocate_on_basis
 from ramp.engine.amounts import FINE_PER_MONEY, MINOR_UNIT, Money, show_money
 from ramp.engine.checks import blocking_findings, can_split
+from ramp.engine.figures import Allocation, conclude
 from ramp.engine.findings import Finding
-from ramp.engine.inputs import IMMEDIATE, NO_ACTIVITY, Activity, Rules
+from ramp.engine.inputs import NO_ACTIVITY, Activity, Rules
+from ramp.engine.line import IMMEDIATE
 from ramp.engine.patterns import released, share_before
+from ramp.engine.resolving import taken_as_given
+from ramp.engine.rows import METERED, Member, Pool, Row, Worksheet
 from ramp.engine.runs import Run, before, by_month, earned, runs_of
 from ramp.engine.schedule import Entry
+from ramp.engine.splitting import allocate_by_ssp, allocate_by_weight, keep_own
 from ramp.engine.versions import Version
 from ramp.engine.weights import term_of
-from ramp.engine.worksheet import METERED, Member, Pool, Row, Worksheet, lay_out
+from ramp.engine.worksheet import lay_out
 
 ALLOWANCE_DAYS = 3
 """How far the share by price may be from the share by days, in days of service, and still be used."""
 
-_what_counts = attrgetter(
-    *("line.line_id", "line.start_date", "line.end_date", "line.quantity"),
-    *("price", "ssp", "ref", "method", "flag", "recognition", "open_ended"),
-)
+_as_resolved = attrgetter("line.line_id", "price", "ssp", "ref", "method", "flag", "recognition", "open_ended")
 _WORKING = (
     *("share", "posted", "weight", "relative_part", "part"),
     *("stake", "since", "contractual", "share_by_price", "at_once"),
@@ -100,9 +103,9 @@ def replay(
 
 
 def _first(version: Version, currency: str, rules: Rules, activity: Activity, every_ssp: bool) -> Stage:
-    allocation = allocate(version.lines, currency, rules, version.basis, every_ssp=every_ssp)
     if version.basis is None:
-        return Stage(version, None, allocation, activity)
+        return Stage(version, None, allocate(version.lines, currency, rules, every_ssp=every_ssp), activity)
+    allocation = allocate_on_basis(version.lines, currency, rules, version.basis, every_ssp=every_ssp)
     standing = {}
     for row in allocation.sheet.rows:
         if allocation.blocked:
@@ -162,6 +165,10 @@ def _nothing_earned_is_cancelled(
                 at_fault.append((line_id, f"cancelled with {show_money(net, sheet.currency)} earned"))
     message = f"The amendment cancels a line that earned revenue before its effective date, {effective}."
     return Finding("NOT_PROSPECTIVE", "", message, tuple(at_fault)) if at_fault else None
+
+
+def _what_counts(row: Row) -> tuple[object, ...]:
+    return taken_as_given(row.line), _as_resolved(row)
 
 
 def _carried_over(pool: Pool, previous: Allocation) -> bool:

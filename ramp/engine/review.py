@@ -3,12 +3,12 @@
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
-from ramp.engine.allocation import Allocation
 from ramp.engine.amounts import show_fine, show_money
 from ramp.engine.checks import describe_rates, flag_of, method_of, quantity_of, rate_extremes
+from ramp.engine.figures import Allocation
 from ramp.engine.findings import CAUSES, WARNINGS, Finding
-from ramp.engine.inputs import TERM
-from ramp.engine.worksheet import DISCOUNT, Member, Row
+from ramp.engine.line import TERM
+from ramp.engine.rows import DISCOUNT, Member, Row
 
 RESULTS = PASSED, FAILED, NOT_REACHED, WARNING = "passed", "failed", "not_reached", "warning"
 

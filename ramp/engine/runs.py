@@ -6,11 +6,12 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from ramp.engine.amounts import Money, divide, rounded
-from ramp.engine.inputs import IMMEDIATE, Activity
+from ramp.engine.inputs import Activity
+from ramp.engine.line import IMMEDIATE
 from ramp.engine.months import first_day, last_day, month_of
 from ramp.engine.patterns import released, share_before
+from ramp.engine.rows import METERED, Row
 from ramp.engine.schedule import Entry, over_time
-from ramp.engine.worksheet import METERED, Row
 
 
 class Run(NamedTuple):

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from datetime import date
 from typing import NamedTuple, TypeAlias
 
-from ramp.engine.allocation import Figures
 from ramp.engine.amounts import Money
-from ramp.engine.inputs import BY_DAYS, DAILY, Basis, SalesLine
+from ramp.engine.figures import Figures
+from ramp.engine.inputs import BY_DAYS, Basis
+from ramp.engine.line import DAILY, SalesLine
 from ramp.engine.months import Month, first_day
 from ramp.engine.patterns import OVER_TIME
 from ramp.engine.proportions import split

@@ -5,9 +5,10 @@ from datetime import date, timedelta
 from typing import NamedTuple
 
 from ramp.engine.amounts import Money
-from ramp.engine.inputs import AUTOMATIC, CORRECTION, PROSPECTIVE, RETROSPECTIVE, Rules, SalesLine
+from ramp.engine.inputs import AUTOMATIC, CORRECTION, PROSPECTIVE, RETROSPECTIVE, Rules
+from ramp.engine.line import SalesLine
 from ramp.engine.months import month_of
-from ramp.engine.patterns import recognition_of
+from ramp.engine.resolving import what_bears
 from ramp.engine.versions import LineChange, Version, change_from, changes_between, correct
 
 
@@ -60,33 +61,7 @@ def feeds_a_figure(change: LineChange, rules: Rules) -> bool:
 
 
 def _bearing(change: LineChange, rules: Rules) -> LineChange:
-    return LineChange(change.line_id, *(line and _what_bears(line, rules) for line in (change.old, change.new)))
-
-
-def _what_bears(line: SalesLine, rules: Rules) -> SalesLine:
-    """The line with only the values that feed a figure, and with the policy's defaults filled in."""
-    ssp = line.ext_ssp_price
-    if ssp is None:
-        ssp = {"list_price": line.ext_list_price, "sell_price": line.ext_sell_price}.get(rules.ssp_fallback)
-    type_counts = line.end_date is None or (line.charge_type == "usage" and line.ramp_deal_ref)
-    return SalesLine(
-        line_id=line.line_id,
-        charge_number="",
-        charge_segment="",
-        product="",
-        start_date=line.start_date,
-        end_date=line.end_date,
-        quantity=line.quantity,
-        ext_sell_price=line.price,
-        allocatable_ext_price=None,
-        ext_ssp_price=ssp,
-        ext_list_price=None,
-        ramp_deal_ref=line.ramp_deal_ref,
-        avg_pricing_method=(line.avg_pricing_method or rules.average_pricing_method) if line.ramp_deal_ref else "",
-        cv_eligible_flag=line.cv_eligible_flag,
-        charge_type=line.charge_type if type_counts else "",
-        recognition=recognition_of(line.recognition, line.end_date, rules),
-    )
+    return LineChange(change.line_id, *(line and what_bears(line, rules) for line in (change.old, change.new)))
 
 
 def _line_by_line(changes: list[LineChange], first_open: date) -> list[Decision]:

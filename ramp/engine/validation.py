@@ -1,20 +1,12 @@
-"""The one validation of a line, behind files, forms, the API and bare saves.
+"""The one validation of a line, behind files, forms, the API and bare saves."""
 
-Each parser takes a value in the product's own spelling and returns it typed, or raises `Invalid`.
-"""
-
-import re
-import unicodedata
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import date, timedelta
 from decimal import Decimal
-from functools import partial
 from typing import Any, NamedTuple
 
 from ramp.engine.amounts import (
     DECIMALS,
-    FINE_ONE,
-    FINE_PLACES,
     MINOR_UNIT,
     MONEY_ONE,
     MONEY_PLACES,
@@ -22,27 +14,36 @@ from ramp.engine.amounts import (
     show_money,
     to_decimal,
 )
-from ramp.engine.inputs import RECOGNITIONS, TERM, VOLUME, SalesLine
+from ramp.engine.line import COLUMNS, MONEY, SalesLine, columns_held_as
 from ramp.engine.months import months_later
+from ramp.engine.parsers import (  # noqa: F401  (released under this path)
+    AMOUNT_DIGITS,
+    FIRST_YEAR,
+    LAST_YEAR,
+    MAX_COMMENT,
+    MAX_TERM_YEARS,
+    MAX_TEXT,
+    Invalid,
+    parse_choice,
+    parse_comment,
+    parse_currency,
+    parse_date,
+    parse_fine,
+    parse_flag,
+    parse_money,
+    parse_quantity,
+    parse_reason,
+    parse_scaled,
+    parse_term_months,
+    parse_text,
+    parse_tolerance,
+    parse_uniform,
+    quoted,
+)
 
-AMOUNT_DIGITS = 13
 MAX_CONTRACT_TOTAL = 10**14 * MONEY_ONE
-MAX_TERM_YEARS = 50
 MAX_TERM_DAYS = 18_263
-FIRST_YEAR, LAST_YEAR = 1900, 2199
 MAX_LINES = 10_000
-MAX_TEXT = 255
-MAX_COMMENT = 2000
-
-_NUMBER = re.compile(r"([+-]?)([0-9]*)(?:\.([0-9]*))?(?:[eE]([+-]?[0-9]{1,3}))?")
-_ISO_DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
-_BREAKS = re.compile(r"\s*[\t\n\r\v\f\u2028\u2029]\s*")
-_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff")) | {0xA0: " ", 0x202F: " "}
-_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
-
-
-class Invalid(ValueError):
-    """A value that cannot be used. The message names the value and the fix."""
 
 
 class Problem(NamedTuple):
@@ -59,155 +60,13 @@ class InvalidInput(Exception):
         super().__init__(" ".join(f"{p.field}: {p.message}" for p in self.problems))
 
 
-def quoted(text: str) -> str:
-    """Users' text, short and with nothing in it that a terminal would act on."""
-    return repr(text if len(text) <= 60 else text[:57] + "...")
-
-
-def parse_text(text: str) -> str:
-    if not (text.isascii() and text.isprintable()):
-        if len(text) <= 4 * MAX_TEXT:
-            text = _BREAKS.sub(" ", unicodedata.normalize("NFC", text).translate(_INVISIBLE))
-        if _CONTROL.search(text):
-            raise Invalid(f"{quoted(text)} has a control character in it. Remove it.")
-    text = text.strip()
-    if len(text) > MAX_TEXT:
-        raise Invalid(f"{quoted(text)} has {len(text):,} characters. Shorten it to {MAX_TEXT}.")
-    return text
-
-
-def parse_comment(text: str) -> str:
-    text = text.strip()
-    if not text:
-        raise Invalid("This is empty. Say why, for whoever audits it.")
-    if len(text) > MAX_COMMENT:
-        raise Invalid(f"The comment has {len(text):,} characters. Shorten it to {MAX_COMMENT:,}.")
-    if _CONTROL.search(re.sub(r"[\t\r\n]", "", text)):
-        raise Invalid(f"{quoted(text)} has a control character in it. Remove it.")
-    return text
-
-
-def parse_scaled(text: str, places: int) -> int | None:
-    whole, _, decimals = text.partition(".")
-    digits = whole + decimals
-    if digits.isdigit() and digits.isascii() and len(whole) <= AMOUNT_DIGITS and len(decimals) <= places:
-        return int(digits + "0" * (places - len(decimals)))
-    text = text.strip()
-    if not text:
-        return None
-    match = _NUMBER.fullmatch(text) if len(text) <= 100 else None
-    if not match or not (match[2] or match[3]):
-        raise Invalid(f"{quoted(text)} is not a number. Write it like 1234.50.")
-    numerator, denominator = Decimal(text).as_integer_ratio()
-    if abs(numerator) >= denominator * 10**AMOUNT_DIGITS:
-        raise Invalid(f"{quoted(text)} is too large. The limit is {AMOUNT_DIGITS} digits before the decimal point.")
-    scaled, rest = divmod(numerator * 10**places, denominator)
-    if rest:
-        target = "the currency's decimals" if places == MONEY_PLACES else f"{places} decimals"
-        raise Invalid(f"{quoted(text)} has too many decimals. Round it to {target}.")
-    return scaled
-
-
-def parse_uniform(joined: str, separator: str, places: int) -> list[int] | None:
-    """`parse_scaled` of many amounts at once, if all are plain and have as many decimals as the first."""
-    decimals = len(joined.partition(separator)[0].partition(".")[2])
-    amount = rf"-?[0-9]{{1,{AMOUNT_DIGITS}}}+" + (rf"\.[0-9]{{{decimals}}}" if decimals else "")
-    if decimals > MONEY_PLACES or not re.fullmatch(rf"(?:{amount}{separator})*+", joined + separator):
-        return None
-    scale = 10 ** (places - decimals)
-    return [int(digits) * scale for digits in joined.replace(".", "").split(separator)]
-
-
-def parse_money(text: str) -> int | None:
-    return parse_scaled(text, MONEY_PLACES)
-
-
-def parse_fine(text: str) -> int | None:
-    return parse_scaled(text, FINE_PLACES)
-
-
-def parse_quantity(text: str) -> int | None:
-    return parse_scaled(text, FINE_PLACES)
-
-
-def parse_date(text: str) -> date | None:
-    text = text.strip()
-    if not text:
-        return None
-    try:
-        day = date.fromisoformat(text if _ISO_DATE.fullmatch(text) else "")
-    except ValueError:
-        raise Invalid(f"{quoted(text)} is not a date. Write a real date, like 2024-12-31.") from None
-    if not FIRST_YEAR <= day.year <= LAST_YEAR:
-        raise Invalid(
-            f"{day} is outside the years {FIRST_YEAR} to {LAST_YEAR}. Correct it; a line with no end has no end date."
-        )
-    return day
-
-
-def parse_term_months(text: str) -> int | None:
-    match = re.fullmatch(r"([0-9]{1,3})(?:[.,]0*)?(?: ?months?)?", text.strip().lower())
-    if text.strip() and not (match and 1 <= int(match[1]) <= 12 * MAX_TERM_YEARS):
-        raise Invalid(f"{quoted(text.strip())} is not a term. Give whole months from 1 to 600, or give an end date.")
-    return int(match[1]) if match else None
-
-
 def end_of_term(start: date, months: int) -> date | None:
     return parse_date(str(months_later(start, months) - timedelta(1)))
 
 
-def parse_reason(text: str) -> str:
-    return parse_comment(text) if text.strip() else ""
-
-
-def parse_currency(text: str) -> str:
-    code = text.strip().upper()
-    if code and code not in DECIMALS:
-        raise Invalid(f"{quoted(text.strip())} is not a known currency. Use an ISO 4217 code, like USD or EUR.")
-    return code
-
-
-def parse_tolerance(text: str) -> Decimal:
-    """A tolerance in minor units."""
-    scaled = parse_fine(text)
-    if scaled is None or not 0 <= scaled <= 10**9 * FINE_ONE:
-        raise Invalid(f"{quoted(text)} is not a tolerance. Give minor units from 0 to 1,000,000,000, like 1 or 0.5.")
-    return to_decimal(scaled, FINE_PLACES)
-
-
-def parse_choice(spellings: Mapping[str, str], advice: str, text: str) -> str:
-    if not text.strip():
-        return ""
-    try:
-        return spellings[re.sub(r"[\s_-]", "", text.lower())]
-    except KeyError:
-        raise Invalid(f"{quoted(text.strip())} is not known here. Use {advice}, or leave it empty.") from None
-
-
-_FLAGS = dict.fromkeys(["y", "yes", "true", "1", "1.0"], "Y") | dict.fromkeys(["n", "no", "false", "0", "0.0"], "N")
-_CHARGE_TYPES = {"recurring": "recurring", "onetime": "one_time", "product": "one_time", "usage": "usage"}
-parse_flag = partial(parse_choice, _FLAGS, "Y or N")
-
-PARSERS: dict[str, Callable[[str], Any]] = {
-    "line_id": parse_text,
-    "charge_number": parse_text,
-    "charge_segment": parse_text,
-    "product": parse_text,
-    "start_date": parse_date,
-    "end_date": parse_date,
-    "quantity": parse_quantity,
-    "ext_sell_price": parse_money,
-    "allocatable_ext_price": parse_money,
-    "ext_ssp_price": parse_fine,
-    "ext_list_price": parse_fine,
-    "ramp_deal_ref": parse_text,
-    "avg_pricing_method": partial(parse_choice, {TERM: TERM, VOLUME: VOLUME}, "term or volume"),
-    "cv_eligible_flag": parse_flag,
-    "charge_type": partial(parse_choice, _CHARGE_TYPES, "recurring, one_time or usage"),
-    "recognition": partial(parse_choice, {name: name for name in RECOGNITIONS}, ", ".join(RECOGNITIONS)),
-    "revenue_account": parse_text,
-    "recognised_to_date": parse_money,
-}
+PARSERS: dict[str, Callable[[str], Any]] = {name: column.storage.parse for name, column in COLUMNS.items()}
+_REQUIRED = [name for name, column in COLUMNS.items() if column.required]
+_IN_MINOR_UNITS = columns_held_as(MONEY)
 MISSING = "This is empty. Give it a value."
 
 
@@ -249,21 +108,18 @@ def check_lines(lines: Sequence[SalesLine], currency: str) -> list[Problem]:
     seen = set()
     total = 0
     for index, line in enumerate(lines):
-        start, end, sell, allocatable = line.start_date, line.end_date, line.ext_sell_price, line.allocatable_ext_price
+        start, end = line.start_date, line.end_date
         if line.line_id in seen:
             problems.append(Problem("line_id", duplicate_id(line.line_id), index))
         seen.add(line.line_id)
         if end is not None and not 0 <= (end - start).days < MAX_TERM_DAYS:
             problems.append(Problem("end_date", _wrong_term(start, end), index))
-        if sell % unit:
-            problems.append(Problem("ext_sell_price", too_fine(sell, currency), index))
-        if allocatable and allocatable % unit:
-            problems.append(Problem("allocatable_ext_price", too_fine(allocatable, currency), index))
-        if line.recognised_to_date and line.recognised_to_date % unit:
-            problems.append(Problem("recognised_to_date", too_fine(line.recognised_to_date, currency), index))
+        for name in _IN_MINOR_UNITS:
+            if (amount := getattr(line, name)) and amount % unit:
+                problems.append(Problem(name, too_fine(amount, currency), index))
         if line.quantity and line.quantity < 0 < line.price:
             problems.append(Problem("quantity", _wrong_sign(line.quantity), index))
-        total += abs(allocatable or sell)
+        total += abs(line.allocatable_ext_price or line.ext_sell_price)
     if total > MAX_CONTRACT_TOTAL:
         limit = show_money(MAX_CONTRACT_TOTAL, currency)
         message = f"The prices add up to {show_money(total, currency)} and the limit is {limit}. Split the contract."
@@ -300,7 +156,7 @@ def parse_line(values: Mapping[str, object], currency: str, index: int) -> Sales
     given = typed.pop("currency", "")
     if given and given != currency:
         problems.append(Problem("currency", wrong_currency(given, currency), index))
-    problems += [Problem(f, MISSING, index) for f in ("start_date", "ext_sell_price") if typed.get(f, "") is None]
+    problems += [Problem(f, MISSING, index) for f in _REQUIRED if typed.get(f, "") is None]
     if not problems and typed["end_date"] is None:
         try:
             if months := parse_term_months(as_text(values.get("term_months"))):

@@ -5,7 +5,8 @@ from datetime import date
 from typing import Any, NamedTuple
 
 from ramp.engine.amounts import Money, divide
-from ramp.engine.inputs import PRICES, Basis, SalesLine
+from ramp.engine.inputs import Basis
+from ramp.engine.line import PRICES, SalesLine
 
 
 class Version(NamedTuple):

@@ -8,7 +8,7 @@ from ramp.engine.checks import finding, quantity_of, segment_warnings
 from ramp.engine.findings import Finding
 from ramp.engine.inputs import Activity, Rules
 from ramp.engine.months import term_in_months
-from ramp.engine.worksheet import DISCOUNT, METERED, Row, Worksheet
+from ramp.engine.rows import DISCOUNT, METERED, Row, Worksheet
 
 RAMP_SEGMENT_MONTHS = 6
 RAMP_STEP_PERCENT = 2

@@ -5,15 +5,14 @@ from collections.abc import Iterator, Sequence
 from datetime import date, timedelta
 from fractions import Fraction
 from itertools import pairwise
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from ramp.engine.amounts import FINE_ONE, FINE_PER_MONEY, Fine
-from ramp.engine.inputs import DAYS, VOLUME
+from ramp.engine.inputs import DAYS
+from ramp.engine.line import VOLUME
 from ramp.engine.months import term_in_months
 from ramp.engine.proportions import Weight
-
-if TYPE_CHECKING:
-    from ramp.engine.worksheet import Member, Row
+from ramp.engine.rows import Member, Row
 
 
 class Stretch(NamedTuple):
@@ -33,7 +32,7 @@ def term_of(start: date, end: date, term_unit: str) -> Weight:
     return (end - start).days + 1 if term_unit == DAYS else term_in_months(start, end)
 
 
-def weigh(group: "Member", term_unit: str = DAYS, whole: bool = False) -> None:
+def weigh(group: Member, term_unit: str = DAYS, whole: bool = False) -> None:
     """Give each line of a sound group its weight, in `Fine` terms or unit-terms: unearned, or else `whole`."""
     by_volume = group.rows[0].method == VOLUME
     reductions = []
@@ -56,7 +55,7 @@ def weigh(group: "Member", term_unit: str = DAYS, whole: bool = False) -> None:
         _weigh_reductions(reductions, group.rows, term_unit, None if whole else reductions[0].since)
 
 
-def _weigh_reductions(reductions: list["Row"], rows: Sequence["Row"], term_unit: str, since: date | None) -> None:
+def _weigh_reductions(reductions: list[Row], rows: Sequence[Row], term_unit: str, since: date | None) -> None:
     """Under Term, reductions cancel the segments' days on which they leave no quantity, each by its own quantity."""
     cancelled: dict[date, Weight] = {}
     so_far: Weight = 0
@@ -71,12 +70,12 @@ def _weigh_reductions(reductions: list["Row"], rows: Sequence["Row"], term_unit:
         row.weight = (cancelled[after] - cancelled[start]) * (row.line.quantity or 0)
 
 
-def _span(row: "Row") -> tuple[date, date]:
+def _span(row: Row) -> tuple[date, date]:
     line = row.line
     return line.start_date, line.end_date + timedelta(1) if line.end_date else date.max
 
 
-def stretches(rows: Sequence["Row"]) -> Iterator[Stretch]:
+def stretches(rows: Sequence[Row]) -> Iterator[Stretch]:
     """Discounts aside. A line with no quantity counts as 1."""
     added: Counter[date] = Counter()
     taken: Counter[date] = Counter()

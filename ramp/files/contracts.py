@@ -5,18 +5,9 @@ from dataclasses import dataclass
 from datetime import date
 from typing import NamedTuple
 
-from ramp.engine.inputs import SalesLine, line_order
-from ramp.engine.validation import (
-    MAX_TEXT,
-    MISSING,
-    PARSERS,
-    Invalid,
-    check_lines,
-    default_line_id,
-    end_of_term,
-    quoted,
-    wrong_currency,
-)
+from ramp.engine.line import SalesLine, line_order
+from ramp.engine.parsers import MAX_TEXT, Invalid, quoted
+from ramp.engine.validation import MISSING, PARSERS, check_lines, default_line_id, end_of_term, wrong_currency
 from ramp.engine.versions import cancelled
 from ramp.files.blocks import Block, RowProblem, errors_by_row, memos_for
 from ramp.files.booking import join_ramps

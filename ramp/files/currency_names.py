@@ -5,7 +5,7 @@ from functools import cache
 import iso4217
 
 from ramp.engine.amounts import DECIMALS
-from ramp.engine.validation import parse_currency
+from ramp.engine.parsers import parse_currency
 
 _ALSO = {
     "USD": "United States Dollar, US$",

@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Sequence
 from functools import cache
 
-from ramp.engine.validation import quoted
+from ramp.engine.parsers import quoted
 from ramp.files.kinds import (
     AMOUNT_COLUMNS,
     BILLING_NAMES,

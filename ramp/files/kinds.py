@@ -2,31 +2,31 @@
 
 from typing import NamedTuple
 
+from ramp.engine.line import (
+    COLUMNS,
+    DAY,
+    FINE_MONEY,
+    FIRST_COLUMNS,
+    ID,
+    LATER_COLUMNS,
+    MONEY,
+    QUANTITY,
+    TEXT,
+    columns_held_as,
+)
+
 LINES, EVENTS, INVOICES = "lines", "events", "invoices"
 
-INPUT_ALIASES = {
+_OF_A_CONTRACT = {
     "contract": "RC ID, Revenue Contract, Contract Number, Subscription Name, Subscription Number, SO Num, "
     "Sales Order Number, Doc Num, Contract ID, Contract No, Subscription ID",
-    "line_id": "SO Line ID, Sales Order Line ID, Doc Line Id, Contract Line ID, Line Item ID",
-    "charge_number": "Charge #, RPC Num, Rate Plan Charge Num",
-    "charge_segment": "RPC Segment, Rate Plan Charge Segment",
     "customer": "Customer Name, Cstmr Nm, Client Name",
-    "product": "Line Item Num, Item Name, Item Num, Rate Plan Charge Name, Product Name, Plan Name",
     "currency": "Transaction Currency, Currency Code, CURR",
-    "start_date": "Revenue Start Date, Current Start Date, Service Start Date, Service Start, Contract Start Date",
-    "end_date": "Revenue End Date, Current End Date, Service End Date, Service End, Contract End Date",
-    "quantity": "Ordered Qty, ORD_QTY, Qty, Current Quantity",
-    "ext_sell_price": "EXT_SLL_PRC, Current CCV, Sell price, Total Contract Value, Contract Value",
-    "allocatable_ext_price": "Allocatable price",
-    "ext_ssp_price": "Ext SSP, Ext Fair Value, SSP",
-    "ext_list_price": "EXT_LST_PRC, Current ELP, List price",
-    "ramp_deal_ref": "Ramp Deal Reference, Ramp Identifier, Ramp Number, Ramp reference",
-    "avg_pricing_method": "AVG_PRCING_MTHD, AVG_PRICING_MTHD, Average Pricing Method, Method",
-    "cv_eligible_flag": "Allocation Eligible Flag, Is Allocation Eligible, Eligible",
-    "charge_type": "RPC Type, Rate Plan Charge Type",
 }
+_FIRST_EXPORTED = ("contract", "line_id", "charge_number", "charge_segment", "customer", "product", "currency")
+INPUT_ALIASES = {name: _OF_A_CONTRACT.get(name) or COLUMNS[name].aliases for name in (*_FIRST_EXPORTED, *FIRST_COLUMNS)}
 """The columns that an export starts with. Later ones follow its figures, since scripts read by position."""
-LATER_ALIASES = {"recognition": "", "revenue_account": "", "recognised_to_date": "Recognized To Date"}
+LATER_ALIASES = {name: COLUMNS[name].aliases for name in LATER_COLUMNS}
 RESULT_NAMES = {
     "net_revenue": "Ext Allocated Price, net_revenue",
     "carve": "Carves Adjustment, carve",
@@ -90,11 +90,10 @@ KINDS = {
 STAND_INS = {"end_date": "term_months", "invoice_line_id": "invoice_number"}
 """A required column may be missing where the file has this one."""
 
-PRICE_COLUMNS = (
-    *("ext_sell_price", "allocatable_ext_price", "recognised_to_date"),
-    *("amount", "booking_price", "billing_price"),
-)
-AMOUNT_COLUMNS = (*PRICE_COLUMNS, "ext_ssp_price", "ext_list_price", "net_revenue", "carve")
+PRICE_COLUMNS = (*columns_held_as(MONEY), "amount", "booking_price", "billing_price")
+AMOUNT_COLUMNS = (*PRICE_COLUMNS, *columns_held_as(FINE_MONEY), "net_revenue", "carve")
 PERCENT_COLUMNS = ("percent", "ramp_alloc_pct")
-NUMBER_COLUMNS = (*AMOUNT_COLUMNS, *PERCENT_COLUMNS, "quantity")
-DATE_COLUMNS = ("start_date", "end_date", "amendment_effective_date", "date")
+NUMBER_COLUMNS = (*AMOUNT_COLUMNS, *PERCENT_COLUMNS, *columns_held_as(QUANTITY))
+DATE_COLUMNS = (*columns_held_as(DAY), "amendment_effective_date", "date")
+ID_COLUMNS = (*columns_held_as(ID), "contract", "event_id", "invoice_line_id", "invoice_number")
+TEXT_COLUMNS = (*columns_held_as(TEXT), "customer", "line_type", "booking_applies_to")

@@ -10,11 +10,20 @@ from datetime import date, timedelta
 from functools import lru_cache, partial
 from typing import Any
 
-from ramp.engine.validation import PARSERS, parse_date, parse_fine, parse_flag, parse_money, parse_term_months
+from ramp.engine.parsers import parse_date, parse_fine, parse_flag, parse_money, parse_term_months
+from ramp.engine.validation import PARSERS
 from ramp.files.cells import narrowed, read_id, read_ramp_ref, read_text, unwrap
 from ramp.files.currency_names import read_currency
 from ramp.files.dates import read_date
-from ramp.files.kinds import DATE_COLUMNS, LINES, NUMBER_COLUMNS, PERCENT_COLUMNS, PRICE_COLUMNS  # noqa: F401
+from ramp.files.kinds import (  # noqa: F401  (released under this path)
+    DATE_COLUMNS,
+    ID_COLUMNS,
+    LINES,
+    NUMBER_COLUMNS,
+    PERCENT_COLUMNS,
+    PRICE_COLUMNS,
+    TEXT_COLUMNS,
+)
 from ramp.files.numbers import read_number
 from ramp.files.source import NUMBER_CELL
 
@@ -75,11 +84,11 @@ class Layout:
             return partial(_date, self.date_order, self.date_epoch)
         if column in NUMBER_COLUMNS:
             return self._number_reader(column)
-        if column in ("contract", "line_id", "charge_number", "event_id", "invoice_line_id", "invoice_number"):
-            return partial(read_id, escaped=escaped)
         if column == "ramp_deal_ref":
             return partial(read_ramp_ref, escaped=escaped)
-        if column in ("customer", "product", "charge_segment", "revenue_account", "line_type", "booking_applies_to"):
+        if column in ID_COLUMNS:
+            return partial(read_id, escaped=escaped)
+        if column in TEXT_COLUMNS:
             return partial(read_text, escaped=escaped)
         parse = _PARSERS[column]
         return lambda cell: parse(narrowed(unwrap(cell.removeprefix(NUMBER_CELL))))

@@ -6,7 +6,7 @@ from decimal import ROUND_HALF_UP, Decimal, localcontext
 from typing import NamedTuple
 
 from ramp.engine.amounts import DECIMALS
-from ramp.engine.validation import Invalid, quoted
+from ramp.engine.parsers import Invalid, quoted
 from ramp.files.cells import narrowed, unwrap
 from ramp.files.options import FileRefused
 from ramp.files.source import NUMBER_CELL

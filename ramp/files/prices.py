@@ -4,9 +4,9 @@ from fractions import Fraction
 from typing import Any
 
 from ramp.engine.amounts import DECIMALS, MINOR_UNIT, rounded
-from ramp.engine.inputs import PRICES, SalesLine
+from ramp.engine.line import FINE_MONEY, MONEY, PRICES, SalesLine, columns_held_as
 from ramp.engine.months import term_in_months
-from ramp.engine.validation import AMOUNT_DIGITS, Invalid
+from ramp.engine.parsers import AMOUNT_DIGITS, Invalid
 from ramp.files.layout import Layout
 
 _MONTHS = {"month": 1, "year": 12}
@@ -23,7 +23,7 @@ def as_totals(line: SalesLine, layout: Layout, currency: str) -> SalesLine:
     """A one-time charge, or a line of one day, has no rate: its price stands."""
     values: dict[str, Any] = {}
     if layout.minor_units:
-        given = {name: getattr(line, name) for name in (*PRICES, "recognised_to_date")}
+        given = {name: getattr(line, name) for name in columns_held_as(MONEY, FINE_MONEY)}
         line = line._replace(**{name: in_major_units(n, currency) for name, n in given.items() if n})  # type: ignore[arg-type]
     if layout.price_per and line.charge_type != "one_time" and line.end_date != line.start_date:
         if line.end_date is None:

@@ -6,8 +6,8 @@ from itertools import islice
 from operator import itemgetter
 
 from ramp.files.headers import key, score
-from ramp.files.kinds import KINDS
-from ramp.files.layout import NUMBER_COLUMNS, ROW
+from ramp.files.kinds import KINDS, NUMBER_COLUMNS
+from ramp.files.layout import ROW
 from ramp.files.options import MAX_COLUMNS, MAX_ROWS, FileRefused, ReadOptions
 from ramp.files.source import MERGED, NUMBER_CELL, Source
 

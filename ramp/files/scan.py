@@ -12,7 +12,8 @@ from itertools import islice, repeat
 from pathlib import Path
 from typing import BinaryIO
 
-from ramp.engine.validation import MAX_LINES, quoted, too_many_lines
+from ramp.engine.parsers import quoted
+from ramp.engine.validation import MAX_LINES, too_many_lines
 from ramp.files.booking import latest_rows
 from ramp.files.cells import Memo
 from ramp.files.currency_names import SIGNS
@@ -20,8 +21,8 @@ from ramp.files.dates import DateEvidence
 from ramp.files.delimited import open_delimited
 from ramp.files.end_dates import EndDateEvidence
 from ramp.files.headers import key, match_columns, require_columns
-from ramp.files.kinds import KINDS, LINES
-from ramp.files.layout import DATE_COLUMNS, NUMBER_COLUMNS, PRICE_COLUMNS, ROW, SEPARATOR, Columns, Layout, pack_chunk
+from ramp.files.kinds import DATE_COLUMNS, KINDS, LINES, NUMBER_COLUMNS, PRICE_COLUMNS
+from ramp.files.layout import ROW, SEPARATOR, Columns, Layout, pack_chunk
 from ramp.files.numbers import DecimalEvidence
 from ramp.files.options import MAX_COLUMNS, MAX_FILE_BYTES, FileRefused, ReadOptions, show_size, some
 from ramp.files.row_types import RowTypes

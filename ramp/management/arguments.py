@@ -5,17 +5,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from ramp.engine.inputs import DAILY, MONTHLY, Rules
+from ramp.engine.inputs import Rules
+from ramp.engine.line import DAILY, MONTHLY
 from ramp.engine.months import is_month
-from ramp.engine.validation import (
-    Invalid,
-    parse_currency,
-    parse_date,
-    parse_reason,
-    parse_text,
-    parse_tolerance,
-    quoted,
-)
+from ramp.engine.parsers import Invalid, parse_currency, parse_date, parse_reason, parse_text, parse_tolerance, quoted
 from ramp.files.options import parse_mapping
 from ramp.services.jobs.dispatch import USUAL_PROCESSES
 from revenue.choices import Fallback, Method, Pool, Rounding, TermUnit, Treatment

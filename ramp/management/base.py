@@ -14,7 +14,8 @@ from django.db.migrations.executor import MigrationExecutor
 from django.db.models import QuerySet
 
 from ramp.engine.findings import cause_of
-from ramp.engine.validation import InvalidInput, quoted
+from ramp.engine.parsers import quoted
+from ramp.engine.validation import InvalidInput
 from ramp.engine.wording import counted
 from ramp.files.contracts import RowProblem
 from ramp.files.options import FileRefused, ReadOptions

@@ -10,7 +10,7 @@ from django.utils import timezone
 
 from ramp.engine.amounts import to_money
 from ramp.engine.columns import label, present
-from ramp.engine.inputs import SalesLine
+from ramp.engine.line import COLUMNS, SalesLine
 from ramp.engine.treatments import Decision
 from ramp.engine.versions import LineChange, changes_between
 from ramp.files.writers.tables import Table
@@ -18,7 +18,7 @@ from ramp.store.bulk import in_pages
 from ramp.store.revision import Revision
 from revenue.models import Amendment, Contract
 
-_NOT_SHOWN = ("line_id", "charge_number", "charge_segment", "product", "revenue_account", "recognised_to_date")
+_SHOWN = [name for name, column in COLUMNS.items() if column.feeds_a_figure]
 
 
 class VersionRow(NamedTuple):
@@ -64,7 +64,7 @@ def _described(change: LineChange, currency: str) -> str:
         return f"{line_id}: cancelled"
     if old is None:
         return f"{line_id}: added from {new.start_date} at {shown(new, 'price')}"
-    names = [name for name in SalesLine._fields if name not in _NOT_SHOWN and getattr(old, name) != getattr(new, name)]
+    names = [name for name in _SHOWN if getattr(old, name) != getattr(new, name)]
     values = ", ".join(f"{label(name).lower()} {shown(old, name)} → {shown(new, name)}" for name in names)
     return f"{line_id}: {values.replace('ssp', 'SSP')}" if names else ""
 

@@ -8,7 +8,7 @@ from operator import itemgetter
 from typing import NamedTuple
 
 from ramp.engine.amounts import MINOR_UNIT, Money, divide, to_money
-from ramp.engine.inputs import DAILY, IMMEDIATE
+from ramp.engine.line import DAILY, IMMEDIATE
 from ramp.engine.months import Month, add_months, first_day, last_day
 from ramp.engine.patterns import ON_RELEASE, recognition_of
 from ramp.files.writers.tables import Table

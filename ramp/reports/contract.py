@@ -6,14 +6,14 @@ from typing import IO, Any
 
 from django.utils import timezone
 
-from ramp.engine.allocation import Allocation, Figures
 from ramp.engine.amounts import HUNDRED_PERCENT, PERCENT_PLACES, to_decimal, to_money
 from ramp.engine.columns import line_values, present
-from ramp.engine.inputs import MONTHLY, SalesLine
+from ramp.engine.figures import Allocation, Figures
+from ramp.engine.line import MONTHLY, SalesLine
 from ramp.engine.proportions import Weight, prorate
 from ramp.engine.review import Check, review
+from ramp.engine.rows import Member, Row
 from ramp.engine.runs import in_a_whole_month
-from ramp.engine.worksheet import Member, Row
 from ramp.files.writers.audit_workbook import write_audit_workbook
 from ramp.files.writers.tables import Table
 from ramp.reports.activity import activity_tables

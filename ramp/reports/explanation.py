@@ -4,7 +4,6 @@ from collections.abc import Iterator, Mapping
 from fractions import Fraction
 from typing import NamedTuple
 
-from ramp.engine.allocation import Allocation
 from ramp.engine.amounts import (
     DECIMALS,
     FINE_ONE,
@@ -21,10 +20,12 @@ from ramp.engine.amounts import (
     to_decimal,
 )
 from ramp.engine.checks import rate_unit
-from ramp.engine.inputs import BILLING, DAILY, DAYS, EVENTS, IMMEDIATE, MONTHLY, VOLUME
+from ramp.engine.figures import Allocation
+from ramp.engine.inputs import DAYS
+from ramp.engine.line import BILLING, DAILY, EVENTS, IMMEDIATE, MONTHLY, VOLUME
 from ramp.engine.proportions import Weight, prorate, quarters
+from ramp.engine.rows import DISCOUNT, METERED, REDUCTION, Member, Pool, Row
 from ramp.engine.weights import term_of
-from ramp.engine.worksheet import DISCOUNT, METERED, REDUCTION, Member, Pool, Row
 
 
 class Step(NamedTuple):

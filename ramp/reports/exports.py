@@ -7,14 +7,14 @@ from typing import Any
 from django.db.models import QuerySet
 from django.utils import timezone
 
-from ramp.engine.allocation import Figures
 from ramp.engine.columns import FIGURE_COLUMNS, SCALES, line_values, written
+from ramp.engine.figures import Figures
 from ramp.engine.findings import cause_of
-from ramp.engine.inputs import SalesLine, line_order
+from ramp.engine.line import SalesLine, line_order
 from ramp.engine.months import Month
 from ramp.engine.review import describe_lines
 from ramp.files.headers import INPUT_COLUMNS
-from ramp.files.kinds import KINDS, LATER_ALIASES, LINES
+from ramp.files.kinds import DATE_COLUMNS, KINDS, LATER_ALIASES, LINES
 from ramp.files.writers.tables import DAY, NUMBER, TEXT, WHOLE, Table, Written
 from ramp.reports import waterfall
 from ramp.reports.history import Change, changes_in
@@ -78,7 +78,7 @@ def _written(name: str, values: Sequence[Any], currencies: list[tuple[str, int]]
         return Written(
             NUMBER, list(chain.from_iterable(written(name, islice(left, n), code) for code, n in currencies))
         )
-    if name.endswith("_date") or name == "term_days":
+    if name in DATE_COLUMNS or name == "term_days":
         texts = {value: "" if value is None else str(value) for value in set(values)}
         return Written(WHOLE if name == "term_days" else DAY, list(map(texts.__getitem__, values)))
     return Written(TEXT, values)

@@ -9,7 +9,7 @@ from django.core.validators import MaxValueValidator, RegexValidator
 from django.db.models import Exists, OuterRef, Q, QuerySet
 
 from ramp.engine.months import MONTH_PATTERN
-from ramp.engine.validation import Invalid, parse_currency
+from ramp.engine.parsers import Invalid, parse_currency
 from ramp.reports.dashboard import AGES, aged
 from revenue.choices import (
     HOLD_CAUSES,

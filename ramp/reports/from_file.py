@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 from ramp.engine.amounts import DECIMALS, FINE_ONE, FINE_PER_MONEY, FINE_PLACES, MONEY_ONE, PERCENT_PLACES, to_decimal
 from ramp.engine.columns import present
-from ramp.engine.inputs import RETROSPECTIVE, TERM, VOLUME, Rules, SalesLine
+from ramp.engine.inputs import RETROSPECTIVE, Rules
+from ramp.engine.line import TERM, VOLUME, SalesLine
 from ramp.files.contracts import FileContract, RowProblem, read_chunk
 from ramp.files.kinds import RESULT_NAMES
 from ramp.files.scan import ScannedFile

@@ -9,7 +9,8 @@ from typing import Any
 
 from ramp.engine.amounts import to_money
 from ramp.engine.columns import present
-from ramp.engine.inputs import AUTOMATIC, CORRECTION, PROSPECTIVE, RETROSPECTIVE, TERM, VOLUME, SalesLine
+from ramp.engine.inputs import AUTOMATIC, CORRECTION, PROSPECTIVE, RETROSPECTIVE
+from ramp.engine.line import TERM, VOLUME, SalesLine
 from ramp.engine.months import first_open
 from ramp.reports.effects import Amounts, amounts_after, amounts_of
 from ramp.reports.exports import in_order

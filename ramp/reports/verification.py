@@ -4,14 +4,15 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
-from ramp.engine.allocation import Figures
 from ramp.engine.amounts import DECIMALS, show_money
 from ramp.engine.balances import Standing
 from ramp.engine.columns import plain, present
+from ramp.engine.figures import Figures
 from ramp.engine.months import Month, add_months
-from ramp.engine.validation import check_lines, quoted
+from ramp.engine.parsers import quoted
+from ramp.engine.rows import METERED
+from ramp.engine.validation import check_lines
 from ramp.engine.warnings import metered_revenue
-from ramp.engine.worksheet import METERED
 from ramp.files.scan import Progress
 from ramp.store.balances import balance_totals, billing_by_month, load_standings
 from ramp.store.book import Book, read_book

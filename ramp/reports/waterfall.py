@@ -5,7 +5,7 @@ from decimal import Decimal
 from typing import Any, NamedTuple
 
 from ramp.engine.amounts import Money, to_money
-from ramp.engine.inputs import line_order
+from ramp.engine.line import line_order
 from ramp.engine.months import Month, period_of
 from ramp.reports.blocks import ALL_STATES, HELD, OPENING, POSTED, SCHEDULED, UNDATED
 from ramp.store.book import Book

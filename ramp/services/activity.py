@@ -17,7 +17,8 @@ from ramp.engine.activity import (
 from ramp.engine.amounts import show_money
 from ramp.engine.inputs import Release
 from ramp.engine.months import month_of
-from ramp.engine.validation import MAX_CONTRACT_TOTAL, InvalidInput, Problem, parse_values, quoted
+from ramp.engine.parsers import quoted
+from ramp.engine.validation import MAX_CONTRACT_TOTAL, InvalidInput, Problem, parse_values
 from ramp.engine.worksheet import lay_out
 from ramp.files.kinds import EVENTS, INVOICES
 from ramp.services.actors import Actor

@@ -11,7 +11,8 @@ from django.utils import timezone
 
 from ramp.engine.balances import YEAR
 from ramp.engine.months import Month, is_month, month_of, month_range
-from ramp.engine.validation import InvalidInput, Problem, quoted
+from ramp.engine.parsers import quoted
+from ramp.engine.validation import InvalidInput, Problem
 from ramp.files.scan import Progress
 from ramp.reports.blocks import book_stamp
 from ramp.services.actors import Actor

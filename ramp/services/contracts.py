@@ -9,19 +9,10 @@ from django.db import IntegrityError, transaction
 from django.utils import timezone
 
 from ramp.engine.columns import line_values
-from ramp.engine.inputs import CORRECTION, RETROSPECTIVE, SalesLine
-from ramp.engine.validation import (
-    InvalidInput,
-    Problem,
-    as_text,
-    parse_choice,
-    parse_date,
-    parse_header,
-    parse_lines,
-    parse_reason,
-    parse_values,
-    quoted,
-)
+from ramp.engine.inputs import CORRECTION, RETROSPECTIVE
+from ramp.engine.line import LATER_COLUMNS
+from ramp.engine.parsers import parse_choice, parse_date, parse_reason, quoted
+from ramp.engine.validation import InvalidInput, Problem, as_text, parse_header, parse_lines, parse_values
 from ramp.services.actors import Actor
 from ramp.services.errors import Gone, Refused
 from ramp.services.locking import locked, locked_contract
@@ -118,10 +109,7 @@ def try_update(stored: StoredContract, values: Values, book: Book, merge: bool =
         given = [_changed(rows.pop(as_text(row.get("line_id")).strip(), {}), row) for row in values["lines"]]
         values = {**values, "lines": given + list(rows.values())}
     elif "lines" in values:  # A program that does not know the later columns must not clear them.
-        later = {
-            row["line_id"]: {name: row[name] for name in SalesLine._field_defaults}
-            for row in line_rows(stored).values()
-        }
+        later = {row["line_id"]: {name: row[name] for name in LATER_COLUMNS} for row in line_rows(stored).values()}
         values = {
             **values,
             "lines": [{**later.get(as_text(row.get("line_id")).strip(), {}), **row} for row in values["lines"]],

@@ -15,7 +15,8 @@ from django.utils import timezone
 
 from ramp.engine import intents
 from ramp.engine.amounts import FINE_ONE, to_money
-from ramp.engine.inputs import MONTHLY, MONTHS, PROSPECTIVE
+from ramp.engine.inputs import MONTHS, PROSPECTIVE
+from ramp.engine.line import MONTHLY
 from ramp.engine.months import Month, add_months, first_day, month_of
 from ramp.engine.validation import parse_values
 from ramp.files.kinds import EVENTS, INVOICES

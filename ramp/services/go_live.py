@@ -8,7 +8,8 @@ from django.utils import timezone
 
 from ramp.engine.amounts import Money, to_money
 from ramp.engine.months import Month, add_months, is_month, month_of
-from ramp.engine.validation import InvalidInput, Problem, quoted
+from ramp.engine.parsers import quoted
+from ramp.engine.validation import InvalidInput, Problem
 from ramp.reports.blocks import book_stamp
 from ramp.services.actors import Actor
 from ramp.services.errors import Refused, Stale

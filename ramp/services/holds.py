@@ -6,7 +6,8 @@ from django.core.exceptions import PermissionDenied
 from django.utils import timezone
 
 from ramp.engine.findings import digest
-from ramp.engine.validation import Invalid, InvalidInput, Problem, parse_comment, quoted
+from ramp.engine.parsers import Invalid, parse_comment, quoted
+from ramp.engine.validation import InvalidInput, Problem
 from ramp.services.actors import Actor
 from ramp.services.errors import Gone, Refused, Stale
 from ramp.services.locking import locked

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from ramp.engine.months import month_of
-from ramp.engine.validation import quoted
+from ramp.engine.parsers import quoted
 from ramp.files.activity import FileActivity, read_activity
 from ramp.files.blocks import RowProblem
 from ramp.files.layout import Layout, numbers_in

@@ -7,7 +7,7 @@ from itertools import islice
 from pathlib import Path
 
 from ramp.engine.findings import WARNING_CAUSES
-from ramp.engine.validation import quoted
+from ramp.engine.parsers import quoted
 from ramp.files.blocks import RowProblem
 from ramp.files.kinds import LINES
 from ramp.files.layout import Layout, numbers_in

@@ -9,17 +9,8 @@ from django.db.models import Exists, F, OuterRef, Q
 
 from ramp.engine.columns import label, plain
 from ramp.engine.findings import WARNINGS
-from ramp.engine.validation import (
-    MISSING,
-    Invalid,
-    InvalidInput,
-    Problem,
-    as_text,
-    parse_currency,
-    parse_text,
-    parse_tolerance,
-    quoted,
-)
+from ramp.engine.parsers import Invalid, parse_currency, parse_text, parse_tolerance, quoted
+from ramp.engine.validation import MISSING, InvalidInput, Problem, as_text
 from ramp.files.scan import Progress
 from ramp.reports.effects import add_revision
 from ramp.reports.previews import count_affected

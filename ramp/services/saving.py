@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 from django.utils import timezone
 
-from ramp.engine.inputs import Rules, SalesLine
+from ramp.engine.inputs import Rules
+from ramp.engine.line import SalesLine
 from ramp.engine.months import Month
 from ramp.services.actors import Actor
 from ramp.store import bulk

@@ -5,6 +5,7 @@ from itertools import chain, groupby
 from operator import itemgetter
 from typing import Any
 
+from ramp.engine.line import DAY, columns_held_as
 from ramp.store.bulk import id_list, select
 from ramp.store.contracts import LINE_COLUMNS, WIDE_COLUMNS
 
@@ -17,7 +18,7 @@ _OF_CONTRACT = {
 def allocation_columns(ids: Sequence[int]) -> dict[str, Sequence[Any]]:
     """Contracts in the order given, and each one's lines by start date and id. Dates are text."""
     names = ("contract_id", *LINE_COLUMNS)
-    chosen = ", ".join(f"CAST({name} AS TEXT)" if name in ("start_date", "end_date") else name for name in names)
+    chosen = ", ".join(f"CAST({name} AS TEXT)" if name in columns_held_as(DAY) else name for name in names)
     rows = select(f"SELECT {chosen} FROM revenue_line WHERE contract_id IN ({id_list(ids)})")
     if not rows:
         return {}

@@ -5,7 +5,8 @@ from datetime import date
 from typing import NamedTuple
 
 from ramp.engine.amounts import MINOR_UNIT, Money
-from ramp.engine.inputs import AUTOMATIC, CORRECTION, PROSPECTIVE, RETROSPECTIVE, Rules, SalesLine
+from ramp.engine.inputs import AUTOMATIC, CORRECTION, PROSPECTIVE, RETROSPECTIVE, Rules
+from ramp.engine.line import SalesLine
 from ramp.engine.months import Month, first_day, month_of
 from ramp.engine.treatments import Decision, amend, ended_early, feeds_a_figure
 from ramp.engine.versions import LineChange, Version, changes_between, correct

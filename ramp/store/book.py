@@ -12,7 +12,8 @@ from ramp.engine.amounts import FINE_PLACES, to_decimal
 from ramp.engine.columns import plain
 from ramp.engine.inputs import Rules
 from ramp.engine.months import Month, add_months, first_open, month_of
-from ramp.engine.validation import as_text, parse_fine
+from ramp.engine.parsers import parse_fine
+from ramp.engine.validation import as_text
 from revenue.models import Period, Policy
 
 RULE_NAMES = tuple(rule.name for rule in fields(Rules))

@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 from django.db import connection
 from django.db.models import QuerySet
 
-from ramp.engine.allocation import Figures
 from ramp.engine.amounts import Money
-from ramp.engine.inputs import NO_ACTIVITY, Activity, Basis, Release, SalesLine
+from ramp.engine.figures import Figures
+from ramp.engine.inputs import NO_ACTIVITY, Activity, Basis, Release
+from ramp.engine.line import FINE_MONEY, QUANTITY, SalesLine, columns_held_as
 from ramp.engine.months import Month
 from ramp.store.bulk import id_list, select
 from ramp.store.timeline import Timeline, decode
@@ -21,7 +22,7 @@ from revenue.models import Hold
 BATCH_LINES = 5000
 BATCH_CONTRACTS = 900
 LINE_COLUMNS = SalesLine._fields + Figures._fields
-WIDE_COLUMNS = ("quantity", "ext_ssp_price", "ext_list_price", "effective_ssp", "per_day_rate", "per_unit_per_day_rate")
+WIDE_COLUMNS = (*columns_held_as(QUANTITY, FINE_MONEY), "effective_ssp", "per_day_rate", "per_unit_per_day_rate")
 
 
 class Header(NamedTuple):

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 
 from ramp.engine.checks import blocking_findings
 from ramp.engine.findings import Finding, fingerprints
-from ramp.engine.inputs import Rules, SalesLine
+from ramp.engine.inputs import Rules
+from ramp.engine.line import SalesLine
 from ramp.engine.worksheet import lay_out
 from revenue.choices import HoldCode, HoldStatus
 from revenue.models import Hold

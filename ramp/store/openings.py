@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from ramp.engine.amounts import Money
-from ramp.engine.inputs import SalesLine
+from ramp.engine.line import SalesLine
 from ramp.engine.months import Month
 from ramp.engine.replay import Stage
 from ramp.store import bulk

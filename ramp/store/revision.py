@@ -5,10 +5,12 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import NamedTuple
 
-from ramp.engine.allocation import Allocation, Figures
-from ramp.engine.inputs import NO_ACTIVITY, Activity, SalesLine
+from ramp.engine.figures import Allocation, Figures
+from ramp.engine.inputs import NO_ACTIVITY, Activity
+from ramp.engine.line import SalesLine
+from ramp.engine.parsers import quoted
 from ramp.engine.replay import Stage, replay
-from ramp.engine.validation import InvalidInput, Problem, quoted
+from ramp.engine.validation import InvalidInput, Problem
 from ramp.engine.versions import Version
 from ramp.engine.warnings import earned_early, holding, overbilled
 from ramp.store.amendments import Intent, Made, apply_change, is_earning, was_closed_on

@@ -8,9 +8,12 @@ from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import Any, NamedTuple
 
-from ramp.engine.inputs import Basis, SalesLine
+from ramp.engine.inputs import Basis
+from ramp.engine.line import DAY, SalesLine, columns_held_as
 from ramp.engine.months import Month
 from ramp.engine.versions import Version, changes_between
+
+_DAYS = columns_held_as(DAY)
 
 
 class Undo(NamedTuple):
@@ -78,7 +81,7 @@ def _decoded(stored: list[dict[str, Any]], lines: Sequence[SalesLine]) -> list[V
             if values is None:
                 by_id.pop(line_id, None)
             else:
-                by_id[line_id] = SalesLine(**values | {name: _day(values[name]) for name in ("start_date", "end_date")})
+                by_id[line_id] = SalesLine(**values | {name: _day(values.get(name)) for name in _DAYS})
         basis = None
         if "basis" in version:
             month, posted = version["basis"]

@@ -164,6 +164,11 @@ class Line(AllocatedModel):
     def __str__(self) -> str:
         return self.line_id
 
+    @classmethod
+    def choices_of(cls, name: str) -> list[tuple[str, str]]:
+        """The values that a column takes, with their labels. Empty if it takes any."""
+        return list(getattr(cls._meta.get_field(name), "choices", None) or ())
+
     def contract_ids(self) -> set[int]:
         before = Line.objects.filter(pk=self.pk).values_list("contract_id", flat=True) if self.pk else ()
         return {pk for pk in (self.contract_id, *before) if pk}

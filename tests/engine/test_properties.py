@@ -8,11 +8,12 @@ from hypothesis import strategies as st
 from ramp.engine.allocation import allocate
 from ramp.engine.amounts import FINE_ONE, MINOR_UNIT, MONEY_PLACES, rounded
 from ramp.engine.columns import SCALES, plain, present, written
-from ramp.engine.inputs import Rules, SalesLine
+from ramp.engine.inputs import Rules
+from ramp.engine.line import SalesLine
+from ramp.engine.parsers import parse_money, parse_uniform
 from ramp.engine.proportions import prorate, quarters, split
 from ramp.engine.review import review
 from ramp.engine.schedule import Earning, schedule, spread
-from ramp.engine.validation import parse_money, parse_uniform
 from ramp.reports.explanation import Explainer
 
 RULES = st.builds(

@@ -9,7 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ramp.engine.amounts import FINE_ONE
-from ramp.engine.inputs import RECOGNITIONS, Activity, Release, Rules, SalesLine
+from ramp.engine.inputs import Activity, Release, Rules
+from ramp.engine.line import RECOGNITIONS, SalesLine
 from ramp.engine.months import days_by_month, month_of
 from ramp.engine.replay import replay
 from ramp.engine.treatments import amend

@@ -7,13 +7,14 @@ from decimal import Context, Decimal
 from fractions import Fraction
 from typing import IO, Any, NamedTuple
 
-from ramp.engine.allocation import Allocation
 from ramp.engine.amounts import DECIMALS, FINE_ONE, to_money
 from ramp.engine.columns import label
-from ramp.engine.inputs import DAYS, IMMEDIATE, VOLUME
+from ramp.engine.figures import Allocation
+from ramp.engine.inputs import DAYS
+from ramp.engine.line import IMMEDIATE, VOLUME
 from ramp.engine.months import term_in_months
 from ramp.engine.proportions import Weight
-from ramp.engine.worksheet import METERED, REDUCTION, Pool, Row
+from ramp.engine.rows import METERED, REDUCTION, Pool, Row
 from ramp.files.writers.tables import Table, Workbook, number_format
 
 _INPUTS = (

@@ -6,7 +6,7 @@ from typing import Any
 
 from django.core.management import CommandError
 
-from ramp.engine.validation import parse_currency
+from ramp.engine.parsers import parse_currency
 from ramp.files.writers.tables import write_csv
 from ramp.management import arguments, base
 from ramp.reports.downloads import AUDIT, TABLES, WORKBOOKS, Download

@@ -1,0 +1,39 @@
+"""A serializer field for each of a line's columns, made from its declaration."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from rest_framework import serializers
+
+from ramp.api.fields import Choice, Text, Value, amount, amount_in, date_in, text_in
+from ramp.engine.line import COLUMNS
+from revenue.models import Line
+
+
+def answered(names: Iterable[str]) -> dict[str, Any]:
+    return {name: _answered(name) for name in names}
+
+
+def _answered(name: str) -> "serializers.Field[Any, Any, Any, Any]":
+    column = COLUMNS[name]
+    match column.storage.form:
+        case "number":
+            return amount(null=not column.required)
+        case "day":
+            return serializers.DateField(allow_null=not column.required)
+        case "choice":
+            return Choice(Line.choices_of(name))
+    return serializers.CharField() if name == "line_id" else Text()
+
+
+def accepted() -> dict[str, Any]:
+    return {name: _accepted(name) for name in COLUMNS}
+
+
+def _accepted(name: str) -> Value:
+    column = COLUMNS[name]
+    if column.storage.form == "choice":
+        schema = {"type": "string", "enum": [value for value, _ in Line.choices_of(name)]}
+        return Value(schema, help_text=column.help, required=False, allow_null=True)
+    field = {"number": amount_in, "day": date_in}.get(column.storage.form, text_in)
+    return field(column.help, column.required)

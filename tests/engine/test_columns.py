@@ -1,0 +1,63 @@
+"""A column is declared once, and every door follows the declaration."""
+
+from datetime import date
+
+import pytest
+
+from ramp.admin.editing import FIELDS
+from ramp.api.answers import LineSerializer
+from ramp.api.bodies import NestedLineSerializer
+from ramp.engine.inputs import Rules
+from ramp.engine.line import COLUMNS, FINE_MONEY, QUANTITY
+from ramp.engine.treatments import feeds_a_figure
+from ramp.engine.validation import parse_lines
+from ramp.engine.versions import LineChange
+from ramp.files.kinds import KINDS, LINES
+from ramp.reports.exports import ALLOCATION_COLUMNS
+from revenue.fields import WideScaledField
+from revenue.models import Line
+from tests.factories import LineValues
+
+MODEL_TYPES = {"text": "CharField", "id": "CharField", "choice": "CharField", "day": "DateField"}
+
+
+@pytest.mark.parametrize("name", COLUMNS)
+def test_the_model_holds_a_column_as_it_is_declared(name):
+    storage, field = COLUMNS[name].storage, Line._meta.get_field(name)
+    if storage.form == "number":
+        assert (field.places, isinstance(field, WideScaledField)) == (storage.places, storage in (FINE_MONEY, QUANTITY))
+    else:
+        assert field.get_internal_type() == MODEL_TYPES[storage.form]
+    values = [value for value, _ in Line.choices_of(name)]
+    assert (bool(values), list(map(storage.parse, values))) == (storage.form == "choice", values)
+
+
+def test_every_door_has_every_column():
+    for door in (
+        FIELDS,
+        KINDS[LINES].aliases,
+        ALLOCATION_COLUMNS,
+        LineSerializer().fields,
+        NestedLineSerializer().fields,
+    ):
+        assert set(COLUMNS) <= set(door)
+
+
+@pytest.mark.parametrize(
+    ("rules", "values", "feeds"),
+    [
+        (Rules(ssp_fallback="sell_price"), {"ext_ssp_price": 1000}, False),
+        (Rules(ssp_fallback="sell_price"), {"ext_ssp_price": 1001}, True),
+        (Rules(ssp_fallback="list_price"), {"ext_ssp_price": 1200}, False),
+        (Rules(ssp_fallback="list_price"), {"ext_list_price": 1300}, True),
+        (Rules(ssp_fallback="sell_price"), {"cv_eligible_flag": "Y"}, False),
+        (Rules(ramp_allocation_enabled=False), {"ramp_deal_ref": "B"}, False),
+        (Rules(), {"ramp_deal_ref": "B"}, True),
+        (Rules(), {"ext_ssp_price": 1000}, True),
+        (Rules(), {"avg_pricing_method": "volume", "recognition": "daily", "product": "Seats"}, False),
+        (Rules(), {"end_date": date(2021, 12, 30)}, True),
+    ],
+)
+def test_writing_out_a_default_feeds_no_figure(rules, values, feeds):
+    old, new = (parse_lines([LineValues(ext_list_price=1200) | given], "USD")[0] for given in ({}, values))
+    assert feeds_a_figure(LineChange(old.line_id, old, new), rules) == feeds
