@@ -19,6 +19,8 @@ AMOUNT_DIGITS = 13
 MAX_TERM_YEARS = 50
 FIRST_YEAR, LAST_YEAR = 1900, 2199
 MAX_TEXT = 255
+LONG_TEXT = 4 * MAX_TEXT + 1
+"""However it is normalised, such a text is too long. A reader may cut a longer one to this."""
 MAX_COMMENT = 2000
 _NUMBER = re.compile(r"([+-]?)([0-9]*)(?:\.([0-9]*))?(?:[eE]([+-]?[0-9]{1,3}))?")
 _ISO_DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
@@ -38,13 +40,14 @@ def quoted(text: str) -> str:
 
 def parse_text(text: str) -> str:
     if not (text.isascii() and text.isprintable()):
-        if len(text) <= 4 * MAX_TEXT:
+        if len(text) < LONG_TEXT:
             text = _BREAKS.sub(" ", unicodedata.normalize("NFC", text).translate(_INVISIBLE))
         if _CONTROL.search(text):
             raise Invalid(f"{quoted(text)} has a control character in it. Remove it.")
     text = text.strip()
     if len(text) > MAX_TEXT:
-        raise Invalid(f"{quoted(text)} has {len(text):,} characters. Shorten it to {MAX_TEXT}.")
+        count = f"at least {LONG_TEXT:,}" if len(text) == LONG_TEXT else f"{len(text):,}"
+        raise Invalid(f"{quoted(text)} has {count} characters. Shorten it to {MAX_TEXT}.")
     return text
 
 
@@ -141,6 +144,19 @@ def parse_tolerance(text: str) -> Decimal:
     if scaled is None or not 0 <= scaled <= 10**9 * FINE_ONE:
         raise Invalid(f"{quoted(text)} is not a tolerance. Give minor units from 0 to 1,000,000,000, like 1 or 0.5.")
     return to_decimal(scaled, FINE_PLACES)
+
+
+def parse_account_names(text: str) -> dict[str, str]:
+    """Each account's code with its name."""
+    names = {}
+    for entry in filter(str.strip, re.split(r"[;\r\n]", text)):
+        code, name = (parse_text(part) for part in entry.partition("=")[::2])
+        if not (code and name):
+            raise Invalid(
+                f"{quoted(entry.strip())} does not name an account. Write it like 4100=Services; 4200=Licences."
+            )
+        names[code] = name
+    return names
 
 
 def parse_choice(spellings: Mapping[str, str], advice: str, text: str) -> str:

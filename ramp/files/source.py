@@ -3,6 +3,9 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
+from ramp.engine.parsers import LONG_TEXT
+from ramp.files.options import MAX_CELL
+
 NUMBER_CELL = "\x02"
 """Starts the text of a workbook's number cell, whose decimal mark is not in doubt."""
 UNCALCULATED = "#UNCALCULATED"
@@ -24,3 +27,8 @@ class Source:
     notes: list[str] = field(default_factory=list)
     """Complete only once every row has been read."""
     fraction_read: Callable[[], float | None] = lambda: None
+
+
+def clipped(cell: str) -> str:
+    """No column takes a text this long. One that is too long for any cell is left, to be refused as that."""
+    return cell.strip()[:LONG_TEXT] if LONG_TEXT < len(cell) <= MAX_CELL else cell

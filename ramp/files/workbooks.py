@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from itertools import islice
 from typing import BinaryIO
 
-from ramp.engine.parsers import quoted
+from ramp.engine.parsers import LONG_TEXT, quoted
 from ramp.files.headers import find_header
 from ramp.files.html_sheets import html_sheets
 from ramp.files.options import (  # noqa: F401  (MAX_PART_BYTES was released under this path)
@@ -20,7 +20,7 @@ from ramp.files.options import (  # noqa: F401  (MAX_PART_BYTES was released und
     within,
 )
 from ramp.files.sheets import EPOCHS, Sheet, as_shown
-from ramp.files.source import MERGED, NUMBER_CELL, Source
+from ramp.files.source import MERGED, NUMBER_CELL, Source, clipped
 from ramp.files.xls import xls_sheets, xlsb_sheets
 from ramp.files.xlsx import check_archive, xlsx_sheets
 from ramp.files.xml_sheets import ods_sheets, xml2003_sheets
@@ -80,9 +80,10 @@ def _other_sheets(file: BinaryIO, options: ReadOptions, notes: list[str]) -> tup
 def _guarded(rows: Iterator[list[str]]) -> Iterator[list[str]]:
     with _damage_refused():
         for number, row in enumerate(rows, 1):
-            if max(map(len, row), default=0) > MAX_CELL:
+            longest = max(map(len, row), default=0)
+            if longest > MAX_CELL:
                 raise FileRefused(f"Row {number:,} has a cell past the limit of {MAX_CELL:,} characters. Shorten it.")
-            yield row
+            yield list(map(clipped, row)) if longest > LONG_TEXT else row
 
 
 def _choose(sheets: list[Sheet], options: ReadOptions) -> tuple[Sheet, int]:
@@ -94,9 +95,13 @@ def _choose(sheets: list[Sheet], options: ReadOptions) -> tuple[Sheet, int]:
             listed = ", ".join(map(quoted, names))
             raise FileRefused(f"No sheet is named {quoted(options.sheet)}. Use --sheet with {listed}.", "sheet", names)
     sheets = [sheet for sheet in sheets if sheet.visible] or sheets
-    ranked = [(sheet, *find_header(list(islice(sheet.rows(), HEADER_WITHIN)), options)) for sheet in sheets]
+    ranked = [(sheet, *find_header(_first_rows(sheet), options)) for sheet in sheets]
     with_lines = [sheet.name for sheet, _, (known, _) in ranked if known >= 4]
     if len(with_lines) > 1:
         listed = ", ".join(map(quoted, with_lines))
         raise FileRefused(f"More than one sheet has lines: {listed}. Choose one with --sheet.", "sheet", with_lines)
     return max(ranked, key=lambda entry: entry[2])[:2]
+
+
+def _first_rows(sheet: Sheet) -> list[list[str]]:
+    return [[cell[:LONG_TEXT] for cell in row] for row in islice(sheet.rows(), HEADER_WITHIN)]

@@ -28,6 +28,7 @@ _NO_RESULT = re.compile(rb"\x00{8}|\x03.{5}\xff\xff", re.DOTALL)
 
 _ROW, _LAST_CELL, _ERRORS, _MERGE, _SHEET, _BOOK_SETTINGS = 0, 11, (3, 11), 176, 156, 153
 _CELL_FORMAT, _CELL_FORMATS_BEGIN, _NUMBER_FORMAT = 47, 617, 44
+_SHARED_CELL, _SHARED_TEXT = 7, 19
 _BUILT_IN_FORMATS = {2: "0.00", 9: "0%", 10: "0.00%"}
 
 
@@ -92,7 +93,8 @@ def xlsb_sheets(file: IO[bytes], archive: zipfile.ZipFile) -> tuple[list[Sheet],
     formats = _cell_formats(archive)
     file.seek(0)
     book = CalamineWorkbook.from_filelike(io.BytesIO(file.read()))
-    survey = cache(lambda part: _survey(archive.read(part), formats))
+    sizes = _text_sizes(archive)
+    survey = cache(lambda part: _survey(archive.read(part), formats, sizes))
 
     def rows(name: str, part: str) -> Iterator[list[str]]:
         _, special = survey(part)
@@ -153,9 +155,14 @@ def _cell_formats(archive: zipfile.ZipFile) -> list[str]:
     return formats
 
 
-def _survey(content: bytes, formats: list[str]) -> tuple[Marks, dict[int, dict[int, str]]]:
+def _text_sizes(archive: zipfile.ZipFile) -> list[int]:
+    parts = (archive.read(name) for name in archive.namelist() if name.lower() == "xl/sharedstrings.bin")
+    return [len(body) // 2 for part in parts for kind, body in _records(part) if kind == _SHARED_TEXT]
+
+
+def _survey(content: bytes, formats: list[str], text_sizes: list[int]) -> tuple[Marks, dict[int, dict[int, str]]]:
     """A sheet's marks and, by row and column, each error and each number format that changes a cell's text."""
-    marks, row, height, width = Marks(), 0, 0, 0
+    marks, row, height, width, text_bytes = Marks(), 0, 0, 0, 0
     special: dict[int, dict[int, str]] = {}
     changing = {index: code for index, code in enumerate(formats) if changes_text(code)}
     for kind, body in _records(content):
@@ -166,11 +173,14 @@ def _survey(content: bytes, formats: list[str]) -> tuple[Marks, dict[int, dict[i
         elif 1 < kind <= _LAST_CELL:
             column, style = struct.unpack_from("<II", body)
             height, width = max(height, row + 1), max(width, column + 1)
+            if kind == _SHARED_CELL:  # calamine copies the text into each cell that uses it.
+                text_bytes += text_sizes[struct.unpack_from("<I", body, 8)[0]]
             if mark := "#VALUE!" if kind in _ERRORS else changing.get(style & 0xFFFFFF):
                 special.setdefault(row, {})[column] = mark
         elif kind == _MERGE:
             top, bottom, left, right = struct.unpack_from("<IIII", body)
             marks.merge(top, left, bottom, right)
+    within(text_bytes, MAX_HELD_BYTES, "The xlsb sheet's cells have texts that come to")
     if height * width > MAX_HELD_CELLS:
         raise FileRefused(
             f"The xlsb sheet spans more than the limit of {MAX_HELD_CELLS:,} cells. Save it as xlsx or CSV."

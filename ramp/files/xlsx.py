@@ -11,7 +11,7 @@ import re
 import tempfile
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cache, partial
 from typing import IO, Any
@@ -21,10 +21,14 @@ from python_calamine import CalamineWorkbook
 
 from ramp.files.options import MAX_HELD_BYTES, MAX_PART_BYTES, MAX_ROWS, MAX_UNPACKED_BYTES, within
 from ramp.files.sheets import EPOCHS, Marks, Sheet, cell_text, changes_text, unescaped
-from ramp.files.source import UNCALCULATED
+from ramp.files.source import UNCALCULATED, clipped
 
 MAX_HELD_CELLS = 4_000_000
 _BLOCK = 2**20
+_CELL_MARKUP = 30
+"""About the fewest bytes that a cell takes beside its text."""
+_SHARED_TEXT = re.compile(rb"<(?:\w+:)?si\b")
+_SHARED_CELL = re.compile(rb"""t=["']s["'][^>]*>\s*<v>([0-9]{1,9})<""")
 _FORMULA = re.compile(rb"[<:]f[ >/]")
 _NO_VALUE = re.compile(rb"(?:f>|[<:]f [^>]*/>)\s*(?:<(?:\w+:)?v\s*/>|<(?:\w+:)?v>\s*</(?:\w+:)?v>)?\s*</(?:\w+:)?c>")
 _ZERO_VALUE = re.compile(rb"(?:f>|[<:]f [^>]*/>)\s*<(?:\w+:)?v>0(?:\.0)?<")
@@ -47,6 +51,9 @@ class _Survey:
     rows: int = 0
     plain: bool = True
     doubtful_formulas: bool = False
+    inline_bytes: int = 0
+    """Of the texts that its cells hold themselves."""
+    shared_cells: int = 0
 
 
 def check_archive(archive: zipfile.ZipFile) -> None:
@@ -73,7 +80,8 @@ def xlsx_sheets(file: IO[bytes], archive: zipfile.ZipFile) -> tuple[list[Sheet],
     parts = {part for _, _, part in listed} | {n for n in archive.namelist() if re.search(r"worksheets/[^/]*\.xml$", n)}
     surveys = {part: _survey(archive, part, calculated) for part in parts}
     cells = sum(survey.rows for survey in surveys.values()) * _NEAR_COLUMNS
-    if cells <= MAX_HELD_CELLS * 2 and all(s.plain for s in surveys.values()) and _plain_styles_and_texts(archive):
+    plain = cells <= MAX_HELD_CELLS * 2 and all(s.plain for s in surveys.values()) and _plain_styles_and_texts(archive)
+    if plain and _texts_fit(archive, surveys):
         read = _HeldWhole(file).rows
     else:
         doubtful = {name for name, _, part in listed if surveys[part].doubtful_formulas}
@@ -125,6 +133,9 @@ def _survey(archive: zipfile.ZipFile, part: str, calculated: bool) -> _Survey:
         if (b"f>" in block or b"f " in block) and _FORMULA.search(block):
             doubtful = _NO_VALUE.search(block) or (not calculated and _ZERO_VALUE.search(block))
             survey.doubtful_formulas |= bool(doubtful)
+        survey.shared_cells += block.count(b't="s"') + block.count(b"t='s'")
+        if b"inlineStr" in block or b'"str"' in block or b"'str'" in block:
+            survey.inline_bytes += max(len(block) - _CELL_MARKUP * block.count(b"<c "), 0)
         survey.plain = survey.plain and not survey.doubtful_formulas and _is_plain(block, survey.rows)
     return survey
 
@@ -154,6 +165,22 @@ def _plain_styles_and_texts(archive: zipfile.ZipFile) -> bool:
             if _PERCENT_FORMAT_IDS.search(styles) or any(changes_text(html.unescape(code)) for _, code in codes):
                 return False
     return True
+
+
+def _texts_fit(archive: zipfile.ZipFile, surveys: Mapping[str, _Survey]) -> bool:
+    """calamine copies a shared text into every cell that uses it, so a small file can take any amount of memory."""
+    room = MAX_HELD_BYTES - sum(survey.inline_bytes for survey in surveys.values())
+    names = [name for name in archive.namelist() if "sharedstrings" in name.lower()]
+    sizes = [len(text) for name in names for text in _SHARED_TEXT.split(archive.read(name))[1:]]
+    longest, cells = max(sizes, default=0), sum(survey.shared_cells for survey in surveys.values())
+    if cells * longest <= room:
+        return True
+    for block in (block for part in surveys for block in _whole_tags(archive, part)):
+        used = [sizes[index] for index in map(int, _SHARED_CELL.findall(block)) if index < len(sizes)]
+        room, cells = room - sum(used), cells - len(used)
+        if room < 0:
+            return False
+    return cells * longest <= room
 
 
 def _transitional(archive: zipfile.ZipFile) -> IO[bytes]:
@@ -218,5 +245,5 @@ class _Streamed:
 def _text(cell: Any) -> str:
     value = cell.value
     if isinstance(value, str):
-        return cell_text(unescaped(value).replace("\r", ""))
+        return cell_text(unescaped(clipped(value)).replace("\r", ""))
     return cell_text(value, cell.number_format or "") if value is not None else ""

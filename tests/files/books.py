@@ -92,21 +92,26 @@ def ods(merged=False, hidden=False):
 
 
 def _record(kind, body=b""):
-    """Every record here is shorter than 128 bytes."""
-    return (bytes([kind]) if kind < 128 else bytes([kind & 0x7F | 0x80, kind >> 7])) + bytes([len(body)]) + body
+    return _in_sevens(kind) + _in_sevens(len(body)) + body
+
+
+def _in_sevens(number):
+    return bytes([number]) if number < 128 else bytes([number & 0x7F | 0x80]) + _in_sevens(number >> 7)
 
 
 def _wide(text):
     return struct.pack("<I", len(text)) + text.encode("utf-16-le")
 
 
-def xlsb(merged=False, hidden=False):
+def xlsb(merged=False, hidden=False, long_texts=0):
     sheet = [_record(129), _record(148, struct.pack("<4I", 0, 2, 0, 5)), _record(145)]
     for index, row in enumerate(MERGED_ROWS if merged else ROWS):
         sheet.append(_record(0, struct.pack("<IIHBBBI", index, 0, 300, 0, 0x10 * (hidden and index == 2), 0, 0)))
         for column, value in enumerate(row):
             kind, content = (5, struct.pack("<d", value)) if isinstance(value, int) else (6, _wide(value))
             sheet.append(_record(kind, struct.pack("<II", column, 0) + content))
+    sheet += [_record(7, struct.pack("<III", 6, 0, 0))] * long_texts
+    texts = [_record(159, struct.pack("<II", 1, 1)), _record(19, b"\0" + _wide("x" * 32_000)), _record(160)]
     sheet += [_record(146), *[_record(176, struct.pack("<4I", 1, 2, 5, 5))] * merged, _record(130)]
     listed = _record(156, struct.pack("<II", 0, 1) + _wide("rId1") + _wide("Lines"))
     link = '<Relationship Id="rId1" Type="worksheet" Target="worksheets/sheet1.bin"/>'
@@ -114,6 +119,7 @@ def xlsb(merged=False, hidden=False):
         {
             "xl/workbook.bin": b"".join([_record(131), _record(143), listed, _record(144), _record(157), _record(132)]),
             "xl/_rels/workbook.bin.rels": f"<Relationships>{link}</Relationships>",
+            "xl/sharedStrings.bin": b"".join(texts),
             "xl/worksheets/sheet1.bin": b"".join(sheet),
         }
     )

@@ -1,11 +1,14 @@
 """Files that are no use, or past a limit, are refused by a process that has little memory to do it in."""
 
+import re
 import sys
 import zipfile
 
 import pytest
+import xlsxwriter
 
 from ramp.files import options
+from tests.files.books import xlsb
 from tests.files.test_reading import CLEAN, HEADER, workbook
 from tests.installation import Installation
 
@@ -50,6 +53,7 @@ FILES = {
     "file size": (sparse, "the limit is 4 GB"),
     "unpacked size": (inflated("xl/media/padding.bin", 2049), "unpacks to more than the limit of 2 GB"),
     "texts": (inflated("xl/sharedStrings2.xml", 129), "texts unpack to more than the limit of 128 MB"),
+    "xlsb texts": (lambda: xlsb(long_texts=5000), "cells have texts that come to more than the limit of 128 MB"),
     "one endless row": (inflated("xl/worksheets/sheet9.xml", 20), "A single row unpacks"),
 }
 
@@ -70,3 +74,38 @@ def test_a_clear_refusal_under_a_memory_cap(tmp_path, name):
     path.unlink()
     assert message in refusal
     assert "Traceback" not in refusal
+
+
+@pytest.mark.parametrize(("header", "inline"), [("Notes", False), ("Notes", True), ("product", False)])
+def test_one_long_text_in_every_row_is_not_copied_into_each(tmp_path, header, inline):
+    """Held for each cell, these texts would come to 480 MB."""
+    path, site = tmp_path / "long.xlsx", Installation(tmp_path / "site")
+    with xlsxwriter.Workbook(path) as book:
+        sheet = book.add_worksheet()
+        sheet.write_row(0, 0, ["contract", "line_id", "start_date", "end_date", "ext_sell_price", header])
+        for row in range(1, 15_001):
+            sheet.write_row(
+                row, 0, [f"K{row // 10}", row, "2024-01-01", "2024-12-31", 5, "x" * (1 if inline else 32_000)]
+            )
+    if inline:
+        write_inline(path)
+    site.env["OPENBLAS_NUM_THREADS"] = "1"
+    done = site.run("allocate", path, expect=int(header == "product"), preexec_fn=cap_memory)
+    if header == "product":
+        assert "has at least 1,021 characters. Shorten it to 255" in done.stderr
+    else:
+        assert len(done.stdout.splitlines()) == 15_001
+
+
+def write_inline(path):
+    """Put the long text in each cell of the last column itself."""
+    with zipfile.ZipFile(path) as archive:
+        parts = {name: archive.read(name) for name in archive.namelist()}
+    first, *rest = re.split(rb'<c r="(F[0-9]{2,})" t="s"><v>[0-9]+</v>', parts.pop("xl/worksheets/sheet1.xml"))
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        for name, content in parts.items():
+            archive.writestr(name, content)
+        with archive.open("xl/worksheets/sheet1.xml", "w") as out:
+            out.write(first)
+            for cell, after in zip(rest[::2], rest[1::2], strict=True):
+                out.write(b'<c r="%s" t="inlineStr"><is><t>%s</t></is>%s' % (cell, b"x" * 32_000, after))
