@@ -1,4 +1,4 @@
-"""The page that compares a file's own results with ours. It stores nothing."""
+"""The page that compares a file's own results with ours. It changes no contract."""
 
 from typing import Any
 
