@@ -5,8 +5,10 @@ from collections.abc import Iterable
 from ramp.engine.amendment import allocate_on_basis
 from ramp.engine.checks import blocking_findings
 from ramp.engine.figures import Allocation, Figures, conclude  # noqa: F401  (released under this path)
+from ramp.engine.findings import Finding
 from ramp.engine.inputs import Basis, Rules
 from ramp.engine.line import SalesLine
+from ramp.engine.rows import Worksheet
 from ramp.engine.splitting import (  # noqa: F401  (released under this path)
     allocate_by_ssp,
     allocate_by_weight,
@@ -26,7 +28,12 @@ def allocate(
     if basis:
         return allocate_on_basis(lines, currency, rules, basis, every_ssp=every_ssp)
     sheet = lay_out(lines, currency, rules)
+    return conclude(sheet, rules, check_and_split(sheet, rules, every_ssp))
+
+
+def check_and_split(sheet: Worksheet, rules: Rules, every_ssp: bool) -> list[Finding]:
+    """The findings that block the calculation. With none, the sheet's splits are made."""
     findings = blocking_findings(sheet, every_ssp)
     if not findings:
         split_all(sheet, rules)
-    return conclude(sheet, rules, findings)
+    return findings

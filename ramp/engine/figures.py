@@ -50,14 +50,21 @@ class Allocation:
 
 def conclude(sheet: Worksheet, rules: Rules, blocking: list[Finding], basis: Basis | None = None) -> Allocation:
     """The figures, rate check and warnings of a sheet whose splits are made, or which these findings block."""
+    settle(sheet, rules, blocking)
     if blocking:
-        for row in sheet.rows:
-            row.part = row.relative_part = row.rest
         empty = [Figures(row.days, row.open_ended) for row in sheet.rows]
         return Allocation(sheet, rules, basis, empty, blocking, sheet_warnings(sheet), blocked=True)
-    figures = _figures(sheet)
     findings = [hit for group in sheet.groups if (hit := rates_agree(group, sheet, rules))]
-    return Allocation(sheet, rules, basis, figures, findings, sheet_warnings(sheet), blocked=False)
+    return Allocation(sheet, rules, basis, _figures(sheet), findings, sheet_warnings(sheet), blocked=False)
+
+
+def settle(sheet: Worksheet, rules: Rules, blocking: list[Finding]) -> Allocation:
+    """As much of `conclude` as a schedule needs: each line that no pool gave a part keeps its own."""
+    pooled = set() if blocking else {row for pool in sheet.pools for row in pool.rows}
+    for row in sheet.rows:
+        if row not in pooled:
+            row.part = row.relative_part = row.rest
+    return Allocation(sheet, rules, None, [], blocking, [], blocked=bool(blocking))
 
 
 def _figures(sheet: Worksheet) -> list[Figures]:
@@ -68,9 +75,6 @@ def _figures(sheet: Worksheet) -> list[Figures]:
             group_weight = member.weight
             for row in member.rows:
                 pooled[row] = _allocated(row, pool_ssp, group_weight)
-    for row in sheet.rows:
-        if row not in pooled:
-            row.part = row.relative_part = row.rest
     return [pooled.get(row) or _at_price(row) for row in sheet.rows]
 
 

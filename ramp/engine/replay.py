@@ -1,17 +1,18 @@
 """A contract's figures and schedule, found by replaying its versions. What was posted plays no part."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from fractions import Fraction
 from functools import cached_property
 from operator import attrgetter
+from typing import TypeAlias
 
-from ramp.engine.allocation import allocate
+from ramp.engine.allocation import check_and_split
 from ramp.engine.amendment import allocate_on_basis
 from ramp.engine.amounts import FINE_PER_MONEY, MINOR_UNIT, Money, show_money
 from ramp.engine.checks import blocking_findings, can_split
-from ramp.engine.figures import Allocation, conclude
+from ramp.engine.figures import Allocation, conclude, settle
 from ramp.engine.findings import Finding
 from ramp.engine.inputs import NO_ACTIVITY, Activity, Rules
 from ramp.engine.line import IMMEDIATE
@@ -27,6 +28,8 @@ from ramp.engine.worksheet import lay_out
 
 ALLOWANCE_DAYS = 3
 """How far the share by price may be from the share by days, in days of service, and still be used."""
+
+Finish: TypeAlias = Callable[[Worksheet, Rules, list[Finding]], Allocation]
 
 _as_resolved = attrgetter("line.line_id", "price", "ssp", "ref", "method", "flag", "recognition", "open_ended")
 _WORKING = (
@@ -79,11 +82,14 @@ def replay(
     activity: Activity = NO_ACTIVITY,
     *,
     every_ssp: bool = False,
+    to_schedule: bool = False,
 ) -> list[Stage]:
     """The last stage has the contract's figures, checks and schedule.
 
     An earlier version that fails a blocking check, and was not released as sold, gives its date to the next.
+    `to_schedule` spares the work that only explains a schedule: figures, the rate check and warnings.
     """
+    finish = settle if to_schedule else conclude
     stages: list[Stage] = []
     given_way: list[Version] = []
     for version in versions:
@@ -91,9 +97,9 @@ def replay(
         strict = every_ssp if last else version.as_sold
         effective = (given_way[0] if given_way else version).effective
         if stages and effective:
-            stage = _amended(stages[-1], version, effective, strict)
+            stage = _amended(stages[-1], version, effective, strict, finish)
         else:
-            stage = _first(version, currency, rules, activity, strict)
+            stage = _first(version, currency, rules, activity, strict, finish)
         if stage.allocation.blocked and not (last or version.as_sold):
             given_way.append(version)
         else:
@@ -102,9 +108,10 @@ def replay(
     return stages
 
 
-def _first(version: Version, currency: str, rules: Rules, activity: Activity, every_ssp: bool) -> Stage:
+def _first(version: Version, currency: str, rules: Rules, activity: Activity, every_ssp: bool, finish: Finish) -> Stage:
     if version.basis is None:
-        return Stage(version, None, allocate(version.lines, currency, rules, every_ssp=every_ssp), activity)
+        sheet = lay_out(version.lines, currency, rules)
+        return Stage(version, None, finish(sheet, rules, check_and_split(sheet, rules, every_ssp)), activity)
     allocation = allocate_on_basis(version.lines, currency, rules, version.basis, every_ssp=every_ssp)
     standing = {}
     for row in allocation.sheet.rows:
@@ -117,7 +124,7 @@ def _first(version: Version, currency: str, rules: Rules, activity: Activity, ev
     return Stage(version, version.effective, allocation, activity, standing)
 
 
-def _amended(previous: Stage, version: Version, effective: date, every_ssp: bool) -> Stage:
+def _amended(previous: Stage, version: Version, effective: date, every_ssp: bool, finish: Finish) -> Stage:
     rules, currency = previous.allocation.rules, previous.allocation.sheet.currency
     unit = MINOR_UNIT[currency]
     sheet = lay_out(version.lines, currency, rules)
@@ -146,8 +153,9 @@ def _amended(previous: Stage, version: Version, effective: date, every_ssp: bool
     for pool in changed_pools:
         _allocate_the_rest(pool, effective, unit, rules, previous.activity)
 
-    allocation = conclude(sheet, rules, findings)
-    _keep_earned_rates(allocation, previous.allocation)
+    allocation = finish(sheet, rules, findings)
+    if allocation.figures:
+        _keep_earned_rates(allocation, previous.allocation)
     return Stage(
         version, effective, allocation, previous.activity, standing, frozenset(row.line.line_id for row in untouched)
     )

@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
+from itertools import repeat
 from typing import Any, NamedTuple
 
 from django.db import connection
@@ -20,6 +21,7 @@ from revenue.lookups import ByCodePoint
 from revenue.models import Hold
 
 BATCH_LINES = 5000
+_NOT_READ = Figures(None, False)
 BATCH_CONTRACTS = 900
 LINE_COLUMNS = SalesLine._fields + Figures._fields
 WIDE_COLUMNS = (*columns_held_as(QUANTITY, FINE_MONEY), "effective_ssp", "per_day_rate", "per_unit_per_day_rate")
@@ -121,11 +123,12 @@ def load_headers(ids: Collection[int]) -> dict[int, StoredContract]:
     return contracts
 
 
-def load_contracts(ids: Collection[int]) -> dict[int, StoredContract]:
+def load_contracts(ids: Collection[int], with_figures: bool = True) -> dict[int, StoredContract]:
+    """A schedule needs only the lines' inputs, which are quicker to read without their figures."""
     if not ids:
         return {}
     contracts = load_headers(ids)
-    for contract_id, stored in load_lines(f"contract_id IN ({id_list(ids)})"):
+    for contract_id, stored in load_lines(f"contract_id IN ({id_list(ids)})", with_figures):
         contracts[contract_id].lines[stored.line.line_id] = stored
     for hold in Hold.objects.filter(contract_id__in=list(ids), in_force=True).order_by("pk"):
         contracts[hold.contract_id or 0].holds.append(hold)
@@ -134,16 +137,18 @@ def load_contracts(ids: Collection[int]) -> dict[int, StoredContract]:
     return contracts
 
 
-def load_lines(condition: str) -> Iterator[tuple[int, StoredLine]]:
-    rows = select(f"SELECT contract_id, id, {', '.join(LINE_COLUMNS)} FROM revenue_line WHERE {condition}")
+def load_lines(condition: str, with_figures: bool = True) -> Iterator[tuple[int, StoredLine]]:
+    names = LINE_COLUMNS if with_figures else SalesLine._fields
+    rows = select(f"SELECT contract_id, id, {', '.join(names)} FROM revenue_line WHERE {condition}")
     if not rows:
         return
     contract_ids, pks, *columns = zip(*rows, strict=True)
-    for index in map(LINE_COLUMNS.index, WIDE_COLUMNS):
-        columns[index] = tuple([None if value is None else int(value) for value in columns[index]])
+    for index, name in enumerate(names):
+        if name in WIDE_COLUMNS:
+            columns[index] = tuple([None if value is None else int(value) for value in columns[index]])
     inputs = len(SalesLine._fields)
     lines = map(SalesLine._make, zip(*columns[:inputs], strict=True))
-    figures = map(Figures._make, zip(*columns[inputs:], strict=True))
+    figures = map(Figures._make, zip(*columns[inputs:], strict=True)) if with_figures else repeat(_NOT_READ)
     yield from zip(contract_ids, map(StoredLine, pks, lines, figures), strict=True)
 
 

@@ -12,8 +12,10 @@ from ramp.engine.inputs import Rules
 from ramp.engine.line import SalesLine
 from ramp.engine.parsers import parse_money, parse_uniform
 from ramp.engine.proportions import prorate, quarters, split
+from ramp.engine.replay import replay
 from ramp.engine.review import review
 from ramp.engine.schedule import Earning, schedule, spread
+from ramp.engine.versions import Version
 from ramp.reports.explanation import Explainer
 
 RULES = st.builds(
@@ -21,6 +23,9 @@ RULES = st.builds(
     relative_pool=st.sampled_from(["ramp_lines", "whole_contract"]),
     average_pricing_method=st.sampled_from(["term", "volume"]),
     ssp_fallback=st.sampled_from(["none", "sell_price"]),
+    default_recognition=st.sampled_from(["daily", "monthly"]),
+    ramp_term_unit=st.sampled_from(["days", "months"]),
+    schedule_rounding=st.sampled_from(["zuora", "by_days"]),
 )
 
 
@@ -98,8 +103,10 @@ def test_totals_tie_in_any_row_order(contract, rules, random):
     for name in ("carve", "relative_carve", "ramp_carve"):
         assert sum(getattr(figures, name) for figures in result.figures) == 0
     explainer = Explainer(result, as_sold=False)
+    schedules = replay([Version(None, lines)], currency, rules, to_schedule=True)[-1].schedules()
     for row, figures in zip(result.sheet.rows, result.figures, strict=True):
-        entries = schedule(Earning.of(row.line, figures), MINOR_UNIT[currency])
+        entries, earning = schedules[row.line.line_id], Earning.of(row.line, figures)
+        assert entries == schedule(earning, MINOR_UNIT[currency], None, row.recognition, rules.schedule_rounding)
         assert (sum(entry[1] for entry in entries), sum(entry[2] for entry in entries)) == (row.price, figures.carve)
         (shown,) = (step.result for step in explainer.steps(row) if step.title == "Net revenue")
         assert parse_money(shown.replace(",", "")) == figures.net_revenue
