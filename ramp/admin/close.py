@@ -1,5 +1,6 @@
 """Closing months, their journals, and going live."""
 
+from collections.abc import Mapping
 from itertools import groupby
 from typing import Any
 
@@ -20,7 +21,7 @@ from ramp.reports.blocks import book_stamp
 from ramp.reports.book_waterfall import close_preview
 from ramp.reports.downloads import PACK, Download
 from ramp.reports.journal import closed_periods, draft_period, period_totals, summary_rows
-from ramp.reports.ledgers import LAYOUTS
+from ramp.reports.ledgers import LAYOUTS, own_currency_warning
 from ramp.services.close import close_warnings, months_to_close, reaches_far_back, start_close
 from ramp.services.go_live import go_live, try_go_live
 from ramp.store.book import read_book
@@ -64,7 +65,7 @@ def periods(request: HttpRequest) -> HttpResponseBase:
     )
 
 
-def _drilled(totals: dict[str, object], first: str, last: str, *names: str) -> list[Link]:
+def _drilled(totals: Mapping[str, object], first: str, last: str, *names: str) -> list[Link]:
     """The amounts, of which those that a drill-down lists lead to it."""
 
     def contracts(only: str) -> str:
@@ -133,13 +134,14 @@ def journal(request: HttpRequest) -> HttpResponseBase:
     what, _, file_format = request.GET.get("as", "").partition(".")
     if what:
         return _export_journal(request, what, month, draft, file_format)
-    journals = []
+    journals, default = [], read_book().default_currency
     for currency, group in groupby(summary_rows(period), lambda row: row.currency):
         rows = list(group)
         total = ("Total", "", sum(row.debit for row in rows), sum(row.credit for row in rows))
         lines = ((row.account, row.account_name, row.debit, row.credit) for row in rows)
-        journals.append((currency, rows[0], Grid(currency, ("Account", "Name", "Debit", "Credit"), lines, [total])))
-    default = read_book().default_currency
+        grid = Grid(currency, ("Account", "Name", "Debit", "Credit"), lines, [total])
+        warning = "" if currency == default else own_currency_warning("Xero, QuickBooks or Intacct", currency, default)
+        journals.append((currency, rows[0], grid, warning))
     journals.sort(key=lambda journal: journal[0] != default)
     title = f"{'Draft journal' if draft else 'Journal'} for {month}"
     return page(request, "journal", title, period=period, draft=draft, journals=journals, layouts=LAYOUTS)

@@ -8,6 +8,7 @@ from django.shortcuts import get_object_or_404, redirect
 
 from ramp.admin.pages import actor, attachment
 from ramp.files.writers.tables import FORMATS
+from ramp.reports.catalogue import CATALOGUE
 from ramp.reports.downloads import AUDIT, WORKBOOKS, Download
 from ramp.services.downloads import file_of, start_download
 from ramp.services.errors import Refused
@@ -16,20 +17,19 @@ from revenue.choices import JobStatus
 from revenue.models import Job
 
 LARGE_FROM_LINES = 10_000
-_ROWS_A_LINE = {"waterfall": 12, "journal": 2, "history": 2}
-_SUMMED = ("rollforward", "remaining", "revenue", "bridge")
 
 
 def offer(request: HttpRequest, download: Download, name: str, file_format: str) -> HttpResponseBase:
     if file_format not in FORMATS or (download.what in WORKBOOKS and file_format != "xlsx"):
         raise Http404
-    summed = (
-        download.summary or download.layout or download.what == AUDIT or (download.what in _SUMMED and not download.by)
-    )
+    if download.what in WORKBOOKS:
+        rows_a_line = 0 if download.what == AUDIT else 1
+    else:
+        rows_a_line = CATALOGUE[download.what].rows_a_line(download)
     contracts = Download("") if download.what == "history" else download
-    lines = 0 if summed else contracts.contracts.aggregate(lines=Sum("line_count"))["lines"] or 0
+    lines = contracts.contracts.aggregate(lines=Sum("line_count", default=0))["lines"] if rows_a_line else 0
     if lines > LARGE_FROM_LINES:
-        job = start_download(download, name, file_format, lines * _ROWS_A_LINE.get(download.what, 1), by=actor(request))
+        job = start_download(download, name, file_format, lines * rows_a_line, by=actor(request))
         return redirect("admin:revenue_job_change", launch(job).pk)
     file = tempfile.TemporaryFile()  # noqa: SIM115
     download.write(file, file_format, marked=True)

@@ -26,7 +26,7 @@ from ramp.services.errors import Refused, Stale
 from ramp.services.holds import apply_holds, refuse_if_ended, release_holds, why_barred
 from ramp.store.amendments import is_earning
 from ramp.store.book import read_book
-from ramp.store.contracts import by_number, each_contract
+from ramp.store.earnings import load_for_preview
 from ramp.store.transactions import snapshot
 from ramp.templatetags.rampledger import age, moment, money
 from revenue import roles
@@ -85,7 +85,8 @@ def release(request: HttpRequest) -> HttpResponseBase:
     ids = {hold.pk for hold in holds}
     with snapshot():
         book, second_person = read_book(), Policy.current().second_person_release
-        contracts = list(each_contract(by_number(Contract.objects.filter(pk__in=[h.contract_id for h in holds]))))
+        loaded = load_for_preview({hold.contract_id or 0 for hold in holds}, book)
+    contracts = sorted(loaded.values(), key=lambda stored: stored.header.number)
     revisions = [previews.after_release(stored, ids, book) for stored in contracts]
     effects = [
         {

@@ -17,7 +17,8 @@ from ramp.engine.validation import InvalidInput, Problem
 from ramp.files.writers.tables import FORMATS, Table, write_table
 from ramp.services.actors import Actor
 from ramp.store.book import Book, read_book
-from ramp.store.contracts import StoredContract, load_contracts
+from ramp.store.contracts import StoredContract
+from ramp.store.earnings import load_for_preview
 from ramp.store.transactions import snapshot
 from revenue.choices import Door
 from revenue.models import Contract
@@ -38,7 +39,8 @@ def actor(request: HttpRequest) -> Actor:
 
 def read_contract(pk: int) -> tuple[StoredContract, Book]:
     with snapshot():
-        stored, book = load_contracts([pk]).get(pk), read_book()
+        book = read_book()
+        stored = load_for_preview([pk], book).get(pk)
     if stored is None:
         raise Http404
     return stored, book

@@ -33,7 +33,13 @@ SECTIONS = {
         if account.endswith("_account")
         for name in (account, f"{account}_name")
     ),
-    "Journal files": ("netsuite_subsidiary", "xero_tax_rate", "quickbooks_date_order", "intacct_journal"),
+    "Journal files": (
+        "netsuite_subsidiary",
+        "xero_tax_rate",
+        "quickbooks_date_order",
+        "line_account_names",
+        "intacct_journal",
+    ),
 }
 
 

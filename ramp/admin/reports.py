@@ -1,12 +1,15 @@
 """The addresses of the pages that belong to no model."""
 
+from functools import partial
+
 from django.contrib import admin
 
-from ramp.admin import balances, bridge, dashboard, reconcile, revenue, waterfall
-from ramp.admin.listing import patterns
+from ramp.admin import balances, bridge, dashboard, reconcile, revenue, tables, waterfall
+from ramp.admin.listing import Route, patterns
+from ramp.reports.catalogue import CATALOGUE
 from revenue.roles import READ
 
-REPORTS = (
+REPORTS: tuple[Route, ...] = (
     ("revenue-progress/", dashboard.progress, "revenue_progress", READ),
     ("reconcile/", reconcile.reconcile, "revenue_reconcile", READ),
     ("waterfall/", waterfall.book, "revenue_waterfall", READ),
@@ -16,5 +19,10 @@ REPORTS = (
     ("bridge/contracts/", bridge.drill_down, "revenue_bridge_contracts", READ),
     ("balances/", balances.show, "revenue_balances", READ),
     ("balances/contracts/", balances.drill_down, "revenue_balances_contracts", READ),
+    *(
+        (f"{name}/", partial(tables.show, name=name), f"revenue_{name}", READ)
+        for name, report in CATALOGUE.items()
+        if report.page and not report.page.own
+    ),
 )
 admin.site.extra_urls = lambda: patterns(REPORTS)  # type: ignore[attr-defined]

@@ -19,6 +19,7 @@ from ramp.services.contracts import create_contract, delete_contract, make_draft
 from ramp.services.policy import clean_settings
 from ramp.store.book import Book, read_book, rules_of
 from ramp.store.contracts import load_contracts, load_headers
+from ramp.store.earnings import load_for_preview
 from ramp.store.revision import Revision, revise
 from ramp.store.transactions import snapshot
 from revenue import roles
@@ -115,7 +116,8 @@ class Contracts(Resource):
         """What a PATCH with this body would give, and its effect on the open month. Nothing is stored."""
         values = self.body(bodies.TriedChangeSerializer)
         with snapshot():
-            stored, book = load_contracts([self.found(pk).pk])[int(pk)], read_book()
+            book = read_book()
+            stored = load_for_preview([self.found(pk).pk], book)[int(pk)]
         return tried(try_update(stored, values, book, merge=True), book)
 
     @extend_schema(responses=answers.AmendmentSerializer(many=True))

@@ -13,7 +13,7 @@ from ramp.reports.filtersets import HoldFilters
 from ramp.reports.previews import after_release
 from ramp.services.holds import apply_holds, refuse_if_ended, release_holds
 from ramp.store.book import read_book
-from ramp.store.contracts import load_contracts
+from ramp.store.earnings import load_for_preview
 from ramp.store.transactions import snapshot
 from revenue import roles
 from revenue.choices import HoldCode
@@ -68,7 +68,8 @@ class Holds(Resource):
         with snapshot():
             hold = self.found(pk)
             refuse_if_ended([hold.pk])
-            stored, book = load_contracts([hold.contract_id])[hold.contract_id], read_book()
+            book = read_book()
+            stored = load_for_preview([hold.contract_id], book)[hold.contract_id]
         return tried(after_release(stored, [hold.pk], book), book)
 
     @extend_schema(

@@ -41,6 +41,7 @@ LABELS = {
     "ssp_fallback": "SSP fallback",
     "ramp_allocation_enabled": "Allocate ramps",
     "netsuite_subsidiary": "NetSuite subsidiary",
+    "line_account_names": "Names of lines' accounts",
     "quickbooks_date_order": "QuickBooks date order",
 }
 

@@ -1,7 +1,7 @@
 """A contract's amendments, and its versions as a timeline."""
 
 from collections.abc import Iterator
-from datetime import date
+from datetime import date, datetime
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -28,6 +28,20 @@ class VersionRow(NamedTuple):
     changes: list[str]
     standing: str
     """How it was replayed, if not as usual."""
+
+
+class AmendmentRow(NamedTuple):
+    contract: str
+    period: str
+    treatment: str
+    reason: str
+    by: str
+    at: datetime
+    redone: str
+    line_id: str
+    line_treatment: str
+    effective: date | None
+    why: str
 
 
 def decisions_of(amendment: Amendment) -> list[Decision]:
@@ -89,33 +103,23 @@ def versions_table(revision: Revision) -> Table:
 
 
 def amendments_table(amendments: QuerySet[Amendment]) -> Table:
-    columns = (
-        "contract",
-        "period",
-        "treatment",
-        "reason",
-        "by",
-        "at",
-        "redone",
-        "line_id",
-        "line_treatment",
-        "effective",
-        "why",
-    )
-    return Table("Amendments", columns, _amendment_rows(amendments))
+    return Table("Amendments", AmendmentRow._fields, _amendment_rows(amendments))
 
 
-def _amendment_rows(amendments: QuerySet[Amendment]) -> Iterator[tuple[object, ...]]:
+def _amendment_rows(amendments: QuerySet[Amendment]) -> Iterator[AmendmentRow]:
     numbers = dict(Contract.objects.filter(pk__in=amendments.values("contract_id")).values_list("pk", "number"))
     for amendment in in_pages(amendments.defer("posted").order_by("pk")):
-        at = timezone.localtime(amendment.at).replace(microsecond=0)
-        made = (
-            amendment.month,
-            amendment.treatment,
-            amendment.reason,
-            amendment.actor,
-            at,
-            "Y" if amendment.redone else "",
-        )
         for decision in decisions_of(amendment) or [Decision("", amendment.treatment, None, "")]:
-            yield (numbers.get(amendment.contract_id, "(deleted)"), *made, *decision)
+            yield AmendmentRow(
+                contract=numbers.get(amendment.contract_id, "(deleted)"),
+                period=amendment.month,
+                treatment=amendment.treatment,
+                reason=amendment.reason,
+                by=amendment.actor,
+                at=timezone.localtime(amendment.at).replace(microsecond=0),
+                redone="Y" if amendment.redone else "",
+                line_id=decision.line_id,
+                line_treatment=decision.treatment,
+                effective=decision.effective,
+                why=decision.why,
+            )

@@ -9,13 +9,13 @@ from typing import NamedTuple, TypeAlias
 
 from ramp.engine.findings import digest
 from ramp.engine.months import Month, month_range
+from ramp.reports.caches import BlockCache
 from ramp.reports.open_month import OpenMonth
-from ramp.store.book import Book, read_book
+from ramp.store.book import read_book
 from ramp.store.contracts import batches
 from ramp.store.earnings import Due, dues_by_contract
 from ramp.store.postings import Posted, load_openings, posted_by_contract, posted_by_product
 from ramp.store.stamps import BLOCK_SIZE, block_contracts, block_stamps  # noqa: F401  (released under this path)
-from ramp.store.transactions import snapshot
 from revenue.models import WaterfallBlock
 
 STATES = POSTED, SCHEDULED, HELD = "posted", "scheduled", "held"
@@ -97,42 +97,26 @@ def book_stamp() -> str:
 
 
 def stale_blocks() -> list[int]:
-    """A block whose contracts are all gone has the empty stamp, and no totals."""
-    stamps, cached = block_stamps(), dict(WaterfallBlock.objects.values_list("block", "stamp"))
-    return sorted(block for block in stamps.keys() | cached.keys() if stamps.get(block, "") != cached.get(block))
+    return WATERFALL.stale(block_stamps())
 
 
 def refresh_a_few() -> int:
     """Do a moment's worth of the refresh, and return the percentage of the book that is then ready."""
     stale = stale_blocks()
-    _refresh(stale[:BLOCKS_AT_A_TIME])
+    WATERFALL.refresh(stale[:BLOCKS_AT_A_TIME])
     if not (left := len(stale[BLOCKS_AT_A_TIME:])):
         return 100
-    blocks = max(len(block_stamps()), len(stale))
+    blocks = max(len(block_stamps()), left)
     return 100 * (blocks - left) // blocks
 
 
 def refresh_blocks(backwards: bool = False) -> None:
     """The server's own refresh goes backwards, so that it and a waiting page share the work."""
-    _refresh(sorted(stale_blocks(), reverse=backwards))
+    WATERFALL.refresh(sorted(stale_blocks(), reverse=backwards))
 
 
-def _refresh(blocks: Iterable[int]) -> None:
-    for block in blocks:
-        with snapshot():
-            stamp = block_stamps(block).get(block, "")
-            if WaterfallBlock.objects.filter(block=block, stamp=stamp).exists():
-                continue
-            values = _worked_out(block, read_book())
-        WaterfallBlock.objects.bulk_create(
-            [WaterfallBlock(block=block, stamp=stamp, **values)],
-            update_conflicts=True,
-            unique_fields=["block"],
-            update_fields=["stamp", *values],
-        )
-
-
-def _worked_out(block: int, book: Book) -> dict[str, object]:
+def _worked_out(block: int) -> dict[str, object]:
+    book = read_book()
     totals: Totals = {}
     by_product: dict[str, Totals] = {}
     by_contract: list[ContractRevenue] = []
@@ -146,3 +130,6 @@ def _worked_out(block: int, book: Book) -> dict[str, object]:
         if book.first_open:
             open_month.add_contracts(dues, book.first_open, book.balance_entries)
     return {"totals": totals, "by_product": by_product, "by_contract": by_contract, "open_month": vars(open_month)}
+
+
+WATERFALL = BlockCache(WaterfallBlock, _worked_out)

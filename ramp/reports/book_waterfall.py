@@ -18,17 +18,18 @@ from ramp.reports.blocks import (
     POSTED,
     SCHEDULED,
     UNDATED,
+    WATERFALL,
     Totals,
     add_totals,
-    refresh_blocks,
     totals_by_product,
 )
+from ramp.reports.journal import PostedTotals, posted_totals
 from ramp.reports.waterfall import stored_months
 from ramp.store.book import read_book
 from ramp.store.contracts import Header, batches
 from ramp.store.stamps import block_contracts
 from ramp.store.transactions import snapshot
-from revenue.models import Contract, WaterfallBlock
+from revenue.models import Contract
 
 NO_NAME = "(none)"
 """Selects the contracts with no customer, or the lines with no product."""
@@ -101,9 +102,8 @@ class Selection:
 
 
 def _block_totals(selection: Selection) -> Iterator[tuple[int, Totals]]:
-    refresh_blocks()
     if not selection.product:
-        yield from WaterfallBlock.objects.order_by("block").values_list("block", "totals")
+        yield from WATERFALL.values("totals")
         return
     for block, by_product in cached("by_product"):
         yield from ((block, totals) for product, totals in by_product.items() if selection.has_product(product))
@@ -111,14 +111,7 @@ def _block_totals(selection: Selection) -> Iterator[tuple[int, Totals]]:
 
 def cached(column: str) -> Iterator[tuple[int, Any]]:
     """Each block with one of its large values, a few at a time."""
-    after = -1
-    while rows := list(
-        WaterfallBlock.objects.filter(block__gt=after)
-        .order_by("block")
-        .values_list("block", column)[:BLOCKS_READ_AT_ONCE]
-    ):
-        yield from rows
-        after, _ = rows[-1]
+    return WATERFALL.values(column, BLOCKS_READ_AT_ONCE)
 
 
 def book_totals(selection: Selection) -> Totals:
@@ -226,19 +219,17 @@ def contracts_in_period(selection: Selection, period: str, grain: str, after: in
                 yield {"pk": pk, "header": header, "row": row, "catch_up": catch_up}
 
 
-def close_preview(through: Month) -> list[dict[str, Any]]:
+class ToPost(PostedTotals):
+    held: Decimal
+
+
+def close_preview(through: Month) -> list[ToPost]:
     """For each currency: what closing through that month would post, and what holds leave out."""
-    rows = []
+    rows: list[ToPost] = []
     for currency, states in book_totals(Selection()).items():
         contractual, adjustment = _through(states, SCHEDULED, through)
-        amounts = {
-            "contractual": contractual,
-            "adjustment": adjustment,
-            "net_revenue": contractual + adjustment,
-            "catch_up": sum(_through(states, CATCH_UP, through)),
-            "held": sum(_through(states, HELD, through)),
-        }
-        rows.append({"currency": currency} | {name: to_money(amount, currency) for name, amount in amounts.items()})
+        posted = posted_totals(currency, contractual, adjustment, sum(_through(states, CATCH_UP, through)))
+        rows.append({**posted, "held": to_money(sum(_through(states, HELD, through)), currency)})
     return rows
 
 

@@ -13,13 +13,14 @@ from ramp.engine.months import Month, add_months, first_day, last_day
 from ramp.engine.patterns import ON_RELEASE, recognition_of
 from ramp.files.writers.tables import Table
 from ramp.reports.blocks import POSTED, SCHEDULED
+from ramp.reports.caches import BlockCache
 from ramp.reports.waterfall import LineMonth, open_months
 from ramp.store.balances import load_standings
 from ramp.store.book import Book, read_book
 from ramp.store.contracts import Header, StoredContract, batches
 from ramp.store.earnings import Due, load_due
 from ramp.store.postings import load_postings
-from ramp.store.stamps import block_contracts, block_stamps
+from ramp.store.stamps import block_contracts
 from ramp.store.transactions import snapshot
 from revenue.choices import ContractStatus
 from revenue.models import Amendment, BridgeBlock
@@ -53,8 +54,8 @@ class ContractBridge(NamedTuple):
 def bridge(month: Month) -> dict[str, list[Step]]:
     """For each currency: the month before, each cause, and the month itself."""
     totals: dict[str, Counter[str]] = {}
-    for block in _blocks(month):
-        for currency, amounts in block.totals.items():
+    for _, by_currency in _blocks(month):
+        for currency, amounts in by_currency.items():
             totals.setdefault(currency, Counter()).update(amounts)
     titles = {BEFORE: f"Revenue in {add_months(month, -1)}", **CAUSES, AFTER: f"Revenue in {month}"}
     return {
@@ -70,34 +71,26 @@ def bridge_table(month: Month) -> Table:
 
 def contracts_behind(month: Month, currency: str, cause: str, after: int = 0) -> Iterator[ContractBridge]:
     """By id. Lazy."""
-    for block in _blocks(month):
-        if cause in block.totals.get(currency, {}):
-            for ids in batches(block_contracts(block.block).filter(currency=currency, pk__gt=after)):
+    for block, by_currency in _blocks(month):
+        if cause in by_currency.get(currency, {}):
+            for ids in batches(block_contracts(block).filter(currency=currency, pk__gt=after)):
                 with snapshot():
                     found = [contract for contract in _contracts(ids, month) if contract.amounts[cause]]
                 yield from found
 
 
-def _blocks(month: Month) -> list[BridgeBlock]:
-    blocks = {block.block: block for block in BridgeBlock.objects.filter(month=month)}
-    stamps = block_stamps()
-    for number, stamp in stamps.items():
-        if number not in blocks or blocks[number].stamp != stamp:
-            blocks[number] = _refreshed(number, month)
-    return [blocks[number] for number in sorted(stamps)]
+def _blocks(month: Month) -> Iterator[tuple[int, dict[str, dict[str, Money]]]]:
+    """Each block, with its amounts by currency and cause."""
 
-
-def _refreshed(number: int, month: Month) -> BridgeBlock:
-    with snapshot():
-        block = BridgeBlock(block=number, month=month, stamp=block_stamps(number).get(number, ""), totals={})
-        for ids in batches(block_contracts(number)):
+    def work_out(block: int) -> dict[str, object]:
+        totals: dict[str, Counter[str]] = {}
+        for ids in batches(block_contracts(block)):
             for _, header, amounts in _contracts(ids, month):
                 if moved := {cause: amount for cause, amount in amounts.items() if amount}:
-                    block.totals.setdefault(header.currency, Counter()).update(moved)
-    BridgeBlock.objects.bulk_create(
-        [block], update_conflicts=True, unique_fields=["month", "block"], update_fields=["stamp", "totals"]
-    )
-    return block
+                    totals.setdefault(header.currency, Counter()).update(moved)
+        return {"totals": totals}
+
+    return BlockCache(BridgeBlock, work_out, month=month).values("totals")
 
 
 def _contracts(ids: Collection[int], month: Month) -> Iterator[ContractBridge]:
@@ -116,7 +109,7 @@ def _two_months(ids: Collection[int], month: Month, book: Book) -> dict[int, lis
     previous = add_months(month, -1)
     postings = load_postings(ids, previous, month)
     found: dict[int, list[tuple[Due, list[LineMonth]]]] = {}
-    for due in load_due(ids, month, book):
+    for due in load_due(ids, book=book):
         so_far = due._replace(entries=due.entries[: bisect_right(due.entries, month, key=itemgetter(0))])
         posted = [LineMonth(*posting, POSTED) for posting in postings.get(due.line_pk, ())]
         found.setdefault(due.contract.pk, []).append((due, posted + open_months(so_far)))

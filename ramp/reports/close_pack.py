@@ -5,15 +5,12 @@ from typing import IO
 
 from django.utils import timezone
 
-from ramp.engine.months import add_months
 from ramp.files.scan import Progress
 from ramp.files.writers.tables import Table, Workbook
-from ramp.reports import balances, journal
-from ramp.reports.amendments import amendments_table
-from ramp.reports.exports import holds_table
+from ramp.reports import balances
+from ramp.reports.catalogue import CATALOGUE
 from ramp.reports.verification import book_faults
-from revenue.choices import HoldStatus
-from revenue.models import Amendment, Contract, Hold, Period
+from revenue.models import Period
 
 FAULTS_LISTED = 10_000
 
@@ -31,18 +28,9 @@ def write_close_pack(period: Period, out: IO[bytes], progress: Progress | None =
         ("Verify", verdict),
         *(("Note", note) for note in balances.notes_on(period) + balances.notes_on(period, remaining=True)),
     ]
-    released = Hold.objects.filter(status=HoldStatus.RELEASED, ended_at__lte=period.closed_at)
-    if previous := journal.closed_periods(add_months(month, -1)).first():
-        released = released.filter(ended_at__gt=previous.closed_at)
     tables = (
         Table("Summary", ("close_pack", "detail"), facts),
-        journal.summary_table(None, month),
-        journal.journal_table(Contract.objects.all(), month),
-        balances.roll_forward_table(period, period),
-        balances.balances_table(period),
-        balances.remaining_table(period),
-        holds_table(released, "Holds released"),
-        amendments_table(Amendment.objects.filter(month=month)),
+        *(table for report in CATALOGUE.values() for table in report.pack(period)),
         Table("Verify", ("message",), [(text,) for text in faults or [verdict]]),
     )
     with Workbook(out) as book:

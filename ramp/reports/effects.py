@@ -3,9 +3,9 @@
 An effect is made of plain numbers and lists, so that a job can add up those of its chunks and store the sum.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Sequence
 from decimal import Decimal
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypedDict
 
 from ramp.engine.amounts import Money, to_money
 from ramp.store.book import Book
@@ -14,7 +14,13 @@ from ramp.store.earnings import Due, dues_of
 from ramp.store.revision import Revision
 
 MOVERS = 10
-Effect: TypeAlias = dict[str, Any]
+
+
+class Effect(TypedDict, total=False):
+    totals: dict[str, Sequence[Sequence[Money]]]
+    """For each currency, the `Amounts` before and after."""
+    movers: list[tuple[str, str, "Amounts", "Amounts"]]
+    """A contract's number and currency, and its `Amounts` before and after."""
 
 
 class Amounts(NamedTuple):
@@ -107,7 +113,7 @@ def effect_of(revisions: Iterable[Revision], book: Book) -> Shown:
     return shown(effect, book.open_month)
 
 
-def shown(effect: Mapping[str, Any], month: str) -> Shown:
+def shown(effect: Effect, month: str) -> Shown:
     def moved(number: str, currency: str, old: Iterable[Money], new: Iterable[Money]) -> Moved:
         return Moved(number, currency, *(to_money(n, currency) for pair in zip(old, new, strict=True) for n in pair))
 

@@ -1,17 +1,18 @@
 """Journal entries: of closed months, with the accounts in force at each close, and the open month's draft."""
 
 import datetime
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from decimal import Decimal
-from typing import NamedTuple
+from typing import NamedTuple, TypedDict
 
 from django.db.models import QuerySet
 
-from ramp.engine.amounts import MONEY_PLACES, Money, to_money
-from ramp.engine.columns import label
+from ramp.engine.amounts import Money, to_money
+from ramp.engine.legs import Chart, Leg, sum_legs
 from ramp.engine.months import Month, add_months, last_day
+from ramp.engine.validation import InvalidInput, Problem
 from ramp.files.writers.tables import Table
-from ramp.reports.blocks import refresh_blocks
+from ramp.reports.blocks import WATERFALL
 from ramp.reports.open_month import Moves, OpenMonth, due_in, standings_in
 from ramp.store.balances import ContractStanding, balance_totals, load_standings
 from ramp.store.book import read_book
@@ -19,12 +20,8 @@ from ramp.store.contracts import batches, by_number
 from ramp.store.earnings import dues_by_contract
 from ramp.store.postings import AccountSums, Description, JournalPosting, postings_by_key, postings_in
 from revenue.choices import PeriodStatus
-from revenue.models import Contract, Invoice, Period, Policy, Posting, WaterfallBlock
+from revenue.models import Contract, Invoice, Period, Policy, Posting
 
-_PAIRS = (
-    ("contract_liability_account", "revenue_account"),
-    ("adjustment_liability_account", "adjustment_revenue_account"),
-)
 _MOVES = (
     ("asset", "contract_asset_account", "contract_liability_account", "Contract asset"),
     ("non_current_liability", "contract_liability_account", "non_current_liability_account", "Non-current liability"),
@@ -66,12 +63,17 @@ class SummaryRow(NamedTuple):
 COLUMNS, SUMMARY_COLUMNS = JournalRow._fields, SummaryRow._fields
 
 
-class Side(NamedTuple):
-    account: str
-    debit: Money
-    credit: Money
-    name: str
-    memo: str
+Side = Leg
+"""Its released name."""
+
+
+class Source(NamedTuple):
+    """A posting, or a contract's balance entries, with its legs."""
+
+    number: str
+    line_id: str
+    line: Description
+    legs: list[Leg]
 
 
 def closed_periods(month: Month = "") -> QuerySet[Period]:
@@ -81,6 +83,12 @@ def closed_periods(month: Month = "") -> QuerySet[Period]:
 
 def draft_period(month: Month) -> Period:
     """The open month as it would be if it were closed now. It is never saved."""
+    if unfinished := Period.objects.filter(status=PeriodStatus.CLOSING).order_by("month").last():
+        message = (
+            f"The close of {unfinished} has not finished, so {month} has no draft journal yet. "
+            "Wait for the close, or run it again."
+        )
+        raise InvalidInput([Problem("draft", message)])
     policy = Policy.current()
     moves = policy.balance_entries and Invoice.objects.exists()
     return Period(month=month, status="", accounts=policy.accounts, balance_entries=moves)
@@ -91,41 +99,18 @@ def entry_id(period: Period, currency: str) -> str:
     return f"{'RL' if period.status else 'DRAFT'}-{period.month}-{currency}"
 
 
-def _pair(
-    accounts: Mapping[str, str], debited: str, credited: str, amount: Money, memo: str, own: str = ""
-) -> list[Side]:
-    """A negative amount swaps the sides. `own` is a line's own revenue account."""
-
-    def side(setting: str, debit: Money, credit: Money) -> Side:
-        if own and setting.endswith("revenue_account") and own != accounts[setting]:
-            return Side(own, debit, credit, own, memo)
-        name = accounts.get(f"{setting}_name") or label(setting.removesuffix("_account"))
-        return Side(accounts[setting], debit, credit, name, memo)
-
-    debited, credited = (debited, credited) if amount > 0 else (credited, debited)
-    return [side(debited, abs(amount), 0), side(credited, 0, abs(amount))] if amount else []
-
-
-def _revenue_sides(accounts: Mapping[str, str], contractual: Money, adjustment: Money, own: str = "") -> list[Side]:
-    (liability, revenue), (adjustment_liability, adjustment_revenue) = _PAIRS
-    return [
-        *_pair(accounts, liability, revenue, contractual, "Contractual revenue", own),
-        *_pair(accounts, adjustment_liability, adjustment_revenue, adjustment, "Adjustment revenue", own),
-    ]
-
-
 def entries(accounts: dict[str, str], contractual: int, adjustment: int) -> Iterator[tuple[str, int, int]]:
     """The account, debit and credit of each side of a posting."""
-    return ((side.account, side.debit, side.credit) for side in _revenue_sides(accounts, contractual, adjustment))
+    return ((leg.account, leg.debit, leg.credit) for leg in Chart(accounts, "").revenue(contractual, adjustment))
 
 
-def _move_sides(source: Period, moves: Moves, period: Period) -> Iterator[Side]:
+def _move_legs(source: Period, moves: Moves, period: Period) -> Iterator[Leg]:
     """A month's balance entries, or in the next month their reversal."""
     for name, debited, credited, memo in _MOVES:
         amount = getattr(moves, name)
         if source is not period:
             amount, memo = -amount, f"{memo} of {source.month}, reversed"
-        yield from _pair(source.accounts, debited, credited, amount, memo)
+        yield from Chart(source.accounts, moves.currency).pair(debited, credited, amount, memo)
 
 
 def _with_moves(period: Period) -> list[Period]:
@@ -134,40 +119,33 @@ def _with_moves(period: Period) -> list[Period]:
     return [*previous, period] if period.balance_entries else list(previous)
 
 
-def _rows(
-    period: Period, number: str, line_id: str, currency: str, line: Description, sides: Iterable[Side]
-) -> Iterator[JournalRow]:
-    day, entry = last_day(period.month), entry_id(period, currency)
-    for account, debit, credit, name, memo in sides:
-        yield JournalRow(
-            period.month,
-            number,
-            line_id,
-            account,
-            currency,
-            to_money(debit, currency),
-            to_money(credit, currency),
-            day,
-            entry,
-            memo,
-            name,
-            line.customer,
-            line.product,
-            line.start_date,
-            line.end_date,
-        )
+def _rows(period: Period, sources: Iterable[Source]) -> Iterator[JournalRow]:
+    day = last_day(period.month)
+    for number, line_id, line, legs in sources:
+        for leg in legs:
+            yield JournalRow(
+                period=period.month,
+                contract=number,
+                line_id=line_id,
+                account=leg.account,
+                currency=leg.currency,
+                debit=to_money(leg.debit, leg.currency),
+                credit=to_money(leg.credit, leg.currency),
+                date=day,
+                entry_id=entry_id(period, leg.currency),
+                memo=leg.memo,
+                account_name=leg.name,
+                customer=line.customer,
+                product=line.product,
+                start_date=line.start_date,
+                end_date=line.end_date,
+            )
 
 
-def _posting_rows(period: Period, posting: JournalPosting) -> Iterator[JournalRow]:
-    line = posting.description
-    sides = _revenue_sides(period.accounts, posting.contractual, posting.adjustment, line.revenue_account)
-    return _rows(period, posting.number, posting.line_id, posting.currency, line, sides)
-
-
-def _move_rows(period: Period, source: Period, row: ContractStanding) -> Iterator[JournalRow]:
-    number, customer, currency = row.header
-    described = Description(customer, "", None, None, "")
-    return _rows(period, number, "", currency, described, _move_sides(source, Moves.of(row), period))
+def _of_posting(period: Period, posting: JournalPosting) -> Source:
+    line, chart = posting.description, Chart(period.accounts, posting.currency)
+    legs = chart.revenue(posting.contractual, posting.adjustment, line.revenue_account)
+    return Source(posting.number, posting.line_id, line, legs)
 
 
 def _draft_postings(ids: list[int], month: Month) -> Iterator[JournalPosting]:
@@ -179,15 +157,15 @@ def _draft_postings(ids: list[int], month: Month) -> Iterator[JournalPosting]:
         )
 
 
-def period_rows(period: Period, contracts: QuerySet[Contract]) -> Iterator[JournalRow]:
+def _sources(period: Period, contracts: QuerySet[Contract]) -> Iterator[Source]:
     for ids in batches(by_number(contracts)):
         postings = postings_in(period.month, ids) if period.status else _draft_postings(ids, period.month)
         for posting in sorted(postings, key=lambda posting: (posting.number, posting.line_id)):
-            yield from _posting_rows(period, posting)
-    yield from balance_rows(period, contracts)
+            yield _of_posting(period, posting)
+    yield from _balance_sources(period, contracts)
 
 
-def balance_rows(period: Period, contracts: QuerySet[Contract]) -> Iterator[JournalRow]:
+def _balance_sources(period: Period, contracts: QuerySet[Contract]) -> Iterator[Source]:
     for source in _with_moves(period):
         for ids in batches(by_number(contracts)):
             if source.status:
@@ -195,7 +173,16 @@ def balance_rows(period: Period, contracts: QuerySet[Contract]) -> Iterator[Jour
             else:
                 standings = standings_in(dues_by_contract(ids, read_book()), source.month)
             for row in sorted(standings, key=lambda row: row.header.number):
-                yield from _move_rows(period, source, row)
+                described = Description(row.header.customer, "", None, None, "")
+                yield Source(row.header.number, "", described, list(_move_legs(source, Moves.of(row), period)))
+
+
+def period_rows(period: Period, contracts: QuerySet[Contract]) -> Iterator[JournalRow]:
+    return _rows(period, _sources(period, contracts))
+
+
+def balance_rows(period: Period, contracts: QuerySet[Contract]) -> Iterator[JournalRow]:
+    return _rows(period, _balance_sources(period, contracts))
 
 
 def _periods(month: Month, draft: bool) -> Iterable[Period]:
@@ -211,7 +198,9 @@ def entries_of(postings: list[Posting]) -> Iterator[dict[str, object]]:
     periods = Period.objects.defer("totals", "by_account", "balances").in_bulk()
     found = {posting.pk: posting for posting in postings_by_key([posting.pk for posting in postings])}
     for posting in (found[posting.pk] for posting in postings):
-        yield from (row._asdict() for row in _posting_rows(periods[posting.period], posting))
+        yield from (
+            row._asdict() for row in _rows(periods[posting.period], [_of_posting(periods[posting.period], posting)])
+        )
 
 
 def summary_table(contracts: QuerySet[Contract] | None = None, month: Month = "", draft: bool = False) -> Table:
@@ -221,51 +210,40 @@ def summary_table(contracts: QuerySet[Contract] | None = None, month: Month = ""
 
 
 def summary_rows(period: Period, contracts: QuerySet[Contract] | None = None) -> Iterator[SummaryRow]:
-    sums: dict[tuple[str, str], Side] = {}
-    for currency, side in _book_sides(period) if contracts is None else _detail_sides(period, contracts):
-        if known := sums.get((currency, side.account)):
-            side = known._replace(debit=known.debit + side.debit, credit=known.credit + side.credit)
-        sums[currency, side.account] = side
-    for (currency, account), side in sorted(sums.items()):
-        amounts = to_money(side.debit, currency), to_money(side.credit, currency)
-        memo = f"{'Revenue' if period.status else 'Draft revenue'} {period.month} {currency}"
+    if contracts is None and (period.status or read_book().first_open):
+        legs = _book_legs(period)
+    else:
+        sources = _sources(period, Contract.objects.all() if contracts is None else contracts)
+        legs = (leg for source in sources for leg in source.legs)
+    for leg in sorted(sum_legs(legs), key=lambda leg: (leg.currency, leg.account)):
         yield SummaryRow(
-            period.month,
-            account,
-            currency,
-            *amounts,
-            last_day(period.month),
-            entry_id(period, currency),
-            memo,
-            side.name,
+            period=period.month,
+            account=leg.account,
+            currency=leg.currency,
+            debit=to_money(leg.debit, leg.currency),
+            credit=to_money(leg.credit, leg.currency),
+            date=last_day(period.month),
+            entry_id=entry_id(period, leg.currency),
+            memo=f"{'Revenue' if period.status else 'Draft revenue'} {period.month} {leg.currency}",
+            account_name=leg.name,
         )
 
 
-def _detail_sides(period: Period, contracts: QuerySet[Contract]) -> Iterator[tuple[str, Side]]:
-    for row in period_rows(period, contracts):
-        debit, credit = (int(amount.scaleb(MONEY_PLACES)) for amount in (row.debit, row.credit))
-        yield row.currency, Side(row.account, debit, credit, row.account_name, row.memo)
-
-
-def _book_sides(period: Period) -> Iterator[tuple[str, Side]]:
-    """From the sums that were kept at the close, or for a draft from the cache."""
-    if not (period.status or read_book().first_open):
-        yield from _detail_sides(period, Contract.objects.all())
-        return
+def _book_legs(period: Period) -> Iterator[Leg]:
+    """From the sums of postings that were kept at the close, or for a draft from the cache."""
     draft = OpenMonth() if period.status else open_month()
     for sums in _account_sums(period) if period.status else draft.accounts:
-        earned = _revenue_sides(period.accounts, sums.contractual_earned, sums.adjustment_earned, sums.account)
-        taken_back = _revenue_sides(period.accounts, sums.contractual_reversed, sums.adjustment_reversed, sums.account)
-        yield from ((sums.currency, side) for side in earned + taken_back)
+        chart = Chart(period.accounts, sums.currency)
+        yield from chart.revenue(sums.contractual_earned, sums.adjustment_earned, sums.account)
+        yield from chart.revenue(sums.contractual_reversed, sums.adjustment_reversed, sums.account)
     for source in _with_moves(period):
         for moves in _moves(source) if source.status else draft.moves:
-            yield from ((moves.currency, side) for side in _move_sides(source, moves, period))
+            yield from _move_legs(source, moves, period)
 
 
 def open_month() -> OpenMonth:
-    refresh_blocks()
     total = OpenMonth()
-    for values in WaterfallBlock.objects.values_list("open_month", flat=True):
+    for _, values in WATERFALL.values("open_month"):
         total.add(OpenMonth(**values))
     return total
 
@@ -275,7 +253,7 @@ def _account_sums(period: Period) -> list[AccountSums]:
         return [
             AccountSums(code, "", *sums["contractual"], *sums["adjustment"]) for code, sums in period.totals.items()
         ]
-    return list(map(AccountSums._make, period.by_account))
+    return [AccountSums(**entry) for entry in period.by_account]
 
 
 def _moves(period: Period) -> list[Moves]:
@@ -286,11 +264,26 @@ def _moves(period: Period) -> list[Moves]:
     ]
 
 
-def period_totals(period: Period) -> list[dict[str, object]]:
-    rows = []
-    for currency, totals in sorted(period.totals.items()):
-        contractual, adjustment = sum(totals["contractual"]), sum(totals["adjustment"])
-        amounts = {"contractual": contractual, "adjustment": adjustment, "net_revenue": contractual + adjustment}
-        amounts["catch_up"] = totals["catch_up"]
-        rows.append({"currency": currency} | {name: to_money(amount, currency) for name, amount in amounts.items()})
-    return rows
+class PostedTotals(TypedDict):
+    currency: str
+    contractual: Decimal
+    adjustment: Decimal
+    net_revenue: Decimal
+    catch_up: Decimal
+
+
+def posted_totals(currency: str, contractual: Money, adjustment: Money, catch_up: Money) -> PostedTotals:
+    return PostedTotals(
+        currency=currency,
+        contractual=to_money(contractual, currency),
+        adjustment=to_money(adjustment, currency),
+        net_revenue=to_money(contractual + adjustment, currency),
+        catch_up=to_money(catch_up, currency),
+    )
+
+
+def period_totals(period: Period) -> list[PostedTotals]:
+    return [
+        posted_totals(currency, sum(totals["contractual"]), sum(totals["adjustment"]), totals["catch_up"])
+        for currency, totals in sorted(period.totals.items())
+    ]

@@ -1,17 +1,25 @@
 """The journal in the import layouts of four general ledgers: an entry a month and currency, each account netted."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from decimal import Decimal
 from itertools import groupby
+from operator import attrgetter
 from typing import NamedTuple
 
+from ramp.engine.amounts import MONEY_PLACES, to_money
+from ramp.engine.legs import Leg, sum_legs
+from ramp.engine.parsers import parse_account_names
 from ramp.engine.validation import InvalidInput, Problem
+from ramp.files.options import some
 from ramp.files.writers.tables import Table
 from ramp.reports.journal import SummaryRow
 from revenue.models import Policy
 
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 INTACCT_DESCRIPTION = 30
+_CODE = re.compile(r"\S*[0-9]\S*")
+"""One word with a digit in it. Any other account of a line is taken to be a name already."""
 
 
 class Netted(NamedTuple):
@@ -64,13 +72,25 @@ class Layout(NamedTuple):
     most_rows: int | None = None
     most_decimals: int | None = None
     by_name: bool = False
+    most_digits: int | None = None
+    """Before the decimal point."""
+
+    @property
+    def has_currency(self) -> bool:
+        """A ledger reads a file with no such column as its own currency."""
+        return "Currency" in self.header
 
 
 LAYOUTS = {
     "netsuite": Layout(
-        "NetSuite", "External ID,Date,Subsidiary,Currency,Memo,Account,Debit,Credit", _netsuite, 25_000, 2
+        "NetSuite",
+        "External ID,Date,Subsidiary,Currency,Memo,Account,Debit,Credit",
+        _netsuite,
+        most_rows=25_000,
+        most_decimals=2,
+        most_digits=10,
     ),
-    "xero": Layout("Xero", "*Narration,*Date,Description,*AccountCode,*TaxRate,*Amount", _xero, 300),
+    "xero": Layout("Xero", "*Narration,*Date,Description,*AccountCode,*TaxRate,*Amount", _xero, most_rows=300),
     "quickbooks": Layout(
         "QuickBooks", "Journal No.,Journal Date,Account Name,Description,Debits,Credits", _quickbooks, by_name=True
     ),
@@ -81,7 +101,9 @@ LAYOUTS = {
 def ledger_table(summary: Iterable[SummaryRow], name: str, currency: str = "") -> Table:
     """Raises `InvalidInput` for what the layout cannot hold. Nothing is ever rounded."""
     layout, policy = LAYOUTS[name], Policy.current()
-    lines = list(_netted((row for row in summary if currency in ("", row.currency)), layout))
+    names = parse_account_names(policy.line_account_names)
+    rows = [_named(row, names) for row in _in_currency(list(summary), currency)]
+    lines = list(_netted(rows, layout))
     if message := _why_not(lines, layout):
         raise InvalidInput([Problem("layout", message)])
     if layout.most_decimals is not None:
@@ -90,7 +112,30 @@ def ledger_table(summary: Iterable[SummaryRow], name: str, currency: str = "") -
             ln._replace(amount=ln.amount.quantize(step)) if _places(ln.amount) > layout.most_decimals else ln
             for ln in lines
         ]
-    return Table(layout.title, layout.header.split(","), [layout.cells(line, policy) for line in lines])
+    table = Table(layout.title, layout.header.split(","), [layout.cells(line, policy) for line in lines])
+    if lines and not layout.has_currency and lines[0].row.currency != policy.default_currency:
+        table.notes.append(own_currency_warning(layout.title, lines[0].row.currency, policy.default_currency))
+    return table
+
+
+def own_currency_warning(ledgers: str, currency: str, default: str) -> str:
+    return (
+        f"A file for {ledgers} names no currency, so the ledger reads it as its own. These amounts are in {currency}, "
+        f"not the book's {default}: import them only into a ledger that is kept in {currency}."
+    )
+
+
+def _in_currency(rows: list[SummaryRow], currency: str) -> list[SummaryRow]:
+    present = sorted({row.currency for row in rows})
+    if currency and currency not in present:
+        advice = f"Choose from {', '.join(present)}." if present else "It is empty: check the period."
+        raise InvalidInput([Problem("currency", f"The journal has nothing in {currency}. {advice}")])
+    return [row for row in rows if currency in ("", row.currency)]
+
+
+def _named(row: SummaryRow, names: Mapping[str, str]) -> SummaryRow:
+    """A line's own account has its code for a name, unless the policy gives it one."""
+    return row._replace(account_name=names.get(row.account, row.account)) if row.account_name == row.account else row
 
 
 def _places(amount: Decimal) -> int:
@@ -98,26 +143,42 @@ def _places(amount: Decimal) -> int:
 
 
 def _netted(summary: Iterable[SummaryRow], layout: Layout) -> Iterator[Netted]:
-    for _, entry in groupby(summary, lambda row: row.entry_id):
-        accounts: dict[str, tuple[SummaryRow, Decimal]] = {}
-        for row in entry:
-            key = row.account_name if layout.by_name else row.account
-            first, amount = accounts.get(key, (row, 0))
-            accounts[key] = first, amount + row.debit - row.credit
-        moved = [(row, amount) for row, amount in accounts.values() if amount]
-        yield from (Netted(row, amount, position) for position, (row, amount) in enumerate(moved, 1))
+    for _, same in groupby(summary, lambda row: row.entry_id):
+        entry = list(same)
+        sums = sum_legs(map(_leg, entry), by=attrgetter("name" if layout.by_name else "account"))
+        for position, leg in enumerate((leg for leg in sums if leg.debit != leg.credit), 1):
+            row = entry[0]._replace(account=leg.account, account_name=leg.name)
+            yield Netted(row, to_money(leg.debit - leg.credit, leg.currency), position)
+
+
+def _leg(row: SummaryRow) -> Leg:
+    debit, credit = (int(amount.scaleb(MONEY_PLACES)) for amount in (row.debit, row.credit))
+    return Leg(row.account, debit, credit, row.account_name, row.memo, row.currency)
 
 
 def _why_not(lines: list[Netted], layout: Layout) -> str:
     currencies = sorted({line.row.currency for line in lines})
-    if len(currencies) > 1 and "Currency" not in layout.header:
+    if len(currencies) > 1 and not layout.has_currency:
         listed = ", ".join(currencies)
         return f"A {layout.title} file has one currency, and this journal has {listed}. Choose one with --currency."
     if layout.most_rows and len(lines) > layout.most_rows:
         return (
             f"{layout.title} takes {layout.most_rows:,} lines a file, and this has {len(lines):,}. Choose a --period."
         )
+    unnamed = sorted(
+        {row.account for row, *_ in lines if row.account_name == row.account and _CODE.fullmatch(row.account)}
+    )
+    if layout.by_name and unnamed:
+        return (
+            f"{layout.title} finds accounts by name, and none is known for {some(unnamed)}. "
+            f"Give it in the policy's line_account_names, like {unnamed[0]}=Services."
+        )
     for row, amount, _ in lines:
+        if layout.most_digits and abs(amount) >= 10**layout.most_digits:
+            return (
+                f"{layout.title} takes {layout.most_digits} digits before the decimal point, and account {row.account} "
+                f"has {abs(amount)} {row.currency} in {row.period}. Post it by hand."
+            )
         if layout.most_decimals is not None and _places(amount.normalize()) > layout.most_decimals:
             return (
                 f"{layout.title} takes {layout.most_decimals} decimals, and account {row.account} has {abs(amount)} "

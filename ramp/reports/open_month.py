@@ -48,7 +48,9 @@ class OpenMonth:
             sides = (max(contractual, 0), min(contractual, 0), max(adjustment, 0), min(adjustment, 0))
             more.accounts.append(AccountSums(due.contract.header.currency, due.revenue_account, *sides))
         for pk, lines in dues.items():
-            if amount := sum(due.catch_up for due in lines if not due.held):
+            if amount := sum(
+                due.catch_up for due in lines if due.catch_up and not due.held and due.entries[0][0] == month
+            ):
                 header = lines[0].contract.header
                 more.catch_ups.append(CatchUp(pk, header.number, header.currency, amount))
         if with_moves:

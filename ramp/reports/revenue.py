@@ -10,7 +10,7 @@ from ramp.engine.amounts import Money, to_money
 from ramp.engine.months import Month, add_months, months_between
 from ramp.engine.validation import InvalidInput, Problem
 from ramp.files.writers.tables import Table
-from ramp.reports.blocks import POSTED, SCHEDULED, refresh_blocks
+from ramp.reports.blocks import POSTED, SCHEDULED
 from ramp.reports.book_waterfall import NO_NAME, cached
 from ramp.store.book import read_book
 
@@ -57,7 +57,6 @@ def earned(query: Query) -> list[Earned]:
     """By currency, and then in the order asked for. Names that differ only in case are one."""
     if query.first > query.last:
         raise InvalidInput([Problem("from", f"{query.first} is after {query.last}. Give the earlier month first.")])
-    refresh_blocks()
     words = query.search.casefold().split()
     groups: dict[tuple[str, str], Earned] = {}
     for part in _by_product(query) if query.by == PRODUCT else _by_contract(query):

@@ -4,13 +4,16 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
-from ramp.engine.amounts import DECIMALS, show_money
+from ramp.engine.amounts import DECIMALS, MINOR_UNIT, show_money
 from ramp.engine.balances import Standing
 from ramp.engine.columns import plain, present
+from ramp.engine.cross_check import mistimed
 from ramp.engine.figures import Figures
 from ramp.engine.months import Month, add_months
 from ramp.engine.parsers import quoted
+from ramp.engine.replay import Stage
 from ramp.engine.rows import METERED
+from ramp.engine.runs import by_month
 from ramp.engine.validation import check_lines
 from ramp.engine.warnings import metered_revenue
 from ramp.files.scan import Progress
@@ -18,7 +21,7 @@ from ramp.store.balances import balance_totals, billing_by_month, load_standings
 from ramp.store.book import Book, read_book
 from ramp.store.contracts import StoredContract, Summary, batches, load_contracts
 from ramp.store.earnings import dues_of
-from ramp.store.postings import account_sums, posted_by_contract, posting_totals
+from ramp.store.postings import AccountSums, account_sums, posted_by_contract, posting_totals
 from ramp.store.revision import Revision, revise_as_stored
 from revenue.choices import PeriodStatus
 from revenue.models import Contract, Period, Posting
@@ -54,6 +57,7 @@ def contract_faults(stored: StoredContract, book: Book) -> Iterator[str]:
         place = f"{name}, line {quoted(line.line_id)}"
         yield from _mismatches(place, stored.lines[line.line_id].figures, figures, currency)
     yield from _unearned(name, stored, revision, book)
+    yield from _mistimed(name, revision.stages[-1])
     yield from _mismatches(name, stored.summary, revision.summary, currency)
     if revision.holds.raised or revision.holds.refreshed or revision.holds.ended:
         yield f"{name}: its holds are not those that its checks give."
@@ -86,6 +90,18 @@ def _unearned(name: str, stored: StoredContract, revision: Revision, book: Book)
             total, net = (show_money(amount, sheet.currency) for amount in (revenue, expected))
             place = f"{name}, line {quoted(line_id)}"
             yield f"{place}: posted and scheduled revenue come to {total}, and net revenue is {net}."
+
+
+def _mistimed(name: str, stage: Stage) -> Iterator[str]:
+    """What is undated is whatever was not scheduled, so totals alone would pass any schedule of such a line."""
+    currency = stage.allocation.sheet.currency
+    for row in stage.allocation.sheet.rows:
+        entries = by_month(stage.runs[row.line.line_id])
+        if wrong := next(mistimed(row, entries, stage.activity, MINOR_UNIT[currency]), None):
+            yield (
+                f"{name}, line {quoted(row.line.line_id)}: {wrong.what} revenue through {wrong.month} is scheduled at "
+                f"{show_money(wrong.scheduled, currency)}, and {show_money(wrong.released, currency)} was released."
+            )
 
 
 def balance_faults(contracts: Mapping[int, StoredContract], months: list[Month]) -> Iterator[str]:
@@ -140,7 +156,7 @@ def period_faults() -> Iterator[str]:
             yield f"The close of {month} is unfinished. Run close_period {month} again."
         elif posting_totals(month) != period.totals:
             yield f"The postings of {month} no longer add up to the totals taken at its close."
-        elif period.by_account is not None and list(map(list, account_sums(month))) != period.by_account:
+        elif period.by_account is not None and account_sums(month) != [AccountSums(**e) for e in period.by_account]:
             yield f"The postings of {month} no longer go to the accounts of its journal."
         if period.balances is not None and balance_totals(month) != period.balances:
             yield f"The balances of {month} no longer add up to the totals taken at its close."

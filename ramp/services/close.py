@@ -119,7 +119,8 @@ class CloseWork(Work):
         periods = list(closing.order_by("month"))
         for period in periods:
             period.status, period.closed_at = PeriodStatus.CLOSED, timezone.now()
-            period.totals, period.by_account = posting_totals(period.month), account_sums(period.month)
+            period.totals = posting_totals(period.month)
+            period.by_account = [sums._asdict() for sums in account_sums(period.month)]
             period.balances = balance_totals(period.month)
             period.save()
         postings = sum(totals["postings"] for period in periods for totals in period.totals.values())

@@ -23,7 +23,8 @@ from ramp.services.locking import prepared
 from ramp.services.uploads import discard
 from ramp.store.book import Book, read_book
 from ramp.store.bulk import in_pages
-from ramp.store.contracts import StoredContract, ids_of, load_contracts
+from ramp.store.contracts import StoredContract, ids_of
+from ramp.store.earnings import load_for_preview
 from ramp.store.transactions import snapshot
 from revenue import roles
 from revenue.choices import JobKind
@@ -67,7 +68,7 @@ def try_chunk(payload: bytes, layout: Layout, treatment: str, asked: Asked | Non
     outcome = _outcome(payload, layout, asked or Asked(treatment), preview=True)
     with snapshot():
         book = read_book()
-        outcome.work_out(load_contracts(outcome.ids_to_load(book)), book, None, "")
+        outcome.work_out(load_for_preview(outcome.ids_to_load(book), book), book, None, "")
     return outcome
 
 

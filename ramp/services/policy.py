@@ -9,10 +9,10 @@ from django.db.models import Exists, F, OuterRef, Q
 
 from ramp.engine.columns import label, plain
 from ramp.engine.findings import WARNINGS
-from ramp.engine.parsers import Invalid, parse_currency, parse_text, parse_tolerance, quoted
+from ramp.engine.parsers import Invalid, parse_account_names, parse_currency, parse_text, parse_tolerance, quoted
 from ramp.engine.validation import MISSING, InvalidInput, Problem, as_text
 from ramp.files.scan import Progress
-from ramp.reports.effects import add_revision
+from ramp.reports.effects import Effect, add_revision
 from ramp.reports.previews import count_affected
 from ramp.services.actors import Actor
 from ramp.services.errors import Refused, Stale
@@ -20,7 +20,8 @@ from ramp.services.jobs.base import Counts, Work, add_counts, create_job, id_pay
 from ramp.services.reallocation import reallocation_job
 from ramp.services.saving import record
 from ramp.store.book import FIGURE_RULES, RULE_NAMES, read_book, rules_of, settings_of
-from ramp.store.contracts import batches, load_contracts
+from ramp.store.contracts import batches
+from ramp.store.earnings import load_for_preview
 from ramp.store.revision import revise_as_stored
 from ramp.store.transactions import snapshot, writing
 from revenue import roles
@@ -41,6 +42,7 @@ _PARSERS: dict[str, Callable[[str], Any]] = {
     "rate_tolerance": parse_tolerance,
     "default_currency": parse_currency,
     "hold_on_warnings": _parse_warnings,
+    "line_account_names": lambda text: "; ".join(map("=".join, parse_account_names(text).items())),
 }
 
 
@@ -160,7 +162,8 @@ def _changes(before: dict[str, object], after: dict[str, object]) -> dict[str, t
 def try_policy(values: Mapping[str, Any], ids: Collection[int]) -> Counts:
     """What a change would do to these contracts: the counts are for all, and there is an effect for each choice."""
     with snapshot():
-        policy, book, contracts = Policy.current(), read_book(), load_contracts(ids).values()
+        policy, book = Policy.current(), read_book()
+        contracts = load_for_preview(ids, book).values()
     before, after = settings_of(policy), clean_settings(values, policy)
     changed, names = replace(book, rules=rules_of(after)), list(_changes(before, after))
     counts: Counts = {}
@@ -170,7 +173,8 @@ def try_policy(values: Mapping[str, Any], ids: Collection[int]) -> Counts:
             kept = kept_after(contract.kept.kept_rules, bool(contract.posted), before, names, apply_to)
             keeping = replace(contract, kept=contract.kept._replace(kept_rules=kept))
             revisions.append(revise_as_stored(keeping, changed, contract))
-        effect = counts[f"effect_{apply_to.value}"] = {}
+        effect: Effect = {}
+        counts[f"effect_{apply_to.value}"] = effect
         counts |= count_affected([r for r in revisions if add_revision(effect, r, changed, book)])
     return counts | {"checked": len(contracts)}
 

@@ -1,12 +1,15 @@
-"""Blocks of contracts, and a stamp for each that changes whenever its contracts or the policy do."""
+"""Blocks of contracts, and a stamp for each that changes with its contracts, the policy and the open month."""
 
 from django.db.models import QuerySet
 
 from ramp.engine.findings import digest
+from ramp.store.book import read_book
 from ramp.store.bulk import select
-from revenue.models import Contract, Policy
+from revenue.models import Contract
 
 BLOCK_SIZE = 500
+CACHE_FORMAT = 2
+"""Raise it whenever what a cache holds, or how that is worked out, changes. Every older block is then stale."""
 
 
 def block_stamps(block: int | None = None) -> dict[int, str]:
@@ -16,10 +19,11 @@ def block_stamps(block: int | None = None) -> dict[int, str]:
         f"SELECT id / {BLOCK_SIZE}, closed_through, COUNT(*), SUM(id), SUM(version) FROM revenue_contract "
         f"{chosen} GROUP BY 1, 2 ORDER BY 1, 2"
     )
-    policy = str(Policy.objects.values_list("version", flat=True).first() or 1)
+    book = read_book()
+    shared = [str(CACHE_FORMAT), str(book.policy_version), book.open_month]
     parts: dict[int, list[str]] = {}
     for number, *values in rows:
-        parts.setdefault(number, [policy]).extend(map(str, values))
+        parts.setdefault(number, [*shared]).extend(map(str, values))
     return {number: digest(values) for number, values in parts.items()}
 
 

@@ -4,13 +4,14 @@ SQLite has one writer at a time, as every transaction is immediate. On PostgreSQ
 the book, which a close or a policy change takes alone, and then locks its contracts.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from django.db import connection, transaction
+from django.db import OperationalError, connection, transaction
 
 _BOOK_LOCK = 0x52414D50
+_BRIEF_WAIT_MS = 30
 
 
 @contextmanager
@@ -25,6 +26,38 @@ def writing(*, alone: bool = False) -> Iterator[None]:
 @contextmanager
 def snapshot() -> Iterator[None]:
     """Reads that all see the same moment, and hold up no writer."""
+    ours: Any = connection
+    outer, ours.in_snapshot = getattr(ours, "in_snapshot", False), True
+    try:
+        with _read_only():
+            yield
+    finally:
+        ours.in_snapshot = outer
+
+
+def write_if_free(write: Callable[[], object]) -> bool:
+    """For what may be left unwritten, such as a cache. It is, inside a snapshot or while SQLite has another writer."""
+    if getattr(connection, "in_snapshot", False):
+        return False
+    if connection.vendor != "sqlite":
+        write()
+        return True
+    with connection.cursor() as cursor:
+        (usual,) = cursor.execute("PRAGMA busy_timeout").fetchone()
+        cursor.execute(f"PRAGMA busy_timeout = {_BRIEF_WAIT_MS}")
+        try:
+            write()
+        except OperationalError as error:
+            if "locked" not in str(error):
+                raise
+            return False
+        finally:
+            cursor.execute(f"PRAGMA busy_timeout = {usual}")
+    return True
+
+
+@contextmanager
+def _read_only() -> Iterator[None]:
     if connection.in_atomic_block:
         yield
     elif connection.vendor == "postgresql":

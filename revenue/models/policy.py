@@ -113,6 +113,12 @@ class Policy(models.Model):
     )
     intacct_journal = _account("GJ", "The id of the journal to post to.")
 
+    line_account_names = models.TextField(
+        blank=True,
+        default="",
+        help_text="The names of lines' own revenue accounts, which QuickBooks needs: 4100=Services; 4200=Licences.",
+    )
+
     first_month = models.CharField(max_length=7, default="", editable=False, help_text="Set by going live.")
     upgrade_pending = models.BooleanField(
         default=False, editable=False, help_text="Migrations have run, and what follows from them has not."

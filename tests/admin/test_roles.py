@@ -105,7 +105,12 @@ def requests(web):
         ("Controller", f"{R}/policy/", policy),
         ("Controller", f"{R}/policy/confirm/{trial}/", {}),
     ]
-    return [("Viewer", url, None) for url in reading] + [(role, url, None) for role, url, _ in forms] + forms + posts
+    return (
+        [("Viewer", url, None) for url in (*reading, "/admin/amendments/")]
+        + [(role, url, None) for role, url, _ in forms]
+        + forms
+        + posts
+    )
 
 
 @pytest.mark.parametrize("role", RANK)

@@ -38,7 +38,7 @@ def operations(db):
     reads |= dict.fromkeys(("contracts/{id}", "contracts/{id}/waterfall", "contracts/{id}/history"), contract.pk)
     reads |= dict.fromkeys(("imports/{id}", "imports/{id}/refused", "jobs/{id}"), imported)
     reads |= {"lines/{id}": line, "holds/{id}": hold, "holds/{id}/preview": hold}
-    reads |= dict.fromkeys((*records, "balances", "revenue", "bridge", *AFTER_A_CLOSE))
+    reads |= dict.fromkeys((*records, "balances", "revenue", "bridge", "amendments", *AFTER_A_CLOSE))
     reads |= {f"{kind}/{{id}}": pk for kind, pk in records.items()} | {"contracts/{id}/amendments": contract.pk}
     return {(route, "get"): ("Viewer", pk, None) for route, pk in reads.items()} | {
         ("preview", "post"): ("Viewer", None, ramp()),

@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ramp.engine.amounts import FINE_ONE
+from ramp.engine.cross_check import mistimed
 from ramp.engine.inputs import Activity, Release, Rules
 from ramp.engine.line import RECOGNITIONS, SalesLine
 from ramp.engine.months import days_by_month, month_of
@@ -123,3 +124,24 @@ def test_no_month_has_the_wrong_sign(start, days, cents, recognition):
     )
     assert list(by_month(stage)) == list(days_by_month(start, start + timedelta(days))[0])
     assert all(amount * cents >= 0 for amount in by_month(stage).values())
+
+
+@settings(max_examples=150)
+@given(lives())
+def test_what_is_earned_on_release_is_what_was_released_by_each_month(life):
+    versions, rules, activity = life
+    for stage in replay(versions, "USD", rules, activity):
+        for row in stage.allocation.sheet.rows:
+            assert list(mistimed(row, stage.schedules()[row.line.line_id], activity, CENT)) == []
+
+
+def test_an_events_line_and_its_carve_fall_in_the_months_of_its_events():
+    project = line("P", START, 365, 1, 100_000 * CENT, 120 * FINE_ONE, recognition="events")
+    other = line("S", START, 365, 1, 100_000 * CENT, 80 * FINE_ONE)
+    events = [Release(date(2024, month, 28), percent * FINE_ONE) for month, percent in ((2, 40), (5, 25), (6, -10))]
+    (stage,) = replay([Version(None, [project, other])], "USD", Rules(), Activity({"P": events}))
+    assert [(month, c // CENT, a // CENT) for month, c, a in stage.schedules()["P"]] == [
+        ("2024-02", 40_000, 8_000),
+        ("2024-05", 25_000, 5_000),
+        ("2024-06", -10_000, -2_000),
+    ]

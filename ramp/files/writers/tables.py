@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, datetime
 from decimal import Decimal, localcontext
 from functools import lru_cache, partial
@@ -45,6 +45,8 @@ class Table:
     """Columns whose values are never added together."""
     batches: Iterable[Sequence[Written]] | None = None
     """The same rows some thousands at a time, by column, if the table has that quicker way. Writers prefer it."""
+    notes: list[str] = field(default_factory=list)
+    """What its reader should be told, and the rows cannot say."""
 
 
 def write_csv(table: Table, out: IO[str] | io.TextIOBase) -> None:

@@ -9,34 +9,17 @@ from django.core.management import CommandError
 from ramp.engine.parsers import parse_currency
 from ramp.files.writers.tables import write_csv
 from ramp.management import arguments, base
-from ramp.reports.downloads import AUDIT, TABLES, WORKBOOKS, Download
+from ramp.reports.catalogue import CATALOGUE
+from ramp.reports.downloads import AUDIT, PACK, TABLES, WORKBOOKS, Download
 from ramp.reports.ledgers import LAYOUTS
 from ramp.reports.revenue import CONTRACT, GROUPINGS
 from ramp.store.transactions import snapshot
 
+_OPTIONS = {name: report.options for name, report in CATALOGUE.items()} | {AUDIT: ("contract",), PACK: ("period",)}
 GOES_WITH = {
-    "contract": (
-        "allocations",
-        "waterfall",
-        "holds",
-        "journal",
-        "balances",
-        "events",
-        "invoices",
-        "amendments",
-        "history",
-        AUDIT,
-    ),
-    "period": ("waterfall", "journal", "balances", "remaining", "bridge", "pack"),
-    "from": ("rollforward", "revenue"),
-    "to": ("rollforward", "revenue"),
-    "by": ("rollforward", "remaining", "revenue"),
-    "search": ("revenue",),
-    "currency": ("journal", "revenue"),
-    "summary": ("journal",),
-    "layout": ("journal",),
-    "draft": ("journal",),
-    "undated": ("waterfall",),
+    flag: tuple(name for name, options in _OPTIONS.items() if flag in options)
+    for options in _OPTIONS.values()
+    for flag in options
 }
 
 
@@ -81,9 +64,12 @@ class Command(base.Command):
             table = download.table()
             with snapshot():
                 write_csv(table, self.stdout._out)
-            return
-        with base.output_file(output) if output else nullcontext(sys.stdout.buffer) as out:
-            download.write(out, file_format)
+            notes = table.notes
+        else:
+            with base.output_file(output) if output else nullcontext(sys.stdout.buffer) as out:
+                notes = download.write(out, file_format)
+        for note in notes:
+            self.note(note)
 
     def _check_call(self, options: dict[str, Any], file_format: str) -> None:
         what = options["what"]

@@ -1,0 +1,55 @@
+"""Figures that are kept for each block of contracts.
+
+A cache is never needed to be right. A reader that finds a block stale works it out, and keeps it only if it can do so
+at once.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any
+
+from ramp.store.stamps import block_stamps
+from ramp.store.transactions import snapshot, write_if_free
+from revenue.models import BridgeBlock, WaterfallBlock
+
+Columns = Mapping[str, Any]
+
+
+class BlockCache:
+    def __init__(
+        self, model: type[WaterfallBlock | BridgeBlock], work_out: Callable[[int], Columns], **key: str
+    ) -> None:
+        """`key` tells apart the caches that share a table."""
+        self.model: Any = model
+        self.work_out, self.key = work_out, key
+
+    def stale(self, stamps: Mapping[int, str]) -> list[int]:
+        kept = dict(self.model.objects.filter(**self.key).values_list("block", "stamp"))
+        return sorted(block for block, stamp in stamps.items() if kept.get(block) != stamp)
+
+    def values(self, column: str, at_once: int = 500) -> Iterator[tuple[int, Any]]:
+        """Each block in order, with its value as it stands now. Only `at_once` are in memory together."""
+        stamps = block_stamps()
+        blocks, stale = sorted(stamps), set(self.stale(stamps))
+        for start in range(0, len(blocks), at_once):
+            some = blocks[start : start + at_once]
+            fresh = self.model.objects.filter(block__in=set(some) - stale, **self.key)
+            kept = dict(fresh.values_list("block", column))
+            for block in some:
+                yield block, kept[block] if block in kept else self._renewed(block)[0][column]
+
+    def refresh(self, blocks: Iterable[int]) -> None:
+        """Stops at the first that cannot be kept, as the work would be lost."""
+        for block in blocks:
+            _, is_kept = self._renewed(block)
+            if not is_kept:
+                return
+
+    def _renewed(self, block: int) -> tuple[Columns, bool]:
+        with snapshot():
+            stamp = block_stamps(block).get(block, "")
+            if by_another := self.model.objects.filter(block=block, stamp=stamp, **self.key).values().first():
+                return by_another, True
+            columns = self.work_out(block)
+        row = self.model(block=block, stamp=stamp, **self.key, **columns)
+        upsert = {"update_conflicts": True, "unique_fields": [*self.key, "block"], "update_fields": ["stamp", *columns]}
+        return columns, write_if_free(lambda: self.model.objects.bulk_create([row], **upsert))

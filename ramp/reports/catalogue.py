@@ -1,0 +1,192 @@
+"""Every report, registered once for its export, its page, its route and its place in the close pack."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any, NamedTuple, cast
+
+from django.db.models import QuerySet
+
+from ramp.engine.months import add_months
+from ramp.engine.validation import InvalidInput, Problem
+from ramp.files.kinds import EVENTS, INVOICES
+from ramp.files.writers.tables import Table
+from ramp.reports import balances, exports, journal, revenue
+from ramp.reports.activity import activity_table
+from ramp.reports.amendments import AmendmentRow, amendments_table
+from ramp.reports.blocks import refresh_blocks
+from ramp.reports.bridge import bridge_table
+from ramp.reports.filtersets import EventFilters
+from ramp.reports.ledgers import ledger_table
+from ramp.reports.query import ReportQuery
+from ramp.store.book import read_book
+from ramp.store.periods import next_to_close
+from ramp.store.transactions import snapshot
+from revenue.choices import HoldStatus
+from revenue.models import Amendment, Contract, Event, Hold, Period
+
+
+class Page(NamedTuple):
+    """A report's place in the workbench's menu."""
+
+    title: str
+    icon: str
+    own: str = ""
+    """The name of its own page. With none, it gets a page that shows its table."""
+    about: str = ""
+    is_used: Callable[[], bool] = lambda: True
+    """A book that has nothing for it is not offered it."""
+
+
+@dataclass(frozen=True)
+class Report:
+    table: Callable[[ReportQuery], Table]
+    options: tuple[str, ...]
+    """Those of `export` that it takes."""
+    page: Page | None = None
+    route: type[tuple[Any, ...]] | None = None
+    """The named tuple of its rows, to serve them at `/api/v1/NAME/`. None if it has routes of its own."""
+    pack: Callable[[Period], Iterable[Table]] = lambda period: ()
+    """Its sheets of the close pack, which follow the order of the catalogue."""
+    notes: Callable[[ReportQuery], list[str]] = lambda asked: []
+    rows_a_line: Callable[[ReportQuery], int] = lambda asked: 1
+    """About how many rows it has for each line of the book. 0 for totals, which need no job however large the book."""
+
+
+def _of_contracts(records: QuerySet[Any], asked: ReportQuery) -> QuerySet[Any]:
+    return records if asked.is_of_whole_book else records.filter(contract_id__in=asked.contracts.values("pk"))
+
+
+def _unless_broken_down(asked: ReportQuery) -> int:
+    return 1 if asked.by else 0
+
+
+def _revenue(asked: ReportQuery) -> Table:
+    last = asked.last or asked.first or read_book().open_month
+    by, order = asked.by or revenue.CUSTOMER, asked.order or "name"
+    table = revenue.revenue_table(revenue.Query(asked.first or last, last, by, asked.search, asked.currency, order))
+    if asked.currency and not table.rows:
+        table.notes.append(f"No revenue in {asked.currency} was found for those months. Check the currency.")
+    return table
+
+
+def _waterfall_notes(asked: ReportQuery) -> list[str]:
+    if asked.undated or asked.period or not asked.contracts.exclude(undated=0).exists():
+        return []
+    return ["Some revenue is undated, and so is in no month. --undated adds a row for it, with no period."]
+
+
+def _journal(asked: ReportQuery) -> Table:
+    month = asked.period
+    if asked.draft:
+        month = next_to_close()
+        if asked.period not in ("", month):
+            raise InvalidInput([Problem("period", f"Only the first open month, {month}, has a draft journal.")])
+    if not (asked.summary or asked.layout):
+        return journal.journal_table(asked.contracts, month, asked.draft)
+    summary = journal.summary_table(None if asked.is_of_whole_book else asked.contracts, month, asked.draft)
+    if asked.draft and asked.is_of_whole_book:
+        refresh_blocks()  # The rows are read in a snapshot, where what is worked out cannot be kept.
+    if not asked.layout:
+        return summary
+    with snapshot():
+        return ledger_table(cast("Iterable[journal.SummaryRow]", summary.rows), asked.layout, asked.currency)
+
+
+def _journal_notes(asked: ReportQuery) -> list[str]:
+    if asked.draft or journal.closed_periods(asked.period).exists():
+        return []
+    closed = f"{asked.period} is not" if asked.period else "No month is"
+    return [f"{closed} closed, so the journal is empty. --draft gives the open month's."]
+
+
+def _holds_released(period: Period) -> list[Table]:
+    released = Hold.objects.filter(status=HoldStatus.RELEASED, ended_at__lte=period.closed_at)
+    if previous := journal.closed_periods(add_months(period.month, -1)).first():
+        released = released.filter(ended_at__gt=previous.closed_at)
+    return [exports.holds_table(released, "Holds released")]
+
+
+def _amendments(asked: ReportQuery) -> Table:
+    amendments = _of_contracts(Amendment.objects.all(), asked)
+    return amendments_table(amendments.filter(month=asked.period) if asked.period else amendments)
+
+
+def _history(asked: ReportQuery) -> Table:
+    if asked.filters is None:
+        return exports.history_table(_of_contracts(Event.objects.all(), asked))
+    return exports.history_table(EventFilters(asked.filters, Event.objects.all()).qs)
+
+
+CATALOGUE = {
+    "allocations": Report(lambda asked: exports.allocations_table(asked.contracts), ("contract",)),
+    "revenue": Report(
+        _revenue,
+        ("from", "to", "by", "search", "currency"),
+        page=Page("Revenue report", "table_chart", "revenue_report"),
+        rows_a_line=_unless_broken_down,
+    ),
+    "bridge": Report(
+        lambda asked: bridge_table(asked.period or read_book().open_month),
+        ("period",),
+        page=Page("Why revenue moved", "waterfall_chart", "revenue_bridge"),
+        rows_a_line=lambda asked: 0,
+    ),
+    "waterfall": Report(
+        lambda asked: exports.waterfall_table(asked.contracts, asked.period, asked.undated),
+        ("contract", "period", "undated"),
+        page=Page("Waterfall", "bar_chart", "revenue_waterfall"),
+        notes=_waterfall_notes,
+        rows_a_line=lambda asked: 12,
+    ),
+    "journal": Report(
+        _journal,
+        ("contract", "period", "currency", "summary", "layout", "draft"),
+        pack=lambda period: [
+            journal.summary_table(None, period.month),
+            journal.journal_table(Contract.objects.all(), period.month),
+        ],
+        notes=_journal_notes,
+        rows_a_line=lambda asked: 0 if asked.summary or asked.layout else 2,
+    ),
+    "rollforward": Report(
+        lambda asked: balances.roll_forward_table(*balances.closed_range(asked.first, asked.last), bool(asked.by)),
+        ("from", "to", "by"),
+        pack=lambda period: [balances.roll_forward_table(period, period)],
+        notes=lambda asked: balances.notes_on(balances.closed_period(asked.last)),
+        rows_a_line=_unless_broken_down,
+    ),
+    "balances": Report(
+        lambda asked: balances.balances_table(
+            balances.closed_period(asked.period), None if asked.is_of_whole_book else asked.contracts
+        ),
+        ("contract", "period"),
+        page=Page("Balances", "account_balance", "revenue_balances"),
+        pack=lambda period: [balances.balances_table(period)],
+        notes=lambda asked: balances.notes_on(balances.closed_period(asked.period)),
+    ),
+    "remaining": Report(
+        lambda asked: balances.remaining_table(balances.closed_period(asked.period), bool(asked.by)),
+        ("period", "by"),
+        pack=lambda period: [balances.remaining_table(period)],
+        notes=lambda asked: balances.notes_on(balances.closed_period(asked.period), remaining=True),
+        rows_a_line=_unless_broken_down,
+    ),
+    "holds": Report(
+        lambda asked: exports.holds_table(_of_contracts(Hold.objects.all(), asked)), ("contract",), pack=_holds_released
+    ),
+    "amendments": Report(
+        _amendments,
+        ("contract", "period"),
+        page=Page(
+            "Amendments",
+            "edit_document",
+            about="Each line that an amendment changed, how it was treated, and why.",
+            is_used=lambda: Amendment.objects.exists(),
+        ),
+        route=AmendmentRow,
+        pack=lambda period: [_amendments(ReportQuery("amendments", period=period.month))],
+    ),
+    EVENTS: Report(lambda asked: activity_table(EVENTS, asked.contracts), ("contract",)),
+    INVOICES: Report(lambda asked: activity_table(INVOICES, asked.contracts), ("contract",)),
+    "history": Report(_history, ("contract",), rows_a_line=lambda asked: 2),
+}
