@@ -2,14 +2,20 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
 
-from ramp.engine.amounts import Money, to_money
+from ramp.engine.agreements import named_dates, read_first
+from ramp.engine.amounts import MINOR_UNIT, Money, to_money
+from ramp.engine.cut_off import Past, by_day_agreed, enter, scheduled
 from ramp.engine.findings import Finding
-from ramp.engine.inputs import Rules
-from ramp.engine.months import Month
+from ramp.engine.inputs import AUTOMATIC, Rules
+from ramp.engine.line import SalesLine
+from ramp.engine.months import Month, is_month, month_of
+from ramp.engine.parsers import quoted
 from ramp.engine.replay import replay
+from ramp.engine.schedule import Entry, outstanding
 from ramp.engine.validation import PARSERS, InvalidInput, Problem, parse_header, parse_lines
 from ramp.engine.versions import Version
 
@@ -43,33 +49,67 @@ class AllocatedContract:
 
 
 def allocate(
-    lines: Sequence[Mapping[str, object]], currency: str = "USD", rules: Rules | None = None
+    lines: Sequence[Mapping[str, object]], currency: str = "USD", rules: Rules | None = None, through: Month = ""
 ) -> AllocatedContract:
-    """Each line is a mapping with a file's column names. Raises `InvalidInput`, which lists every problem."""
+    """Each line is a mapping with a file's column names. Raises `InvalidInput`, which lists every problem.
+
+    An evergreen line with no end date is scheduled `through` that month, or else the present one.
+    """
     _, _, currency = parse_header("any", "", currency)
     _refuse_what_would_be_guessed(lines)
-    (stage,) = replay([Version(None, parse_lines(lines, currency))], currency, rules or Rules())
-    allocation, schedules = stage.allocation, stage.schedules()
+    if through and not is_month(through):
+        raise InvalidInput([Problem("through", f"{quoted(through)} is not a month. Write it like 2024-01.")])
+    rules, parsed = rules or Rules(), parse_lines(lines, currency)
+    past, agreed_in = _history(parsed, named_dates(lines, parsed), currency, rules)
+    months = sorted(
+        {agreed_in, *(waiting.change.month for waiting in past.waiting if waiting.change.month > agreed_in)}
+    )
+    stages = [replay(past.as_of(month), currency, rules, horizon=through)[-1] for month in months]
+    stage, known = stages[-1], [(month, stage.schedules()) for month, stage in zip(months, stages, strict=True)]
 
     def money(*amounts: Money) -> list[Decimal]:
         return [to_money(amount, currency) for amount in amounts]
 
     allocated = []
-    for row in () if allocation.blocked else allocation.sheet.rows:
-        months = [
+    for row in () if stage.allocation.blocked else stage.allocation.sheet.rows:
+        revenue = [
             MonthRevenue(month, *money(contractual, adjustment, contractual + adjustment))
-            for month, contractual, adjustment in schedules[row.line.line_id]
+            for month, contractual, adjustment in _as_agreed(row.line.line_id, known)
         ]
-        price, net_revenue, carve, undated = money(row.price, row.part, row.part - row.price, stage.undated(row) or 0)
-        allocated.append(AllocatedLine(row.line.line_id, price, net_revenue, carve, months, undated))
-    return AllocatedContract(allocated, allocation.findings, allocation.warnings)
+        net = row.posted + row.part
+        price, net_revenue, carve, undated = money(row.price, net, net - row.price, stage.undated(row) or 0)
+        allocated.append(AllocatedLine(row.line.line_id, price, net_revenue, carve, revenue, undated))
+    return AllocatedContract(allocated, stage.allocation.findings, stage.allocation.warnings)
+
+
+def _history(lines: Sequence[SalesLine], named: Mapping[str, date], currency: str, rules: Rules) -> tuple[Past, Month]:
+    """The contract's versions, and the month in which it was first agreed, if that is known."""
+    if not lines:
+        return Past([Version(None, lines)]), ""
+    today = date.today()
+    agreement, reading = read_first(lines, named, today)
+    past = Past([Version(None, [line for line in reading.lines if line.line_id in agreement.line_ids])])
+    if later := {line.line_id: line for line in reading.lines if line.line_id not in agreement.line_ids}:
+        changes = scheduled(by_day_agreed(later, reading.agreed, named, AUTOMATIC, history=True), past, "")
+        past, _ = enter(past, changes, in_force="", open_month=month_of(today), rules=rules, unit=MINOR_UNIT[currency])
+    return past, month_of(agreement.agreed_on) if agreement.agreed_on else ""
+
+
+def _as_agreed(line_id: str, known: Sequence[tuple[Month, Mapping[str, list[Entry]]]]) -> list[Entry]:
+    """From each month, the schedule that was agreed by then, with its catch-up."""
+    entries: list[Entry] = []
+    for month, schedules in known:
+        entries = [entry for entry in entries if entry[0] < month]
+        earned = sum(amount for _, amount, _ in entries), sum(amount for _, _, amount in entries)
+        entries += outstanding(schedules.get(line_id, []), earned, month)[0]
+    return entries
 
 
 def _refuse_what_would_be_guessed(lines: Sequence[Mapping[str, object]]) -> None:
     problems = []
     for index, line in enumerate(lines):
         for name, value in line.items():
-            if name not in (*PARSERS, "term_months", "currency"):
+            if name not in (*PARSERS, "term_months", "currency", "amendment_effective_date"):
                 problems.append(Problem(name, f"This is not a column. Use one of: {', '.join(PARSERS)}.", index))
             elif isinstance(value, float):
                 problems.append(Problem(name, f"{value!r} is a float, which is not exact. Give a Decimal.", index))

@@ -21,6 +21,9 @@ class ChargeType(TextChoices):
     RECURRING = "recurring"
     ONE_TIME = "one_time", "One-time"
     USAGE = "usage"
+    FEE = "fee"
+    DISCOUNT = "discount"
+    VARIABLE = "variable"
 
 
 class Pool(TextChoices):
@@ -52,11 +55,17 @@ class Recognition(TextChoices):
     IMMEDIATE = "immediate", "At once"
     EVENTS = "events", "As delivered"
     BILLING = "billing", "As billed"
+    EVERGREEN = "evergreen", "Month to month"
 
 
 class TermUnit(TextChoices):
     DAYS = "days"
     MONTHS = "months"
+
+
+class PartMonths(TextChoices):
+    DAYS = "days", "By its days"
+    SHARE = "share", "As a share of the month"
 
 
 class Rounding(TextChoices):
@@ -132,6 +141,7 @@ class Action(TextChoices):
     DELIVERED = "delivered", "Events recorded"
     INVOICED = "invoiced", "Invoices recorded"
     WENT_LIVE = "went_live", "Went live"
+    JOINED = "joined", "Joined to another"
 
 
 class PeriodStatus(TextChoices):

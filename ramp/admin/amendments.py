@@ -1,114 +1,143 @@
 """Amending by intent. Each page asks for a date and a reason, works out the lines, and shows the result first."""
 
 from collections.abc import Callable
-from datetime import timedelta
+from datetime import date, timedelta
 from typing import Any
 
 from django import forms
 from django.contrib import messages
-from django.http import HttpRequest, HttpResponseBase, QueryDict
+from django.http import HttpRequest, HttpResponseBase
 from django.shortcuts import redirect
 
-from ramp.admin.forms import DayField, NumberField, ParsedField, add_problems
+from ramp.admin.amendment_forms import (
+    ChangeForm,
+    EndForm,
+    JoinForm,
+    MonthToMonthForm,
+    ReasonForm,
+    RedoForm,
+    RenewForm,
+    ReplaceForm,
+    live_lines,
+)
+from ramp.admin.forms import add_problems
 from ramp.admin.grids import Grid, contract_link
 from ramp.admin.pages import actor, crumbs, page, read_contract, whole_number
 from ramp.engine import intents
-from ramp.engine.amounts import show_money
 from ramp.engine.columns import line_values
 from ramp.engine.findings import digest
 from ramp.engine.inputs import CORRECTION
-from ramp.engine.line import SalesLine, line_order
-from ramp.engine.parsers import parse_comment, parse_fine, parse_money, parse_reason, parse_term_months
+from ramp.engine.line import SalesLine
+from ramp.engine.months import first_day
 from ramp.engine.replay import Stage
 from ramp.engine.validation import InvalidInput
 from ramp.reports import previews
 from ramp.reports.effects import effect_of
-from ramp.services.contracts import try_update, update_contract
+from ramp.reports.transfers import new_transfers
+from ramp.services.contracts import make_draft, try_update, update_contract
 from ramp.services.errors import Refused, Stale
+from ramp.services.joining import find_parent, join_contract, try_join
 from ramp.store.amendments import can_redo
 from ramp.store.book import Book
 from ramp.store.contracts import StoredContract
-from ramp.store.revision import Draft, Revision, revise_as_stored
+from ramp.store.orders import has_been_through_a_close
+from ramp.store.revision import Revision, revise_as_stored
 
 Values = dict[str, Any]
 MONTHS_SHOWN = 4
 
 
-def _reason() -> ParsedField:
-    return ParsedField(parse_comment, help_text="Kept with the amendment, for whoever audits it.")
-
-
-class _OfLines(forms.Form):
-    def __init__(self, data: QueryDict | None, stored: StoredContract, **initial: object) -> None:
-        super().__init__(data, initial=initial)
-        choices = [(line.line_id, _described(line, stored.header.currency)) for line in _live(stored)]
-        for field in self.fields.values():
-            if isinstance(field, forms.ChoiceField):
-                field.choices = choices
-
-
-def _live(stored: StoredContract) -> list[SalesLine]:
-    return sorted((line for line in stored.inputs if not line.cancelled), key=line_order)
-
-
-def _described(line: SalesLine, currency: str) -> str:
-    dates = f"{line.start_date} to {line.end_date}" if line.end_date else str(line.start_date)
-    return ", ".join(filter(None, (line.line_id, line.product, dates, show_money(line.price, currency))))
-
-
-class EndForm(_OfLines):
-    date = DayField(label="Last day of service")
-    reason = _reason()
-    lines = forms.MultipleChoiceField(label="Lines to end", widget=forms.CheckboxSelectMultiple)
-
-
-class ChangeForm(_OfLines):
-    line = forms.ChoiceField(help_text="It is split on the date, and what it has earned stays with the first part.")
-    date = DayField(label="First day on the new terms")
-    quantity = NumberField(parse_fine, label="New quantity", required=False, help_text="Empty: as it is.")
-    price = NumberField(
-        parse_money,
-        label="New price for a year",
-        required=False,
-        help_text="For the whole quantity. Empty: each unit costs what it does today.",
-    )
-    later_too = forms.BooleanField(
-        label="Change the ramp's later segments by as many units", required=False, initial=True
-    )
-    reason = _reason()
-
-
-class RenewForm(_OfLines):
-    line = forms.ChoiceField(label="Line to renew", help_text="The renewal joins its ramp, if it is in one.")
-    date = DayField(label="First day of the renewal")
-    months = NumberField(parse_term_months, initial=12)
-    quantity = NumberField(parse_fine, required=False, help_text="Empty: as that line's.")
-    price = NumberField(
-        parse_money, label="Price for the term", required=False, help_text="Empty: at that line's rate."
-    )
-    reason = _reason()
-
-
-class ReasonForm(forms.Form):
-    reason = ParsedField(parse_reason, required=False)
-
-
-class RedoForm(ReasonForm):
-    effective = DayField(label="Effective date", required=False, help_text="Naming one makes it prospective.")
+def _ending(lines: list[SalesLine], last_day: date, given: Values, book: Book) -> Values:
+    """An ending that is agreed ahead counts from that day, so what is left is spread over the notice period."""
+    agreed = given["booked"] or first_day(book.open_month)
+    return {"lines": lines, "effective": min(agreed, last_day + timedelta(1)), "keeps_price": given["unused"] == "no"}
 
 
 def end_early(request: HttpRequest, pk: int) -> HttpResponseBase:
     def change(stage: Stage, given: Values) -> Values:
-        lines = intents.end_early(stage, given["date"], given["lines"])
-        return {"lines": lines, "effective": given["date"] + timedelta(1)}
+        lines = intents.end_early(stage, given["date"], given["lines"], given["unused"] != "no", given["fee"])
+        return _ending(lines, given["date"], given, book)
 
     stored, book = read_contract(pk)
     form = EndForm(request.POST or None, stored, lines=list(stored.lines))
     about = (
-        "A running line ends on that day and its price is prorated. A later line is cancelled. "
-        "A line that has begun and is earned at once, by events or by billing is left as it is."
+        "A running line ends on that day, and a later one is cancelled. What is left to earn is spread from the day "
+        "agreed to the last day. To cut a project short, edit its line's end date and price."
     )
     return _review(request, stored, book, "End early", about, form, change)
+
+
+def replace_deal(request: HttpRequest, pk: int) -> HttpResponseBase:
+    def change(stage: Stage, given: Values) -> Values:
+        last_day = given["date"] - timedelta(1)
+        ended = intents.end_early(stage, last_day, given["lines"], given["unused"] != "no")
+        lines = intents.with_new_deal(
+            ended, given["product"], given["date"], given["months"], given["quantity"], given["price"]
+        )
+        return _ending(lines, last_day, given, book)
+
+    stored, book = read_contract(pk)
+    product = next((line.product for line in live_lines(stored)), "")
+    form = ReplaceForm(request.POST or None, stored, lines=list(stored.lines), product=product)
+    about = "What the old lines earned ahead of their price is carried into the new deal, and not written off."
+    return _review(request, stored, book, "Replace with a new deal", about, form, change)
+
+
+def go_month_to_month(request: HttpRequest, pk: int) -> HttpResponseBase:
+    def change(stage: Stage, given: Values) -> Values:
+        lines = intents.go_month_to_month(stage, given["line"], given["date"], given["price"])
+        return {"lines": lines, "effective": given["date"]}
+
+    stored, book = read_contract(pk)
+    form = MonthToMonthForm(request.POST or None, stored, **_after_the_last_line(stored))
+    about = "The new line earns its price each month until you end it. It is no remaining obligation."
+    return _review(request, stored, book, "Go month to month", about, form, change)
+
+
+def _after_the_last_line(stored: StoredContract) -> Values:
+    terms = ((ln.end_date, ln.line_id) for ln in live_lines(stored) if ln.end_date and ln.price >= 0 and not ln.shared)
+    end, line_id = max(terms, default=(None, ""))
+    return {"line": line_id, "date": end and end + timedelta(1)}
+
+
+def join(request: HttpRequest, pk: int) -> HttpResponseBase:
+    stored, book = read_contract(pk)
+    if has_been_through_a_close(stored, book):
+        raise Refused(
+            "cannot_join", f"{stored.header.number} has been through a close, so it cannot be joined to another."
+        )
+    form, context = JoinForm(request.POST or None), {}
+    try:
+        if form.is_valid():
+            values = form.cleaned_data
+            parent, _ = read_contract(find_parent(values))
+            revision = try_join(stored, parent, values, book)
+            shown = digest([str(values | {"reason": ""}), parent.version, book.closed_through])
+            if request.POST.get("shown") == shown and "save" in request.POST:
+                join_contract(pk, values, by=actor(request), version=whole_number(request.POST.get("version")))
+                messages.success(request, f"{stored.header.number} is now part of {parent.header.number}.")
+                return redirect(contract_link(parent.pk, "").url)
+            context = _result(parent, revision, book) | {"shown": shown}
+    except InvalidInput as error:
+        add_problems(form, error)
+    except Refused as refusal:
+        form.add_error(None, str(refusal))
+    about = (
+        "Its lines, events and invoices become part of the other contract, which is then found by either number. "
+        "Joining ends nothing: if this replaces the other's lines, end those too."
+    )
+    title = f"Join {stored.header.number} to another contract"
+    return page(request, "amend", title, **crumbs(stored), form=form, about=about, **context)
+
+
+def _result(stored: StoredContract, revision: Revision, book: Book) -> Values:
+    return {
+        "revision": revision,
+        "lines": _lines(stored, revision),
+        "months": _months(stored, revision, book),
+        "effect": effect_of([revision], book),
+        "transfers": new_transfers(stored, revision, book),
+    }
 
 
 def change_from(request: HttpRequest, pk: int) -> HttpResponseBase:
@@ -117,7 +146,7 @@ def change_from(request: HttpRequest, pk: int) -> HttpResponseBase:
         return {"lines": intents.change_from(stage, *chosen), "effective": given["date"]}
 
     stored, book = read_contract(pk)
-    running = (line.line_id for line in _live(stored) if str(line.end_date or "") >= book.open_month)
+    running = (line.line_id for line in live_lines(stored) if str(line.end_date or "") >= book.open_month)
     form = ChangeForm(request.POST or None, stored, line=next(running, None))
     about = "Revenue before the date stays as it is. The rest is allocated again."
     return _review(request, stored, book, "Change quantity or price from a date", about, form, change)
@@ -129,10 +158,7 @@ def renew(request: HttpRequest, pk: int) -> HttpResponseBase:
         return {"lines": intents.renew(stage, *chosen), "effective": given["date"]}
 
     stored, book = read_contract(pk)
-    end, line_id = max(
-        ((ln.end_date, ln.line_id) for ln in _live(stored) if ln.end_date and ln.price >= 0), default=(None, "")
-    )
-    form = RenewForm(request.POST or None, stored, line=line_id, date=end and end + timedelta(1))
+    form = RenewForm(request.POST or None, stored, **_after_the_last_line(stored))
     return _review(request, stored, book, "Renew", "A renewal moves no revenue before it starts.", form, change)
 
 
@@ -166,15 +192,18 @@ def _review(
         if form.is_valid():
             values = change(revise_as_stored(stored, book).stages[-1], form.cleaned_data)
             lines = [line_values(line, stored.header.currency) for line in values["lines"]]
-            values = values | {"lines": lines, "reason": form.cleaned_data["reason"]}
+            values = values | {
+                "lines": lines,
+                "reason": form.cleaned_data["reason"],
+                "booked": form.cleaned_data.get("booked"),
+            }
             revision, shown = (
                 try_update(stored, values, book),
                 digest([str(values | {"reason": ""}), book.closed_through]),
             )
             if request.POST.get("shown") == shown and "save" in request.POST:
                 return _save(request, stored, values)
-            context = {"shown": shown, "lines": _lines(stored, revision), "effect": effect_of([revision], book)}
-            context |= {"revision": revision, "months": _months(stored, revision, book)}
+            context = _result(stored, revision, book) | {"shown": shown}
     except InvalidInput as error:
         add_problems(form, error)
     return page(
@@ -227,17 +256,18 @@ def redo(request: HttpRequest, pk: int) -> HttpResponseBase:
             "cannot_redo", "Only the latest amendment can be redone, and only until a month has closed on it."
         )
     form, context = RedoForm(request.POST or {}), {}
-    if form.is_valid():
-        treatment = request.POST.get("treatment")
-        if treatment and request.POST.get("shown") == str(form.cleaned_data["effective"]):
-            if whole_number(request.POST.get("version")) != stored.version:
-                raise Stale(f"Contract {stored.header.number}")
-            return _save(request, stored, form.cleaned_data | {"treatment": treatment})
-        options = previews.each_treatment(stored, Draft(stored.header, stored.inputs, **form.cleaned_data), book)
-        context = {
-            "comparison": previews.side_by_side(stored, options, book),
-            "shown": str(form.cleaned_data["effective"]),
-        }
+    try:
+        if form.is_valid():
+            given, treatment = form.cleaned_data, request.POST.get("treatment")
+            shown = " ".join(filter(None, (str(given["effective"]), str(given["booked"] or ""))))
+            if treatment and request.POST.get("shown") == shown:
+                if whole_number(request.POST.get("version")) != stored.version:
+                    raise Stale(f"Contract {stored.header.number}")
+                return _save(request, stored, given | {"treatment": treatment})
+            options = previews.each_treatment(stored, make_draft(given, book, stored), book)
+            context = {"comparison": previews.side_by_side(stored, options, book), "shown": shown}
+    except InvalidInput as error:
+        add_problems(form, error)
     return page(
         request, "redo", f"Redo the latest amendment of {stored.header.number}", **crumbs(stored), form=form, **context
     )

@@ -1,6 +1,7 @@
 """The ramp builder: a product, a start, and a row for each year, with its figures as they are typed."""
 
 from datetime import timedelta
+from urllib.parse import urlencode
 
 from django import forms
 from django.contrib import messages
@@ -11,6 +12,8 @@ from ramp.admin import charts
 from ramp.admin.forms import DayField, NumberField, add_problems, as_typed
 from ramp.admin.grids import Grid
 from ramp.admin.pages import actor, page
+from ramp.engine.inputs import MONTHS, SHARE
+from ramp.engine.line import MONTHLY
 from ramp.engine.months import months_later
 from ramp.engine.parsers import parse_fine, parse_money
 from ramp.engine.validation import InvalidInput
@@ -20,7 +23,7 @@ from ramp.reports.waterfall import by_period, revised_months
 from ramp.services.contracts import create_contract, make_draft
 from ramp.services.errors import Refused
 from ramp.store.book import Book, read_book
-from ramp.store.revision import revise
+from ramp.store.revision import Revision, revise
 from revenue.models import Contract
 
 YEARS, YEARS_SHOWN = 10, 3
@@ -112,6 +115,17 @@ def build(request: HttpRequest) -> HttpResponseBase:
     return page(request, "build", "Build a ramp", opts=Contract._meta, form=form, **context)
 
 
+def _to_even_it(revision: Revision, book: Book) -> str:
+    """The settings that would give a ramp in equal months the same revenue in each year and month, as a query."""
+    rules, start = book.rules, revision.summary.start_date
+    if rules.default_recognition != MONTHLY or len(revision.lines) < 2:
+        return ""
+    settings = {} if rules.ramp_term_unit == MONTHS else {"ramp_term_unit": MONTHS}
+    if start and start.day > 1 and rules.part_months != SHARE:
+        settings["part_months"] = SHARE
+    return urlencode(settings)
+
+
 def _figures(values: dict[str, object], book: Book) -> dict[str, object]:
     revision = revise(None, make_draft(values, book), book)
     report, currency = ContractReport(revision), revision.header.currency
@@ -120,6 +134,7 @@ def _figures(values: dict[str, object], book: Book) -> dict[str, object]:
     months = by_period((month for _, months in revised_months(revision) for month in months), currency, "month")
     return {
         "revision": revision,
+        "to_even_it": _to_even_it(revision, book),
         "lines": Grid(
             "The ramp's figures",
             ("Year", "From", "Sold for", "Earns", "Carve"),

@@ -22,6 +22,7 @@ from ramp.reports.book_waterfall import close_preview
 from ramp.reports.downloads import PACK, Download
 from ramp.reports.journal import closed_periods, draft_period, period_totals, summary_rows
 from ramp.reports.ledgers import LAYOUTS, own_currency_warning
+from ramp.reports.waiting import first_waiting, waiting_after
 from ramp.services.close import close_warnings, months_to_close, reaches_far_back, start_close
 from ramp.services.go_live import go_live, try_go_live
 from ramp.store.book import read_book
@@ -120,6 +121,12 @@ def _preview(request: HttpRequest, months: list[str]) -> HttpResponseBase:
             ),
         ),
         held_count=held.count(),
+        waiting_count=waiting_after(through).count(),
+        waiting=Grid(
+            "What waits",
+            ("Contract", "Customer", "Counts from", "Why"),
+            ((contract_link(pk, number), *rest) for pk, number, *rest in first_waiting(through)),
+        ),
         warnings=warning_counts(),
     )
 

@@ -23,12 +23,14 @@ from ramp.reports.contract import ContractReport
 from ramp.reports.downloads import AUDIT, Download
 from ramp.reports.explanation import Explainer
 from ramp.reports.history import changes_in
+from ramp.reports.transfers import transfers_of
 from ramp.reports.waterfall import LineMonth, by_period, stored_months
 from ramp.services.contracts import delete_contract, refuse_if_posted, update_contract
 from ramp.store.activity import load_invoices
 from ramp.store.amendments import can_redo
 from ramp.store.book import Book
 from ramp.store.contracts import StoredContract
+from ramp.store.orders import has_been_through_a_close
 from ramp.store.transactions import snapshot
 from revenue.models import Amendment, Contract, Event, Hold, Invoice
 
@@ -67,6 +69,9 @@ def show(request: HttpRequest, pk: int) -> HttpResponseBase:
         past_holds=[hold for hold in holds if hold.status != "open"],
         versions=timeline(report.revision),
         amendments=[(amendment, decisions_of(amendment)) for amendment in amendments],
+        transfers=transfers_of(report.revision),
+        waiting=report.waiting(book),
+        can_join=not has_been_through_a_close(stored, book),
         can_redo=can_redo(stored, stored.timeline, book),
         kept_rules=json.loads(stored.kept.kept_rules or "{}"),
         grain=grain,

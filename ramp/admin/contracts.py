@@ -75,6 +75,9 @@ class ContractAdmin(WorkbenchAdmin):
         ("<id>/end/", amendments.end_early, "revenue_contract_end", roles.EDIT),
         ("<id>/change-from/", amendments.change_from, "revenue_contract_change_from", roles.EDIT),
         ("<id>/renew/", amendments.renew, "revenue_contract_renew", roles.EDIT),
+        ("<id>/replace/", amendments.replace_deal, "revenue_contract_replace", roles.EDIT),
+        ("<id>/month-to-month/", amendments.go_month_to_month, "revenue_contract_month_to_month", roles.EDIT),
+        ("<id>/join/", amendments.join, "revenue_contract_join", roles.EDIT),
         ("<id>/make-ramp/", amendments.make_ramp, "revenue_contract_make_ramp", roles.EDIT),
         ("<id>/redo/", amendments.redo, "revenue_contract_redo", roles.EDIT),
     )

@@ -82,7 +82,7 @@ class ContractForm:
         )
         self.version = whole_number(request.POST.get("version")) if request.POST else stored.version if stored else 0
         self.errors: list[str] = []
-        self.intent = {name: request.POST.get(name, "") for name in ("effective", "reason")}
+        self.intent = {name: request.POST.get(name, "") for name in ("effective", "booked", "reason")}
         rows = sorted(line_rows(stored).items(), key=lambda item: _place(item[1])) if stored else []
         self.existing = [LineForm(f"line-{pk}", values, stored=True) for pk, values in rows]
         wanted = f"line-{request.GET.get('line')}"

@@ -10,7 +10,7 @@ from ramp.admin.forms import DayField, ParsedField
 from ramp.engine.columns import label
 from ramp.engine.parsers import Invalid, parse_reason, parse_tolerance
 from ramp.files.headers import IGNORE
-from ramp.files.kinds import EVENTS, INVOICES, KINDS, LINES
+from ramp.files.kinds import BILLING_NAMES, BOOKING_NAMES, EVENTS, INVOICES, KINDS, LINES
 from ramp.files.options import ReadOptions, parse_mapping
 from ramp.reports.filtersets import CurrencyField
 from ramp.services.import_lines import Asked
@@ -54,6 +54,7 @@ class ReadingForm(forms.Form):
 class ImportOptionsForm(ReadingForm):
     treatment = _choice("Amendments", *Treatment.choices, blank="As the policy says")
     effective = DayField(label="Effective date", required=False, help_text="The day from which the deals changed.")
+    booked = DayField(label="Agreed on", required=False, help_text="For rows with no booking date.")
     reason = ParsedField(parse_reason, required=False, help_text="Kept with each amendment.")
     absent = _choice(
         "Stored lines that the file leaves out", ("keep", "Keep them"), ("cancel", "Cancel them"), blank="Keep, or ask"
@@ -80,12 +81,12 @@ class PreviewForm(ImportOptionsForm):
         super().__init__(data, initial=options["read"] | {name: options.get(name) for name in Asked._fields})
         self.earlier, self.kind = options["read"]["map"], options["read"].get("kind", LINES)
         known = reading.get("headers", [])
-        self.headers = [(header, ours) for header, ours in known if not ours.startswith(("booking_", "billing_"))]
+        self.headers = [(header, ours) for header, ours in known if ours not in (*BOOKING_NAMES, *BILLING_NAMES)]
         columns = [*KINDS[self.kind].aliases, *(["start_date,end_date"] if self.kind == LINES else [])]
         columns += [column for _, column in self.headers if column and column not in columns]
         choices = [("", "(ignored)"), *((c, " and ".join(map(label, c.split(",")))) for c in columns)]
         if self.kind != LINES:
-            for name in ("end_dates", "price_per", "treatment", "effective", "reason", "absent"):
+            for name in ("end_dates", "price_per", "treatment", "effective", "booked", "reason", "absent"):
                 self.fields[name].widget = forms.HiddenInput()
         for index, (header, column) in enumerate(self.headers):
             self.fields[f"column_{index}"] = forms.ChoiceField(

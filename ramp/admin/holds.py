@@ -158,7 +158,9 @@ def fix(request: HttpRequest, pk: int) -> HttpResponseBase:
         hold=hold,
         comparison=previews.side_by_side(stored, options, book),
         treatment=treatment,
-        treatments=(CORRECTION, PROSPECTIVE) if is_earning(stored) and hold.code != "NOT_PROSPECTIVE" else (),
+        treatments=(CORRECTION, PROSPECTIVE)
+        if is_earning(stored) and hold.code not in ("NOT_PROSPECTIVE", "OPEN_ENDED")
+        else (),
     )
 
 

@@ -94,7 +94,7 @@ def result_of(job: Job, counts: Counts, may_run: bool) -> dict[str, object]:
         "decisions": Grid(
             "Treatments",
             ("Contract", "Line", "Treatment", "From", "Why"),
-            ((number, line, how.title(), day, why) for number, line, how, day, why in counts.get("decisions", ())),
+            ((number, line, how.title(), day, why) for number, line, how, day, why, *_ in counts.get("decisions", ())),
         ),
         "differences": differences_grid(Difference.of(*example) for example in counts.get("differences", ())),
     }

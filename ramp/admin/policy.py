@@ -10,6 +10,8 @@ from ramp.admin.jobs import follow
 from ramp.admin.listing import WorkbenchAdmin
 from ramp.admin.pages import actor, page, whole_number
 from ramp.engine.columns import label, plain
+from ramp.engine.inputs import MONTHS, SHARE
+from ramp.engine.line import MONTHLY
 from ramp.engine.validation import InvalidInput
 from ramp.services.jobs.runner import launch
 from ramp.services.policy import change_policy, start_trial, tried_values
@@ -24,7 +26,7 @@ SECTIONS = {
         *("ramp_allocation_enabled", "average_pricing_method", "ramp_term_unit"),
         *("rate_tolerance", "relative_pool", "ssp_fallback"),
     ),
-    "Recognition and amendments": ("default_recognition", "schedule_rounding", "amendment_treatment"),
+    "Recognition and amendments": ("default_recognition", "part_months", "schedule_rounding", "amendment_treatment"),
     "Holds": ("hold_on_warnings", "second_person_release"),
     "Reports": ("default_currency", "fiscal_year_start", "balance_entries"),
     "Accounts": tuple(
@@ -41,6 +43,10 @@ SECTIONS = {
         "intacct_journal",
     ),
 }
+
+
+_EVEN = {"ramp_term_unit": MONTHS, "part_months": SHARE}
+"""What makes a ramp in equal months earn the same in each."""
 
 
 class PolicyForm(forms.Form):
@@ -65,6 +71,9 @@ class PolicyForm(forms.Form):
 def settings(request: HttpRequest) -> HttpResponseBase:
     policy, by = Policy.current(), actor(request)
     form = PolicyForm(request.POST or None, policy, disabled=not request.user.has_perm(roles.POLICY))
+    offered = {name: value for name, value in _EVEN.items() if request.GET.get(name) == value != form.initial[name]}
+    if request.user.has_perm(roles.POLICY):
+        form.initial.update(offered)
     if request.method == "POST":
         by.require(roles.POLICY)
         if "finish" in request.POST:
@@ -77,7 +86,8 @@ def settings(request: HttpRequest) -> HttpResponseBase:
         except InvalidInput as error:
             for problem in error.problems:
                 form.add_error(problem.field, problem.message)
-    return page(request, "policy", "Policy", form=form, policy=policy)
+    uneven = policy.default_recognition == MONTHLY and any(getattr(policy, name) != _EVEN[name] for name in _EVEN)
+    return page(request, "policy", "Policy", form=form, policy=policy, offered=offered, uneven=uneven)
 
 
 @require_POST

@@ -47,6 +47,7 @@ class InvoiceSerializer(_RecordSerializer):
     invoice_number = Text()
     amount = amount("Before tax. A credit is negative.")
     opening = serializers.BooleanField()
+    concession = serializers.BooleanField()
 
 
 class _RecordBodySerializer(Input):
@@ -77,6 +78,12 @@ class InvoiceBodySerializer(_RecordBodySerializer):
     invoice_number = text_in()
     amount = amount_in("Before tax. A credit is negative.", required=True)
     opening = serializers.BooleanField(required=False, help_text="Bring it in, if its month is closed.")
+    concession = Value(
+        {"oneOf": [{"type": "boolean"}, {"type": "string", "enum": ["Y", "N"]}]},
+        required=False,
+        allow_null=True,
+        help_text="A credit that also lowers the contract's price and revenue.",
+    )
 
 
 class _Records(Resource):
@@ -89,16 +96,17 @@ class _Records(Resource):
             (record,) = records_by_key(self.kind, [self.found(pk).pk])
         return Response(self.get_serializer(record).data, status)
 
-    def _contract(self, values: dict[str, Any]) -> int:
+    def _contract(self, values: dict[str, Any]) -> tuple[int, str]:
+        """Its id, and the number that it was named by."""
         named, is_text = values.get("contract"), isinstance(dict(self.request.data).get("contract"), str)
         try:
             number = parse_text((named if is_text else None) or values.get("contract_number") or "")
         except Invalid as error:
             raise ValidationError({"contract": [str(error)]}) from None
         if (is_text or not named) and (pk := ids_of([number]).get(number)):
-            return pk
+            return pk, number
         if named and named.isascii() and named.isdigit() and len(named) < 18:
-            return existing_contract(int(named))
+            return existing_contract(int(named)), ""
         message = f"There is no contract {quoted(number or named or '')}. Give its id or its number."
         raise ValidationError({"contract": [message]})
 
@@ -111,7 +119,8 @@ class _Records(Resource):
     def create(self, request: Request) -> Response:
         """Record it. An id that is known answers 200, and changes the record until its month has closed."""
         values = self.body(self.body_serializer)
-        pk, created = record_one(self.kind, self._contract(values), values, by=self.by, version=self.version)
+        contract_pk, number = self._contract(values)
+        pk, created = record_one(self.kind, contract_pk, values, by=self.by, version=self.version, number=number)
         return self._answer(pk, 201 if created else 200)
 
     def retrieve(self, request: Request, pk: str) -> Response:

@@ -11,6 +11,7 @@ from ramp.engine.columns import FIGURE_COLUMNS
 from ramp.engine.findings import CAUSES, WARNINGS
 from ramp.engine.line import FIRST_COLUMNS, LATER_COLUMNS
 from ramp.engine.review import RESULTS
+from ramp.engine.treatments import ENDING, ESTIMATE
 from ramp.reports.blocks import ALL_STATES
 from revenue import choices
 
@@ -77,6 +78,9 @@ class DecisionSerializer(Serializer):
     treatment = serializers.ChoiceField(choices.Treatment.choices)
     effective = serializers.DateField(allow_null=True)
     why = serializers.CharField()
+    agreed = serializers.DateField(allow_null=True, help_text="The day agreed, if one counted.")
+    period = Text(help_text="The first month that counts it.")
+    kind = Choice([ENDING, ESTIMATE])
 
 
 class AmendmentSerializer(Serializer):
@@ -84,7 +88,7 @@ class AmendmentSerializer(Serializer):
     treatment = serializers.ChoiceField(choices.Treatment.choices)
     effective = serializers.DateField(allow_null=True, help_text="The date that the change named.")
     reason = Text()
-    period = serializers.CharField(help_text="The first open month when it was made.")
+    period = serializers.CharField(help_text="The first month that counts it: the open one, unless it waits.")
     redone = serializers.BooleanField(help_text="It takes the place of the amendment before it.")
     at = serializers.DateTimeField(allow_null=True)
     actor = Text()
@@ -185,6 +189,18 @@ class ContractSummarySerializer(Serializer):
     version = serializers.IntegerField(allow_null=True, help_text="The ETag, without its quotes.")
     updated_at = serializers.DateTimeField(allow_null=True)
     undated = amount("Net revenue that is in no month yet.")
+    conceded = amount("Its concessions, which are part of its price.")
+
+
+class TransferSerializer(Serializer):
+    effective = serializers.DateField(allow_null=True)
+    sentence = serializers.CharField()
+
+
+class WaitingSerializer(Serializer):
+    number = serializers.CharField()
+    period = serializers.CharField(help_text="The month that it waits for.")
+    what = serializers.CharField()
 
 
 class ContractSerializer(ContractSummarySerializer):
@@ -195,10 +211,19 @@ class ContractSerializer(ContractSummarySerializer):
     warning_details = WarningSerializer(many=True)
     versions = VersionSerializer(many=True)
     amendment = AmendmentSerializer(allow_null=True, help_text="The latest.")
+    agreed_on = serializers.DateField(allow_null=True, help_text="Of the contract as first agreed.")
+    orders = serializers.ListField(child=serializers.CharField(), help_text="The numbers that are joined to it.")
+    transfers = TransferSerializer(many=True)
+    waiting = WaitingSerializer(many=True, help_text="What was agreed after the first open month.")
+    notes = serializers.ListField(child=serializers.CharField(), help_text="Booking dates that do not count.")
 
 
 class TriedContractSerializer(ContractSerializer):
     effect = EffectSerializer()
+
+
+class JoinedContractSerializer(ContractSerializer):
+    effect = EffectSerializer(required=False, help_text="Of a dry run.")
 
 
 class PolicyEffectSerializer(Serializer):
@@ -326,6 +351,8 @@ class ClosePreviewSerializer(Serializer):
     held_contracts = serializers.ListField(child=serializers.CharField(), help_text="The first 1,000.")
     notes = serializers.ListField(child=serializers.CharField(), help_text="What to know before closing.")
     warnings = WarningCountSerializer(many=True)
+    waiting_count = serializers.IntegerField(help_text="Contracts with something that was agreed after these months.")
+    waiting = WaitingSerializer(many=True, help_text="Of the first 50.")
 
 
 class CloseSerializer(Serializer):

@@ -53,7 +53,11 @@ class Resource(GenericViewSet):
         """A write's values may come in its body or its query string, as long as the two agree."""
         data, query = self.request.data, self.request.query_params
         if self.request.method == "DELETE" and isinstance(data, dict):  # The rest of such a body means nothing.
-            data = {name: value for name, value in data.items() if re.search("treat|effective|reason", name) and value}
+            data = {
+                name: value
+                for name, value in data.items()
+                if re.search("treat|effective|reason|booked", name) and value
+            }
         if not query or not isinstance(data, dict):
             return data
         data = copy(data)

@@ -51,6 +51,12 @@ class IntentSerializer(Input):
     effective = date_in("The day from which the deal changed. Naming it makes the change prospective.")
     amendment_effective_date = date_in("Another name for `effective`, as in files.")
     reason = Value({"type": "string", "maxLength": MAX_COMMENT}, required=False, allow_null=True)
+    booked = date_in("The day on which it was agreed, for the lines that give no `booking_date` of their own.")
+
+
+class JoinSerializer(IntentSerializer):
+    parent_contract = text_in("The number of the contract to join.", required=True)
+    dry_run = serializers.BooleanField(default=False, help_text="Give the result, and store nothing.")
 
 
 class NestedLineSerializer(Input):
@@ -58,7 +64,8 @@ class NestedLineSerializer(Input):
 
     currency = text_in("If given, it must be the contract's.")
     term_months = amount_in("Stands in for `end_date`.")
-    amendment_effective_date = date_in("One for the contract.")
+    amendment_effective_date = date_in("One for a change. A new contract may have several, as history.")
+    parent_contract = text_in("As the contract's.")
 
     def get_fields(self) -> dict[str, Any]:
         return line_fields.accepted() | super().get_fields()
@@ -89,6 +96,7 @@ class QuoteSerializer(Input):
 class ContractBodySerializer(QuoteSerializer, IntentSerializer):
     number = text_in(required=True)
     opening = serializers.BooleanField(required=False, help_text="Bring closed months' revenue in, with no catch-up.")
+    parent_contract = text_in("Makes a new contract an order of that one, which is then the answer.")
 
 
 class TriedLineSerializer(NestedLineSerializer):

@@ -15,7 +15,16 @@ from ramp.reports import waterfall
 from ramp.reports.contract import ContractReport
 from ramp.reports.effects import effect_of
 from ramp.reports.filtersets import ContractFilters, EventFilters
-from ramp.services.contracts import create_contract, delete_contract, make_draft, try_update, update_contract
+from ramp.services.contracts import (
+    create_contract,
+    delete_contract,
+    make_draft,
+    parent_in,
+    refuse_parent,
+    try_update,
+    update_contract,
+)
+from ramp.services.joining import add_order, find_parent, join_contract, try_join
 from ramp.services.policy import clean_settings
 from ramp.store.book import Book, read_book, rules_of
 from ramp.store.contracts import load_contracts, load_headers
@@ -75,7 +84,8 @@ class Contracts(Resource):
     )
     def create(self, request: Request) -> Response:
         """Store and allocate a contract, whole or not at all. The same contract again answers 200 with the first."""
-        pk, created = create_contract(self.body(bodies.ContractBodySerializer), by=self.by)
+        values = self.body(bodies.ContractBodySerializer)
+        pk, created = (add_order if parent_in(values) else create_contract)(values, by=self.by)
         return self._answer(pk, 201 if created else 200)
 
     def retrieve(self, request: Request, pk: str) -> Response:
@@ -109,6 +119,23 @@ class Contracts(Resource):
         """Allocate again, which every write already does; or redo the latest amendment."""
         update_contract(int(pk), self.body(bodies.AllocateSerializer), by=self.by, version=self.version)
         return self._answer(pk)
+
+    @extend_schema(
+        request=bodies.JoinSerializer,
+        responses=answers.JoinedContractSerializer,
+        parameters=[IF_MATCH],
+        examples=example("A replacement", {"parent_contract": "RC-1", "reason": "Early renewal"}),
+    )
+    @action(detail=True, methods=["post"])
+    def join(self, request: Request, pk: str) -> Response:
+        """Make it an order of another contract, until it has been through a close. The answer is that contract."""
+        order_pk, values = self.found(pk).pk, self.body(bodies.JoinSerializer)
+        if not values["dry_run"]:
+            return self._answer(join_contract(order_pk, values, by=self.by, version=self.version))
+        with snapshot():
+            book, parent_pk = read_book(), find_parent(values)
+            stored = load_for_preview([order_pk, parent_pk], book)
+        return tried(try_join(stored[order_pk], stored[parent_pk], values, book), book)
 
     @extend_schema(request=bodies.TriedChangeSerializer, responses=answers.TriedContractSerializer)
     @action(detail=True, methods=["post"], needs=roles.READ)
@@ -169,6 +196,7 @@ class Preview(Resource):
     def create(self, request: Request) -> Response:
         """Allocate a quote. The answer is that of a create, and nothing is stored."""
         values = self.body(bodies.PreviewSerializer)
+        refuse_parent(values)
         try:
             book = replace(read_book(), rules=rules_of(clean_settings(values.get("policy", {}), Policy.current())))
         except InvalidInput as error:

@@ -16,6 +16,7 @@ from ramp.reports.balances import closed_period
 from ramp.reports.book_waterfall import Selection, book_waterfall, close_preview, waterfall_table
 from ramp.reports.downloads import Download
 from ramp.reports.filtersets import PeriodFilters, PostingFilters
+from ramp.reports.waiting import first_waiting, waiting_after
 from ramp.services.close import close_warnings, months_to_close, start_close
 from ramp.services.jobs.runner import launch
 from ramp.services.policy import change_policy, try_policy_on_book
@@ -106,6 +107,8 @@ class Periods(Resource):
             "months": months,
             "totals": close_preview(through),
             "held_count": held.count(),
+            "waiting_count": waiting_after(through).count(),
+            "waiting": first_waiting(through),
             "held_contracts": held.values_list("number", flat=True)[:1000],
         }
         return Response(answers.ClosePreviewSerializer(data).data)

@@ -99,6 +99,7 @@ class Lines(Resource):
     @extend_schema(parameters=[IF_MATCH, bodies.TreatmentQuery])
     def destroy(self, request: Request, pk: str) -> Response:
         """Delete a line that has no postings, and allocate its contract."""
-        line, intent = self.found(pk), make_intent(self.body(bodies.TreatmentQuery))
-        delete_line(line.contract_id, line.pk, by=self.by, version=self.version, **intent._asdict())
+        line, values = self.found(pk), self.body(bodies.TreatmentQuery)
+        said: dict[str, Any] = make_intent(values)._asdict() | {"booked": values.get("booked")}
+        delete_line(line.contract_id, line.pk, by=self.by, version=self.version, **said)
         return Response(status=204)

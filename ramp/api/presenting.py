@@ -12,9 +12,11 @@ from ramp.reports import effects
 from ramp.reports.amendments import decisions_of, timeline
 from ramp.reports.contract import ContractReport
 from ramp.reports.history import changes_in
+from ramp.reports.transfers import transfers_of
 from ramp.services.go_live import Difference
 from ramp.services.jobs.runner import percent_done
 from ramp.store.amendments import Made
+from ramp.store.book import read_book
 from ramp.store.contracts import Header, StoredContract, StoredLine, Summary
 from revenue.choices import JobKind
 from revenue.models import Amendment, Event, Hold, Job
@@ -62,6 +64,11 @@ def contract(
         "warning_details": report.allocation.warnings,
         "versions": timeline(report.revision),
         "amendment": latest and amendment(latest),
+        "agreed_on": report.revision.kept.agreed_on,
+        "orders": [*(report.revision.stored.orders if report.revision.stored else ()), *report.revision.orders],
+        "transfers": transfers_of(report.revision),
+        "waiting": report.waiting(read_book()),
+        "notes": report.date_notes(),
     }
 
 
@@ -129,8 +136,8 @@ def imported(record: Job) -> dict[str, Any]:
         "control_totals": {code: to_money(amount, code) for code, amount in counts.get("prices", {}).items()},
         "warnings": warning_counts(counts.get("warnings", {})),
         "treatments": [
-            Decision(line_id, treatment, day or None, why)._asdict() | {"contract": number}
-            for number, line_id, treatment, day, why in counts.get("decisions", ())
+            Decision(line_id, treatment, day or None, *rest)._asdict() | {"contract": number}
+            for number, line_id, treatment, day, *rest in counts.get("decisions", ())
         ],
         "differences": [Difference.of(*example) for example in counts.get("differences", ())],
         "effect": effects.shown(counts.get("effect", {}), month) if month and record.kind == JobKind.PREVIEW else None,

@@ -8,7 +8,17 @@ from typing import Any, NamedTuple
 from ramp.engine.amounts import MINOR_UNIT, Fine, Money, show_fine, show_money, show_ratio
 from ramp.engine.inputs import Release
 from ramp.engine.line import EVENTS, SalesLine
-from ramp.engine.parsers import parse_currency, parse_date, parse_fine, parse_money, parse_text, quoted
+from ramp.engine.orders import qualified, too_long
+from ramp.engine.parsers import (
+    MAX_TEXT,
+    parse_currency,
+    parse_date,
+    parse_fine,
+    parse_flag,
+    parse_money,
+    parse_text,
+    quoted,
+)
 from ramp.engine.patterns import shares_to_date
 from ramp.engine.rows import METERED, Row
 from ramp.engine.validation import MISSING, InvalidInput, Problem, too_fine
@@ -21,7 +31,11 @@ _SHARED: dict[str, Callable[[str], Any]] = {
     "currency": parse_currency,
 }
 EVENT_PARSERS = _SHARED | {"event_id": parse_text, "percent": parse_fine, "quantity": parse_fine}
-INVOICE_PARSERS = _SHARED | {"invoice_line_id": parse_text, "invoice_number": parse_text}
+INVOICE_PARSERS: dict[str, Callable[[str], Any]] = _SHARED | {
+    "invoice_line_id": parse_text,
+    "invoice_number": parse_text,
+    "concession": parse_flag,
+}
 
 
 class EventValues(NamedTuple):
@@ -57,6 +71,7 @@ class InvoiceValues(NamedTuple):
     invoice_number: str
     date: date
     amount: Money
+    concession: bool = False
 
     @property
     def key(self) -> tuple[str, ...]:
@@ -68,29 +83,38 @@ class InvoiceValues(NamedTuple):
 
     @property
     def release(self) -> Release:
-        return Release(self.date, amount=self.amount)
+        return Release(self.date, amount=self.amount, concession=self.concession)
 
     def described(self, currency: str) -> str:
         described = f"{show_money(self.amount, currency)} on {self.date}"
+        if self.concession:
+            described += " as a concession"
         return f"{described}, {self.invoice_number}" if self.invoice_number else described
 
 
 class Lines:
-    """A contract's lines, found as an event or an invoice names them."""
+    """A contract's lines, or those of one `order` joined to it, found as an event or an invoice names them."""
 
-    def __init__(self, rows: Iterable[Row], currency: str) -> None:
-        self.currency = currency
-        self.by_id = {row.line.line_id: row for row in rows}
+    def __init__(self, rows: Iterable[Row], currency: str, order: str = "") -> None:
+        self.currency, self.order = currency, order
+        self.by_id = {self.own_id(row.line.line_id): row for row in rows}
         self.by_charge: dict[tuple[str, str], list[Row]] = {}
         for row in self.by_id.values():
             for segment in {"", row.line.charge_segment}:
                 self.by_charge.setdefault((row.line.charge_number, segment), []).append(row)
 
+    def own_id(self, line_id: str) -> str:
+        return line_id.removeprefix(f"{self.order}/") if self.order else line_id
+
     def find(self, values: Mapping[str, Any]) -> Row | None:
         """None where the values name no line, or only a charge of several segments."""
         line_id, charge, segment = (values.get(name) or "" for name in ("line_id", "charge_number", "charge_segment"))
         charged = self.by_charge.get((charge, segment), []) if charge else []
-        if found := self.by_id.get(line_id) or (charged[0] if len(charged) == 1 else None):
+        if (
+            found := self.by_id.get(line_id)
+            or self.by_id.get(self.own_id(line_id))
+            or (charged[0] if len(charged) == 1 else None)
+        ):
             return found
         if line_id or (charge and not charged):
             named = quoted(line_id or f"{charge}.{segment}".rstrip("."))
@@ -121,8 +145,17 @@ def check_invoice(values: Mapping[str, Any], lines: Lines) -> InvoiceValues:
     _check_shared(values, ("date", "amount") if number else ("invoice_line_id", "date", "amount"), lines.currency)
     row = lines.find(values)
     line_id = row.line.line_id if row else ""
-    own_id = values.get("invoice_line_id") or f"{number}.{line_id}".rstrip(".")[:255]
-    return InvoiceValues(line_id, own_id, number, values["date"], values["amount"])
+    own_id = values.get("invoice_line_id") or f"{number}.{lines.own_id(line_id)}".rstrip(".")[:MAX_TEXT]
+    if fault := too_long(own_id := qualified(lines.order, own_id)):
+        raise _wrong("invoice_line_id", fault)
+    concession = values.get("concession") == "Y"
+    if concession and values["amount"] > 0:
+        amount = show_money(values["amount"], lines.currency)
+        message = f"A concession is a credit, and {amount} is above 0. Make it negative, or set concession to N."
+        raise _wrong("concession", message)
+    if concession and not lines.by_id:
+        raise _wrong("concession", "The contract has no line for a concession to lower. Import its lines first.")
+    return InvoiceValues(line_id, own_id, number, values["date"], values["amount"], concession)
 
 
 def check_event(values: Mapping[str, Any], lines: Lines) -> EventValues:

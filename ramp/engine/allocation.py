@@ -15,6 +15,7 @@ from ramp.engine.splitting import (  # noqa: F401  (released under this path)
     keep_own,
     split_all,
 )
+from ramp.engine.transfers import share_out
 from ramp.engine.worksheet import lay_out
 
 
@@ -35,5 +36,6 @@ def check_and_split(sheet: Worksheet, rules: Rules, every_ssp: bool) -> list[Fin
     """The findings that block the calculation. With none, the sheet's splits are made."""
     findings = blocking_findings(sheet, every_ssp)
     if not findings:
+        share_out(sheet, rules)
         split_all(sheet, rules)
     return findings

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from ramp.engine.amounts import Money
-from ramp.engine.months import Month, add_months, month_range
+from ramp.engine.months import Month, add_months, month_range, months_between
 from ramp.engine.schedule import Entry
 
 YEAR = 12
@@ -73,10 +73,12 @@ def standings(
     held: bool,
     invoices: Mapping[Month, Billing],
     months: Sequence[Month],
+    uncommitted: Sequence[Entry] = (),
 ) -> Iterator[Standing]:
     """At the end of each of some consecutive months, as `due` is posted. A held contract posts none of it.
 
     `posted` has the revenue, carve, catch-up and opening revenue that stand before any of `due`.
+    `uncommitted` is the part of `due` that is earned like the rest, and is no remaining obligation until then.
     """
     net: dict[Month, Money] = {}
     carves: dict[Month, Money] = {}
@@ -101,4 +103,23 @@ def standings(
         else:
             part = non_current(billed, revenue, carve, soon, sum(adjustments[year]))
             remaining = (soon, later, left - soon - later, undated, 0)
+        if uncommitted:
+            remaining = _without(remaining, uncommitted, month, held)
         yield Standing(billed, revenue, carve, posted.catch_up, brought, posted.opening_revenue, part, *remaining)
+
+
+def _without(
+    remaining: tuple[Money, Money, Money, Money, Money], uncommitted: Sequence[Entry], month: Month, is_held: bool
+) -> tuple[Money, Money, Money, Money, Money]:
+    soon, later, beyond, undated, held = remaining
+    for when, contractual, adjustment in uncommitted:
+        amount, ahead = contractual + adjustment, months_between(month, when)
+        if is_held:
+            held -= amount
+        elif ahead > 2 * YEAR:
+            beyond -= amount
+        elif ahead > YEAR:
+            later -= amount
+        elif ahead > 0:
+            soon -= amount
+    return soon, later, beyond, undated, held

@@ -19,6 +19,7 @@ MONEY_COLUMNS = (
     "total_price",
     "carve_moved",
     "undated",
+    "conceded",
     "amount",
 )
 SCALES: dict[str, tuple[int, int | None]] = {
@@ -35,6 +36,7 @@ FIGURE_COLUMNS = tuple(name for name in Figures._fields if name != "open_ended")
 
 LABELS = {
     **{name: column.label for name, column in COLUMNS.items() if column.label},
+    "booked": "Agreed on",
     "effective_ssp": "Effective SSP",
     "relative_alloc_pct": "Relative %",
     "ramp_alloc_pct": "Ramp %",

@@ -28,7 +28,7 @@ def mistimed(row: Row, entries: Sequence[Entry], activity: Activity, unit: Money
         return
     releases = (activity.events if row.recognition == EVENTS else activity.invoices).get(row.line.line_id, ())
     measured: dict[Month, Fraction] = {}
-    for release in releases:
+    for release in (release for release in releases if not release.concession):
         month = month_of(release.day)
         measured[month] = measured.get(month, Fraction()) + _measure(row, release)
     scheduled = {month: (contractual, adjustment) for month, contractual, adjustment in entries}
@@ -42,7 +42,7 @@ def mistimed(row: Row, entries: Sequence[Entry], activity: Activity, unit: Money
         )
         if row.since and month < month_of(row.since):
             continue
-        share = min(max(to_date, Fraction(0)), Fraction(1))
+        share = min(max(to_date + row.uplift, Fraction(0)), Fraction(1))
         released = int(to_date) if row.kind == METERED else rounded(row.price * share, unit)
         if contractual != released:
             yield Mistimed(month, "contractual", contractual, released)

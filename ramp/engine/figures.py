@@ -45,7 +45,7 @@ class Allocation:
 
     def as_sold(self) -> list[Figures]:
         """The figures once a person has released every blocking hold."""
-        return [_at_price(row) for row in self.sheet.rows]
+        return [_unpooled(row, row.price) for row in self.sheet.rows]
 
 
 def conclude(sheet: Worksheet, rules: Rules, blocking: list[Finding], basis: Basis | None = None) -> Allocation:
@@ -75,7 +75,7 @@ def _figures(sheet: Worksheet) -> list[Figures]:
             group_weight = member.weight
             for row in member.rows:
                 pooled[row] = _allocated(row, pool_ssp, group_weight)
-    return [pooled.get(row) or _at_price(row) for row in sheet.rows]
+    return [pooled.get(row) or _unpooled(row, row.price + row.transfer) for row in sheet.rows]
 
 
 def rates(row: Row, days: Weight) -> tuple[int | None, int | None]:
@@ -108,8 +108,14 @@ def _allocated(row: Row, pool_ssp: Weight, group_weight: Weight) -> Figures:
     )
 
 
-def _at_price(row: Row) -> Figures:
-    price = row.price
+def _unpooled(row: Row, net: Money) -> Figures:
+    carve = net - row.price
     return Figures(
-        row.days, row.open_ended, relative_net_revenue=price, net_revenue=price, relative_carve=0, ramp_carve=0, carve=0
+        row.days,
+        row.open_ended,
+        relative_net_revenue=net,
+        net_revenue=net,
+        relative_carve=carve,
+        ramp_carve=0,
+        carve=carve,
     )

@@ -37,7 +37,11 @@ CAUSES = {
         "Give every line of the group a quantity above 0, or set the group to Term. "
         "A reduction must not take off more than was sold.",
     ),
-    "OPEN_ENDED": Cause("Lines have an end date", "Enter the last day of service on each line."),
+    "OPEN_ENDED": Cause(
+        "Lines have an end date",
+        "Enter the last day of service on each line. If a line runs month to month, make it evergreen, "
+        "as a correction, with its price for a month.",
+    ),
     "UNSUPPORTED_CHARGE": Cause(
         "No usage charge",
         "Set the recognition of the usage lines to events, clear their ramp reference, or correct their charge type.",

@@ -23,7 +23,7 @@ from ramp.engine.line import (  # noqa: F401  (released under this path)
 from ramp.engine.months import Month
 
 AUTOMATIC, PROSPECTIVE, CORRECTION, RETROSPECTIVE = "automatic", "prospective", "correction", "retrospective"
-DAYS, MONTHS = "days", "months"
+DAYS, MONTHS, SHARE = "days", "months", "share"
 ZUORA, BY_DAYS = "zuora", "by_days"
 
 
@@ -41,6 +41,7 @@ class Rules:
     schedule_rounding: str = ZUORA
     hold_on_warnings: str = ""
     """Warning codes, separated by spaces."""
+    part_months: str = DAYS
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,6 +59,8 @@ class Release(NamedTuple):
     percent: Fine | None = None
     quantity: Fine | None = None
     amount: Money | None = None
+    concession: bool = False
+    """A credit that also lowers the contract's price and revenue."""
 
 
 class Activity(NamedTuple):
@@ -70,6 +73,11 @@ class Activity(NamedTuple):
     @property
     def billed(self) -> Money:
         return sum(invoice.amount or 0 for invoices in self.invoices.values() for invoice in invoices)
+
+    @property
+    def conceded(self) -> Money:
+        """0 or less."""
+        return sum(i.amount or 0 for invoices in self.invoices.values() for i in invoices if i.concession)
 
 
 NO_ACTIVITY = Activity()

@@ -7,7 +7,8 @@ from itertools import count
 from typing import Any
 
 from ramp.engine.amounts import MINOR_UNIT, Fine, Money, rounded
-from ramp.engine.line import DAILY, MONTHLY, PRICES, SalesLine
+from ramp.engine.inputs import DAYS, MONTHS
+from ramp.engine.line import COLUMNS, DAILY, EVERGREEN, FEE, MONTHLY, PRICES, SalesLine
 from ramp.engine.months import months_later, term_in_months
 from ramp.engine.parsers import MAX_TEXT, quoted
 from ramp.engine.replay import Stage
@@ -20,24 +21,72 @@ from ramp.engine.weights import term_of
 _DAY = timedelta(1)
 
 
-def end_early(stage: Stage, last_day: date, line_ids: Collection[str]) -> list[SalesLine]:
-    """A running line ends on the last day, at what it has earned of its price by then. A later one is cancelled.
+def end_early(
+    stage: Stage, last_day: date, line_ids: Collection[str], refunded: bool = True, fee: Money | None = None
+) -> list[SalesLine]:
+    """A running line ends on the last day and, if the rest is `refunded`, at what it has earned of its price by then.
 
-    A line that has begun and is earned at once, by events or by billing is left as it is.
+    A later line is cancelled. One that has begun and is earned at once, by events or by billing is left as it is, and
+    so is a shared line, whose price follows the others.
     """
     lines = []
     for row in stage.allocation.sheet.rows:
         line = row.line
-        if line.line_id in line_ids and line.start_date > last_day:
+        if line.line_id not in line_ids or (line.shared and line.start_date <= last_day):
+            pass
+        elif line.start_date > last_day:
             line = cancelled(line)
-        elif line.line_id in line_ids and runs_on(row, last_day + _DAY):
-            line = _until(stage, row, last_day)
+        elif line.evergreen and not row.cancelled:
+            line = line._replace(end_date=min(last_day, line.end_date or last_day))
+        elif runs_on(row, last_day + _DAY):
+            line = _until(stage, row, last_day) if refunded else line._replace(end_date=last_day)
         lines.append(line)
     if lines == [row.line for row in stage.allocation.sheet.rows]:
         raise InvalidInput(
             [Problem("date", f"None of these lines is earned over time after {last_day}. Check the date.")]
         )
+    if fee:
+        lines.append(_new_line("Termination fee", last_day, fee, lines)._replace(charge_type=FEE))
     return lines
+
+
+def with_new_deal(
+    lines: Sequence[SalesLine], product: str, start: date, months: int, quantity: Fine | None, price: Money
+) -> list[SalesLine]:
+    """Add a line in no ramp or pool. Beside an early ending, it is the replacement."""
+    deal = _new_line(product, start, price, lines)._replace(
+        end_date=months_later(start, months) - _DAY, quantity=quantity, charge_type="recurring"
+    )
+    return [*lines, deal]
+
+
+def go_month_to_month(stage: Stage, line_id: str, start: date, rate: Money | None) -> list[SalesLine]:
+    """Follow a line with an evergreen one, at its own rate for a month unless another is given."""
+    lines = [row.line for row in stage.allocation.sheet.rows]
+    line = next(line for line in lines if line.line_id == line_id)
+    if line.end_date is None or start <= line.end_date:
+        message = f"Line {quoted(line_id)} has not ended by {start}. Give a later day, or end the line early first."
+        raise InvalidInput([Problem("date", message)])
+    if rate is None:
+        rate = rounded(line.price / term_in_months(line.start_date, line.end_date), _unit(stage))
+    monthly = _new_line(line.product or line_id, start, rate, lines)
+    return [
+        *lines,
+        monthly._replace(
+            product=line.product, quantity=line.quantity, recognition=EVERGREEN, revenue_account=line.revenue_account
+        ),
+    ]
+
+
+def _new_line(product: str, start: date, price: Money, others: Iterable[SalesLine]) -> SalesLine:
+    blank: dict[str, Any] = {name: column.storage.parse("") for name, column in COLUMNS.items()}
+    return SalesLine(**blank)._replace(
+        line_id=_new_id(f"{product}.{start}", others),
+        product=product,
+        start_date=start,
+        ext_sell_price=price,
+        cv_eligible_flag="N",
+    )
 
 
 def change_from(
@@ -60,17 +109,20 @@ def change_from(
         raise InvalidInput([Problem("quantity", "Both the line's quantity and the new one must be above 0.")])
 
     lines, rest = [other.line for other in rows if other is not row], line
+    term_unit = MONTHS if row.recognition == MONTHLY else DAYS
+    share = Fraction(term_of(day, end, term_unit)) / term_of(line.start_date, end, term_unit)
     if day > line.start_date:
-        lines.append(done := _until(stage, row, day - _DAY))
+        lines.append(done := _scaled(line, 1 - share, unit)._replace(end_date=day - _DAY))
         left = {name: n - getattr(done, name) for name in PRICES if (n := getattr(line, name)) is not None}
         rest = line._replace(
             line_id=_new_id(f"{line_id}.{day}", lines), start_date=day, recognised_to_date=None, **left
         )
-        rest = rest._replace(charge_segment="")
+        rest = rest._replace(charge_segment="", booking_date=None)
     if quantity is not None:
         more = quantity - (line.quantity or 0)
         later = {o.line.line_id for o in rows if later_too and row.ref and o.ref == row.ref and o.line.start_date > end}
-        rest = _with_more_units(rest, more, unit)
+        exact = _scaled(line, share * Fraction(quantity, line.quantity or 1), unit)  # Rounded once, from the whole.
+        rest = rest._replace(quantity=quantity, **{name: getattr(exact, name) for name in PRICES})
         lines = [_with_more_units(other, more, unit) if other.line_id in later else other for other in lines]
     if yearly_price is not None:
         price = rounded(yearly_price * term_in_months(day, end) / 12, unit)
@@ -97,6 +149,7 @@ def renew(
         end_date=end,
         quantity=quantity or line.quantity,
         recognised_to_date=None,
+        booking_date=None,
     )
     return [*lines, renewal if price is None else renewal._replace(ext_sell_price=price, allocatable_ext_price=None)]
 
@@ -111,7 +164,7 @@ def as_ramp(lines: Sequence[SalesLine], line_ids: Collection[str]) -> list[Sales
 def runs_on(row: Row, day: date) -> bool:
     """Whether the line has begun before a day, and is still being earned over time on it."""
     line = row.line
-    over_time = row.recognition in (DAILY, MONTHLY) and not row.cancelled
+    over_time = row.recognition in (DAILY, MONTHLY) and not (row.cancelled or line.shared)
     return over_time and line.end_date is not None and line.start_date < day <= line.end_date
 
 

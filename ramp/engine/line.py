@@ -18,7 +18,18 @@ from ramp.engine.parsers import (
 )
 
 TERM, VOLUME = "term", "volume"
-RECOGNITIONS = DAILY, MONTHLY, IMMEDIATE, EVENTS, BILLING = "daily", "monthly", "immediate", "events", "billing"
+DAILY, MONTHLY, IMMEDIATE, EVENTS, BILLING, EVERGREEN = (
+    "daily",
+    "monthly",
+    "immediate",
+    "events",
+    "billing",
+    "evergreen",
+)
+RECOGNITIONS = (DAILY, MONTHLY, IMMEDIATE, EVENTS, BILLING, EVERGREEN)
+FEE, VARIABLE = "fee", "variable"
+SHARED_TYPES = (FEE, "discount", VARIABLE)
+"""The charge types of lines that deliver nothing, so that their price belongs to other lines."""
 _CHARGE_TYPES = {"recurring": "recurring", "onetime": "one_time", "product": "one_time", "usage": "usage"}
 
 
@@ -128,7 +139,7 @@ class SalesLine(NamedTuple):
         Money,
         Column(
             MONEY,
-            "For the whole term and quantity. Negative for a discount.",
+            "For the whole term and quantity, or for a month if the line is evergreen. Negative for a discount.",
             label="Sell price",
             aliases="EXT_SLL_PRC, Current CCV, Sell price, Total Contract Value, Contract Value",
             feeds_a_figure=True,
@@ -201,8 +212,11 @@ class SalesLine(NamedTuple):
     charge_type: Annotated[
         str,
         Column(
-            _one_of(_CHARGE_TYPES, "recurring, one_time or usage"),
-            "A recurring line must have an end date.",
+            _one_of(
+                _CHARGE_TYPES | {name: name for name in SHARED_TYPES},
+                "recurring, one_time, usage, fee, discount or variable",
+            ),
+            "A recurring line must have an end date. The price of a fee, discount or variable line goes to the others.",
             aliases="RPC Type, Rate Plan Charge Type",
             feeds_a_figure=True,
         ),
@@ -220,6 +234,9 @@ class SalesLine(NamedTuple):
         Money | None,
         Column(MONEY, "What your old system had booked, if you are going live.", aliases="Recognized To Date"),
     ] = None
+    booking_date: Annotated[
+        date | None, Column(DAY, "The day on which these values were agreed.", aliases="Signed Date, SO Book Date")
+    ] = None
 
     @property
     def price(self) -> Money:
@@ -233,6 +250,14 @@ class SalesLine(NamedTuple):
     @property
     def cancelled(self) -> bool:
         return self.quantity == 0 and self.price == 0
+
+    @property
+    def shared(self) -> bool:
+        return self.charge_type in SHARED_TYPES
+
+    @property
+    def evergreen(self) -> bool:
+        return self.recognition == EVERGREEN
 
 
 COLUMNS: dict[str, Column] = {name: hint.__metadata__[0] for name, hint in SalesLine.__annotations__.items()}

@@ -5,16 +5,20 @@ from datetime import date
 from fractions import Fraction
 from functools import lru_cache
 from itertools import accumulate
+from math import lcm
 from typing import TypeAlias
 
 from ramp.engine.amounts import FINE_ONE
 from ramp.engine.inputs import Activity, Release, Rules
 from ramp.engine.line import BILLING, DAILY, EVENTS, IMMEDIATE, MONTHLY, SalesLine
-from ramp.engine.months import Month, days_by_month, is_whole_month, month_of
+from ramp.engine.months import Month, days_by_month, is_whole_month, last_day, month_of
 
 MonthWeights: TypeAlias = tuple[Sequence[Month], Sequence[int]]
 Shares: TypeAlias = list[tuple[date, Fraction]]
 """Each day on which something was released, with the share released through that day."""
+
+
+_ANY_MONTH = lcm(28, 29, 30, 31)
 
 
 def daily(start: date, end: date) -> MonthWeights:
@@ -30,6 +34,13 @@ def monthly(start: date, end: date) -> MonthWeights:
     return months, [whole_days if month in whole else count * scale for month, count in zip(months, days, strict=True)]
 
 
+@lru_cache(maxsize=16384)
+def in_even_months(start: date, end: date) -> MonthWeights:
+    """A part month weighs its share of that month, so two lines that meet in a month earn one month between them."""
+    months, days = days_by_month(start, end)
+    return months, [count * _ANY_MONTH // last_day(month).day for month, count in zip(months, days, strict=True)]
+
+
 def immediate(start: date, end: date) -> MonthWeights:
     return [month_of(start)], [1]
 
@@ -39,7 +50,7 @@ def events(line: SalesLine, activity: Activity) -> Shares:
 
 
 def billing(line: SalesLine, activity: Activity) -> Shares:
-    return shares_to_date(line, activity.invoices.get(line.line_id, ()))
+    return shares_to_date(line, [i for i in activity.invoices.get(line.line_id, ()) if not i.concession])
 
 
 OVER_TIME: dict[str, Callable[[date, date], MonthWeights]] = {DAILY: daily, MONTHLY: monthly, IMMEDIATE: immediate}
@@ -66,9 +77,12 @@ def shares_to_date(line: SalesLine, releases: Sequence[Release]) -> Shares:
     return list(zip(days, accumulate(by_day[day] for day in days), strict=True))
 
 
-def released(recognition: str, line: SalesLine, activity: Activity) -> Shares:
-    """The shares that are earned, which stay between 0 and 1."""
-    return [(day, min(max(share, Fraction(0)), Fraction(1))) for day, share in ON_RELEASE[recognition](line, activity)]
+def released(recognition: str, line: SalesLine, activity: Activity, uplift: Fraction | int = 0) -> Shares:
+    """The shares that are earned, which stay between 0 and 1. `uplift` counts as released from the outset."""
+    shares = ON_RELEASE[recognition](line, activity)
+    if uplift:
+        shares = [(day, share + uplift) for day, share in [(date.min, Fraction(0)), *shares]]
+    return [(day, min(max(share, Fraction(0)), Fraction(1))) for day, share in shares]
 
 
 def share_before(shares: Shares, day: date) -> Fraction:

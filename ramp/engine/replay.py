@@ -1,8 +1,9 @@
 """A contract's figures and schedule, found by replaying its versions. What was posted plays no part."""
 
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import date
+from datetime import date, timedelta
 from fractions import Fraction
 from functools import cached_property
 from operator import attrgetter
@@ -12,17 +13,21 @@ from ramp.engine.allocation import check_and_split
 from ramp.engine.amendment import allocate_on_basis
 from ramp.engine.amounts import FINE_PER_MONEY, MINOR_UNIT, Money, show_money
 from ramp.engine.checks import blocking_findings, can_split
+from ramp.engine.endings import uplift_of
+from ramp.engine.evergreen import earned_through, months_of
 from ramp.engine.figures import Allocation, conclude, settle
 from ramp.engine.findings import Finding
 from ramp.engine.inputs import NO_ACTIVITY, Activity, Rules
-from ramp.engine.line import IMMEDIATE
+from ramp.engine.line import EVENTS, IMMEDIATE
+from ramp.engine.months import Month, first_day, last_day, month_of
 from ramp.engine.patterns import released, share_before
 from ramp.engine.resolving import taken_as_given
-from ramp.engine.rows import METERED, Member, Pool, Row, Worksheet
-from ramp.engine.runs import Run, before, by_month, earned, runs_of
+from ramp.engine.rows import METERED, MONTH_TO_MONTH, SHARED, Member, Pool, Row, Worksheet
+from ramp.engine.runs import Run, before, by_month, earned, on_day, runs_of
 from ramp.engine.schedule import Entry
 from ramp.engine.splitting import allocate_by_ssp, allocate_by_weight, keep_own
-from ramp.engine.versions import Version
+from ramp.engine.transfers import replace_ended, share_out
+from ramp.engine.versions import Dated, Version
 from ramp.engine.weights import term_of
 from ramp.engine.worksheet import lay_out
 
@@ -31,7 +36,9 @@ ALLOWANCE_DAYS = 3
 
 Finish: TypeAlias = Callable[[Worksheet, Rules, list[Finding]], Allocation]
 
-_as_resolved = attrgetter("line.line_id", "price", "ssp", "ref", "method", "flag", "recognition", "open_ended")
+_as_resolved = attrgetter(
+    *("line.line_id", "line.price", "ssp", "ref", "method", "flag", "recognition", "open_ended", "transfer", "uplift"),
+)
 _WORKING = (
     *("share", "posted", "weight", "relative_part", "part"),
     *("stake", "since", "contractual", "share_by_price", "at_once"),
@@ -51,24 +58,43 @@ class Stage:
     """For each line id, the revenue that earlier versions scheduled and this one leaves alone."""
     untouched: frozenset[str] = frozenset()
     """The lines that keep their whole schedule."""
+    horizon: Month = ""
+    """The last month in which an evergreen line with no end date is scheduled. By default, the present one."""
 
     @cached_property
     def runs(self) -> dict[str, list[Run]]:
-        sheet, rounding = self.allocation.sheet, self.allocation.rules.schedule_rounding
-        runs = {}
+        sheet, rules = self.allocation.sheet, self.allocation.rules
+        runs, unit = {}, MINOR_UNIT[sheet.currency]
         for row in sheet.rows:
             line_id = row.line.line_id
-            own = [] if line_id in self.untouched else runs_of(row, self.activity, MINOR_UNIT[sheet.currency], rounding)
-            runs[line_id] = self.standing.get(line_id, []) + own
+            if row.kind == MONTH_TO_MONTH:
+                entries = months_of(row.rates, self.horizon or month_of(date.today()), unit)
+                runs[line_id] = [Run(first_day(entry[0]), last_day(entry[0]), [entry]) for entry in entries]
+            else:
+                runs[line_id] = self.standing.get(line_id, [])
+                if line_id not in self.untouched:
+                    own = runs_of(row, self.activity, unit, rules.schedule_rounding, rules.part_months)
+                    runs[line_id] = runs[line_id] + own
         return runs
 
+    @cached_property
+    def concessions(self) -> dict[str, list[Run]]:
+        """By the line that each lowers: its own, or else the contract's first. They are in no pool and no version."""
+        rows, found = self.allocation.sheet.rows, defaultdict(list)
+        for line_id, invoices in self.activity.invoices.items() if rows else ():
+            for invoice in (invoice for invoice in invoices if invoice.concession):
+                first = next((row for row in rows if not row.line.shared), rows[0])
+                found[line_id or first.line.line_id].append(on_day(invoice.day, invoice.amount or 0, 0))
+        return dict(found)
+
     def schedules(self) -> dict[str, list[Entry]]:
-        return {line_id: by_month(runs) for line_id, runs in self.runs.items()}
+        return {line_id: by_month(runs + self.concessions.get(line_id, [])) for line_id, runs in self.runs.items()}
 
     def undated(self, row: Row, posted: Money = 0) -> Money | None:
         """What no event or invoice has released. An open-ended line keeps the net revenue that it has posted."""
         if row.open_ended:
-            return row.price - posted
+            _, conceded = earned(self.concessions.get(row.line.line_id, ()))
+            return row.price + conceded - posted
         if row.on_release and row.kind != METERED:
             _, net = earned(self.runs[row.line.line_id])
             return row.posted + row.part - net
@@ -83,23 +109,32 @@ def replay(
     *,
     every_ssp: bool = False,
     to_schedule: bool = False,
+    horizon: Month = "",
+    known: Sequence[Stage] = (),
 ) -> list[Stage]:
     """The last stage has the contract's figures, checks and schedule.
 
     An earlier version that fails a blocking check, and was not released as sold, gives its date to the next.
     `to_schedule` spares the work that only explains a schedule: figures, the rate check and warnings.
+    `known` are stages of the same contract, which are used again as far as they are of the same versions.
     """
     finish = settle if to_schedule else conclude
     stages: list[Stage] = []
+    for stage, version in zip(known, versions, strict=False):
+        if stage.version != version or stage.allocation.blocked:
+            break
+        stages.append(stage)
     given_way: list[Version] = []
-    for version in versions:
+    for version in versions[len(stages) :]:
         last = version is versions[-1]
         strict = every_ssp if last else version.as_sold
         effective = (given_way[0] if given_way else version).effective
         if stages and effective:
-            stage = _amended(stages[-1], version, effective, strict, finish)
+            dated = [dated for own in (*given_way, version) for dated in own.dated]
+            stage = _amended(stages[-1], version, effective, dated, every_ssp=strict, finish=finish)
         else:
-            stage = _first(version, currency, rules, activity, strict, finish)
+            stage = _first(version, currency, rules, activity, every_ssp=strict, finish=finish)
+        stage.horizon = horizon
         if stage.allocation.blocked and not (last or version.as_sold):
             given_way.append(version)
         else:
@@ -108,7 +143,9 @@ def replay(
     return stages
 
 
-def _first(version: Version, currency: str, rules: Rules, activity: Activity, every_ssp: bool, finish: Finish) -> Stage:
+def _first(
+    version: Version, currency: str, rules: Rules, activity: Activity, *, every_ssp: bool, finish: Finish
+) -> Stage:
     if version.basis is None:
         sheet = lay_out(version.lines, currency, rules)
         return Stage(version, None, finish(sheet, rules, check_and_split(sheet, rules, every_ssp)), activity)
@@ -124,41 +161,52 @@ def _first(version: Version, currency: str, rules: Rules, activity: Activity, ev
     return Stage(version, version.effective, allocation, activity, standing)
 
 
-def _amended(previous: Stage, version: Version, effective: date, every_ssp: bool, finish: Finish) -> Stage:
-    rules, currency = previous.allocation.rules, previous.allocation.sheet.currency
-    unit = MINOR_UNIT[currency]
-    sheet = lay_out(version.lines, currency, rules)
-    findings = blocking_findings(sheet, every_ssp)
+def _amended(
+    previous: Stage, version: Version, effective: date, dated: Sequence[Dated], *, every_ssp: bool, finish: Finish
+) -> Stage:
+    rules, old_sheet, activity = previous.allocation.rules, previous.allocation.sheet, previous.activity
+    sheet, unit = lay_out(version.lines, old_sheet.currency, rules), MINOR_UNIT[old_sheet.currency]
+    former = {row.line.line_id: row for row in old_sheet.rows}
     standing = {line_id: before(runs, effective, unit) for line_id, runs in previous.runs.items()}
-    former = {row.line.line_id: row for row in previous.allocation.sheet.rows}
+    findings = blocking_findings(sheet, every_ssp)
     if hit := _nothing_earned_is_cancelled(sheet, former, standing, effective):
         findings.append(hit)
+
+    for row in sheet.rows:
+        old = former.get(row.line.line_id)
+        if row.kind == MONTH_TO_MONTH:
+            rates = old.rates if old else ()
+            row.rates = rates if rates and rates[-1][1] == row.line else (*rates, (effective, row.line))
+            continue
+        row.since = effective
+        row.contractual, row.posted = earned(standing.get(row.line.line_id, ()))
+        if old and row.recognition == EVENTS and row.kind != METERED:
+            row.uplift = old.uplift if version.earlier_release else uplift_of(row, old, effective, activity)
+    if not findings:
+        sold_with = {line_id: own.sold_with for own in dated for line_id in own.line_ids}
+        share_out(sheet, rules, old_sheet, effective, sold_with)
+        if not version.earlier_release:
+            replace_ended(sheet, old_sheet, previous.runs, effective)
 
     pools = [] if findings else sheet.pools
     changed_pools = [pool for pool in pools if not _carried_over(pool, previous.allocation)]
     pooled = {row for pool in pools for row in pool.rows}
     untouched = pooled - {row for pool in changed_pools for row in pool.rows}
     for row in sheet.rows:
-        line_id = row.line.line_id
-        old = former.get(line_id)
+        old = former.get(row.line.line_id)
         if row not in pooled and old and _what_counts(old) == _what_counts(row) and old.part == old.rest:
             untouched.add(row)
         if row in untouched:
-            standing[line_id] = previous.runs[line_id]
+            standing[row.line.line_id] = previous.runs[row.line.line_id]
             for name in _WORKING:
                 setattr(row, name, getattr(old, name))
-        else:
-            row.since = effective
-            row.contractual, row.posted = earned(standing.get(line_id, ()))
     for pool in changed_pools:
-        _allocate_the_rest(pool, effective, unit, rules, previous.activity)
+        _allocate_the_rest(pool, effective, unit, rules, activity)
 
     allocation = finish(sheet, rules, findings)
     if allocation.figures:
         _keep_earned_rates(allocation, previous.allocation)
-    return Stage(
-        version, effective, allocation, previous.activity, standing, frozenset(row.line.line_id for row in untouched)
-    )
+    return Stage(version, effective, allocation, activity, standing, frozenset(row.line.line_id for row in untouched))
 
 
 def _nothing_earned_is_cancelled(
@@ -167,8 +215,10 @@ def _nothing_earned_is_cancelled(
     live = {row.line.line_id for row in sheet.rows if not row.cancelled}
     at_fault = []
     for line_id, row in former.items():
-        if line_id not in live and not row.cancelled:
+        if line_id not in live and not row.cancelled and row.kind != SHARED:
             contractual, net = earned(standing[line_id])
+            if row.kind == MONTH_TO_MONTH:
+                contractual = net = earned_through(row.rates, effective - timedelta(1), MINOR_UNIT[sheet.currency])
             if contractual or net:
                 at_fault.append((line_id, f"cancelled with {show_money(net, sheet.currency)} earned"))
     message = f"The amendment cancels a line that earned revenue before its effective date, {effective}."
@@ -217,7 +267,7 @@ def _set_shares(member: Member, effective: date, rules: Rules, activity: Activit
     for row in member.rows:
         start, end = row.line.start_date, row.line.end_date or row.line.start_date
         if row.on_release:
-            row.share = 1 - share_before(released(row.recognition, row.line, activity), effective)
+            row.share = 1 - share_before(released(row.recognition, row.line, activity, row.uplift), effective)
         elif start >= effective:
             row.share = 1
         elif end < effective or row.recognition == IMMEDIATE:

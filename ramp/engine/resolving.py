@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from ramp.engine.amounts import FINE_PER_MONEY, Fine, Money
 from ramp.engine.inputs import Rules
-from ramp.engine.line import COLUMNS, SalesLine
+from ramp.engine.line import COLUMNS, DAILY, EVERGREEN, IMMEDIATE, MONTHLY, SHARED_TYPES, SalesLine
 from ramp.engine.patterns import recognition_of
 
 _RESOLVED_COLUMNS = (
@@ -41,13 +41,20 @@ def resolve(line: SalesLine, rules: Rules) -> Resolved:
             ssp = line.ext_list_price if rules.ssp_fallback == "list_price" else line.ext_sell_price * FINE_PER_MONEY
     ref = line.ramp_deal_ref if rules.ramp_allocation_enabled else ""
     method = line.avg_pricing_method or rules.average_pricing_method
-    return Resolved(line.price, ssp, ref, method, flag, recognition_of(line.recognition, line.end_date, rules))
+    recognition = recognition_of(line.recognition, line.end_date, rules)
+    if recognition == EVERGREEN:
+        ssp, ref, flag = None, "", "N"
+    elif line.charge_type in SHARED_TYPES:  # Its reference only says where its price goes.
+        ssp, flag = None, "N"
+        if line.end_date is None and recognition in (DAILY, MONTHLY):
+            recognition = IMMEDIATE
+    return Resolved(line.price, ssp, ref, method, flag, recognition)
 
 
 def what_bears(line: SalesLine, rules: Rules) -> SalesLine:
     """The resolved line, with only the values that feed a figure."""
     resolved = resolve(line, rules)
-    type_counts = line.end_date is None or (line.charge_type == "usage" and resolved.ref)
+    type_counts = line.end_date is None or line.shared or (line.charge_type == "usage" and resolved.ref)
     return line._replace(
         ext_sell_price=resolved.price,
         allocatable_ext_price=None,

@@ -1,7 +1,9 @@
 """What an allocation works on: rows, the members that they make up, and the pools of those."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
+from typing import NamedTuple, TypeAlias
 
 from ramp.engine.amounts import Fine, Money
 from ramp.engine.line import DAILY, MONTHLY, SalesLine
@@ -12,6 +14,9 @@ RAMP_POOL, OTHER_POOL, WHOLE_POOL = "ramp lines", "other eligible lines", "whole
 
 
 ORDINARY, DISCOUNT, REDUCTION, METERED = "", "discount", "reduction", "metered"
+SHARED, MONTH_TO_MONTH = "shared", "evergreen"
+MemberKey: TypeAlias = tuple[str, str]
+"""A ramp's reference, or else a line's id. It names a member from one version to the next."""
 
 
 @dataclass(slots=True, eq=False)
@@ -45,10 +50,25 @@ class Row:
     share_by_price: bool = False
     at_once: bool = False
     """No weight was left, so all of its part falls on `since`."""
+    transfer: Money = 0
+    """Its part of what its member has received from others, to date. A shared line has given its price away."""
+    uplift: Weight = 0
+    """The share that counts as released, beside its events, because the project was cut short."""
+    rates: tuple[tuple[date, SalesLine], ...] = ()
+    """An evergreen line as it stood from each day. Its `price` here is 0, as none is committed."""
+
+    @property
+    def key(self) -> MemberKey:
+        return (self.ref, "") if self.ref else ("", self.line.line_id)
+
+    @property
+    def is_member(self) -> bool:
+        """Whether it delivers something for a committed price, and so can give and take transfers."""
+        return not self.cancelled and self.kind not in (METERED, SHARED, MONTH_TO_MONTH)
 
     @property
     def open_ended(self) -> bool:
-        if self.days is not None or self.cancelled:
+        if self.days is not None or self.cancelled or self.line.shared or self.line.evergreen:
             return False
         return bool(self.ref) or self.line.charge_type == "recurring" or self.line.recognition in (DAILY, MONTHLY)
 
@@ -58,7 +78,7 @@ class Row:
 
     @property
     def rest(self) -> Money:
-        return self.price - self.posted
+        return self.price + self.transfer - self.posted
 
     @property
     def days_left(self) -> int:
@@ -108,7 +128,7 @@ class Pool:
     @property
     def price(self) -> Money:
         """What there is to allocate."""
-        return sum([row.price - row.posted for row in self.rows])
+        return sum([row.rest for row in self.rows])
 
     @property
     def ssp(self) -> Weight:
@@ -120,9 +140,27 @@ class Pool:
         return len(self.rows) == 1 and self.rows[0].ssp is None
 
 
+class Transfer(NamedTuple):
+    """Consideration that a version moves for good."""
+
+    cause: str
+    """One of those in `transfers`."""
+    sources: Mapping[MemberKey, Money]
+    targets: Mapping[MemberKey, Money]
+    basis: str = ""
+    """What the targets' parts go by, in words."""
+
+
 @dataclass(slots=True, eq=False)
 class Worksheet:
     currency: str
     rows: list[Row]
     groups: list[Member]
     pools: list[Pool]
+    transfers: Sequence[Transfer] = ()
+    """Those that this version makes."""
+
+    def members(self) -> dict[MemberKey, Member]:
+        """The ramp groups and then the other lines, whether or not they are in a pool."""
+        singles = (Member("", [row]) for row in self.rows if row.is_member and not row.ref)
+        return {member.rows[0].key: member for member in (*self.groups, *singles)}

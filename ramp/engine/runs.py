@@ -6,11 +6,11 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from ramp.engine.amounts import Money, divide, rounded
-from ramp.engine.inputs import Activity
+from ramp.engine.inputs import DAYS, Activity
 from ramp.engine.line import IMMEDIATE
 from ramp.engine.months import first_day, last_day, month_of
 from ramp.engine.patterns import released, share_before
-from ramp.engine.rows import METERED, Row
+from ramp.engine.rows import METERED, SHARED, Row
 from ramp.engine.schedule import Entry, over_time
 
 
@@ -26,8 +26,17 @@ def on_day(day: date, contractual: Money, adjustment: Money) -> Run:
     return Run(day, day, [(month_of(day), contractual, adjustment)])
 
 
-def runs_of(row: Row, activity: Activity, unit: Money, rounding: str) -> list[Run]:
+def runs_of(row: Row, activity: Activity, unit: Money, rounding: str, part_months: str = DAYS) -> list[Run]:
     """The row's part, from its `since` on."""
+    runs = _by_its_pattern(row, activity, unit, rounding, part_months)
+    if row.kind != SHARED or row.transfer != -row.price:  # As sold, a shared line keeps its price.
+        return runs
+    # Whatever its price does, its carve undoes.
+    runs = [run._replace(entries=[(month, amount, -amount) for month, amount, _ in run.entries]) for run in runs]
+    return [*runs, on_day(row.since, 0, -row.posted)] if row.since and row.posted else runs
+
+
+def _by_its_pattern(row: Row, activity: Activity, unit: Money, rounding: str, part_months: str) -> list[Run]:
     line, since = row.line, row.since or date.min
     price = row.price - row.contractual
     carve = row.part - price
@@ -41,7 +50,7 @@ def runs_of(row: Row, activity: Activity, unit: Money, rounding: str) -> list[Ru
         return [on_day(row.since or line.start_date, price, carve)]
     start = max(line.start_date, since)
     end = start if row.recognition == IMMEDIATE else line.end_date or start
-    return [Run(start, end, over_time(row.recognition, start, end, price, carve, unit, rounding))]
+    return [Run(start, end, over_time(row.recognition, start, end, price, carve, unit, rounding, part_months))]
 
 
 def _metered(row: Row, activity: Activity) -> list[Run]:
@@ -52,7 +61,7 @@ def _metered(row: Row, activity: Activity) -> list[Run]:
 
 def _as_released(row: Row, activity: Activity, unit: Money) -> list[Run]:
     """To date, contractual revenue is the price times the share released. The carve keeps step with it."""
-    shares, since = released(row.recognition, row.line, activity), row.since or date.min
+    shares, since = released(row.recognition, row.line, activity, row.uplift), row.since or date.min
     before = share_before(shares, since)
     price_left, adjusted = row.price - row.contractual, row.posted - row.contractual
     carve_left = row.part - price_left

@@ -2,15 +2,17 @@
 
 from collections.abc import Sequence
 from datetime import date
-from typing import NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 from ramp.engine.amounts import Money
-from ramp.engine.figures import Figures
-from ramp.engine.inputs import BY_DAYS, Basis
-from ramp.engine.line import DAILY, SalesLine
+from ramp.engine.inputs import BY_DAYS, DAYS, SHARE, Basis
+from ramp.engine.line import DAILY, MONTHLY, SalesLine
 from ramp.engine.months import Month, first_day
-from ramp.engine.patterns import OVER_TIME
+from ramp.engine.patterns import OVER_TIME, in_even_months
 from ramp.engine.proportions import split
+
+if TYPE_CHECKING:
+    from ramp.engine.figures import Figures
 
 Entry: TypeAlias = tuple[Month, Money, Money]
 """A month, its contractual revenue and its adjustment revenue."""
@@ -28,7 +30,7 @@ class Earning(NamedTuple):
     recognition: str = ""
 
     @classmethod
-    def of(cls, line: SalesLine, figures: Figures) -> "Earning":
+    def of(cls, line: SalesLine, figures: "Figures") -> "Earning":
         dates = line.start_date, line.end_date
         return cls(line.line_id, *dates, figures.open_ended, line.price, figures.carve, line.recognition)
 
@@ -51,10 +53,18 @@ def _spread_in_sign(amount: Money, weights: Sequence[int], unit: Money) -> list[
 
 
 def over_time(
-    recognition: str, start: date, end: date, price: Money, carve: Money, unit: Money, rounding: str
+    recognition: str,
+    start: date,
+    end: date,
+    price: Money,
+    carve: Money,
+    unit: Money,
+    rounding: str,
+    part_months: str = DAYS,
 ) -> list[Entry]:
     """Price and carve are spread separately: spreading their sum is a cent off in many months."""
-    months, weights = OVER_TIME[recognition](start, end)
+    pattern = in_even_months if (recognition, part_months) == (MONTHLY, SHARE) else OVER_TIME[recognition]
+    months, weights = pattern(start, end)
     if rounding == BY_DAYS:
         return list(zip(months, spread(price, weights, unit), spread(carve, weights, unit), strict=True))
     contractual = _spread_in_sign(price, weights, unit)

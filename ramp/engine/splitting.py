@@ -1,6 +1,6 @@
 """The two splits of an allocation: a pool by SSP, and a ramp by weight."""
 
-from ramp.engine.amounts import MINOR_UNIT, Money
+from ramp.engine.amounts import FINE_PER_MONEY, MINOR_UNIT, Money
 from ramp.engine.checks import can_split
 from ramp.engine.inputs import Rules
 from ramp.engine.proportions import add_up, split
@@ -51,6 +51,11 @@ def split_all(sheet: Worksheet, rules: Rules) -> None:
     for pool in sheet.pools:
         for row in pool.rows:
             row.stake = (row.ssp or 0) * row.share
-        allocate_by_ssp(pool, unit)
+            if row.transfer and row.flag == "N":
+                row.stake = row.rest * FINE_PER_MONEY
+        if sheet.transfers and not can_split(pool.price, [row.stake for row in pool.rows]):
+            keep_own(pool)
+        else:
+            allocate_by_ssp(pool, unit)
     for group in sheet.groups:
         allocate_by_weight(group, unit, rules)

@@ -1,15 +1,21 @@
 """What an amendment does to a contract's versions: which lines are corrected, which change from a date, and why."""
 
 from collections.abc import Mapping, Sequence
-from datetime import date, timedelta
+from datetime import date
 from typing import NamedTuple
 
 from ramp.engine.amounts import Money
+from ramp.engine.dating import Group, Now, date_automatically, date_together, is_not_begun, lengthened_or_cut
+from ramp.engine.endings import ending_early
 from ramp.engine.inputs import AUTOMATIC, CORRECTION, PROSPECTIVE, RETROSPECTIVE, Rules
-from ramp.engine.line import SalesLine
-from ramp.engine.months import month_of
+from ramp.engine.line import VARIABLE, SalesLine
+from ramp.engine.months import Month, month_of
+from ramp.engine.pairing import pair_replacements
 from ramp.engine.resolving import what_bears
-from ramp.engine.versions import LineChange, Version, change_from, changes_between, correct
+from ramp.engine.versions import Dated, LineChange, Version, change_from, changes_between, correct
+from ramp.engine.worksheet import lay_out
+
+ENDING, ESTIMATE = "early_ending", "estimate"
 
 
 class Decision(NamedTuple):
@@ -17,6 +23,11 @@ class Decision(NamedTuple):
     treatment: str
     effective: date | None
     why: str
+    agreed: date | None = None
+    period: Month = ""
+    """The first month whose close counts it."""
+    kind: str = ""
+    """Whether it ends a member early or changes an estimate."""
 
 
 class Amended(NamedTuple):
@@ -32,27 +43,73 @@ def amend(
     first_open: date,
     rules: Rules,
     unit: Money,
+    agreed: date | None = None,
 ) -> Amended:
     """The versions once `lines` replace those of the last. `first_open` is the first day of the first open month."""
     changes = changes_between(versions[-1].lines, lines)
-    bearing = {change.line_id: _bearing(change, rules) for change in changes if feeds_a_figure(change, rules)}
+    bearing = [_bearing(change, rules) for change in changes if feeds_a_figure(change, rules)]
     if treatment == RETROSPECTIVE:
-        decisions = [Decision(line_id, treatment, None, "The contract starts again.") for line_id in bearing]
+        decisions = [Decision(c.line_id, treatment, None, "The contract starts again.", agreed) for c in bearing]
         return Amended([Version(None, lines)], decisions)
+    now = Now(agreed or first_open, is_agreed=agreed is not None)
+    automatic = treatment == AUTOMATIC and not effective
     if treatment == CORRECTION:
-        decisions = [Decision(line_id, treatment, None, "The record was wrong.") for line_id in bearing]
-    elif treatment == AUTOMATIC and not effective:
-        decisions = _line_by_line(list(bearing.values()), first_open)
+        whys = {}
+    elif automatic:
+        whys = {change.line_id: why for change in bearing if (why := _why_the_deal_changed(change, now))}
     else:
-        day = effective or min([first_open, *filter(None, (_service_changes(c, first_open) for c in bearing.values()))])
         why = "The deal changed on the date named." if effective else "The deal changed."
-        decisions = [Decision(line_id, PROSPECTIVE, day, why) for line_id in bearing]
+        whys = dict.fromkeys((change.line_id for change in bearing), why)
+    ending = _ending_early(versions[-1].lines, [change for change in changes if change.line_id in whys], rules)
+    sold = () if ending else tuple(c.line_id for c in bearing if c.line_id in whys and _is_sale(c))
+    estimates = {change.line_id for change in bearing if _is_estimate(change, sold)}
+    prospective = [change for change in bearing if change.line_id in whys.keys() - estimates]
+    groups = date_automatically(prospective, now, sold) if automatic else date_together(prospective, now, effective)
 
-    dates = {decision.line_id: decision.effective for decision in decisions}
-    amended = correct(versions, [change for change in changes if not dates.get(change.line_id)], unit)
-    for day in sorted(set(filter(None, dates.values()))):
-        amended = change_from(amended, [change for change in changes if dates.get(change.line_id) == day], day, unit)
-    return Amended(amended, decisions)
+    by_id, moving = {change.line_id: change for change in changes}, {change.line_id for change in prospective}
+    amended = correct(versions, [change for change in changes if change.line_id not in moving], unit)
+    records = []
+    for group in sorted(groups, key=lambda group: group.effective):
+        ids = tuple(change.line_id for change in group.changes)
+        has_shared = any(change.new and change.new.shared for change in group.changes)
+        records.append(
+            Dated(ids, month_of(now.day), not automatic, not ending.isdisjoint(ids), sold if has_shared else ())
+        )
+        amended = change_from(amended, [by_id[line_id] for line_id in ids], group.effective, unit, records[-1])
+    moved: Mapping[str, date] = {}
+    if automatic or effective:
+        amended, moved = pair_replacements(amended, records, rules, unit)
+
+    decisions = [_corrected(c.line_id, c.line_id in estimates, automatic) for c in bearing if c.line_id not in moving]
+    decisions += _prospective(groups, whys, moved, ending)
+    return Amended(amended, sorted(decision._replace(agreed=agreed) for decision in decisions))
+
+
+def _corrected(line_id: str, is_estimate: bool, automatic: bool) -> Decision:
+    if is_estimate:
+        return Decision(
+            line_id, CORRECTION, None, "It is a change of estimate, which is caught up at once.", kind=ESTIMATE
+        )
+    why = "It had started and has no new end date with a new price, so the record is taken to be wrong."
+    return Decision(line_id, CORRECTION, None, why if automatic else "The record was wrong.")
+
+
+def _prospective(
+    groups: Sequence[Group], whys: Mapping[str, str], moved: Mapping[str, date], ending: set[str]
+) -> list[Decision]:
+    """`moved` may have lines of earlier amendments too."""
+    dates = {change.line_id: (group.effective, group.why) for group in groups for change in group.changes}
+    dates |= {line_id: (day, "An early ending and its replacement take one date.") for line_id, day in moved.items()}
+    return [
+        Decision(
+            line_id,
+            PROSPECTIVE,
+            day,
+            f"{whys.get(line_id, '')} {why}".strip(),
+            kind=ENDING if line_id in ending else "",
+        )
+        for line_id, (day, why) in dates.items()
+    ]
 
 
 def feeds_a_figure(change: LineChange, rules: Rules) -> bool:
@@ -64,54 +121,40 @@ def _bearing(change: LineChange, rules: Rules) -> LineChange:
     return LineChange(change.line_id, *(line and what_bears(line, rules) for line in (change.old, change.new)))
 
 
-def _line_by_line(changes: list[LineChange], first_open: date) -> list[Decision]:
-    decisions = []
-    groups: dict[str, list[tuple[LineChange, str]]] = {}
-    for change in changes:
-        line = change.new or change.old
-        if line and (why := _why_the_deal_changed(change, first_open)):
-            groups.setdefault(line.ramp_deal_ref, []).append((change, why))
-        else:
-            why = "It had started and has no new end date with a new price, so the record is taken to be wrong."
-            decisions.append(Decision(change.line_id, CORRECTION, None, why))
-    for group in groups.values():
-        day = min(filter(None, (_service_changes(change, first_open) for change, _ in group)), default=first_open)
-        only_more = all(change.old is None or _extended(change) for change, _ in group)
-        if not only_more and month_of(day) > month_of(first_open):
-            day = first_open
-        decisions += [Decision(change.line_id, PROSPECTIVE, day, why) for change, why in group]
-    return sorted(decisions, key=lambda decision: decision.line_id)
-
-
-def _why_the_deal_changed(change: LineChange, first_open: date) -> str:
+def _why_the_deal_changed(change: LineChange, now: Now) -> str:
     """Empty where the change is taken for a correction."""
-    _, old, new = change
+    old = change.old
     if old is None:
         return "The line is new."
-    if _not_begun(change, first_open):
+    if now.is_agreed:
+        return "The change has a day on which it was agreed."
+    if is_not_begun(change, now):
         return "The line starts in an open month."
-    if new and old.end_date and new.end_date and old.end_date != new.end_date and old.price != new.price:
-        the_rest = new._replace(end_date=old.end_date, ext_sell_price=old.price, ext_ssp_price=old.ext_ssp_price)
-        return "The line has a new end date and a new price." if the_rest == old else ""
-    return ""
+    if old.evergreen:
+        return "The line runs month to month."
+    return "The line has a new end date and a new price." if lengthened_or_cut(change) else ""
 
 
-def _not_begun(change: LineChange, first_open: date) -> bool:
-    return all(line.start_date >= first_open for line in (change.old, change.new) if line)
+def _ending_early(lines: Sequence[SalesLine], changes: Sequence[LineChange], rules: Rules) -> set[str]:
+    """The ids of the changed lines whose members these changes end early."""
+    if all(change.old is None and change.new and (change.new.quantity or 0) >= 0 for change in changes):
+        return set()
+    changed = {change.line_id: change.new for change in changes}
+    after = [line for line in ({line.line_id: line for line in lines} | changed).values() if line]
+    old, new = lay_out(lines, "", rules), lay_out(after, "", rules)
+    ended = ending_early(old, new)
+    return {row.line.line_id for row in (*old.rows, *new.rows) if row.key in ended and row.line.line_id in changed}
 
 
-def _extended(change: LineChange) -> bool:
+def _is_sale(change: LineChange) -> bool:
+    """A priced line that is added, and that a shared line beside it is sold with."""
     _, old, new = change
-    return bool(old and new and old.end_date and new.end_date and new.end_date > old.end_date and new.price > old.price)
+    return old is None and new is not None and new.price > 0 and not (new.shared or new.evergreen)
 
 
-def _service_changes(change: LineChange, first_open: date) -> date | None:
-    """The first day on which the service is not what it was, if the change shows one."""
-    lines = [line for line in (change.old, change.new) if line]
-    if change.old is None or (_not_begun(change, first_open) and not _extended(change)):
-        return min(line.start_date for line in lines)
-    ends = [line.end_date for line in lines if line.end_date]
-    return min(ends) + timedelta(1) if ends and change.new and not change.new.cancelled else None
+def _is_estimate(change: LineChange, sold: Sequence[str]) -> bool:
+    is_variable = all(line.charge_type == VARIABLE for line in (change.old, change.new) if line)
+    return is_variable and not (change.old is None and sold)
 
 
 def ended_early(known: Mapping[str, date], changes: Sequence[LineChange]) -> dict[str, date]:
@@ -119,6 +162,8 @@ def ended_early(known: Mapping[str, date], changes: Sequence[LineChange]) -> dic
     early = dict(known)
     for line_id, old, new in changes:
         former = early.pop(line_id, old and old.end_date)
-        if old and new and former and new.end_date and new.end_date < former and old.price == new.price != 0:
+        if not (old and new) or new.shared or new.evergreen:
+            continue
+        if former and new.end_date and new.end_date < former and old.price == new.price != 0:
             early[line_id] = former
     return early

@@ -14,7 +14,7 @@ from ramp.engine.amounts import (
     show_money,
     to_decimal,
 )
-from ramp.engine.line import COLUMNS, MONEY, SalesLine, columns_held_as
+from ramp.engine.line import COLUMNS, EVERGREEN, MONEY, SalesLine, columns_held_as
 from ramp.engine.months import months_later
 from ramp.engine.parsers import (  # noqa: F401  (released under this path)
     AMOUNT_DIGITS,
@@ -119,6 +119,9 @@ def check_lines(lines: Sequence[SalesLine], currency: str) -> list[Problem]:
                 problems.append(Problem(name, too_fine(amount, currency), index))
         if line.quantity and line.quantity < 0 < line.price:
             problems.append(Problem("quantity", _wrong_sign(line.quantity), index))
+        if line.recognition == EVERGREEN and line.shared:
+            message = f"A {line.charge_type} line delivers nothing, so it cannot be evergreen. Change one of the two."
+            problems.append(Problem("recognition", message, index))
         total += abs(line.allocatable_ext_price or line.ext_sell_price)
     if total > MAX_CONTRACT_TOTAL:
         limit = show_money(MAX_CONTRACT_TOTAL, currency)

@@ -7,6 +7,20 @@ from typing import Any, NamedTuple
 from ramp.engine.amounts import Money, divide
 from ramp.engine.inputs import Basis
 from ramp.engine.line import PRICES, SalesLine
+from ramp.engine.months import Month
+
+
+class Dated(NamedTuple):
+    """Lines whose changes took one effective date together. The version of that date keeps this."""
+
+    line_ids: tuple[str, ...]
+    month: Month
+    """In which they were agreed, or with no agreed day the first open month."""
+    fixed: bool = False
+    """Its date was named, or did not come from the automatic rules, so nothing moves it."""
+    ends_early: bool = False
+    sold_with: tuple[str, ...] = ()
+    """The lines that its new shared lines were sold with."""
 
 
 class Version(NamedTuple):
@@ -17,6 +31,9 @@ class Version(NamedTuple):
     as_sold: bool = False
     """Its blocking holds were released. Holds, not this, speak for the last version."""
     basis: Basis | None = None
+    dated: tuple[Dated, ...] = ()
+    earlier_release: bool = False
+    """It keeps the figures that it was stored with: it replaces and completes nothing."""
 
 
 class LineChange(NamedTuple):
@@ -47,17 +64,29 @@ def correct(versions: Sequence[Version], changes: Sequence[LineChange], unit: Mo
     ]
 
 
-def change_from(versions: Sequence[Version], changes: Sequence[LineChange], day: date, unit: Money) -> list[Version]:
+def change_from(
+    versions: Sequence[Version],
+    changes: Sequence[LineChange],
+    day: date,
+    unit: Money,
+    dated: Dated | None = None,
+    until: date = date.max,
+) -> list[Version]:
     """Start a version on a day, unless there is one, and carry the changes into it and every later one."""
     day = max(day, versions[0].effective or date.min)  # What came before a basis is not known.
     earlier = [version for version in versions if (version.effective or date.min) < day]
     later = list(versions[len(earlier) :])
     if not later or later[0].effective != day:
-        later.insert(0, earlier[-1]._replace(effective=day, basis=None))
-    return earlier + [_carry(version, changes, unit) for version in later]
+        later.insert(0, Version(day, earlier[-1].lines, earlier[-1].as_sold))
+    later[0] = later[0]._replace(dated=(*later[0].dated, dated) if dated else later[0].dated, earlier_release=False)
+    return earlier + [
+        _carry(version, changes, unit) if (version.effective or day) < until else version for version in later
+    ]
 
 
 def _carry(version: Version, changes: Sequence[LineChange], unit: Money) -> Version:
+    if not changes:
+        return version
     lines = {line.line_id: line for line in version.lines}
     for line_id, old, new in changes:
         if new is None:
@@ -70,13 +99,18 @@ def _carry(version: Version, changes: Sequence[LineChange], unit: Money) -> Vers
 
 
 def _carried(there: SalesLine, old: SalesLine, new: SalesLine, unit: Money) -> SalesLine:
-    if there == old or (new.cancelled and not old.cancelled):
+    if there == old or old.evergreen != new.evergreen:
         return new
     changed = [name for name in SalesLine._fields if getattr(old, name) != getattr(new, name)]
     values: dict[str, Any] = {
         name: getattr(new, name) for name in changed if getattr(there, name) == getattr(old, name)
     }
-    if there.end_date != old.end_date == new.end_date:
+    cancels = new.cancelled and not old.cancelled
+    # An end date that moves alone says nothing of the price, and a rate for a month does not go by the term.
+    prorated = there.end_date == old.end_date != new.end_date and old.price != new.price and not new.evergreen
+    if cancels or prorated:
+        values |= {name: getattr(new, name) for name in ((*PRICES, "quantity") if cancels else PRICES)}
+    elif there.end_date != old.end_date == new.end_date:
         values |= _scaled(there, old, new, [name for name in changed if name in PRICES], unit)
     carried = there._replace(**values)
     return new if (carried.end_date or date.max) < carried.start_date else carried

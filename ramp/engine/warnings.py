@@ -3,12 +3,13 @@
 from collections.abc import Iterator, Mapping
 from datetime import date, timedelta
 
-from ramp.engine.amounts import FINE_PER_MONEY, Money, show_fine, show_money
+from ramp.engine.amounts import FINE_PER_MONEY, MINOR_UNIT, Money, show_fine, show_money
 from ramp.engine.checks import finding, quantity_of, segment_warnings
+from ramp.engine.evergreen import earned_through
 from ramp.engine.findings import Finding
 from ramp.engine.inputs import Activity, Rules
-from ramp.engine.months import term_in_months
-from ramp.engine.rows import DISCOUNT, METERED, Row, Worksheet
+from ramp.engine.months import add_months, last_day, month_of, term_in_months
+from ramp.engine.rows import DISCOUNT, METERED, MONTH_TO_MONTH, Row, Worksheet
 
 RAMP_SEGMENT_MONTHS = 6
 RAMP_STEP_PERCENT = 2
@@ -99,6 +100,11 @@ def overbilled(sheet: Worksheet, activity: Activity) -> Iterator[Finding]:
     if not activity.invoices:
         return
     billed, price = activity.billed, sum(row.price for row in sheet.rows) + metered_revenue(sheet, activity)
+    price += activity.conceded
+    if evergreen := [row for row in sheet.rows if row.kind == MONTH_TO_MONTH]:  # It may be billed a month ahead.
+        latest = max(invoice.day for invoices in activity.invoices.values() for invoice in invoices)
+        ahead = last_day(add_months(month_of(latest), 1))
+        price += sum(earned_through(row.rates, ahead, MINOR_UNIT[sheet.currency]) for row in evergreen)
     if billed > price:
         shown = show_money(billed, sheet.currency), show_money(price, sheet.currency)
         yield Finding("OVERBILLED", "", "{} was billed on a contract of {}.".format(*shown), ())

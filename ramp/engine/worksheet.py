@@ -1,18 +1,21 @@
 """A contract laid out for allocation: its lines with blanks resolved, in their ramp groups and pools."""
 
 from collections.abc import Iterable
+from datetime import date
 
 from ramp.engine.amounts import FINE_PER_MONEY
 from ramp.engine.inputs import Rules
-from ramp.engine.line import EVENTS, SalesLine, line_order
+from ramp.engine.line import EVENTS, EVERGREEN, SHARED_TYPES, SalesLine, line_order
 from ramp.engine.resolving import resolve
 from ramp.engine.rows import (
     DISCOUNT,
     METERED,
+    MONTH_TO_MONTH,
     ORDINARY,
     OTHER_POOL,
     RAMP_POOL,
     REDUCTION,
+    SHARED,
     WHOLE_POOL,
     Member,
     Pool,
@@ -24,7 +27,9 @@ from ramp.engine.weights import weigh  # noqa: F401  (released under this path)
 
 def lay_out(lines: Iterable[SalesLine], currency: str, rules: Rules) -> Worksheet:
     lines = sorted(lines, key=line_order)
-    has_ssp = any(line.ext_ssp_price is not None and not line.cancelled for line in lines)
+    has_ssp = any(
+        line.ext_ssp_price is not None and not (line.cancelled or line.shared or line.evergreen) for line in lines
+    )
     rows = [_row(line, rules, "Y" if has_ssp else "N") for line in lines]
     by_ref: dict[str, list[Row]] = {}
     singles = []
@@ -49,6 +54,10 @@ def _row(line: SalesLine, rules: Rules, default_flag: str) -> Row:
     end, quantity, flag = line.end_date, line.quantity, flag or default_flag
     cancelled = price == 0 and quantity == 0
     kind = REDUCTION if quantity and quantity < 0 else DISCOUNT if price < 0 else ORDINARY
+    if recognition == EVERGREEN:
+        kind, price = MONTH_TO_MONTH, 0
+    elif line.charge_type in SHARED_TYPES:
+        kind, ref = SHARED, ""
     if cancelled:
         ssp = None
     elif flag == "N":
@@ -57,9 +66,15 @@ def _row(line: SalesLine, rules: Rules, default_flag: str) -> Row:
         ssp = 0
     if kind == REDUCTION and ssp:
         ssp = -abs(ssp)
-    if recognition == EVENTS and not (price or ref or cancelled or ssp or line.cv_eligible_flag == "Y"):
+    if (
+        recognition == EVENTS
+        and kind != SHARED
+        and not (price or ref or cancelled or ssp or line.cv_eligible_flag == "Y")
+    ):
         kind, flag, ssp = METERED, "N", None
     days = None if end is None else (end - line.start_date).days + 1
     row = Row(line, price, days, ref, method, flag, cancelled, ssp)
     row.recognition, row.kind = recognition, kind
+    if kind == MONTH_TO_MONTH:
+        row.rates = ((date.min, line),)
     return row

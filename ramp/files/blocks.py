@@ -32,7 +32,7 @@ class RowProblem(NamedTuple):
 
 
 def memos_for(layout: Layout) -> dict[str, Memo]:
-    return {name: Memo(layout.reader(name)) for name in layout.headers if name not in _READ_EARLIER}
+    return {name: Memo(layout.reader(name)) for name in layout.headers if name not in (*_READ_EARLIER, *layout.ignored)}
 
 
 class Block:

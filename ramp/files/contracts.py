@@ -6,6 +6,7 @@ from datetime import date
 from typing import NamedTuple
 
 from ramp.engine.line import SalesLine, line_order
+from ramp.engine.orders import as_line_of, order_of, too_long
 from ramp.engine.parsers import MAX_TEXT, Invalid, quoted
 from ramp.engine.validation import MISSING, PARSERS, check_lines, default_line_id, end_of_term, wrong_currency
 from ramp.engine.versions import cancelled
@@ -17,7 +18,7 @@ from ramp.files.layout import ROW, Layout, blocks_in
 from ramp.files.prices import as_totals
 
 KEEP, CANCEL = "keep", "cancel"
-CORRECTABLE_COLUMNS = (*INPUT_ALIASES, *LATER_ALIASES, "term_months", "amendment_effective_date")
+CORRECTABLE_COLUMNS = (*INPUT_ALIASES, *LATER_ALIASES, "term_months", "amendment_effective_date", "parent_contract")
 _TWIN = "#"
 """Numbers the lines that share a charge number and start date, from the second on."""
 
@@ -37,6 +38,8 @@ class Resolved(NamedTuple):
     source_versions: Mapping[str, int] = {}
     outdated: int = 0
     """Rows passed over because a later subscription version is stored."""
+    named: Mapping[str, date] = {}
+    """The effective date of each line whose row names one. `effective` is that date if there is only one."""
 
 
 class ParsedBlock(Block):
@@ -105,15 +108,19 @@ class FileContract:
         absent: str = "",
         must_stay: Collection[str] = (),
         source_versions: Mapping[str, int] | None = None,
+        booked: date | None = None,
+        orders: Collection[str] = (),
     ) -> Resolved:
         """A column that the file lacks keeps its stored values, and so does a line that it does not mention.
 
         With `absent` set to cancel, such a line is deleted instead, or cancelled if it is among `must_stay`.
+        `orders` are the numbers joined to the contract. These rows say nothing of another number's lines.
         """
         block, stored = self.block, stored_lines or {}
         problems: list[RowProblem] = []
         currency, assumed = self._currency(stored_currency, default_currency, problems)
-        given = self._given(currency, stored, problems)
+        order = self.number if self.number in orders else ""
+        given = self._given(currency, stored, problems, order)
         mentioned = {line.line_id for line in given.values()}
         versions, outdated = dict(source_versions or {}), 0
         if "booking_version" in block.values or "booking_excluded" in block.values:
@@ -122,14 +129,20 @@ class FileContract:
         lines = (
             [self._merged(line, stored.get(line.line_id)) for line in given.values()] if stored else [*given.values()]
         )
-        unmentioned = sorted(stored.keys() - mentioned)
+        if booked:
+            lines = [
+                line._replace(booking_date=row.booking_date or booked)
+                for line, row in zip(lines, given.values(), strict=True)
+            ]
+        others = {line_id for line_id in stored if order_of(line_id, orders) != order} if orders else set()
+        unmentioned = sorted(stored.keys() - mentioned - others)
         if unmentioned and not absent and block.derived:
             problems += self._may_be_corrections(given, stored, unmentioned)
         for line_id in sorted(stored.keys() - {line.line_id for line in lines}) if stored else ():
-            if absent != CANCEL or line_id in mentioned:
+            if absent != CANCEL or line_id in mentioned or line_id in others:
                 lines.append(stored[line_id])
             elif line_id in must_stay:
-                lines.append(cancelled(stored[line_id]))
+                lines.append(cancelled(stored[line_id])._replace(booking_date=booked or stored[line_id].booking_date))
         rows = list(given)
         for field, message, position in check_lines(lines, currency):
             on_row = position is not None and position < len(rows)
@@ -138,10 +151,31 @@ class FileContract:
             )
         if "booking_applies_to" in block.values and not problems:
             lines = self._with_discounts_in_ramps(lines, given)
-        customer, effective = self._customer(rows), self._effective(problems)
+        days = block.values.get("amendment_effective_date")
+        named = {line.line_id: days[index] for index, line in given.items() if days[index]} if days else {}
         return Resolved(
-            customer, currency, lines, sorted(problems), unmentioned, assumed, effective, given, versions, outdated
+            customer=self._customer(rows),
+            currency=currency,
+            lines=lines,
+            problems=sorted(problems),
+            unmentioned=unmentioned,
+            currency_assumed=assumed,
+            effective=min(named.values()) if len(set(named.values())) == 1 else None,
+            given=given,
+            source_versions=versions,
+            outdated=outdated,
+            named=named,
         )
+
+    def parents(self) -> list[str]:
+        named = self._column("parent_contract") if "parent_contract" in self.block.values else ()
+        return [
+            parent for parent in dict.fromkeys(named) if isinstance(parent, str) and parent not in ("", self.number)
+        ]
+
+    def named_currency(self) -> str:
+        currency, assumed = self._currency("", "", [])
+        return "" if assumed else currency
 
     def _column(self, name: str) -> list[object]:
         values = self.block.values.get(name)
@@ -160,7 +194,7 @@ class FileContract:
         return named or default, not named
 
     def _given(
-        self, currency: str, stored: Mapping[str, SalesLine], problems: list[RowProblem]
+        self, currency: str, stored: Mapping[str, SalesLine], problems: list[RowProblem], order: str
     ) -> dict[int, SalesLine]:
         block, layout = self.block, self.block.layout
         given = dict(zip(self.rows, block.lines[self.rows.start : self.rows.stop], strict=True))
@@ -178,6 +212,10 @@ class FileContract:
                     problems += faults
                 elif line.line_id in stored:
                     given[index] = stored[line.line_id]
+        for index, line in list(given.items()) if order else ():
+            given[index] = line = as_line_of(order, line)
+            if fault := too_long(line.line_id, line.ramp_deal_ref):
+                problems.append(block.problem(index, "line_id", fault))
         if block.derived:
             self._number_twins(given, stored)
         return given
@@ -237,18 +275,6 @@ class FileContract:
                         )
                         return [self.block.problem(index, "", message)]
         return []
-
-    def _effective(self, problems: list[RowProblem]) -> date | None:
-        if "amendment_effective_date" not in self.block.values:
-            return None
-        named = zip(self.rows, self._column("amendment_effective_date"), strict=True)
-        days = {index: day for index, day in named if isinstance(day, date)}
-        first = min(days.values(), default=None)
-        for index, day in days.items():
-            if day != first:
-                message = f"{day} differs from {first} in another row. Import each amendment from a file of its own."
-                problems.append(self.block.problem(index, "amendment_effective_date", message))
-        return first
 
     def _customer(self, good: list[int]) -> str:
         """That of the earliest line that names one, so that the order of rows changes nothing."""

@@ -80,6 +80,9 @@ class DateEvidence:
             elif not self.either and first != second and max(first, second) <= 12:
                 self.either = f"{quoted(cell)} in row {rows[cells.index(cell)]}"
 
+    def add(self, other: "DateEvidence") -> None:
+        self.proof, self.either = other.proof | self.proof, self.either or other.either
+
     def decide(self) -> tuple[str, list[str]]:
         advice = "Say which comes first with --date-order mdy or --date-order dmy."
         if len(self.proof) == 2:

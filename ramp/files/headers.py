@@ -84,7 +84,7 @@ def match_columns(header: Sequence[str], options: ReadOptions, with_results: boo
     if options.kind == INVOICES:
         names |= BILLING_NAMES
     elif options.kind == LINES and "currentccv" in map(key, header):
-        names |= BOOKING_NAMES
+        names |= BOOKING_NAMES | {"booking_date": ""}  # Its own booking date is that of each version.
     chosen, taken = _mapped(header, options, names)
     positions: dict[str, list[int]] = {}
     for index, cell in enumerate(header):

@@ -60,6 +60,7 @@ KINDS = {
         INPUT_ALIASES
         | LATER_ALIASES
         | {"term_months": "Subscription Term, Term in months", "amendment_effective_date": ""}
+        | {"parent_contract": "Replaces, Original Contract"}
         | _LINE_TYPE,
         ("contract", "start_date", "end_date", "ext_sell_price"),
         ("start_date", "end_date"),
@@ -81,6 +82,7 @@ KINDS = {
             "date": "Invoice Date, Document Date, INV_DATE",
             "amount": "Invoice Amount (T), Ext Sell Price, EXT_SLL_PRC, Invoice Amount, Sell price",
             "currency": INPUT_ALIASES["currency"],
+            "concession": "",
         }
         | _LINE_TYPE,
         ("contract", "invoice_line_id", "date", "amount"),
@@ -90,10 +92,12 @@ KINDS = {
 STAND_INS = {"end_date": "term_months", "invoice_line_id": "invoice_number"}
 """A required column may be missing where the file has this one."""
 
+OPTIONAL_COLUMNS = ("booking_date", "parent_contract", "concession")
+"""Files that earlier releases imported may have these headers over something else."""
 PRICE_COLUMNS = (*columns_held_as(MONEY), "amount", "booking_price", "billing_price")
 AMOUNT_COLUMNS = (*PRICE_COLUMNS, *columns_held_as(FINE_MONEY), "net_revenue", "carve")
 PERCENT_COLUMNS = ("percent", "ramp_alloc_pct")
 NUMBER_COLUMNS = (*AMOUNT_COLUMNS, *PERCENT_COLUMNS, *columns_held_as(QUANTITY))
 DATE_COLUMNS = (*columns_held_as(DAY), "amendment_effective_date", "date")
-ID_COLUMNS = (*columns_held_as(ID), "contract", "event_id", "invoice_line_id", "invoice_number")
+ID_COLUMNS = (*columns_held_as(ID), "contract", "parent_contract", "event_id", "invoice_line_id", "invoice_number")
 TEXT_COLUMNS = (*columns_held_as(TEXT), "customer", "line_type", "booking_applies_to")

@@ -38,7 +38,7 @@ _PARSERS: dict[str, Callable[[str], Any]] = PARSERS | {
     "term_months": parse_term_months,
     "booking_version": parse_fine,
     **dict.fromkeys(("amount", "billing_price"), parse_money),
-    **dict.fromkeys(("booking_excluded", "billing_excluded"), parse_flag),
+    **dict.fromkeys(("booking_excluded", "billing_excluded", "concession"), parse_flag),
 }
 
 Columns = dict[str, Sequence[str]]
@@ -71,6 +71,8 @@ class Layout:
     price_per: str = ""
     minor_units: bool = False
     kind: str = LINES
+    ignored: Sequence[str] = ()
+    """Columns that travel with the rows, and turned out to hold something else."""
 
     def split(self, block: bytes) -> Columns:
         cells = block.decode().split(SEPARATOR)

@@ -5,10 +5,10 @@ import re
 import shutil
 import tempfile
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field
-from itertools import islice, repeat
+from itertools import groupby, repeat
 from pathlib import Path
 from typing import BinaryIO
 
@@ -24,7 +24,9 @@ from ramp.files.headers import key, match_columns, require_columns
 from ramp.files.kinds import DATE_COLUMNS, KINDS, LINES, NUMBER_COLUMNS, PRICE_COLUMNS
 from ramp.files.layout import ROW, SEPARATOR, Columns, Layout, pack_chunk
 from ramp.files.numbers import DecimalEvidence
+from ramp.files.optional import OptionalColumns
 from ramp.files.options import MAX_COLUMNS, MAX_FILE_BYTES, FileRefused, ReadOptions, show_size, some
+from ramp.files.orders import NO_BOOK, StoredNumbers, connected, links_in
 from ramp.files.row_types import RowTypes
 from ramp.files.rows import DataRows, no_contract
 from ramp.files.source import Source
@@ -50,7 +52,12 @@ class ScannedFile:
 
 @contextmanager
 def scan(
-    path: Path, options: ReadOptions, *, with_results: bool = False, progress: Progress | None = None
+    path: Path,
+    options: ReadOptions,
+    *,
+    with_results: bool = False,
+    progress: Progress | None = None,
+    stored: StoredNumbers = NO_BOOK,
 ) -> Iterator[ScannedFile]:
     """Raises `FileRefused`. Faults in single rows come out later, from `contracts.read_chunk`."""
     with closing(Spool()) as spool:
@@ -65,7 +72,7 @@ def scan(
                 require_columns(columns, options, with_results, source.header)
                 scanned = ScannedFile(_layout(source, columns, options), headers, spool)
                 _take_currency_from_header(scanned)
-                _read(scanned, source, DataRows(source, columns, options), progress)
+                _read(scanned, source, DataRows(source, columns, options), progress, stored)
             except FileRefused as refusal:
                 refusal.headers = headers
                 raise
@@ -129,16 +136,20 @@ def _take_currency_from_header(scanned: ScannedFile) -> None:
         scanned.notes.append(f"Took the currency to be {code}, as {quoted(header)} shows; --currency changes that.")
 
 
-def _read(scanned: ScannedFile, source: Source, rows: DataRows, progress: Progress | None) -> None:
+def _read(
+    scanned: ScannedFile, source: Source, rows: DataRows, progress: Progress | None, stored: StoredNumbers
+) -> None:
     layout, notes = scanned.layout, scanned.notes
     dates, decimals = DateEvidence(), DecimalEvidence(source.delimiter)
     ends, types = EndDateEvidence(layout), RowTypes(layout.kind)
-    count = 0
+    optional, links, count = OptionalColumns(layout, rows.options), set[tuple[str, str]](), 0
     for columns in map(types.keep, rows):
         _spool(columns, scanned)
         ends.see(columns)
+        optional.see(columns)
+        links |= links_in(columns, layout)
         for name, cells in columns.items():
-            if name in DATE_COLUMNS and not layout.date_order:
+            if name in DATE_COLUMNS and name not in optional.cells and not layout.date_order:
                 dates.see(cells, columns[ROW])
             elif name in NUMBER_COLUMNS and not layout.decimal:
                 currencies = columns.get("currency") or repeat(layout.currency)
@@ -151,11 +162,14 @@ def _read(scanned: ScannedFile, source: Source, rows: DataRows, progress: Progre
         row = KINDS[layout.kind].row
         raise FileRefused(" ".join([f"The file has a header and no {row}s. Add a row for each {row}.", *types.notes()]))
 
-    date_order, date_notes = dates.decide()
+    notes += optional.decide(dates, lambda numbers: scanned.spool.has_any(numbers) or bool(stored.among(numbers)))
+    date_order, date_notes = (layout.date_order, []) if layout.date_order else dates.decide()
     mark, decimal_notes = decimals.decide()
     layout.date_order, layout.decimal = layout.date_order or date_order, layout.decimal or mark
     notes += source.notes + date_notes + decimal_notes + ends.notes() + types.notes() + _passed_over(scanned, rows)
-    for payload in _chunks(_contracts(scanned, rows.lone_cells, ends)):
+    families = connected([*stored.joined.items(), *(() if "parent_contract" in layout.ignored else links)])
+    scanned.spool.keep_together(families)
+    for payload in _chunks(_contracts(scanned, rows.lone_cells, ends), families):
         scanned.spool.add_chunk(payload)
     ends.refuse_if_exclusive(scanned.spool.chunks)
 
@@ -225,16 +239,28 @@ def _contracts(
         )
 
 
-def _chunks(contracts: Iterator[tuple[str, int, bytes]]) -> Iterator[bytes]:
-    while True:
-        numbers, lines = [], 0
-        blocks: dict[int, list[bytes]] = defaultdict(list)
-        for number, count, rows in islice(contracts, CHUNK_CONTRACTS):
+def _chunks(contracts: Iterator[tuple[str, int, bytes]], families: Mapping[str, str]) -> Iterator[bytes]:
+    """A contract and the orders that are joined to it are in one chunk."""
+    numbers: list[str] = []
+    blocks: dict[int, list[bytes]] = defaultdict(list)
+    lines = 0
+
+    def chunk() -> bytes:
+        return pack_chunk(numbers, [SEPARATOR.encode().join(block) for block in blocks.values()])
+
+    for first, family in groupby(contracts, lambda contract: families.get(contract[0], contract[0])):
+        if lines >= CHUNK_LINES or len(numbers) >= CHUNK_CONTRACTS:
+            yield chunk()
+            numbers, blocks, lines = [], defaultdict(list), 0
+        most = lines + MAX_LINES
+        for number, count, rows in family:
             numbers.append(number)
             blocks[lines // BLOCK_LINES].append(rows)
             lines += count
-            if lines >= CHUNK_LINES:
-                break
-        if not numbers:
-            return
-        yield pack_chunk(numbers, [SEPARATOR.encode().join(block) for block in blocks.values()])
+            if lines > most:
+                raise FileRefused(
+                    f"{quoted(first)} and the orders joined with it have more than the limit of {MAX_LINES:,} rows. "
+                    "Check the parent contracts, or split the file."
+                )
+    if numbers:
+        yield chunk()

@@ -11,7 +11,7 @@ from ramp.engine.months import is_month
 from ramp.engine.parsers import Invalid, parse_currency, parse_date, parse_reason, parse_text, parse_tolerance, quoted
 from ramp.files.options import parse_mapping
 from ramp.services.jobs.dispatch import USUAL_PROCESSES
-from revenue.choices import Fallback, Method, Pool, Rounding, TermUnit, Treatment
+from revenue.choices import Fallback, Method, PartMonths, Pool, Rounding, TermUnit, Treatment
 
 
 def checked(parse: Callable[[str], Any]) -> Callable[[str], Any]:
@@ -70,6 +70,7 @@ def add_amendment_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("changes to stored contracts").add_argument
     add("--treatment", choices=Treatment.values, help="of amendments (default: the policy's)")
     add("--effective", type=checked(parse_date), metavar="YYYY-MM-DD", help="the day from which the deal changed")
+    add("--booked", type=checked(parse_date), metavar="YYYY-MM-DD", help="the booking date of rows that give none")
     add("--reason", type=checked(parse_reason), help="kept with each amendment")
     add("--absent", choices=("keep", "cancel"), help="for a contract's stored lines that the file leaves out")
 
@@ -83,6 +84,7 @@ def add_policy_options(parser: argparse.ArgumentParser) -> None:
     add("--ssp-fallback", choices=Fallback.values, default=usual.ssp_fallback)
     add("--recognition", choices=(DAILY, MONTHLY), default=usual.default_recognition)
     add("--term-unit", choices=TermUnit.values, default=usual.ramp_term_unit)
+    add("--part-months", choices=PartMonths.values, default=usual.part_months)
     add("--schedule-rounding", choices=Rounding.values, default=usual.schedule_rounding)
 
 
@@ -94,6 +96,7 @@ def rules_from(options: dict[str, Any]) -> Rules:
         "ssp_fallback": "ssp_fallback",
         "default_recognition": "recognition",
         "ramp_term_unit": "term_unit",
+        "part_months": "part_months",
         "schedule_rounding": "schedule_rounding",
     }
     return Rules(**{name: options[flag] for name, flag in flags.items() if flag in options})

@@ -19,11 +19,13 @@ from ramp.engine.validation import InvalidInput
 from ramp.engine.wording import counted
 from ramp.files.contracts import RowProblem
 from ramp.files.options import FileRefused, ReadOptions
+from ramp.files.orders import NO_BOOK, StoredNumbers
 from ramp.files.scan import Progress, ScannedFile, scan
 from ramp.reports.from_file import FileAllocation
 from ramp.services.actors import Actor
 from ramp.services.errors import Refused
 from ramp.services.jobs import runner
+from ramp.store.contracts import ids_of
 from revenue.choices import Door, JobStatus
 from revenue.models import Contract, Job, Policy
 
@@ -90,11 +92,19 @@ class Command(BaseCommand):
             yield lambda stage, done, total: bar.update(task, description=stage, completed=done, total=total)
 
     @contextmanager
-    def scanned(self, options: dict[str, Any], with_results: bool = False) -> Iterator[ScannedFile]:
+    def scanned(
+        self, options: dict[str, Any], with_results: bool = False, stored: StoredNumbers = NO_BOOK
+    ) -> Iterator[ScannedFile]:
         """The progress bar is gone before any result is printed."""
         with ExitStack() as stack:
             with self.progress() as progress:
-                reading = scan(options["file"], ReadOptions.of(options), with_results=with_results, progress=progress)
+                reading = scan(
+                    options["file"],
+                    ReadOptions.of(options),
+                    with_results=with_results,
+                    progress=progress,
+                    stored=stored,
+                )
                 scanned = stack.enter_context(reading)
             yield scanned
 
@@ -144,10 +154,10 @@ def named_contracts(numbers: list[str]) -> QuerySet[Contract]:
     """All of them if none is named."""
     if not numbers:
         return Contract.objects.all()
-    contracts = Contract.objects.filter(number__in=numbers)
-    if unknown := set(numbers) - set(contracts.values_list("number", flat=True)):
+    ids = ids_of(numbers)
+    if unknown := set(numbers) - ids.keys():
         raise CommandError(f"There is no contract {', '.join(map(quoted, sorted(unknown)))}. Check the number.")
-    return contracts
+    return Contract.objects.filter(pk__in=ids.values())
 
 
 @contextmanager

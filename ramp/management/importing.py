@@ -17,7 +17,15 @@ from ramp.reports import effects
 from ramp.reports.exports import refusals_table
 from ramp.services.go_live import Difference
 from ramp.services.import_lines import Asked
-from ramp.services.imports import first_problems, make_asked, notes_on, problems_of, start_import, try_chunk
+from ramp.services.imports import (
+    first_problems,
+    make_asked,
+    notes_on,
+    problems_of,
+    start_import,
+    stored_numbers,
+    try_chunk,
+)
 from ramp.services.jobs.base import Counts, add_counts
 from ramp.services.jobs.chunks import no_cycle_search
 from ramp.store.book import read_book
@@ -72,7 +80,7 @@ class ImportCommand(base.Command):
             self.stdout.write(f"Control total of the rows accepted: {totals}.")
         if treatments := counts.get("treatments"):
             self.stdout.write(f"Lines amended: {', '.join(f'{n:,} {name}' for name, n in sorted(treatments.items()))}.")
-            for number, line_id, treatment, effective, why in counts["decisions"][:DECISIONS_SHOWN]:
+            for number, line_id, treatment, effective, why, *_ in counts["decisions"][:DECISIONS_SHOWN]:
                 how = f"{treatment} from {effective}" if effective else treatment
                 self.stdout.write(f"  {number}, line {line_id}: {how}. {why}")
         if differing := counts.get("differing"):
@@ -96,7 +104,7 @@ class ImportCommand(base.Command):
 
     def _try(self, options: dict[str, Any], asked: Asked) -> tuple[Counts, list[str]]:
         counts: Counts = {}
-        with self.scanned(options) as scanned, self.progress() as progress, no_cycle_search():
+        with self.scanned(options, stored=stored_numbers()) as scanned, self.progress() as progress, no_cycle_search():
             for done, payload in enumerate(scanned.spool.chunks(), 1):
                 outcome = try_chunk(payload, scanned.layout, asked.treatment, asked)
                 add_counts(counts, outcome.counts)

@@ -43,13 +43,15 @@ def records_by_key(kind: str, pks: Sequence[int]) -> list[dict[str, object]]:
 def activity_table(kind: str, contracts: QuerySet[Contract]) -> Table:
     """It can be imported again."""
     load, fields = _SORTS[kind]
-    columns = (*fields, "currency", "period")
+    later = InvoiceValues._field_defaults if kind == INVOICES else ()
+    columns = (*(name for name in fields if name not in later), "currency", "period", *later)
 
     def rows() -> Iterator[list[object]]:
         for ids in batches(by_number(contracts)):
             headers = {pk: contract.header for pk, contract in load_headers(ids).items()}
             for record in sorted(by_date(load(ids)), key=lambda record: headers[record.contract_pk].number):
                 values = shown(record, headers[record.contract_pk])
+                values["concession"] = "Y" if values.get("concession") else None
                 yield [values["contract_number"], *(values[name] for name in columns)]
 
     return Table(kind.title(), ("contract", *columns), rows(), ("amount",) if kind == INVOICES else ())

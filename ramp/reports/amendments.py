@@ -5,12 +5,13 @@ from datetime import date, datetime
 from decimal import Decimal
 from typing import NamedTuple
 
-from django.db.models import QuerySet
+from django.db.models import Q, QuerySet
 from django.utils import timezone
 
 from ramp.engine.amounts import to_money
 from ramp.engine.columns import label, present
 from ramp.engine.line import COLUMNS, SalesLine
+from ramp.engine.months import Month
 from ramp.engine.treatments import Decision
 from ramp.engine.versions import LineChange, changes_between
 from ramp.files.writers.tables import Table
@@ -42,13 +43,17 @@ class AmendmentRow(NamedTuple):
     line_treatment: str
     effective: date | None
     why: str
+    agreed: date | None = None
 
 
 def decisions_of(amendment: Amendment) -> list[Decision]:
-    return [
-        Decision(line_id, treatment, date.fromisoformat(day) if day else None, why)
-        for line_id, treatment, day, why in amendment.decisions
-    ]
+    """An earlier release kept only the first four values of each."""
+    stored = (Decision(*values) for values in amendment.decisions)
+    return [made._replace(effective=_day(made.effective), agreed=_day(made.agreed)) for made in stored]
+
+
+def _day(text: object) -> date | None:
+    return date.fromisoformat(str(text)) if text else None
 
 
 def timeline(revision: Revision) -> list[VersionRow]:
@@ -102,8 +107,14 @@ def versions_table(revision: Revision) -> Table:
     return Table("Versions", columns, rows)
 
 
-def amendments_table(amendments: QuerySet[Amendment]) -> Table:
-    return Table("Amendments", AmendmentRow._fields, _amendment_rows(amendments))
+def counting_in(amendments: QuerySet[Amendment], month: Month) -> QuerySet[Amendment]:
+    """Those of which some part may first count in that month."""
+    return amendments.filter(Q(month=month) | Q(month__lt=month, waits_until__gte=month))
+
+
+def amendments_table(amendments: QuerySet[Amendment], month: Month = "") -> Table:
+    rows = _amendment_rows(counting_in(amendments, month) if month else amendments)
+    return Table("Amendments", AmendmentRow._fields, (row for row in rows if month in ("", row.period)))
 
 
 def _amendment_rows(amendments: QuerySet[Amendment]) -> Iterator[AmendmentRow]:
@@ -112,7 +123,7 @@ def _amendment_rows(amendments: QuerySet[Amendment]) -> Iterator[AmendmentRow]:
         for decision in decisions_of(amendment) or [Decision("", amendment.treatment, None, "")]:
             yield AmendmentRow(
                 contract=numbers.get(amendment.contract_id, "(deleted)"),
-                period=amendment.month,
+                period=decision.period or amendment.month,
                 treatment=amendment.treatment,
                 reason=amendment.reason,
                 by=amendment.actor,
@@ -122,4 +133,5 @@ def _amendment_rows(amendments: QuerySet[Amendment]) -> Iterator[AmendmentRow]:
                 line_treatment=decision.treatment,
                 effective=decision.effective,
                 why=decision.why,
+                agreed=decision.agreed,
             )

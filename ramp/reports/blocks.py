@@ -56,11 +56,16 @@ def totals_by_product(ids: Collection[int], dues: dict[int, list[Due]] | None = 
     for lines in (dues_by_contract(ids, read_book()) if dues is None else dues).values():
         for due in lines:
             product, currency, held = due.product, due.contract.header.currency, due.held
-            _add(months(product, currency, HELD if held else SCHEDULED), due.entries)
+            to_post = due.to_post
+            if to_post or not held:
+                _add(months(product, currency, SCHEDULED), to_post)
+            if held:
+                _add(months(product, currency, HELD), due.entries[len(to_post) :])
             if due.undated:
                 _add(months(product, currency, HELD if held else UNDATED), [("", due.undated, 0)])
-            if due.catch_up and not held:
-                _add(months(product, currency, CATCH_UP), [(due.entries[0][0], due.catch_up, 0)])
+            for month in due.catch_ups:
+                if catch_up := due.catch_up_in(month):
+                    _add(months(product, currency, CATCH_UP), [(month, catch_up, 0)])
             if opening := openings.get(due.line_pk):
                 _add(months(product, currency, OPENING), [(opening.period, opening.contractual, opening.adjustment)])
     for product, currency, month, contractual, adjustment in posted_by_product(ids):
@@ -82,8 +87,8 @@ def add_totals(total: Totals, more: Totals) -> None:
 
 def _revenue_of(dues: list[Due], posted: list[Posted]) -> ContractRevenue | None:
     net = {entry.period: entry.contractual + entry.adjustment for entry in posted}
-    for due in dues if not dues[0].held else ():
-        for month, contractual, adjustment in due.entries:
+    for due in dues:
+        for month, contractual, adjustment in due.to_post:
             net[month] = net.get(month, 0) + contractual + adjustment
     if not net:
         return None

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, TypedDict
 from django.db.models import QuerySet
 
 from ramp.engine.amounts import to_money
+from ramp.engine.line import EVERGREEN
 from ramp.engine.months import Month, add_months, period_of
 from ramp.files.writers.tables import Table
 from ramp.reports.blocks import (
@@ -26,10 +27,11 @@ from ramp.reports.blocks import (
 from ramp.reports.journal import PostedTotals, posted_totals
 from ramp.reports.waterfall import stored_months
 from ramp.store.book import read_book
-from ramp.store.contracts import Header, batches
+from ramp.store.contracts import Header, batches, each_contract
+from ramp.store.earnings import dues_of, horizon_of, last_stage
 from ramp.store.stamps import block_contracts
 from ramp.store.transactions import snapshot
-from revenue.models import Contract
+from revenue.models import Contract, Line
 
 NO_NAME = "(none)"
 """Selects the contracts with no customer, or the lines with no product."""
@@ -226,11 +228,29 @@ class ToPost(PostedTotals):
 def close_preview(through: Month) -> list[ToPost]:
     """For each currency: what closing through that month would post, and what holds leave out."""
     rows: list[ToPost] = []
-    for currency, states in book_totals(Selection()).items():
+    totals = book_totals(Selection())
+    if through > read_book().open_month:
+        add_totals(totals, _month_to_month_through(through))
+    for currency, states in totals.items():
         contractual, adjustment = _through(states, SCHEDULED, through)
         posted = posted_totals(currency, contractual, adjustment, sum(_through(states, CATCH_UP, through)))
         rows.append({**posted, "held": to_money(sum(_through(states, HELD, through)), currency)})
     return rows
+
+
+def _month_to_month_through(through: Month) -> Totals:
+    """What evergreen lines earn after the last month that reports show of them."""
+    endless = Line.objects.filter(recognition=EVERGREEN, end_date__isnull=True)
+    total: Totals = {}
+    with snapshot():
+        book = read_book()
+        for contract in each_contract(Contract.objects.filter(pk__in=endless.values("contract_id"))):
+            stage = last_stage(contract, book.rules_keeping(contract.kept.kept_rules), through)
+            for due in dues_of(contract, book, stage):
+                if due.line.recognition == EVERGREEN and due.line.end_date is None:
+                    later = {m: [c, a] for m, c, a in due.entries if m > horizon_of(contract.kept, book)}
+                    add_totals(total, {contract.header.currency: {HELD if due.held else SCHEDULED: later}})
+    return total
 
 
 def _through(states: dict[str, dict[Month, list[int]]], state: str, last: Month) -> tuple[int, int]:

@@ -2,7 +2,7 @@
 
 from bisect import bisect_right
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from decimal import Decimal
 from operator import itemgetter
 from typing import NamedTuple
@@ -11,7 +11,9 @@ from ramp.engine.amounts import MINOR_UNIT, Money, divide, to_money
 from ramp.engine.line import DAILY, IMMEDIATE
 from ramp.engine.months import Month, add_months, first_day, last_day
 from ramp.engine.patterns import ON_RELEASE, recognition_of
+from ramp.engine.treatments import ENDING, ESTIMATE
 from ramp.files.writers.tables import Table
+from ramp.reports.amendments import counting_in, decisions_of
 from ramp.reports.blocks import POSTED, SCHEDULED
 from ramp.reports.caches import BlockCache
 from ramp.reports.waterfall import LineMonth, open_months
@@ -35,7 +37,11 @@ CAUSES = {
     "holds": "Holds",
     "events": "Events and one-off lines",
     "days": "Days in the month",
+    ENDING: "Early endings",
+    ESTIMATE: "Changes of estimate",
+    "running": "Running contracts brought in",
 }
+_WHERE_USED = (ENDING, ESTIMATE, "running")
 
 
 class Step(NamedTuple):
@@ -59,7 +65,11 @@ def bridge(month: Month) -> dict[str, list[Step]]:
             totals.setdefault(currency, Counter()).update(amounts)
     titles = {BEFORE: f"Revenue in {add_months(month, -1)}", **CAUSES, AFTER: f"Revenue in {month}"}
     return {
-        currency: [Step(cause, title, to_money(totals[currency][cause], currency)) for cause, title in titles.items()]
+        currency: [
+            Step(cause, title, to_money(totals[currency][cause], currency))
+            for cause, title in titles.items()
+            if totals[currency][cause] or cause not in _WHERE_USED
+        ]
         for currency in sorted(totals)
     }
 
@@ -96,12 +106,27 @@ def _blocks(month: Month) -> Iterator[tuple[int, dict[str, dict[str, Money]]]]:
 def _contracts(ids: Collection[int], month: Month) -> Iterator[ContractBridge]:
     book, previous = read_book(), add_months(month, -1)
     held = {row.pk for row in load_standings([previous, month], ids) if row.standing.held}
-    amended = set(Amendment.objects.filter(contract_id__in=ids, month=month).values_list("contract_id", flat=True))
+    amended = _amendments(ids, (previous, month))
     for pk, lines in _two_months(ids, month, book).items():
         contract = lines[0][0].contract
         on_hold = pk in held or (contract.summary.status == ContractStatus.ON_HOLD and month > contract.closed_through)
         cause = "holds" if on_hold else _whole_contracts_cause(contract, previous, month)
-        yield ContractBridge(pk, contract.header, _causes(lines, month, cause, pk in amended, book))
+        yield ContractBridge(pk, contract.header, _causes(lines, month, cause, amended.get(pk, {}), book))
+
+
+def _amendments(ids: Collection[int], months: Sequence[Month]) -> dict[int, dict[Month, str]]:
+    """For each contract and each of these months in which an amendment first counts, its cause."""
+    found: dict[int, dict[Month, str]] = {}
+    for month in months:
+        for amendment in counting_in(Amendment.objects.filter(contract_id__in=ids).defer("posted"), month).order_by(
+            "pk"
+        ):
+            own = found.setdefault(amendment.contract_id, {})
+            kinds = {made.kind for made in decisions_of(amendment) if made.period in ("", month)}
+            if not amendment.redone:
+                kinds.add(own.get(month, ""))
+            own[month] = next((kind for kind in (ENDING, ESTIMATE) if kind in kinds), "amendments")
+    return found
 
 
 def _two_months(ids: Collection[int], month: Month, book: Book) -> dict[int, list[tuple[Due, list[LineMonth]]]]:
@@ -117,15 +142,21 @@ def _two_months(ids: Collection[int], month: Month, book: Book) -> dict[int, lis
 
 
 def _whole_contracts_cause(contract: StoredContract, previous: Month, month: Month) -> str:
-    start, end = contract.summary.start_date, contract.summary.end_date
-    entered = contract.kept.entered_after == previous or contract.kept.opening_through == previous
+    kept, start, end = contract.kept, contract.summary.start_date, contract.summary.end_date
+    if kept.opening_through == previous and kept.agreed_in <= previous and start and start <= last_day(previous):
+        return "running"
+    entered = previous in (kept.entered_after, kept.opening_through) or kept.agreed_in == month
     if entered or (start and first_day(previous) < start <= last_day(month)):
         return "new"
-    return "ended" if end and first_day(previous) <= end < last_day(month) else ""
+    has_ended = end and first_day(previous) <= end < last_day(month)
+    endings = [v.effective for v in contract.timeline.versions if v.effective and any(d.ends_early for d in v.dated)]
+    if endings and (has_ended or any(first_day(previous) < day <= last_day(month) for day in endings)):
+        return ENDING
+    return "ended" if has_ended else ""
 
 
 def _causes(
-    lines: Sequence[tuple[Due, list[LineMonth]]], month: Month, cause: str, amended: bool, book: Book
+    lines: Sequence[tuple[Due, list[LineMonth]]], month: Month, cause: str, amended: Mapping[Month, str], book: Book
 ) -> Counter[str]:
     """`cause` is what explains the whole contract, if anything does."""
     previous, contract = add_months(month, -1), lines[0][0].contract
@@ -138,7 +169,8 @@ def _causes(
         (before, caught_before), (after, caught_after) = _earned(months, previous), _earned(months, month)
         amounts[BEFORE] += before
         amounts[AFTER] += after
-        amounts["catch_up"] += caught_after - caught_before
+        amounts[_catch_ups_cause(amended.get(month))] += caught_after
+        amounts[_catch_ups_cause(amended.get(previous))] -= caught_before
         before, after, line = before - caught_before, after - caught_after, due.line
         recognition = recognition_of(line.recognition, line.end_date, rules)
         one_off = recognition == IMMEDIATE or line.start_date == line.end_date
@@ -150,12 +182,16 @@ def _causes(
                 by_days += before
             stepped |= opens < line.start_date <= closes or opens <= (line.end_date or closes) < closes
     if not cause:
-        amended |= any(v.effective and opens < v.effective <= closes for v in contract.timeline.versions)
-        cause = "amendments" if amended else "steps" if stepped else "days"
+        took_effect = any(v.effective and opens < v.effective <= closes for v in contract.timeline.versions)
+        cause = amended.get(month) or ("amendments" if took_effect else "steps" if stepped else "days")
         days_before = last_day(previous).day
         amounts["days"] = divide(by_days * (closes.day - days_before), days_before * unit) * unit
     amounts[cause] += rest - amounts["days"]
     return amounts
+
+
+def _catch_ups_cause(amended: str | None) -> str:
+    return amended if amended in (ENDING, ESTIMATE) else "catch_up"
 
 
 def _earned(months: list[LineMonth], month: Month) -> tuple[Money, Money]:

@@ -108,7 +108,7 @@ def _holds_released(period: Period) -> list[Table]:
 
 def _amendments(asked: ReportQuery) -> Table:
     amendments = _of_contracts(Amendment.objects.all(), asked)
-    return amendments_table(amendments.filter(month=asked.period) if asked.period else amendments)
+    return amendments_table(amendments, asked.period)
 
 
 def _history(asked: ReportQuery) -> Table:

@@ -6,19 +6,22 @@ from typing import IO, Any
 
 from django.utils import timezone
 
+from ramp.engine.agreements import read_first
 from ramp.engine.amounts import HUNDRED_PERCENT, PERCENT_PLACES, to_decimal, to_money
 from ramp.engine.columns import line_values, present
 from ramp.engine.figures import Allocation, Figures
 from ramp.engine.line import MONTHLY, SalesLine
 from ramp.engine.proportions import Weight, prorate
 from ramp.engine.review import Check, review
-from ramp.engine.rows import Member, Row
+from ramp.engine.rows import MONTH_TO_MONTH, Member, Row
 from ramp.engine.runs import in_a_whole_month
 from ramp.files.writers.audit_workbook import write_audit_workbook
 from ramp.files.writers.tables import Table
 from ramp.reports.activity import activity_tables
 from ramp.reports.amendments import amendments_table, versions_table
 from ramp.reports.exports import holds_table, in_order, waterfall_table
+from ramp.reports.transfers import transfers_table
+from ramp.reports.waiting import Waits, waits_of
 from ramp.store.book import Book
 from ramp.store.contracts import Header, StoredContract, Summary
 from ramp.store.revision import Revision, revise_as_stored
@@ -65,6 +68,7 @@ class ContractReport:
             "price": present("price", row.price, currency),
             "kind": "cancelled" if row.cancelled else row.kind,
             "earned": row.recognition,
+            "monthly_rate": present("price", row.line.price, currency) if row.kind == MONTH_TO_MONTH else None,
             "per_month": self._per_month(row, figures),
         }
 
@@ -106,6 +110,21 @@ class ContractReport:
             return None
         return to_decimal(prorate(HUNDRED_PERCENT, group.ssp, pool_ssp), PERCENT_PLACES, PERCENT_PLACES)
 
+    def waiting(self, book: Book) -> list[Waits]:
+        return waits_of(self.revision.outcome(book), book.first_open) if book.first_open else []
+
+    def date_notes(self) -> list[str]:
+        """Why the booking dates of the lines as first agreed give no agreed day, if they do not."""
+        revision = self.revision
+        ignored, first = revision.ignored_dates, revision.versions[0].lines
+        if (
+            not (ignored or revision.kept.agreed_on)
+            and len(revision.versions) == 1
+            and any(ln.booking_date for ln in first)
+        ):
+            ignored = read_first(first, {}, timezone.localdate())[1].ignored
+        return list(dict.fromkeys(ignored.values()))
+
     def checks(self) -> list[Check]:
         return review(self.allocation)
 
@@ -130,5 +149,7 @@ def write_audit(stored: StoredContract, book: Book, out: IO[bytes]) -> None:
         tables.append(versions_table(report.revision))
     if (amendments := Amendment.objects.filter(contract_id=stored.pk)).exists():
         tables.append(amendments_table(amendments))
+    if (transfers := transfers_table(report.revision)).rows:
+        tables.append(transfers)
     tables += activity_tables(stored)
     write_audit_workbook(out, facts, report.allocation, list(report.lines.values()), tables)

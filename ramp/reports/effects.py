@@ -58,9 +58,9 @@ class Shown(NamedTuple):
 
 
 def amounts_of(contract: StoredContract, dues: Iterable[Due], month: str) -> Amounts:
-    posting = [due for due in dues if not due.held]
-    revenue = sum(contractual + carve for due in posting for when, contractual, carve in due.entries if when == month)
-    return Amounts(contract.summary.total_price, revenue, sum(due.catch_up for due in posting))
+    lines = list(dues)
+    revenue = sum(contractual + carve for due in lines for when, contractual, carve in due.to_post if when == month)
+    return Amounts(contract.summary.total_price, revenue, sum(due.catch_up_in(month) for due in lines))
 
 
 def amounts_after(revision: Revision, book: Book) -> Amounts:
@@ -74,6 +74,9 @@ def add_revision(effect: Effect, revision: Revision, book: Book, earlier_book: B
     if not (earlier_book or revision.changed):
         return False
     old = amounts_of(before, dues_of(before, earlier_book or book), book.open_month) if before else Amounts()
+    for order in revision.absorbed:
+        own = amounts_of(order, dues_of(order, book), book.open_month)
+        old = Amounts._make(map(sum, zip(old, own, strict=True)))
     new = amounts_after(revision, book)
     if earlier_book and old == new and not (revision.figures_changed or _months_differ(revision, book, earlier_book)):
         return False

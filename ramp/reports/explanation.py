@@ -21,10 +21,10 @@ from ramp.engine.amounts import (
 )
 from ramp.engine.checks import rate_unit
 from ramp.engine.figures import Allocation
-from ramp.engine.inputs import DAYS
-from ramp.engine.line import BILLING, DAILY, EVENTS, IMMEDIATE, MONTHLY, VOLUME
+from ramp.engine.inputs import DAYS, SHARE
+from ramp.engine.line import BILLING, DAILY, EVENTS, EVERGREEN, IMMEDIATE, MONTHLY, VOLUME
 from ramp.engine.proportions import Weight, prorate, quarters
-from ramp.engine.rows import DISCOUNT, METERED, REDUCTION, Member, Pool, Row
+from ramp.engine.rows import DISCOUNT, METERED, MONTH_TO_MONTH, REDUCTION, SHARED, Member, Pool, Row
 from ramp.engine.weights import term_of
 
 
@@ -52,6 +52,7 @@ _PATTERNS = {
     IMMEDIATE: "All on its start date",
     EVENTS: "To date, its price times the share that events have released",
     BILLING: "To date, its price times the share that has been billed on the line",
+    EVERGREEN: "Each day earns the rate then in force, divided by the days of its month",
 }
 
 
@@ -72,6 +73,8 @@ class Explainer:
 
     def steps(self, row: Row) -> list[Step]:
         source = "The sell price" if row.line.allocatable_ext_price is None else "The allocatable price"
+        if row.kind == MONTH_TO_MONTH and not row.cancelled:
+            return self._month_to_month(row)
         price = self._money(row.price)
         steps = [Step("Price", source, price)]
         if self.allocation.blocked and not self.as_sold:
@@ -81,14 +84,39 @@ class Explainer:
             note = "That stands. Only what is still to be earned is allocated again."
             steps.append(Step(f"Earned before {row.since}", working, self._money(row.posted), note))
         place = self.places.get(row)
+        if row.transfer and not self.as_sold:
+            steps.append(self._transfer(row))
         if self.as_sold:
             steps.append(Step("Net revenue", "A blocking hold was released, so the line stands as sold", price))
+        elif place is None and row.transfer:
+            working = f"{price} + {self._money(row.transfer)} transferred"
+            steps.append(Step("Net revenue", working, self._money(row.price + row.transfer)))
         elif place is None:
             why = "is cancelled (quantity and price are 0)" if row.cancelled else "is in no ramp and not eligible"
             steps.append(Step("Net revenue", f"The line {why}, so it keeps its price", price))
         else:
             steps += self._allocated(row, place)
         return steps if row.cancelled else [*steps, self._timing(row)]
+
+    def _month_to_month(self, row: Row) -> list[Step]:
+        rates = [
+            Step(f"Rate from {max(since, line.start_date)}", "Its price is for a month", self._money(line.price))
+            for since, line in row.rates
+        ]
+        committed = Step("Net revenue", "It has no committed term, so it is in no pool or ramp", self._money(0))
+        through = f"Through {row.line.end_date}." if row.line.end_date else "Through the first open month."
+        return [*rates, committed, Step("Timing", _PATTERNS[EVERGREEN], EVERGREEN, through)]
+
+    def _transfer(self, row: Row) -> Step:
+        if row.kind == SHARED:
+            why = f"A {row.line.charge_type} line delivers nothing, so its price goes to other lines"
+        else:
+            why = (
+                f"Its part, by price, of what was transferred to ramp {row.ref}"
+                if row.ref
+                else "From or to other lines"
+            )
+        return Step("Transferred", why, self._money(row.transfer), "The contract's overview explains each transfer.")
 
     def _allocated(self, row: Row, place: _Place) -> Iterator[Step]:
         if row.since:
@@ -129,12 +157,19 @@ class Explainer:
     def _timing(self, row: Row) -> Step:
         if row.open_ended:
             return Step("Timing", "With no end date it has no schedule: it keeps what it has posted", "undated")
+        if row.kind == SHARED and not self.as_sold:
+            return Step("Timing", "Its carve undoes its price in each month, so it earns nothing", "none")
         if row.kind == METERED:
             return Step("Timing", "It is metered, so it earns the amount of each event on its date", "metered")
         if row.since and not row.on_release and (row.at_once or not row.days_left):
             return Step("Timing", "No service is left, so whatever remains falls on the effective date", str(row.since))
         note = f"From {row.since} on." if row.since and row.since > row.line.start_date else ""
-        return Step("Timing", _PATTERNS[row.recognition], row.recognition, note)
+        if row.recognition == MONTHLY and self.allocation.rules.part_months == SHARE:
+            return Step("Timing", "Spread equally over months, a part month earning its share of one", MONTHLY, note)
+        if row.uplift:
+            settled = show_ratio(100 * Fraction(row.uplift), 4)
+            note += f" It was cut short, so {settled}% counts as released beside its events, up to 100% in all."
+        return Step("Timing", _PATTERNS[row.recognition], row.recognition, note.strip())
 
     def _earned(self, row: Row) -> str:
         is_posted = self.posted.get(row.line.line_id) == (row.contractual, row.posted - row.contractual)
@@ -155,7 +190,9 @@ class Explainer:
     def _kept(self, row: Row, place: _Place) -> Iterator[Step]:
         why = "It is alone in its pool" if len(place.pool.rows) == 1 else "Its pool has no SSPs to split by"
         title = f"Total for ramp {row.ref}" if row.ref else self._title("Net revenue", row)
-        own = "its own price" + (f", less what was earned before {row.since}" if row.since else "")
+        own = ("its own price and transfers" if any(r.transfer for r in place.member.rows) else "its own price") + (
+            f", less what was earned before {row.since}" if row.since else ""
+        )
         yield Step(
             title, f"{why}, so {'the ramp' if row.ref else 'the line'} keeps {own}", self._money(place.member.total)
         )
@@ -165,9 +202,10 @@ class Explainer:
         yield Step("Effective SSP", self._ssp_source(row), ssp)
         if place.pool.whole_ssps:
             yield Step("SSP used", "The pool has no unearned SSP left, so the whole SSPs are used", ssp)
-        elif row.since:
+        elif row.since or (row.transfer and row.flag == "N"):
             own = row.flag == "N" and not self.basis
-            working = "Not eligible, so its price less what it has earned" if own else f"{ssp} × {self._share(row)}"
+            price = "its price and transfers" if row.transfer else "its price"
+            working = f"Not eligible, so {price} less what it has earned" if own else f"{ssp} × {self._share(row)}"
             yield Step("Unearned SSP", working, self._ssp(row.stake))
         if place.pool_ssp > 0:
             working = f"{self._ssp(row.stake)} ÷ {self._ssp(place.pool_ssp)}, the SSP of the {place.pool.name} pool"

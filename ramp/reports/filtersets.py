@@ -11,6 +11,7 @@ from django.db.models import Exists, OuterRef, Q, QuerySet
 from ramp.engine.months import MONTH_PATTERN
 from ramp.engine.parsers import Invalid, parse_currency
 from ramp.reports.dashboard import AGES, aged
+from ramp.store.contracts import ids_of
 from revenue.choices import (
     HOLD_CAUSES,
     Action,
@@ -26,6 +27,7 @@ from revenue.choices import (
 from revenue.models import Balance, Contract, Delivery, Event, Hold, Invoice, Job, Line, Period, Posting
 
 FEW = 500
+_IS_MONTH = RegexValidator(MONTH_PATTERN, "Write a month like 2024-01.")
 
 
 class CurrencyField(forms.CharField):
@@ -46,6 +48,13 @@ class IdFilter(filters.NumberFilter):
 
     def get_max_validator(self) -> MaxValueValidator:
         return MaxValueValidator(2**63 - 1)
+
+
+class NumberFilter(filters.CharFilter):
+    """A contract's own number, or that of an order joined to it. The field is the one with the contract's id."""
+
+    def filter(self, queryset: QuerySet[Any], value: str) -> QuerySet[Any]:
+        return queryset.filter(**{f"{self.field_name}__in": ids_of([value]).values()}) if value else queryset
 
 
 class MomentField(filters.fields.IsoDateTimeField):
@@ -95,7 +104,7 @@ class Dated(filters.FilterSet):
 
 class ContractFilters(Searchable, Dated):
     searched = ("search_text__contains",)
-    number = filters.CharFilter()
+    number = NumberFilter("id", label="Number")
     customer = filters.CharFilter(lookup_expr="is_folded")
     status = _choice(ContractStatus, "Status")
     hold_code = _choice(HOLD_CAUSES, "Hold cause", "hold_codes", "contains")
@@ -104,6 +113,7 @@ class ContractFilters(Searchable, Dated):
     method = _choice(Method, "Method", "method", "contains")
     ramp_deal_ref = filters.CharFilter(method="with_ramp", label="Ramp reference")
     changed_since = MomentFilter("updated_at", "gte")
+    waits_after = filters.CharFilter("waits_until", "gt", label="Waits for a month after", validators=[_IS_MONTH])
 
     class Meta:
         model = Contract
@@ -116,7 +126,7 @@ class ContractFilters(Searchable, Dated):
 
 class OfContract(Searchable):
     contract = IdFilter("contract_id", label="Contract id", min_value=0)
-    number = filters.CharFilter("contract__number", label="Contract number")
+    number = NumberFilter("contract_id", label="Contract number")
     customer = filters.CharFilter("contract__customer", "is_folded", label="Customer")
     currency = CurrencyFilter("contract__currency", label="Currency")
 
@@ -204,7 +214,7 @@ class JobFilters(Searchable):
 
 
 def _month(field: str, lookup: str = "exact") -> filters.CharFilter:
-    return filters.CharFilter(field, lookup, validators=[RegexValidator(MONTH_PATTERN, "Write a month like 2024-01.")])
+    return filters.CharFilter(field, lookup, validators=[_IS_MONTH])
 
 
 class PeriodFilters(filters.FilterSet):
@@ -258,7 +268,7 @@ class PostingFilters(filters.FilterSet):
     period_from = _month("period", "gte")
     period_to = _month("period", "lte")
     contract = IdFilter("line__contract_id", label="Contract id", min_value=0)
-    number = filters.CharFilter("line__contract__number", label="Contract number")
+    number = NumberFilter("line__contract_id", label="Contract number")
     customer = filters.CharFilter("line__contract__customer", "is_folded", label="Customer")
     currency = CurrencyFilter("line__contract__currency", label="Currency")
 

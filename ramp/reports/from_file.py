@@ -8,14 +8,15 @@ from typing import Any, NamedTuple
 
 from ramp.engine.amounts import DECIMALS, FINE_ONE, FINE_PER_MONEY, FINE_PLACES, MONEY_ONE, PERCENT_PLACES, to_decimal
 from ramp.engine.columns import present
-from ramp.engine.inputs import RETROSPECTIVE, Rules
+from ramp.engine.inputs import AUTOMATIC, RETROSPECTIVE, Rules
 from ramp.engine.line import TERM, VOLUME, SalesLine
 from ramp.files.contracts import FileContract, RowProblem, read_chunk
 from ramp.files.kinds import RESULT_NAMES
+from ramp.files.resolution import Resolution
 from ramp.files.scan import ScannedFile
 from ramp.files.writers.tables import Table
+from ramp.reports.file_changes import Asked, changes_in_file, remarks_on
 from ramp.store.book import Book
-from ramp.store.contracts import Header
 from ramp.store.revision import Draft, Revision, revise
 
 MAX_PROBLEMS = 10_000
@@ -56,37 +57,39 @@ class FileAllocation:
     warning_examples: list[tuple[str, str, str]] = field(default_factory=list)
     given: Mapping[int, SalesLine] = field(default_factory=dict)
     """The rows of the contract last given."""
+    resolution: Resolution = field(init=False, repr=False)
+    """Those too of the orders that are joined to it."""
+    remarks: list[str] = field(default_factory=list)
 
     def __iter__(self) -> Iterator[tuple[FileContract, Revision]]:
-        book = Book(self.rules, RETROSPECTIVE, self.default_currency, "")
+        book = Book(self.rules, AUTOMATIC, self.default_currency, "")
         for payload in self.scanned.spool.chunks():
-            for contract in read_chunk(payload, self.scanned.layout):
-                read = contract.resolve(self.default_currency)
-                if read.problems:
+            for resolution, _, revision in changes_in_file(read_chunk(payload, self.scanned.layout), (), book, Asked()):
+                for part, _, problems in resolution.refusals() if resolution.refused else ():
                     self.refused += 1
-                    self.problems += [(contract.number, p) for p in read.problems[: MAX_PROBLEMS - len(self.problems)]]
-                    continue
-                if read.lines:
-                    self.assumed += read.currency_assumed
-                    self.given = read.given
-                    revision = revise(
-                        None, Draft(Header(contract.number, read.customer, read.currency), read.lines), book
-                    )
-                    self.warnings.update(revision.summary.warnings.split())
-                    if len(self.warning_examples) < WARNINGS_NAMED:
-                        self.warning_examples += [
-                            (contract.number, w.code, w.message) for w in revision.allocation.warnings
-                        ]
-                    yield contract, revision
+                    self.problems += [(part.number, p) for p in problems[: MAX_PROBLEMS - len(self.problems)]]
+                if revision:
+                    self._note(resolution, revision, book)
+                    yield resolution.family.parts[0], revision
+
+    def _note(self, resolution: Resolution, revision: Revision, book: Book) -> None:
+        self.assumed += resolution.first.currency_assumed
+        self.given, self.resolution = resolution.first.given, resolution
+        self.warnings.update(revision.summary.warnings.split())
+        if len(self.warning_examples) < WARNINGS_NAMED:
+            self.warning_examples += [(revision.header.number, w.code, w.message) for w in revision.allocation.warnings]
+        if len(self.remarks) < WARNINGS_NAMED:
+            self.remarks += remarks_on(revision, book)
 
     @property
     def notes(self) -> list[str]:
-        return self.scanned.notes + ([assumed_currency(self.default_currency, self.assumed)] if self.assumed else [])
+        assumed = [assumed_currency(self.default_currency, self.assumed)] if self.assumed else []
+        return self.scanned.notes + assumed + self.remarks
 
     def differences(self, tolerance: Decimal) -> Iterator[Difference]:
         """Amounts may differ by the tolerance, in minor units; a percentage by one in its last written place."""
         for contract, revision in self:
-            theirs = self._theirs(contract, revision)
+            theirs = self._theirs(revision)
             found = list(_differences(theirs, revision, tolerance))
             self.compared, self.found = self.compared + len(revision.lines), self.found + len(found)
             if self.progress:
@@ -105,13 +108,12 @@ class FileAllocation:
 
         return Table("Differences", (*Difference._fields, "likely_cause"), rows())
 
-    def _theirs(self, contract: FileContract, revision: Revision) -> Results:
-        values = contract.block.values
-        theirs = {
-            name: {line.line_id: values[name][index] for index, line in self.given.items()}
-            for name in RESULT_NAMES
-            if name in values
-        }
+    def _theirs(self, revision: Revision) -> Results:
+        theirs: Results = {}
+        for part, read in zip(self.resolution.family.parts, self.resolution.parts, strict=True):
+            for name in filter(part.block.values.__contains__, RESULT_NAMES):
+                column = part.block.values[name]
+                theirs.setdefault(name, {}).update({line.line_id: column[index] for index, line in read.given.items()})
         for line, _ in revision.lines if "net_revenue" in theirs else ():
             if theirs["net_revenue"][line.line_id] is None:  # Zuora leaves it empty where it did not allocate.
                 theirs["net_revenue"][line.line_id] = line.price * FINE_PER_MONEY

@@ -48,9 +48,7 @@ class OpenMonth:
             sides = (max(contractual, 0), min(contractual, 0), max(adjustment, 0), min(adjustment, 0))
             more.accounts.append(AccountSums(due.contract.header.currency, due.revenue_account, *sides))
         for pk, lines in dues.items():
-            if amount := sum(
-                due.catch_up for due in lines if due.catch_up and not due.held and due.entries[0][0] == month
-            ):
+            if amount := sum(due.catch_up_in(month) for due in lines):
                 header = lines[0].contract.header
                 more.catch_ups.append(CatchUp(pk, header.number, header.currency, amount))
         if with_moves:
@@ -74,8 +72,8 @@ def _summed(rows: Iterable[tuple], keys: int) -> list[tuple]:
 
 def due_in(dues: Mapping[int, list[Due]], month: Month) -> Iterator[tuple[Due, Money, Money]]:
     """Each line that would post in the month, with its contractual and adjustment revenue."""
-    for due in (due for lines in dues.values() for due in lines if not due.held):
-        for when, contractual, adjustment in due.entries:
+    for due in (due for lines in dues.values() for due in lines):
+        for when, contractual, adjustment in due.to_post:
             if when == month:
                 yield due, contractual, adjustment
             if when >= month:

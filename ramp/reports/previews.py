@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
+from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass, replace
 from decimal import Decimal
@@ -10,8 +11,10 @@ from typing import Any
 from ramp.engine.amounts import to_money
 from ramp.engine.columns import present
 from ramp.engine.inputs import AUTOMATIC, CORRECTION, PROSPECTIVE, RETROSPECTIVE
-from ramp.engine.line import TERM, VOLUME, SalesLine
+from ramp.engine.line import EVERGREEN, TERM, VOLUME, SalesLine
 from ramp.engine.months import first_open
+from ramp.engine.validation import InvalidInput
+from ramp.engine.versions import Version
 from ramp.reports.effects import Amounts, amounts_after, amounts_of
 from ramp.reports.exports import in_order
 from ramp.reports.waterfall import revised_dues
@@ -19,7 +22,7 @@ from ramp.store.book import Book, read_book
 from ramp.store.contracts import StoredContract
 from ramp.store.earnings import Due, dues_of
 from ramp.store.revision import Draft, Revision, revise, revise_as_stored
-from ramp.store.timeline import encode
+from ramp.store.timeline import Timeline, encode
 from revenue.choices import HoldCode, HoldStatus, Pool
 from revenue.models import Hold
 
@@ -27,6 +30,7 @@ _FIXES = {
     HoldCode.METHOD_MISMATCH.value: (TERM, VOLUME),
     HoldCode.ELIGIBILITY_MISMATCH.value: ("Y", "N"),
     HoldCode.QUANTITY_INVALID.value: (TERM,),
+    HoldCode.OPEN_ENDED.value: (EVERGREEN,),
     HoldCode.NOT_PROSPECTIVE.value: (CORRECTION, RETROSPECTIVE),
 }
 
@@ -90,7 +94,8 @@ def months_that_move(stored: StoredContract, revision: Revision, book: Book) -> 
             months[month] += contractual + adjustment
         return months
 
-    before, after, currency = by_month(dues_of(stored, book)), by_month(revised_dues(revision)), stored.header.currency
+    before = by_month(due for contract in (stored, *revision.absorbed) for due in dues_of(contract, book))
+    after, currency = by_month(revised_dues(revision)), stored.header.currency
     moved = sorted(month for month in {*before, *after} if before[month] != after[month])
     return [(month, to_money(before[month], currency), to_money(after[month], currency)) for month in moved]
 
@@ -100,10 +105,10 @@ def what_if(stored: StoredContract, book: Book) -> list[Option]:
     options = []
     for method in (TERM, VOLUME):
         if stored.summary.method not in ("", method):
-            timeline = stored.timeline
-            versions = [version._replace(lines=_all_by(method, version.lines)) for version in timeline.versions]
+            timeline = _timeline_by(method, stored.timeline)
+            versions = timeline.versions
             lines = {ln.line_id: stored.lines[ln.line_id]._replace(line=ln) for ln in versions[-1].lines}
-            kept = stored.kept._replace(timeline=encode(timeline._replace(versions=versions)))
+            kept = stored.kept._replace(timeline=encode(timeline))
             revision = revise_as_stored(replace(stored, lines=lines, kept=kept), book)
             options.append(Option(method, f"All by {method.title()}", revision))
     rules = book.rules_keeping(stored.kept.kept_rules)
@@ -111,6 +116,14 @@ def what_if(stored: StoredContract, book: Book) -> list[Option]:
     other = replace(book, rules=replace(rules, relative_pool=pool.value))
     revision = revise_as_stored(replace(stored, kept=stored.kept._replace(kept_rules="")), other)
     return [*options, Option(pool.value, f"Pool: {pool.label.lower()}", revision)]
+
+
+def _timeline_by(method: str, timeline: Timeline) -> Timeline:
+    def by_method(versions: Sequence[Version]) -> list[Version]:
+        return [version._replace(lines=_all_by(method, version.lines)) for version in versions]
+
+    waiting = [waiting._replace(before=by_method(waiting.before)) for waiting in timeline.waiting]
+    return timeline._replace(versions=by_method(timeline.versions), waiting=waiting)
 
 
 def _all_by(method: str, lines: Sequence[SalesLine]) -> list[SalesLine]:
@@ -129,6 +142,10 @@ def quick_fixes(stored: StoredContract, hold: Hold, book: Book, treatment: str =
         if choice in (CORRECTION, RETROSPECTIVE):
             title = "Treat as a correction" if choice == CORRECTION else "Treat retrospectively"
             draft = Draft(stored.header, stored.inputs, choice)
+        elif choice == EVERGREEN:
+            endless = {line_id for line_id, _ in hold.lines}
+            lines = [ln._replace(recognition=EVERGREEN) if ln.line_id in endless else ln for ln in stored.inputs]
+            draft, title = Draft(stored.header, lines, CORRECTION), "Make evergreen: the price is for a month"
         else:
             change: dict[str, Any] = {"avg_pricing_method" if choice in (TERM, VOLUME) else "cv_eligible_flag": choice}
             lines = [line._replace(**change) if line.ramp_deal_ref == hold.subject else line for line in stored.inputs]
@@ -139,15 +156,25 @@ def quick_fixes(stored: StoredContract, hold: Hold, book: Book, treatment: str =
 
 def treatments(stored: StoredContract, draft: Draft, book: Book) -> list[Option]:
     """The outcome of an amendment under each treatment; nothing if the draft is not one."""
-    if not revise(stored, draft, book).amendment:
-        return []
+    with suppress(InvalidInput):  # A correction may be allowed where the policy's treatment is not.
+        if not revise(stored, draft, book).amendment:
+            return []
     return each_treatment(stored, draft, book)
 
 
 def each_treatment(stored: StoredContract, draft: Draft, book: Book) -> list[Option]:
-    """A change that names its date is prospective."""
-    offered = (PROSPECTIVE,) if draft.effective else (AUTOMATIC, PROSPECTIVE, CORRECTION, RETROSPECTIVE)
-    return [Option(t, t.title(), revise(stored, draft._replace(treatment=t), book)) for t in offered]
+    """A change that names its date is prospective. A treatment that is refused is left out, unless all are."""
+    options, refusals = [], []
+    for treatment in (PROSPECTIVE,) if draft.effective else (AUTOMATIC, PROSPECTIVE, CORRECTION, RETROSPECTIVE):
+        try:
+            options.append(
+                Option(treatment, treatment.title(), revise(stored, draft._replace(treatment=treatment), book))
+            )
+        except InvalidInput as error:
+            refusals.append(error)
+    if not options:
+        raise refusals[0]
+    return options
 
 
 def after_release(stored: StoredContract, hold_ids: Collection[int], book: Book) -> Revision:

@@ -12,8 +12,8 @@ from ramp.engine.figures import Figures
 from ramp.engine.months import Month, add_months
 from ramp.engine.parsers import quoted
 from ramp.engine.replay import Stage
-from ramp.engine.rows import METERED
-from ramp.engine.runs import by_month
+from ramp.engine.rows import METERED, MONTH_TO_MONTH
+from ramp.engine.runs import by_month, earned
 from ramp.engine.validation import check_lines
 from ramp.engine.warnings import metered_revenue
 from ramp.files.scan import Progress
@@ -76,15 +76,20 @@ def _mismatches(place: str, kept: Figures | Summary, right: Figures | Summary, c
 
 
 def _unearned(name: str, stored: StoredContract, revision: Revision, book: Book) -> Iterator[str]:
-    """Posted, scheduled and undated revenue come to each line's net revenue, or to what its meter has run up."""
-    sheet = revision.allocation.sheet
-    for row, due in zip(sheet.rows, dues_of(stored, book, revision.stages[-1]), strict=True):
+    """Posted, scheduled and undated revenue come to each line's net revenue, with what it has earned by the month or
+    by its meter, and less its concessions.
+    """
+    sheet, stage = revision.allocation.sheet, revision.stages[-1]
+    for row, due in zip(sheet.rows, dues_of(stored, book, stage), strict=True):
         line_id = row.line.line_id
         expected = stored.lines[line_id].figures.net_revenue
         if expected is None:
             continue
         if row.kind == METERED:
             expected += metered_revenue(replace(sheet, rows=[row]), stored.activity)
+        if row.kind == MONTH_TO_MONTH:
+            expected += earned(stage.runs[line_id])[1]
+        expected += earned(stage.concessions.get(line_id, ()))[1]
         revenue = sum(stored.posted.get(line_id, ())) + sum(c + a for _, c, a in due.entries) + due.undated
         if revenue != expected:
             total, net = (show_money(amount, sheet.currency) for amount in (revenue, expected))

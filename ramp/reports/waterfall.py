@@ -44,12 +44,15 @@ class PeriodTotal(NamedTuple):
 
 
 def open_months(due: Due, undated: bool = False) -> list[LineMonth]:
-    state, blocked = HELD if due.held else SCHEDULED, due.line.carve is None
-    months = [
-        LineMonth(month, contractual, None if blocked else adjustment, 0 if index or blocked else due.catch_up, state)
-        for index, (month, contractual, adjustment) in enumerate(due.entries)
-        if contractual or adjustment or (due.catch_up and not index)
-    ]
+    held, blocked, catch_ups = due.held, due.line.carve is None, due.catch_ups
+    months = []
+    for month, contractual, adjustment in due.entries:
+        if contractual or adjustment or month in catch_ups:
+            state = HELD if held and month >= due.held_from else SCHEDULED
+            if blocked and state == HELD:
+                months.append(LineMonth(month, contractual + adjustment, None, 0, state))
+            else:
+                months.append(LineMonth(month, contractual, adjustment, catch_ups.get(month, 0), state))
     if undated and due.undated:
         adjustment_left = _adjustment_undated(due)
         rest = LineMonth("", due.undated - adjustment_left, adjustment_left, 0, HELD if due.held else UNDATED)

@@ -17,6 +17,7 @@ from ramp.engine.activity import (
 from ramp.engine.amounts import show_money
 from ramp.engine.inputs import Release
 from ramp.engine.months import month_of
+from ramp.engine.orders import order_of
 from ramp.engine.parsers import quoted
 from ramp.engine.validation import MAX_CONTRACT_TOTAL, InvalidInput, Problem, parse_values
 from ramp.engine.worksheet import lay_out
@@ -69,15 +70,24 @@ class Recording:
         self.lines = Lines(lay_out(contract.inputs, self.currency, rules).rows, self.currency)
         self.stored = {record.values.key: record for record in stored}
         self.now = dict(self.stored)
+        self.waits = contract.timeline.past.first_months() if contract.kept.waits_until > book.last_closed else {}
+        """A line that was agreed in a later month takes its events and invoices with it."""
         self.rows: dict[tuple[str, ...], int] = {}
         """For each id that was given, the row that gave it."""
         self.problems: list[Problem] = []
 
-    def add(self, rows: Mapping[int, Mapping[str, Any]], opening: bool = False) -> None:
-        """Parsed values by their row. A row that cannot go in is left out, and its problems name it."""
+    def add(self, rows: Mapping[int, Mapping[str, Any]], opening: bool = False, number: str = "") -> None:
+        """Parsed values by their row. A row that cannot go in is left out, and its problems name it.
+
+        `number` is the one that the rows came under, which may be that of a joined order.
+        """
+        lines, orders = self.lines, self.contract.orders
+        if number in orders:
+            own = (row for line_id, row in lines.by_id.items() if order_of(line_id, orders) == number)
+            lines = Lines(own, self.currency, number)
         for row, parsed in rows.items():
             try:
-                self._add(row, self.sort.check(parsed, self.lines), opening)
+                self._add(row, self.sort.check(parsed, lines), opening, bool(parsed.get("concession")))
             except InvalidInput as error:
                 self.problems += [problem._replace(line=row) for problem in error.problems]
         if self.sort.name == EVENTS:
@@ -89,25 +99,28 @@ class Recording:
             for record in self.changes:
                 self._refuse(record, "amount", message)
 
-    def _add(self, row: int, values: Values, opening: bool) -> None:
+    def _add(self, row: int, values: Values, opening: bool, says_concession: bool) -> None:
         old, book = self.stored.get(values.key), self.book
         if self.rows.setdefault(values.key, row) != row:
             raise self._wrong_id(f"{quoted(values.key[-1])} is the id of an earlier row too. Give each its own id.")
         if old and isinstance(values, InvoiceValues):
-            values = self._with_stored(values, cast("InvoiceValues", old.values))
+            values = self._with_stored(values, cast("InvoiceValues", old.values), says_concession)
         late = month_of(values.date) <= book.last_closed
         period, opening = book.first_open if late else month_of(values.date), opening and late
+        if (waits := self.waits.get(values.line_id, self.contract.kept.agreed_in)) > max(period, book.last_closed):
+            period, opening = waits, False
         if old and old.values == values and (old.opening or not opening or old.period <= book.last_closed):
             return
         if old and old.period <= book.last_closed:
             raise self._wrong_id(self.fixed(old))
         self.now[values.key] = Recorded(old and old.pk, self.contract.pk, values, period, opening)
 
-    def _with_stored(self, values: InvoiceValues, old: InvoiceValues) -> InvoiceValues:
+    def _with_stored(self, values: InvoiceValues, old: InvoiceValues, says_concession: bool) -> InvoiceValues:
         if values.invoice_number and old.invoice_number and values.invoice_number != old.invoice_number:
             message = f"{quoted(old.invoice_line_id)} is the id of a line of invoice {quoted(old.invoice_number)}."
             raise self._wrong_id(f"{message} Give each of the contract's invoice lines its own id.")
-        return values._replace(invoice_number=values.invoice_number or old.invoice_number)
+        concession = values.concession if says_concession else old.concession and values.amount <= 0
+        return values._replace(invoice_number=values.invoice_number or old.invoice_number, concession=concession)
 
     def _wrong_id(self, message: str) -> InvalidInput:
         return InvalidInput([Problem(self.sort.id_field, message)])
@@ -172,14 +185,20 @@ def _measure(values: Values) -> str:
 
 
 def record_one(
-    kind: str, contract_pk: int, values: Mapping[str, object], *, by: Actor, version: int | None = None
+    kind: str,
+    contract_pk: int,
+    values: Mapping[str, object],
+    *,
+    by: Actor,
+    version: int | None = None,
+    number: str = "",
 ) -> tuple[int, bool]:
     """Add or change an event or invoice line, as a form or request gives it. Its key, and whether it is new."""
     by.require(roles.EDIT)
     sort = SORTS[kind]
     with locked_contract(contract_pk, version) as (contract, book):
         recording = Recording(sort, contract, sort.load([contract_pk]), book)
-        recording.add({0: parse_values(values, sort.parsers)}, bool(values.get("opening")))
+        recording.add({0: parse_values(values, sort.parsers)}, bool(values.get("opening")), number)
         if recording.problems:
             raise InvalidInput(problem._replace(line=None) for problem in recording.problems)
         if changes := recording.changes:

@@ -1,6 +1,7 @@
 """Creating, changing, allocating and deleting one contract. Values are as a form or request gives them."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from datetime import date
 from functools import partial
 from typing import Any
@@ -8,25 +9,25 @@ from typing import Any
 from django.db import IntegrityError, transaction
 from django.utils import timezone
 
+from ramp.engine.agreements import named_dates
 from ramp.engine.columns import line_values
 from ramp.engine.inputs import CORRECTION, RETROSPECTIVE
 from ramp.engine.line import LATER_COLUMNS
-from ramp.engine.parsers import parse_choice, parse_date, parse_reason, quoted
+from ramp.engine.parsers import parse_choice, parse_date, parse_reason, parse_text, quoted
 from ramp.engine.validation import InvalidInput, Problem, as_text, parse_header, parse_lines, parse_values
 from ramp.services.actors import Actor
 from ramp.services.errors import Gone, Refused
 from ramp.services.locking import locked, locked_contract
-from ramp.services.saving import Writes, record
-from ramp.store import bulk
-from ramp.store.amendments import Intent, asks_to_redo
+from ramp.services.saving import Writes, record_deletion
+from ramp.store.amendments import Intent, Terms, asks_to_redo
 from ramp.store.book import Book
-from ramp.store.changes import changes_on_deletion
 from ramp.store.contracts import Header, StoredContract, ids_of, load_contracts
-from ramp.store.openings import delete_openings, is_unfixed
+from ramp.store.openings import is_unfixed
+from ramp.store.orders import remove
 from ramp.store.revision import CANCEL_INSTEAD, Draft, PostedRevenue, Revision, records_of, revise
 from revenue import roles
-from revenue.choices import Action, HoldStatus, Treatment
-from revenue.models import Contract, Hold, Line
+from revenue.choices import Treatment
+from revenue.models import Line
 
 Values = Mapping[str, Any]
 _INTENT_PARSERS: dict[str, Callable[[str], Any]] = {
@@ -52,6 +53,34 @@ def make_intent(values: Values) -> Intent:
     return intent
 
 
+def agreed_day(values: Values) -> date | None:
+    """The day on which a person says that a change was agreed."""
+    day: date | None = parse_values(values, {"booked": parse_date})["booked"]
+    if day and day > timezone.localdate():
+        raise InvalidInput([Problem("booked", f"{day} has not come yet. Enter the change once it is agreed.")])
+    return day
+
+
+def parent_in(values: Values) -> str:
+    """The number of the parent that a contract or its lines name. Empty if they name none but the contract itself."""
+    named = {
+        parse_values(own, {"parent_contract": parse_text})["parent_contract"]
+        for own in (values, *values.get("lines", ()))
+    }
+    parents = sorted(named - {"", as_text(values.get("number")).strip()})
+    if len(parents) > 1:
+        message = f"{quoted(parents[0])} and {quoted(parents[1])} differ. An order has one parent."
+        raise InvalidInput([Problem("parent_contract", message)])
+    return "".join(parents)
+
+
+def refuse_parent(values: Values, stored: StoredContract | None = None) -> None:
+    """Where a parent would otherwise be passed over in silence."""
+    if parent_in(values) not in ("", *(stored.numbers if stored else ())):
+        message = "A parent is named only for a new contract. To join a stored one to another, use its join route."
+        raise InvalidInput([Problem("parent_contract", message)])
+
+
 def make_draft(values: Values, book: Book, stored: StoredContract | None = None) -> Draft:
     """Validate a contract's values. What they leave out stays as stored; `lines`, if given, is every line."""
     known: dict[str, Any] = stored.header._asdict() if stored else {"currency": book.default_currency}
@@ -63,7 +92,10 @@ def make_draft(values: Values, book: Book, stored: StoredContract | None = None)
         )
     )
     rows = values["lines"] if "lines" in values else list(line_rows(stored).values()) if stored else []
-    return Draft(header, parse_lines(rows, header.currency), *make_intent(values), opening=bool(values.get("opening")))
+    lines = parse_lines(rows, header.currency)
+    treatment, effective, reason = make_intent(values if stored else {**values, "lines": ()})
+    terms = Terms(agreed_day(values), {} if stored else named_dates(rows, lines), bool(values.get("keeps_price")))
+    return Draft(header, lines, treatment, effective, reason, opening=bool(values.get("opening")), terms=terms)
 
 
 def line_rows(stored: StoredContract) -> dict[int, dict[str, Any]]:
@@ -76,14 +108,14 @@ def create_contract(values: Values, *, by: Actor) -> tuple[int, bool]:
     by.require(roles.EDIT)
     with locked([]) as book:
         draft = make_draft(values, book)
-        try:
-            with transaction.atomic():
-                return Writes([revise(None, draft, book)], book, by).save()[0], True
-        except IntegrityError:
-            for stored in load_contracts(list(ids_of([draft.header.number]).values())).values():
-                if stored.header == draft.header and set(stored.inputs) == set(draft.lines):
-                    return stored.pk, False
-            raise _number_taken(draft.header.number) from None
+        revision = revise(None, draft, book)
+        if not ids_of([draft.header.number]):
+            with suppress(IntegrityError), transaction.atomic():
+                return Writes([revision], book, by).save()[0], True
+        for stored in load_contracts(list(ids_of([draft.header.number]).values())).values():
+            if stored.header == draft.header and set(stored.inputs) == {line for line, _ in revision.lines}:
+                return stored.pk, False
+        raise number_taken(draft.header.number)
 
 
 def update_contract(pk: int, values: Values, *, by: Actor, version: int | None = None, merge: bool = False) -> bool:
@@ -94,16 +126,19 @@ def update_contract(pk: int, values: Values, *, by: Actor, version: int | None =
     by.require(roles.EDIT)
     with locked_contract(pk, version) as (stored, book):
         revision = try_update(stored, values, book, merge)
+        if revision.header.number != stored.header.number and ids_of([revision.header.number]):
+            raise number_taken(revision.header.number)
         try:
             return bool(Writes([revision], book, by).save())
         except IntegrityError:
             if revision.header.number == stored.header.number:
                 raise
-            raise _number_taken(revision.header.number) from None
+            raise number_taken(revision.header.number) from None
 
 
 def try_update(stored: StoredContract, values: Values, book: Book, merge: bool = False) -> Revision:
     """What `update_contract` would store."""
+    refuse_parent(values, stored)
     if merge and "lines" in values:
         rows = {row["line_id"]: row for row in line_rows(stored).values()}
         given = [_changed(rows.pop(as_text(row.get("line_id")).strip(), {}), row) for row in values["lines"]]
@@ -116,7 +151,7 @@ def try_update(stored: StoredContract, values: Values, book: Book, merge: bool =
         }
     draft = make_draft(values, book, stored)
     revision = revise(stored, draft, book)
-    if "lines" not in values and not revision.amendment and asks_to_redo(stored, draft.intent):
+    if "lines" not in values and not revision.amendment and asks_to_redo(stored, draft.intent, draft.terms.booked):
         message = "A month has closed on the latest amendment, so it cannot be redone. Make a new one instead."
         raise Refused("cannot_redo", message)
     return revision
@@ -133,6 +168,7 @@ def save_line(
     """Add a line or change some of its values. Its id, and whether anything changed: a repeated add changes nothing."""
     by.require(roles.EDIT)
     with locked_contract(contract_pk, version) as (before, book):
+        refuse_parent(values, before)
         rows = line_rows(before)
         if line_pk is not None and line_pk not in rows:
             raise Gone("The line")
@@ -141,7 +177,8 @@ def save_line(
         twin = before.lines.get(line.line_id)
         if line_pk is None and twin and twin.line == line:
             return twin.pk, False
-        draft = make_draft({"lines": [*rows.values(), row], **make_intent(values)._asdict()}, book, before)
+        said = make_intent(values)._asdict() | {"booked": values.get("booked")}
+        draft = make_draft({"lines": [*rows.values(), row], **said}, book, before)
         stored = before
         if line_pk is not None and twin is None:
             Line.objects.filter(pk=line_pk).update(line_id=line.line_id)
@@ -159,6 +196,7 @@ def delete_line(
     version: int | None = None,
     effective: date | str | None = None,
     reason: str = "",
+    booked: date | str | None = None,
 ) -> None:
     by.require(roles.EDIT)
     intent = make_intent({"treatment": treatment, "effective": effective, "reason": reason})
@@ -166,17 +204,15 @@ def delete_line(
         kept = [line for pk, line, _ in stored.lines.values() if pk != line_pk]
         if len(kept) == len(stored.lines):
             raise Gone("The line")
-        Writes([revise(stored, Draft(stored.header, kept, *intent), book)], book, by).save()
+        draft = Draft(stored.header, kept, *intent, terms=Terms(agreed_day({"booked": booked})))
+        Writes([revise(stored, draft, book)], book, by).save()
 
 
 def delete_contract(pk: int, *, by: Actor, version: int | None = None) -> None:
     by.require(roles.EDIT)
     with locked_contract(pk, version) as (stored, book):
         refuse_if_posted(stored, book)
-        delete_openings([pk])
-        bulk.delete(Line, [line.pk for line in stored.lines.values()])
-        Hold.objects.filter(contract_id=pk).update(contract=None)
-        bulk.delete(Contract, [pk])
+        remove(stored)
         record_deletion(stored, book, by)
 
 
@@ -189,15 +225,5 @@ def refuse_if_posted(stored: StoredContract, book: Book | None = None) -> None:
         raise PostedRevenue([Problem("contract", message)])
 
 
-def record_deletion(stored: StoredContract, book: Book, by: Actor) -> None:
-    holds = Hold.objects.filter(pk__in=[hold.pk for hold in stored.holds])
-    holds.filter(status=HoldStatus.OPEN).update(
-        status=HoldStatus.CLEARED, ended_at=timezone.now(), ended_by=by.name, comment="The contract was deleted."
-    )
-    holds.update(in_force=False)
-    changes = changes_on_deletion(stored)
-    record(Action.DELETED, by, book, contract_id=stored.pk, contract_number=stored.header.number, changes=changes)
-
-
-def _number_taken(number: str) -> Refused:
+def number_taken(number: str) -> Refused:
     return Refused("duplicate_contract", f"Contract {quoted(number)} already exists. Change it, or use another number.")

@@ -15,7 +15,7 @@ from django.utils import timezone
 
 from ramp.engine import intents
 from ramp.engine.amounts import FINE_ONE, to_money
-from ramp.engine.inputs import MONTHS, PROSPECTIVE
+from ramp.engine.inputs import MONTHS, PROSPECTIVE, SHARE
 from ramp.engine.line import MONTHLY
 from ramp.engine.months import Month, add_months, first_day, month_of
 from ramp.engine.validation import parse_values
@@ -52,7 +52,9 @@ _EVENTS = (
 @transaction.atomic
 def load_demo(user: User) -> None:
     by, now = Actor.of(user, Door.COMMAND), month_of(timezone.localdate())
-    if job := change_policy({"default_recognition": MONTHLY, "ramp_term_unit": MONTHS, "balance_entries": True}, by=by):
+    if job := change_policy(
+        {"default_recognition": MONTHLY, "ramp_term_unit": MONTHS, "part_months": SHARE, "balance_entries": True}, by=by
+    ):
         run(job)
     _store([*_named("early", now), *demo_company.contracts(now)], by)
     _record(

@@ -46,10 +46,22 @@ class ActivityOutcome:
             self.writes.save()
 
     def _revisions(self, book: Book) -> Iterator[Revision]:
-        by_number = {contract.header.number: contract for contract in self.stored.values()}
+        for recording in self._recordings(book):
+            if changes := recording.changes:
+                self.changes += changes
+                revision = recording.revision()
+                self._count_warnings(revision)
+                if self.preview:
+                    add_revision(self.counts.setdefault("effect", {}), revision, book)
+                yield revision
+
+    def _recordings(self, book: Book) -> Iterator[Recording]:
+        """One for each contract, though its rows may come under several numbers."""
+        by_number = {number: contract for contract in self.stored.values() for number in contract.numbers}
         known: dict[int, list[Recorded]] = defaultdict(list)
         for record in self.sort.load(list(self.stored)):
             known[record.contract_pk].append(record)
+        joined: dict[int, Recording] = {}
         for rows in read_activity(self.payload, self.layout):
             contract = by_number.get(rows.number)
             if contract is None:
@@ -57,23 +69,25 @@ class ActivityOutcome:
                 problems = [rows.block.problem(index, "contract", message) for index in rows.rows]
                 self._refuse(rows, book.default_currency, problems)
                 continue
-            recording = Recording(self.sort, contract, known[contract.pk], book)
+            earlier = joined.get(contract.pk)
+            recording = Recording(self.sort, contract, earlier.now.values() if earlier else known[contract.pk], book)
             self._record(rows, recording)
-            if recording.changes:
-                revision = recording.revision()
-                self._count_warnings(revision)
-                if self.preview:
-                    add_revision(self.counts.setdefault("effect", {}), revision, book)
-                yield revision
+            if contract.orders:
+                recording.stored = (earlier or recording).stored
+                joined[contract.pk] = recording
+            else:
+                yield recording
+        yield from joined.values()
 
     def _record(self, rows: FileActivity, recording: Recording) -> None:
         read = {index: rows.read(index, recording.currency) for index in rows.rows}
-        recording.add({index: values for index, (values, faults) in read.items() if not faults}, self.asked.opening)
+        recording.add(
+            {index: values for index, (values, faults) in read.items() if not faults}, self.asked.opening, rows.number
+        )
         problems = [problem for _, faults in read.values() for problem in faults]
         problems += [rows.block.problem(index or 0, field, message) for field, message, index in recording.problems]
         refused = self._refuse(rows, recording.currency, problems) if problems else 0
         changes, counts = recording.changes, self.counts
-        self.changes += changes
         for record in changes:
             counts["changed" if record.pk else "new"] += 1
             counts["brought_in" if record.opening else "late"] += record.period != month_of(record.values.date)

@@ -1,36 +1,25 @@
 """What a chunk of sales lines does to the book."""
 
-import json
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from datetime import date
-from typing import NamedTuple
 
 from ramp.engine.amounts import Money
-from ramp.engine.inputs import CORRECTION, RETROSPECTIVE
-from ramp.files.contracts import CANCEL, FileContract, Resolved, read_chunk
+from ramp.files.contracts import CANCEL, FileContract, read_chunk
 from ramp.files.digests import chunk_of, rows_by_contract
 from ramp.files.layout import Layout
+from ramp.files.orders import parents_in
+from ramp.files.resolution import Resolution
 from ramp.reports.effects import add_revision
+from ramp.reports.file_changes import Asked, changes_in_file, remarks_on
 from ramp.services.actors import Actor
 from ramp.services.jobs.base import EXAMPLES, Counts, add_counts
 from ramp.services.saving import Writes
 from ramp.store import bulk
 from ramp.store.amendments import asks_to_redo
 from ramp.store.book import Book
-from ramp.store.contracts import Header, StoredContract
-from ramp.store.revision import Draft, Revision, records_of, revise
-from revenue.models import Contract, Refusal
-
-
-class Asked(NamedTuple):
-    """What an import was told beside how to read its file. Plain values, so that a job can keep them."""
-
-    treatment: str = ""
-    effective: str = ""
-    reason: str = ""
-    absent: str = ""
-    opening: bool = False
+from ramp.store.contracts import StoredContract, ids_of
+from ramp.store.revision import Draft, Revision
+from revenue.models import Contract, Order, Refusal
 
 
 class Outcome:
@@ -41,6 +30,7 @@ class Outcome:
     ) -> None:
         self.payload, self.layout, self.asked, self.preview = payload, layout, asked or Asked(), preview
         self.rows = rows_by_contract(payload, layout, self.asked.absent) if layout else {}
+        self.parents = parents_in(payload, layout) if layout else set()
         self.writes: Writes | None = None
         self._start()
 
@@ -53,17 +43,18 @@ class Outcome:
     def ids_to_load(self, book: Book) -> list[int]:
         self._start()
         asked, ids = self.asked, []
-        plain = not (asked.treatment or asked.effective or asked.opening or book.reallocation_pending)
-        for pk, number, digest, currency, price, hold_codes, warnings in bulk.select_values(
+        plain = not (asked.treatment or asked.effective or asked.opening or book.reallocation_pending or self.parents)
+        for pk, number, digest, currency, price, conceded, hold_codes, warnings in bulk.select_values(
             Contract.objects.filter(number__in=list(self.rows)),
-            *("id", "number", "file_digest", "currency", "total_price", "hold_codes", "warnings"),
+            *("id", "number", "file_digest", "currency", "total_price", "conceded", "hold_codes", "warnings"),
         ):
             if plain and digest and digest == self.rows[number].digest:
                 self.as_before.add(number)
-                self._count_rows("unchanged", self.rows[number].size, currency, price, hold_codes, warnings)
+                self._count_rows("unchanged", self.rows[number].size, currency, price - conceded, hold_codes, warnings)
             else:
                 ids.append(pk)
-        return ids
+        joined = Order.objects.filter(number__in=list(self.rows)).values_list("contract_id", flat=True)
+        return list({*ids, *joined, *(ids_of(self.parents).values() if self.parents else ())})
 
     def work_out(self, stored: dict[int, StoredContract], book: Book, by: Actor | None, note: str) -> None:
         """With no actor, nothing is made ready to store."""
@@ -87,47 +78,26 @@ class Outcome:
         self, contracts: Iterable[FileContract], stored: dict[int, StoredContract], book: Book, treatment: str
     ) -> Iterator[Revision]:
         """The counts are filled in as this is read."""
-        by_number = {contract.header.number: contract for contract in stored.values()}
-        for contract in contracts:
-            known = by_number.get(contract.number)
-            read = self._resolve(contract, known, book)
-            if read.problems:
-                rows = contract.rows_to_correct(read.currency, read.problems)
-                self.refusals.append(Refusal(contract_number=contract.number, problems=read.problems, rows=rows))
-                self.counts["refused"] += 1
-            elif known or read.lines:
-                draft = self._draft(contract.number, read, known, treatment)
-                revision = revise(known, draft, book)
-                if read.source_versions:
-                    revision.kept = revision.kept._replace(
-                        source_versions=json.dumps(read.source_versions, sort_keys=True)
-                    )
-                self._remember(revision, read, len(contract.rows))
-                self._count(revision, read, draft, book)
-                yield revision
+        asked = self.asked._replace(treatment=treatment)
+        for change in changes_in_file(contracts, stored.values(), book, asked):
+            if change.resolution.refused:
+                self._refuse(change.resolution)
+            elif change.draft and change.revision:
+                self._remember(change.revision, change.resolution)
+                self._count(change.revision, change.resolution, change.draft, book)
+                yield change.revision
 
-    def _resolve(self, contract: FileContract, known: StoredContract | None, book: Book) -> Resolved:
-        if known is None:
-            return contract.resolve(book.default_currency)
-        return contract.resolve(
-            book.default_currency,
-            known.header.currency,
-            {line_id: stored.line for line_id, stored in known.lines.items()},
-            absent=self.asked.absent,
-            must_stay=records_of(known),
-            source_versions=json.loads(known.kept.source_versions or "{}"),
-        )
+    def _refuse(self, resolution: Resolution) -> None:
+        for part, currency, problems in resolution.refusals():
+            rows = part.rows_to_correct(currency, list(problems))
+            self.refusals.append(Refusal(contract_number=part.number, problems=problems, rows=rows))
+            self.counts["refused"] += 1
 
-    def _draft(self, number: str, read: Resolved, known: StoredContract | None, treatment: str) -> Draft:
-        header = Header(number, read.customer or (known.header.customer if known else ""), read.currency)
-        effective = date.fromisoformat(self.asked.effective) if self.asked.effective else read.effective
-        effective = None if treatment in (CORRECTION, RETROSPECTIVE) else effective
-        return Draft(header, read.lines, treatment, effective, self.asked.reason, self.asked.opening)
-
-    def _remember(self, revision: Revision, read: Resolved, rows: int) -> None:
+    def _remember(self, revision: Revision, resolution: Resolution) -> None:
         """Only where the file is the whole contract is there nothing to say when it comes again."""
-        own = self.rows.get(revision.header.number)
-        if own and len(read.lines) == len(read.given) == rows:
+        own, read = self.rows.get(revision.header.number), resolution.last
+        is_whole = own and len(resolution.parts) == 1 and len(read.lines) == len(read.given) == own.size
+        if own and is_whole and not any(row.rates for row in revision.allocation.sheet.rows):
             revision.file_digest = own.digest
             if revision.stored and not revision.changed:
                 self.digests.append((own.digest, revision.stored.pk))
@@ -142,19 +112,23 @@ class Outcome:
         for code in warnings.split():
             counts["warnings"][code] = counts["warnings"].get(code, 0) + 1
 
-    def _count(self, revision: Revision, read: Resolved, draft: Draft, book: Book) -> None:
+    def _count(self, revision: Revision, resolution: Resolution, draft: Draft, book: Book) -> None:
         counts, (number, customer, currency), summary = self.counts, revision.header, revision.summary
         change = "new" if revision.stored is None else "changed" if revision.changed else "unchanged"
-        price = sum([line.price for line in read.given.values()])
-        self._count_rows(change, len(read.given), currency, price, summary.hold_codes, summary.warnings)
+        given = resolution.given
+        price = sum([line.price for line in given])
+        self._count_rows(change, len(given), currency, price, summary.hold_codes, summary.warnings)
         counts["amended"] += bool(revision.amendment)
-        counts["currency_assumed"] += read.currency_assumed
-        counts["outdated"] += read.outdated
-        if read.unmentioned:
-            name = "absent" if self.asked.absent == CANCEL else "unmentioned"
-            add_counts(
-                counts, {name: len(read.unmentioned), "unmentioned_lines": [(number, n) for n in read.unmentioned]}
-            )
+        counts["currency_assumed"] += resolution.first.currency_assumed
+        for read in resolution.parts:
+            counts["outdated"] += read.outdated
+            if read.unmentioned:
+                name = "absent" if self.asked.absent == CANCEL else "unmentioned"
+                add_counts(
+                    counts, {name: len(read.unmentioned), "unmentioned_lines": [(number, n) for n in read.unmentioned]}
+                )
+        if remarks := remarks_on(revision, book, resolution.family.stays_apart):
+            add_counts(counts, {"remarked": len(remarks), "remarks": remarks})
         if change != "unchanged" and len(counts["contracts"]) < EXAMPLES:
             counts["contracts"].append((number, customer, change, summary.hold_codes))
         if revision.allocation.warnings and len(counts.setdefault("warning_examples", [])) < EXAMPLES:
@@ -165,9 +139,10 @@ class Outcome:
             add_revision(counts.setdefault("effect", {}), revision, book)
 
     def _count_treatment(self, revision: Revision, draft: Draft) -> None:
-        for line_id, treatment, effective, why in revision.amendment.decisions if revision.amendment else ():
-            example = (revision.header.number, line_id, treatment, str(effective or ""), why)
-            add_counts(self.counts, {"treatments": {treatment: 1}, "decisions": [example]})
+        for made in revision.amendment.decisions if revision.amendment else ():
+            example = (revision.header.number, made.line_id, made.treatment, str(made.effective or ""), made.why)
+            more = (made.agreed and str(made.agreed), made.period, made.kind)
+            add_counts(self.counts, {"treatments": {made.treatment: 1}, "decisions": [(*example, *more)]})
         if revision.stored and not revision.amendment and (draft.treatment or draft.effective):
             self.counts["not_redone"] += asks_to_redo(revision.stored, draft.intent)
 

@@ -1,17 +1,19 @@
 """Importing a file as a job. A contract's lines go in whole or not at all; events and invoices go in row by row."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import asdict
 from datetime import date
 from itertools import islice
 from pathlib import Path
 
 from ramp.engine.findings import WARNING_CAUSES
-from ramp.engine.parsers import quoted
+from ramp.engine.parsers import parse_date, quoted
+from ramp.engine.validation import parse_values
 from ramp.files.blocks import RowProblem
 from ramp.files.kinds import LINES
 from ramp.files.layout import Layout, numbers_in
 from ramp.files.options import ReadOptions
+from ramp.files.orders import StoredNumbers, parents_in
 from ramp.files.scan import Progress, scan
 from ramp.reports.from_file import assumed_currency
 from ramp.services.actors import Actor
@@ -23,8 +25,9 @@ from ramp.services.locking import prepared
 from ramp.services.uploads import discard
 from ramp.store.book import Book, read_book
 from ramp.store.bulk import in_pages
-from ramp.store.contracts import StoredContract, ids_of
+from ramp.store.contracts import BATCH_CONTRACTS, StoredContract, ids_of
 from ramp.store.earnings import load_for_preview
+from ramp.store.orders import joined_numbers
 from ramp.store.transactions import snapshot
 from revenue import roles
 from revenue.choices import JobKind
@@ -43,10 +46,18 @@ def start_import(
     reason: str = "",
     absent: str = "",
     opening: bool = False,
+    booked: date | str | None = None,
 ) -> Job:
     by.require(roles.IMPORT)
     asked = make_asked(
-        {"treatment": treatment, "effective": effective, "reason": reason, "absent": absent, "opening": opening}
+        {
+            "treatment": treatment,
+            "effective": effective,
+            "reason": reason,
+            "absent": absent,
+            "opening": opening,
+            "booked": booked,
+        }
     )
     size = path.stat().st_size if path.is_file() else 0
     details = {"path": str(path.absolute()), "size": size, "read": asdict(options), **asked._asdict()}
@@ -56,7 +67,19 @@ def start_import(
 def make_asked(values: Counts) -> Asked:
     """Validate what a command, form or request asks of an import."""
     treatment, effective, reason = make_intent(values)
-    return Asked(treatment, str(effective or ""), reason, values.get("absent") or "", bool(values.get("opening")))
+    booked = parse_values(values, {"booked": parse_date})["booked"]
+    absent, opening = values.get("absent") or "", bool(values.get("opening"))
+    return Asked(treatment, str(effective or ""), reason, absent, opening, str(booked or ""))
+
+
+def stored_numbers() -> StoredNumbers:
+    def among(numbers: Collection[str]) -> list[str]:
+        some = sorted(numbers)
+        return [
+            number for at in range(0, len(some), BATCH_CONTRACTS) for number in ids_of(some[at : at + BATCH_CONTRACTS])
+        ]
+
+    return StoredNumbers(joined_numbers(), among)
 
 
 def _outcome(payload: bytes, layout: Layout, asked: Asked, preview: bool) -> Outcome | ActivityOutcome:
@@ -84,9 +107,13 @@ def notes_on(counts: Counts, default_currency: str) -> list[str]:
     for name, text in _COUNTED_NOTES.items():
         if count := counts.get(name):
             notes.append(text.format(count))
+    notes += counts.get("remarks", [])[:REMARKS_SHOWN]
+    if (more := counts.get("remarked", 0) - REMARKS_SHOWN) > 0:
+        notes.append(f"There are {more:,} more such remarks. Each contract's page says how its dates were read.")
     return notes
 
 
+REMARKS_SHOWN = 20
 _COUNTED_NOTES = {
     "outdated": "Rows passed over because a later subscription version is stored: {:,}.",
     "not_redone": "Contracts left as they were, because a month has closed on their latest amendment: {:,}.",
@@ -115,7 +142,9 @@ class ImportWork(Work):
 
     def plan(self, progress: Progress) -> Iterator[bytes]:
         options = self.job.options
-        with scan(Path(options["path"]), ReadOptions(**options["read"]), progress=progress) as scanned:
+        with scan(
+            Path(options["path"]), ReadOptions(**options["read"]), progress=progress, stored=stored_numbers()
+        ) as scanned:
             layout = asdict(scanned.layout) | {"headers": list(scanned.layout.headers.items())}
             self.job.reading = {"layout": layout, "headers": list(scanned.headers.items()), "notes": scanned.notes}
             yield from scanned.spool.chunks()
@@ -133,7 +162,8 @@ class ImportWork(Work):
         def work(stored: dict[int, StoredContract], book: Book) -> None:
             outcome.work_out(stored, book, self.by, f"Imported from {job.title}")
 
-        confirm = prepared(lambda: ids_of(numbers_in(payload)).values(), work, outcome.ids_to_load)
+        numbers = {*numbers_in(payload), *parents_in(payload, layout)}
+        confirm = prepared(lambda: set(ids_of(numbers).values()), work, outcome.ids_to_load)
 
         def commit() -> Counts:
             confirm()

@@ -12,14 +12,14 @@ from ramp.engine.columns import SCALES, line_values
 from ramp.engine.line import SalesLine
 from ramp.engine.validation import InvalidInput, Problem, check_lines, duplicate_id, parse_header, parse_lines
 from ramp.services.actors import Actor
-from ramp.services.contracts import make_intent, record_deletion
+from ramp.services.contracts import make_intent
 from ramp.services.locking import locked
-from ramp.services.saving import Writes
+from ramp.services.saving import Writes, record_deletion
 from ramp.store.contracts import Header, load_contracts
 from ramp.store.revision import CANCEL_INSTEAD, Draft, revise
 from revenue import roles
 from revenue.choices import Door
-from revenue.models import Contract, Line
+from revenue.models import Contract, Line, Order
 
 _under_way: ContextVar[frozenset[int]] = ContextVar("contracts_being_edited", default=frozenset())
 
@@ -92,6 +92,7 @@ def _clean_line(line: Line) -> None:
 
 def _clean_contract(contract: Contract) -> None:
     header = Header(*parse_header(contract.number, contract.customer, contract.currency))
-    if Contract.objects.filter(number=header.number).exclude(pk=contract.pk).exists():
+    taken = Contract.objects.filter(number=header.number).exclude(pk=contract.pk)
+    if taken.exists() or Order.objects.filter(number=header.number).exists():
         raise InvalidInput([Problem("number", f"Contract {header.number} already exists. Use another number.")])
     contract.number, contract.customer, contract.currency = header

@@ -1,7 +1,7 @@
 """Stores revisions: the one place where contracts, lines, holds, amendments and their history are written."""
 
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -15,14 +15,15 @@ from ramp.services.actors import Actor
 from ramp.store import bulk
 from ramp.store.amendments import Made
 from ramp.store.book import Book, recorded
-from ramp.store.changes import changes_of
-from ramp.store.contracts import LINE_COLUMNS, Header, Kept, Summary, ids_of
+from ramp.store.changes import changes_of, changes_on_deletion
+from ramp.store.contracts import LINE_COLUMNS, Header, Kept, StoredContract, Summary, ids_of
 from ramp.store.holds import HoldChanges
 from ramp.store.openings import Taken, delete_openings, insert_openings
+from ramp.store.orders import move_records, remove
 from ramp.store.postings import Description
 from ramp.store.revision import Revision
 from revenue.choices import Action, HoldStatus
-from revenue.models import Amendment, Contract, Event, FormerLine, Hold, Line
+from revenue.models import Amendment, Contract, Event, FormerLine, Hold, Line, Order
 
 _CONTRACT = (
     *Header._fields,
@@ -50,6 +51,8 @@ class _Pending(NamedTuple):
     contract_row: bulk.Row
     history_row: bulk.Row
     new_lines: list[bulk.Row]
+    orders: Sequence[str]
+    absorbed: Sequence[StoredContract]
 
 
 class Writes:
@@ -59,7 +62,7 @@ class Writes:
     """
 
     def __init__(self, revisions: Iterable[Revision], book: Book, by: Actor, note: str = "", action: str = "") -> None:
-        self.by, self.action = by, action
+        self.book, self.by, self.action = book, by, action
         self.kept: list[_Pending] = []
         self.changed_lines: list[bulk.Row] = []
         self.deleted_lines: list[int] = []
@@ -88,6 +91,8 @@ class Writes:
             (*header, *revision.summary, *revision.kept, version, book.closed_through, editor),
             (header.number, by.name, by.door, what, text, changes, _policy(revision.allocation.rules)),
             added,
+            revision.orders,
+            revision.absorbed,
         )
 
     def _sort_lines(self, revision: Revision) -> list[bulk.Row]:
@@ -121,6 +126,7 @@ class Writes:
         bulk.update(Line, LINE_COLUMNS, self.changed_lines)
         bulk.insert(Line, ("contract_id", *LINE_COLUMNS), ((pk, *ln) for pk, p in by_id.items() for ln in p.new_lines))
         insert_openings({pk: p.opening for pk, p in by_id.items() if p.opening and p.opening.lines})
+        self._save_orders(by_id)
         FormerLine.objects.bulk_create(self.former_lines, ignore_conflicts=True)
 
         self._save_holds(by_id, now)
@@ -131,6 +137,14 @@ class Writes:
         )
         bulk.insert(Event, ("contract_id", "at", *_EVENT), [(pk, now, *p.history_row) for pk, p in by_id.items()])
         return list(by_id)
+
+    def _save_orders(self, by_id: dict[int, _Pending]) -> None:
+        for pk, pending in by_id.items():
+            for order in pending.absorbed:
+                move_records(order, pk)
+                remove(order)
+                record_deletion(order, self.book, self.by, pending.number)
+        bulk.insert(Order, ("contract_id", "number"), [(pk, number) for pk, p in by_id.items() for number in p.orders])
 
     def _save_holds(self, by_id: dict[int, _Pending], now: datetime) -> None:
         raised, refreshed, cleared, lapsed = [], [], [], []
@@ -195,3 +209,21 @@ def _action(revision: Revision, lines_changed: bool) -> str:
 def record(action: Action, by: Actor, book: Book, **values: Any) -> None:
     """A history entry for something other than a revision."""
     Event.objects.create(action=action, actor=by.name, door=by.door, policy=book.recorded_policy, **values)
+
+
+def record_deletion(stored: StoredContract, book: Book, by: Actor, joined_to: str = "") -> None:
+    why = f"The contract was joined to {joined_to}." if joined_to else "The contract was deleted."
+    holds = Hold.objects.filter(pk__in=[hold.pk for hold in stored.holds])
+    holds.filter(status=HoldStatus.OPEN).update(
+        status=HoldStatus.CLEARED, ended_at=timezone.now(), ended_by=by.name, comment=why
+    )
+    holds.update(in_force=False)
+    record(
+        Action.JOINED if joined_to else Action.DELETED,
+        by,
+        book,
+        contract_id=stored.pk,
+        contract_number=stored.header.number,
+        changes=changes_on_deletion(stored),
+        note=why if joined_to else "",
+    )

@@ -1,6 +1,8 @@
 """Each contract's standing at each close: written once, then read for balances and disclosures."""
 
+from bisect import bisect_right
 from collections.abc import Collection, Iterable, Iterator, Sequence
+from itertools import groupby
 from typing import NamedTuple
 
 from django.db.models import QuerySet
@@ -51,17 +53,35 @@ def standings_of(
     months: Sequence[Month],
     catch_up: Money = 0,
 ) -> Iterator[ContractStanding]:
-    """As it would stand at the end of each of these open months. `catch_up` is its catch-up through them."""
+    """As it would stand at the end of each of these open months, by what had been agreed then.
+
+    `catch_up` is its catch-up through the first open month.
+    """
     posted = Standing(
         revenue=sum(map(sum, contract.posted.values())),
         carve=sum(adjustment for _, adjustment in contract.posted.values()),
-        catch_up=catch_up,
         opening_revenue=sum(map(sum, contract.openings.values())),
     )
-    entries = (entry for due in dues for entry in due.entries)
+    untils = [known.until for known in dues[0].known] if dues else []
     held = contract.summary.status == ContractStatus.ON_HOLD
-    found = standings(posted, entries, sum(due.undated for due in dues), held, invoices, months)
-    return (ContractStanding(month, contract.pk, contract.header, s) for month, s in zip(months, found, strict=True))
+    for state, same in groupby(months, lambda month: bisect_right(untils, month)):
+        own, since = list(same), untils[state - 1] if state else ""
+        known = [due.known[state] if state < len(untils) else due.once_known(since) for due in dues]
+        earlier = [entry for due in dues for entry in due.to_post if entry[0] < since] if since else []
+        carve = sum(adjustment for _, _, adjustment in earlier)
+        found = standings(
+            posted._replace(revenue=posted.revenue + sum(c for _, c, _ in earlier) + carve, carve=posted.carve + carve),
+            (entry for line in known for entry in line.entries),
+            sum(line.undated for line in known),
+            known[0].held if known else held,
+            invoices,
+            own,
+            uncommitted=[entry for line in known for entry in line.uncommitted],
+        )
+        later = [(month, due.catch_up_in(month)) for due in dues for month in due.later_catch_ups]
+        for month, standing in zip(own, found, strict=True):
+            caught_up = catch_up + sum(amount for when, amount in later if when <= month)
+            yield ContractStanding(month, contract.pk, contract.header, standing._replace(catch_up=caught_up))
 
 
 def insert_standings(rows: Iterable[ContractStanding]) -> None:

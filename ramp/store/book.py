@@ -2,7 +2,7 @@
 
 import json
 from dataclasses import dataclass, field, fields, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 from django.db.models import Max
@@ -41,7 +41,7 @@ class Book:
     def first_open(self) -> Month:
         return first_open(self.closed_through)
 
-    @property
+    @cached_property
     def open_month(self) -> Month:
         """The month that previews and the dashboard speak of: the first open one, or else the present one."""
         return self.first_open or month_of(timezone.localdate())

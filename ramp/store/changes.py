@@ -23,6 +23,9 @@ def changes_of(revision: Revision) -> dict[str, object]:
         changes["lines"] = _line_changes(before, {line.line_id: line + figures for line, figures in revision.lines})
     if revision.records:
         changes["records"] = revision.records
+    if revision.orders:
+        joined = [(None, "Joined order", None, number) for number in revision.orders]
+        changes["records"] = [*revision.records, *joined]
     holds = revision.holds
     if holds.raised or holds.ended:
         changes["holds"] = [

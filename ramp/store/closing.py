@@ -37,22 +37,21 @@ class CloseRows:
             contract = lines[0].contract if lines else header_only
             if contract.version == 0:  # It came from a `bulk_create`, and is not allocated yet.
                 continue
-            posting = [due for due in lines if not due.held]
-            self.postings += chain.from_iterable(map(self._postings_of, posting))
+            self.postings += chain.from_iterable(map(self._postings_of, lines))
             months = list(month_range(first_open(contract.closed_through) or first, book.closed_through))
-            catch_up = caught_up.get(pk, 0) + sum(due.catch_up for due in posting)
+            catch_up = caught_up.get(pk, 0) + sum(due.catch_up for due in lines if not due.is_held_in(months[0]))
             if months[0] == book.first_month:
                 self.standings += standings_of(contract, lines, invoices.get(pk, {}), [contract.closed_through])
             self.standings += standings_of(contract, lines, invoices.get(pk, {}), months, catch_up)
 
     def _postings_of(self, due: Due) -> Iterator[tuple[int, str, int, int, int]]:
-        catch_up = due.catch_up
-        for month, contractual, adjustment in due.entries:
+        catch_ups = due.catch_ups
+        for month, contractual, adjustment in due.to_post:
             if month > self.book.closed_through:
                 break
+            catch_up = catch_ups.get(month, 0)
             if contractual or adjustment or catch_up:
                 yield due.line_pk, month, contractual, adjustment, catch_up
-            catch_up = 0
 
     def save(self) -> None:
         """Call with the contracts locked."""

@@ -14,7 +14,7 @@ from ramp.engine.amounts import Money
 from ramp.engine.figures import Figures
 from ramp.engine.inputs import NO_ACTIVITY, Activity, Basis, Release
 from ramp.engine.line import FINE_MONEY, QUANTITY, SalesLine, columns_held_as
-from ramp.engine.months import Month
+from ramp.engine.months import Month, month_of
 from ramp.store.bulk import id_list, select
 from ramp.store.timeline import Timeline, decode
 from revenue.lookups import ByCodePoint
@@ -50,6 +50,7 @@ class Summary(NamedTuple):
     term_days: int | None
     search_text: str
     undated: Money = 0
+    conceded: Money = 0
 
 
 class Kept(NamedTuple):
@@ -61,6 +62,13 @@ class Kept(NamedTuple):
     opening_through: Month = ""
     opening_taken: Month = ""
     source_versions: str = ""
+    agreed_on: date | None = None
+    booked_through: date | None = None
+    waits_until: Month = ""
+
+    @property
+    def agreed_in(self) -> Month:
+        return month_of(self.agreed_on) if self.agreed_on else ""
 
 
 class StoredLine(NamedTuple):
@@ -87,6 +95,12 @@ class StoredContract:
     kept: Kept = field(default_factory=Kept)
     openings: dict[str, tuple[Money, Money]] = field(default_factory=dict)
     activity: Activity = NO_ACTIVITY
+    orders: tuple[str, ...] = ()
+    """The numbers of the orders that are joined to it."""
+
+    @property
+    def numbers(self) -> tuple[str, ...]:
+        return self.header.number, *self.orders
 
     @property
     def timeline(self) -> Timeline:
@@ -132,6 +146,10 @@ def load_contracts(ids: Collection[int], with_figures: bool = True) -> dict[int,
         contracts[contract_id].lines[stored.line.line_id] = stored
     for hold in Hold.objects.filter(contract_id__in=list(ids), in_force=True).order_by("pk"):
         contracts[hold.contract_id or 0].holds.append(hold)
+    for contract_id, number in select(
+        f"SELECT contract_id, number FROM revenue_order WHERE contract_id IN ({id_list(ids)}) ORDER BY id"
+    ):
+        contracts[contract_id].orders += (number,)
     load_posted(contracts)
     load_activity(contracts)
     return contracts
@@ -179,11 +197,12 @@ def load_activity(contracts: dict[int, StoredContract]) -> None:
     ):
         event = Release(day, wide(percent), wide(quantity), amount)
         events.setdefault(contract_id, {}).setdefault(line_id, []).append(event)
-    for contract_id, line_id, day, amount in select(
-        "SELECT i.contract_id, l.line_id, i.date, i.amount FROM revenue_invoice i "
+    for contract_id, line_id, day, amount, concession in select(
+        "SELECT i.contract_id, l.line_id, i.date, i.amount, i.concession FROM revenue_invoice i "
         f"LEFT JOIN revenue_line l ON l.id = i.line_id WHERE i.contract_id IN ({id_list(contracts)})"
     ):
-        invoices.setdefault(contract_id, {}).setdefault(line_id or "", []).append(Release(day, amount=amount))
+        invoice = Release(day, amount=amount, concession=bool(concession))
+        invoices.setdefault(contract_id, {}).setdefault(line_id or "", []).append(invoice)
     for pk in events.keys() | invoices.keys():
         contracts[pk].activity = Activity(events.get(pk, {}), invoices.get(pk, {}))
 
@@ -204,8 +223,15 @@ def lock_contracts(ids: Collection[int]) -> None:
 
 
 def ids_of(numbers: Collection[str]) -> dict[str, int]:
+    """The number of a joined order gives the id of its contract."""
     marks = ", ".join(["%s"] * len(numbers)) or "NULL"
-    return dict(select(f"SELECT number, id FROM revenue_contract WHERE number IN ({marks})", list(numbers)))
+    return dict(
+        select(
+            f"SELECT number, id FROM revenue_contract WHERE number IN ({marks}) "
+            f"UNION ALL SELECT number, contract_id FROM revenue_order WHERE number IN ({marks})",
+            [*numbers, *numbers],
+        )
+    )
 
 
 def by_number(contracts: QuerySet[Any]) -> QuerySet[Any]:

@@ -1,20 +1,34 @@
 """Stored lines with the revenue that they have still to post. `dues_of` is the one route to it."""
 
-from collections.abc import Collection, Iterator
-from dataclasses import replace
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from ramp.engine.amounts import Money
 from ramp.engine.inputs import Rules
-from ramp.engine.months import Month, first_open
+from ramp.engine.months import Month, add_months, first_open
 from ramp.engine.replay import Stage, replay
+from ramp.engine.rows import MONTH_TO_MONTH, Row
+from ramp.engine.runs import by_month
 from ramp.engine.schedule import Earning, Entry, outstanding
 from ramp.store.book import Book, read_book
 from ramp.store.bulk import exact_sum, id_list, joined, select  # noqa: F401  (released under this path)
-from ramp.store.contracts import StoredContract, load_contracts
+from ramp.store.contracts import Kept, StoredContract, load_contracts
 from ramp.store.holds import needs_every_ssp
 from ramp.store.postings import load_postings, posting_totals  # noqa: F401  (released under this path)
-from revenue.choices import ContractStatus
+from revenue.choices import ContractStatus, HoldCode, WarningCode
+
+_NEVER = "9999-12"
+
+
+class Known(NamedTuple):
+    """What a line has left to post as the months before `until` know it, while a change waits for that month."""
+
+    until: Month
+    entries: list[Entry]
+    undated: Money
+    uncommitted: Sequence[Entry]
+    held: bool
 
 
 class Due(NamedTuple):
@@ -23,37 +37,195 @@ class Due(NamedTuple):
     product: str
     line: Earning
     entries: list[Entry]
+    """What each open month's close will post, were the contract not on hold."""
     catch_up: Money
+    """Of the first open month."""
     undated: Money = 0
     revenue_account: str = ""
+    later_catch_ups: Mapping[Month, Money] = {}
+    """Of the months that a change waits for."""
+    held_from: Month = ""
+    """A hold that is due to such a change spares the months before it."""
+    known: Sequence[Known] = ()
+    uncommitted: Sequence[Entry] = ()
+    """The part of the entries that is no remaining obligation: month-to-month revenue, and concessions."""
 
     @property
     def held(self) -> bool:
         return self.contract.summary.status == ContractStatus.ON_HOLD
 
+    @property
+    def to_post(self) -> list[Entry]:
+        """The entries that no hold keeps back."""
+        return [entry for entry in self.entries if entry[0] < self.held_from] if self.held else self.entries
 
-def last_stage(contract: StoredContract, rules: Rules) -> Stage:
+    @property
+    def catch_ups(self) -> Mapping[Month, Money]:
+        return (
+            {self.entries[0][0]: self.catch_up, **self.later_catch_ups}
+            if self.catch_up and self.entries
+            else self.later_catch_ups
+        )
+
+    def once_known(self, month: Month) -> Known:
+        """From the month that the last change waits for."""
+        entries = [entry for entry in self.entries if entry[0] >= month] if month else self.entries
+        return Known(_NEVER, entries, self.undated, self.uncommitted, self.held)
+
+    def is_held_in(self, month: Month) -> bool:
+        return self.held and month >= self.held_from
+
+    def catch_up_in(self, month: Month) -> Money:
+        """That its close will post."""
+        return 0 if self.is_held_in(month) else self.catch_ups.get(month, 0)
+
+
+class _State(NamedTuple):
+    """A contract as the months before `until` know it. It has no stage before it is agreed."""
+
+    until: Month
+    stage: Stage | None
+    rows: Mapping[str, Row]
+    schedules: Mapping[str, list[Entry]]
+    held: bool
+
+    @classmethod
+    def of(cls, until: Month, stage: Stage, held: bool) -> "_State":
+        return cls(
+            until, stage, {row.line.line_id: row for row in stage.allocation.sheet.rows}, stage.schedules(), held
+        )
+
+
+def horizon_of(kept: Kept, book: Book) -> Month:
+    """How far an evergreen line with no end date is scheduled."""
+    return max(book.open_month, kept.waits_until)
+
+
+def last_stage(contract: StoredContract, rules: Rules, horizon: Month = "") -> Stage:
     """Good for its schedule: it has no figures or warnings."""
-    currency = contract.header.currency
-    every_ssp = needs_every_ssp(contract.holds, contract.inputs, currency, rules)
-    return replay(
-        contract.timeline.versions, currency, rules, contract.activity, every_ssp=every_ssp, to_schedule=True
-    )[-1]
+    currency, versions = contract.header.currency, contract.timeline.versions
+    every_ssp = needs_every_ssp(contract.holds, versions[-1].lines, currency, rules)
+    return replay(versions, currency, rules, contract.activity, every_ssp=every_ssp, to_schedule=True, horizon=horizon)[
+        -1
+    ]
 
 
 def dues_of(contract: StoredContract, book: Book, stage: Stage | None = None) -> Iterator[Due]:
     """Of a contract that is loaded whole, from its last stage if that is already worked out."""
-    stage = stage or last_stage(contract, book.rules_keeping(contract.kept.kept_rules))
+    stage = stage or last_stage(contract, book.rules_keeping(contract.kept.kept_rules), horizon_of(contract.kept, book))
+    states = _earlier_states(contract, stage) if contract.kept.waits_until > contract.closed_through else []
     schedules, blocked = stage.schedules(), contract.summary.carve_moved is None
+    start, held_from = first_open(contract.closed_through), _held_from(contract, states)
     for row in stage.allocation.sheet.rows:
         pk, line, _ = contract.lines[row.line.line_id]
+        posted = contract.posted.get(line.line_id, (0, 0))
         carve = None if blocked else row.posted + row.part - row.price
         earning = Earning(
             line.line_id, line.start_date, line.end_date, row.open_ended, row.price, carve, line.recognition
         )
-        undated = stage.undated(row, sum(contract.posted.get(line.line_id, ()))) or 0
-        entries, catch_up = _left(contract, earning, schedules[line.line_id])
-        yield Due(contract, pk, line.product, earning, entries, catch_up, undated, line.revenue_account)
+        waited = _while_waiting(line.line_id, states, posted, start, held_from) if states else None
+        month, posted = (waited.month, waited.posted) if waited else (start, posted)
+        entries, catch_up = _left(row, schedules[line.line_id], posted, month)
+        if blocked:  # All that is left counts as price.
+            entries = [(when, contractual + adjustment, 0) for when, contractual, adjustment in entries]
+        undated = stage.undated(row, sum(posted)) or 0
+        due = Due(contract, pk, line.product, earning, entries, catch_up, undated, line.revenue_account)
+        if row.kind == MONTH_TO_MONTH or stage.concessions:
+            due = due._replace(uncommitted=_uncommitted(stage, row, entries, month))
+        if waited:
+            catch_ups = {when: amount for when, amount in (*waited.catch_ups, (month, catch_up)) if amount}
+            due = due._replace(
+                entries=waited.entries + entries,
+                catch_up=catch_ups.pop(start, 0),
+                later_catch_ups=catch_ups,
+                held_from=held_from,
+                known=waited.known,
+            )
+        yield due
+
+
+def _left(
+    row: Row | None, entries: list[Entry], posted: tuple[Money, Money], month: Month
+) -> tuple[list[Entry], Money]:
+    """From a month on, with its catch-up. An open-ended line keeps what it has posted."""
+    return ([], 0) if row and row.open_ended else outstanding(entries, posted, month)
+
+
+def _uncommitted(stage: Stage, row: Row, entries: list[Entry], month: Month) -> list[Entry]:
+    if row.kind == MONTH_TO_MONTH:
+        return entries
+    conceded = by_month(stage.concessions.get(row.line.line_id, []))
+    return [] if row.open_ended else [entry for entry in conceded if entry[0] >= month]
+
+
+def _earlier_states(contract: StoredContract, last: Stage) -> list[_State]:
+    past, signed = contract.timeline.past, contract.kept.agreed_in
+    states = [_State(signed, None, {}, {}, held=False)] if signed > contract.closed_through else []
+    stages: Sequence[Stage] = ()
+    for month in sorted({waiting.change.month for waiting in past.waiting}):
+        if month > max(contract.closed_through, signed):
+            versions, currency = past.as_of(add_months(month, -1)), contract.header.currency
+            stages = replay(
+                versions, currency, last.allocation.rules, last.activity, horizon=last.horizon, known=stages
+            )
+            states.append(_State.of(month, stages[-1], _was_held(contract, stages[-1])))
+    return states
+
+
+def _was_held(contract: StoredContract, stage: Stage) -> bool:
+    """Whether it would be on hold without the changes that wait."""
+    allocation, open_codes = stage.allocation, set(contract.summary.hold_codes.split())
+    if allocation.blocked and not (stage.version.as_sold or contract.summary.as_sold):
+        return True
+    own = {finding.code for finding in (*allocation.findings, *allocation.warnings) if not finding.blocking}
+    return not open_codes.isdisjoint({HoldCode.MANUAL, WarningCode.OVERBILLED, *own})
+
+
+def _held_from(contract: StoredContract, states: Sequence[_State]) -> Month:
+    """The month from which it stays on hold, if it is on hold now."""
+    if contract.summary.status != ContractStatus.ON_HOLD:
+        return _NEVER
+    return max((state.until for state in states if not state.held), default="")
+
+
+@dataclass
+class _Waited:
+    """A line through the months that come before the last change."""
+
+    month: Month
+    posted: tuple[Money, Money]
+    entries: list[Entry] = field(default_factory=list)
+    catch_ups: list[tuple[Month, Money]] = field(default_factory=list)
+    known: list[Known] = field(default_factory=list)
+
+
+def _while_waiting(
+    line_id: str, states: Sequence[_State], posted: tuple[Money, Money], start: Month, held_from: Month
+) -> _Waited:
+    waited = _Waited(start, posted)
+    for until, stage, rows, schedules, held in states:
+        row = rows.get(line_id)
+        entries, catch_up = _left(row, schedules.get(line_id, []), waited.posted, waited.month)
+        undated, uncommitted = 0, []
+        if stage and row:
+            undated, uncommitted = (
+                stage.undated(row, sum(waited.posted)) or 0,
+                _uncommitted(stage, row, entries, waited.month),
+            )
+        waited.known.append(Known(until, entries, undated, uncommitted, held))
+        mended_later = held and until <= held_from
+        if waited.month < until and not mended_later:
+            own = [entry for entry in entries if entry[0] < until]
+            waited.entries += own
+            waited.catch_ups.append((waited.month, catch_up))
+            waited.posted = _plus(waited.posted, own)
+        waited.month = max(waited.month, until)
+    return waited
+
+
+def _plus(posted: tuple[Money, Money], entries: Sequence[Entry]) -> tuple[Money, Money]:
+    contractual, adjustment = posted
+    return contractual + sum(amount for _, amount, _ in entries), adjustment + sum(amount for _, _, amount in entries)
 
 
 def still_due(contract: StoredContract, line: Earning, rules: Rules | None = None) -> tuple[list[Entry], Money]:
@@ -61,18 +233,6 @@ def still_due(contract: StoredContract, line: Earning, rules: Rules | None = Non
     whole = load_contracts([contract.pk])[contract.pk]
     dues = dues_of(whole, read_book(), last_stage(whole, rules) if rules else None)
     return next((due.entries, due.catch_up) for due in dues if due.line.line_id == line.line_id)
-
-
-def _left(contract: StoredContract, line: Earning, entries: list[Entry]) -> tuple[list[Entry], Money]:
-    """An open-ended line keeps what it has posted. While a contract is blocked, all that is left counts as price."""
-    if line.open_ended:
-        return [], 0
-    entries, catch_up = outstanding(
-        entries, contract.posted.get(line.line_id, (0, 0)), first_open(contract.closed_through)
-    )
-    if line.carve is None:
-        entries = [(month, contractual + adjustment, 0) for month, contractual, adjustment in entries]
-    return entries, catch_up
 
 
 def load_due(ids: Collection[int], through: Month = "", book: Book | None = None) -> Iterator[Due]:
@@ -95,10 +255,8 @@ def once_closed(contract: StoredContract, book: Book) -> StoredContract:
         return contract
     posted = dict(contract.posted)
     for due in dues_of(contract, book):
-        for month, contractual, adjustment in () if due.held else due.entries:
-            if month <= book.closed_through:
-                contractual_so_far, adjustment_so_far = posted.get(due.line.line_id, (0, 0))
-                posted[due.line.line_id] = contractual_so_far + contractual, adjustment_so_far + adjustment
+        if closing := [entry for entry in due.to_post if entry[0] <= book.closed_through]:
+            posted[due.line.line_id] = _plus(posted.get(due.line.line_id, (0, 0)), closing)
     return replace(contract, posted=posted, closed_through=book.closed_through)
 
 

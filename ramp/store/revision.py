@@ -1,23 +1,28 @@
 """What storing a contract's new lines would change. Nothing here touches the database, so previews use it too."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import NamedTuple
 
+from ramp.engine.amounts import MINOR_UNIT
 from ramp.engine.figures import Allocation, Figures
 from ramp.engine.inputs import NO_ACTIVITY, Activity
 from ramp.engine.line import SalesLine
+from ramp.engine.months import Month
 from ramp.engine.parsers import quoted
 from ramp.engine.replay import Stage, replay
+from ramp.engine.rows import SHARED
 from ramp.engine.validation import InvalidInput, Problem
 from ramp.engine.versions import Version
 from ramp.engine.warnings import earned_early, holding, overbilled
-from ramp.store.amendments import Intent, Made, apply_change, is_earning, was_closed_on
+from ramp.store.amendments import NO_TERMS, Intent, Made, Terms, apply_change, begin, is_earning, was_closed_on
 from ramp.store.book import Book
 from ramp.store.contracts import Header, Kept, StoredContract, StoredLine, Summary
+from ramp.store.earnings import horizon_of
 from ramp.store.holds import HoldChanges, match_holds, needs_every_ssp
 from ramp.store.openings import Taken, amounts_of, is_unfixed, opening_to_take, take
+from ramp.store.orders import activity_with
 from ramp.store.timeline import Timeline, encode
 from revenue.choices import ContractStatus
 
@@ -42,6 +47,11 @@ class Draft(NamedTuple):
     reason: str = ""
     opening: bool = False
     """Its revenue through the last closed month is brought in, not caught up."""
+    terms: Terms = NO_TERMS
+    orders: Sequence[str] = ()
+    """The numbers of the orders that join it by this change."""
+    absorbed: Sequence[StoredContract] = ()
+    """Those of them that are stored as contracts of their own."""
 
     @property
     def intent(self) -> Intent:
@@ -76,6 +86,11 @@ class Revision:
     records: Sequence[Record] = ()
     file_digest: str = ""
     """Of the file's rows, if importing them again would change nothing."""
+    ignored_dates: Mapping[str, str] = field(default_factory=dict)
+    """For each of a new contract's lines whose booking date does not count, why."""
+    orders: Sequence[str] = ()
+    absorbed: Sequence[StoredContract] = ()
+    """Like the orders, as in its `Draft`."""
 
     @property
     def lines_changed(self) -> bool:
@@ -87,7 +102,7 @@ class Revision:
         return (
             before is None
             or (before.header, before.kept) != (self.header, self.kept)
-            or bool(self.amendment or self.records)
+            or bool(self.amendment or self.records or self.orders)
             or (self.opening is not None and amounts_of(self.opening) != before.openings)
             or self.figures_changed
         )
@@ -109,6 +124,8 @@ class Revision:
         lines = {line.line_id: StoredLine(0, line, figures) for line, figures in self.lines}
         contract = replace(contract, header=self.header, summary=self.summary, kept=self.kept, lines=lines)
         contract.closed_through = book.closed_through
+        if self.stages:
+            contract.activity = self.stages[-1].activity
         if self.opening:
             contract.posted = contract.openings = amounts_of(self.opening)
         return contract
@@ -117,44 +134,60 @@ class Revision:
 def revise(stored: StoredContract | None, draft: Draft, book: Book, before: StoredContract | None = None) -> Revision:
     before = before or stored
     currency, in_force = draft.header.currency, stored.holds if stored else []
+    if any(order.openings for order in draft.absorbed):
+        draft = draft._replace(opening=True)
     opening_through = opening_to_take(before, draft.lines, draft.opening, book)
-    timeline, kept, amendment = _follow(before, draft, book, bool(opening_through))
+    timeline, kept, amendment, ignored = _follow(before, draft, book, opening_through)
     rules, activity = book.rules_keeping(kept.kept_rules), before.activity if before else NO_ACTIVITY
+    if draft.absorbed:
+        activity = activity_with(activity, draft.absorbed)
 
-    every_ssp = needs_every_ssp(in_force, draft.lines, currency, rules)
-    stages = replay(timeline.versions, currency, rules, activity, every_ssp=every_ssp)
+    inputs = list(timeline.versions[-1].lines)
+    every_ssp = needs_every_ssp(in_force, inputs, currency, rules)
+    stages = replay(timeline.versions, currency, rules, activity, every_ssp=every_ssp, horizon=horizon_of(kept, book))
     allocation = stages[-1].allocation
     _warn_of_its_past(allocation, timeline, activity)
-    holds = match_holds(allocation.findings, draft.lines, in_force)
+    holds = match_holds(allocation.findings, inputs, in_force)
 
     opening, posted = None, before.posted if before else {}
     if opening_through:
-        opening = Taken("", "", {}) if holds.open_codes else take(stages[-1], opening_through, book)
+        opening = Taken("", "", {}) if holds.open_codes else _opening(stages, timeline, kept, opening_through, book)
         kept, posted = kept._replace(opening_through=opening_through, opening_taken=opening.period), amounts_of(opening)
+
     as_sold = allocation.blocked and not holds.blocked
     figures = allocation.as_sold() if as_sold else allocation.figures
     for index, row in enumerate(() if holds.blocked else allocation.sheet.rows):
         if row.days is None or row.line.recognition:
             undated = stages[-1].undated(row, sum(posted.get(row.line.line_id, ())))
             figures[index] = figures[index]._replace(undated=undated)
-
     treatment = amendment.treatment if amendment else before.summary.treatment if before else ""
-    lines = list(zip([row.line for row in allocation.sheet.rows], figures, strict=True))
-    summary = _summarise(draft.header, allocation, figures, holds, as_sold, treatment)
     return Revision(
-        stored,
-        before,
-        draft.header,
-        allocation,
-        lines,
-        summary,
-        holds,
-        amendment,
-        stages,
-        timeline.versions,
-        kept,
-        opening,
+        stored=stored,
+        before=before,
+        header=draft.header,
+        allocation=allocation,
+        lines=list(zip([row.line for row in allocation.sheet.rows], figures, strict=True)),
+        summary=_summarise(draft.header, stages[-1], figures, holds, treatment),
+        holds=holds,
+        amendment=amendment,
+        stages=stages,
+        versions=timeline.versions,
+        kept=kept,
+        opening=opening,
+        ignored_dates=ignored,
+        orders=draft.orders,
+        absorbed=draft.absorbed,
     )
+
+
+def _opening(stages: list[Stage], timeline: Timeline, kept: Kept, through: Month, book: Book) -> Taken:
+    """What was agreed since has no opening position."""
+    stage, versions = stages[-1], timeline.past.as_of(through)
+    if versions is not timeline.versions:
+        sheet, rules = stage.allocation.sheet, stage.allocation.rules
+        stage = replay(versions, sheet.currency, rules, stage.activity, horizon=stage.horizon, known=stages)[-1]
+    taken = take(stage, through, book)
+    return taken._replace(lines={}) if kept.agreed_in > through else taken
 
 
 def revise_as_stored(stored: StoredContract, book: Book, before: StoredContract | None = None) -> Revision:
@@ -165,18 +198,34 @@ def revise_as_stored(stored: StoredContract, book: Book, before: StoredContract 
 
 
 def _follow(
-    before: StoredContract | None, draft: Draft, book: Book, opening: bool
-) -> tuple[Timeline, Kept, Made | None]:
-    """The versions that the draft leaves, and the amendment that it is, if any."""
-    if before is None or before.version == 0:
-        return Timeline([Version(None, draft.lines)]), Kept(entered_after=book.closed_through), None
-    restating = opening and (draft.opening or is_unfixed(before, book))
+    before: StoredContract | None, draft: Draft, book: Book, opening_through: Month
+) -> tuple[Timeline, Kept, Made | None, Mapping[str, str]]:
+    """The versions that the draft leaves; the amendment that it is, if any; and the first dates that do not count."""
+    if before is None or before.version == 0 or not (before.lines or before.kept.timeline or before.activity.invoices):
+        timeline, agreement, amendment, ignored = begin(
+            draft.lines, draft.intent, draft.terms, book, MINOR_UNIT[draft.header.currency]
+        )
+        kept = before.kept if before and before.version else Kept(entered_after=book.closed_through)
+        if agreement:
+            kept = _keeping(
+                timeline, kept._replace(agreed_on=agreement.agreed_on, booked_through=agreement.booked_through)
+            )
+        return timeline, kept, amendment, ignored
+    restating = bool(opening_through) and (draft.opening or is_unfixed(before, book))
     _protect_records(before, draft, restating)
     rules = book.rules_keeping(before.kept.kept_rules)
     earning = (bool(book.last_closed) and was_closed_on(before)) if restating else is_earning(before)
-    timeline, amendment = apply_change(before, draft.lines, draft.intent, book, rules, earning)
-    unchanged = not amendment and (not before.kept.timeline or set(before.inputs) == set(draft.lines))
-    return timeline, before.kept if unchanged else before.kept._replace(timeline=encode(timeline)), amendment
+    # An opening position leaves out the first open month's changes too, so those must stay apart until it is fixed.
+    in_force = opening_through or (book.closed_through if book.going_live else book.first_open)
+    timeline, amendment = apply_change(before, draft.lines, draft.intent, book, rules, earning, draft.terms, in_force)
+    if amendment or (before.kept.timeline and set(before.inputs) != set(timeline.versions[-1].lines)):
+        return timeline, _keeping(timeline, before.kept), amendment, {}
+    return timeline, before.kept, None, {}
+
+
+def _keeping(timeline: Timeline, kept: Kept) -> Kept:
+    waits_until = max([kept.agreed_in, *(waiting.change.month for waiting in timeline.waiting)])
+    return kept._replace(timeline=encode(timeline), waits_until=waits_until)
 
 
 def _warn_of_its_past(allocation: Allocation, timeline: Timeline, activity: Activity) -> None:
@@ -213,30 +262,31 @@ def _protect_records(before: StoredContract, draft: Draft, restating: bool) -> N
         raise PostedRevenue(problems)
 
 
-def _summarise(
-    header: Header, allocation: Allocation, figures: list[Figures], holds: HoldChanges, as_sold: bool, treatment: str
-) -> Summary:
+def _summarise(header: Header, stage: Stage, figures: list[Figures], holds: HoldChanges, treatment: str) -> Summary:
+    allocation = stage.allocation
     rows, groups = allocation.sheet.rows, allocation.sheet.groups
     lines = [row.line for row in rows]
-    live = [row.line for row in rows if not row.cancelled] or lines
+    live = [row.line for row in rows if not row.cancelled and row.kind != SHARED] or lines
     start = live[0].start_date if live else None
-    endless = any(f.open_ended for f in figures)
+    endless = any(f.open_ended for f in figures) or any(ln.end_date is None and ln.evergreen for ln in live)
     end = None if endless else max([line.end_date or line.start_date for line in live], default=None)
     words = [header.number, header.customer, *sorted({line.ramp_deal_ref for line in lines})]
     words += sorted({line.product for line in lines})
+    conceded = stage.activity.conceded if stage.activity.invoices else 0
     return Summary(
-        _ON_HOLD if holds.open_codes else _RELEASED if holds.released else _ALLOCATED,
-        " ".join(sorted(holds.open_codes)),
-        " ".join(sorted({warning.code for warning in allocation.warnings})),
-        as_sold,
-        treatment,
-        " ".join(sorted({row.method for group in groups for row in group.rows})),
-        len(rows),
-        sum([row.price for row in rows]),
-        None if holds.blocked else sum([f.carve for f in figures if f.carve and f.carve > 0]),
-        start,
-        end,
-        (end - start).days + 1 if start and end else None,
-        "\n".join(words + [line.line_id for line in lines]).casefold(),
-        sum([f.undated for f in figures if f.undated]),
+        status=_ON_HOLD if holds.open_codes else _RELEASED if holds.released else _ALLOCATED,
+        hold_codes=" ".join(sorted(holds.open_codes)),
+        warnings=" ".join(sorted({warning.code for warning in allocation.warnings})),
+        as_sold=allocation.blocked and not holds.blocked,
+        treatment=treatment,
+        method=" ".join(sorted({row.method for group in groups for row in group.rows})),
+        line_count=len(rows),
+        total_price=sum([row.price for row in rows]) + conceded,
+        carve_moved=None if holds.blocked else sum([f.carve for f in figures if f.carve and f.carve > 0]),
+        start_date=start,
+        end_date=end,
+        term_days=(end - start).days + 1 if start and end else None,
+        search_text="\n".join(words + [line.line_id for line in lines]).casefold(),
+        undated=sum([f.undated for f in figures if f.undated]),
+        conceded=conceded,
     )

@@ -8,7 +8,7 @@ from ramp.store.bulk import select
 from revenue.models import Contract
 
 BLOCK_SIZE = 500
-CACHE_FORMAT = 2
+CACHE_FORMAT = 3
 """Raise it whenever what a cache holds, or how that is worked out, changes. Every older block is then stale."""
 
 

@@ -1,58 +1,89 @@
 """A contract's versions as they are stored, in `Contract.timeline`. One that was never amended stores nothing.
 
-The last version is the contract's own lines. Each earlier one is kept as its differences from the next.
+The last version is the contract's own lines. Each earlier one is kept as its differences from the next. Any other list
+of versions is kept as how many it shares with that one, and the rest.
 """
 
 import json
 from collections.abc import Mapping, Sequence
 from datetime import date
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
+from ramp.engine.cut_off import Change, Past, Waiting
 from ramp.engine.inputs import Basis
 from ramp.engine.line import DAY, SalesLine, columns_held_as
 from ramp.engine.months import Month
-from ramp.engine.versions import Version, changes_between
+from ramp.engine.versions import Dated, Version, changes_between
 
+FORMAT = 3
+"""A timeline that names none was stored by an earlier release."""
 _DAYS = columns_held_as(DAY)
+
+Json: TypeAlias = dict[str, Any]
 
 
 class Undo(NamedTuple):
     """What redoing the latest amendment needs: how it was treated, and the versions before it."""
 
     month: Month
-    """The first open month when it was made."""
+    """The first month that counts it; empty if none was closed and it did not wait."""
     treatment: str
     effective: date | None
     versions: Sequence[Version]
+    waiting: Sequence[Waiting] = ()
+    booked: date | None = None
 
 
 class Timeline(NamedTuple):
     versions: Sequence[Version]
     undo: Undo | None = None
     ended_early: Mapping[str, date] = {}
+    waiting: Sequence[Waiting] = ()
+    named: Mapping[str, date] = {}
+    """The effective date of each line that came as history. In a later file it is old news, and no new date."""
+
+    @property
+    def past(self) -> Past:
+        return Past(self.versions, self.waiting)
 
 
 def encode(timeline: Timeline) -> str:
     versions, undo = timeline.versions, timeline.undo
-    if len(versions) == 1 and not (versions[0].basis or undo or timeline.ended_early):
+    if len(versions) == 1 and not (versions[0].basis or undo or timeline.ended_early or timeline.waiting):
         return ""
-    lines = versions[-1].lines
-    stored: dict[str, Any] = {"versions": _encoded(versions, lines)}
+    stored = {
+        "format": FORMAT,
+        "versions": _encoded(versions, versions[-1].lines),
+        "waiting": [_encoded_waiting(waiting, versions) for waiting in timeline.waiting],
+        "ended_early": timeline.ended_early,
+        "named": timeline.named,
+    }
     if undo:
-        stored["undo"] = undo._asdict() | {"versions": _encoded(undo.versions, lines)}
-    if timeline.ended_early:
-        stored["ended_early"] = timeline.ended_early
-    return json.dumps(stored, default=str, separators=(",", ":"))
+        waiting = [_encoded_waiting(waiting, versions) for waiting in undo.waiting]
+        stored["undo"] = undo._asdict() | _beside(undo.versions, versions) | {"waiting": waiting}
+    return json.dumps({name: value for name, value in stored.items() if value}, default=str, separators=(",", ":"))
 
 
-def _encoded(versions: Sequence[Version], lines: Sequence[SalesLine]) -> list[dict[str, Any]]:
+def _encoded_waiting(waiting: Waiting, versions: Sequence[Version]) -> Json:
+    lines = {line_id: line and _set(line) for line_id, line in waiting.change.lines.items()}
+    return {"change": waiting.change._asdict() | {"lines": lines}, **_beside(waiting.before, versions)}
+
+
+def _beside(others: Sequence[Version], versions: Sequence[Version]) -> Json:
+    shared = 0
+    for other, version in zip(others, versions, strict=False):
+        if other != version and (other._replace(lines=version.lines) != version or {*other.lines} != {*version.lines}):
+            break
+        shared += 1
+    return {"shared": shared, "versions": _encoded(others[shared:], versions[-1].lines)}
+
+
+def _encoded(versions: Sequence[Version], lines: Sequence[SalesLine]) -> list[Json]:
     encoded = []
-    for version, later in zip(versions, [*(version.lines for version in versions[1:]), lines], strict=True):
-        differences = {
-            change.line_id: change.new and _set(change.new) for change in changes_between(later, version.lines)
-        }
+    for version, later in zip(versions, [*(version.lines for version in versions[1:]), lines], strict=False):
+        differences = {c.line_id: c.new and _set(c.new) for c in changes_between(later, version.lines)}
         basis = version.basis and [version.basis.month, version.basis.posted]
-        values = {"effective": version.effective, "lines": differences, "as_sold": version.as_sold, "basis": basis}
+        values = version._asdict() | {"lines": differences, "basis": basis}
         encoded.append({name: value for name, value in values.items() if value})
     return encoded
 
@@ -65,15 +96,37 @@ def decode(text: str, lines: Sequence[SalesLine]) -> Timeline:
     if not text:
         return Timeline([Version(None, lines)])
     stored = json.loads(text)
-    undo = stored.get("undo")
-    return Timeline(
-        _decoded(stored["versions"], lines),
-        undo and Undo(undo["month"], undo["treatment"], _day(undo["effective"]), _decoded(undo["versions"], lines)),
-        {line_id: date.fromisoformat(day) for line_id, day in stored.get("ended_early", {}).items()},
+    earlier_release = "format" not in stored
+    versions = _decoded(stored["versions"], lines, earlier_release)
+
+    def beside(entry: Json) -> list[Version]:
+        return versions[: entry.get("shared", 0)] + _decoded(entry["versions"], lines, earlier_release)
+
+    def waiting(entry: Json) -> list[Waiting]:
+        return [Waiting(_change(own["change"]), beside(own)) for own in entry.get("waiting", ())]
+
+    if undo := stored.get("undo"):
+        days = {name: _day(undo.get(name)) for name in ("effective", "booked")}
+        undo = Undo(undo["month"], undo["treatment"], versions=beside(undo), waiting=waiting(undo), **days)
+    ended_early, named = (
+        {line_id: date.fromisoformat(day) for line_id, day in stored.get(name, {}).items()}
+        for name in ("ended_early", "named")
+    )
+    return Timeline(versions, undo, ended_early, waiting(stored), named)
+
+
+def _change(stored: Json) -> Change:
+    return Change(
+        lines={line_id: values and _line(values) for line_id, values in stored["lines"].items()},
+        treatment=stored["treatment"],
+        effective=_day(stored["effective"]),
+        agreed=_day(stored["agreed"]),
+        month=stored["month"],
+        never_earned=tuple(stored["never_earned"]),
     )
 
 
-def _decoded(stored: list[dict[str, Any]], lines: Sequence[SalesLine]) -> list[Version]:
+def _decoded(stored: list[Json], lines: Sequence[SalesLine], earlier_release: bool) -> list[Version]:
     by_id = {line.line_id: line for line in lines}
     versions = []
     for version in reversed(stored):
@@ -81,14 +134,28 @@ def _decoded(stored: list[dict[str, Any]], lines: Sequence[SalesLine]) -> list[V
             if values is None:
                 by_id.pop(line_id, None)
             else:
-                by_id[line_id] = SalesLine(**values | {name: _day(values.get(name)) for name in _DAYS})
+                by_id[line_id] = _line(values)
         basis = None
         if "basis" in version:
             month, posted = version["basis"]
             basis = Basis(month, {line_id: (contractual, net) for line_id, (contractual, net) in posted.items()})
-        as_sold = version.get("as_sold", False)
-        versions.append(Version(_day(version.get("effective")), list(by_id.values()), as_sold, basis))
+        dated = (Dated._make(tuple(v) if isinstance(v, list) else v for v in own) for own in version.get("dated", ()))
+        versions.append(
+            Version(
+                effective=_day(version.get("effective")),
+                lines=list(by_id.values()),
+                as_sold=version.get("as_sold", False),
+                basis=basis,
+                dated=tuple(dated),
+                earlier_release=version.get("earlier_release", earlier_release),
+            )
+        )
     return versions[::-1]
+
+
+def _line(stored: Json) -> SalesLine:
+    values: Json = stored | {name: _day(stored.get(name)) for name in _DAYS}
+    return SalesLine(**values)
 
 
 def _day(text: str | None) -> date | None:

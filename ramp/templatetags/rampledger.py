@@ -39,7 +39,9 @@ _COUNTED = (
 )
 _OPTIONS = "date-order|decimal|end-dates|currency|contract|sheet|encoding|minor-units|absent|opening|period"
 _FLAG = re.compile(rf"--({_OPTIONS})( (?:mdy|dmy|dot|comma|inclusive|exclusive|keep|cancel))?")
-_DAY_OR_MONTH = re.compile(r"[0-9]{4}-[0-9Q-]{2,5}( journal)?")
+_DAY_OR_MONTH = re.compile(r"[0-9]{4}-[0-9Q-]{2,5}( journal| [0-9:]{5} \w+)?")
+PROSE_FROM = 30
+"""A cell with more characters than this is a sentence, and needs room."""
 _VALUES = {" mdy": " month first", " dmy": " day first"}
 
 register.filter("label", columns.label)
@@ -107,6 +109,8 @@ def fix(code: str) -> str:
 
 @register.filter
 def sold_and_earned(line: dict[str, object]) -> str:
+    if line.get("monthly_rate") is not None:
+        return f"earns, for each month, {figure(line['monthly_rate'])}"
     earns = "" if line["net_revenue"] is None else f", earns {figure(line['net_revenue'])}"
     return f"sold for {figure(line['price'])}{earns}"
 
@@ -121,7 +125,8 @@ def linked(cell: Any) -> str:
 @register.filter
 def aligned(cell: Any) -> str:
     is_day = isinstance(cell.value, date) or (isinstance(cell.value, str) and _DAY_OR_MONTH.fullmatch(cell.value))
-    look = "n" if cell.is_number else "rl-nowrap" if is_day else ""
+    is_prose = isinstance(cell.value, str) and len(cell.value) > PROSE_FROM
+    look = "n" if cell.is_number else "rl-nowrap" if is_day else "rl-prose" if is_prose else ""
     return format_html(' class="{}"', look) if look else ""
 
 

@@ -6,6 +6,7 @@ from revenue.models.hold import Hold
 from revenue.models.invoices import Invoice
 from revenue.models.job import Chunk, Job, Refusal, SavedMapping
 from revenue.models.ledger import Amendment, BridgeBlock, FormerLine, Period, Posting, WaterfallBlock
+from revenue.models.orders import Order
 from revenue.models.policy import Policy
 
 __all__ = [
@@ -22,6 +23,7 @@ __all__ = [
     "Job",
     "Line",
     "Opening",
+    "Order",
     "Period",
     "Policy",
     "Posting",

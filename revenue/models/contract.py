@@ -76,6 +76,14 @@ class Contract(AllocatedModel):
         max_length=7, editable=False, default="", help_text="The month that brings it in; empty while it is held."
     )
     source_versions = models.TextField(editable=False, default="", help_text="Each line's subscription version.")
+    conceded = ScaledField(editable=False, default=0, help_text="Its concessions, which are part of its price.")
+    agreed_on = models.DateField(editable=False, null=True, help_text="No month before this day's counts it.")
+    booked_through = models.DateField(
+        editable=False, null=True, help_text="The latest booking date of its first lines, if all of them had one."
+    )
+    waits_until = models.CharField(
+        max_length=7, editable=False, default="", help_text="The last month that it, or a change to it, waits for."
+    )
     file_digest = models.TextField(
         editable=False, default="", help_text="Of the rows last imported, if nothing has changed it since."
     )
@@ -131,9 +139,12 @@ class Line(AllocatedModel):
     recognition = models.CharField(max_length=9, choices=Recognition, blank=True, default="")
     revenue_account = models.CharField(max_length=255, blank=True, default="")
     recognised_to_date = ScaledField(null=True, blank=True)
+    booking_date = models.DateField(null=True, blank=True)
 
     term_days = models.IntegerField(null=True, editable=False)
-    open_ended = models.BooleanField(default=False, editable=False, help_text="Evergreen, and so has no schedule.")
+    open_ended = models.BooleanField(
+        default=False, editable=False, help_text="It lacks an end date, and so has no schedule."
+    )
     effective_ssp = WideScaledField(places=12, null=True, editable=False)
     relative_alloc_pct = ScaledField(places=8, null=True, editable=False)
     relative_net_revenue = ScaledField(null=True, editable=False)

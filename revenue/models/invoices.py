@@ -15,6 +15,7 @@ class Invoice(models.Model):
     period = models.CharField(max_length=7, help_text="The month of its date, or the first open month if it was late.")
     amount = ScaledField(help_text="Before tax.")
     opening = models.BooleanField(default=False, help_text="It was brought in, and is not that month's billing.")
+    concession = models.BooleanField(default=False, help_text="A credit that also lowers the price and revenue.")
 
     class Meta:
         default_permissions = ()

@@ -71,7 +71,7 @@ class Amendment(models.Model):
 
     contract = models.ForeignKey(Contract, models.DO_NOTHING, db_constraint=False, related_name="amendments")
     treatment = models.CharField(max_length=13, choices=Treatment)
-    month = models.CharField(max_length=7, help_text="The first open month at the time.")
+    month = models.CharField(max_length=7, help_text="The first month that counts it: the open one, unless it waits.")
     posted = models.JSONField(help_text="For each line id, its posted contractual and net revenue, scaled.")
     at = models.DateTimeField(default=timezone.now)
     actor = models.CharField(max_length=150)
@@ -79,6 +79,7 @@ class Amendment(models.Model):
     reason = models.TextField(blank=True, default="")
     decisions = models.JSONField(default=list, help_text="For each line: its treatment, its date, and why.")
     redone = models.BooleanField(default=False, help_text="It takes the place of the amendment before it.")
+    waits_until = models.CharField(max_length=7, default="", help_text="The last month that part of it waits for.")
 
     class Meta:
         default_permissions = ()

@@ -3,7 +3,7 @@ from calendar import month_name
 from django.db import models
 from django.db.models import Q
 
-from revenue.choices import DateOrder, Fallback, Method, Pool, Recognition, Rounding, TermUnit, Treatment
+from revenue.choices import DateOrder, Fallback, Method, PartMonths, Pool, Recognition, Rounding, TermUnit, Treatment
 from revenue.fields import WideScaledField
 
 _NAME = "The account's name in your ledger."
@@ -119,6 +119,13 @@ class Policy(models.Model):
         help_text="The names of lines' own revenue accounts, which QuickBooks needs: 4100=Services; 4200=Licences.",
     )
 
+    part_months = models.CharField(
+        max_length=5,
+        choices=PartMonths,
+        default=PartMonths.DAYS,
+        help_text="How a line in equal months earns a part month. By its days, as in Zuora, a ramp that steps in the "
+        "middle of a 31-day month earns about 2% more in that month than in the others. As a share, it earns the same.",
+    )
     first_month = models.CharField(max_length=7, default="", editable=False, help_text="Set by going live.")
     upgrade_pending = models.BooleanField(
         default=False, editable=False, help_text="Migrations have run, and what follows from them has not."

@@ -40,6 +40,7 @@ def requests(web):
     values = {"line_id": "E", "event_id": "e", "invoice_line_id": "i", "date": "2021-03-01", "amount": 5}
     event, invoice = (record_one(kind, active.pk, values, by=SYSTEM)[0] for kind in ("events", "invoices"))
     close("2021-01")
+    late = store(ramp("LATE"))
     update_contract(loose.pk, {"lines": [{"line_id": "A.2022", "quantity": 11}]}, by=SYSTEM, merge=True)
     download = run(start_download(Download("holds"), "holds", "csv", 1, by=SYSTEM)).pk
     hold = held.holds.get()
@@ -81,6 +82,9 @@ def requests(web):
         reviewed(f"{contract}/end/", amending | {"lines": ["A.2022"]}),
         reviewed(f"{contract}/change-from/", amending | {"quantity": "15"}),
         reviewed(f"{contract}/renew/", amending | {"date": "2023-01-01", "months": "12"}),
+        reviewed(f"{contract}/replace/", amending | {"lines": ["A.2022"], "product": "New", "months": 12, "price": 9}),
+        reviewed(f"{contract}/month-to-month/", amending | {"date": "2023-01-01"}),
+        reviewed(f"{R}/contract/{late.pk}/join/", {"version": 1, "parent_contract": "RC-A", "reason": "One deal"}),
         reviewed(f"{R}/contract/{loose.pk}/make-ramp/", {"version": loose.version}),
         reviewed(f"{R}/contract/{loose.pk}/redo/", {"version": loose.version, "treatment": "correction"}),
         reviewed(f"{R}/contract/{held.pk}/edit/", edit_form(held, line_0_quantity="3") | {"treatment": "correction"}),

@@ -51,6 +51,7 @@ def operations(db):
         ("contracts", "post"): ("Analyst", None, ramp()),
         **{("contracts/{id}", method): ("Analyst", contract.pk, ramp()) for method in METHODS[2:]},
         ("contracts/{id}/allocate", "post"): ("Analyst", contract.pk, {}),
+        ("contracts/{id}/join", "post"): ("Analyst", contract.pk, {"parent_contract": "ACTIVE"}),
         ("lines", "post"): ("Analyst", None, LineValues(year=2023, contract=contract.pk)),
         **{("lines/{id}", method): ("Analyst", line, LineValues(line_id="New")) for method in METHODS[2:]},
         ("holds", "post"): ("Analyst", None, {"contract": contract.pk, "comment": "Wait"}),

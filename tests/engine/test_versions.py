@@ -17,6 +17,7 @@ from ramp.engine.replay import replay
 from ramp.engine.treatments import amend
 from ramp.engine.versions import Version
 from ramp.reports.explanation import Explainer
+from ramp.store.timeline import Timeline, decode, encode
 
 CENT = 100
 START = date(2024, 1, 1)
@@ -41,7 +42,10 @@ def line(line_id, start, days, quantity, price, ssp=None, ref="", recognition=""
 @st.composite
 def lines_of(draw, prefix):
     """A ramp or a single line, of one pattern."""
-    recognition, ref = draw(st.sampled_from(RECOGNITIONS)), draw(st.sampled_from(["", prefix]))
+    recognition, ref = (
+        draw(st.sampled_from([name for name in RECOGNITIONS if name != "evergreen"])),
+        draw(st.sampled_from(["", prefix])),
+    )
     sizes = st.tuples(DAYS, st.integers(0, 500), st.integers(1, 50), PRICES, st.integers(1, 10**18))
     return [line(f"{prefix}{n}", *draw(sizes), ref, recognition) for n in range(draw(st.integers(1, 3)) if ref else 1)]
 
@@ -145,3 +149,18 @@ def test_an_events_line_and_its_carve_fall_in_the_months_of_its_events():
         ("2024-05", 25_000, 5_000),
         ("2024-06", -10_000, -2_000),
     ]
+
+
+def test_a_version_from_an_earlier_release_replaces_nothing():
+    ramp = [
+        line("A", START, 365, 1, 10_000 * CENT, ref="R"),
+        line("B", date(2025, 1, 1), 364, 1, 30_000 * CENT, ref="R"),
+    ]
+    renewed = Version(date(2025, 1, 1), [ramp[0], line("N", date(2025, 1, 1), 364, 1, 40_000 * CENT)])
+    stored = encode(Timeline([Version(None, ramp), renewed]))
+    earlier = stored.replace('"format":3,', "")
+    carves = [
+        replay(decode(text, renewed.lines).versions, "USD", Rules())[-1].allocation.figures[0].carve
+        for text in (stored, earlier)
+    ]
+    assert carves == [10_027 * CENT, 0]

@@ -6,7 +6,7 @@ import openpyxl
 import pytest
 
 from revenue.models import Contract
-from tests.cases import DATA, case, close, command, store, succeed, write_csv
+from tests.cases import DATA, case, close, command, load, store, succeed, table, write_csv
 from tests.conftest import need_program
 from tests.factories import ramp
 
@@ -51,6 +51,20 @@ def test_a_workbook_has_real_cells_and_totals_for_each_currency(tmp_path):
     ]
 
 
+SHARED_AND_REPLACED = """
+line_id start_date end_date   quantity ext_sell_price Ext_SSP ramp_deal_ref cv_eligible_flag charge_type recognition
+Y1      2024-01-01 2024-12-31 10       36500          50000   R             FLAG             -           -
+Y2      2025-01-01 2025-12-31 10       73000          50000   R             FLAG             -           -
+B       2024-01-01 2025-06-30 3        7000           9000    B             FLAG             -           -
+X       2024-01-01 2024-12-31 1        1000           -       -             N                -           -
+FEE     2024-01-01 -          1        999.99         -       -             -                fee         -
+M       2024-01-01 -          1        100            -       -             -                -           evergreen
+Y1      2024-01-01 2024-06-30 10       18150          25000   R             FLAG             -           -
+Y2      2025-01-01 2025-12-31 0        0              0       R             FLAG             -           -
+N       2024-07-01 2026-06-30 10       150000   160000  N             FLAG             -           -
+"""
+
+
 def test_libreoffice_performs_the_allocation_again(tmp_path):
     soffice = need_program("soffice", "libreoffice")
     succeed("import_lines", DATA / "amendment.before.csv")
@@ -58,6 +72,11 @@ def test_libreoffice_performs_the_allocation_again(tmp_path):
     succeed("import_lines", DATA / "amendment.after.csv", "--treatment", "prospective")
     succeed("import_lines", DATA / "worked.csv")
     succeed("import_lines", DATA / "holds.csv")
+    for flag in ("Y", "N"):
+        deal = table(SHARED_AND_REPLACED.replace("FLAG", flag))
+        load(deal[:6], contract=f"SHARED-{flag}")
+        load(deal[:6], contract=f"REPLACED-{flag}")
+        load(deal[6:], "--effective", "2024-07-01", contract=f"REPLACED-{flag}")
     ours = {(row["contract"], row["line_id"]): row for row in command("export", "allocations").rows}
     numbers = sorted({number for number, _ in ours})
     for number in numbers:
@@ -86,7 +105,7 @@ def test_libreoffice_performs_the_allocation_again(tmp_path):
                 assert round(Decimal(line["Net revenue"]), 4) == Decimal(stored["net_revenue"])
                 assert round(Decimal(line["Relative net revenue"]), 4) == Decimal(stored["relative_net_revenue"])
                 assert line["Net revenue difference"] == line["Carve difference"] == line["Relative difference"] == 0
-    assert compared == 40 + 6 + 2
+    assert compared == 40 + 6 + 2 + 26
     assert lines("altered")[0]["Net revenue difference"] == pytest.approx(142.74)
 
 

@@ -19,18 +19,24 @@ def status():
     return contract.hold_codes or contract.status
 
 
-@pytest.mark.parametrize("story", sorted((DATA / "life").glob("*.txt")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("story", sorted([*DATA.glob("life/*.txt"), *DATA.glob("deals/*.txt")]), ids=lambda p: p.stem)
 def test_a_contracts_story(story):
-    *steps, outcome = story.read_text().split("\n> ")[1:]
-    for step in steps:
+    expected = {}
+    for step in story.read_text().split("\n> ")[1:]:
         (name, *options), rows = step.partition("\n")[0].split(), step.partition("\n")[2]
-        close(*options) if name == "close_period" else load(rows, *options)
-        succeed("verify")
-    by_month = table(outcome.removeprefix("net revenue"))
-    expected = {
-        f"{year}-{row['month']}": row[year] for row in by_month for year in row if year != "month" and row[year]
-    }
-    assert (revenue(), status()) == (expected, "allocated")
+        if name == "net":
+            expected["K" if options == ["revenue"] else options[-1]] = {
+                f"{year}-{row['month']}": row[year]
+                for row in table(rows)
+                for year in row
+                if year != "month" and row[year]
+            }
+        else:
+            close(*options) if name == "close_period" else load(rows, *options, what=name.removeprefix("import_"))
+            succeed("verify")
+    assert {
+        contract.number: revenue(contract.number) for contract in Contract.objects.filter(status="allocated")
+    } == expected
     assert "0 changed" in succeed("reallocate").out
 
 

@@ -14,7 +14,7 @@ from ramp.engine.inputs import DAYS
 from ramp.engine.line import IMMEDIATE, VOLUME
 from ramp.engine.months import term_in_months
 from ramp.engine.proportions import Weight
-from ramp.engine.rows import METERED, REDUCTION, Pool, Row
+from ramp.engine.rows import METERED, MONTH_TO_MONTH, REDUCTION, SHARED, Pool, Row
 from ramp.files.writers.tables import Table, Workbook, number_format
 
 _INPUTS = (
@@ -71,12 +71,16 @@ def _split(key: str, title: str, total: str, weight: str, within: str) -> list[C
 
 
 def _line_columns(allocation: Allocation, allocated: bool) -> list[Column]:
+    rows, price = allocation.sheet.rows, 'IF([allocatable_ext_price]="",[ext_sell_price],[allocatable_ext_price])'
+    has_evergreen, has_transfers = any(row.rates for row in rows), any(row.transfer for row in rows)
     columns = [Column(name, label(name)) for name in _INPUTS]
     columns += [
         Column("member", "Pool member"),
-        Column("price", "Price", 'IF([allocatable_ext_price]="",[ext_sell_price],[allocatable_ext_price])'),
+        Column("price", "Price", f"IF([evergreen]=1,0,{price})" if has_evergreen else price),
         Column("days", "Days", 'IF([end_date]="",1,[end_date]-[start_date]+1)', 0),
     ]
+    if has_evergreen:
+        columns.append(Column("evergreen", "Evergreen, so no price is committed"))
     if not allocated:
         return [
             *columns,
@@ -84,7 +88,10 @@ def _line_columns(allocation: Allocation, allocated: bool) -> list[Column]:
             Column("net", "Net revenue", "[price]"),
         ]
     share = posted = less_posted = ""
-    stake = "[whole_ssp]"
+    stake, own = "[whole_ssp]", "[price]"
+    if has_transfers:
+        stake, own = 'IF([flag]="N",[rest],[whole_ssp])', "[price]+[transfer]"
+        columns.append(Column("transfer", "Transferred, as in Transfers"))
     if any(row.since for row in allocation.sheet.rows):
         share, posted, less_posted = "*IF([at_once]=1,1,[share])", "[posted]+", "-[posted]"
         by_days = "MAX(0,MIN(1,([start_date]+[days]-[since])/[days]))"
@@ -115,20 +122,18 @@ def _line_columns(allocation: Allocation, allocated: bool) -> list[Column]:
         Column("given_weight", "Weight of a reduction under Term"),
         Column("method", "Method used", 'IF([avg_pricing_method]="",DefaultMethod,[avg_pricing_method])'),
         Column("flag", "Flag used", 'IF([cv_eligible_flag]="",DefaultFlag,[cv_eligible_flag])'),
-        Column("rest", "To allocate", f"IF([member]=0,0,[price]{less_posted})"),
+        Column("rest", "To allocate", f"IF([member]=0,0,{own}{less_posted})"),
         Column("whole_ssp", "Effective SSP", f"IF([member]=0,0,{ssp})", 4),
         Column("ssp", "SSP to split by", stake, 4),
         Column("total", "Member's total", "SUMIFS([Pools!total:],[Pools!member:],[member])"),
         *_split("by_ssp", "Split by SSP", "total", "ssp", "member"),
         Column("part", "Relative part", "IF(SUMIFS([Pools!own:],[Pools!member:],[member])=1,[rest],[by_ssp])"),
-        Column("relative", "Relative net revenue", f"IF([member]=0,[price],{posted}[part])"),
+        Column("relative", "Relative net revenue", f"IF([member]=0,{own},{posted}[part])"),
         Column("in_ramp", "In a ramp", "SUMIFS([Pools!is_ramp:],[Pools!member:],[member])", 0),
         Column("units", "Units", 'IF(AND([method]="volume",N([quantity])<>0),[quantity],1)', 4),
         Column("weight", "Ramp weight", weight, 4),
         *_split("by_weight", "Split by weight", "total", "weight", "member"),
-        Column(
-            "net", "Net revenue", f"IF([member]=0,[price],{posted}IF(ROUND([by_weight_of],9)>0,[by_weight],[part]))"
-        ),
+        Column("net", "Net revenue", f"IF([member]=0,{own},{posted}IF(ROUND([by_weight_of],9)>0,[by_weight],[part]))"),
     ]
 
 
@@ -140,6 +145,8 @@ def _given(row: Row, pool: Pool | None, allocation: Allocation) -> dict[str, obj
     as_rest = row.since and row.flag == "N" and not allocation.basis
     term_reduction = row.kind == REDUCTION and row.method != VOLUME and not row.on_release
     return {
+        "evergreen": int(bool(row.rates)),
+        "transfer": to_money(row.transfer, currency),
         "since": row.since,
         "contractual": to_money(row.contractual, currency),
         "posted": to_money(row.posted, currency),
@@ -200,7 +207,7 @@ def write_audit_workbook(
         line_rows.append(values | given | _given(row, pools.get(row), allocation))
     columns = _line_columns(allocation, allocated)
     has_figures = any(values["net_revenue"] is not None for values in lines)
-    sheets = {"Lines": (columns + _COMPARISON if has_figures else columns[: len(_INPUTS) + 3], line_rows)}
+    sheets = {"Lines": (columns + _COMPARISON if has_figures else columns[:-2], line_rows)}
     if allocated:
         sheets["Pools"] = (
             _POOL_COLUMNS,
@@ -221,7 +228,11 @@ def write_audit_workbook(
 def _summary(book: Workbook, facts: Sequence[tuple[str, Any]], allocation: Allocation) -> None:
     rules, places = allocation.rules, DECIMALS[allocation.sheet.currency]
     default_flag = next(
-        (row.flag for row in allocation.sheet.rows if not (row.line.cv_eligible_flag or row.kind == METERED)),
+        (
+            row.flag
+            for row in allocation.sheet.rows
+            if not (row.line.cv_eligible_flag or row.kind in (METERED, SHARED, MONTH_TO_MONTH) or row.line.shared)
+        ),
         "not used",
     )
     named: dict[str, tuple[str, str | int | Decimal | date]] = {

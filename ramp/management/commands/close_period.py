@@ -6,6 +6,7 @@ from ramp.management.terminal import Terminal
 from ramp.reports.blocks import book_stamp
 from ramp.reports.book_waterfall import close_preview
 from ramp.reports.journal import closed_periods, period_totals
+from ramp.reports.waiting import first_waiting, waiting_after
 from ramp.services.close import close_warnings, months_to_close, start_close
 from ramp.store.counts import warning_counts
 from revenue.choices import ContractStatus
@@ -36,6 +37,7 @@ class Command(base.Command):
             headers = ("Currency", "Contractual", "Adjustment", "Net revenue", "Of which catch-up", "Held, left out")
             Terminal(self.stdout).table(headers, [list(row.values()) for row in close_preview(through)])
             self._list_held()
+            self._list_waiting(through)
             if options["dry_run"]:
                 return
             self.confirm("A close cannot be undone. Type yes to close: ", "Nothing was closed.")
@@ -52,6 +54,13 @@ class Command(base.Command):
             Terminal(self.stdout).table(headers, rows, left=2)
         if stamp is None:
             self._list_held()
+            self._list_waiting(through)
+
+    def _list_waiting(self, month: str) -> None:
+        if count := waiting_after(month).count():
+            self.stdout.write(f"Contracts with something agreed after {month}, which waits: {count:,}")
+            for waits in first_waiting(month)[:HELD_SHOWN]:
+                self.stdout.write(f"  {waits.number}  until {waits.period}. {waits.what}")
 
     def _list_held(self) -> None:
         held = Contract.objects.filter(status=ContractStatus.ON_HOLD).order_by("number")

@@ -1,0 +1,74 @@
+"""Notices when a header that we know stands over something else, so that such a file imports as it always did."""
+
+from collections.abc import Callable, Collection
+from contextlib import suppress
+
+from ramp.engine.parsers import Invalid, parse_date, quoted
+from ramp.files.cells import Memo
+from ramp.files.dates import DateEvidence, read_date
+from ramp.files.headers import key
+from ramp.files.kinds import OPTIONAL_COLUMNS
+from ramp.files.layout import ROW, Columns, Layout
+from ramp.files.options import FileRefused, ReadOptions
+
+CELLS_KEPT = 20_000
+_HOLDS = {"booking_date": "dates", "parent_contract": "the numbers of contracts", "concession": "Y or N"}
+
+
+class OptionalColumns:
+    """A column that was mapped always counts. So does one under our own name, if any of its cells can be read."""
+
+    def __init__(self, layout: Layout, options: ReadOptions) -> None:
+        mapped = {column.strip() for columns in options.map.values() for column in columns.split(",")}
+        self.layout, self.dates = layout, DateEvidence()
+        self.cells = {name: set[str]() for name in OPTIONAL_COLUMNS if name in layout.headers and name not in mapped}
+
+    def see(self, columns: Columns) -> None:
+        for name, cells in self.cells.items():
+            if len(cells) < CELLS_KEPT:
+                cells.update(columns[name])
+        if "booking_date" in self.cells:
+            self.dates.see(columns["booking_date"], columns[ROW])
+
+    def decide(self, dates: DateEvidence, are_contracts: Callable[[Collection[str]], bool]) -> list[str]:
+        """Tell the layout what to ignore, and add the booking dates to the evidence if they count."""
+        notes = []
+        for name in self.cells:
+            if not self._counts(name, dates, are_contracts):
+                self.layout.ignored = [*self.layout.ignored, name]
+                header = self.layout.headers[name]
+                notes.append(
+                    f"Ignored {quoted(header)}, which cannot be read as {_HOLDS[name]}. "
+                    f"If it is the {name}, say so with --map '{header}={name}'."
+                )
+            elif name == "booking_date":
+                dates.add(self.dates)
+        return notes
+
+    def _counts(self, name: str, dates: DateEvidence, are_contracts: Callable[[Collection[str]], bool]) -> bool:
+        ours = key(self.layout.headers[name]) == key(name)
+        reader = Memo(self._as_date if name == "booking_date" else self.layout.reader(name))
+        values = list(filter(None, map(reader.__getitem__, self.cells[name])))
+        good = [value for value in values if not isinstance(value, Invalid)]
+        if not values or (ours and good):
+            return True
+        if len(good) < len(values):
+            return False
+        if name == "parent_contract":
+            return are_contracts(good)
+        return bool(self.layout.date_order) or self._has_one_order(dates)
+
+    def _as_date(self, cell: str) -> object:
+        with suppress(Invalid):
+            return parse_date(read_date(cell, "mdy", self.layout.date_epoch))
+        return parse_date(read_date(cell, "dmy", self.layout.date_epoch))
+
+    def _has_one_order(self, dates: DateEvidence) -> bool:
+        together = DateEvidence()
+        together.add(dates)
+        together.add(self.dates)
+        try:
+            together.decide()
+        except FileRefused:
+            return False
+        return True

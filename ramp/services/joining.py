@@ -1,0 +1,96 @@
+"""Joining an order to a contract, from a form or a request. Files do so through `files.orders`."""
+
+from ramp.engine.line import SalesLine
+from ramp.engine.orders import as_line_of, other_currency, qualified, too_long, unknown_parent
+from ramp.engine.parsers import quoted
+from ramp.engine.validation import MISSING, InvalidInput, Problem, check_lines
+from ramp.services.actors import Actor
+from ramp.services.contracts import Values, agreed_day, make_draft, make_intent, number_taken, parent_in
+from ramp.services.errors import Gone, Refused, Stale
+from ramp.services.locking import locked, locked_contract
+from ramp.services.saving import Writes
+from ramp.store.amendments import Terms
+from ramp.store.book import Book
+from ramp.store.contracts import StoredContract, ids_of, load_contracts
+from ramp.store.orders import has_been_through_a_close, lines_once_joined, why_not_joined
+from ramp.store.revision import Draft, Revision, revise
+from revenue import roles
+
+
+def _wrong(message: str) -> InvalidInput:
+    return InvalidInput([Problem("parent_contract", message)])
+
+
+def find_parent(values: Values) -> int:
+    if not (number := parent_in(values)):
+        raise _wrong(MISSING)
+    if (pk := ids_of([number]).get(number)) is None:
+        raise _wrong(unknown_parent(number))
+    return pk
+
+
+def try_join(order: StoredContract, parent: StoredContract, values: Values, book: Book) -> Revision:
+    """What `join_contract` would store."""
+    number, _, currency = order.header
+    if order.pk == parent.pk:
+        raise _wrong(f"That is {quoted(number)} itself, or one of its orders. Name another contract.")
+    if currency != parent.header.currency:
+        raise _wrong(other_currency(number, currency, parent.header.number, parent.header.currency))
+    if has_been_through_a_close(order, book):
+        raise Refused("cannot_join", f"{quoted(number)} has been through a close, so it stays a contract of its own.")
+    if why := why_not_joined(order, parent, book):
+        raise Refused("cannot_join", why)
+    lines = [*parent.inputs, *lines_once_joined(order)]
+    if problems := check_lines(lines, currency):
+        raise _wrong(problems[0].message)
+    terms = Terms(agreed_day(values))
+    return revise(
+        parent, Draft(parent.header, lines, *make_intent(values), terms=terms, orders=[number], absorbed=[order]), book
+    )
+
+
+def join_contract(pk: int, values: Values, *, by: Actor, version: int | None = None) -> int:
+    """Make a stored contract an order of its `parent_contract`, whose id is returned."""
+    by.require(roles.EDIT)
+    parent_pk = find_parent(values)
+    with locked([pk, parent_pk]) as book:
+        stored = load_contracts([pk, parent_pk])
+        if pk not in stored or parent_pk not in stored:
+            raise Gone("The contract")
+        if version not in (None, stored[pk].version):
+            raise Stale(f"Contract {stored[pk].header.number}")
+        Writes([try_join(stored[pk], stored[parent_pk], values, book)], book, by).save()
+    return parent_pk
+
+
+def try_order(parent: StoredContract, values: Values, book: Book) -> Revision:
+    """What `add_order` would store."""
+    own = make_draft({**values, "currency": values.get("currency") or parent.header.currency}, book)
+    number, _, currency = own.header
+    if currency != parent.header.currency:
+        raise _wrong(other_currency(number, currency, parent.header.number, parent.header.currency))
+    given = [as_line_of(number, line) for line in own.lines]
+    if number in parent.orders and all(parent.lines.get(ln.line_id) and _same(parent, ln) for ln in given):
+        return revise(parent, Draft(parent.header, parent.inputs), book)
+    if ids_of([number]):
+        raise number_taken(number)
+    lines = [*given, *parent.inputs]
+    if fault := too_long(*(name for line in given for name in (line.line_id, line.ramp_deal_ref))):
+        raise _wrong(fault)
+    if problems := check_lines(lines, currency):
+        raise _wrong(problems[0].message)
+    terms = own.terms._replace(named={qualified(number, line_id): day for line_id, day in own.terms.named.items()})
+    return revise(parent, own._replace(header=parent.header, lines=lines, terms=terms, orders=[number]), book)
+
+
+def _same(parent: StoredContract, line: SalesLine) -> bool:
+    stored = parent.lines[line.line_id].line
+    return stored == line._replace(booking_date=stored.booking_date)
+
+
+def add_order(values: Values, *, by: Actor) -> tuple[int, bool]:
+    """Store a new contract as an order of its parent. The parent's id, and whether the order is new."""
+    by.require(roles.EDIT)
+    pk = find_parent(values)
+    with locked_contract(pk) as (parent, book):
+        return pk, bool(Writes([try_order(parent, values, book)], book, by).save())
