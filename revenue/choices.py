@@ -142,6 +142,8 @@ class Action(TextChoices):
     INVOICED = "invoiced", "Invoices recorded"
     WENT_LIVE = "went_live", "Went live"
     JOINED = "joined", "Joined to another"
+    RESTATED = "restated", "Opening restated"
+    TIED_OUT = "tied_out", "Tied out"
 
 
 class PeriodStatus(TextChoices):

@@ -22,7 +22,7 @@ ROLES = {
 DESCRIPTIONS = {
     "Viewer": "Reads, exports and reconciles.",
     "Analyst": "Also edits and imports, and applies and releases holds.",
-    "Controller": "Also changes the policy, goes live and closes months.",
+    "Controller": "Also changes the policy, goes live, ties out and closes months.",
 }
 
 

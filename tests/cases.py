@@ -8,7 +8,7 @@ from decimal import Decimal
 from pathlib import Path
 from typing import NamedTuple
 
-from django.core.management import CommandError, call_command
+from django.core.management import CommandError, call_command, get_commands
 
 from ramp.services.actors import Actor
 from ramp.services.contracts import create_contract
@@ -149,3 +149,24 @@ def release_all(contract="K"):
 
 def hold(contract="K"):
     apply_holds([Contract.objects.get(number=contract).pk], by=SYSTEM, comment="Wait")
+
+
+def tell(story, folder):
+    """Run a story's commands, each with the table under it as its file. Returns the tables that are left over."""
+    outcomes = {}
+    for step in story.read_text().split("\n> ")[1:]:
+        words, rows = step.partition("\n")[0].split(), step.partition("\n")[2]
+        if words[0] not in get_commands():
+            outcomes[" ".join(words)] = table(rows)
+            continue
+        succeed(*(write_csv(folder / "step.csv", table(rows)) if word == "FILE" else word for word in words))
+        succeed("verify")
+    return outcomes
+
+
+def netted(rows, *keys):
+    """A journal's debits less its credits, by these columns."""
+    totals = Counter()
+    for row in rows:
+        totals[tuple(row[key] for key in keys)] += Decimal(row["debit"]) - Decimal(row["credit"])
+    return {key: amount for key, amount in totals.items() if amount}

@@ -11,6 +11,7 @@ from ramp.admin.grids import Grid, Link, contract_link, url
 from ramp.admin.pages import chosen_currency, chosen_month, one_page_of, page, whole_number
 from ramp.engine.months import period_of
 from ramp.reports import balances
+from ramp.reports.catalogue import CATALOGUE
 from ramp.reports.downloads import Download
 from ramp.reports.journal import closed_periods
 from ramp.store.balances import ContractStanding, standings_at
@@ -36,6 +37,20 @@ FIGURES = {
         "revenue_from_opening_liability": "Revenue from the opening liability",
         "catch_up": "Revenue that is catch-up",
     },
+    "liabilities": {
+        "opening_liability": "Opening liabilities",
+        "liability_brought_in": "Plus brought in",
+        "billed_in_advance": "Plus billed in advance",
+        "revenue_from_liability": "Less revenue",
+        "closing_liability": "Closing liabilities",
+    },
+    "assets": {
+        "opening_asset": "Opening assets",
+        "asset_brought_in": "Plus brought in",
+        "revenue_unbilled": "Plus revenue not yet billed",
+        "billed_from_asset": "Less billed",
+        "closing_asset": "Closing assets",
+    },
     "remaining": {
         "within_12_months": "Within 12 months",
         "months_13_to_24": "In months 13 to 24",
@@ -55,7 +70,7 @@ def show(request: HttpRequest) -> HttpResponseBase:
     book = read_book()
     first, last = balances.closed_range(chosen_month(request, "from"), chosen_month(request, "to"))
     what, _, file_format = request.GET.get("as", "").partition(".")
-    if what in FIGURES:
+    if what in FIGURES and what in CATALOGUE:
         by = "contract" if request.GET.get("by") else ""
         download = Download(what, period=last.month, first=first.month, last=last.month, by=by)
         return offer(request, download, f"{what} {last.month}", file_format)
@@ -64,10 +79,13 @@ def show(request: HttpRequest) -> HttpResponseBase:
         "rollforward": balances.roll_forward(first, last),
         "remaining": balances.remaining(last),
     }
+    totals["liabilities"] = totals["assets"] = totals["rollforward"]
     currency, currencies = chosen_currency(request, [row.currency for row in totals["rollforward"]], book)
     grids = {}
     for report, titles in FIGURES.items():
-        row: dict[str, object] = next((row._asdict() for row in totals[report] if row.currency == currency), {})
+        row = next(
+            ({name: getattr(row, name) for name in titles} for row in totals[report] if row.currency == currency), {}
+        )
         query = {"report": report, "from": first.month, "to": last.month, "currency": currency}
         rows = [
             (title, Link(row[name], url("revenue_balances_contracts", **query, figure=name) if row[name] else ""))
@@ -119,6 +137,10 @@ def drill_down(request: HttpRequest) -> HttpResponseBase:
     rows, more = one_page_of(amounts, lambda pair: pair[0].pk)
     cells = ((contract_link(row.pk, row.header.number, "billing"), row.header.customer, amount) for row, amount in rows)
     title = FIGURES[report][figure]
-    when = f"From {first.month} to {last.month}" if report == "rollforward" else f"At the end of {last.month}"
+    when = (
+        f"From {first.month} to {last.month}"
+        if report not in ("balances", "remaining")
+        else f"At the end of {last.month}"
+    )
     grid = Grid("Contracts", ("Contract", "Customer", title), cells)
     return page(request, "drill_down", title, about=f"{when}, in {currency}", grid=grid, after=more)

@@ -10,6 +10,7 @@ from django.http import Http404, HttpRequest, HttpResponseBase
 from django.shortcuts import redirect
 from django.utils import timezone
 
+from ramp.admin.accounts import opening_grids
 from ramp.admin.downloads import offer
 from ramp.admin.grids import Grid, Link, contract_link, url
 from ramp.admin.imports import differences_grid
@@ -151,17 +152,26 @@ def journal(request: HttpRequest) -> HttpResponseBase:
         journals.append((currency, rows[0], grid, warning))
     journals.sort(key=lambda journal: journal[0] != default)
     title = f"{'Draft journal' if draft else 'Journal'} for {month}"
-    return page(request, "journal", title, period=period, draft=draft, journals=journals, layouts=LAYOUTS)
+    context = {"journals": journals, "openings": opening_grids(month), "layouts": LAYOUTS}
+    return page(request, "journal", title, period=period, draft=draft, **context)
 
 
 def _export_journal(request: HttpRequest, what: str, month: str, draft: bool, file_format: str) -> HttpResponseBase:
     if what == PACK:
         return offer(request, Download(PACK, period=month), f"close pack {month}", file_format)
     layout, currency = what if what in LAYOUTS else "", request.GET.get("currency", "")
+    opening = "opening" in request.GET
     download = Download(
-        "journal", period=month, draft=draft, summary=what == "summary", layout=layout, currency=currency
+        "journal",
+        period=month,
+        draft=draft,
+        summary=what == "summary",
+        layout=layout,
+        currency=currency,
+        opening=opening,
     )
-    name = f"{'draft journal' if draft else 'journal'} {'' if what == 'detail' else what} {month} {currency}"
+    kind = "opening entry" if opening else "draft journal" if draft else "journal"
+    name = f"{kind} {'' if what == 'detail' else what} {month} {currency}"
     return offer(request, download, name, file_format)
 
 
@@ -169,8 +179,8 @@ def going_live(request: HttpRequest) -> HttpResponseBase:
     month, book = chosen_month(request, "period"), read_book()
     if request.method == "POST":
         go_live(month, by=actor(request), stamp=request.POST.get("stamp", ""))
-        messages.success(request, f"The book is live from {month}.")
-        return redirect("admin:revenue_period_changelist")
+        messages.success(request, f"The book is live from {month}. Now tie it to your ledger.")
+        return redirect("admin:revenue_tie_out")
     context: dict[str, object] = {"month": month or book.first_month, "book": book}
     if month and not book.last_closed:
         stamp, result = book_stamp(), try_go_live(month)

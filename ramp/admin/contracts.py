@@ -8,7 +8,7 @@ from django.db.models.functions import Coalesce
 from django.http import HttpRequest, HttpResponseBase
 from django.utils.html import format_html, format_html_join
 
-from ramp.admin import amendments, builder, contract, editing, holds, jobs, lines
+from ramp.admin import amendments, builder, contract, editing, holds, jobs, lines, openings
 from ramp.admin.downloads import offer
 from ramp.admin.listing import WorkbenchAdmin, export_action, link
 from ramp.reports import filtersets
@@ -78,6 +78,8 @@ class ContractAdmin(WorkbenchAdmin):
         ("<id>/replace/", amendments.replace_deal, "revenue_contract_replace", roles.EDIT),
         ("<id>/month-to-month/", amendments.go_month_to_month, "revenue_contract_month_to_month", roles.EDIT),
         ("<id>/join/", amendments.join, "revenue_contract_join", roles.EDIT),
+        ("<id>/restate/", openings.restating, "revenue_contract_restate", roles.CLOSE),
+        ("<id>/duplicate/", openings.removing, "revenue_contract_duplicate", roles.CLOSE),
         ("<id>/make-ramp/", amendments.make_ramp, "revenue_contract_make_ramp", roles.EDIT),
         ("<id>/redo/", amendments.redo, "revenue_contract_redo", roles.EDIT),
     )

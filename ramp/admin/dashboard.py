@@ -14,12 +14,13 @@ from ramp.reports.blocks import refresh_a_few
 from ramp.reports.book_waterfall import Selection, book_waterfall
 from ramp.reports.dashboard import HoldsOfCause, OpenHolds, contracts_by_status, failed_jobs, open_holds
 from ramp.reports.journal import closed_periods, open_month
+from ramp.reports.tie_out import latest_tie_outs, ties
 from ramp.store.book import Book, read_book
 from ramp.store.counts import warning_counts
 from ramp.store.periods import next_to_close
 from revenue import roles
 from revenue.choices import PeriodStatus
-from revenue.models import Period, Policy
+from revenue.models import Invoice, Period, Policy
 
 MONTHS_BACK, MONTHS_AHEAD = 12, 6
 
@@ -42,6 +43,10 @@ def dashboard_context(request: HttpRequest, context: dict[str, object]) -> dict[
         "warnings": warning_counts(),
         "failed_jobs": failed_jobs(last_closed),
         "last_closed": last_closed,
+        "book": book,
+        "invoiced": Invoice.objects.exists(),
+        "tie_outs": (tie_outs := latest_tie_outs(book.first_open).values()),
+        "tied": bool(tie_outs) and all(map(ties, tie_outs)),
         "unfinished": Period.objects.filter(status=PeriodStatus.CLOSING).order_by("month").last(),
         "policy": Policy.current(),
     }

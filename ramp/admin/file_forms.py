@@ -9,11 +9,15 @@ from django.http import QueryDict
 from ramp.admin.forms import DayField, ParsedField
 from ramp.engine.columns import label
 from ramp.engine.parsers import Invalid, parse_reason, parse_tolerance
+from ramp.engine.validation import InvalidInput, Problem
 from ramp.files.headers import IGNORE
 from ramp.files.kinds import BILLING_NAMES, BOOKING_NAMES, EVENTS, INVOICES, KINDS, LINES
-from ramp.files.options import ReadOptions, parse_mapping
+from ramp.files.lists import ListFile, read_list
+from ramp.files.options import FileRefused, ReadOptions, parse_mapping
 from ramp.reports.filtersets import CurrencyField
+from ramp.services import uploads
 from ramp.services.import_lines import Asked
+from ramp.templatetags.rampledger import for_page
 from revenue.choices import Treatment
 
 
@@ -26,6 +30,11 @@ def _file() -> forms.FileField:
     return forms.FileField(
         allow_empty_file=True, widget=widget, help_text="CSV, TSV, xlsx, xlsb, xls or ods, up to 1 GB."
     )
+
+
+def _other_headers(example: str) -> forms.CharField:
+    widget = forms.Textarea({"rows": 2, "placeholder": example})
+    return forms.CharField(label="Other headers", required=False, widget=widget, help_text="One to a line.")
 
 
 class ReadingForm(forms.Form):
@@ -120,12 +129,7 @@ class PreviewForm(ImportOptionsForm):
 class ReconcileForm(ReadingForm):
     file = _file()
     tolerance = forms.CharField(initial="1", help_text="In minor units (cents, yen).")
-    map = forms.CharField(
-        label="Other headers",
-        required=False,
-        widget=forms.Textarea({"rows": 2, "placeholder": "Their header=net_revenue"}),
-        help_text="One to a line.",
-    )
+    map = _other_headers("Their header=net_revenue")
 
     def clean(self) -> None:
         parsers = {
@@ -141,3 +145,24 @@ class ReconcileForm(ReadingForm):
 
     def mapping(self) -> dict[str, str]:
         return self.cleaned_data["map"]
+
+
+class ListForm(ReadingForm):
+    """For a small file that is read at once."""
+
+    file = _file()
+    map = _other_headers("Their header=column")
+
+    def option_fields(self) -> list[forms.BoundField]:
+        return [self[name] for name in ("date_order", "decimal", "currency", "sheet", "encoding", "map")]
+
+    def read(self, kind: str) -> ListFile:
+        """Raises `InvalidInput`."""
+        path = uploads.keep(self.cleaned_data["file"])
+        try:
+            mapping = [parse_mapping(line) for line in self.cleaned_data["map"].splitlines() if line]
+            return read_list(path, ReadOptions.of(self.cleaned_data | {"map": mapping, "kind": kind}))
+        except (FileRefused, Invalid) as refusal:
+            raise InvalidInput([Problem("file", for_page(str(refusal)))]) from None
+        finally:
+            path.unlink()

@@ -20,7 +20,7 @@ from ramp.engine.inputs import CORRECTION, PROSPECTIVE
 from ramp.engine.parsers import MAX_COMMENT
 from ramp.engine.wording import counted
 from ramp.reports import exports, filtersets, previews
-from ramp.reports.effects import effect_of
+from ramp.reports.effects import brought_in_notice, effect_of
 from ramp.services.contracts import update_contract
 from ramp.services.errors import Refused, Stale
 from ramp.services.holds import apply_holds, refuse_if_ended, release_holds, why_barred
@@ -93,6 +93,7 @@ def release(request: HttpRequest) -> HttpResponseBase:
             "stored": stored,
             "holds": (own := [hold for hold in stored.holds if hold.pk in ids]),
             "after": after.summary,
+            "brought_in": brought_in_notice(after),
             "unscheduled": any(figures.open_ended for _, figures in after.lines),
             "barred": why_barred(stored, own, actor(request), second_person),
         }

@@ -4,7 +4,7 @@ from functools import partial
 
 from django.contrib import admin
 
-from ramp.admin import balances, bridge, dashboard, reconcile, revenue, tables, waterfall
+from ramp.admin import accounts, balances, bridge, dashboard, reconcile, revenue, tables, waterfall
 from ramp.admin.listing import Route, patterns
 from ramp.reports.catalogue import CATALOGUE
 from revenue.roles import READ
@@ -19,6 +19,9 @@ REPORTS: tuple[Route, ...] = (
     ("bridge/contracts/", bridge.drill_down, "revenue_bridge_contracts", READ),
     ("balances/", balances.show, "revenue_balances", READ),
     ("balances/contracts/", balances.drill_down, "revenue_balances_contracts", READ),
+    ("accounts/", accounts.show, "revenue_accounts", READ),
+    ("accounts/contracts/", accounts.drill_down, "revenue_accounts_contracts", READ),
+    ("tie-out/", accounts.tying_out, "revenue_tie_out", READ),
     *(
         (f"{name}/", partial(tables.show, name=name), f"revenue_{name}", READ)
         for name, report in CATALOGUE.items()

@@ -215,7 +215,7 @@ class ContractSerializer(ContractSummarySerializer):
     orders = serializers.ListField(child=serializers.CharField(), help_text="The numbers that are joined to it.")
     transfers = TransferSerializer(many=True)
     waiting = WaitingSerializer(many=True, help_text="What was agreed after the first open month.")
-    notes = serializers.ListField(child=serializers.CharField(), help_text="Booking dates that do not count.")
+    notes = serializers.ListField(child=serializers.CharField(), help_text="Such as booking dates that do not count.")
 
 
 class TriedContractSerializer(ContractSerializer):

@@ -48,6 +48,12 @@ class RollForwardSerializer(Serializer):
     closing_asset = amount(null=True)
     revenue_from_opening_liability = amount()
     catch_up = amount()
+    opening_liability = amount(null=True)
+    opening_asset = amount(null=True)
+    billed_in_advance = amount(null=True)
+    billed_from_asset = amount(null=True)
+    revenue_from_liability = amount(null=True)
+    revenue_unbilled = amount(null=True)
 
 
 class ObligationsSerializer(Serializer):
@@ -92,9 +98,10 @@ class OpeningTotalSerializer(Serializer):
 class GoLiveSerializer(Serializer):
     month = serializers.CharField()
     contracts = serializers.IntegerField(help_text="Those with an opening position.")
-    held = serializers.IntegerField(help_text="They get theirs once they are released.")
+    held = serializers.IntegerField(help_text="Theirs are settled when they are released.")
     totals = OpeningTotalSerializer(many=True)
     differences = answers.OpeningDifferenceSerializer(many=True)
+    notes = serializers.ListField(child=serializers.CharField())
 
 
 class Balances(Resource):

@@ -222,6 +222,7 @@ class PeriodQuery(Input):
 
 class JournalQuery(PeriodQuery):
     draft = serializers.BooleanField(default=False, help_text="The journal that the first open month would have.")
+    opening = serializers.BooleanField(default=False, help_text="The opening entries, in place of the revenue journal.")
 
 
 class WaterfallQuery(Input):

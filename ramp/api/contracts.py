@@ -7,7 +7,7 @@ from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from ramp.api import answers, bodies, presenting
+from ramp.api import answers, bodies, presenting, tying
 from ramp.api.base import Resource, versioned
 from ramp.api.schema import IF_MATCH, RAMP, example
 from ramp.engine.validation import InvalidInput
@@ -26,6 +26,7 @@ from ramp.services.contracts import (
 )
 from ramp.services.joining import add_order, find_parent, join_contract, try_join
 from ramp.services.policy import clean_settings
+from ramp.services.restating import remove_duplicate
 from ramp.store.book import Book, read_book, rules_of
 from ramp.store.contracts import load_contracts, load_headers
 from ramp.store.earnings import load_for_preview
@@ -136,6 +137,14 @@ class Contracts(Resource):
             book, parent_pk = read_book(), find_parent(values)
             stored = load_for_preview([order_pk, parent_pk], book)
         return tried(try_join(stored[order_pk], stored[parent_pk], values, book), book)
+
+    @extend_schema(request=tying.ReasonSerializer, responses=tying.RestatedSerializer, parameters=[IF_MATCH])
+    @action(detail=True, methods=["post"], needs=roles.CLOSE)
+    def remove_duplicate(self, request: Request, pk: str) -> Response:
+        """Cancel it, restate its opening position to 0 and credit its opening invoices."""
+        contract, values = self.found(pk), self.body(tying.ReasonSerializer)
+        removed = remove_duplicate(contract.pk, by=self.by, reason=values["reason"], version=self.version)
+        return Response(tying.RestatedSerializer(removed).data)
 
     @extend_schema(request=bodies.TriedChangeSerializer, responses=answers.TriedContractSerializer)
     @action(detail=True, methods=["post"], needs=roles.READ)

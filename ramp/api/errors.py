@@ -31,7 +31,8 @@ def handle(problem: Exception, context: dict[str, object]) -> Response:
         return error(409, "has_postings", " ".join(p.message for p in problem.problems))
     if isinstance(problem, InvalidInput):
         nested = getattr(context["view"], "nests_lines", False)
-        paths = (f"lines[{p.line}].{p.field}" if nested and p.line is not None else p.field for p in problem.problems)
+        name = "lines" if nested is True else nested
+        paths = (f"{name}[{p.line}].{p.field}" if nested and p.line is not None else p.field for p in problem.problems)
         return _invalid(list(zip(paths, (p.message for p in problem.problems), strict=True)))
     if isinstance(problem, exceptions.ValidationError):
         return _invalid(list(_flatten(problem.detail, "")))

@@ -11,6 +11,7 @@ from ramp.engine.treatments import Decision
 from ramp.reports import effects
 from ramp.reports.amendments import decisions_of, timeline
 from ramp.reports.contract import ContractReport
+from ramp.reports.effects import brought_in_notice
 from ramp.reports.history import changes_in
 from ramp.reports.transfers import transfers_of
 from ramp.services.go_live import Difference
@@ -68,7 +69,7 @@ def contract(
         "orders": [*(report.revision.stored.orders if report.revision.stored else ()), *report.revision.orders],
         "transfers": transfers_of(report.revision),
         "waiting": report.waiting(read_book()),
-        "notes": report.date_notes(),
+        "notes": [*report.date_notes(), *filter(None, [brought_in_notice(report.revision)])],
     }
 
 

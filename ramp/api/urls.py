@@ -10,7 +10,7 @@ from rest_framework.request import Request
 from rest_framework.routers import SimpleRouter
 from rest_framework.views import APIView
 
-from ramp.api import activity, balances, contracts, holds, jobs, ledger, lines, revenue, tables
+from ramp.api import activity, balances, contracts, holds, jobs, ledger, lines, revenue, tables, tying
 
 
 class Docs(SpectacularSwaggerView):
@@ -53,6 +53,8 @@ urlpatterns = [
     path("revenue/", revenue.Revenue.as_view({"get": "report"})),
     path("bridge/", revenue.Revenue.as_view({"get": "bridge"})),
     path("waterfall/", ledger.Waterfall.as_view({"get": "retrieve"})),
+    path("tie_out/", tying.TieOuts.as_view({"get": "latest", "post": "create"})),
+    path("restate/", tying.Restate.as_view({"post": "create"})),
     *tables.routes(),
     path("schema/", SpectacularAPIView.as_view(), name="api-schema"),
     path("docs/", Docs.as_view(url_name="api-schema"), name="api-docs"),

@@ -1,10 +1,11 @@
 """A contract's balance, its non-current part and its remaining performance obligations at a month's end."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from datetime import date, timedelta
 from typing import NamedTuple
 
-from ramp.engine.amounts import Money
-from ramp.engine.months import Month, add_months, month_range, months_between
+from ramp.engine.amounts import Money, divide
+from ramp.engine.months import Month, add_months, last_day, month_range, months_between
 from ramp.engine.schedule import Entry
 
 YEAR = 12
@@ -55,15 +56,36 @@ class Billing(NamedTuple):
     opening: Money
 
 
-def non_current(billed: Money, revenue: Money, carve: Money, next_net: Money, next_carve: Money) -> Money:
-    """Of a liability, what the next twelve months' revenue leaves. Of an asset, what is expected to be left by then.
+def non_current(
+    billed: Money, revenue: Money, carve: Money, next_net: Money, next_carve: Money, later: Money | None = None
+) -> Money:
+    """Of a liability, what the next twelve months' revenue leaves, and at most the revenue due `later`.
 
+    Of an asset, what is expected to be left by then.
     Billing is expected to keep up with contractual revenue, so what is merely not billed yet is current.
     """
     if billed >= revenue:
-        return max(min(billed - revenue, billed - revenue - next_net), 0)
+        left = min(billed - revenue, billed - revenue - next_net)
+        return max(left if later is None else min(left, later), 0)
     contractual_then = revenue - carve + next_net - next_carve
     return max(min(revenue - billed, revenue + next_net - max(billed, contractual_then)), 0)
+
+
+class Undated(NamedTuple):
+    """A line's undated revenue, with its term."""
+
+    amount: Money
+    start: date
+    end: date | None
+    unit: Money
+
+    def beyond_a_year_from(self, month: Month) -> Money:
+        """Were it earned evenly over what is left of the term. With no term left, it is due at once."""
+        first, horizon = max(self.start, last_day(month) + timedelta(1)), last_day(add_months(month, YEAR))
+        if self.end is None or self.end <= horizon:
+            return 0
+        days, soon = (self.end - first).days + 1, max((horizon - first).days + 1, 0)
+        return self.amount - divide(self.amount * soon, days * self.unit) * self.unit
 
 
 def standings(
@@ -74,6 +96,7 @@ def standings(
     invoices: Mapping[Month, Billing],
     months: Sequence[Month],
     uncommitted: Sequence[Entry] = (),
+    terms: Sequence[Undated] = (),
 ) -> Iterator[Standing]:
     """At the end of each of some consecutive months, as `due` is posted. A held contract posts none of it.
 
@@ -99,10 +122,16 @@ def standings(
         soon, later = sum(nets[year]), sum(nets[second])
         if held:  # Once it is released, what is overdue comes first.
             overdue = left - sum(amount for when, amount in net.items() if when > month)
-            part, remaining = non_current(billed, revenue, carve, overdue + soon, 0), (0, 0, 0, 0, left + undated)
+            next_net, next_carve, remaining = overdue + soon, 0, (0, 0, 0, 0, left + undated)
         else:
-            part = non_current(billed, revenue, carve, soon, sum(adjustments[year]))
-            remaining = (soon, later, left - soon - later, undated, 0)
+            next_net, next_carve, remaining = (
+                soon,
+                sum(adjustments[year]),
+                (soon, later, left - soon - later, undated, 0),
+            )
+        if terms and billed > revenue:
+            next_net += sum(term.amount - term.beyond_a_year_from(month) for term in terms)
+        part = non_current(billed, revenue, carve, next_net, next_carve, left + undated - next_net)
         if uncommitted:
             remaining = _without(remaining, uncommitted, month, held)
         yield Standing(billed, revenue, carve, posted.catch_up, brought, posted.opening_revenue, part, *remaining)
@@ -123,3 +152,22 @@ def _without(
         elif ahead > 0:
             soon -= amount
     return soon, later, beyond, undated, held
+
+
+class Movements(NamedTuple):
+    """A month's billing and revenue, by whether they moved the liability or the asset."""
+
+    billed_in_advance: Money = 0
+    billed_from_asset: Money = 0
+    revenue_from_liability: Money = 0
+    revenue_unbilled: Money = 0
+
+
+def movements(opening: Standing, closing: Standing) -> Movements:
+    """After what was brought in, billing settles the asset first, and revenue then takes from the liability first."""
+    billed = closing.billed - closing.opening_billed - opening.billed + opening.opening_billed
+    revenue = closing.revenue - closing.opening_revenue - opening.revenue + opening.opening_revenue
+    once_billed = closing.balance + revenue
+    settled = max(billed - once_billed, 0) - max(-once_billed, 0)
+    from_liability = max(once_billed, 0) - closing.liability
+    return Movements(billed - settled, settled, from_liability, revenue - from_liability)

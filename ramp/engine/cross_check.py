@@ -31,6 +31,14 @@ def mistimed(row: Row, entries: Sequence[Entry], activity: Activity, unit: Money
     for release in (release for release in releases if not release.concession):
         month = month_of(release.day)
         measured[month] = measured.get(month, Fraction()) + _measure(row, release)
+    least, floor = Fraction(), activity.floors.get(row.line.line_id)
+    if floor:
+        opening = month_of(floor.day)
+        if row.recognition == EVENTS:
+            beside = max(floor.least - sum(size for month, size in measured.items() if month <= opening), Fraction())
+        else:
+            beside, least = Fraction(floor.billed, row.price or 1), floor.least
+        measured[opening] = measured.get(opening, Fraction()) + beside
     scheduled = {month: (contractual, adjustment) for month, contractual, adjustment in entries}
     to_date, contractual, adjustment = Fraction(), 0, 0
     for month in sorted(measured.keys() | scheduled.keys()):
@@ -42,7 +50,8 @@ def mistimed(row: Row, entries: Sequence[Entry], activity: Activity, unit: Money
         )
         if row.since and month < month_of(row.since):
             continue
-        share = min(max(to_date + row.uplift, Fraction(0)), Fraction(1))
+        at_least = least if floor and month >= month_of(floor.day) else Fraction()
+        share = min(max(to_date + row.uplift, at_least), Fraction(1))
         released = int(to_date) if row.kind == METERED else rounded(row.price * share, unit)
         if contractual != released:
             yield Mistimed(month, "contractual", contractual, released)

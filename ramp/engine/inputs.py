@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
+from fractions import Fraction
 from typing import NamedTuple
 
 from ramp.engine.amounts import Fine, Money
@@ -63,12 +64,24 @@ class Release(NamedTuple):
     """A credit that also lowers the contract's price and revenue."""
 
 
+class Floor(NamedTuple):
+    """What an old system had recognised of a line by its opening."""
+
+    day: date
+    """The last one before the opening."""
+    least: Fraction
+    """A share of the line or, for a metered one, an amount."""
+    billed: Money = 0
+    """For a billing line, its part of what was billed by then on no line."""
+
+
 class Activity(NamedTuple):
     """What has happened to a contract since it was agreed. Both mappings go by line id."""
 
     events: Mapping[str, Sequence[Release]] = {}
     invoices: Mapping[str, Sequence[Release]] = {}
     """Invoice lines that name no line are under the empty id."""
+    floors: Mapping[str, Floor] = {}
 
     @property
     def billed(self) -> Money:

@@ -17,6 +17,8 @@ class Leg(NamedTuple):
     name: str
     memo: str
     currency: str = ""
+    role: str = ""
+    """The setting that has its account's code."""
 
 
 class Chart(NamedTuple):
@@ -32,7 +34,7 @@ class Chart(NamedTuple):
             return []
         if amount < 0:
             debited, credited, amount = credited, debited, -amount
-        return [self._leg(debited, amount, 0, memo, own), self._leg(credited, 0, amount, memo, own)]
+        return [self.leg(debited, amount, memo, own), self.leg(credited, -amount, memo, own)]
 
     def revenue(self, contractual: Money, adjustment: Money, own: str = "") -> list[Leg]:
         return [
@@ -42,13 +44,14 @@ class Chart(NamedTuple):
             ),
         ]
 
-    def _leg(self, setting: str, debit: Money, credit: Money, memo: str, own: str) -> Leg:
+    def leg(self, setting: str, amount: Money, memo: str, own: str = "") -> Leg:
+        """A debit, or a credit if the amount is negative."""
         account = self.accounts[setting]
         if own and own != account and setting.endswith("revenue_account"):
             account = name = own
         else:
             name = self.accounts.get(f"{setting}_name") or label(setting.removesuffix("_account"))
-        return Leg(account, debit, credit, name, memo, self.currency)
+        return Leg(account, max(amount, 0), max(-amount, 0), name, memo, self.currency, setting)
 
 
 def sum_legs(legs: Iterable[Leg], by: Callable[[Leg], Any] = attrgetter("currency", "account")) -> list[Leg]:

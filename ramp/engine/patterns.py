@@ -1,7 +1,7 @@
 """The ways in which a line is earned. Each is one function, listed in `OVER_TIME` or `ON_RELEASE`."""
 
 from collections.abc import Callable, Sequence
-from datetime import date
+from datetime import date, timedelta
 from fractions import Fraction
 from functools import lru_cache
 from itertools import accumulate
@@ -46,11 +46,27 @@ def immediate(start: date, end: date) -> MonthWeights:
 
 
 def events(line: SalesLine, activity: Activity) -> Shares:
-    return shares_to_date(line, activity.events.get(line.line_id, ()))
+    shares = shares_to_date(line, activity.events.get(line.line_id, ()))
+    if floor := activity.floors.get(line.line_id):
+        by_then = share_before(shares, floor.day + timedelta(1))
+        more = max(floor.least - by_then, Fraction(0))
+        return _with_step(shares, floor.day, by_then, lambda share: share + more)
+    return shares
 
 
 def billing(line: SalesLine, activity: Activity) -> Shares:
-    return shares_to_date(line, [i for i in activity.invoices.get(line.line_id, ()) if not i.concession])
+    invoices = [invoice for invoice in activity.invoices.get(line.line_id, ()) if not invoice.concession]
+    if floor := activity.floors.get(line.line_id):
+        shares = shares_to_date(line, [*invoices, Release(floor.day, amount=floor.billed)])
+        by_then = share_before(shares, floor.day + timedelta(1))
+        return _with_step(shares, floor.day, by_then, lambda share: max(share, floor.least))
+    return shares_to_date(line, invoices)
+
+
+def _with_step(shares: Shares, day: date, by_then: Fraction, raised: Callable[[Fraction], Fraction]) -> Shares:
+    """The shares, raised from a day on."""
+    later = [(day, by_then), *((on, share) for on, share in shares if on > day)]
+    return [(on, share) for on, share in shares if on < day] + [(on, raised(share)) for on, share in later]
 
 
 OVER_TIME: dict[str, Callable[[date, date], MonthWeights]] = {DAILY: daily, MONTHLY: monthly, IMMEDIATE: immediate}
@@ -59,6 +75,15 @@ ON_RELEASE: dict[str, Callable[[SalesLine, Activity], Shares]] = {EVENTS: events
 
 def recognition_of(named: str, end_date: date | None, rules: Rules) -> str:
     return named or (IMMEDIATE if end_date is None else rules.default_recognition)
+
+
+def metered_events(line_id: str, activity: Activity) -> Sequence[Release]:
+    """With whatever more an old system had recognised by the opening."""
+    events = activity.events.get(line_id, ())
+    if floor := activity.floors.get(line_id):
+        more = int(floor.least) - sum(event.amount or 0 for event in events if event.day <= floor.day)
+        return [*events, Release(floor.day, amount=max(more, 0))]
+    return events
 
 
 def share_of(line: SalesLine, release: Release) -> Fraction:

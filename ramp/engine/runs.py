@@ -9,7 +9,7 @@ from ramp.engine.amounts import Money, divide, rounded
 from ramp.engine.inputs import DAYS, Activity
 from ramp.engine.line import IMMEDIATE
 from ramp.engine.months import first_day, last_day, month_of
-from ramp.engine.patterns import released, share_before
+from ramp.engine.patterns import metered_events, released, share_before
 from ramp.engine.rows import METERED, SHARED, Row
 from ramp.engine.schedule import Entry, over_time
 
@@ -54,7 +54,7 @@ def _by_its_pattern(row: Row, activity: Activity, unit: Money, rounding: str, pa
 
 
 def _metered(row: Row, activity: Activity) -> list[Run]:
-    events = activity.events.get(row.line.line_id, ())
+    events = metered_events(row.line.line_id, activity)
     runs = [on_day(max(event.day, row.since or date.min), event.amount or 0, 0) for event in events]
     return [on_day(row.since, -row.contractual, row.contractual - row.posted), *runs] if row.since else runs
 

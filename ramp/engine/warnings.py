@@ -9,6 +9,7 @@ from ramp.engine.evergreen import earned_through
 from ramp.engine.findings import Finding
 from ramp.engine.inputs import Activity, Rules
 from ramp.engine.months import add_months, last_day, month_of, term_in_months
+from ramp.engine.patterns import metered_events
 from ramp.engine.rows import DISCOUNT, METERED, MONTH_TO_MONTH, Row, Worksheet
 
 RAMP_SEGMENT_MONTHS = 6
@@ -112,7 +113,7 @@ def overbilled(sheet: Worksheet, activity: Activity) -> Iterator[Finding]:
 
 def metered_revenue(sheet: Worksheet, activity: Activity) -> Money:
     metered = (row.line.line_id for row in sheet.rows if row.kind == METERED)
-    return sum(event.amount or 0 for line_id in metered for event in activity.events.get(line_id, ()))
+    return sum(event.amount or 0 for line_id in metered for event in metered_events(line_id, activity))
 
 
 SHEET_WARNINGS = (end_date_missing, possible_ramp, possible_cancellation, negative_revenue, pools_differ)

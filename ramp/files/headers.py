@@ -11,9 +11,9 @@ from ramp.files.kinds import (
     AMOUNT_COLUMNS,
     BILLING_NAMES,
     BOOKING_NAMES,
+    EVERY_KIND,
     INPUT_ALIASES,
     INVOICES,
-    KINDS,
     LINES,
     RESULT_NAMES,
     STAND_INS,
@@ -53,7 +53,7 @@ def _keys(names: str) -> list[str]:
 
 
 def _names(kind: str) -> dict[str, str]:
-    return {column: f"{column}, {aliases}" for column, aliases in KINDS[kind].aliases.items()}
+    return {column: f"{column}, {aliases}" for column, aliases in EVERY_KIND[kind].aliases.items()}
 
 
 @cache
@@ -139,7 +139,7 @@ def require_columns(
     given = {*columns, *(column for column, stand_in in STAND_INS.items() if stand_in in columns)}
     if options.contract:
         given.add("contract")
-    if missing := [column for column in KINDS[options.kind].required if column not in given]:
+    if missing := [column for column in EVERY_KIND[options.kind].required if column not in given]:
         free = [cell.strip() for index, cell in enumerate(header) if cell.strip() and index not in columns.values()]
         likely = [f"--map {_option(guess, column)}" for column in missing if (guess := _likeliest(column, free))]
         message = (
@@ -165,7 +165,15 @@ def _likeliest(column: str, headers: list[str]) -> str:
         header: re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", header).casefold() for header in headers if header.isprintable()
     }
     fit = [header for header, text in words.items() if not re.search(unfit, text)]
-    return next((header for hint in _HINTS[column].split("|") for header in fit if re.search(hint, words[header])), "")
+    return next(
+        (
+            header
+            for hint in _HINTS.get(column, column.replace("_", "|")).split("|")
+            for header in fit
+            if re.search(hint, words[header])
+        ),
+        "",
+    )
 
 
 def _option(header: str, column: str) -> str:

@@ -52,6 +52,8 @@ class Kind(NamedTuple):
     aliases: dict[str, str]
     required: tuple[str, ...]
     dates: tuple[str, ...]
+    names: tuple[str, ...] = ()
+    """In a list, the columns that tell its rows from totals and notes."""
 
 
 KINDS = {
@@ -89,15 +91,55 @@ KINDS = {
         ("date",),
     ),
 }
-STAND_INS = {"end_date": "term_months", "invoice_line_id": "invoice_number"}
+TRIAL_BALANCE, OPENINGS = "trial_balance", "openings"
+LISTS = {
+    TRIAL_BALANCE: Kind(
+        "account",
+        {
+            "account": "GL Account, Account Name, Ledger Account, Nominal Account",
+            "account_code": "Account Number, Account No, Acct No, Nominal Code, GL Code, Code",
+            "balance": "Closing Balance, Ending Balance, Net Balance, YTD Balance",
+            "debit": "Debit - Year to date, YTD Debit, Closing Debit, Debits, Dr",
+            "credit": "Credit - Year to date, YTD Credit, Closing Credit, Credits, Cr",
+            "entity": "Subsidiary, Legal Entity",
+            "currency": INPUT_ALIASES["currency"],
+        },
+        ("account", "balance"),
+        (),
+        ("account", "account_code"),
+    ),
+    OPENINGS: Kind(
+        "line",
+        {name: (INPUT_ALIASES | LATER_ALIASES)[name] for name in ("contract", "line_id", "recognised_to_date")},
+        ("contract", "line_id", "recognised_to_date"),
+        (),
+        ("line_id",),
+    ),
+}
+"""Small files that are read whole, and go in whole or not at all."""
+EVERY_KIND = KINDS | LISTS
+STAND_INS = {
+    "end_date": "term_months",
+    "invoice_line_id": "invoice_number",
+    "account": "account_code",
+    "balance": "debit",
+}
 """A required column may be missing where the file has this one."""
 
 OPTIONAL_COLUMNS = ("booking_date", "parent_contract", "concession")
 """Files that earlier releases imported may have these headers over something else."""
-PRICE_COLUMNS = (*columns_held_as(MONEY), "amount", "booking_price", "billing_price")
+PRICE_COLUMNS = (*columns_held_as(MONEY), "amount", "booking_price", "billing_price", "balance", "debit", "credit")
 AMOUNT_COLUMNS = (*PRICE_COLUMNS, *columns_held_as(FINE_MONEY), "net_revenue", "carve")
 PERCENT_COLUMNS = ("percent", "ramp_alloc_pct")
 NUMBER_COLUMNS = (*AMOUNT_COLUMNS, *PERCENT_COLUMNS, *columns_held_as(QUANTITY))
 DATE_COLUMNS = (*columns_held_as(DAY), "amendment_effective_date", "date")
 ID_COLUMNS = (*columns_held_as(ID), "contract", "parent_contract", "event_id", "invoice_line_id", "invoice_number")
-TEXT_COLUMNS = (*columns_held_as(TEXT), "customer", "line_type", "booking_applies_to")
+TEXT_COLUMNS = (
+    *columns_held_as(TEXT),
+    "customer",
+    "account",
+    "account_code",
+    "entity",
+    "line_type",
+    "booking_applies_to",
+)

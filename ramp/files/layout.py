@@ -37,7 +37,7 @@ _PARSERS: dict[str, Callable[[str], Any]] = PARSERS | {
     "currency": read_currency,
     "term_months": parse_term_months,
     "booking_version": parse_fine,
-    **dict.fromkeys(("amount", "billing_price"), parse_money),
+    **dict.fromkeys(("amount", "billing_price", "balance", "debit", "credit"), parse_money),
     **dict.fromkeys(("booking_excluded", "billing_excluded", "concession"), parse_flag),
 }
 
@@ -97,7 +97,7 @@ class Layout:
 
     def _number_reader(self, column: str) -> Callable[[str], Any]:
         parse, mark = _PARSERS.get(column, parse_fine), self.decimal
-        dash_is_zero = column in ("ext_sell_price", "net_revenue", "carve")
+        dash_is_zero = column in ("ext_sell_price", "net_revenue", "carve", "balance", "debit", "credit")
         suffix = "% " if column in PERCENT_COLUMNS else ""
         return lambda cell: parse(read_number(cell.rstrip(suffix), mark, dash_is_zero))
 

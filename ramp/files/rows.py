@@ -6,7 +6,7 @@ from itertools import islice
 from operator import itemgetter
 
 from ramp.files.headers import key, score
-from ramp.files.kinds import KINDS, NUMBER_COLUMNS
+from ramp.files.kinds import EVERY_KIND, NUMBER_COLUMNS
 from ramp.files.layout import ROW
 from ramp.files.options import MAX_COLUMNS, MAX_ROWS, FileRefused, ReadOptions
 from ramp.files.source import MERGED, NUMBER_CELL, Source
@@ -21,7 +21,8 @@ class DataRows:
     def __init__(self, source: Source, columns: dict[str, int], options: ReadOptions) -> None:
         self.source, self.columns, self.options = source, columns, options
         self.width = len(source.header)
-        self.dates = KINDS[options.kind].dates
+        self.dates = EVERY_KIND[options.kind].dates
+        self.names = EVERY_KIND[options.kind].names
         self.usual_width = 0
         """That of the first line. Some programs leave off empty cells at the end of a row, and some add them."""
         self.skipped: list[int] = []
@@ -35,7 +36,7 @@ class DataRows:
             following = list(islice(self.source.rows, 1))
             if first + len(rows) - 1 > MAX_ROWS:
                 raise FileRefused(f"The file has more than the limit of {MAX_ROWS:,} rows. Split it by contract.")
-            if self._all_plain(rows):
+            if not self.names and self._all_plain(rows):
                 self.usual_width = self.usual_width or self.width
                 numbers, lines = list(map(str, range(first, first + len(rows)))), rows
             else:
@@ -87,6 +88,9 @@ class DataRows:
             raise FileRefused(f"Row {number:,} has more than the limit of {MAX_COLUMNS:,} columns. Remove the unused.")
         ours = {column: filled[index] for column, index in self.columns.items() if index in filled}
         dated = any(re.search("[0-9]", ours.get(column, "")) for column in self.dates)
+        dated |= any(
+            name in ours and not _TOTAL.match(ours[name]) for name in self.names if name not in self.dates
+        ) and not self._repeats_header(row)
         if not dated and self._is_header(row, number):
             return False
         if not dated and self._is_aside(filled, ours, number):
@@ -98,8 +102,11 @@ class DataRows:
             row[self.columns["contract"]] = self.options.contract
         return True
 
+    def _repeats_header(self, row: list[str]) -> bool:
+        return all(key(row[index]) == key(self.source.header[index]) for index in self.columns.values())
+
     def _is_header(self, row: list[str], number: int) -> bool:
-        if score(row, self.options) < 3:
+        if score(row, self.options) < min(3, len(self.columns)):
             return False
         if any(key(row[index]) != key(self.source.header[index]) for index in self.columns.values()):
             raise FileRefused(f"Row {number:,} is a second header, with other columns. Put each table in its own file.")

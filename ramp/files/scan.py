@@ -62,7 +62,7 @@ def scan(
     """Raises `FileRefused`. Faults in single rows come out later, from `contracts.read_chunk`."""
     with closing(Spool()) as spool:
         with ExitStack() as stack:
-            source = _open(path, options, stack)
+            source = open_source(path, options, stack)
             headers = {header.strip(): "" for header in source.header if header.strip()}
             try:
                 columns = match_columns(source.header, options, with_results)
@@ -70,7 +70,7 @@ def scan(
                     header = source.header[index].strip()
                     headers[header] = f"{headers.get(header, '')},{column}".lstrip(",")
                 require_columns(columns, options, with_results, source.header)
-                scanned = ScannedFile(_layout(source, columns, options), headers, spool)
+                scanned = ScannedFile(layout_of(source, columns, options), headers, spool)
                 _take_currency_from_header(scanned)
                 _read(scanned, source, DataRows(source, columns, options), progress, stored)
             except FileRefused as refusal:
@@ -81,10 +81,10 @@ def scan(
 
 def headers_of(path: Path, options: ReadOptions) -> list[str]:
     with ExitStack() as stack:
-        return _open(path, options, stack).header
+        return open_source(path, options, stack).header
 
 
-def _open(path: Path, options: ReadOptions, stack: ExitStack) -> Source:
+def open_source(path: Path, options: ReadOptions, stack: ExitStack) -> Source:
     file: BinaryIO
     try:
         file = stack.enter_context(path.open("rb"))
@@ -111,7 +111,7 @@ def _open(path: Path, options: ReadOptions, stack: ExitStack) -> Source:
     return source
 
 
-def _layout(source: Source, columns: dict[str, int], options: ReadOptions) -> Layout:
+def layout_of(source: Source, columns: dict[str, int], options: ReadOptions) -> Layout:
     headers = {"contract": "contract"} | {column: source.header[index].strip() for column, index in columns.items()}
     return Layout(
         headers,
@@ -148,12 +148,9 @@ def _read(
         ends.see(columns)
         optional.see(columns)
         links |= links_in(columns, layout)
-        for name, cells in columns.items():
-            if name in DATE_COLUMNS and name not in optional.cells and not layout.date_order:
-                dates.see(cells, columns[ROW])
-            elif name in NUMBER_COLUMNS and not layout.decimal:
-                currencies = columns.get("currency") or repeat(layout.currency)
-                decimals.see(cells, columns[ROW], currencies, name in PRICE_COLUMNS)
+        see_spelling(
+            {name: cells for name, cells in columns.items() if name not in optional.cells}, layout, dates, decimals
+        )
         count += len(columns[ROW])
         if progress:
             fraction = source.fraction_read()
@@ -163,15 +160,35 @@ def _read(
         raise FileRefused(" ".join([f"The file has a header and no {row}s. Add a row for each {row}.", *types.notes()]))
 
     notes += optional.decide(dates, lambda numbers: scanned.spool.has_any(numbers) or bool(stored.among(numbers)))
-    date_order, date_notes = (layout.date_order, []) if layout.date_order else dates.decide()
-    mark, decimal_notes = decimals.decide()
-    layout.date_order, layout.decimal = layout.date_order or date_order, layout.decimal or mark
-    notes += source.notes + date_notes + decimal_notes + ends.notes() + types.notes() + _passed_over(scanned, rows)
+    notes += (
+        source.notes
+        + decide_spelling(layout, dates, decimals)
+        + ends.notes()
+        + types.notes()
+        + _passed_over(scanned, rows)
+    )
     families = connected([*stored.joined.items(), *(() if "parent_contract" in layout.ignored else links)])
     scanned.spool.keep_together(families)
     for payload in _chunks(_contracts(scanned, rows.lone_cells, ends), families):
         scanned.spool.add_chunk(payload)
     ends.refuse_if_exclusive(scanned.spool.chunks)
+
+
+def see_spelling(columns: Columns, layout: Layout, dates: DateEvidence, decimals: DecimalEvidence) -> None:
+    for name, cells in columns.items():
+        if name in DATE_COLUMNS and not layout.date_order:
+            dates.see(cells, columns[ROW])
+        elif name in NUMBER_COLUMNS and not layout.decimal:
+            currencies = columns.get("currency") or repeat(layout.currency)
+            decimals.see(cells, columns[ROW], currencies, name in PRICE_COLUMNS)
+
+
+def decide_spelling(layout: Layout, dates: DateEvidence, decimals: DecimalEvidence) -> list[str]:
+    """Settle the date order and decimal mark that no option gave, and say how."""
+    date_order, date_notes = (layout.date_order, []) if layout.date_order else dates.decide()
+    mark, decimal_notes = decimals.decide()
+    layout.date_order, layout.decimal = date_order, layout.decimal or mark
+    return date_notes + decimal_notes
 
 
 def _spool(columns: Columns, scanned: ScannedFile) -> None:

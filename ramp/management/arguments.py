@@ -53,17 +53,26 @@ def add_process_option(parser: argparse.ArgumentParser) -> None:
 def add_file_options(parser: argparse.ArgumentParser, of_lines: bool = True) -> None:
     parser.add_argument("file", type=Path, help="a CSV, TSV, xlsx, xlsb, xls or ods file")
     add = parser.add_argument_group("reading the file").add_argument
-    add("--date-order", choices=("mdy", "dmy"), help="for dates like 01/02/2024")
     add("--end-dates", choices=("inclusive", "exclusive"), help="exclusive: the day after the last day of service")
     if of_lines:
         add("--price-per", choices=("month", "year"), help="prices are rates, to be multiplied by the term")
     add("--minor-units", action="store_true", help="amounts are in cents, or the currency's like")
+    _add_reading_options(add)
+
+
+def _add_reading_options(add: Callable[..., object]) -> None:
+    add("--date-order", choices=("mdy", "dmy"), help="for dates like 01/02/2024")
     add("--decimal", choices=("dot", "comma"), help="the decimal mark")
     add("--currency", type=checked(parse_currency), help="for rows that name no currency")
     add("--contract", type=checked(parse_text), help="for rows that name no contract")
     add("--sheet", help="the workbook's sheet to read")
     add("--encoding", help="such as cp1252 or shift_jis")
     add("--map", type=checked(parse_mapping), action="append", metavar="'HEADER=COLUMN'", help="may be repeated")
+
+
+def add_list_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", type=Path, help="a CSV, TSV, xlsx, xlsb, xls or ods file")
+    _add_reading_options(parser.add_argument_group("reading the file").add_argument)
 
 
 def add_amendment_options(parser: argparse.ArgumentParser) -> None:

@@ -18,6 +18,7 @@ from ramp.engine.parsers import quoted
 from ramp.engine.validation import InvalidInput
 from ramp.engine.wording import counted
 from ramp.files.contracts import RowProblem
+from ramp.files.lists import ListRow, read_list
 from ramp.files.options import FileRefused, ReadOptions
 from ramp.files.orders import NO_BOOK, StoredNumbers
 from ramp.files.scan import Progress, ScannedFile, scan
@@ -107,6 +108,12 @@ class Command(BaseCommand):
                 )
                 scanned = stack.enter_context(reading)
             yield scanned
+
+    def rows_of(self, options: dict[str, Any], kind: str) -> list[ListRow]:
+        rows, notes = read_list(options["file"], ReadOptions.of(options | {"kind": kind}))
+        for note in notes:
+            self.note(note)
+        return rows
 
     def note_reading(self, allocation: FileAllocation) -> None:
         for note in allocation.notes:

@@ -1,26 +1,28 @@
 """Balances and disclosures, from what each close kept. A closed month's figures never change."""
 
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from decimal import Decimal
-from itertools import islice
+from itertools import chain, islice
 from typing import NamedTuple
 
 from django.db.models import QuerySet
 
 from ramp.engine.amounts import Money, to_money
-from ramp.engine.balances import Standing
-from ramp.engine.months import Month, add_months
+from ramp.engine.balances import Movements, Standing, movements
+from ramp.engine.months import Month, add_months, month_range
 from ramp.engine.validation import InvalidInput, Problem
 from ramp.files.writers.tables import Table
 from ramp.reports.journal import closed_periods
 from ramp.store.balances import (
-    SUMS,
     ContractStanding,
     balance_totals,
     earned_from_opening_liability,
     load_standings,
+    movement_totals,
     standings_at,
     standings_by_number,
+    sums_of,
 )
 from revenue.models import Contract, Period
 
@@ -61,6 +63,23 @@ class RollForward(NamedTuple):
     closing_asset: Decimal | None
     revenue_from_opening_liability: Decimal
     catch_up: Decimal
+    opening_liability: Decimal | None = None
+    opening_asset: Decimal | None = None
+    billed_in_advance: Decimal | None = None
+    billed_from_asset: Decimal | None = None
+    revenue_from_liability: Decimal | None = None
+    revenue_unbilled: Decimal | None = None
+
+    @property
+    def liability_brought_in(self) -> Decimal | None:
+        if self.closing_liability is None:
+            return None
+        moved = (self.billed_in_advance or 0) - (self.revenue_from_liability or 0)
+        return self.closing_liability - (self.opening_liability or 0) - moved
+
+    @property
+    def asset_brought_in(self) -> Decimal | None:
+        return None if self.liability_brought_in is None else self.liability_brought_in - self.brought_in
 
 
 class Remaining(NamedTuple):
@@ -91,6 +110,10 @@ def closed_range(first: Month, last: Month) -> tuple[Period, Period]:
     return closed_period(first or end.month, "from"), end
 
 
+def periods_from(first: Period, last: Period) -> QuerySet[Period]:
+    return closed_periods().filter(month__gte=first.month, month__lte=last.month)
+
+
 def notes_on(period: Period, remaining: bool = False) -> list[str]:
     if remaining:
         return [NOT_KEPT.format(month=period.month)] if period.balances is None else []
@@ -100,10 +123,6 @@ def notes_on(period: Period, remaining: bool = False) -> list[str]:
 def _totals(month: Month) -> dict[str, dict[str, Money]]:
     kept = Period.objects.filter(month=month).values_list("balances", flat=True).first()
     return dict(sorted((balance_totals(month) if kept is None else kept).items()))
-
-
-def _sums(standing: Standing) -> Sums:
-    return {name: getattr(standing, name) for name in SUMS}
 
 
 def _money(sums: Sums, currency: str, *names: str) -> list[Decimal]:
@@ -117,7 +136,7 @@ def _balance(period: Period, number: str, customer: str, currency: str, sums: Su
 
 
 def balance_of(period: Period, row: ContractStanding) -> BalanceRow:
-    return _balance(period, *row.header, _sums(row.standing))
+    return _balance(period, *row.header, sums_of(row.standing))
 
 
 def book_balances(period: Period) -> list[BalanceRow]:
@@ -129,7 +148,9 @@ def balances_table(period: Period, contracts: QuerySet[Contract] | None = None) 
     return Table("Balances", BalanceRow._fields, rows, BalanceRow._fields[BalanceRow._fields.index("billed") :])
 
 
-def _rolled(currency: str, opening: Sums, closing: Sums, from_liability: Money, invoiced: bool) -> RollForward:
+def _rolled(
+    currency: str, opening: Sums, closing: Sums, from_liability: Money, invoiced: bool, moves: Sums
+) -> RollForward:
     def moved(name: str) -> Money:
         return (closing.get(name) or 0) - (opening.get(name) or 0)
 
@@ -145,6 +166,9 @@ def _rolled(currency: str, opening: Sums, closing: Sums, from_liability: Money, 
         "revenue_from_opening_liability": from_liability,
         "catch_up": moved("catch_up"),
     }
+    if invoiced:
+        amounts |= {f"opening_{name}": opening.get(name) or 0 for name in ("liability", "asset")}
+        amounts |= {name: moves.get(name) or 0 for name in Movements._fields}
     liability, asset = _money(closing, currency, "liability", "asset") if invoiced else (None, None)
     shown = {name: to_money(amount, currency) for name, amount in amounts.items()}
     return RollForward(currency, closing_liability=liability, closing_asset=asset, **shown)
@@ -154,34 +178,51 @@ def roll_forward(first: Period, last: Period) -> list[RollForward]:
     before = add_months(first.month, -1)
     opening, closing = _totals(before), _totals(last.month)
     earned = earned_from_opening_liability(before, last.month)
+    moves: dict[str, Counter[str]] = defaultdict(Counter)
+    for month, kept in periods_from(first, last).values_list("month", "movements") if last.invoiced else ():
+        for code, sums in (movement_totals(month) if kept is None else kept).items():
+            moves[code].update(sums)
     return [
-        _rolled(code, opening.get(code, {}), closing.get(code, {}), earned.get(code, 0), last.invoiced)
+        _rolled(code, opening.get(code, {}), closing.get(code, {}), earned.get(code, 0), last.invoiced, moves[code])
         for code in sorted(opening.keys() | closing.keys())
     ]
+
+
+def standings_through(
+    first: Period, last: Period, currency: str = "", after: int = 0
+) -> Iterator[list[tuple[ContractStanding, list[Standing]]]]:
+    """Contracts by id, some at a time, each with its standing before these months and at the end of each. Lazy."""
+    months = list(month_range(add_months(first.month, -1), last.month))
+    standings = standings_at(last.month, currency, after, also_in=months[0])
+    while rows := list(islice(standings, 500)):
+        kept = {(row.pk, row.period): row.standing for row in load_standings(months, [row.pk for row in rows])}
+        yield [(row, [kept.get((row.pk, month), Standing()) for month in months]) for row in rows]
 
 
 def rolled_contracts(
     first: Period, last: Period, currency: str = "", after: int = 0
 ) -> Iterator[tuple[ContractStanding, RollForward]]:
     """The contracts behind a roll-forward, by id. Lazy."""
-    standings = standings_at(last.month, currency, after, also_in=add_months(first.month, -1))
-    while rows := list(islice(standings, 500)):
-        earlier = {r.pk: r.standing for r in load_standings([add_months(first.month, -1)], [row.pk for row in rows])}
-        for row in rows:
-            opening, closing = earlier.get(row.pk, Standing()), row.standing
-            earned = closing.revenue - closing.opening_revenue - opening.revenue + opening.opening_revenue
-            from_liability = max(min(opening.liability, earned), 0)
-            rolled = _rolled(row.header.currency, _sums(opening), _sums(closing), from_liability, last.invoiced)
-            if any(value for name, value in rolled._asdict().items() if name != "currency"):
-                yield row, rolled
+    for row, standings in chain.from_iterable(standings_through(first, last, currency, after)):
+        opening, closing = standings[0], standings[-1]
+        earned = closing.revenue - closing.opening_revenue - opening.revenue + opening.opening_revenue
+        from_liability = max(min(opening.liability, earned), 0)
+        moves = Movements._make(map(sum, zip(*map(movements, standings, standings[1:]), strict=True)))._asdict()
+        rolled = _rolled(row.header.currency, sums_of(opening), sums_of(closing), from_liability, last.invoiced, moves)
+        if any(value for name, value in rolled._asdict().items() if name != "currency"):
+            yield row, rolled
 
 
 def roll_forward_table(first: Period, last: Period, by_contract: bool = False) -> Table:
     if not by_contract:
         return Table("Roll-forward", RollForward._fields, roll_forward(first, last))
-    rows = ((*rolled, row.header.number, row.header.customer) for row, rolled in rolled_contracts(first, last))
-    _, *amounts = RollForward._fields
-    return Table("Roll-forward", (*RollForward._fields, "contract", "customer"), rows, amounts)
+    _, *amounts = columns = RollForward._fields
+    released = columns.index("catch_up") + 1  # Later columns go after the contract, as scripts read by position.
+    rows = (
+        (*rolled[:released], row.header.number, row.header.customer, *rolled[released:])
+        for row, rolled in rolled_contracts(first, last)
+    )
+    return Table("Roll-forward", (*columns[:released], "contract", "customer", *columns[released:]), rows, amounts)
 
 
 def remaining(period: Period) -> list[Remaining]:
@@ -194,7 +235,7 @@ def remaining_contracts(
 ) -> Iterator[tuple[ContractStanding, Remaining]]:
     """By id. Lazy."""
     for row in standings_at(period.month, currency, after) if period.balances else ():
-        amounts = _money(_sums(row.standing), row.header.currency, *REMAINING)
+        amounts = _money(sums_of(row.standing), row.header.currency, *REMAINING)
         if any(amounts):
             yield row, Remaining(period.month, row.header.currency, *amounts)
 

@@ -11,13 +11,16 @@ from ramp.engine.validation import InvalidInput, Problem
 from ramp.files.kinds import EVENTS, INVOICES
 from ramp.files.writers.tables import Table
 from ramp.reports import balances, exports, journal, revenue
+from ramp.reports.accounts import AccountRow, account_notes, accounts_table
 from ramp.reports.activity import activity_table
 from ramp.reports.amendments import AmendmentRow, amendments_table
 from ramp.reports.blocks import refresh_blocks
 from ramp.reports.bridge import bridge_table
 from ramp.reports.filtersets import EventFilters
 from ramp.reports.ledgers import ledger_table
+from ramp.reports.opening_entries import opening_rows, opening_table
 from ramp.reports.query import ReportQuery
+from ramp.reports.tie_out import tie_out_table
 from ramp.store.book import read_book
 from ramp.store.periods import next_to_close
 from ramp.store.transactions import snapshot
@@ -56,6 +59,10 @@ def _of_contracts(records: QuerySet[Any], asked: ReportQuery) -> QuerySet[Any]:
     return records if asked.is_of_whole_book else records.filter(contract_id__in=asked.contracts.values("pk"))
 
 
+def _if_any(table: Table) -> list[Table]:
+    return [table] if table.rows else []
+
+
 def _unless_broken_down(asked: ReportQuery) -> int:
     return 1 if asked.by else 0
 
@@ -77,6 +84,12 @@ def _waterfall_notes(asked: ReportQuery) -> list[str]:
 
 def _journal(asked: ReportQuery) -> Table:
     month = asked.period
+    if asked.opening:
+        with snapshot():
+            rows = opening_rows(month, open_only=asked.draft)
+            return (
+                ledger_table(rows, asked.layout, asked.currency) if asked.layout else opening_table(rows, asked.summary)
+            )
     if asked.draft:
         month = next_to_close()
         if asked.period not in ("", month):
@@ -93,7 +106,7 @@ def _journal(asked: ReportQuery) -> Table:
 
 
 def _journal_notes(asked: ReportQuery) -> list[str]:
-    if asked.draft or journal.closed_periods(asked.period).exists():
+    if asked.draft or asked.opening or journal.closed_periods(asked.period).exists():
         return []
     closed = f"{asked.period} is not" if asked.period else "No month is"
     return [f"{closed} closed, so the journal is empty. --draft gives the open month's."]
@@ -140,13 +153,14 @@ CATALOGUE = {
     ),
     "journal": Report(
         _journal,
-        ("contract", "period", "currency", "summary", "layout", "draft"),
+        ("contract", "period", "currency", "summary", "layout", "draft", "opening"),
         pack=lambda period: [
             journal.summary_table(None, period.month),
             journal.journal_table(Contract.objects.all(), period.month),
+            *_if_any(opening_table(opening_rows(period.month))),
         ],
         notes=_journal_notes,
-        rows_a_line=lambda asked: 0 if asked.summary or asked.layout else 2,
+        rows_a_line=lambda asked: 0 if asked.summary or asked.layout or asked.opening else 2,
     ),
     "rollforward": Report(
         lambda asked: balances.roll_forward_table(*balances.closed_range(asked.first, asked.last), bool(asked.by)),
@@ -154,6 +168,21 @@ CATALOGUE = {
         pack=lambda period: [balances.roll_forward_table(period, period)],
         notes=lambda asked: balances.notes_on(balances.closed_period(asked.last)),
         rows_a_line=_unless_broken_down,
+    ),
+    "accounts": Report(
+        lambda asked: accounts_table(*balances.closed_range(asked.first, asked.last)),
+        ("from", "to"),
+        page=Page("Ledger accounts", "balance", "revenue_accounts"),
+        route=AccountRow,
+        pack=lambda period: [accounts_table(period, period)],
+        notes=lambda asked: account_notes(balances.closed_period(asked.last)),
+        rows_a_line=lambda asked: 0,
+    ),
+    "tie_out": Report(
+        lambda asked: tie_out_table(asked.period or read_book().first_open),
+        ("period",),
+        pack=lambda period: _if_any(tie_out_table(period.month)),
+        rows_a_line=lambda asked: 0,
     ),
     "balances": Report(
         lambda asked: balances.balances_table(

@@ -8,6 +8,7 @@ from django.utils import timezone
 from ramp.files.scan import Progress
 from ramp.files.writers.tables import Table, Workbook
 from ramp.reports import balances
+from ramp.reports.accounts import account_notes
 from ramp.reports.catalogue import CATALOGUE
 from ramp.reports.verification import book_faults
 from revenue.models import Period
@@ -26,7 +27,7 @@ def write_close_pack(period: Period, out: IO[bytes], progress: Progress | None =
         ("Closed at", period.closed_at and timezone.localtime(period.closed_at)),
         ("Exported at", timezone.localtime()),
         ("Verify", verdict),
-        *(("Note", note) for note in balances.notes_on(period) + balances.notes_on(period, remaining=True)),
+        *(("Note", note) for note in account_notes(period) + balances.notes_on(period, remaining=True)),
     ]
     tables = (
         Table("Summary", ("close_pack", "detail"), facts),

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from typing import NamedTuple, TypedDict
 
-from ramp.engine.amounts import Money, to_money
+from ramp.engine.amounts import Money, show_money, to_money
 from ramp.store.book import Book
 from ramp.store.contracts import StoredContract
 from ramp.store.earnings import Due, dues_of
@@ -122,3 +122,14 @@ def shown(effect: Effect, month: str) -> Shown:
 
     totals = [moved("", currency, *sides) for currency, sides in sorted(effect.get("totals", {}).items())]
     return Shown(month, totals, [moved(*mover) for mover in effect.get("movers", ())])
+
+
+def brought_in_notice(revision: Revision) -> str:
+    """For a contract that was on hold when it opened, and whose opening position its release settles."""
+    if not (amount := sum(map(sum, revision.restated.values()))):
+        return ""
+    return (
+        f"Its opening position changes by {show_money(amount, revision.header.currency)}, which is brought "
+        f"in and is in "
+        "no revenue journal. If your ledger does not have this revenue, give recognised_to_date, or restate it."
+    )

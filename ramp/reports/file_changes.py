@@ -11,6 +11,7 @@ from ramp.engine.validation import InvalidInput
 from ramp.files.contracts import FileContract
 from ramp.files.orders import Known, families
 from ramp.files.resolution import NOTHING_STORED, Resolution, Standing
+from ramp.reports.effects import brought_in_notice
 from ramp.store.amendments import Terms
 from ramp.store.book import Book
 from ramp.store.contracts import Header, StoredContract
@@ -141,6 +142,8 @@ def remarks_on(revision: Revision, book: Book, stays_apart: bool = False) -> lis
         remarks.append(f"It was agreed on {kept.agreed_on}, so it waits for {kept.agreed_in}.")
     if revision.orders:
         remarks.append(f"It now has the lines of {', '.join(map(quoted, revision.orders))}. Joining ends no line.")
+    if notice := brought_in_notice(revision):
+        remarks.append(notice)
     if stays_apart:
         remarks.append("It names a parent, but has been through a close, so its rows stay in it.")
     return [f"Contract {quoted(revision.header.number)}: {remark}" for remark in remarks]

@@ -1,12 +1,13 @@
 """Journal entries: of closed months, with the accounts in force at each close, and the open month's draft."""
 
 import datetime
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from decimal import Decimal
 from typing import NamedTuple, TypedDict
 
 from django.db.models import QuerySet
 
+from ramp.engine.accounts import ADJUSTMENT, LIABILITY, to_new_codes
 from ramp.engine.amounts import Money, to_money
 from ramp.engine.legs import Chart, Leg, sum_legs
 from ramp.engine.months import Month, add_months, last_day
@@ -14,7 +15,14 @@ from ramp.engine.validation import InvalidInput, Problem
 from ramp.files.writers.tables import Table
 from ramp.reports.blocks import WATERFALL
 from ramp.reports.open_month import Moves, OpenMonth, due_in, standings_in
-from ramp.store.balances import ContractStanding, balance_totals, load_standings
+from ramp.store.balances import (
+    ContractStanding,
+    balance_totals,
+    load_standings,
+    standings_at,
+    standings_by_number,
+    sums_of,
+)
 from ramp.store.book import read_book
 from ramp.store.contracts import batches, by_number
 from ramp.store.earnings import dues_by_contract
@@ -91,7 +99,13 @@ def draft_period(month: Month) -> Period:
         raise InvalidInput([Problem("draft", message)])
     policy = Policy.current()
     moves = policy.balance_entries and Invoice.objects.exists()
-    return Period(month=month, status="", accounts=policy.accounts, balance_entries=moves)
+    return Period(month=month, status="", accounts=policy.accounts, balance_entries=moves, moves_accounts=True)
+
+
+def chart_of(period: Period, currency: str = "") -> Chart:
+    """An account that there was no setting for when the month closed has today's code."""
+    missing = {} if "contract_asset_account_name" in period.accounts else Policy.current().accounts
+    return Chart(missing | period.accounts, currency)
 
 
 def entry_id(period: Period, currency: str) -> str:
@@ -175,6 +189,26 @@ def _balance_sources(period: Period, contracts: QuerySet[Contract]) -> Iterator[
             for row in sorted(standings, key=lambda row: row.header.number):
                 described = Description(row.header.customer, "", None, None, "")
                 yield Source(row.header.number, "", described, list(_move_legs(source, Moves.of(row), period)))
+    yield from _code_changes(period, lambda month: standings_by_number(month, contracts))
+
+
+def _code_changes(
+    period: Period, rows: Callable[[Month], Iterable[ContractStanding]], every_move: bool = False
+) -> Iterator[Source]:
+    """The first journal after an account's code has changed moves each contract's balance to the new one.
+
+    `every_move` adds those that were left to be made by hand: before this was done, or with no invoices to go by.
+    """
+    previous = closed_periods(add_months(period.month, -1)).first() if period.moves_accounts or every_move else None
+    if previous is None:
+        return
+    roles = (LIABILITY, ADJUSTMENT) if previous.invoiced or every_move else (ADJUSTMENT,)
+    if any(previous.accounts[role] != period.accounts[role] for role in roles):
+        for row in rows(previous.month):
+            number, customer, currency = row.header
+            charts = Chart(previous.accounts, currency), Chart(period.accounts, currency)
+            legs = to_new_codes(*charts, sums_of(row.standing), roles)
+            yield Source(number, "", Description(customer, "", None, None, ""), legs)
 
 
 def period_rows(period: Period, contracts: QuerySet[Contract]) -> Iterator[JournalRow]:
@@ -211,7 +245,7 @@ def summary_table(contracts: QuerySet[Contract] | None = None, month: Month = ""
 
 def summary_rows(period: Period, contracts: QuerySet[Contract] | None = None) -> Iterator[SummaryRow]:
     if contracts is None and (period.status or read_book().first_open):
-        legs = _book_legs(period)
+        legs = book_legs(period)
     else:
         sources = _sources(period, Contract.objects.all() if contracts is None else contracts)
         legs = (leg for source in sources for leg in source.legs)
@@ -229,7 +263,7 @@ def summary_rows(period: Period, contracts: QuerySet[Contract] | None = None) ->
         )
 
 
-def _book_legs(period: Period) -> Iterator[Leg]:
+def book_legs(period: Period, every_move: bool = False) -> Iterator[Leg]:
     """From the sums of postings that were kept at the close, or for a draft from the cache."""
     draft = OpenMonth() if period.status else open_month()
     for sums in _account_sums(period) if period.status else draft.accounts:
@@ -239,6 +273,8 @@ def _book_legs(period: Period) -> Iterator[Leg]:
     for source in _with_moves(period):
         for moves in _moves(source) if source.status else draft.moves:
             yield from _move_legs(source, moves, period)
+    for moved in _code_changes(period, standings_at, every_move):
+        yield from moved.legs
 
 
 def open_month() -> OpenMonth:

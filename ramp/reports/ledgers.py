@@ -61,7 +61,8 @@ def _quickbooks(line: Netted, policy: Policy) -> Sequence[object]:
 
 def _intacct(line: Netted, policy: Policy) -> Sequence[object]:
     row = line.row
-    heading = (policy.intacct_journal, f"{row.date:%m/%d/%Y}", f"{row.entry_id} revenue"[:INTACCT_DESCRIPTION])
+    description = row.entry_id if row.entry_id.endswith("OPEN") else f"{row.entry_id} revenue"
+    heading = (policy.intacct_journal, f"{row.date:%m/%d/%Y}", description[:INTACCT_DESCRIPTION])
     return *(heading if line.position == 1 else (None, None, None)), line.position, row.account, *line.sides
 
 

@@ -15,7 +15,7 @@ from ramp.engine.line import EVERGREEN, TERM, VOLUME, SalesLine
 from ramp.engine.months import first_open
 from ramp.engine.validation import InvalidInput
 from ramp.engine.versions import Version
-from ramp.reports.effects import Amounts, amounts_after, amounts_of
+from ramp.reports.effects import Amounts, amounts_after, amounts_of, brought_in_notice
 from ramp.reports.exports import in_order
 from ramp.reports.waterfall import revised_dues
 from ramp.store.book import Book, read_book
@@ -44,6 +44,10 @@ class Option:
     @property
     def hold_codes(self) -> list[str]:
         return self.revision.summary.hold_codes.split()
+
+    @property
+    def brought_in(self) -> str:
+        return brought_in_notice(self.revision)
 
     @property
     def next_posting(self) -> tuple[Decimal, Decimal] | None:

@@ -29,6 +29,7 @@ class ReportQuery:
     summary: bool = False
     draft: bool = False
     undated: bool = False
+    opening: bool = False
 
     @property
     def is_of_whole_book(self) -> bool:

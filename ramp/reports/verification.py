@@ -17,9 +17,10 @@ from ramp.engine.runs import by_month, earned
 from ramp.engine.validation import check_lines
 from ramp.engine.warnings import metered_revenue
 from ramp.files.scan import Progress
-from ramp.store.balances import balance_totals, billing_by_month, load_standings
+from ramp.reports.accounts import account_faults
+from ramp.store.balances import balance_totals, billing_by_month, load_standings, movement_totals
 from ramp.store.book import Book, read_book
-from ramp.store.contracts import StoredContract, Summary, batches, load_contracts
+from ramp.store.contracts import BroughtIn, StoredContract, Summary, batches, brought_in, load_contracts
 from ramp.store.earnings import dues_of
 from ramp.store.postings import AccountSums, account_sums, posted_by_contract, posting_totals
 from ramp.store.revision import Revision, revise_as_stored
@@ -31,6 +32,7 @@ def book_faults(progress: Progress | None = None) -> Iterator[str]:
     """Call inside a snapshot."""
     book, count, done = read_book(), Contract.objects.count(), 0
     yield from period_faults()
+    yield from account_faults()
     months = list(Period.objects.filter(status=PeriodStatus.CLOSED).order_by("month").values_list("month", flat=True))
     if months and book.first_month:
         months.insert(0, add_months(book.first_month, -1))
@@ -86,7 +88,7 @@ def _unearned(name: str, stored: StoredContract, revision: Revision, book: Book)
         if expected is None:
             continue
         if row.kind == METERED:
-            expected += metered_revenue(replace(sheet, rows=[row]), stored.activity)
+            expected += metered_revenue(replace(sheet, rows=[row]), stage.activity)
         if row.kind == MONTH_TO_MONTH:
             expected += earned(stage.runs[line_id])[1]
         expected += earned(stage.concessions.get(line_id, ()))[1]
@@ -116,6 +118,9 @@ def balance_faults(contracts: Mapping[int, StoredContract], months: list[Month])
     """
     kept = {(row.pk, row.period): row.standing for row in load_standings(months, contracts)}
     invoices, posted = billing_by_month(contracts), posted_by_contract(contracts)
+    openings: dict[int, list[BroughtIn]] = {}
+    for opening in brought_in(contracts):
+        openings.setdefault(opening.contract_pk, []).append(opening)
     for pk, contract in contracts.items():
         moves: dict[Month, Counter[str]] = {}
         for month, billing in invoices.get(pk, {}).items():
@@ -124,9 +129,11 @@ def balance_faults(contracts: Mapping[int, StoredContract], months: list[Month])
             moves.setdefault(month, Counter()).update(
                 revenue=contractual + adjustment, carve=adjustment, catch_up=catch_up
             )
-        for contractual, adjustment in contract.openings.values():
-            net, opening = contractual + adjustment, moves.setdefault(contract.kept.opening_taken, Counter())
-            opening.update(revenue=net, carve=adjustment, opening_revenue=net)
+        for opening in openings.get(pk, ()):
+            net = opening.contractual + opening.adjustment
+            moves.setdefault(opening.period, Counter()).update(
+                revenue=net, carve=opening.adjustment, opening_revenue=net
+            )
         yield from _first_difference(contract, moves, kept, months)
 
 
@@ -165,6 +172,8 @@ def period_faults() -> Iterator[str]:
             yield f"The postings of {month} no longer go to the accounts of its journal."
         if period.balances is not None and balance_totals(month) != period.balances:
             yield f"The balances of {month} no longer add up to the totals taken at its close."
+        if period.movements is not None and movement_totals(month) != period.movements:
+            yield f"The liabilities and assets of {month} no longer move as they did at its close."
     stray = Posting.objects.exclude(period__in=Period.objects.values("month"))
     for month in stray.order_by("period").values_list("period", flat=True).distinct():
         yield f"There are postings in {month}, which is not closed."

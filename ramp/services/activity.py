@@ -164,7 +164,8 @@ class Recording:
         releases: dict[str, list[Release]] = {}
         for record in self.now.values():
             releases.setdefault(record.values.line_id, []).append(record.values.release)
-        activity = self.contract.activity._replace(**{self.sort.name: releases})
+        known = self.contract.activity
+        activity = known._replace(events=releases) if self.sort.name == EVENTS else known._replace(invoices=releases)
         revision = revise_as_stored(replace(self.contract, activity=activity), self.book, self.contract)
         records = []
         for key in sorted(self.stored.keys() | self.now.keys()):

@@ -15,12 +15,13 @@ from ramp.engine.parsers import quoted
 from ramp.engine.validation import InvalidInput, Problem
 from ramp.files.scan import Progress
 from ramp.reports.blocks import book_stamp
+from ramp.reports.opening_entries import to_keep
 from ramp.services.actors import Actor
 from ramp.services.errors import Refused, Stale
 from ramp.services.jobs.base import Counts, Work, create_job, id_payloads
 from ramp.services.locking import state_of
 from ramp.services.saving import record
-from ramp.store.balances import balance_totals
+from ramp.store.balances import balance_totals, movement_totals
 from ramp.store.book import read_book
 from ramp.store.closing import CloseRows
 from ramp.store.contracts import lock_contracts
@@ -87,8 +88,18 @@ def start_close(through: Month, *, by: Actor, stamp: str | None = None) -> Job |
             "accounts": policy.accounts,
             "invoiced": invoiced,
             "balance_entries": invoiced and policy.balance_entries,
+            "moves_accounts": True,
         }
-        periods = [Period(month=month, closed_by=by.name, **shared) for month in months]
+        book = read_book()
+        periods = [
+            Period(
+                month=month,
+                closed_by=by.name,
+                opening_entry=to_keep(book) if month == book.first_open else [],
+                **shared,
+            )
+            for month in months
+        ]
         Period.objects.bulk_create(periods, ignore_conflicts=True)
         return create_job(JobKind.CLOSE, f"through {through}", {"through": through}, by)
 
@@ -122,6 +133,7 @@ class CloseWork(Work):
             period.totals = posting_totals(period.month)
             period.by_account = [sums._asdict() for sums in account_sums(period.month)]
             period.balances = balance_totals(period.month)
+            period.movements = movement_totals(period.month) if period.invoiced else None
             period.save()
         postings = sum(totals["postings"] for period in periods for totals in period.totals.values())
         self.job.result = {"months": len(periods), "postings": postings}

@@ -7,9 +7,11 @@ from typing import NamedTuple
 from django.utils import timezone
 
 from ramp.engine.amounts import Money, to_money
+from ramp.engine.line import BILLING
 from ramp.engine.months import Month, add_months, is_month, month_of
 from ramp.engine.parsers import quoted
 from ramp.engine.validation import InvalidInput, Problem
+from ramp.files.options import some
 from ramp.reports.blocks import book_stamp
 from ramp.services.actors import Actor
 from ramp.services.errors import Refused, Stale
@@ -20,7 +22,7 @@ from ramp.store.revision import Revision, revise_as_stored
 from ramp.store.transactions import snapshot, writing
 from revenue import roles
 from revenue.choices import Action
-from revenue.models import Contract, Policy
+from revenue.models import Contract, Policy, TieOut
 
 
 class Difference(NamedTuple):
@@ -57,10 +59,29 @@ class GoLive:
     held: int = 0
     differences: list[Difference] = field(default_factory=list)
     _sums: dict[str, tuple[Money, Money, Money]] = field(default_factory=dict)
+    unbilled: list[tuple[str, str]] = field(default_factory=list)
+    """Billing lines that open at nothing, though their contract was billed on no line. Contract and line id."""
 
     @property
     def totals(self) -> list[OpeningTotal]:
         return [OpeningTotal(code, *(to_money(n, code) for n in sums)) for code, sums in sorted(self._sums.items())]
+
+    @property
+    def notes(self) -> list[str]:
+        notes = []
+        if self.held:
+            notes.append(
+                f"Contracts on hold: {self.held:,}. "
+                f"A line with no recognised_to_date opens at the figures shown, or as "
+                "sold, and any difference is brought in on release."
+            )
+        if self.unbilled:
+            lines = some([f"{quoted(line_id)} of {quoted(number)}" for number, line_id in self.unbilled])
+            notes.append(
+                f"These lines are earned as billed and open at nothing, since the invoices name no line: {lines}. "
+                "If they were billed, give their recognised_to_date."
+            )
+        return notes
 
     def count(self, contract: StoredContract, revision: Revision) -> None:
         number, _, currency = contract.header
@@ -74,6 +95,9 @@ class GoLive:
                 self.differences.append(
                     Difference.of(number, line_id, currency, position.scheduled, position.difference)
                 )
+        if any(month_of(invoice.day) < self.month for invoice in contract.activity.invoices.get("", ())):
+            unknown = (ln for ln in contract.inputs if ln.recognition == BILLING and ln.recognised_to_date is None)
+            self.unbilled += [(number, ln.line_id) for ln in unknown if ln.line_id not in contract.activity.invoices]
         invoices = (invoice for invoices in contract.activity.invoices.values() for invoice in invoices)
         billed += sum(invoice.amount or 0 for invoice in invoices if month_of(invoice.day) < self.month)
         self._sums[currency] = revenue, billed, catch_up
@@ -91,6 +115,7 @@ def go_live(month: Month, *, by: Actor, stamp: str | None = None) -> GoLive:
         if stamp is not None and stamp != book_stamp():
             raise Stale("The book")
         result = _go_live(month, by)
+        TieOut.objects.exclude(period=month).delete()
         policy = Policy.current()
         policy.first_month, policy.version = month, policy.version + 1
         policy.save()

@@ -1,16 +1,18 @@
 """Stores revisions: the one place where contracts, lines, holds, amendments and their history are written."""
 
 import json
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import datetime
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 from django.utils import timezone
 
+from ramp.engine.amounts import Money
 from ramp.engine.inputs import Rules
 from ramp.engine.line import SalesLine
 from ramp.engine.months import Month
+from ramp.reports.effects import brought_in_notice
 from ramp.services.actors import Actor
 from ramp.store import bulk
 from ramp.store.amendments import Made
@@ -18,7 +20,7 @@ from ramp.store.book import Book, recorded
 from ramp.store.changes import changes_of, changes_on_deletion
 from ramp.store.contracts import LINE_COLUMNS, Header, Kept, StoredContract, Summary, ids_of
 from ramp.store.holds import HoldChanges
-from ramp.store.openings import Taken, delete_openings, insert_openings
+from ramp.store.openings import Taken, delete_openings, insert_openings, insert_restatements
 from ramp.store.orders import move_records, remove
 from ramp.store.postings import Description
 from ramp.store.revision import Revision
@@ -53,6 +55,7 @@ class _Pending(NamedTuple):
     new_lines: list[bulk.Row]
     orders: Sequence[str]
     absorbed: Sequence[StoredContract]
+    restated: Mapping[str, tuple[Money, Money]]
 
 
 class Writes:
@@ -79,6 +82,8 @@ class Writes:
         editor = by.user_id if lines_changed or not before else before.lines_changed_by
         version = before.version + 1 if before else 1
         text = _described(amendment, note) if amendment else note
+        if revision.restated and action != Action.RESTATED:
+            text = f"{text} {brought_in_notice(revision)}".strip()
         what, changes = action or _action(revision, lines_changed), _encode(changes_of(revision))
         return _Pending(
             revision.stored.pk if revision.stored else None,
@@ -93,6 +98,7 @@ class Writes:
             added,
             revision.orders,
             revision.absorbed,
+            revision.restated,
         )
 
     def _sort_lines(self, revision: Revision) -> list[bulk.Row]:
@@ -114,7 +120,10 @@ class Writes:
         """Call with the contracts locked. Returns the ids of those that changed."""
         now, pending = timezone.now(), self.kept
         bulk.update(Contract, (*_CONTRACT, "updated_at"), [(*p.contract_row, now, p.pk) for p in pending if p.pk])
-        if not self.action:  # A hold, an event or an invoice leaves the lines as their file gave them.
+        if self.action in (
+            "",
+            Action.RESTATED,
+        ):  # A hold, an event or an invoice leaves the lines as their file gave them.
             bulk.update(Contract, ("file_digest",), [(p.file_digest, p.pk) for p in pending if p.pk])
         new = [(*p.contract_row, p.file_digest, now, now) for p in pending if not p.pk]
         bulk.insert(Contract, (*_CONTRACT, "file_digest", "updated_at", "created_at"), new)
@@ -126,6 +135,7 @@ class Writes:
         bulk.update(Line, LINE_COLUMNS, self.changed_lines)
         bulk.insert(Line, ("contract_id", *LINE_COLUMNS), ((pk, *ln) for pk, p in by_id.items() for ln in p.new_lines))
         insert_openings({pk: p.opening for pk, p in by_id.items() if p.opening and p.opening.lines})
+        insert_restatements({pk: p.restated for pk, p in by_id.items() if p.restated}, self.book.first_open)
         self._save_orders(by_id)
         FormerLine.objects.bulk_create(self.former_lines, ignore_conflicts=True)
 

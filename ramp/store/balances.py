@@ -1,15 +1,16 @@
 """Each contract's standing at each close: written once, then read for balances and disclosures."""
 
 from bisect import bisect_right
+from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from itertools import groupby
+from itertools import groupby, islice
 from typing import NamedTuple
 
 from django.db.models import QuerySet
 
-from ramp.engine.amounts import Money
-from ramp.engine.balances import Billing, Standing, standings
-from ramp.engine.months import Month
+from ramp.engine.amounts import MINOR_UNIT, Money
+from ramp.engine.balances import Billing, Standing, Undated, movements, standings
+from ramp.engine.months import Month, add_months
 from ramp.store import bulk
 from ramp.store.bulk import all_joined, exact_sums, id_list, select
 from ramp.store.contracts import Header, StoredContract, by_number
@@ -27,6 +28,10 @@ _SUMMED = {
     "non_current_asset": "CASE WHEN billed < revenue THEN non_current END",
 }
 SUMS = tuple(_SUMMED)
+
+
+def sums_of(standing: Standing) -> dict[str, Money]:
+    return {name: getattr(standing, name) or 0 for name in SUMS}
 
 
 class ContractStanding(NamedTuple):
@@ -77,6 +82,11 @@ def standings_of(
             invoices,
             own,
             uncommitted=[entry for line in known for entry in line.uncommitted],
+            terms=[
+                Undated(line.undated, due.line.start_date, due.line.end_date, MINOR_UNIT[contract.header.currency])
+                for line, due in zip(known, dues, strict=True)
+                if line.undated
+            ],
         )
         later = [(month, due.catch_up_in(month)) for due in dues for month in due.later_catch_ups]
         for month, standing in zip(own, found, strict=True):
@@ -146,3 +156,18 @@ def earned_from_opening_liability(opening: Month, closing: Month) -> dict[str, M
         [closing, opening],
     )
     return {currency: all_joined(halves)[0] for currency, *halves in rows}
+
+
+def movement_totals(month: Month) -> dict[str, dict[str, Money]]:
+    """For each currency, the sums of its contracts' `Movements` in a month."""
+    totals: dict[str, Counter[str]] = {}
+    for row, earlier in with_those_of(add_months(month, -1), standings_at(month, also_in=add_months(month, -1))):
+        totals.setdefault(row.header.currency, Counter()).update(movements(earlier, row.standing)._asdict())
+    return {currency: dict(sums) for currency, sums in sorted(totals.items())}
+
+
+def with_those_of(month: Month, rows: Iterator[ContractStanding]) -> Iterator[tuple[ContractStanding, Standing]]:
+    """Each row with its contract's standing in another month. Lazy."""
+    while some := list(islice(rows, 500)):
+        others = {row.pk: row.standing for row in load_standings([month], [row.pk for row in some])}
+        yield from ((row, others.get(row.pk, Standing())) for row in some)

@@ -1,7 +1,10 @@
 """What history records of a revision: the values before and after."""
 
+from collections.abc import Iterator
+
+from ramp.engine.amounts import show_money
 from ramp.store.contracts import LINE_COLUMNS, Header, StoredContract
-from ramp.store.revision import Revision
+from ramp.store.revision import Record, Revision
 from revenue.choices import HoldStatus
 
 _SUMMARY = ("status", "total_price", "carve_moved")
@@ -23,9 +26,9 @@ def changes_of(revision: Revision) -> dict[str, object]:
         changes["lines"] = _line_changes(before, {line.line_id: line + figures for line, figures in revision.lines})
     if revision.records:
         changes["records"] = revision.records
-    if revision.orders:
+    if revision.orders or revision.restated:
         joined = [(None, "Joined order", None, number) for number in revision.orders]
-        changes["records"] = [*revision.records, *joined]
+        changes["records"] = [*revision.records, *joined, *_restated(revision)]
     holds = revision.holds
     if holds.raised or holds.ended:
         changes["holds"] = [
@@ -33,6 +36,14 @@ def changes_of(revision: Revision) -> dict[str, object]:
             *((finding.code, finding.subject, "raised") for finding, _ in holds.raised),
         ]
     return changes
+
+
+def _restated(revision: Revision) -> Iterator[Record]:
+    for line_id, more in sorted(revision.restated.items()):
+        was = sum(revision.before.openings.get(line_id, ())) if revision.before else 0
+        yield Record(
+            line_id, "Opening position", *(show_money(n, revision.header.currency) for n in (was, was + sum(more)))
+        )
 
 
 def changes_on_deletion(before: StoredContract) -> dict[str, object]:

@@ -1,6 +1,6 @@
 """Stored contracts, read whole in a fixed number of queries."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
@@ -65,6 +65,8 @@ class Kept(NamedTuple):
     agreed_on: date | None = None
     booked_through: date | None = None
     waits_until: Month = ""
+    opening_tied: bool = False
+    opening_provisional: bool = False
 
     @property
     def agreed_in(self) -> Month:
@@ -177,15 +179,37 @@ def load_posted(contracts: dict[int, StoredContract]) -> None:
         f"WHERE l.contract_id IN ({id_list(contracts)}) GROUP BY l.contract_id, l.line_id"
     ):
         contracts[contract_id].posted[line_id] = (int(contractual), int(adjustment))
-    for contract_id, line_id, contractual, adjustment in select(
-        "SELECT l.contract_id, l.line_id, o.contractual, o.adjustment "
-        "FROM revenue_line l JOIN revenue_opening o ON o.line_id = l.id "
-        f"WHERE l.contract_id IN ({id_list(pk for pk, stored in contracts.items() if stored.kept.opening_taken)})"
-    ):
-        contract = contracts[contract_id]
-        posted_contractual, posted_adjustment = contract.posted.get(line_id, (0, 0))
-        contract.openings[line_id] = (contractual, adjustment)
-        contract.posted[line_id] = (posted_contractual + contractual, posted_adjustment + adjustment)
+    for opening in brought_in([pk for pk, stored in contracts.items() if stored.kept.opening_taken]):
+        contract, more = contracts[opening.contract_pk], {opening.line_id: (opening.contractual, opening.adjustment)}
+        add_amounts(contract.openings, more)
+        add_amounts(contract.posted, more)
+
+
+class BroughtIn(NamedTuple):
+    """A line's opening position, or a restatement of it."""
+
+    contract_pk: int
+    line_pk: int
+    line_id: str
+    period: Month
+    contractual: Money
+    adjustment: Money
+
+
+def brought_in(ids: Collection[int]) -> list[BroughtIn]:
+    of_tables = (
+        "SELECT l.contract_id, l.id, l.line_id, o.period, o.contractual, o.adjustment "
+        f"FROM revenue_line l JOIN revenue_{table} o ON o.line_id = l.id WHERE l.contract_id IN ({id_list(ids)})"
+        for table in ("opening", "restatement")
+    )
+    return list(map(BroughtIn._make, select(" UNION ALL ".join(of_tables))))
+
+
+def add_amounts(totals: dict[str, tuple[Money, Money]], more: Mapping[str, tuple[Money, Money]]) -> None:
+    """Contractual and adjustment revenue, by line id."""
+    for line_id, (contractual, adjustment) in more.items():
+        contractual_so_far, adjustment_so_far = totals.get(line_id, (0, 0))
+        totals[line_id] = contractual_so_far + contractual, adjustment_so_far + adjustment
 
 
 def load_activity(contracts: dict[int, StoredContract]) -> None:

@@ -5,12 +5,14 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from ramp.engine.amounts import Money
-from ramp.engine.inputs import Rules
-from ramp.engine.months import Month, add_months, first_open
+from ramp.engine.floors import with_floors
+from ramp.engine.inputs import Activity, Rules
+from ramp.engine.months import Month, add_months, first_open, last_day
 from ramp.engine.replay import Stage, replay
 from ramp.engine.rows import MONTH_TO_MONTH, Row
 from ramp.engine.runs import by_month
 from ramp.engine.schedule import Earning, Entry, outstanding
+from ramp.engine.versions import Version
 from ramp.store.book import Book, read_book
 from ramp.store.bulk import exact_sum, id_list, joined, select  # noqa: F401  (released under this path)
 from ramp.store.contracts import Kept, StoredContract, load_contracts
@@ -105,9 +107,14 @@ def last_stage(contract: StoredContract, rules: Rules, horizon: Month = "") -> S
     """Good for its schedule: it has no figures or warnings."""
     currency, versions = contract.header.currency, contract.timeline.versions
     every_ssp = needs_every_ssp(contract.holds, versions[-1].lines, currency, rules)
-    return replay(versions, currency, rules, contract.activity, every_ssp=every_ssp, to_schedule=True, horizon=horizon)[
-        -1
-    ]
+    activity = floored(contract.activity, versions, currency, rules, contract.kept)
+    return replay(versions, currency, rules, activity, every_ssp=every_ssp, to_schedule=True, horizon=horizon)[-1]
+
+
+def floored(activity: Activity, versions: Sequence[Version], currency: str, rules: Rules, kept: Kept) -> Activity:
+    if not kept.opening_tied or kept.agreed_in > kept.opening_through:
+        return activity
+    return with_floors(activity, versions, currency, rules, last_day(kept.opening_through))
 
 
 def dues_of(contract: StoredContract, book: Book, stage: Stage | None = None) -> Iterator[Due]:

@@ -1,6 +1,6 @@
 """Opening positions: the revenue that a contract's lines earned before the book took them over."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from ramp.engine.amounts import Money
@@ -10,7 +10,7 @@ from ramp.engine.replay import Stage
 from ramp.store import bulk
 from ramp.store.book import Book
 from ramp.store.contracts import StoredContract
-from revenue.models import Line, Opening
+from revenue.models import Line, Opening, Restatement
 
 
 class Position(NamedTuple):
@@ -46,7 +46,9 @@ def opening_to_take(before: StoredContract | None, lines: Sequence[SalesLine], a
     if kept.opening_through and not kept.opening_taken:
         return kept.opening_through
     if is_unfixed(before, book):
-        restated = asked or not before.openings or _recognised(lines) != _recognised(before.inputs)
+        restated = (
+            asked or kept.opening_provisional or not before.openings or _recognised(lines) != _recognised(before.inputs)
+        )
         return kept.opening_through if restated else ""
     return book.closed_through if asked and not (before.posted or kept.opening_through) else ""
 
@@ -75,6 +77,30 @@ def amounts_of(taken: Taken) -> dict[str, tuple[Money, Money]]:
     return {
         line_id: (p.contractual, p.adjustment) for line_id, p in taken.lines.items() if p.contractual or p.adjustment
     }
+
+
+def restatement(
+    taken: Taken, before: StoredContract, stage: Stage, line_ids: Collection[str]
+) -> dict[str, tuple[Money, Money]]:
+    """What brings these lines from their fixed positions to those taken.
+
+    One that has its `recognised_to_date` stays.
+    """
+    differences = {}
+    for row in stage.allocation.sheet.rows:
+        line_id = row.line.line_id
+        was, now = before.openings.get(line_id, (0, 0)), taken.lines.get(line_id, Position(0, 0, 0))
+        is_as_given = row.line.recognised_to_date == sum(was) and not row.cancelled
+        if line_id in line_ids and not is_as_given and was != (now.contractual, now.adjustment):
+            differences[line_id] = now.contractual - was[0], now.adjustment - was[1]
+    return differences
+
+
+def insert_restatements(restated: Mapping[int, Mapping[str, tuple[Money, Money]]], month: Month) -> None:
+    if restated:
+        lines = Line.objects.filter(contract_id__in=list(restated)).values_list("pk", "contract_id", "line_id")
+        rows = [(pk, month, *restated[owner][line_id]) for pk, owner, line_id in lines if line_id in restated[owner]]
+        bulk.insert(Restatement, ("line_id", "period", "contractual", "adjustment"), rows)
 
 
 def delete_openings(contract_ids: Sequence[int]) -> None:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from ramp.engine.amounts import Money
 from ramp.engine.months import Month
 from ramp.store.bulk import all_joined, exact_sums, id_list, select
+from ramp.store.contracts import brought_in
 
 _POSTINGS = "revenue_contract c JOIN revenue_line l ON l.contract_id = c.id JOIN revenue_posting p ON p.line_id = l.id"
 _OF_MONTH = "revenue_posting p JOIN revenue_line l ON l.id = p.line_id JOIN revenue_contract c ON c.id = l.contract_id"
@@ -84,12 +85,18 @@ def load_postings(ids: Collection[int], first: Month = "", last: Month = "9999")
 
 
 def load_openings(ids: Collection[int]) -> dict[int, Posted]:
-    """For each line's key, its opening position, under the last month that it covers."""
-    rows = select(
-        "SELECT o.line_id, o.through, o.contractual, o.adjustment FROM revenue_line l "
-        f"JOIN revenue_opening o ON o.line_id = l.id WHERE l.contract_id IN ({id_list(ids)})"
+    """For each line's key, its opening position as restated, under the last month that it covers."""
+    found: dict[int, Posted] = {}
+    rows = brought_in(ids)
+    through = (
+        dict(select(f"SELECT id, opening_through FROM revenue_contract WHERE id IN ({id_list(ids)})")) if rows else {}
     )
-    return {line_pk: Posted(through, contractual, adjustment, 0) for line_pk, through, contractual, adjustment in rows}
+    for row in rows:
+        _, contractual, adjustment, _ = found.get(row.line_pk, Posted("", 0, 0, 0))
+        found[row.line_pk] = Posted(
+            through[row.contract_pk], contractual + row.contractual, adjustment + row.adjustment, 0
+        )
+    return {pk: opening for pk, opening in found.items() if opening.contractual or opening.adjustment}
 
 
 def postings_in(month: Month, contract_ids: Collection[int]) -> list[JournalPosting]:

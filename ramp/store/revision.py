@@ -1,11 +1,11 @@
 """What storing a contract's new lines would change. Nothing here touches the database, so previews use it too."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import NamedTuple
 
-from ramp.engine.amounts import MINOR_UNIT
+from ramp.engine.amounts import MINOR_UNIT, Money
 from ramp.engine.figures import Allocation, Figures
 from ramp.engine.inputs import NO_ACTIVITY, Activity
 from ramp.engine.line import SalesLine
@@ -18,10 +18,10 @@ from ramp.engine.versions import Version
 from ramp.engine.warnings import earned_early, holding, overbilled
 from ramp.store.amendments import NO_TERMS, Intent, Made, Terms, apply_change, begin, is_earning, was_closed_on
 from ramp.store.book import Book
-from ramp.store.contracts import Header, Kept, StoredContract, StoredLine, Summary
-from ramp.store.earnings import horizon_of
+from ramp.store.contracts import Header, Kept, StoredContract, StoredLine, Summary, add_amounts
+from ramp.store.earnings import floored, horizon_of
 from ramp.store.holds import HoldChanges, match_holds, needs_every_ssp
-from ramp.store.openings import Taken, amounts_of, is_unfixed, opening_to_take, take
+from ramp.store.openings import Taken, amounts_of, is_unfixed, opening_to_take, restatement, take
 from ramp.store.orders import activity_with
 from ramp.store.timeline import Timeline, encode
 from revenue.choices import ContractStatus
@@ -52,6 +52,8 @@ class Draft(NamedTuple):
     """The numbers of the orders that join it by this change."""
     absorbed: Sequence[StoredContract] = ()
     """Those of them that are stored as contracts of their own."""
+    restates: Collection[str] = ()
+    """The lines whose fixed opening positions become their `recognised_to_date`."""
 
     @property
     def intent(self) -> Intent:
@@ -91,6 +93,8 @@ class Revision:
     orders: Sequence[str] = ()
     absorbed: Sequence[StoredContract] = ()
     """Like the orders, as in its `Draft`."""
+    restated: Mapping[str, tuple[Money, Money]] = field(default_factory=dict)
+    """For each line id, the contractual and adjustment revenue that its fixed opening position gains."""
 
     @property
     def lines_changed(self) -> bool:
@@ -102,7 +106,7 @@ class Revision:
         return (
             before is None
             or (before.header, before.kept) != (self.header, self.kept)
-            or bool(self.amendment or self.records or self.orders)
+            or bool(self.amendment or self.records or self.orders or self.restated)
             or (self.opening is not None and amounts_of(self.opening) != before.openings)
             or self.figures_changed
         )
@@ -128,6 +132,10 @@ class Revision:
             contract.activity = self.stages[-1].activity
         if self.opening:
             contract.posted = contract.openings = amounts_of(self.opening)
+        elif self.restated:
+            contract.posted, contract.openings = dict(contract.posted), dict(contract.openings)
+            add_amounts(contract.posted, self.restated)
+            add_amounts(contract.openings, self.restated)
         return contract
 
 
@@ -142,6 +150,9 @@ def revise(stored: StoredContract | None, draft: Draft, book: Book, before: Stor
     if draft.absorbed:
         activity = activity_with(activity, draft.absorbed)
 
+    if opening_through or draft.restates:
+        kept = kept._replace(opening_through=opening_through or kept.opening_through, opening_tied=True)
+    activity = floored(activity, timeline.versions, currency, rules, kept)
     inputs = list(timeline.versions[-1].lines)
     every_ssp = needs_every_ssp(in_force, inputs, currency, rules)
     stages = replay(timeline.versions, currency, rules, activity, every_ssp=every_ssp, horizon=horizon_of(kept, book))
@@ -149,10 +160,19 @@ def revise(stored: StoredContract | None, draft: Draft, book: Book, before: Stor
     _warn_of_its_past(allocation, timeline, activity)
     holds = match_holds(allocation.findings, inputs, in_force)
 
-    opening, posted = None, before.posted if before else {}
-    if opening_through:
-        opening = Taken("", "", {}) if holds.open_codes else _opening(stages, timeline, kept, opening_through, book)
-        kept, posted = kept._replace(opening_through=opening_through, opening_taken=opening.period), amounts_of(opening)
+    opening, restated, posted = None, {}, dict(before.posted) if before else {}
+    if before and holds.open_codes and _waits_to_open(before, book):
+        kept = kept._replace(opening_tied=False)
+    elif opening_through:
+        opening = _opening(stages, timeline, kept, book)
+        kept = kept._replace(opening_taken=opening.period, opening_provisional=bool(holds.open_codes))
+        posted = amounts_of(opening)
+    elif before and (draft.restates or (kept.opening_provisional and not holds.open_codes)):
+        released = kept.opening_provisional and not holds.open_codes
+        line_ids = [line.line_id for line in inputs] if released else draft.restates
+        restated = restatement(_opening(stages, timeline, kept, book), before, stages[-1], line_ids)
+        kept = kept._replace(opening_provisional=kept.opening_provisional and not released)
+        add_amounts(posted, restated)
 
     as_sold = allocation.blocked and not holds.blocked
     figures = allocation.as_sold() if as_sold else allocation.figures
@@ -177,11 +197,18 @@ def revise(stored: StoredContract | None, draft: Draft, book: Book, before: Stor
         ignored_dates=ignored,
         orders=draft.orders,
         absorbed=draft.absorbed,
+        restated=restated,
     )
 
 
-def _opening(stages: list[Stage], timeline: Timeline, kept: Kept, through: Month, book: Book) -> Taken:
+def _waits_to_open(contract: StoredContract, book: Book) -> bool:
+    """An earlier release gave a contract that was on hold no opening position until its release."""
+    return bool(book.last_closed and contract.kept.opening_through and not contract.kept.opening_taken)
+
+
+def _opening(stages: list[Stage], timeline: Timeline, kept: Kept, book: Book) -> Taken:
     """What was agreed since has no opening position."""
+    through = kept.opening_through
     stage, versions = stages[-1], timeline.past.as_of(through)
     if versions is not timeline.versions:
         sheet, rules = stage.allocation.sheet, stage.allocation.rules

@@ -1,11 +1,11 @@
-from revenue.models.balances import Balance, Opening
+from revenue.models.balances import Balance, Opening, Restatement
 from revenue.models.contract import Contract, Line
 from revenue.models.deliveries import Delivery
 from revenue.models.history import Event
 from revenue.models.hold import Hold
 from revenue.models.invoices import Invoice
 from revenue.models.job import Chunk, Job, Refusal, SavedMapping
-from revenue.models.ledger import Amendment, BridgeBlock, FormerLine, Period, Posting, WaterfallBlock
+from revenue.models.ledger import Amendment, BridgeBlock, FormerLine, Period, Posting, TieOut, WaterfallBlock
 from revenue.models.orders import Order
 from revenue.models.policy import Policy
 
@@ -28,6 +28,8 @@ __all__ = [
     "Policy",
     "Posting",
     "Refusal",
+    "Restatement",
     "SavedMapping",
+    "TieOut",
     "WaterfallBlock",
 ]

@@ -20,6 +20,21 @@ class Opening(models.Model):
         return f"Opening position of line {self.line_id}"
 
 
+class Restatement(models.Model):
+    """A change to an opening position that a close had fixed. It is brought in, and is in no revenue journal."""
+
+    line = models.ForeignKey(Line, models.PROTECT, related_name="restatements")
+    period = models.CharField(max_length=7, help_text="The month that brings it in.")
+    contractual = ScaledField()
+    adjustment = ScaledField()
+
+    class Meta:
+        default_permissions = ()
+
+    def __str__(self) -> str:
+        return f"Restatement of line {self.line_id} in {self.period}"
+
+
 class Balance(models.Model):
     """A contract as it stood at one close. Amounts are to date, so any range of months is the difference of two.
 

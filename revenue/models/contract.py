@@ -84,6 +84,14 @@ class Contract(AllocatedModel):
     waits_until = models.CharField(
         max_length=7, editable=False, default="", help_text="The last month that it, or a change to it, waits for."
     )
+    opening_tied = models.BooleanField(
+        editable=False,
+        default=False,
+        help_text="Its opening position gets an opening entry and sets floors. One from an earlier release does not.",
+    )
+    opening_provisional = models.BooleanField(
+        editable=False, default=False, help_text="It was on hold when it opened, and has not been released since."
+    )
     file_digest = models.TextField(
         editable=False, default="", help_text="Of the rows last imported, if nothing has changed it since."
     )

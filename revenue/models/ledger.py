@@ -19,6 +19,9 @@ class Period(models.Model):
     balance_entries = models.BooleanField(default=False, help_text="Its journal moves assets and non-current parts.")
     by_account = models.JSONField(null=True, help_text="The sums of its postings for each line's own revenue account.")
     balances = models.JSONField(null=True, help_text="For each currency, the sums of its balances at the close.")
+    movements = models.JSONField(null=True, help_text="For each currency, how liabilities and assets moved.")
+    opening_entry = models.JSONField(null=True, help_text="Its legs. Empty for a close that an earlier release made.")
+    moves_accounts = models.BooleanField(default=False, help_text="Its journal moves balances to changed codes.")
 
     class Meta:
         default_permissions = ()
@@ -27,6 +30,28 @@ class Period(models.Model):
 
     def __str__(self) -> str:
         return self.month
+
+
+class TieOut(models.Model):
+    """One ledger's balances beside ours, as at the start of a month. Its close fixes it."""
+
+    period = models.CharField(max_length=7, help_text="The month that was open.")
+    entity = models.CharField(max_length=40, blank=True)
+    currency = models.CharField(max_length=3)
+    ledger = models.JSONField(help_text="For each account's setting, the ledger's balance, scaled.")
+    ours = models.JSONField()
+    known = models.JSONField(help_text="For each known reason for a difference in contract liability, its amount.")
+    posted = models.BooleanField(default=False)
+    difference_account = models.CharField(max_length=255, blank=True)
+    difference = ScaledField(default=0, help_text="What is debited to contract liability against that account.")
+    at = models.DateTimeField(default=timezone.now)
+    actor = models.CharField(max_length=150)
+
+    class Meta:
+        default_permissions = ()
+
+    def __str__(self) -> str:
+        return f"Tie-out of {self.currency} in {self.period}"
 
 
 class Posting(models.Model):

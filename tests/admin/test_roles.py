@@ -40,6 +40,7 @@ def requests(web):
     values = {"line_id": "E", "event_id": "e", "invoice_line_id": "i", "date": "2021-03-01", "amount": 5}
     event, invoice = (record_one(kind, active.pk, values, by=SYSTEM)[0] for kind in ("events", "invoices"))
     close("2021-01")
+    opened = store(ramp("OPENED", opening=True))
     late = store(ramp("LATE"))
     update_contract(loose.pk, {"lines": [{"line_id": "A.2022", "quantity": 11}]}, by=SYSTEM, merge=True)
     download = run(start_download(Download("holds"), "holds", "csv", 1, by=SYSTEM)).pk
@@ -62,7 +63,11 @@ def requests(web):
         *(f"{R}/hold/{hold.pk}/change/", f"{R}/event/{Event.objects.first().pk}/change/"),
     ]
     reading += [
-        *(f"/admin/{name}/" for name in ("revenue-report", "revenue-progress", "bridge", "balances")),
+        *(
+            f"/admin/{name}/"
+            for name in ("revenue-report", "revenue-progress", "bridge", "balances", "accounts", "tie-out")
+        ),
+        "/admin/accounts/contracts/?currency=USD&account=2410&figure=closing",
         *(f"{R}/{name}/" for name in ("invoice", "delivery", "invoice/export", "delivery/export", "event/export")),
         *("/admin/bridge/contracts/?cause=new&currency=USD", f"{R}/job/{download}/file/"),
         *("/admin/balances/contracts/?report=balances&figure=carve", f"{R}/period/close/?through=2021-02"),
@@ -78,6 +83,7 @@ def requests(web):
     active.refresh_from_db()
     delivery = {"event_id": "f", "date": "2021-04-01", "measure": "percent", "size": "5", "version": active.version}
     built = {"number": "BUILT", "currency": "USD", "product": "Seats", "start_date": "2021-01-01", "price_1": "5"}
+    restated = {"version": 1, "reason": "Found", f"line_{opened.lines.first().pk}": "5"}
     forms = [
         reviewed(f"{contract}/end/", amending | {"lines": ["A.2022"]}),
         reviewed(f"{contract}/change-from/", amending | {"quantity": "15"}),
@@ -88,6 +94,8 @@ def requests(web):
         reviewed(f"{R}/contract/{loose.pk}/make-ramp/", {"version": loose.version}),
         reviewed(f"{R}/contract/{loose.pk}/redo/", {"version": loose.version, "treatment": "correction"}),
         reviewed(f"{R}/contract/{held.pk}/edit/", edit_form(held, line_0_quantity="3") | {"treatment": "correction"}),
+        ("Controller", *reviewed(f"{R}/contract/{opened.pk}/restate/", restated)[1:]),
+        ("Controller", *reviewed(f"{R}/contract/{opened.pk}/duplicate/", restated)[1:]),
         ("Analyst", f"{R}/contract/build/", built),
         ("Analyst", f"{R}/contract/add/", add_form(ramp("NEW"))),
         ("Analyst", f"{R}/contract/{held.pk}/delete/", {"version": held.version}),
@@ -99,6 +107,7 @@ def requests(web):
     posts = [
         ("Controller", f"{R}/period/close/?through=2021-02", {"stamp": book_stamp()}),
         ("Controller", f"{R}/period/go-live/", None),
+        ("Controller", "/admin/tie-out/", {"ledger": "USD"}),
         ("Analyst", f"{R}/contract/{active.pk}/line/{active.lines.get().pk}/deliver/", delivery),
         ("Analyst", f"{R}/delivery/{event}/delete/", {}),
         ("Analyst", f"{R}/invoice/{invoice}/delete/", {}),

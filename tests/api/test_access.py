@@ -15,7 +15,7 @@ from tests.cases import DATA, SYSTEM, close, store, succeed
 from tests.factories import LineValues, UserFactory, mixed_methods, ramp
 
 METHODS = ("get", "post", "put", "patch", "delete")
-AFTER_A_CLOSE = ("rollforward", "remaining", "journal/balance_entries")
+AFTER_A_CLOSE = ("rollforward", "remaining", "journal/balance_entries", "accounts", "tie_out")
 
 
 @pytest.fixture
@@ -33,6 +33,7 @@ def operations(db):
     succeed("import_lines", DATA / "amendment.before.csv")
     imported = Job.objects.get().pk
     failed = Job.objects.create(kind="reallocate", status="failed", options={"ids": [], "note": ""}).pk
+    restated = {"contract": "ACTIVE", "line_id": "E", "recognised_to_date": 5}
     lists = ("contracts", "lines", "holds", "history", "imports", "jobs", "periods", "journal", "journal/summary")
     reads = dict.fromkeys((*lists, "policy", "waterfall", "periods/preview"))
     reads |= dict.fromkeys(("contracts/{id}", "contracts/{id}/waterfall", "contracts/{id}/history"), contract.pk)
@@ -52,6 +53,9 @@ def operations(db):
         **{("contracts/{id}", method): ("Analyst", contract.pk, ramp()) for method in METHODS[2:]},
         ("contracts/{id}/allocate", "post"): ("Analyst", contract.pk, {}),
         ("contracts/{id}/join", "post"): ("Analyst", contract.pk, {"parent_contract": "ACTIVE"}),
+        ("contracts/{id}/remove_duplicate", "post"): ("Controller", contract.pk, {"reason": "Twice"}),
+        ("restate", "post"): ("Controller", None, {"reason": "Found", "lines": [restated]}),
+        ("tie_out", "post"): ("Controller", None, {"balances": [{"account": "2400", "balance": 5}]}),
         ("lines", "post"): ("Analyst", None, LineValues(year=2023, contract=contract.pk)),
         **{("lines/{id}", method): ("Analyst", line, LineValues(line_id="New")) for method in METHODS[2:]},
         ("holds", "post"): ("Analyst", None, {"contract": contract.pk, "comment": "Wait"}),
@@ -74,7 +78,9 @@ def test_each_role_against_each_route_and_method(operations, api_of, role):
             )
             options = {"format": "multipart"} if (route, method) == ("imports", "post") else {}
             with transaction.atomic():
-                if route in AFTER_A_CLOSE and method == "get":
+                if route in ("restate", "contracts/{id}/remove_duplicate"):
+                    succeed("go_live", "2021-06", "--no-input")
+                elif route in AFTER_A_CLOSE:
                     close("2021-01")
                 before = book_state()
                 answer = getattr(client, method)(url, body, **options)

@@ -45,6 +45,8 @@ def restored(site, folder, migration):
 def assert_as_it_was(site, name, export, reworded=()):
     """In the columns that there were, which still come first."""
     then, now = case(name), parse(site.run("export", *export.split()).stdout)
+    if "--draft" in export:  # An open month follows today's rule for the non-current part.
+        then, now = ([row for row in rows if row["account"] not in ("2400", "2700")] for rows in (then, now))
     assert list(now[0])[: len(then[0])] == list(then[0])
     columns = [name for name in then[0] if name not in reworded]
     assert [[row[name] for name in columns] for row in now] == [[row[name] for name in columns] for row in then]
@@ -90,5 +92,6 @@ def test_format_2_exports_what_it_did_and_closes_to_the_same_revenue(empty_site)
         site.sql("UPDATE revenue_period SET closed_by = ''")
 
     site.run("close_period", "2024-09", "--no-input")
+    assert parse(site.run("export", "journal", "--opening").stdout) == []
     assert_as_it_was(site, "format2/later-revenue", "revenue --from 2024-04 --to 2024-09 --by contract")
     site.run("verify")

@@ -92,7 +92,7 @@ def test_dated_and_undated_revenue_are_net_revenue_whatever_the_order_of_events(
         assert all(c % CENT == a % CENT == 0 for _, c, a in entries)
         (shown,) = (step.result for step in explainer.steps(row) if step.title == "Net revenue")
         assert Fraction(shown.replace(",", "")) * 100 * CENT == figures.net_revenue
-    backwards = Activity(*({name: releases[::-1] for name, releases in kind.items()} for kind in activity))
+    backwards = Activity(*({name: releases[::-1] for name, releases in kind.items()} for kind in activity[:2]))
     assert replay(versions, "USD", rules, backwards)[-1].schedules() == schedules
 
 

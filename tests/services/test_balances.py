@@ -148,7 +148,7 @@ def test_going_live_books_nothing_from_before_the_first_month():
     succeed("go_live", "2022-07", "--no-input")
     close("2022-07")
     assert {(row["period"], row["contract"]) for row in command("export", "journal").rows} == {("2022-07", "K")}
-    assert rolled("2022-07", "2022-07") == ["4000", "0", "0", "1000", "3000", "1000", "0"]
+    assert rolled("2022-07", "2022-07") == ["-14000", "0", "0", "1000", "-15000", "1000", "0"]  # HELD is not billed.
     release_all("HELD")
     assert revenue("HELD")["2022-08"] == "2,000.00"  # July was held; the months before it are its opening position.
     close("2022-08")

@@ -41,6 +41,7 @@ class Command(base.Command):
         add("--summary", action="store_true", help="sum the journal by account and currency")
         add("--layout", choices=LAYOUTS, help="the journal as that general ledger imports it")
         add("--draft", action="store_true", help="the journal that the first open month would have")
+        add("--opening", action="store_true", help="the opening entries, in place of the revenue journal")
         add("--undated", action="store_true", help="add each line's undated revenue to a waterfall")
         add("--format", choices=("csv", "xlsx"), help="default: by the output's name, else csv")
         add("--output", type=Path, metavar="FILE")
@@ -80,6 +81,10 @@ class Command(base.Command):
             ),
             (what != "revenue" and options["by"] not in (None, CONTRACT), f"{what} breaks down only --by contract."),
             (what == "journal" and options["currency"] and not options["layout"], "--currency goes with --layout."),
+            (
+                options["opening"] and options["contract"],
+                "An opening entry is for the whole book. Leave out --contract.",
+            ),
             (what == AUDIT and len(options["contract"]) != 1, "An audit workbook needs one --contract."),
             (what in WORKBOOKS and file_format == "csv", f"The {what} workbook is always xlsx."),
             (

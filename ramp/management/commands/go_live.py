@@ -35,8 +35,8 @@ class Command(base.Command):
             terminal.table(
                 ("Currency", "Opening revenue", "Billed by then", f"Catch-up in {result.month}"), result.totals
             )
-        if result.held:
-            self.stdout.write(f"Contracts on hold, which get theirs once they are released: {result.held:,}")
+        for note in result.notes:
+            self.stdout.write(note)
         if result.differences:
             self.stdout.write(
                 f"Lines whose recognised_to_date differs from their schedule: {len(result.differences):,}"

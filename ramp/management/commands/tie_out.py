@@ -1,0 +1,43 @@
+from argparse import ArgumentParser
+from typing import Any
+
+from django.core.management import CommandError
+
+from ramp.engine.accounts import Ledger
+from ramp.files.kinds import TRIAL_BALANCE
+from ramp.management import arguments, base
+from ramp.management.terminal import Terminal
+from ramp.reports.tie_out import tie_out_rows
+from ramp.services.tie_out import tie_out
+
+
+class Command(base.Command):
+    help = "Set the ledger's balances beside ours, at the last close or at going live. A trial balance will do."
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        arguments.add_list_options(parser)
+        parser.add_argument("--post", action="store_true", help="make the entry that brings the ledger to our figures")
+        parser.add_argument("--difference-account", metavar="CODE", help="takes what is left in contract liability")
+
+    def run(self, options: dict[str, Any]) -> None:
+        post, account = options["post"], options["difference_account"] or ""
+        if account and not post:
+            raise CommandError("--difference-account goes with --post.", returncode=base.WRONG_CALL)
+        tied = tie_out(self.rows_of(options, TRIAL_BALANCE), by=self.actor, post=post, difference_account=account)
+        for note in tied.notes:
+            self.note(note)
+        for own in tied.tie_outs:
+            rows = list(tie_out_rows([own]))
+            self.stdout.write(
+                f"At the end of {rows[0].as_at}, in {Ledger(own.entity, own.currency)}. Debits are positive."
+            )
+            cells = [(row.account, row.account_name, row.ledger, row.ours, row.difference) for row in rows]
+            Terminal(self.stdout).table(("Account", "Name", "Ledger", "Ours", "Difference"), cells, left=2)
+            for row in (row for row in rows if row.message):
+                self.stdout.write(base.printable(f"{row.account}: {row.message}"))
+        if post:
+            self.stdout.write("Posted. For the entry, run: rampledger export journal --opening")
+        if not tied.ties:
+            advice = "--difference-account posts what is not explained." if post else "--post makes the entry."
+            raise CommandError(f"The ledger differs from the book. {advice}")
+        self.stdout.write("With that entry, the ledger ties." if post else "The ledger ties.")

@@ -1,0 +1,167 @@
+"""A ledger's balances beside ours, with the known reasons for a difference. Debits are positive."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from decimal import Decimal
+from typing import NamedTuple
+
+from ramp.engine.accounts import LIABILITY, ROLES, Ledger, held_in_accounts
+from ramp.engine.amounts import MONEY_PLACES, Money, show_money, to_money
+from ramp.engine.months import Month, add_months
+from ramp.engine.validation import InvalidInput, Problem
+from ramp.files.writers.tables import Table
+from ramp.reports.journal import chart_of, closed_periods
+from ramp.store import ledgers
+from ramp.store.book import Book
+from revenue.models import Invoice, Period, Policy, TieOut
+
+LATE, BROUGHT_IN = "late", "brought_in"
+_KNOWN = {
+    LATE: "invoices that are dated by then and count in a later month",
+    BROUGHT_IN: "opening positions and invoices that the open month brings in",
+}
+
+
+class TieOutRow(NamedTuple):
+    entity: str
+    currency: str
+    account: str
+    account_name: str
+    ledger: Decimal
+    ours: Decimal | None
+    difference: Decimal | None
+    message: str
+    as_at: Month
+    by: str
+
+
+def last_close(book: Book) -> Period | None:
+    """None at going live."""
+    if not book.first_open:
+        raise InvalidInput([Problem("period", "There is nothing to tie to yet. Go live, or close a month, first.")])
+    period = closed_periods(book.closed_through).first()
+    if period is None and not book.going_live:
+        raise InvalidInput(
+            [Problem("period", f"The close of {book.closed_through} has not finished. Let it, and try again.")]
+        )
+    return period
+
+
+def accounts_at_the_start(book: Book) -> Mapping[str, str]:
+    """The codes that the ledger has its balances under. The open month's journal moves them to any new ones."""
+    period = Period.objects.filter(month=book.closed_through).first()
+    return chart_of(period).accounts if period else Policy.current().accounts
+
+
+def our_figures(book: Book) -> dict[Ledger, dict[str, Money]]:
+    """For each account's setting. With no invoices, contract liability is not known and is left out."""
+    period = last_close(book)
+    sums = ledgers.sums_at(period) if period else ledgers.sums_at_going_live(book.closed_through)
+    invoiced, accounts = period.invoiced if period else Invoice.objects.exists(), accounts_at_the_start(book)
+    figures = {}
+    for ledger in sorted({*sums, *ledgers.ledgers_in_use()}):
+        held = held_in_accounts(sums.get(ledger, {}), bool(period and period.balance_entries))
+        figures[ledger] = {
+            role: amount for role, amount in by_first_role(held, accounts).items() if invoiced or role != LIABILITY
+        }
+    return figures
+
+
+def by_first_role(amounts: Mapping[str, Money], accounts: Mapping[str, str]) -> dict[str, Money]:
+    """Settings that share a code are one account, which goes by the first of them."""
+    first = {accounts[role]: role for role in reversed(ROLES)}
+    return {
+        role: sum(amounts[same] for same in ROLES if accounts[same] == accounts[role])
+        for role in ROLES
+        if role in first.values()
+    }
+
+
+def known_differences(book: Book) -> dict[Ledger, dict[str, Money]]:
+    """What the ledger's contract liability may hold that ours does not yet."""
+    known: dict[Ledger, dict[str, Money]] = {}
+    for ledger, amount in ledgers.invoices_counted_later(book.closed_through).items():
+        known.setdefault(ledger, {})[LATE] = -amount
+    for ledger, amount in ledgers.to_be_brought_in(book.first_open).items():
+        known.setdefault(ledger, {})[BROUGHT_IN] = amount
+    return known
+
+
+def left_in_liability(tie_out: TieOut) -> Money:
+    """The ledger's less ours, once the other four accounts are brought to our figures."""
+    return sum(tie_out.ledger.values()) - sum(tie_out.ours.values()) if LIABILITY in tie_out.ours else 0
+
+
+def unexplained(tie_out: TieOut) -> Money:
+    left = left_in_liability(tie_out)
+    return left and left - sum(tie_out.known.values())
+
+
+def scaled_difference(tie_out: TieOut) -> Money:
+    return int(Decimal(tie_out.difference).scaleb(MONEY_PLACES))
+
+
+def ties(tie_out: TieOut) -> bool:
+    """Once its entry, if it is posted, is in the ledger."""
+    if tie_out.posted:
+        return left_in_liability(tie_out) + scaled_difference(tie_out) == 0
+    return all(tie_out.ledger.get(role, 0) == amount for role, amount in tie_out.ours.items())
+
+
+def latest_tie_outs(month: Month, posted: bool = False) -> dict[Ledger, TieOut]:
+    """Of those made while a month was open. A later one takes the place of an earlier."""
+    made = TieOut.objects.filter(period=month).order_by("pk")
+    return {Ledger(own.entity, own.currency): own for own in (made.filter(posted=True) if posted else made)}
+
+
+def _why(tie_out: TieOut, role: str) -> str:
+    def money(amount: Money) -> str:
+        return show_money(amount, tie_out.currency)
+
+    if role not in tie_out.ours:
+        return "The book has no invoices, so this cannot be compared."
+    differs, left = tie_out.ledger.get(role, 0) - tie_out.ours[role], left_in_liability(tie_out)
+    if role != LIABILITY:
+        return (
+            f"The opening entry {'moves' if tie_out.posted else 'would move'} this to contract liability."
+            if differs
+            else ""
+        )
+    reasons = [f"{money(differs - left)} belongs in the other accounts."] if differs != left else []
+    reasons += [
+        f"{money(amount)} is {_KNOWN[name]}." for name, amount in sorted(tie_out.known.items()) if amount and left
+    ]
+    if tie_out.difference:
+        reasons.append(f"{money(unexplained(tie_out))} is posted to {tie_out.difference_account}.")
+    elif unexplained(tie_out):
+        reasons.append(
+            f"{money(unexplained(tie_out))} is not explained. Look for missing invoices or entries made by hand."
+        )
+    return " ".join(reasons)
+
+
+def tie_out_rows(tie_outs: Iterable[TieOut]) -> Iterator[TieOutRow]:
+    for tie_out in tie_outs:
+        as_at, currency = add_months(tie_out.period, -1), tie_out.currency
+        period = closed_periods().filter(month__gte=as_at).first()
+        accounts = chart_of(period).accounts if period else Policy.current().accounts
+        for role in (role for role in ROLES if role == LIABILITY or role in tie_out.ours):
+            theirs, ours = tie_out.ledger.get(role, 0), tie_out.ours.get(role)
+            yield TieOutRow(
+                entity=tie_out.entity,
+                currency=currency,
+                account=accounts[role],
+                account_name=accounts[f"{role}_name"],
+                ledger=to_money(theirs, currency),
+                ours=None if ours is None else to_money(ours, currency),
+                difference=None if ours is None else to_money(theirs - ours, currency),
+                message=_why(tie_out, role),
+                as_at=as_at,
+                by=tie_out.actor,
+            )
+
+
+def tie_out_table(month: Month) -> Table:
+    """Those made while that month was open."""
+    return Table(
+        "Tie-out", TieOutRow._fields, list(tie_out_rows(own for _, own in sorted(latest_tie_outs(month).items())))
+    )
