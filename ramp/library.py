@@ -11,7 +11,7 @@ from ramp.engine.amounts import MINOR_UNIT, Money, to_money
 from ramp.engine.cut_off import Past, by_day_agreed, enter, scheduled
 from ramp.engine.findings import Finding
 from ramp.engine.inputs import AUTOMATIC, Rules
-from ramp.engine.line import SalesLine
+from ramp.engine.line import SalesLine, inside_name, outside_name
 from ramp.engine.months import Month, is_month, month_of
 from ramp.engine.parsers import quoted
 from ramp.engine.replay import replay
@@ -109,8 +109,10 @@ def _refuse_what_would_be_guessed(lines: Sequence[Mapping[str, object]]) -> None
     problems = []
     for index, line in enumerate(lines):
         for name, value in line.items():
-            if name not in (*PARSERS, "term_months", "currency", "amendment_effective_date"):
-                problems.append(Problem(name, f"This is not a column. Use one of: {', '.join(PARSERS)}.", index))
+            if inside_name(name) not in (*PARSERS, "term_months", "currency", "amendment_effective_date"):
+                problems.append(
+                    Problem(name, f"This is not a column. Use one of: {', '.join(map(outside_name, PARSERS))}.", index)
+                )
             elif isinstance(value, float):
                 problems.append(Problem(name, f"{value!r} is a float, which is not exact. Give a Decimal.", index))
     if problems:

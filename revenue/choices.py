@@ -63,6 +63,12 @@ class TermUnit(TextChoices):
     MONTHS = "months"
 
 
+class RateKind(TextChoices):
+    DAILY = "daily"
+    AVERAGE = "average"
+    CLOSING = "closing"
+
+
 class PartMonths(TextChoices):
     DAYS = "days", "By its days"
     SHARE = "share", "As a share of the month"
@@ -144,6 +150,8 @@ class Action(TextChoices):
     JOINED = "joined", "Joined to another"
     RESTATED = "restated", "Opening restated"
     TIED_OUT = "tied_out", "Tied out"
+    RATES = "rates", "Rates recorded"
+    ENTITY = "entity", "Entity saved"
 
 
 class PeriodStatus(TextChoices):

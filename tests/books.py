@@ -31,16 +31,25 @@ def _contract(rng, serial, held_share):
     return [[number, f"{number}.{n:02}", f"Customer {serial % 5000}", *line] for n, line in enumerate(lines, 1)]
 
 
-def write_book(path, lines, *, shuffled=False, held_share=0.02, most_lines=None):
+def write_book(path, lines, *, shuffled=False, held_share=0.02, most_lines=None, in_euros=False):
+    """`in_euros` is for a third of the contracts."""
     rng, rows = random.Random(1), []
     for serial in count(1):
         if len(rows) >= lines:
             break
-        rows += _contract(rng, serial, held_share)[:most_lines]
+        own = _contract(rng, serial, held_share)[:most_lines]
+        rows += [[*row[:4], "EUR", *row[5:]] for row in own] if in_euros and serial % 3 == 0 else own
     if shuffled:
         rng.shuffle(rows)
     with path.open("w", newline="") as file:
         csv.writer(file, lineterminator="\n").writerows([HEADER, *rows])
+    return path
+
+
+def write_rates(path):
+    """Invented daily rates from euros to dollars, for the years in which the contracts are signed."""
+    days = (date(2022, 12, 1) + timedelta(n) for n in range(1200))
+    path.write_text("date,from,to,rate\n" + "".join(f"{day},EUR,USD,1.1{day.toordinal() % 97:02}\n" for day in days))
     return path
 
 

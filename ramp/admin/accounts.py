@@ -11,7 +11,7 @@ from ramp.admin.downloads import offer
 from ramp.admin.file_forms import ListForm
 from ramp.admin.forms import NumberField, add_problems
 from ramp.admin.grids import Grid, Link, contract_link, url
-from ramp.admin.pages import actor, chosen_month, one_page_of, page, whole_number
+from ramp.admin.pages import actor, chosen_lens, chosen_month, lens_tabs, one_page_of, page, whole_number
 from ramp.engine.accounts import ROLES, Ledger
 from ramp.engine.amounts import DECIMALS
 from ramp.engine.columns import label
@@ -29,6 +29,7 @@ from ramp.reports.tie_out import accounts_at_the_start, latest_tie_outs, our_fig
 from ramp.services.errors import Stale
 from ramp.services.tie_out import tie_out
 from ramp.store.book import Book, read_book
+from ramp.store.lens import FUNCTIONAL, TRANSACTION
 from ramp.templatetags.rampledger import for_page
 from revenue import roles
 from revenue.models import TieOut
@@ -39,9 +40,13 @@ def show(request: HttpRequest) -> HttpResponseBase:
     if not months:
         return page(request, "accounts", "Ledger accounts")
     first, last = balances.closed_range(chosen_month(request, "from"), chosen_month(request, "to"))
+    lens = chosen_lens(request, book := read_book(), FUNCTIONAL)
     if file_format := request.GET.get("format"):
         return offer(
-            request, Download("accounts", first=first.month, last=last.month), f"accounts {last.month}", file_format
+            request,
+            Download("accounts", first=first.month, last=last.month).through(lens),
+            f"accounts {last.month}",
+            file_format,
         )
 
     def figure(row: accounts.AccountRow, name: str) -> Link:
@@ -53,10 +58,10 @@ def show(request: HttpRequest) -> HttpResponseBase:
             "account": row.account,
         }
         amount = getattr(row, name)
-        return Link(amount, url("revenue_accounts_contracts", **query, figure=name) if amount else "")
+        return Link(amount, url("revenue_accounts_contracts", **query, figure=name, in_=lens.basis) if amount else "")
 
     grids = []
-    for ledger, same in groupby(accounts.account_rows(first, last), lambda row: Ledger(row.entity, row.currency)):
+    for ledger, same in groupby(accounts.account_rows(first, last, lens), lambda row: Ledger(row.entity, row.currency)):
         rows = list(same)
         cells = [
             (f"{row.account} {row.account_name}", *(figure(row, name) for name in accounts.FIGURES)) for row in rows
@@ -67,7 +72,13 @@ def show(request: HttpRequest) -> HttpResponseBase:
             else []
         )
         grids.append(Grid(str(ledger), ("Account", *map(label, accounts.FIGURES)), cells, total))
-    context = {"first": first.month, "last": last.month, "months": months[::-1], "grids": grids}
+    context = {
+        "first": first.month,
+        "last": last.month,
+        "months": months[::-1],
+        "grids": grids,
+        **lens_tabs(lens, book, (FUNCTIONAL, TRANSACTION)),
+    }
     return page(request, "accounts", "Ledger accounts", notes=accounts.account_notes(last), **context)
 
 
@@ -77,8 +88,9 @@ def drill_down(request: HttpRequest) -> HttpResponseBase:
         raise Http404
     first, last = balances.closed_range(chosen_month(request, "from"), chosen_month(request, "to"))
     ledger, after = Ledger(entity, currency), whole_number(request.GET.get("after"), 0)
+    lens = chosen_lens(request, read_book(), FUNCTIONAL)
     rows, more = one_page_of(
-        accounts.contracts_behind(first, last, ledger, code, figure, after), lambda pair: pair[0].pk
+        accounts.contracts_behind(first, last, ledger, code, figure, after, lens), lambda pair: pair[0].pk
     )
     cells = ((contract_link(row.pk, row.header.number, "billing"), row.header.customer, amount) for row, amount in rows)
     about = f"From {first.month} to {last.month}, in {ledger}. Debits are positive."
@@ -147,6 +159,8 @@ def tying_out(request: HttpRequest) -> HttpResponseBase:
     try:
         if form.is_valid():
             rows, notes = (typed.rows(), []) if typed.is_bound else upload.read(TRIAL_BALANCE)
+            for row in rows:
+                row.values["entity"] = row.values.get("entity") or request.POST.get("entity", "")
             for note in notes + tie_out(rows, by=by).notes:
                 messages.info(request, for_page(note))
             return redirect(request.path)

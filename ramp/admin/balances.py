@@ -8,14 +8,16 @@ from django.http import Http404, HttpRequest, HttpResponseBase
 
 from ramp.admin.downloads import offer
 from ramp.admin.grids import Grid, Link, contract_link, url
-from ramp.admin.pages import chosen_currency, chosen_month, one_page_of, page, whole_number
+from ramp.admin.pages import chosen_currency, chosen_lens, chosen_month, lens_tabs, one_page_of, page, whole_number
 from ramp.engine.months import period_of
 from ramp.reports import balances
 from ramp.reports.catalogue import CATALOGUE
 from ramp.reports.downloads import Download
 from ramp.reports.journal import closed_periods
-from ramp.store.balances import ContractStanding, standings_at
+from ramp.reports.lens_blocks import estimate_notes
 from ramp.store.book import read_book
+from ramp.store.ledgers import ContractMonth
+from ramp.store.lens import Lens
 from revenue.models import Period
 
 FIGURES = {
@@ -33,6 +35,8 @@ FIGURES = {
         "brought_in": "Plus brought in",
         "billed": "Plus billed",
         "revenue": "Less revenue",
+        "exchange_gain": "Less exchange gains",
+        "translation": "Plus translation",
         "closing_balance": "Closing balance",
         "revenue_from_opening_liability": "Revenue from the opening liability",
         "catch_up": "Revenue that is catch-up",
@@ -60,6 +64,7 @@ FIGURES = {
     },
 }
 _NEED_INVOICES = ("opening_balance", "closing_balance", "billed", "brought_in", "revenue_from_opening_liability")
+_WHERE_USED = ("exchange_gain", "translation")
 RANGES_OFFERED = 4
 
 
@@ -68,16 +73,17 @@ def show(request: HttpRequest) -> HttpResponseBase:
     if not months:
         return page(request, "balances", "Balances and disclosures")
     book = read_book()
+    lens = chosen_lens(request, book)
     first, last = balances.closed_range(chosen_month(request, "from"), chosen_month(request, "to"))
     what, _, file_format = request.GET.get("as", "").partition(".")
     if what in FIGURES and what in CATALOGUE:
         by = "contract" if request.GET.get("by") else ""
-        download = Download(what, period=last.month, first=first.month, last=last.month, by=by)
+        download = Download(what, period=last.month, first=first.month, last=last.month, by=by).through(lens)
         return offer(request, download, f"{what} {last.month}", file_format)
     totals: dict[str, list[Any]] = {
-        "balances": balances.book_balances(last),
-        "rollforward": balances.roll_forward(first, last),
-        "remaining": balances.remaining(last),
+        "balances": balances.book_balances(last, lens),
+        "rollforward": balances.roll_forward(first, last, lens),
+        "remaining": balances.remaining(last, lens),
     }
     totals["liabilities"] = totals["assets"] = totals["rollforward"]
     currency, currencies = chosen_currency(request, [row.currency for row in totals["rollforward"]], book)
@@ -86,11 +92,15 @@ def show(request: HttpRequest) -> HttpResponseBase:
         row = next(
             ({name: getattr(row, name) for name in titles} for row in totals[report] if row.currency == currency), {}
         )
-        query = {"report": report, "from": first.month, "to": last.month, "currency": currency}
+        query = {"report": report, "from": first.month, "to": last.month, "currency": currency, **lens.query}
         rows = [
-            (title, Link(row[name], url("revenue_balances_contracts", **query, figure=name) if row[name] else ""))
+            (
+                f"{title}, and exchange" if lens.converts and name.endswith("_brought_in") else title,
+                Link(row[name], url("revenue_balances_contracts", **query, figure=name) if row[name] else ""),
+            )
             for name, title in titles.items()
-            if row.get(name) is not None and (last.invoiced or name not in _NEED_INVOICES)
+            if (row.get(name) if name in _WHERE_USED else row.get(name) is not None)
+            and (last.invoiced or name not in _NEED_INVOICES)
         ]
         grids[report] = Grid(report, ("Figure", currency), rows)
     return page(
@@ -99,6 +109,8 @@ def show(request: HttpRequest) -> HttpResponseBase:
         "Balances and disclosures",
         **{"first": first.month, "last": last.month, "months": months[::-1], "grids": grids},
         **{"currency": currency, "currencies": currencies, "ranges": _ranges(months, book.fiscal_year_start)},
+        **lens_tabs(lens, book),
+        estimates=estimate_notes(lens, book, last.month),
         notes=balances.notes_on(last),
         remaining_notes=balances.notes_on(last, remaining=True),
     )
@@ -116,13 +128,13 @@ def _ranges(months: list[str], year_start: int) -> list[tuple[str, str, str]]:
 
 
 def _contracts(
-    report: str, first: Period, last: Period, currency: str, after: int
-) -> Iterator[tuple[ContractStanding, object]]:
+    report: str, first: Period, last: Period, currency: str, after: int, lens: Lens
+) -> Iterator[tuple[ContractMonth, object]]:
     if report == "balances":
-        return ((row, balances.balance_of(last, row)) for row in standings_at(last.month, currency, after))
+        return balances.contract_balances(last, lens, currency, after)
     if report == "remaining":
-        return balances.remaining_contracts(last, currency, after)
-    return balances.rolled_contracts(first, last, currency, after)
+        return balances.remaining_contracts(last, currency, after, lens)
+    return balances.rolled_contracts(first, last, currency, after, lens)
 
 
 def drill_down(request: HttpRequest) -> HttpResponseBase:
@@ -130,10 +142,9 @@ def drill_down(request: HttpRequest) -> HttpResponseBase:
     if figure not in FIGURES.get(report, ()):
         raise Http404
     first, last = balances.closed_range(chosen_month(request, "from"), chosen_month(request, "to"))
-    found = _contracts(report, first, last, currency, whole_number(request.GET.get("after"), 0))
-    amounts: Iterator[tuple[ContractStanding, Decimal]] = (
-        (row, n) for row, own in found if (n := getattr(own, figure))
-    )
+    lens = chosen_lens(request, read_book())
+    found = _contracts(report, first, last, currency, whole_number(request.GET.get("after"), 0), lens)
+    amounts: Iterator[tuple[ContractMonth, Decimal]] = ((row, n) for row, own in found if (n := getattr(own, figure)))
     rows, more = one_page_of(amounts, lambda pair: pair[0].pk)
     cells = ((contract_link(row.pk, row.header.number, "billing"), row.header.customer, amount) for row, amount in rows)
     title = FIGURES[report][figure]
@@ -143,4 +154,5 @@ def drill_down(request: HttpRequest) -> HttpResponseBase:
         else f"At the end of {last.month}"
     )
     grid = Grid("Contracts", ("Contract", "Customer", title), cells)
-    return page(request, "drill_down", title, about=f"{when}, in {currency}", grid=grid, after=more)
+    rounding = ". Each is translated by itself, so they can differ from the total by cents" if lens.translates else ""
+    return page(request, "drill_down", title, about=f"{when}, in {currency}{rounding}", grid=grid, after=more)

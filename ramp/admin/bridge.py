@@ -5,26 +5,30 @@ from django.http import Http404, HttpRequest, HttpResponseBase
 from ramp.admin import charts
 from ramp.admin.downloads import offer
 from ramp.admin.grids import Grid, Link, contract_link, url
-from ramp.admin.pages import chosen_currency, chosen_month, one_page_of, page, whole_number
+from ramp.admin.pages import chosen_currency, chosen_lens, chosen_month, lens_tabs, one_page_of, page, whole_number
 from ramp.engine.amounts import to_money
 from ramp.engine.months import add_months
 from ramp.reports.bridge import AFTER, BEFORE, CAUSES, bridge, contracts_behind
 from ramp.reports.downloads import Download
+from ramp.reports.lens_blocks import estimate_notes
 from ramp.store.book import read_book
 
 
 def show(request: HttpRequest) -> HttpResponseBase:
     book = read_book()
     month = chosen_month(request, "period", book.open_month)
+    lens = chosen_lens(request, book)
     if file_format := request.GET.get("format"):
-        return offer(request, Download("bridge", period=month), f"bridge {month}", file_format)
-    found = bridge(month)
+        return offer(request, Download("bridge", period=month).through(lens), f"bridge {month}", file_format)
+    found = bridge(month, lens)
     currency, currencies = chosen_currency(request, found, book)
     context: dict[str, object] = {
         "month": month,
         "previous": add_months(month, -1),
         "currency": currency,
         "currencies": currencies,
+        "estimates": estimate_notes(lens, book, month),
+        **lens_tabs(lens, book),
     }
     if steps := found.get(currency):
         *rows, last = (
@@ -32,7 +36,11 @@ def show(request: HttpRequest) -> HttpResponseBase:
                 title,
                 Link(
                     amount,
-                    (url("revenue_bridge_contracts", period=month, currency=currency, cause=cause) if amount else ""),
+                    (
+                        url("revenue_bridge_contracts", period=month, currency=currency, cause=cause, **lens.query)
+                        if amount
+                        else ""
+                    ),
                 ),
             )
             for cause, title, amount in steps
@@ -48,7 +56,9 @@ def drill_down(request: HttpRequest) -> HttpResponseBase:
     if cause not in titles:
         raise Http404
     after = whole_number(request.GET.get("after"), 0)
-    rows, more = one_page_of(contracts_behind(month, currency, cause, after), lambda found: found.pk)
+    rows, more = one_page_of(
+        contracts_behind(month, currency, cause, after, chosen_lens(request, read_book())), lambda found: found.pk
+    )
     columns = list(dict.fromkeys((BEFORE, AFTER, cause)))
     cells = (
         (

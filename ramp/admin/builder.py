@@ -43,6 +43,9 @@ class RampForm(forms.Form):
 
     def __init__(self, data: QueryDict | None, book: Book) -> None:
         super().__init__(data, initial={"currency": book.default_currency})
+        if book.entities:
+            choices = [("", "The book itself"), *((code, code) for code in book.entities)]
+            self.fields["entity"] = forms.ChoiceField(choices=choices, required=False)
         self.header = [self[name] for name in self.fields]
         for year in range(1, YEARS + 1):
             self.fields[f"quantity_{year}"] = NumberField(parse_fine, label=f"Quantity in year {year}", required=False)
@@ -81,6 +84,7 @@ class RampForm(forms.Form):
             "number": given["number"] or "New",
             "customer": given["customer"],
             "currency": given["currency"],
+            "entity": given.get("entity"),
             "lines": lines,
         }
 

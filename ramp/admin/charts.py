@@ -71,3 +71,13 @@ def bridge(steps: Sequence[Step]) -> dict[str, object]:
         _series("Less", "less", [min(step.amount, abs(zero)) for step in causes]),
     ]
     return {"type": "bar", "sideways": True, "labels": [step.title for step in causes], "series": series}
+
+
+def rates(average: Mapping[str, Decimal], closing: Mapping[str, Decimal]) -> dict[str, object] | None:
+    """For the months that have both."""
+    months = [month for month in average if month in closing]
+    series = [
+        _series("Average", "allocated", [average[m] for m in months]),
+        _series("Closing", "carve", [closing[m] for m in months]),
+    ]
+    return {"type": "line", "labels": months, "series": series, "zoomed": True} if months else None

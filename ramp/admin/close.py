@@ -16,18 +16,21 @@ from ramp.admin.grids import Grid, Link, contract_link, url
 from ramp.admin.imports import differences_grid
 from ramp.admin.jobs import follow
 from ramp.admin.listing import WorkbenchAdmin
-from ramp.admin.pages import actor, chosen_month, page
+from ramp.admin.pages import actor, chosen_lens, chosen_month, page
 from ramp.engine.months import month_of, month_range
 from ramp.reports.blocks import book_stamp
 from ramp.reports.book_waterfall import close_preview
+from ramp.reports.currencies import STARTING_HEADERS, starting_or_why_not
 from ramp.reports.downloads import PACK, Download
 from ramp.reports.journal import closed_periods, draft_period, period_totals, summary_rows
 from ramp.reports.ledgers import LAYOUTS, own_currency_warning
+from ramp.reports.lens_blocks import estimate_notes
 from ramp.reports.waiting import first_waiting, waiting_after
-from ramp.services.close import close_warnings, months_to_close, reaches_far_back, start_close
+from ramp.services.close import close_warnings, missing_rates, months_to_close, reaches_far_back, start_close
 from ramp.services.go_live import go_live, try_go_live
 from ramp.store.book import read_book
 from ramp.store.counts import warning_counts
+from ramp.store.lens import IN_LEDGERS
 from ramp.store.periods import next_to_close
 from ramp.templatetags.rampledger import hold_title, moment, money
 from revenue import roles
@@ -94,8 +97,12 @@ def close(request: HttpRequest) -> HttpResponseBase:
 def _preview(request: HttpRequest, months: list[str]) -> HttpResponseBase:
     first, through, stamp = months[0], months[-1], book_stamp()
     held = Contract.objects.filter(status=ContractStatus.ON_HOLD).order_by("number")
-    default = read_book().default_currency
-    rows = sorted(close_preview(through), key=lambda row: row["currency"] != default)
+    book = read_book()
+    rows, missing = (
+        sorted(close_preview(through), key=lambda row: row["currency"] != book.default_currency),
+        missing_rates(months, book),
+    )
+    converted = close_preview(through, IN_LEDGERS) if book.functional and not missing else []
     return page(
         request,
         "close",
@@ -122,6 +129,13 @@ def _preview(request: HttpRequest, months: list[str]) -> HttpResponseBase:
             ),
         ),
         held_count=held.count(),
+        missing_rates=missing,
+        converted=Grid(
+            "In the functional currencies",
+            ("Currency", *_AMOUNTS.values(), "Held, and left out"),
+            (list(row.values()) for row in converted),
+        ),
+        starting=Grid("Entering a ledger", STARTING_HEADERS, [] if missing else starting_or_why_not(book)[0]),
         waiting_count=waiting_after(through).count(),
         waiting=Grid(
             "What waits",
@@ -143,22 +157,44 @@ def journal(request: HttpRequest) -> HttpResponseBase:
     if what:
         return _export_journal(request, what, month, draft, file_format)
     journals, default = [], read_book().default_currency
-    for currency, group in groupby(summary_rows(period), lambda row: row.currency):
+    for (entity, currency), group in groupby(summary_rows(period), lambda row: (row.entity, row.currency)):
         rows = list(group)
         total = ("Total", "", sum(row.debit for row in rows), sum(row.credit for row in rows))
-        lines = ((row.account, row.account_name, row.debit, row.credit) for row in rows)
+        lines = (
+            (
+                row.account,
+                ", ".join(filter(None, (row.account_name, row.department, row.line_class, row.location))),
+                row.debit,
+                row.credit,
+            )
+            for row in rows
+        )
         grid = Grid(currency, ("Account", "Name", "Debit", "Credit"), lines, [total])
-        warning = "" if currency == default else own_currency_warning("Xero, QuickBooks or Intacct", currency, default)
+        warning = (
+            ""
+            if currency == default or entity in period.functional
+            else own_currency_warning("Xero, QuickBooks or Intacct", currency, default)
+        )
         journals.append((currency, rows[0], grid, warning))
     journals.sort(key=lambda journal: journal[0] != default)
     title = f"{'Draft journal' if draft else 'Journal'} for {month}"
-    context = {"journals": journals, "openings": opening_grids(month), "layouts": LAYOUTS}
+    context = {
+        "journals": journals,
+        "openings": opening_grids(month),
+        "layouts": LAYOUTS,
+        "estimates": estimate_notes(IN_LEDGERS, read_book(), month),
+    }
     return page(request, "journal", title, period=period, draft=draft, **context)
 
 
 def _export_journal(request: HttpRequest, what: str, month: str, draft: bool, file_format: str) -> HttpResponseBase:
     if what == PACK:
-        return offer(request, Download(PACK, period=month), f"close pack {month}", file_format)
+        return offer(
+            request,
+            Download(PACK, period=month).through(chosen_lens(request, read_book())),
+            f"close pack {month}",
+            file_format,
+        )
     layout, currency = what if what in LAYOUTS else "", request.GET.get("currency", "")
     opening = "opening" in request.GET
     download = Download(
@@ -169,6 +205,7 @@ def _export_journal(request: HttpRequest, what: str, month: str, draft: bool, fi
         layout=layout,
         currency=currency,
         opening=opening,
+        entity=request.GET.get("entity", ""),
     )
     kind = "opening entry" if opening else "draft journal" if draft else "journal"
     name = f"{kind} {'' if what == 'detail' else what} {month} {currency}"
@@ -186,6 +223,7 @@ def going_live(request: HttpRequest) -> HttpResponseBase:
         stamp, result = book_stamp(), try_go_live(month)
         headers = ("Currency", "Opening revenue", "Billed by then", f"Catch-up in {month}")
         context |= {"stamp": stamp, "result": result, "totals": Grid("Opening positions", headers, result.totals)}
+        context["starting"] = Grid("In their ledgers", STARTING_HEADERS, result.starting)
         context["differences"] = differences_grid(result.differences)
     return page(request, "go_live", "Go live", **context)
 

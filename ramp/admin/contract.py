@@ -20,6 +20,7 @@ from ramp.engine.review import FAILED, WARNING
 from ramp.reports import activity, previews
 from ramp.reports.amendments import decisions_of, timeline
 from ramp.reports.contract import ContractReport
+from ramp.reports.currencies import workings_of
 from ramp.reports.downloads import AUDIT, Download
 from ramp.reports.explanation import Explainer
 from ramp.reports.history import changes_in
@@ -30,7 +31,9 @@ from ramp.store.activity import load_invoices
 from ramp.store.amendments import can_redo
 from ramp.store.book import Book
 from ramp.store.contracts import StoredContract
+from ramp.store.converting import is_foreign
 from ramp.store.orders import has_been_through_a_close
+from ramp.store.rates import MissingRates
 from ramp.store.transactions import snapshot
 from revenue.models import Amendment, Contract, Event, Hold, Invoice
 
@@ -58,6 +61,7 @@ def show(request: HttpRequest, pk: int) -> HttpResponseBase:
         stored.header.number,
         **crumbs(stored),
         **billing,
+        **_conversion(stored, book),
         report=report,
         totals=report.totals(),
         sections=report.sections(),
@@ -85,6 +89,18 @@ def show(request: HttpRequest, pk: int) -> HttpResponseBase:
         events=[(event, changes_in(event)) for event in events[:EVENTS_SHOWN]],
         more_events=len(events) > EVENTS_SHOWN,
     )
+
+
+def _conversion(stored: StoredContract, book: Book) -> dict[str, object]:
+    if not is_foreign(stored, book):
+        return {}
+    functional = book.functional_of(stored.kept.entity)
+    try:
+        rows, note = workings_of(stored, book), ""
+    except MissingRates as error:
+        rows, note = [], error.problems[0].message
+    headers = ("Month", "What", stored.header.currency, "Rate", functional, "Gain")
+    return {"functional": functional, "conversion": Grid("Conversion", headers, rows), "conversion_note": note}
 
 
 def _period_ends(months: Sequence[activity.ToDate], grain: str, book: Book) -> dict[str, activity.ToDate]:

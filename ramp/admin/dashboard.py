@@ -1,22 +1,26 @@
 """The dashboard: revenue first, then what stands between the open month and its close."""
 
 from decimal import Decimal
+from urllib.parse import urlencode
 
 from django.http import HttpRequest, HttpResponseBase, JsonResponse
 
 from ramp.admin import charts
 from ramp.admin.grids import Grid, Link, contract_link, url
-from ramp.admin.pages import chosen_currency
+from ramp.admin.pages import chosen_currency, chosen_lens, lens_tabs
 from ramp.engine.amounts import to_money
 from ramp.engine.months import add_months
+from ramp.engine.validation import InvalidInput
 from ramp.reports import balances
 from ramp.reports.blocks import refresh_a_few
 from ramp.reports.book_waterfall import Selection, book_waterfall
 from ramp.reports.dashboard import HoldsOfCause, OpenHolds, contracts_by_status, failed_jobs, open_holds
 from ramp.reports.journal import closed_periods, open_month
+from ramp.reports.lens_blocks import estimate_notes, waterfall_cache
 from ramp.reports.tie_out import latest_tie_outs, ties
 from ramp.store.book import Book, read_book
 from ramp.store.counts import warning_counts
+from ramp.store.lens import PLAIN, REPORTING, TRANSACTION, Lens
 from ramp.store.periods import next_to_close
 from revenue import roles
 from revenue.choices import PeriodStatus
@@ -30,10 +34,13 @@ def dashboard_context(request: HttpRequest, context: dict[str, object]) -> dict[
     if not request.user.has_perm(roles.READ):
         return context
     statuses, book, last_closed = contracts_by_status(), read_book(), closed_periods().last()
-    holds, percent_ready = open_holds(), refresh_a_few()
+    holds = open_holds()
+    try:
+        revenue = _revenue_if_ready(request, book, last_closed, _lens(request, book))
+    except InvalidInput as error:  # Every other page leads here, so it must open.
+        revenue = _revenue_if_ready(request, book, last_closed, PLAIN) | {"estimates": [error.problems[0].message]}
     return context | {
-        **(_revenue(request, book, last_closed) if percent_ready == 100 else {}),
-        "percent_ready": percent_ready,
+        **revenue,
         "statuses": statuses,
         "contract_count": sum(count for _, count in statuses),
         "to_close": next_to_close(),
@@ -54,26 +61,44 @@ def dashboard_context(request: HttpRequest, context: dict[str, object]) -> dict[
 
 def progress(request: HttpRequest) -> HttpResponseBase:
     """After a large change, the dashboard shows its checklist at once and asks this until its revenue is ready."""
-    percent = refresh_a_few()
+    try:
+        percent = refresh_a_few(waterfall_cache(_lens(request, read_book())))
+    except InvalidInput:
+        percent = refresh_a_few()
     return JsonResponse({"running": percent < 100, "percent": percent})
 
 
-def _revenue(request: HttpRequest, book: Book, last_closed: Period | None) -> dict[str, object]:
-    waterfalls = {waterfall.currency: waterfall for waterfall in book_waterfall(Selection(), "month")}
+def _lens(request: HttpRequest, book: Book) -> Lens:
+    """It leads with one total for the company, if there can be one."""
+    return chosen_lens(request, book, REPORTING if book.reporting_currency else TRANSACTION)
+
+
+def _revenue_if_ready(request: HttpRequest, book: Book, last_closed: Period | None, lens: Lens) -> dict[str, object]:
+    percent = refresh_a_few(waterfall_cache(lens))
+    shown = _revenue(request, book, last_closed, lens) if percent == 100 else {}
+    return (
+        shown
+        | lens_tabs(lens, book)
+        | {"percent_ready": percent, "estimates": estimate_notes(lens, book), "lens_query": urlencode(lens.query)}
+    )
+
+
+def _revenue(request: HttpRequest, book: Book, last_closed: Period | None, lens: Lens) -> dict[str, object]:
+    waterfalls = {waterfall.currency: waterfall for waterfall in book_waterfall(Selection(lens=lens), "month")}
     currency, currencies = chosen_currency(request, waterfalls, book)
     rows, month = waterfalls[currency].rows if waterfalls else [], book.open_month
     by_month, zero = {row.period: row.total for row in rows}, to_money(0, currency)
 
     def revenue(title: str, period: str) -> tuple[str, Link]:
         return title, Link(
-            by_month.get(period, zero), url("revenue_report", from_=period, to=period, currency=currency)
+            by_month.get(period, zero), url("revenue_report", from_=period, to=period, currency=currency, **lens.query)
         )
 
     tiles = [revenue(f"Revenue in {last_closed}, closed", last_closed.month)] if last_closed else []
     tiles.append(revenue(f"Revenue in {month}, open", month))
-    for row in balances.book_balances(last_closed) if last_closed and last_closed.invoiced else ():
+    for row in balances.book_balances(last_closed, lens) if last_closed and last_closed.invoiced else ():
         if row.currency == currency:
-            query = {"report": "balances", "to": row.period, "currency": currency}
+            query = {"report": "balances", "to": row.period, "currency": currency, **lens.query}
             for title, name in (("Contract liabilities", "contract_liability"), ("Contract assets", "contract_asset")):
                 link = Link(getattr(row, name), url("revenue_balances_contracts", **query, figure=name))
                 tiles.append((f"{title}, {row.period}", link))

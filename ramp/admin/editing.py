@@ -19,7 +19,7 @@ from ramp.services.contracts import create_contract, line_rows, make_draft, upda
 from ramp.services.errors import Refused, Stale
 from ramp.store.amendments import is_earning
 from ramp.store.book import Book, read_book
-from ramp.store.contracts import Header, StoredContract
+from ramp.store.contracts import StoredContract
 from ramp.store.revision import revise
 from revenue.choices import Treatment
 from revenue.models import Contract, Line
@@ -82,6 +82,9 @@ class ContractForm:
         )
         self.version = whole_number(request.POST.get("version")) if request.POST else stored.version if stored else 0
         self.errors: list[str] = []
+        self.entities = book.entities
+        if self.entities:
+            self.header["entity"] = stored.kept.entity if stored else ""
         self.intent = {name: request.POST.get(name, "") for name in ("effective", "booked", "reason")}
         rows = sorted(line_rows(stored).items(), key=lambda item: _place(item[1])) if stored else []
         self.existing = [LineForm(f"line-{pk}", values, stored=True) for pk, values in rows]
@@ -92,7 +95,7 @@ class ContractForm:
         self.added = [LineForm(f"new-{n}", {}) for n in range(added)]
         self.blank = LineForm("new-__n__", {})
         if request.POST:
-            self.header |= {name: request.POST[name] for name in Header._fields if name in request.POST}
+            self.header |= {name: request.POST[name] for name in self.header if name in request.POST}
             for form in self.existing + self.added:
                 form.bind(request.POST)
 

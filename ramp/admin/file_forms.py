@@ -11,9 +11,10 @@ from ramp.engine.columns import label
 from ramp.engine.parsers import Invalid, parse_reason, parse_tolerance
 from ramp.engine.validation import InvalidInput, Problem
 from ramp.files.headers import IGNORE
-from ramp.files.kinds import BILLING_NAMES, BOOKING_NAMES, EVENTS, INVOICES, KINDS, LINES
+from ramp.files.kinds import BILLING_NAMES, BOOKING_NAMES, EVENTS, INVOICES, KINDS, LINES, RATES
 from ramp.files.lists import ListFile, read_list
 from ramp.files.options import FileRefused, ReadOptions, parse_mapping
+from ramp.files.rates import read_rates
 from ramp.reports.filtersets import CurrencyField
 from ramp.services import uploads
 from ramp.services.import_lines import Asked
@@ -161,7 +162,9 @@ class ListForm(ReadingForm):
         path = uploads.keep(self.cleaned_data["file"])
         try:
             mapping = [parse_mapping(line) for line in self.cleaned_data["map"].splitlines() if line]
-            return read_list(path, ReadOptions.of(self.cleaned_data | {"map": mapping, "kind": kind}))
+            return (read_rates if kind == RATES else read_list)(
+                path, ReadOptions.of(self.cleaned_data | {"map": mapping, "kind": kind})
+            )
         except (FileRefused, Invalid) as refusal:
             raise InvalidInput([Problem("file", for_page(str(refusal)))]) from None
         finally:

@@ -4,6 +4,7 @@ from django.http import HttpRequest
 from django.urls import reverse
 
 from ramp.reports.catalogue import CATALOGUE
+from revenue.models import Entity, Policy
 from revenue.roles import READ
 
 
@@ -35,8 +36,17 @@ def navigation(request: HttpRequest) -> list[dict[str, object]]:
         _item("Reconcile", "difference", "revenue_reconcile"),
         _item("History", "history", "revenue_event_changelist"),
     ]
+    converts = Entity.objects.exists() or Policy.objects.exclude(functional_currency="", reporting_currency="").exists()
     setup = [
         _item("Policy", "tune", "revenue_policy_changelist"),
+        *(
+            (
+                _item("Entities", "domain", "revenue_entities"),
+                _item("Exchange rates", "currency_exchange", "revenue_rates"),
+            )
+            if converts
+            else ()
+        ),
         _item("Users", "person", "auth_user_changelist", "auth.view_user"),
         _item("Roles", "groups", "auth_group_changelist", "auth.view_group"),
         _item("API tokens", "key", "knox_authtoken_changelist"),

@@ -2,7 +2,7 @@
 
 import codecs
 import tempfile
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from itertools import islice
 from typing import IO, TypeVar
 
@@ -11,6 +11,7 @@ from django.http import FileResponse, Http404, HttpRequest, HttpResponse
 from django.shortcuts import render
 from django.utils.text import slugify
 
+from ramp.engine.line import DIMENSIONS
 from ramp.engine.months import GRAINS, Month, is_month
 from ramp.engine.parsers import quoted
 from ramp.engine.validation import InvalidInput, Problem
@@ -19,6 +20,7 @@ from ramp.services.actors import Actor
 from ramp.store.book import Book, read_book
 from ramp.store.contracts import StoredContract
 from ramp.store.earnings import load_for_preview
+from ramp.store.lens import BASES, CONSTANT, FUNCTIONAL, REPORTING, TRANSACTION, Lens, lens_from
 from ramp.store.transactions import snapshot
 from revenue.choices import Door
 from revenue.models import Contract
@@ -101,3 +103,34 @@ def attachment(file: IO[bytes], name: str, file_format: str) -> FileResponse:
 
 def download_table(table: Table, name: str, file_format: str) -> FileResponse:
     return download(lambda out: write_table(table, out, file_format), name, file_format)
+
+
+def chosen_lens(request: HttpRequest, book: Book, default: str = TRANSACTION) -> Lens:
+    return lens_from(request.GET, book, default)
+
+
+def lens_tabs(lens: Lens, book: Book, bases: Sequence[str] = BASES) -> dict[str, object]:
+    """For `parts/lens.html`. A book with no functional currency is offered nothing."""
+    titles = {
+        TRANSACTION: "Contract currency",
+        FUNCTIONAL: "Functional",
+        REPORTING: f"All in {book.reporting_currency}",
+        CONSTANT: "Constant currency",
+    }
+    offered = [
+        (basis, titles[basis]) for basis in bases if book.reporting_currency or basis not in (REPORTING, CONSTANT)
+    ]
+    return {
+        "lens": lens,
+        "bases": offered if book.functional or book.reporting_currency else [],
+        "entities": book.entities,
+    }
+
+
+def dimension_fields(lens: Lens) -> list[tuple[str, str]]:
+    """Offered only if some line has one."""
+    return (
+        list(zip(DIMENSIONS, lens.dimensions, strict=True))
+        if Contract.objects.filter(has_dimensions=True).exists()
+        else []
+    )

@@ -29,6 +29,7 @@ SECTIONS = {
     "Recognition and amendments": ("default_recognition", "part_months", "schedule_rounding", "amendment_treatment"),
     "Holds": ("hold_on_warnings", "second_person_release"),
     "Reports": ("default_currency", "fiscal_year_start", "balance_entries"),
+    "Currencies": ("functional_currency", "reporting_currency", "remeasure_assets"),
     "Accounts": tuple(
         name
         for account in Policy.setting_names()

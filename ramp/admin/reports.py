@@ -4,7 +4,7 @@ from functools import partial
 
 from django.contrib import admin
 
-from ramp.admin import accounts, balances, bridge, dashboard, reconcile, revenue, tables, waterfall
+from ramp.admin import accounts, balances, bridge, currencies, dashboard, reconcile, revenue, tables, waterfall
 from ramp.admin.listing import Route, patterns
 from ramp.reports.catalogue import CATALOGUE
 from revenue.roles import READ
@@ -21,6 +21,8 @@ REPORTS: tuple[Route, ...] = (
     ("balances/contracts/", balances.drill_down, "revenue_balances_contracts", READ),
     ("accounts/", accounts.show, "revenue_accounts", READ),
     ("accounts/contracts/", accounts.drill_down, "revenue_accounts_contracts", READ),
+    ("rates/", currencies.rates, "revenue_rates", READ),
+    ("entities/", currencies.entities, "revenue_entities", READ),
     ("tie-out/", accounts.tying_out, "revenue_tie_out", READ),
     *(
         (f"{name}/", partial(tables.show, name=name), f"revenue_{name}", READ)

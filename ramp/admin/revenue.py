@@ -5,11 +5,14 @@ from django.http import HttpRequest, HttpResponseBase
 
 from ramp.admin.downloads import offer
 from ramp.admin.grids import Grid, Link, contract_link, url
-from ramp.admin.pages import PAGE, chosen_currency, chosen_month, page
+from ramp.admin.pages import PAGE, chosen_currency, chosen_lens, chosen_month, dimension_fields, lens_tabs, page
+from ramp.engine.line import DIMENSIONS
 from ramp.engine.months import year_start_of
 from ramp.reports import revenue
 from ramp.reports.downloads import Download
+from ramp.reports.lens_blocks import estimate_notes
 from ramp.store.book import read_book
+from ramp.store.lens import BASES, CONSTANT
 
 
 def report(request: HttpRequest) -> HttpResponseBase:
@@ -17,12 +20,14 @@ def report(request: HttpRequest) -> HttpResponseBase:
     book, get = read_book(), request.GET.get
     last = chosen_month(request, "to", book.open_month)
     first = chosen_month(request, "from", year_start_of(last, book.fiscal_year_start))
-    by = get("by", "") if get("by") in revenue.GROUPINGS else revenue.CUSTOMER
+    lens = chosen_lens(request, book)
+    dimensions = dimension_fields(lens)
+    by = get("by", "") if get("by") in revenue.EVERY_GROUPING else revenue.CUSTOMER
     order, search = get("order", "") if get("order") in revenue.ORDERS else "-revenue", get("search", "")[:500]
     if file_format := get("format"):
-        download = Download("revenue", first=first, last=last, by=by, search=search, order=order)
+        download = Download("revenue", first=first, last=last, by=by, search=search, order=order).through(lens)
         return offer(request, download, f"revenue by {by} {first} to {last}", file_format)
-    groups = revenue.earned(revenue.Query(first, last, by, search, "", order))
+    groups = revenue.earned(revenue.Query(first, last, by, search, "", order, lens))
     currency, currencies = chosen_currency(request, {group.currency for group in groups}, book)
     groups = [group for group in groups if group.currency == currency]
     shown = Paginator(groups, PAGE).get_page(get("page"))
@@ -30,7 +35,7 @@ def report(request: HttpRequest) -> HttpResponseBase:
     def name(row: revenue.RevenueRow) -> Link:
         if by == revenue.CONTRACT:
             return contract_link(row.contract_pk, row.name, "revenue")
-        query = {"period": f"{first}..{last}", "currency": currency, "only": "total", by: row.name}
+        query = {"period": f"{first}..{last}", "currency": currency, "only": "total", **lens.query, by: row.name}
         return Link(row.name, url("revenue_waterfall_contracts", **query))
 
     def header(title: str, one_way: str, other_way: str) -> Link:
@@ -58,7 +63,13 @@ def report(request: HttpRequest) -> HttpResponseBase:
         ),
         (("Total", *beside_contract(""), row.posted, row.scheduled, row.revenue) for row in revenue.totals(groups)),
     )
-    context = {"first": first, "last": last, "by": by, "groupings": revenue.GROUPINGS, "search": search}
+    context = {
+        "first": first,
+        "last": last,
+        "by": by,
+        "groupings": revenue.EVERY_GROUPING if dimensions else revenue.GROUPINGS,
+        "search": search,
+    }
     return page(
         request,
         "revenue",
@@ -68,7 +79,10 @@ def report(request: HttpRequest) -> HttpResponseBase:
         currencies=currencies,
         grid=grid,
         shown=shown,
+        dimensions=dimensions,
+        estimates=estimate_notes(lens, book, last),
+        **lens_tabs(lens, book, (*BASES, CONSTANT)),
     )
 
 
-_KEPT = ("from", "to", "by", "search", "currency", "order")
+_KEPT = ("from", "to", "by", "search", "currency", "order", "in", "entity", *DIMENSIONS)

@@ -7,11 +7,24 @@ from django.http import HttpRequest, HttpResponseBase
 
 from ramp.admin import charts
 from ramp.admin.grids import Grid, Link, contract_link, url
-from ramp.admin.pages import PAGE, chosen_currency, chosen_grain, download_table, one_page_of, page, whole_number  # noqa: F401
+from ramp.admin.pages import (  # noqa: F401
+    PAGE,
+    chosen_currency,
+    chosen_grain,
+    chosen_lens,
+    dimension_fields,
+    download_table,
+    lens_tabs,
+    one_page_of,
+    page,
+    whole_number,
+)
 from ramp.engine.months import GRAINS
 from ramp.reports.book_waterfall import PeriodRow, Selection, book_waterfall, contracts_in_period, waterfall_table
 from ramp.reports.filtersets import CurrencyField
+from ramp.reports.lens_blocks import estimate_notes
 from ramp.store.book import read_book
+from ramp.store.lens import PLAIN
 
 _HEADERS = ("Posted", "Scheduled", "Total", "Held")
 _ONLY = {"total": "Revenue", "held": "Held revenue", "catch_up": "Catch-up"}
@@ -25,7 +38,7 @@ class SelectionForm(forms.Form):
 
 def _selection(request: HttpRequest) -> tuple[SelectionForm, Selection | None]:
     form = SelectionForm(request.GET)
-    return form, Selection(**form.cleaned_data) if form.is_valid() else None
+    return form, Selection(**form.cleaned_data, lens=chosen_lens(request, read_book())) if form.is_valid() else None
 
 
 def _amounts(row: PeriodRow) -> tuple[object, ...]:
@@ -40,8 +53,13 @@ def book(request: HttpRequest) -> HttpResponseBase:
     currency, currencies = chosen_currency(request, [waterfall.currency for waterfall in waterfalls], read_book())
     shown = [(waterfall, charts.book(waterfall)) for waterfall in waterfalls if waterfall.currency == currency]
     context: dict[str, object] = {"currency": currency, "currencies": currencies, "waterfalls": shown}
+    lens, stands = selection.lens if selection else PLAIN, read_book()
+    context |= lens_tabs(lens, stands) | {
+        "estimates": estimate_notes(lens, stands),
+        "dimensions": dimension_fields(lens),
+    }
     for waterfall, _ in shown:
-        query = form.cleaned_data | {"currency": currency, "grain": grain}
+        query = form.cleaned_data | {"currency": currency, "grain": grain} | lens.query
         rows = (
             (Link(row.period, url("revenue_waterfall_contracts", period=row.period, **query)), *_amounts(row))
             for row in waterfall.all_rows

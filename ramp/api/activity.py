@@ -45,6 +45,8 @@ class DeliverySerializer(_RecordSerializer):
 class InvoiceSerializer(_RecordSerializer):
     invoice_line_id = serializers.CharField()
     invoice_number = Text()
+    exchange_rate = amount(null=True)
+    functional_amount = amount(null=True)
     amount = amount("Before tax. A credit is negative.")
     opening = serializers.BooleanField()
     concession = serializers.BooleanField()
@@ -78,6 +80,8 @@ class InvoiceBodySerializer(_RecordBodySerializer):
     invoice_number = text_in()
     amount = amount_in("Before tax. A credit is negative.", required=True)
     opening = serializers.BooleanField(required=False, help_text="Bring it in, if its month is closed.")
+    exchange_rate = amount_in("Units of the functional currency for one of the contract's.")
+    functional_amount = amount_in("What billing posted. It comes before the rate.")
     concession = Value(
         {"oneOf": [{"type": "boolean"}, {"type": "string", "enum": ["Y", "N"]}]},
         required=False,

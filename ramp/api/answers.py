@@ -9,7 +9,7 @@ from ramp.api import line_fields
 from ramp.api.fields import Choice, Text, Value, amount, blank_text
 from ramp.engine.columns import FIGURE_COLUMNS
 from ramp.engine.findings import CAUSES, WARNINGS
-from ramp.engine.line import FIRST_COLUMNS, LATER_COLUMNS
+from ramp.engine.line import DIMENSIONS, FIRST_COLUMNS, LATER_COLUMNS
 from ramp.engine.review import RESULTS
 from ramp.engine.treatments import ENDING, ESTIMATE
 from ramp.reports.blocks import ALL_STATES
@@ -190,6 +190,7 @@ class ContractSummarySerializer(Serializer):
     updated_at = serializers.DateTimeField(allow_null=True)
     undated = amount("Net revenue that is in no month yet.")
     conceded = amount("Its concessions, which are part of its price.")
+    entity = Text()
 
 
 class TransferSerializer(Serializer):
@@ -293,6 +294,7 @@ class OnePageSerializer(Serializer):
 class BookWaterfallSerializer(OnePageSerializer):
     results = BookPeriodSerializer(many=True)
     remaining = RemainingSerializer(many=True, help_text="Revenue still to be earned, without what is held.")
+    notes = serializers.ListField(child=serializers.CharField())
 
 
 class AccountTotalSerializer(Serializer):
@@ -305,6 +307,13 @@ class AccountTotalSerializer(Serializer):
     entry_id = serializers.CharField(help_text="One for a month and currency, the same on every export.")
     memo = serializers.CharField()
     account_name = serializers.CharField()
+    entity = blank_text()
+
+    def get_fields(self) -> dict[str, Any]:
+        dimensions = {name: serializers.CharField(allow_blank=True) for name in DIMENSIONS}
+        return (
+            super().get_fields() | dimensions | {"class": serializers.CharField(allow_blank=True, source="line_class")}
+        )
 
 
 class JournalSummarySerializer(OnePageSerializer):
@@ -318,6 +327,10 @@ class JournalEntrySerializer(AccountTotalSerializer):
     product = blank_text()
     start_date = serializers.DateField(allow_null=True)
     end_date = serializers.DateField(allow_null=True)
+    transaction_currency = blank_text()
+    transaction_amount = amount(
+        "In the contract's currency, where the month is converted. Debits are positive.", null=True
+    )
 
 
 class JournalEntriesSerializer(OnePageSerializer):
@@ -344,6 +357,17 @@ class ToPostSerializer(PostedSerializer):
     held = amount("Left out, for being on hold.")
 
 
+class StartingSerializer(Serializer):
+    """Balances that enter a ledger, as converting starts or contracts move to an entity."""
+
+    ledger = serializers.CharField()
+    currency = serializers.CharField()
+    contracts = serializers.IntegerField()
+    balance = amount()
+    functional_balance = amount()
+    gain_in_no_journal = amount()
+
+
 class ClosePreviewSerializer(Serializer):
     months = serializers.ListField(child=serializers.CharField())
     totals = ToPostSerializer(many=True)
@@ -353,6 +377,8 @@ class ClosePreviewSerializer(Serializer):
     warnings = WarningCountSerializer(many=True)
     waiting_count = serializers.IntegerField(help_text="Contracts with something that was agreed after these months.")
     waiting = WaitingSerializer(many=True, help_text="Of the first 50.")
+    missing_rates = Text(help_text="They stop the close.")
+    starting = StartingSerializer(many=True)
 
 
 class CloseSerializer(Serializer):

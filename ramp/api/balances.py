@@ -14,8 +14,11 @@ from ramp.api.base import Resource, one_page
 from ramp.api.fields import Input, Text, amount
 from ramp.reports import balances
 from ramp.reports.filtersets import BalanceFilters
+from ramp.reports.lens_blocks import estimate_notes
+from ramp.reports.viewer import Viewer
 from ramp.services.go_live import go_live, try_go_live
-from ramp.store.balances import load_standings
+from ramp.store.book import read_book
+from ramp.store.lens import lens_from
 from ramp.store.transactions import snapshot
 from revenue import roles
 from revenue.models import Balance
@@ -35,6 +38,7 @@ class BalanceSerializer(Serializer):
     non_current_liability = amount(null=True)
     non_current_asset = amount(null=True)
     carve = amount()
+    entity = Text()
 
 
 class RollForwardSerializer(Serializer):
@@ -54,6 +58,8 @@ class RollForwardSerializer(Serializer):
     billed_from_asset = amount(null=True)
     revenue_from_liability = amount(null=True)
     revenue_unbilled = amount(null=True)
+    exchange_gain = amount()
+    translation = amount()
 
 
 class ObligationsSerializer(Serializer):
@@ -78,7 +84,7 @@ class ObligationsPageSerializer(_NotedSerializer):
     results = ObligationsSerializer(many=True)
 
 
-class RangeQuery(Input):
+class RangeQuery(bodies.LensQuery):
     def get_fields(self) -> dict[str, Any]:
         return super().get_fields() | {"from": bodies.month(required=False), "to": bodies.month(required=False)}
 
@@ -102,6 +108,7 @@ class GoLiveSerializer(Serializer):
     totals = OpeningTotalSerializer(many=True)
     differences = answers.OpeningDifferenceSerializer(many=True)
     notes = serializers.ListField(child=serializers.CharField())
+    starting = answers.StartingSerializer(many=True)
 
 
 class Balances(Resource):
@@ -115,11 +122,11 @@ class Balances(Resource):
         if not (month := request.query_params.get("period", "")) and not balances.closed_periods().exists():
             return Response(one_page([]))
         self.filter_queryset(self.get_queryset())
-        period = balances.closed_period(month)
+        period, lens = balances.closed_period(month), lens_from(request.query_params, read_book())
 
         def present(page: Sequence[Balance]) -> Iterator[balances.BalanceRow]:
-            rows = {row.pk: row for row in load_standings([period.month], [record.contract_id for record in page])}
-            return (balances.balance_of(period, rows[record.contract_id]) for record in page)
+            rows = {row.pk: row for row in Viewer(lens).of_contracts(period, [record.contract_id for record in page])}
+            return (balances.balance_seen(period, rows[record.contract_id]) for record in page)
 
         return self.paged(self.get_queryset().filter(period=period.month), BalanceSerializer, present)
 
@@ -128,17 +135,23 @@ class Disclosures(Resource):
     @extend_schema(parameters=[RangeQuery], responses=RollForwardPageSerializer)
     def roll_forward(self, request: Request) -> Response:
         """Opening balance + brought in + billed − revenue = closing balance, for a range of closed months."""
-        query = self.query(RangeQuery)
+        query, book = self.query(RangeQuery), read_book()
+        lens = lens_from(query, book)
         with snapshot():
             first, last = balances.closed_range(query.get("from", ""), query.get("to", ""))
-            data = one_page(balances.roll_forward(first, last), notes=balances.notes_on(last))
+            data = one_page(
+                balances.roll_forward(first, last, lens),
+                notes=balances.notes_on(last) + estimate_notes(lens, book, last.month),
+            )
         return Response(RollForwardPageSerializer(data).data)
 
-    @extend_schema(parameters=[bodies.PeriodQuery], responses=ObligationsPageSerializer)
+    @extend_schema(parameters=[bodies.SeenPeriodQuery], responses=ObligationsPageSerializer)
     def remaining(self, request: Request) -> Response:
         """Remaining performance obligations, as they stood at a close."""
-        period = balances.closed_period(self.query(bodies.PeriodQuery).get("period", ""))
-        data = one_page(balances.remaining(period), notes=balances.notes_on(period, remaining=True))
+        query, book = self.query(bodies.SeenPeriodQuery), read_book()
+        period, lens = balances.closed_period(query.get("period", "")), lens_from(query, book)
+        notes = balances.notes_on(period, remaining=True) + estimate_notes(lens, book, period.month)
+        data = one_page(balances.remaining(period, lens), notes=notes)
         return Response(ObligationsPageSerializer(data).data)
 
 

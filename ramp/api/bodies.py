@@ -9,12 +9,14 @@ from rest_framework import serializers
 from ramp.api import line_fields
 from ramp.api.answers import ContractSerializer, HoldSerializer, WrittenLineSerializer
 from ramp.api.fields import Input, Text, Value, amount, amount_in, choice_in, date_in, text_in
+from ramp.engine.line import DIMENSIONS
 from ramp.engine.months import GRAINS, MONTH_PATTERN
 from ramp.engine.parsers import MAX_COMMENT, Invalid, parse_currency
 from ramp.engine.validation import MAX_LINES, too_many_lines
 from ramp.files.kinds import KINDS
 from ramp.files.options import parse_mapping
 from ramp.store.book import RULE_NAMES
+from ramp.store.lens import BASES, CONSTANT
 from revenue import choices
 from revenue.models import Policy
 
@@ -60,7 +62,9 @@ class JoinSerializer(IntentSerializer):
 
 
 class NestedLineSerializer(Input):
-    ignored = frozenset({*WrittenLineSerializer._declared_fields, "customer", "status", "hold_codes", "warnings"})
+    ignored = frozenset(
+        {*WrittenLineSerializer._declared_fields, "customer", "status", "hold_codes", "warnings", "entity"}
+    )
 
     currency = text_in("If given, it must be the contract's.")
     term_months = amount_in("Stands in for `end_date`.")
@@ -86,6 +90,7 @@ class QuoteSerializer(Input):
     customer = text_in()
     currency = text_in("ISO 4217. If absent, the policy's default.")
     lines = NestedLineSerializer(many=True, required=False)
+    entity = text_in("Its code. It is fixed once a close has converted the contract or posted it under one.")
 
     def to_internal_value(self, data: object) -> object:
         if isinstance(data, dict) and isinstance(lines := data.get("lines"), list) and len(lines) > MAX_LINES:
@@ -216,16 +221,37 @@ class NoBody(Input):
     pass
 
 
+class LensQuery(Input):
+    entity = serializers.CharField(required=False, max_length=20, help_text="Its code. By default, all.")
+
+    def get_fields(self) -> dict[str, Any]:
+        basis = serializers.ChoiceField(BASES, required=False, help_text="The currency to show amounts in.")
+        return super().get_fields() | {"in": basis}
+
+
+class RevenueLensQuery(LensQuery):
+    def get_fields(self) -> dict[str, Any]:
+        chosen = {
+            name: serializers.CharField(required=False, max_length=255, help_text="The whole name.")
+            for name in DIMENSIONS
+        }
+        return super().get_fields() | chosen | {"in": serializers.ChoiceField([*BASES, CONSTANT], required=False)}
+
+
 class PeriodQuery(Input):
     period = month(required=False)
 
 
-class JournalQuery(PeriodQuery):
+class SeenPeriodQuery(PeriodQuery, LensQuery):
+    pass
+
+
+class JournalQuery(SeenPeriodQuery):
     draft = serializers.BooleanField(default=False, help_text="The journal that the first open month would have.")
     opening = serializers.BooleanField(default=False, help_text="The opening entries, in place of the revenue journal.")
 
 
-class WaterfallQuery(Input):
+class WaterfallQuery(RevenueLensQuery):
     grain = serializers.ChoiceField(GRAINS, default="month")
     customer = serializers.CharField(required=False, help_text="The whole name.")
     product = serializers.CharField(required=False, help_text="The whole name.")

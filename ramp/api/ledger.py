@@ -10,18 +10,22 @@ from rest_framework.response import Response
 from ramp.api import answers, bodies, presenting
 from ramp.api.base import Resource, one_page, versioned
 from ramp.api.schema import IF_MATCH, example
+from ramp.engine.line import inside_name
 from ramp.files.writers.tables import Table
 from ramp.reports import effects, journal
 from ramp.reports.balances import closed_period
 from ramp.reports.book_waterfall import Selection, book_waterfall, close_preview, waterfall_table
+from ramp.reports.currencies import starting_or_why_not
 from ramp.reports.downloads import Download
 from ramp.reports.filtersets import PeriodFilters, PostingFilters
+from ramp.reports.lens_blocks import estimate_notes
 from ramp.reports.waiting import first_waiting, waiting_after
-from ramp.services.close import close_warnings, months_to_close, start_close
+from ramp.services.close import close_warnings, missing_rates, months_to_close, start_close
 from ramp.services.jobs.runner import launch
 from ramp.services.policy import change_policy, try_policy_on_book
 from ramp.store.book import read_book, settings_of
 from ramp.store.counts import warning_counts
+from ramp.store.lens import lens_from
 from ramp.store.transactions import snapshot
 from revenue import roles
 from revenue.choices import ApplyTo, ContractStatus, JobStatus, PeriodStatus
@@ -107,6 +111,8 @@ class Periods(Resource):
             "months": months,
             "totals": close_preview(through),
             "held_count": held.count(),
+            "missing_rates": missing_rates(months, book := read_book()),
+            "starting": starting_or_why_not(book)[0],
             "waiting_count": waiting_after(through).count(),
             "waiting": first_waiting(through),
             "held_contracts": held.values_list("number", flat=True)[:1000],
@@ -127,7 +133,8 @@ class Journal(Resource):
     @action(detail=False)
     def summary(self, request: Request) -> Response:
         """Debits and credits summed by month, account and currency."""
-        table = Download("journal", summary=True, **self.query(bodies.JournalQuery)).table()
+        query = self.query(bodies.JournalQuery)
+        table = Download("journal", summary=True, basis=query.pop("in", ""), **query).table()
         return Response(answers.JournalSummarySerializer(_one_page(table)).data)
 
     @extend_schema(parameters=[bodies.CloseBodySerializer], responses=answers.JournalEntriesSerializer)
@@ -145,11 +152,14 @@ class Waterfall(Resource):
     def retrieve(self, request: Request) -> Response:
         """The book's revenue by period and currency, with posted, scheduled and held revenue apart."""
         query = self.query(bodies.WaterfallQuery)
-        grain = query.pop("grain")
-        waterfalls = book_waterfall(Selection(**query), grain)
-        data = _one_page(waterfall_table(waterfalls)) | {"remaining": waterfalls}
+        lens, chosen = (
+            lens_from(query, book := read_book()),
+            (query.get(name, "") for name in ("customer", "product", "currency")),
+        )
+        waterfalls = book_waterfall(Selection(*chosen, lens=lens), query["grain"])  # type: ignore[misc]
+        data = _one_page(waterfall_table(waterfalls)) | {"remaining": waterfalls, "notes": estimate_notes(lens, book)}
         return Response(answers.BookWaterfallSerializer(data).data)
 
 
 def _one_page(table: Table) -> dict[str, object]:
-    return one_page(dict(zip(table.columns, row, strict=True)) for row in table.rows)
+    return one_page(dict(zip(map(inside_name, table.columns), row, strict=True)) for row in table.rows)

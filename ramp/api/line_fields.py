@@ -6,12 +6,12 @@ from typing import Any
 from rest_framework import serializers
 
 from ramp.api.fields import Choice, Text, Value, amount, amount_in, date_in, text_in
-from ramp.engine.line import COLUMNS
+from ramp.engine.line import COLUMNS, outside_name
 from revenue.models import Line
 
 
 def answered(names: Iterable[str]) -> dict[str, Any]:
-    return {name: _answered(name) for name in names}
+    return {outside_name(name): _answered(name) for name in names}
 
 
 def _answered(name: str) -> "serializers.Field[Any, Any, Any, Any]":
@@ -23,11 +23,15 @@ def _answered(name: str) -> "serializers.Field[Any, Any, Any, Any]":
             return serializers.DateField(allow_null=not column.required)
         case "choice":
             return Choice(Line.choices_of(name))
-    return serializers.CharField() if name == "line_id" else Text()
+    return serializers.CharField() if name == "line_id" else Text(**_source(name))
+
+
+def _source(name: str) -> dict[str, str]:
+    return {} if outside_name(name) == name else {"source": name}
 
 
 def accepted() -> dict[str, Any]:
-    return {name: _accepted(name) for name in COLUMNS}
+    return {outside_name(name): _accepted(name) for name in COLUMNS}
 
 
 def _accepted(name: str) -> Value:

@@ -12,11 +12,13 @@ from ramp.api.base import Resource, one_page
 from ramp.api.fields import amount
 from ramp.engine.parsers import parse_currency
 from ramp.reports import bridge, revenue
+from ramp.reports.lens_blocks import estimate_notes
 from ramp.store.book import read_book
+from ramp.store.lens import lens_from
 
 
-class RevenueQuery(RangeQuery):
-    by = serializers.ChoiceField(revenue.GROUPINGS, default=revenue.CUSTOMER)
+class RevenueQuery(RangeQuery, bodies.RevenueLensQuery):
+    by = serializers.ChoiceField(revenue.EVERY_GROUPING, default=revenue.CUSTOMER)
     search = serializers.CharField(required=False, max_length=500, help_text="Part of a name.")
     currency = bodies.Parsed(parse_currency, required=False)
     ordering = serializers.ChoiceField(revenue.ORDERS, default="name")
@@ -36,6 +38,7 @@ class EarnedSerializer(Serializer):
 class RevenuePageSerializer(answers.OnePageSerializer):
     results = EarnedSerializer(many=True)
     totals = EarnedSerializer(many=True)
+    notes = serializers.ListField(child=serializers.CharField())
 
 
 class BridgeStepSerializer(Serializer):
@@ -53,16 +56,22 @@ class Revenue(Resource):
     @extend_schema(parameters=[RevenueQuery], responses=RevenuePageSerializer)
     def report(self, request: Request) -> Response:
         """Posted and scheduled revenue for a range of months; by default, the open month."""
-        given = self.query(RevenueQuery)
-        last = given.get("to") or given.get("from") or read_book().open_month
-        chosen = given["by"], given.get("search", ""), given.get("currency", ""), given["ordering"]
+        given, book = self.query(RevenueQuery), read_book()
+        lens = lens_from(given, book)
+        last = given.get("to") or given.get("from") or book.open_month
+        chosen = given["by"], given.get("search", ""), given.get("currency", ""), given["ordering"], lens
         groups = revenue.earned(revenue.Query(given.get("from", last), last, *chosen))
         rows = (row._asdict() | {given["by"]: row.name} for row in map(revenue.shown, groups))
-        return Response(RevenuePageSerializer(one_page(rows, totals=revenue.totals(groups))).data)
+        return Response(
+            RevenuePageSerializer(
+                one_page(rows, totals=revenue.totals(groups), notes=estimate_notes(lens, book, last))
+            ).data
+        )
 
-    @extend_schema(parameters=[bodies.PeriodQuery], responses=BridgePageSerializer)
+    @extend_schema(parameters=[bodies.SeenPeriodQuery], responses=BridgePageSerializer)
     def bridge(self, request: Request) -> Response:
         """From the revenue of the month before to that of `period`, by cause; by default, the open month."""
-        found = bridge.bridge(self.query(bodies.PeriodQuery).get("period") or read_book().open_month)
+        given, book = self.query(bodies.SeenPeriodQuery), read_book()
+        found = bridge.bridge(given.get("period") or book.open_month, lens_from(given, book))
         rows = (step._asdict() | {"currency": currency} for currency, steps in found.items() for step in steps)
         return Response(BridgePageSerializer(one_page(rows)).data)

@@ -39,7 +39,9 @@ def _route(name: str, row: type) -> URLPattern:
 
     months = {option: bodies.month(required=False) for option in _MONTHS if option in CATALOGUE[name].options}
     after = serializers.IntegerField(min_value=0, max_value=10**9, default=0, help_text="From `next` or `previous`.")
-    query = serializer("Query", months | {"after": after}, Input)
+    query = serializer(
+        "Query", months | {"after": after}, bodies.LensQuery if "in" in CATALOGUE[name].options else Input
+    )
     results = serializer("Row", {column: _field(hint) for column, hint in get_type_hints(row).items()})(many=True)
     notes = serializers.ListField(child=serializers.CharField())
     answer = serializer("Page", {"next": Text(), "previous": Text(), "results": results, "notes": notes})
@@ -49,7 +51,8 @@ def _route(name: str, row: type) -> URLPattern:
         def rows(self, request: Request) -> Response:
             given = self.query(query)
             start = given.pop("after")
-            download = Download(name, **{_MONTHS[option]: month for option, month in given.items()})
+            seen: dict[str, Any] = {"basis": given.pop("in", ""), "entity": given.pop("entity", "")}
+            download = Download(name, **seen, **{_MONTHS[option]: month for option, month in given.items()})
             table = download.table()
             with snapshot():
                 found = list(islice(table.rows, start, start + MAX_SIZE + 1))

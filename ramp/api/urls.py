@@ -10,7 +10,7 @@ from rest_framework.request import Request
 from rest_framework.routers import SimpleRouter
 from rest_framework.views import APIView
 
-from ramp.api import activity, balances, contracts, holds, jobs, ledger, lines, revenue, tables, tying
+from ramp.api import activity, balances, contracts, currencies, holds, jobs, ledger, lines, revenue, tables, tying
 
 
 class Docs(SpectacularSwaggerView):
@@ -42,6 +42,8 @@ router.register("journal", ledger.Journal, "journal")
 router.register("events", activity.Events, "event")
 router.register("invoices", activity.Invoices, "invoice")
 router.register("balances", balances.Balances, "balance")
+router.register("entities", currencies.Entities, "entity")
+router.register("rates", currencies.Rates, "rate")
 router.register("go_live", balances.GoLive, "go-live")
 
 urlpatterns = [

@@ -3,6 +3,7 @@
 Debits are positive.
 """
 
+from collections import Counter
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -17,7 +18,8 @@ ASSET, LONG_LIABILITY, LONG_ASSET = (
 )
 ROLES = (LIABILITY, ADJUSTMENT, ASSET, LONG_LIABILITY, LONG_ASSET)
 """The settings that have the accounts' codes."""
-DIFFERENCE = "difference_account"
+DIFFERENCE, EXCHANGE = "difference_account", "exchange_account"
+_MOVED = ("asset", "non_current_liability", "non_current_asset")
 
 Sums = Mapping[str, Money]
 """Of contracts' standings, by the names in `Standing`. One that is missing is 0."""
@@ -40,7 +42,7 @@ def balance_of(sums: Sums) -> Money:
 
 def held_in_accounts(sums: Sums, balance_entries: bool) -> dict[str, Money]:
     asset, long_liability, long_asset = (
-        sums.get(name, 0) if balance_entries else 0 for name in ("asset", "non_current_liability", "non_current_asset")
+        sums.get(name, 0) - sums.get(f"unreversed_{name}", 0) if balance_entries else 0 for name in _MOVED
     )
     others = {
         ADJUSTMENT: sums.get("carve", 0),
@@ -51,21 +53,41 @@ def held_in_accounts(sums: Sums, balance_entries: bool) -> dict[str, Money]:
     return {LIABILITY: -balance_of(sums) - sum(others.values()), **others}
 
 
-class Flows(NamedTuple):
-    """What reaches the accounts in a month, other than by our journal."""
+class MonthSums(NamedTuple):
+    """A contract or a ledger in one month. `before` is how the month before ended, in this month's currency."""
 
-    brought_in: Money
-    carve_brought_in: Money
-    billed: Money
+    before: Sums = {}
+    after: Sums = {}
+    flows: Sums = {}
+
+    def plus(self, other: "MonthSums") -> "MonthSums":
+        return MonthSums._make(added(ours, theirs) for ours, theirs in zip(self, other, strict=True))
 
 
-def flows(before: Sums, after: Sums, adjustment_posted: Money) -> Flows:
+def added(*parts: Sums) -> dict[str, Money]:
+    total: Counter[str] = Counter()
+    for part in parts:
+        total.update(part)
+    return dict(total)
+
+
+def flows_between(before: Sums, after: Sums, adjustment_posted: Money) -> dict[str, Money]:
     def moved(name: str) -> Money:
         return after.get(name, 0) - before.get(name, 0)
 
-    carve = moved("carve") - adjustment_posted
-    brought_in = moved("opening_revenue") - moved("opening_billed") - carve
-    return Flows(brought_in, carve, moved("opening_billed") - moved("billed"))
+    return {
+        "brought_in": moved("opening_billed") - moved("opening_revenue"),
+        "carve_brought_in": moved("carve") - adjustment_posted,
+        "billed": moved("billed") - moved("opening_billed"),
+        "revenue": moved("revenue") - moved("opening_revenue"),
+        "gain": moved("gain"),
+        "catch_up": moved("catch_up"),
+    }
+
+
+def never_reversed(sums: Sums) -> dict[str, Money]:
+    """Of a contract that starts in another ledger, which has none of its balance entries to reverse."""
+    return {**sums, **{f"unreversed_{name}": sums.get(name, 0) for name in _MOVED}}
 
 
 def to_our_figures(chart: Chart, ours: Mapping[str, Money], theirs: Mapping[str, Money]) -> list[Leg]:

@@ -5,7 +5,7 @@ from datetime import date
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from ramp.engine.amounts import MINOR_UNIT, Fine, Money, show_fine, show_money, show_ratio
+from ramp.engine.amounts import MINOR_UNIT, MONEY_PLACES, Fine, Money, show_fine, show_money, show_ratio, to_decimal
 from ramp.engine.inputs import Release
 from ramp.engine.line import EVENTS, SalesLine
 from ramp.engine.orders import qualified, too_long
@@ -35,6 +35,8 @@ INVOICE_PARSERS: dict[str, Callable[[str], Any]] = _SHARED | {
     "invoice_line_id": parse_text,
     "invoice_number": parse_text,
     "concession": parse_flag,
+    "exchange_rate": parse_fine,
+    "functional_amount": parse_money,
 }
 
 
@@ -72,6 +74,8 @@ class InvoiceValues(NamedTuple):
     date: date
     amount: Money
     concession: bool = False
+    exchange_rate: Fine | None = None
+    functional_amount: Money | None = None
 
     @property
     def key(self) -> tuple[str, ...]:
@@ -89,14 +93,18 @@ class InvoiceValues(NamedTuple):
         described = f"{show_money(self.amount, currency)} on {self.date}"
         if self.concession:
             described += " as a concession"
+        if self.functional_amount is not None:
+            described += f", worth {to_decimal(self.functional_amount, MONEY_PLACES):,f}"
+        elif self.exchange_rate:
+            described += f" at {show_fine(self.exchange_rate)}"
         return f"{described}, {self.invoice_number}" if self.invoice_number else described
 
 
 class Lines:
     """A contract's lines, or those of one `order` joined to it, found as an event or an invoice names them."""
 
-    def __init__(self, rows: Iterable[Row], currency: str, order: str = "") -> None:
-        self.currency, self.order = currency, order
+    def __init__(self, rows: Iterable[Row], currency: str, order: str = "", functional: str = "") -> None:
+        self.currency, self.order, self.functional = currency, order, functional
         self.by_id = {self.own_id(row.line.line_id): row for row in rows}
         self.by_charge: dict[tuple[str, str], list[Row]] = {}
         for row in self.by_id.values():
@@ -155,7 +163,19 @@ def check_invoice(values: Mapping[str, Any], lines: Lines) -> InvoiceValues:
         raise _wrong("concession", message)
     if concession and not lines.by_id:
         raise _wrong("concession", "The contract has no line for a concession to lower. Import its lines first.")
-    return InvoiceValues(line_id, own_id, number, values["date"], values["amount"], concession)
+    return InvoiceValues(line_id, own_id, number, values["date"], values["amount"], concession, *_worth(values, lines))
+
+
+def _worth(values: Mapping[str, Any], lines: Lines) -> tuple[Fine | None, Money | None]:
+    """The exchange rate and functional amount, which mean nothing on a contract in its functional currency."""
+    rate, functional = values.get("exchange_rate"), values.get("functional_amount")
+    if lines.functional == lines.currency:
+        return None, None
+    if rate is not None and rate <= 0:
+        raise _wrong("exchange_rate", f"{show_fine(rate)} is not a rate. Give one above 0, or leave it empty.")
+    if functional and lines.functional and functional % MINOR_UNIT[lines.functional]:
+        raise _wrong("functional_amount", too_fine(functional, lines.functional))
+    return rate, functional
 
 
 def check_event(values: Mapping[str, Any], lines: Lines) -> EventValues:

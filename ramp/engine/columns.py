@@ -28,7 +28,8 @@ SCALES: dict[str, tuple[int, int | None]] = {
     "effective_ssp": (FINE_PLACES, None),
     **dict.fromkeys(("relative_alloc_pct", "ramp_alloc_pct"), (PERCENT_PLACES, PERCENT_PLACES)),
     **dict.fromkeys(("per_day_rate", "per_unit_per_day_rate"), (RATE_PLACES, RATE_PLACES)),
-    "percent": (FINE_PLACES, 0),
+    **dict.fromkeys(("percent", "exchange_rate"), (FINE_PLACES, 0)),
+    "functional_amount": (MONEY_PLACES, 0),
 }
 """For each scaled column: the places it is held to, and the fewest it is shown with (None: the currency's)."""
 

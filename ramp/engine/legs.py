@@ -7,6 +7,12 @@ from typing import Any, NamedTuple
 from ramp.engine.amounts import Money
 from ramp.engine.columns import label
 
+_REVENUE = (
+    ("contract_liability_account", "revenue_account", "Contractual revenue"),
+    ("adjustment_liability_account", "adjustment_revenue_account", "Adjustment revenue"),
+)
+"""The account debited, the account credited and the memo."""
+
 
 class Leg(NamedTuple):
     """One side of an entry, or a sum of them."""
@@ -19,6 +25,8 @@ class Leg(NamedTuple):
     currency: str = ""
     role: str = ""
     """The setting that has its account's code."""
+    sold: Money | None = None
+    """Its amount in the contract's currency, where it is converted. Debits are positive."""
 
 
 class Chart(NamedTuple):
@@ -36,12 +44,23 @@ class Chart(NamedTuple):
             debited, credited, amount = credited, debited, -amount
         return [self.leg(debited, amount, memo, own), self.leg(credited, -amount, memo, own)]
 
+    def converted(self, debited: str, credited: str, amount: Money, sold: Money, memo: str, own: str = "") -> list[Leg]:
+        """As `pair`, with the amount in the contract's currency beside each side."""
+        legs = self.pair(debited, credited, amount, memo, own)
+        return [leg._replace(sold=sold if leg.role == debited else -sold) for leg in legs]
+
     def revenue(self, contractual: Money, adjustment: Money, own: str = "") -> list[Leg]:
         return [
-            *self.pair("contract_liability_account", "revenue_account", contractual, "Contractual revenue", own),
-            *self.pair(
-                "adjustment_liability_account", "adjustment_revenue_account", adjustment, "Adjustment revenue", own
-            ),
+            leg
+            for (debited, credited, memo), amount in zip(_REVENUE, (contractual, adjustment), strict=True)
+            for leg in self.pair(debited, credited, amount, memo, own)
+        ]
+
+    def converted_revenue(self, functional: tuple[Money, Money], sold: tuple[Money, Money], own: str = "") -> list[Leg]:
+        return [
+            leg
+            for (debited, credited, memo), amount, beside in zip(_REVENUE, functional, sold, strict=True)
+            for leg in self.converted(debited, credited, amount, beside, memo, own)
         ]
 
     def leg(self, setting: str, amount: Money, memo: str, own: str = "") -> Leg:

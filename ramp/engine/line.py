@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from datetime import date
 from functools import partial
 from operator import attrgetter
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, NamedTuple, TypeAlias
 
 from ramp.engine.amounts import FINE_PER_MONEY, FINE_PLACES, MONEY_PLACES, Fine, Money
 from ramp.engine.parsers import (
@@ -31,6 +31,20 @@ FEE, VARIABLE = "fee", "variable"
 SHARED_TYPES = (FEE, "discount", VARIABLE)
 """The charge types of lines that deliver nothing, so that their price belongs to other lines."""
 _CHARGE_TYPES = {"recurring": "recurring", "onetime": "one_time", "product": "one_time", "usage": "usage"}
+
+
+DIMENSIONS = ("department", "class", "location")
+Dimensions: TypeAlias = tuple[str, str, str]
+NO_DIMENSIONS: Dimensions = ("", "", "")
+
+
+def outside_name(name: str) -> str:
+    """Of a column in files and the API. Python keeps the word class for itself."""
+    return "class" if name == "line_class" else name
+
+
+def inside_name(name: str) -> str:
+    return "line_class" if name == "class" else name
 
 
 class Storage(NamedTuple):
@@ -237,6 +251,13 @@ class SalesLine(NamedTuple):
     booking_date: Annotated[
         date | None, Column(DAY, "The day on which these values were agreed.", aliases="Signed Date, SO Book Date")
     ] = None
+    department: Annotated[str, Column(TEXT, "Goes on both sides of the line's journal entries.")] = ""
+    line_class: Annotated[str, Column(TEXT, "As the department does.", label="Class", aliases="Class")] = ""
+    location: Annotated[str, Column(TEXT, "As the department does.")] = ""
+
+    @property
+    def dimensions(self) -> "Dimensions":
+        return self.department, self.line_class, self.location
 
     @property
     def price(self) -> Money:

@@ -14,7 +14,7 @@ from ramp.engine.amounts import (
     show_money,
     to_decimal,
 )
-from ramp.engine.line import COLUMNS, EVERGREEN, MONEY, SalesLine, columns_held_as
+from ramp.engine.line import COLUMNS, EVERGREEN, MONEY, SalesLine, columns_held_as, outside_name
 from ramp.engine.months import months_later
 from ramp.engine.parsers import (  # noqa: F401  (released under this path)
     AMOUNT_DIGITS,
@@ -153,9 +153,9 @@ def parse_line(values: Mapping[str, object], currency: str, index: int) -> Sales
     problems = []
     for field, parser in (*PARSERS.items(), ("currency", parse_currency)):
         try:
-            typed[field] = parser(as_text(values.get(field)))
+            typed[field] = parser(as_text(values.get(outside_name(field), values.get(field))))
         except Invalid as error:
-            problems.append(Problem(field, str(error), index))
+            problems.append(Problem(outside_name(field), str(error), index))
     given = typed.pop("currency", "")
     if given and given != currency:
         problems.append(Problem("currency", wrong_currency(given, currency), index))

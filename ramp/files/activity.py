@@ -31,6 +31,10 @@ class FileActivity:
         try:
             if block.layout.minor_units and values.get("amount"):
                 values["amount"] = in_major_units(values["amount"], currency)
+            if block.layout.minor_units and values.get("functional_amount"):
+                raise Invalid(
+                    "A functional amount cannot be read in minor units. Give an exchange rate, or map it to ignore."
+                )
         except Invalid as error:
             return values, [block.problem(index, "amount", str(error))]
         if is_credit(line_type := values.get("line_type", "")) and (values.get("amount") or 0) > 0:

@@ -18,6 +18,7 @@ from ramp.files.source import NUMBER_CELL
 _PLAIN_NUMBERS = re.compile(r"[0-9.\0]*")
 _PLAIN_IDS = re.compile(r"(?!.*(?:NULL|null))[A-Za-z0-9._/:\0-]*")
 _AMOUNT_PLACES = {name: SCALES[name][0] for name in PARSERS if name.endswith("_price")}
+_NOT_IN_ITS_CURRENCY = ("functional_amount", "exchange_rate")
 _READ_EARLIER = ("booking_price", "billing_excluded")
 
 
@@ -67,7 +68,11 @@ class Block:
         self.faults.setdefault(index, []).append(self.problem(index, column, message))
 
     def wrong_symbols(self, index: int, currency: str) -> list[RowProblem]:
-        messages = ((column, wrong_symbol(self.cells[column][index], currency)) for column in self.dressed)
+        messages = (
+            (column, wrong_symbol(self.cells[column][index], currency))
+            for column in self.dressed
+            if column not in _NOT_IN_ITS_CURRENCY
+        )
         return [self.problem(index, column, message) for column, message in messages if message]
 
     def respelt(self, name: str, index: int, value: object, currency: str) -> str:

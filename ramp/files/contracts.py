@@ -18,7 +18,14 @@ from ramp.files.layout import ROW, Layout, blocks_in
 from ramp.files.prices import as_totals
 
 KEEP, CANCEL = "keep", "cancel"
-CORRECTABLE_COLUMNS = (*INPUT_ALIASES, *LATER_ALIASES, "term_months", "amendment_effective_date", "parent_contract")
+CORRECTABLE_COLUMNS = (
+    *INPUT_ALIASES,
+    *LATER_ALIASES,
+    "term_months",
+    "amendment_effective_date",
+    "parent_contract",
+    "entity",
+)
 _TWIN = "#"
 """Numbers the lines that share a charge number and start date, from the second on."""
 
@@ -172,6 +179,10 @@ class FileContract:
         return [
             parent for parent in dict.fromkeys(named) if isinstance(parent, str) and parent not in ("", self.number)
         ]
+
+    def entities(self) -> list[str]:
+        named = self._column("entity") if "entity" in self.block.values else ()
+        return [entity for entity in dict.fromkeys(named) if isinstance(entity, str) and entity]
 
     def named_currency(self) -> str:
         currency, assumed = self._currency("", "", [])

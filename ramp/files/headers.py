@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Sequence
 from functools import cache
 
+from ramp.engine.line import inside_name
 from ramp.engine.parsers import quoted
 from ramp.files.kinds import (
     AMOUNT_COLUMNS,
@@ -120,7 +121,7 @@ def _mapped(
         if not found:
             raise FileRefused(f"The file has no header {quoted(theirs)} to map. {_listed(header)}", "map")
         taken.update(found)
-        for ours in (name.strip() for name in columns.split(",") if name.strip() != IGNORE):
+        for ours in (inside_name(name.strip()) for name in columns.split(",") if name.strip() != IGNORE):
             if ours not in names:
                 raise FileRefused(
                     f"{quoted(ours)} is not a column. Map to one of: {', '.join(names)}, {IGNORE}.", "map"

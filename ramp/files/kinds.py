@@ -62,7 +62,7 @@ KINDS = {
         INPUT_ALIASES
         | LATER_ALIASES
         | {"term_months": "Subscription Term, Term in months", "amendment_effective_date": ""}
-        | {"parent_contract": "Replaces, Original Contract"}
+        | {"parent_contract": "Replaces, Original Contract", "entity": "Subsidiary, Legal Entity"}
         | _LINE_TYPE,
         ("contract", "start_date", "end_date", "ext_sell_price"),
         ("start_date", "end_date"),
@@ -85,14 +85,29 @@ KINDS = {
             "amount": "Invoice Amount (T), Ext Sell Price, EXT_SLL_PRC, Invoice Amount, Sell price",
             "currency": INPUT_ALIASES["currency"],
             "concession": "",
+            "exchange_rate": "",
+            "functional_amount": "",
         }
         | _LINE_TYPE,
         ("contract", "invoice_line_id", "date", "amount"),
         ("date",),
     ),
 }
-TRIAL_BALANCE, OPENINGS = "trial_balance", "openings"
+TRIAL_BALANCE, OPENINGS, RATES = "trial_balance", "openings", "rates"
 LISTS = {
+    RATES: Kind(
+        "rate",
+        {
+            "date": "Rate Date, Effective Date",
+            "from": "From Currency, Source Currency",
+            "to": "To Currency, Target Currency",
+            "rate": "Exchange Rate",
+            "kind": "Rate Type",
+        },
+        ("date", "from", "to", "rate"),
+        ("date",),
+        ("date", "rate"),
+    ),
     TRIAL_BALANCE: Kind(
         "account",
         {
@@ -126,12 +141,30 @@ STAND_INS = {
 }
 """A required column may be missing where the file has this one."""
 
-OPTIONAL_COLUMNS = ("booking_date", "parent_contract", "concession")
+OPTIONAL_COLUMNS = (
+    "booking_date",
+    "parent_contract",
+    "concession",
+    "exchange_rate",
+    "functional_amount",
+    "department",
+    "line_class",
+    "location",
+)
 """Files that earlier releases imported may have these headers over something else."""
-PRICE_COLUMNS = (*columns_held_as(MONEY), "amount", "booking_price", "billing_price", "balance", "debit", "credit")
+PRICE_COLUMNS = (
+    *columns_held_as(MONEY),
+    "amount",
+    "booking_price",
+    "billing_price",
+    "balance",
+    "debit",
+    "credit",
+    "functional_amount",
+)
 AMOUNT_COLUMNS = (*PRICE_COLUMNS, *columns_held_as(FINE_MONEY), "net_revenue", "carve")
 PERCENT_COLUMNS = ("percent", "ramp_alloc_pct")
-NUMBER_COLUMNS = (*AMOUNT_COLUMNS, *PERCENT_COLUMNS, *columns_held_as(QUANTITY))
+NUMBER_COLUMNS = (*AMOUNT_COLUMNS, *PERCENT_COLUMNS, *columns_held_as(QUANTITY), "rate", "exchange_rate")
 DATE_COLUMNS = (*columns_held_as(DAY), "amendment_effective_date", "date")
 ID_COLUMNS = (*columns_held_as(ID), "contract", "parent_contract", "event_id", "invoice_line_id", "invoice_number")
 TEXT_COLUMNS = (

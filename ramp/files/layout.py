@@ -11,6 +11,7 @@ from functools import lru_cache, partial
 from typing import Any
 
 from ramp.engine.parsers import parse_date, parse_fine, parse_flag, parse_money, parse_term_months
+from ramp.engine.rates import parse_rate_kind
 from ramp.engine.validation import PARSERS
 from ramp.files.cells import narrowed, read_id, read_ramp_ref, read_text, unwrap
 from ramp.files.currency_names import read_currency
@@ -34,10 +35,11 @@ ROW = "row"
 """The first column of a block: the row's number, then after "!" anything that is wrong with the row as a whole."""
 
 _PARSERS: dict[str, Callable[[str], Any]] = PARSERS | {
-    "currency": read_currency,
+    **dict.fromkeys(("currency", "from", "to"), read_currency),
+    "kind": parse_rate_kind,
     "term_months": parse_term_months,
     "booking_version": parse_fine,
-    **dict.fromkeys(("amount", "billing_price", "balance", "debit", "credit"), parse_money),
+    **dict.fromkeys(("amount", "functional_amount", "billing_price", "balance", "debit", "credit"), parse_money),
     **dict.fromkeys(("booking_excluded", "billing_excluded", "concession"), parse_flag),
 }
 

@@ -19,7 +19,7 @@ from ramp.files.rows import DataRows
 from ramp.files.scan import decide_spelling, layout_of, open_source, see_spelling
 from ramp.files.source import Source
 
-MAX_LIST_ROWS = 200_000
+MAX_LIST_ROWS = 300_000
 
 
 @dataclass(slots=True)
@@ -36,6 +36,13 @@ class ListRow:
         if self.block:
             return Problem("file", str(self.block.problem(self.index, column, message)))
         return Problem(column, message, self.number - 1)
+
+    def renumber(self, number: int) -> None:
+        if self.block:
+            self.block.cells[ROW][self.index] = str(number)  # type: ignore[index]
+            faults = self.block.faults.get(self.index, ())
+            self.faults = [Problem("file", str(fault._replace(row=number))) for fault in faults]
+        self.number = number
 
     def check(self, currency: str = "") -> None:
         """Raises what is wrong with its cells, and with any currency sign in them."""
@@ -66,12 +73,15 @@ def given_rows(rows: Sequence[Mapping[str, object]], parsers: Mapping[str, Calla
 def read_list(path: Path, options: ReadOptions) -> ListFile:
     """Raises `FileRefused`."""
     with ExitStack() as stack:
-        source = open_source(path, options, stack)
-        columns = match_columns(source.header, options, with_results=False)
-        if options.kind == TRIAL_BALANCE:
-            _complete_trial_balance(columns, source)
-        require_columns(columns, options, False, source.header)
-        return read_columns(source, columns, options)
+        return read_source(open_source(path, options, stack), options)
+
+
+def read_source(source: Source, options: ReadOptions) -> ListFile:
+    columns = match_columns(source.header, options, with_results=False)
+    if options.kind == TRIAL_BALANCE:
+        _complete_trial_balance(columns, source)
+    require_columns(columns, options, False, source.header)
+    return read_columns(source, columns, options)
 
 
 def _complete_trial_balance(columns: dict[str, int], source: Source) -> None:

@@ -18,6 +18,7 @@ class StoredNumbers(NamedTuple):
     """For each joined order, the number of its contract."""
     among: Callable[[Collection[str]], Collection[str]] = lambda numbers: ()
     """Those of some numbers that are stored."""
+    has_entities: bool = False
 
 
 NO_BOOK = StoredNumbers()

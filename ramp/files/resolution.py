@@ -87,7 +87,7 @@ class Resolution:
         """Its problems go by the places of the contract's lines."""
         for field, message, position in error.problems:
             line_id = "" if position is None else self.last.lines[position].line_id
-            self.refuse(field if field in SalesLine._fields else "", message, line_id)
+            self.refuse(field if field in (*SalesLine._fields, "entity") else "", message, line_id)
 
     def refusals(self) -> list[tuple[FileContract, str, Sequence[RowProblem]]]:
         """The rows under each number, with their currency and problems. They go in together or not at all."""

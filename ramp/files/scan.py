@@ -66,6 +66,8 @@ def scan(
             headers = {header.strip(): "" for header in source.header if header.strip()}
             try:
                 columns = match_columns(source.header, options, with_results)
+                if not stored.has_entities:
+                    columns.pop("entity", None)
                 for column, index in columns.items():
                     header = source.header[index].strip()
                     headers[header] = f"{headers.get(header, '')},{column}".lstrip(",")
@@ -159,7 +161,9 @@ def _read(
         row = KINDS[layout.kind].row
         raise FileRefused(" ".join([f"The file has a header and no {row}s. Add a row for each {row}.", *types.notes()]))
 
-    notes += optional.decide(dates, lambda numbers: scanned.spool.has_any(numbers) or bool(stored.among(numbers)))
+    notes += optional.decide(
+        dates, decimals, lambda numbers: scanned.spool.has_any(numbers) or bool(stored.among(numbers))
+    )
     notes += (
         source.notes
         + decide_spelling(layout, dates, decimals)

@@ -12,8 +12,10 @@ from rich.text import Text
 
 from ramp.engine.review import describe_lines
 from ramp.reports.contract import ContractReport
+from ramp.reports.currencies import STARTING_HEADERS, starting_or_why_not
 from ramp.reports.effects import Moved, Shown
 from ramp.reports.waterfall import PeriodTotal, by_period, revised_months
+from ramp.store.book import Book
 from ramp.store.revision import Revision
 
 
@@ -47,6 +49,14 @@ class Terminal:
         if effect.movers:
             self.console.print("Largest movers:")
             self.table(("Contract", "Currency", *amounts), ([m.contract, *cells(m)] for m in effect.movers), left=2)
+
+    def starting(self, book: Book) -> None:
+        totals, note = starting_or_why_not(book)
+        if note:
+            self.console.print(note)
+        if totals:
+            self.console.print(f"These balances enter their ledgers in {book.first_open}. Tie them out with tie_out.")
+            self.table(STARTING_HEADERS, totals, left=2)
 
     def differences(self, rows: Iterable[Sequence[Any]]) -> None:
         self.table(("Contract", "Line", "Currency", "Recognised to date", "By its schedule", "Catch-up"), rows, left=3)

@@ -6,15 +6,17 @@ from decimal import Decimal
 from itertools import pairwise
 from typing import NamedTuple
 
-from ramp.engine.accounts import ADJUSTMENT, LIABILITY, ROLES, Ledger, Sums, flows, held_in_accounts
-from ramp.engine.amounts import Money, show_money, to_money
+from ramp.engine.accounts import ADJUSTMENT, LIABILITY, ROLES, Ledger, MonthSums, Sums, held_in_accounts
+from ramp.engine.amounts import show_money, to_money
 from ramp.engine.months import add_months
 from ramp.files.writers.tables import Table
-from ramp.reports.balances import notes_on, periods_from, standings_through
+from ramp.reports.balances import notes_on
 from ramp.reports.journal import book_legs, chart_of, closed_periods
-from ramp.store.balances import ContractStanding, sums_of
-from ramp.store.ledgers import adjustment_posted, invoices_counted_later, sums_at, sums_before
-from ramp.store.postings import posted_by_contract
+from ramp.reports.viewer import Viewer, periods_from
+from ramp.store.book import read_book
+from ramp.store.ledger_start import invoices_counted_later
+from ramp.store.ledgers import ContractMonth, month_totals
+from ramp.store.lens import IN_LEDGERS, Lens, refuse_translation
 from revenue.models import Period
 
 FIGURES = ("opening", "brought_in", "billed", "journals", "closing")
@@ -41,43 +43,53 @@ class _Month(NamedTuple):
     balance_entries: bool
 
 
-def _months(periods: Sequence[Period]) -> tuple[Period | None, list[_Month]]:
-    """The month before these, if it is closed; and how the accounts stood then and at each of them."""
+def _months(periods: Sequence[Period]) -> list[_Month]:
+    """How the accounts stood before these months, and at the end of each."""
     previous = closed_periods(add_months(periods[0].month, -1)).first()
     months = [
         _Month(chart_of(period).accounts, period.balance_entries) for period in (previous or periods[0], *periods)
     ]
-    return previous, months if previous else [months[0]._replace(balance_entries=False), *months[1:]]
+    return months if previous else [months[0]._replace(balance_entries=False), *months[1:]]
 
 
-def _rolled(months: Sequence[_Month], sums: Sequence[Sums], posted: Sequence[Money]) -> dict[str, Counter[str]]:
-    """For each account's code, its `FIGURES`. `posted` is each month's adjustment revenue."""
+def _rolled(months: Sequence[_Month], sums: Sequence[MonthSums]) -> dict[str, Counter[str]]:
+    """For each account's code, its `FIGURES`.
+
+    A contract that changes ledger is brought in to one and out of the other.
+    """
     figures: dict[str, Counter[str]] = defaultdict(Counter)
-    for name, month, then in (("opening", months[0], sums[0]), ("closing", months[-1], sums[-1])):
+
+    def count(name: str, month: _Month, then: Sums, sign: int = 1) -> None:
         for role, amount in held_in_accounts(then, month.balance_entries).items():
-            figures[month.codes[role]][name] += amount
-    for month, (before, after), adjustment in zip(months[1:], pairwise(sums), posted, strict=True):
-        came = flows(before, after, adjustment)
-        figures[month.codes[LIABILITY]].update(brought_in=came.brought_in, billed=came.billed)
-        figures[month.codes[ADJUSTMENT]].update(brought_in=came.carve_brought_in)
+            figures[month.codes[role]][name] += sign * amount
+
+    count("opening", months[0], sums[0].before)
+    count("closing", months[-1], sums[-1].after)
+    for month, (earlier, later) in zip(months[1:], pairwise(sums), strict=False):
+        count("brought_in", month, later.before)
+        count("brought_in", month, earlier.after, -1)
+    for month, (_, _, flows) in zip(months[1:], sums, strict=True):
+        carve = flows.get("carve_brought_in", 0)
+        figures[month.codes[LIABILITY]].update(
+            brought_in=-flows.get("brought_in", 0) - carve, billed=-flows.get("billed", 0)
+        )
+        figures[month.codes[ADJUSTMENT]].update(brought_in=carve)
     for own in figures.values():
         own["journals"] = own["closing"] - own["opening"] - own["brought_in"] - own["billed"]
     return figures
 
 
-def _of_ledgers(periods: Sequence[Period]) -> Iterator[tuple[Ledger, list[_Month], dict[str, Counter[str]]]]:
-    previous, months = _months(periods)
-    sums, posted = [sums_before(periods[0], previous), *map(sums_at, periods)], list(map(adjustment_posted, periods))
-    for ledger in sorted({ledger for then in sums for ledger in then}):
-        yield (
-            ledger,
-            months,
-            _rolled(months, [then.get(ledger, {}) for then in sums], [own.get(ledger, 0) for own in posted]),
-        )
+def _of_ledgers(
+    periods: Sequence[Period], lens: Lens = IN_LEDGERS
+) -> Iterator[tuple[Ledger, list[_Month], dict[str, Counter[str]]]]:
+    refuse_translation(lens)
+    months, totals = _months(periods), [month_totals(period, lens.converts) for period in periods]
+    for ledger in sorted({ledger for month in totals for ledger in month if lens.entity in ("", ledger.entity)}):
+        yield ledger, months, _rolled(months, [month.get(ledger, MonthSums()) for month in totals])
 
 
-def account_rows(first: Period, last: Period) -> Iterator[AccountRow]:
-    for ledger, months, figures in _of_ledgers(list(periods_from(first, last))):
+def account_rows(first: Period, last: Period, lens: Lens = IN_LEDGERS) -> Iterator[AccountRow]:
+    for ledger, months, figures in _of_ledgers(list(periods_from(first, last)), lens):
         names = {month.codes[role]: month.codes[f"{role}_name"] for role in ROLES for month in months}
         unknown = set() if last.invoiced else {month.codes[LIABILITY] for month in months}
         for code in filter(figures.__contains__, names):
@@ -85,8 +97,8 @@ def account_rows(first: Period, last: Period) -> Iterator[AccountRow]:
             yield AccountRow._make((*ledger, code, *amounts, names[code]))
 
 
-def accounts_table(first: Period, last: Period) -> Table:
-    return Table("Accounts", AccountRow._fields, list(account_rows(first, last)), FIGURES, ("entity", "currency"))
+def accounts_table(first: Period, last: Period, lens: Lens = IN_LEDGERS) -> Table:
+    return Table("Accounts", AccountRow._fields, list(account_rows(first, last, lens)), FIGURES, ("entity", "currency"))
 
 
 def account_notes(last: Period) -> list[str]:
@@ -94,38 +106,32 @@ def account_notes(last: Period) -> list[str]:
         f"Invoices of {show_money(amount, ledger.currency)} {ledger} are dated by the end of {last.month} "
         f"and count in a "
         "later month. If your ledger has them, its contract liability is credited with that much more."
-        for ledger, amount in sorted(invoices_counted_later(last.month).items())
+        for ledger, amount in sorted(invoices_counted_later(last.month, read_book()).items())
         if amount
     ]
 
 
 def contracts_behind(
-    first: Period, last: Period, ledger: Ledger, code: str, figure: str, after: int = 0
-) -> Iterator[tuple[ContractStanding, Decimal]]:
+    first: Period, last: Period, ledger: Ledger, code: str, figure: str, after: int = 0, lens: Lens = IN_LEDGERS
+) -> Iterator[tuple[ContractMonth, Decimal]]:
     """By id. Lazy."""
     periods = list(periods_from(first, last))
-    _, months = _months(periods)
-    for some in standings_through(first, last, ledger.currency, after):
-        postings = posted_by_contract([row.pk for row, _ in some])
-        for row, standings in some:
-            posted = {posting.period: posting.adjustment for posting in postings.get(row.pk, ())}
-            figures = _rolled(
-                months, list(map(sums_of, standings)), [posted.get(period.month, 0) for period in periods]
-            )
-            if amount := figures[code][figure]:
-                yield row, to_money(amount, ledger.currency)
+    months = _months(periods)
+    for own, sums in Viewer(lens).contracts(periods, ledger.currency, after):
+        if own.entity == ledger.entity and (amount := _rolled(months, sums)[code][figure]):
+            yield own, to_money(amount, ledger.currency)
 
 
 def account_faults() -> Iterable[str]:
     """Each month's journal must take the accounts from the contracts' balances at one close to those at the next."""
     for period in closed_periods():
-        journaled: Counter[tuple[str, str]] = Counter()
-        for leg in book_legs(period, every_move=True):
+        journaled: Counter[tuple[Ledger, str]] = Counter()
+        for entity, _, leg in book_legs(period, every_move=True):
             if leg.role in ROLES:
-                journaled[leg.currency, leg.account] += leg.debit - leg.credit
+                journaled[Ledger(entity, leg.currency), leg.account] += leg.debit - leg.credit
         for ledger, _, figures in _of_ledgers([period]):
             for code, own in figures.items():
-                if (posted := journaled[ledger.currency, code]) != own["journals"]:
+                if (posted := journaled[ledger, code]) != own["journals"]:
                     moved, needed = (show_money(amount, ledger.currency) for amount in (posted, own["journals"]))
                     yield (
                         f"The journal of {period.month} moves account {code} by {moved} {ledger}, "

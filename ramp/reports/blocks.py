@@ -105,14 +105,13 @@ def stale_blocks() -> list[int]:
     return WATERFALL.stale(block_stamps())
 
 
-def refresh_a_few() -> int:
+def refresh_a_few(cache: BlockCache | None = None) -> int:
     """Do a moment's worth of the refresh, and return the percentage of the book that is then ready."""
-    stale = stale_blocks()
-    WATERFALL.refresh(stale[:BLOCKS_AT_A_TIME])
-    if not (left := len(stale[BLOCKS_AT_A_TIME:])):
-        return 100
-    blocks = max(len(block_stamps()), left)
-    return 100 * (blocks - left) // blocks
+    cache, stamps = cache or WATERFALL, block_stamps()
+    stale = cache.stale(stamps)
+    cache.refresh(stale[:BLOCKS_AT_A_TIME])
+    left = len(stale[BLOCKS_AT_A_TIME:])
+    return 100 * (len(stamps) - left) // len(stamps) if left else 100
 
 
 def refresh_blocks(backwards: bool = False) -> None:

@@ -19,22 +19,20 @@ from ramp.reports.blocks import (
     POSTED,
     SCHEDULED,
     UNDATED,
-    WATERFALL,
     Totals,
     add_totals,
-    totals_by_product,
 )
 from ramp.reports.journal import PostedTotals, posted_totals
-from ramp.reports.waterfall import stored_months
+from ramp.reports.lens_blocks import totals_of, waterfall_cache
+from ramp.reports.lines_seen import lines_seen
 from ramp.store.book import read_book
 from ramp.store.contracts import Header, batches, each_contract
 from ramp.store.earnings import dues_of, horizon_of, last_stage
+from ramp.store.lens import NO_NAME, PLAIN, Lens
 from ramp.store.stamps import block_contracts
 from ramp.store.transactions import snapshot
 from revenue.models import Contract, Line
 
-NO_NAME = "(none)"
-"""Selects the contracts with no customer, or the lines with no product."""
 BLOCKS_READ_AT_ONCE = 4
 """Few, because each of the server's threads may hold this many in memory."""
 OPENING_PERIOD, UNDATED_PERIOD = "Opening", "Undated"
@@ -92,12 +90,13 @@ class Selection:
     customer: str = ""
     product: str = ""
     currency: str = ""
+    lens: Lens = PLAIN
 
     def contracts(self, among: QuerySet[Contract] | None = None) -> QuerySet[Contract]:
         contracts = Contract.objects.all() if among is None else among
         if self.customer:
             contracts = contracts.filter(customer__is_folded=self.customer.replace(NO_NAME, ""))
-        return contracts.filter(currency=self.currency) if self.currency else contracts
+        return contracts.filter(currency=self.currency) if self.currency and not self.lens.converts else contracts
 
     def has_product(self, product: str) -> bool:
         return not self.product or (product or NO_NAME).casefold() == self.product.casefold()
@@ -105,15 +104,15 @@ class Selection:
 
 def _block_totals(selection: Selection) -> Iterator[tuple[int, Totals]]:
     if not selection.product:
-        yield from WATERFALL.values("totals")
+        yield from waterfall_cache(selection.lens).values("totals")
         return
-    for block, by_product in cached("by_product"):
+    for block, by_product in cached("by_product", selection.lens):
         yield from ((block, totals) for product, totals in by_product.items() if selection.has_product(product))
 
 
-def cached(column: str) -> Iterator[tuple[int, Any]]:
+def cached(column: str, lens: Lens = PLAIN) -> Iterator[tuple[int, Any]]:
     """Each block with one of its large values, a few at a time."""
-    return WATERFALL.values(column, BLOCKS_READ_AT_ONCE)
+    return waterfall_cache(lens).values(column, BLOCKS_READ_AT_ONCE)
 
 
 def book_totals(selection: Selection) -> Totals:
@@ -121,7 +120,7 @@ def book_totals(selection: Selection) -> Totals:
     if selection.customer:
         with snapshot():
             for ids in batches(selection.contracts()):
-                for product, more in totals_by_product(ids).items():
+                for product, more in totals_of(lines_seen(ids, selection.lens, undated=True)).items():
                     if selection.has_product(product):
                         add_totals(total, more)
     else:
@@ -208,9 +207,13 @@ def contracts_in_period(selection: Selection, period: str, grain: str, after: in
         for ids in batches(selection.contracts(block_contracts(block).filter(pk__gt=after))):
             found: dict[int, tuple[Header, Counter[str]]] = {}
             with snapshot():
-                lines = list(stored_months(ids, undated=True))
-            for due, months in lines:
-                for month in months if selection.has_product(due.product) else ():
+                lines = list(lines_seen(ids, selection.lens, undated=True))
+            for due, months, _ in lines:
+                is_chosen = selection.has_product(due.product) and selection.currency in (
+                    "",
+                    due.contract.header.currency,
+                )
+                for month in months if is_chosen else ():
                     if wanted(month.period, month.state):
                         _, amounts = found.setdefault(due.contract.pk, (due.contract.header, Counter()))
                         amounts[_COLUMN.get(month.state, month.state)] += month.net
@@ -225,11 +228,11 @@ class ToPost(PostedTotals):
     held: Decimal
 
 
-def close_preview(through: Month) -> list[ToPost]:
+def close_preview(through: Month, lens: Lens = PLAIN) -> list[ToPost]:
     """For each currency: what closing through that month would post, and what holds leave out."""
     rows: list[ToPost] = []
-    totals = book_totals(Selection())
-    if through > read_book().open_month:
+    totals = book_totals(Selection(lens=lens))
+    if through > read_book().open_month and lens == PLAIN:
         add_totals(totals, _month_to_month_through(through))
     for currency, states in totals.items():
         contractual, adjustment = _through(states, SCHEDULED, through)

@@ -4,6 +4,7 @@ from bisect import bisect_right
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from decimal import Decimal
+from fractions import Fraction
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -11,16 +12,20 @@ from ramp.engine.amounts import MINOR_UNIT, Money, divide, to_money
 from ramp.engine.line import DAILY, IMMEDIATE
 from ramp.engine.months import Month, add_months, first_day, last_day
 from ramp.engine.patterns import ON_RELEASE, recognition_of
+from ramp.engine.rates import converted
 from ramp.engine.treatments import ENDING, ESTIMATE
 from ramp.files.writers.tables import Table
 from ramp.reports.amendments import counting_in, decisions_of
 from ramp.reports.blocks import POSTED, SCHEDULED
 from ramp.reports.caches import BlockCache
+from ramp.reports.lens_blocks import lens_cache
+from ramp.reports.lines_seen import Seen, lines_seen
 from ramp.reports.waterfall import LineMonth, open_months
 from ramp.store.balances import load_standings
 from ramp.store.book import Book, read_book
 from ramp.store.contracts import Header, StoredContract, batches
 from ramp.store.earnings import Due, load_due
+from ramp.store.lens import PLAIN, Lens
 from ramp.store.postings import load_postings
 from ramp.store.stamps import block_contracts
 from ramp.store.transactions import snapshot
@@ -40,8 +45,9 @@ CAUSES = {
     ENDING: "Early endings",
     ESTIMATE: "Changes of estimate",
     "running": "Running contracts brought in",
+    "rates": "Exchange rates",
 }
-_WHERE_USED = (ENDING, ESTIMATE, "running")
+_WHERE_USED = (ENDING, ESTIMATE, "running", "rates")
 
 
 class Step(NamedTuple):
@@ -57,10 +63,10 @@ class ContractBridge(NamedTuple):
     """By cause, and each month's revenue under `BEFORE` and `AFTER`."""
 
 
-def bridge(month: Month) -> dict[str, list[Step]]:
+def bridge(month: Month, lens: Lens = PLAIN) -> dict[str, list[Step]]:
     """For each currency: the month before, each cause, and the month itself."""
     totals: dict[str, Counter[str]] = {}
-    for _, by_currency in _blocks(month):
+    for _, by_currency in _blocks(month, lens):
         for currency, amounts in by_currency.items():
             totals.setdefault(currency, Counter()).update(amounts)
     titles = {BEFORE: f"Revenue in {add_months(month, -1)}", **CAUSES, AFTER: f"Revenue in {month}"}
@@ -74,44 +80,83 @@ def bridge(month: Month) -> dict[str, list[Step]]:
     }
 
 
-def bridge_table(month: Month) -> Table:
-    rows = [(month, currency, step.title, step.amount) for currency, steps in bridge(month).items() for step in steps]
+def bridge_table(month: Month, lens: Lens = PLAIN) -> Table:
+    rows = [
+        (month, currency, step.title, step.amount) for currency, steps in bridge(month, lens).items() for step in steps
+    ]
     return Table("Bridge", ("period", "currency", "step", "amount"), rows)
 
 
-def contracts_behind(month: Month, currency: str, cause: str, after: int = 0) -> Iterator[ContractBridge]:
+def contracts_behind(
+    month: Month, currency: str, cause: str, after: int = 0, lens: Lens = PLAIN
+) -> Iterator[ContractBridge]:
     """By id. Lazy."""
-    for block, by_currency in _blocks(month):
+    for block, by_currency in _blocks(month, lens):
         if cause in by_currency.get(currency, {}):
-            for ids in batches(block_contracts(block).filter(currency=currency, pk__gt=after)):
+            for ids in batches(block_contracts(block).filter(pk__gt=after)):
                 with snapshot():
-                    found = [contract for contract in _contracts(ids, month) if contract.amounts[cause]]
+                    found = [
+                        own
+                        for own in _contracts(ids, month, lens)
+                        if own.header.currency == currency and own.amounts[cause]
+                    ]
                 yield from found
 
 
-def _blocks(month: Month) -> Iterator[tuple[int, dict[str, dict[str, Money]]]]:
+def _blocks(month: Month, lens: Lens) -> Iterator[tuple[int, dict[str, dict[str, Money]]]]:
     """Each block, with its amounts by currency and cause."""
 
     def work_out(block: int) -> dict[str, object]:
         totals: dict[str, Counter[str]] = {}
         for ids in batches(block_contracts(block)):
-            for _, header, amounts in _contracts(ids, month):
+            for _, header, amounts in _contracts(ids, month, lens):
                 if moved := {cause: amount for cause, amount in amounts.items() if amount}:
                     totals.setdefault(header.currency, Counter()).update(moved)
         return {"totals": totals}
 
-    return BlockCache(BridgeBlock, work_out, month=month).values("totals")
+    cache = (
+        BlockCache(BridgeBlock, work_out, month=month)
+        if lens == PLAIN
+        else lens_cache(work_out, "bridge", month, lens.key)
+    )
+    return cache.values("totals")
 
 
-def _contracts(ids: Collection[int], month: Month) -> Iterator[ContractBridge]:
+def _contracts(ids: Collection[int], month: Month, lens: Lens) -> Iterator[ContractBridge]:
     book, previous = read_book(), add_months(month, -1)
     held = {row.pk for row in load_standings([previous, month], ids) if row.standing.held}
     amended = _amendments(ids, (previous, month))
-    for pk, lines in _two_months(ids, month, book).items():
+    seen = {} if lens == PLAIN else _seen_by_contract(ids, lens)
+    sold = (
+        _two_months(ids, month, book)
+        if lens == PLAIN
+        else {key: [line.sold for line in lines] for key, lines in seen.items()}
+    )
+    for (pk, currency), lines in sold.items():
         contract = lines[0][0].contract
         on_hold = pk in held or (contract.summary.status == ContractStatus.ON_HOLD and month > contract.closed_through)
         cause = "holds" if on_hold else _whole_contracts_cause(contract, previous, month)
-        yield ContractBridge(pk, contract.header, _causes(lines, month, cause, amended.get(pk, {}), book))
+        amounts = _causes(lines, month, cause, amended.get(pk, {}), book)
+        if lens.converts:
+            amounts = _converted(amounts, seen[pk, currency], month, MINOR_UNIT[currency])
+        yield ContractBridge(pk, contract.header._replace(currency=currency), amounts)
+
+
+def _seen_by_contract(ids: Collection[int], lens: Lens) -> dict[tuple[int, str], list[Seen]]:
+    found: dict[tuple[int, str], list[Seen]] = {}
+    for line in lines_seen(ids, lens):
+        found.setdefault((line.due.contract.pk, line.due.contract.header.currency), []).append(line)
+    return dict(sorted(found.items()))
+
+
+def _converted(sold: Counter[str], lines: Sequence[Seen], month: Month, unit: Money) -> Counter[str]:
+    """The causes at the rate of the month before, or failing that this month's. The rest is due to exchange rates."""
+    before, after = (sum(_earned(line.months, when)[0] for line in lines) for when in (add_months(month, -1), month))
+    rate = Fraction(before, sold[BEFORE]) if sold[BEFORE] else Fraction(after, sold[AFTER] or 1)
+    amounts = Counter({cause: converted(sold[cause], rate, unit) for cause in CAUSES if sold[cause]})
+    amounts["rates"] = after - before - amounts.total()
+    amounts.update({BEFORE: before, AFTER: after})
+    return amounts
 
 
 def _amendments(ids: Collection[int], months: Sequence[Month]) -> dict[int, dict[Month, str]]:
@@ -129,15 +174,19 @@ def _amendments(ids: Collection[int], months: Sequence[Month]) -> dict[int, dict
     return found
 
 
-def _two_months(ids: Collection[int], month: Month, book: Book) -> dict[int, list[tuple[Due, list[LineMonth]]]]:
-    """For each contract, by id, its lines with their revenue in this month and the one before."""
+def _two_months(
+    ids: Collection[int], month: Month, book: Book
+) -> dict[tuple[int, str], list[tuple[Due, list[LineMonth]]]]:
+    """For each contract, by id and currency, its lines with their revenue in this month and the one before."""
     previous = add_months(month, -1)
     postings = load_postings(ids, previous, month)
-    found: dict[int, list[tuple[Due, list[LineMonth]]]] = {}
+    found: dict[tuple[int, str], list[tuple[Due, list[LineMonth]]]] = {}
     for due in load_due(ids, book=book):
         so_far = due._replace(entries=due.entries[: bisect_right(due.entries, month, key=itemgetter(0))])
         posted = [LineMonth(*posting, POSTED) for posting in postings.get(due.line_pk, ())]
-        found.setdefault(due.contract.pk, []).append((due, posted + open_months(so_far)))
+        found.setdefault((due.contract.pk, due.contract.header.currency), []).append(
+            (due, posted + open_months(so_far))
+        )
     return dict(sorted(found.items()))
 
 

@@ -7,24 +7,23 @@ at once.
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
+from django.db.models import Model
+
 from ramp.store.stamps import block_stamps
 from ramp.store.transactions import snapshot, write_if_free
-from revenue.models import BridgeBlock, WaterfallBlock
 
 Columns = Mapping[str, Any]
 
 
 class BlockCache:
-    def __init__(
-        self, model: type[WaterfallBlock | BridgeBlock], work_out: Callable[[int], Columns], **key: str
-    ) -> None:
-        """`key` tells apart the caches that share a table."""
+    def __init__(self, model: type[Model], work_out: Callable[[int], Columns], salt: str = "", **key: str) -> None:
+        """`key` tells apart the caches that share a table. `salt` is whatever else makes a block stale."""
         self.model: Any = model
-        self.work_out, self.key = work_out, key
+        self.work_out, self.salt, self.key = work_out, salt, key
 
     def stale(self, stamps: Mapping[int, str]) -> list[int]:
         kept = dict(self.model.objects.filter(**self.key).values_list("block", "stamp"))
-        return sorted(block for block, stamp in stamps.items() if kept.get(block) != stamp)
+        return sorted(block for block, stamp in stamps.items() if kept.get(block) != stamp + self.salt)
 
     def values(self, column: str, at_once: int = 500) -> Iterator[tuple[int, Any]]:
         """Each block in order, with its value as it stands now. Only `at_once` are in memory together."""
@@ -46,7 +45,7 @@ class BlockCache:
 
     def _renewed(self, block: int) -> tuple[Columns, bool]:
         with snapshot():
-            stamp = block_stamps(block).get(block, "")
+            stamp = block_stamps(block).get(block, "") + self.salt
             if by_another := self.model.objects.filter(block=block, stamp=stamp, **self.key).values().first():
                 return by_another, True
             columns = self.work_out(block)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, cast
 
 from django.db.models import QuerySet
 
+from ramp.engine.line import DIMENSIONS
 from ramp.engine.months import add_months
 from ramp.engine.validation import InvalidInput, Problem
 from ramp.files.kinds import EVENTS, INVOICES
@@ -16,16 +17,21 @@ from ramp.reports.activity import activity_table
 from ramp.reports.amendments import AmendmentRow, amendments_table
 from ramp.reports.blocks import refresh_blocks
 from ramp.reports.bridge import bridge_table
+from ramp.reports.currencies import kept_rates_table, rates_table
 from ramp.reports.filtersets import EventFilters
 from ramp.reports.ledgers import ledger_table
+from ramp.reports.lens_blocks import estimate_notes
 from ramp.reports.opening_entries import opening_rows, opening_table
 from ramp.reports.query import ReportQuery
 from ramp.reports.tie_out import tie_out_table
 from ramp.store.book import read_book
+from ramp.store.lens import FUNCTIONAL, Lens, in_ledgers
 from ramp.store.periods import next_to_close
 from ramp.store.transactions import snapshot
 from revenue.choices import HoldStatus
 from revenue.models import Amendment, Contract, Event, Hold, Period
+
+_SEEN = ("in", "entity")
 
 
 class Page(NamedTuple):
@@ -48,7 +54,7 @@ class Report:
     page: Page | None = None
     route: type[tuple[Any, ...]] | None = None
     """The named tuple of its rows, to serve them at `/api/v1/NAME/`. None if it has routes of its own."""
-    pack: Callable[[Period], Iterable[Table]] = lambda period: ()
+    pack: Callable[[Period, Lens], Iterable[Table]] = lambda period, lens: ()
     """Its sheets of the close pack, which follow the order of the catalogue."""
     notes: Callable[[ReportQuery], list[str]] = lambda asked: []
     rows_a_line: Callable[[ReportQuery], int] = lambda asked: 1
@@ -56,7 +62,11 @@ class Report:
 
 
 def _of_contracts(records: QuerySet[Any], asked: ReportQuery) -> QuerySet[Any]:
-    return records if asked.is_of_whole_book else records.filter(contract_id__in=asked.contracts.values("pk"))
+    return (
+        records
+        if asked.is_of_whole_book and not asked.entity
+        else records.filter(contract_id__in=asked.of_entity.values("pk"))
+    )
 
 
 def _if_any(table: Table) -> list[Table]:
@@ -70,7 +80,9 @@ def _unless_broken_down(asked: ReportQuery) -> int:
 def _revenue(asked: ReportQuery) -> Table:
     last = asked.last or asked.first or read_book().open_month
     by, order = asked.by or revenue.CUSTOMER, asked.order or "name"
-    table = revenue.revenue_table(revenue.Query(asked.first or last, last, by, asked.search, asked.currency, order))
+    table = revenue.revenue_table(
+        revenue.Query(asked.first or last, last, by, asked.search, asked.currency, order, asked.lens())
+    )
     if asked.currency and not table.rows:
         table.notes.append(f"No revenue in {asked.currency} was found for those months. Check the currency.")
     return table
@@ -86,7 +98,7 @@ def _journal(asked: ReportQuery) -> Table:
     month = asked.period
     if asked.opening:
         with snapshot():
-            rows = opening_rows(month, open_only=asked.draft)
+            rows = opening_rows(month, asked.draft, asked.lens().entity)
             return (
                 ledger_table(rows, asked.layout, asked.currency) if asked.layout else opening_table(rows, asked.summary)
             )
@@ -95,8 +107,10 @@ def _journal(asked: ReportQuery) -> Table:
         if asked.period not in ("", month):
             raise InvalidInput([Problem("period", f"Only the first open month, {month}, has a draft journal.")])
     if not (asked.summary or asked.layout):
-        return journal.journal_table(asked.contracts, month, asked.draft)
-    summary = journal.summary_table(None if asked.is_of_whole_book else asked.contracts, month, asked.draft)
+        return journal.journal_table(asked.contracts, month, asked.draft, asked.lens(FUNCTIONAL))
+    summary = journal.summary_table(
+        None if asked.is_of_whole_book else asked.contracts, month, asked.draft, asked.lens(FUNCTIONAL)
+    )
     if asked.draft and asked.is_of_whole_book:
         refresh_blocks()  # The rows are read in a snapshot, where what is worked out cannot be kept.
     if not asked.layout:
@@ -105,15 +119,27 @@ def _journal(asked: ReportQuery) -> Table:
         return ledger_table(cast("Iterable[journal.SummaryRow]", summary.rows), asked.layout, asked.currency)
 
 
+def _estimates(asked: ReportQuery) -> list[str]:
+    return estimate_notes(asked.lens(), read_book(), asked.period or asked.last or "9999")
+
+
+def _of_closed(asked: ReportQuery, remaining: bool = False) -> list[str]:
+    period = balances.closed_period(asked.period or asked.last)
+    return balances.notes_on(period, remaining) + estimate_notes(asked.lens(), read_book(), period.month)
+
+
 def _journal_notes(asked: ReportQuery) -> list[str]:
-    if asked.draft or asked.opening or journal.closed_periods(asked.period).exists():
+    if asked.draft:
+        return estimate_notes(asked.lens(FUNCTIONAL), read_book())
+    if asked.opening or journal.closed_periods(asked.period).exists():
         return []
     closed = f"{asked.period} is not" if asked.period else "No month is"
     return [f"{closed} closed, so the journal is empty. --draft gives the open month's."]
 
 
-def _holds_released(period: Period) -> list[Table]:
+def _holds_released(period: Period, lens: Lens) -> list[Table]:
     released = Hold.objects.filter(status=HoldStatus.RELEASED, ended_at__lte=period.closed_at)
+    released = released.filter(contract__entity=lens.entity) if lens.entity else released
     if previous := journal.closed_periods(add_months(period.month, -1)).first():
         released = released.filter(ended_at__gt=previous.closed_at)
     return [exports.holds_table(released, "Holds released")]
@@ -131,81 +157,87 @@ def _history(asked: ReportQuery) -> Table:
 
 
 CATALOGUE = {
-    "allocations": Report(lambda asked: exports.allocations_table(asked.contracts), ("contract",)),
+    "allocations": Report(lambda asked: exports.allocations_table(asked.of_entity), ("contract", "entity")),
     "revenue": Report(
         _revenue,
-        ("from", "to", "by", "search", "currency"),
+        ("from", "to", "by", "search", "currency", *_SEEN, *DIMENSIONS),
+        notes=_estimates,
         page=Page("Revenue report", "table_chart", "revenue_report"),
         rows_a_line=_unless_broken_down,
     ),
     "bridge": Report(
-        lambda asked: bridge_table(asked.period or read_book().open_month),
-        ("period",),
+        lambda asked: bridge_table(asked.period or read_book().open_month, asked.lens()),
+        ("period", *_SEEN),
+        notes=_estimates,
         page=Page("Why revenue moved", "waterfall_chart", "revenue_bridge"),
         rows_a_line=lambda asked: 0,
     ),
     "waterfall": Report(
-        lambda asked: exports.waterfall_table(asked.contracts, asked.period, asked.undated),
-        ("contract", "period", "undated"),
+        lambda asked: exports.waterfall_table(asked.contracts, asked.period, asked.undated, asked.lens()),
+        ("contract", "period", "undated", *_SEEN, *DIMENSIONS),
         page=Page("Waterfall", "bar_chart", "revenue_waterfall"),
-        notes=_waterfall_notes,
+        notes=lambda asked: _waterfall_notes(asked) + _estimates(asked),
         rows_a_line=lambda asked: 12,
     ),
     "journal": Report(
         _journal,
-        ("contract", "period", "currency", "summary", "layout", "draft", "opening"),
-        pack=lambda period: [
-            journal.summary_table(None, period.month),
-            journal.journal_table(Contract.objects.all(), period.month),
-            *_if_any(opening_table(opening_rows(period.month))),
+        ("contract", "period", "currency", "summary", "layout", "draft", "opening", *_SEEN),
+        pack=lambda period, lens: [
+            journal.summary_table(None, period.month, lens=in_ledgers(lens)),
+            journal.journal_table(Contract.objects.all(), period.month, lens=in_ledgers(lens)),
+            *_if_any(opening_table(opening_rows(period.month, entity=lens.entity))),
         ],
         notes=_journal_notes,
         rows_a_line=lambda asked: 0 if asked.summary or asked.layout or asked.opening else 2,
     ),
     "rollforward": Report(
-        lambda asked: balances.roll_forward_table(*balances.closed_range(asked.first, asked.last), bool(asked.by)),
-        ("from", "to", "by"),
-        pack=lambda period: [balances.roll_forward_table(period, period)],
-        notes=lambda asked: balances.notes_on(balances.closed_period(asked.last)),
+        lambda asked: balances.roll_forward_table(
+            *balances.closed_range(asked.first, asked.last), bool(asked.by), asked.lens()
+        ),
+        ("from", "to", "by", *_SEEN),
+        pack=lambda period, lens: [balances.roll_forward_table(period, period, lens=lens)],
+        notes=_of_closed,
         rows_a_line=_unless_broken_down,
     ),
     "accounts": Report(
-        lambda asked: accounts_table(*balances.closed_range(asked.first, asked.last)),
-        ("from", "to"),
+        lambda asked: accounts_table(*balances.closed_range(asked.first, asked.last), asked.lens(FUNCTIONAL)),
+        ("from", "to", *_SEEN),
         page=Page("Ledger accounts", "balance", "revenue_accounts"),
         route=AccountRow,
-        pack=lambda period: [accounts_table(period, period)],
+        pack=lambda period, lens: [accounts_table(period, period, in_ledgers(lens))],
         notes=lambda asked: account_notes(balances.closed_period(asked.last)),
         rows_a_line=lambda asked: 0,
     ),
     "tie_out": Report(
         lambda asked: tie_out_table(asked.period or read_book().first_open),
         ("period",),
-        pack=lambda period: _if_any(tie_out_table(period.month)),
+        pack=lambda period, lens: _if_any(tie_out_table(period.month)),
         rows_a_line=lambda asked: 0,
     ),
     "balances": Report(
         lambda asked: balances.balances_table(
-            balances.closed_period(asked.period), None if asked.is_of_whole_book else asked.contracts
+            balances.closed_period(asked.period), None if asked.is_of_whole_book else asked.contracts, asked.lens()
         ),
-        ("contract", "period"),
+        ("contract", "period", *_SEEN),
         page=Page("Balances", "account_balance", "revenue_balances"),
-        pack=lambda period: [balances.balances_table(period)],
-        notes=lambda asked: balances.notes_on(balances.closed_period(asked.period)),
+        pack=lambda period, lens: [balances.balances_table(period, lens=lens)],
+        notes=_of_closed,
     ),
     "remaining": Report(
-        lambda asked: balances.remaining_table(balances.closed_period(asked.period), bool(asked.by)),
-        ("period", "by"),
-        pack=lambda period: [balances.remaining_table(period)],
-        notes=lambda asked: balances.notes_on(balances.closed_period(asked.period), remaining=True),
+        lambda asked: balances.remaining_table(balances.closed_period(asked.period), bool(asked.by), asked.lens()),
+        ("period", "by", *_SEEN),
+        pack=lambda period, lens: [balances.remaining_table(period, lens=lens)],
+        notes=lambda asked: _of_closed(asked, remaining=True),
         rows_a_line=_unless_broken_down,
     ),
     "holds": Report(
-        lambda asked: exports.holds_table(_of_contracts(Hold.objects.all(), asked)), ("contract",), pack=_holds_released
+        lambda asked: exports.holds_table(_of_contracts(Hold.objects.all(), asked)),
+        ("contract", "entity"),
+        pack=_holds_released,
     ),
     "amendments": Report(
         _amendments,
-        ("contract", "period"),
+        ("contract", "period", "entity"),
         page=Page(
             "Amendments",
             "edit_document",
@@ -213,9 +245,15 @@ CATALOGUE = {
             is_used=lambda: Amendment.objects.exists(),
         ),
         route=AmendmentRow,
-        pack=lambda period: [_amendments(ReportQuery("amendments", period=period.month))],
+        pack=lambda period, lens: [_amendments(ReportQuery("amendments", period=period.month, entity=lens.entity))],
     ),
-    EVENTS: Report(lambda asked: activity_table(EVENTS, asked.contracts), ("contract",)),
-    INVOICES: Report(lambda asked: activity_table(INVOICES, asked.contracts), ("contract",)),
-    "history": Report(_history, ("contract",), rows_a_line=lambda asked: 2),
+    EVENTS: Report(lambda asked: activity_table(EVENTS, asked.of_entity), ("contract", "entity")),
+    INVOICES: Report(lambda asked: activity_table(INVOICES, asked.of_entity), ("contract", "entity")),
+    "rates": Report(
+        lambda asked: rates_table(),
+        (),
+        pack=lambda period, lens: _if_any(kept_rates_table(period)),
+        rows_a_line=lambda asked: 0,
+    ),
+    "history": Report(_history, ("contract", "entity"), rows_a_line=lambda asked: 2),
 }

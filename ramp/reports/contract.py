@@ -1,5 +1,6 @@
 """Everything there is to say about one contract's allocation, stored or only tried."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import IO, Any
@@ -19,11 +20,13 @@ from ramp.files.writers.audit_workbook import write_audit_workbook
 from ramp.files.writers.tables import Table
 from ramp.reports.activity import activity_tables
 from ramp.reports.amendments import amendments_table, versions_table
+from ramp.reports.currencies import WorkingRow, workings_of
 from ramp.reports.exports import holds_table, in_order, waterfall_table
 from ramp.reports.transfers import transfers_table
 from ramp.reports.waiting import Waits, waits_of
 from ramp.store.book import Book
 from ramp.store.contracts import Header, StoredContract, Summary
+from ramp.store.rates import MissingRates
 from ramp.store.revision import Revision, revise_as_stored
 from revenue.models import Amendment, Contract, Hold
 
@@ -151,5 +154,8 @@ def write_audit(stored: StoredContract, book: Book, out: IO[bytes]) -> None:
         tables.append(amendments_table(amendments))
     if (transfers := transfers_table(report.revision)).rows:
         tables.append(transfers)
+    with suppress(MissingRates):
+        if workings := workings_of(stored, book):
+            tables.append(Table("Conversion", WorkingRow._fields, workings))
     tables += activity_tables(stored)
     write_audit_workbook(out, facts, report.allocation, list(report.lines.values()), tables)

@@ -40,7 +40,7 @@ class Download(ReportQuery):
                 if self.what == AUDIT:
                     write_audit(next(each_contract(self.contracts)), read_book(), out)
                 else:
-                    write_close_pack(balances.closed_period(self.period), out, progress)
+                    write_close_pack(balances.closed_period(self.period), out, progress, self.lens())
             return []
         table = self.table()
         if progress:

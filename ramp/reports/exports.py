@@ -10,7 +10,7 @@ from django.utils import timezone
 from ramp.engine.columns import FIGURE_COLUMNS, SCALES, line_values, written
 from ramp.engine.figures import Figures
 from ramp.engine.findings import cause_of
-from ramp.engine.line import SalesLine, line_order
+from ramp.engine.line import SalesLine, inside_name, line_order, outside_name
 from ramp.engine.months import Month
 from ramp.engine.review import describe_lines
 from ramp.files.headers import INPUT_COLUMNS
@@ -18,13 +18,24 @@ from ramp.files.kinds import DATE_COLUMNS, KINDS, LATER_ALIASES, LINES
 from ramp.files.writers.tables import DAY, NUMBER, TEXT, WHOLE, Table, Written
 from ramp.reports import waterfall
 from ramp.reports.history import Change, changes_in
+from ramp.reports.lines_seen import lines_seen
 from ramp.store.allocations import allocation_columns
 from ramp.store.bulk import in_pages
 from ramp.store.contracts import Header, StoredContract, Summary, batches, by_number, each_contract
+from ramp.store.lens import PLAIN, Lens
+from ramp.store.postings import Former
 from revenue.lookups import ByCodePoint
 from revenue.models import Contract, Event, Hold, Job
 
-ALLOCATION_COLUMNS = (*INPUT_COLUMNS, "status", "hold_codes", "warnings", *FIGURE_COLUMNS, *LATER_ALIASES)
+ALLOCATION_COLUMNS = (
+    *INPUT_COLUMNS,
+    "status",
+    "hold_codes",
+    "warnings",
+    *FIGURE_COLUMNS,
+    *map(outside_name, LATER_ALIASES),
+    "entity",
+)
 _ALLOCATION_SUMS = ("ext_sell_price", "relative_net_revenue", "net_revenue", "relative_carve", "ramp_carve", "carve")
 _WATERFALL_SUMS = ("contractual", "adjustment", "net_revenue")
 HOLD_COLUMNS = (
@@ -38,9 +49,10 @@ def in_order(stored: StoredContract) -> list[tuple[SalesLine, Figures]]:
 
 
 def allocation_rows(
-    header: Header, summary: Summary, lines: Iterable[tuple[SalesLine, Figures]]
+    header: Header, summary: Summary, lines: Iterable[tuple[SalesLine, Figures]], entity: str = ""
 ) -> Iterator[list[object]]:
     shared = {
+        "entity": entity or None,
         "contract": header.number,
         "customer": header.customer or None,
         "currency": header.currency,
@@ -50,14 +62,14 @@ def allocation_rows(
     }
     for line, figures in lines:
         values = line_values(line, header.currency, figures) | shared
-        yield [values[name] for name in ALLOCATION_COLUMNS]
+        yield [values[inside_name(name)] for name in ALLOCATION_COLUMNS]
 
 
 def allocations_table(contracts: QuerySet[Contract]) -> Table:
     rows = (
         row
         for stored in each_contract(by_number(contracts))
-        for row in allocation_rows(stored.header, stored.summary, in_order(stored))
+        for row in allocation_rows(stored.header, stored.summary, in_order(stored), stored.kept.entity)
     )
     return Table("Allocations", ALLOCATION_COLUMNS, rows, _ALLOCATION_SUMS, batches=_written_allocations(contracts))
 
@@ -66,7 +78,7 @@ def _written_allocations(contracts: QuerySet[Contract]) -> Iterator[list[Written
     for ids in batches(by_number(contracts)):
         if columns := allocation_columns(ids):
             runs = [(currency, len(list(same))) for currency, same in groupby(columns["currency"])]
-            yield [_written(name, columns[name], runs) for name in ALLOCATION_COLUMNS]
+            yield [_written(name, columns[inside_name(name)], runs) for name in ALLOCATION_COLUMNS]
 
 
 def _written(name: str, values: Sequence[Any], currencies: list[tuple[str, int]]) -> Written:
@@ -84,15 +96,18 @@ def _written(name: str, values: Sequence[Any], currencies: list[tuple[str, int]]
     return Written(TEXT, values)
 
 
-def waterfall_table(contracts: QuerySet[Contract], month: Month = "", undated: bool = False) -> Table:
+def waterfall_table(
+    contracts: QuerySet[Contract], month: Month = "", undated: bool = False, lens: Lens = PLAIN
+) -> Table:
     """With `undated`, a line with undated revenue gets a last row, with no period."""
-    rows = (
-        row
-        for ids in batches(by_number(contracts))
-        for _, line_rows in waterfall.stored_rows(ids, month, undated)
-        for row in line_rows
-    )
+    rows = (row for ids in batches(by_number(contracts)) for row in _waterfall_rows(ids, month, undated, lens))
     return Table("Waterfall", waterfall.COLUMNS, rows, _WATERFALL_SUMS, ("currency", "state"))
+
+
+def _waterfall_rows(ids: Sequence[int], month: Month, undated: bool, lens: Lens) -> Iterator[Sequence[object]]:
+    former = Former(ids)
+    for due, months, _ in lines_seen(ids, lens, undated):
+        yield from waterfall.due_rows(due, (own for own in months if month in ("", own.period)), former)
 
 
 def holds_table(holds: QuerySet[Hold], name: str = "Holds") -> Table:

@@ -13,7 +13,7 @@ from ramp.files.orders import Known, families
 from ramp.files.resolution import NOTHING_STORED, Resolution, Standing
 from ramp.reports.effects import brought_in_notice
 from ramp.store.amendments import Terms
-from ramp.store.book import Book
+from ramp.store.book import Book, entity_codes
 from ramp.store.contracts import Header, StoredContract
 from ramp.store.orders import has_been_through_a_close, lines_once_joined, why_not_joined
 from ramp.store.revision import Draft, Revision, records_of, revise
@@ -48,6 +48,7 @@ def changes_in_file(
         for number in contract.numbers
     }
     booked = date.fromisoformat(asked.booked) if asked.booked else None
+    codes = entity_codes() if book.entities else {}
     for family in families(contracts, known, book.default_currency):
         before = None if family.fault else by_number.get(family.number)
         absorbed = [by_number[p.number] for p in family.parts if p.number in by_number and p.number != family.number]
@@ -55,7 +56,26 @@ def changes_in_file(
         for order in absorbed:
             if why := why_not_joined(order, before, book):
                 resolution.refuse("parent_contract", why)
-        yield _change(resolution, before, absorbed, book, asked)
+        yield _change(
+            resolution, before, absorbed, book, asked, _entity(resolution, before, absorbed, codes) if codes else None
+        )
+
+
+def _entity(
+    resolution: Resolution, before: StoredContract | None, absorbed: Sequence[StoredContract], codes: Mapping[str, str]
+) -> str | None:
+    """The one that the rows name. Those of an order cannot move its parent to another."""
+    family = resolution.family
+    named = {codes.get(name.casefold(), name) for part in family.parts for name in part.entities()}
+    named |= {order.kept.entity for order in absorbed if order.kept.entity}
+    if before and not any(part.entities() for part in family.parts if part.number == family.number):
+        named |= {before.kept.entity} if named else set()
+    if len(named) > 1:
+        one, other, *_ = (quoted(name) if name else "none" for name in sorted(named))
+        resolution.refuse(
+            "entity", f"A contract and its orders have one entity, and these have {one} and {other}. Correct one."
+        )
+    return min(named, default=None)
 
 
 def _standing(before: StoredContract | None, absorbed: Sequence[StoredContract]) -> Standing:
@@ -75,7 +95,12 @@ def _standing(before: StoredContract | None, absorbed: Sequence[StoredContract])
 
 
 def _change(
-    resolution: Resolution, before: StoredContract | None, absorbed: Sequence[StoredContract], book: Book, asked: Asked
+    resolution: Resolution,
+    before: StoredContract | None,
+    absorbed: Sequence[StoredContract],
+    book: Book,
+    asked: Asked,
+    entity: str | None,
 ) -> FileChange:
     family, read = resolution.family, resolution.last
     effective, named = _dates(resolution, before, asked)
@@ -93,6 +118,7 @@ def _change(
         Terms(named=named),
         orders=[part.number for part in family.parts if part.number not in numbers],
         absorbed=absorbed,
+        entity=entity,
     )
     try:
         revision = revise(before, draft, book)

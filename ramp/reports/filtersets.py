@@ -12,6 +12,7 @@ from ramp.engine.months import MONTH_PATTERN
 from ramp.engine.parsers import Invalid, parse_currency
 from ramp.reports.dashboard import AGES, aged
 from ramp.store.contracts import ids_of
+from ramp.store.lens import BASES
 from revenue.choices import (
     HOLD_CAUSES,
     Action,
@@ -22,9 +23,10 @@ from revenue.choices import (
     JobStatus,
     Method,
     PeriodStatus,
+    RateKind,
     WarningCode,
 )
-from revenue.models import Balance, Contract, Delivery, Event, Hold, Invoice, Job, Line, Period, Posting
+from revenue.models import Balance, Contract, Delivery, Event, Hold, Invoice, Job, Line, Period, Posting, Rate
 
 FEW = 500
 _IS_MONTH = RegexValidator(MONTH_PATTERN, "Write a month like 2024-01.")
@@ -113,6 +115,7 @@ class ContractFilters(Searchable, Dated):
     method = _choice(Method, "Method", "method", "contains")
     ramp_deal_ref = filters.CharFilter(method="with_ramp", label="Ramp reference")
     changed_since = MomentFilter("updated_at", "gte")
+    entity = filters.CharFilter(label="Entity")
     waits_after = filters.CharFilter("waits_until", "gt", label="Waits for a month after", validators=[_IS_MONTH])
 
     class Meta:
@@ -256,11 +259,18 @@ class BalanceFilters(filters.FilterSet):
     contract = IdFilter("contract_id", label="Contract id", min_value=0)
     number = filters.CharFilter(label="Contract number")
     customer = filters.CharFilter(lookup_expr="is_folded")
-    currency = CurrencyFilter(label="Currency")
+    currency = CurrencyFilter(label="The contract's currency")
+    entity = filters.CharFilter()
+    vars()["in"] = filters.ChoiceFilter(
+        choices=[(name, name) for name in BASES], method="unchanged", label="The currency to show"
+    )
 
     class Meta:
         model = Balance
         fields = ()
+
+    def unchanged(self, queryset: QuerySet[Balance], name: str, value: str) -> QuerySet[Balance]:
+        return queryset
 
 
 class PostingFilters(filters.FilterSet):
@@ -274,4 +284,16 @@ class PostingFilters(filters.FilterSet):
 
     class Meta:
         model = Posting
+        fields = ()
+
+
+class RateFilters(filters.FilterSet):
+    kind = _choice(RateKind, "Kind")
+    source = CurrencyFilter(label="From")
+    target = CurrencyFilter(label="To")
+    date_from = _day("date", "gte", "Dated from")
+    date_to = _day("date", "lte", "Dated to")
+
+    class Meta:
+        model = Rate
         fields = ()

@@ -8,16 +8,20 @@ from operator import attrgetter
 from typing import NamedTuple
 
 from ramp.engine.amounts import MONEY_PLACES, to_money
+from ramp.engine.columns import label
 from ramp.engine.legs import Leg, sum_legs
+from ramp.engine.line import DIMENSIONS, inside_name
 from ramp.engine.parsers import parse_account_names
 from ramp.engine.validation import InvalidInput, Problem
 from ramp.files.options import some
 from ramp.files.writers.tables import Table
 from ramp.reports.journal import SummaryRow
-from revenue.models import Policy
+from ramp.store.book import read_book
+from revenue.models import Entity, Policy
 
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 INTACCT_DESCRIPTION = 30
+XERO_CATEGORIES = 2
 _CODE = re.compile(r"\S*[0-9]\S*")
 """One word with a digit in it. Any other account of a line is taken to be a name already."""
 
@@ -28,6 +32,8 @@ class Netted(NamedTuple):
     """Debits are positive."""
     position: int
     """In its entry, from 1."""
+    subsidiary: str = ""
+    """Its entity's id in the ledger."""
 
     @property
     def sides(self) -> tuple[Decimal | None, Decimal | None]:
@@ -39,7 +45,7 @@ def _netsuite(line: Netted, policy: Policy) -> Sequence[object]:
     return (
         row.entry_id,
         f"{row.date:%m/%d/%Y}",
-        policy.netsuite_subsidiary,
+        line.subsidiary or policy.netsuite_subsidiary,
         row.currency,
         row.memo,
         row.account,
@@ -75,6 +81,8 @@ class Layout(NamedTuple):
     by_name: bool = False
     most_digits: int | None = None
     """Before the decimal point."""
+    dimensions: Mapping[str, str] = {}
+    """For each that it takes, its header. Those in use follow the other columns."""
 
     @property
     def has_currency(self) -> bool:
@@ -90,12 +98,22 @@ LAYOUTS = {
         most_rows=25_000,
         most_decimals=2,
         most_digits=10,
+        dimensions={"department": "Department", "line_class": "Class", "location": "Location"},
     ),
     "xero": Layout("Xero", "*Narration,*Date,Description,*AccountCode,*TaxRate,*Amount", _xero, most_rows=300),
     "quickbooks": Layout(
-        "QuickBooks", "Journal No.,Journal Date,Account Name,Description,Debits,Credits", _quickbooks, by_name=True
+        "QuickBooks",
+        "Journal No.,Journal Date,Account Name,Description,Debits,Credits",
+        _quickbooks,
+        by_name=True,
+        dimensions={"line_class": "Class", "location": "Location"},
     ),
-    "intacct": Layout("Sage Intacct", "JOURNAL,DATE,DESCRIPTION,LINE_NO,ACCT_NO,DEBIT,CREDIT", _intacct),
+    "intacct": Layout(
+        "Sage Intacct",
+        "JOURNAL,DATE,DESCRIPTION,LINE_NO,ACCT_NO,DEBIT,CREDIT",
+        _intacct,
+        dimensions={"department": "DEPT_ID", "location": "LOCATION_ID", "line_class": "GLENTRY_CLASSID"},
+    ),
 }
 
 
@@ -104,8 +122,11 @@ def ledger_table(summary: Iterable[SummaryRow], name: str, currency: str = "") -
     layout, policy = LAYOUTS[name], Policy.current()
     names = parse_account_names(policy.line_account_names)
     rows = [_named(row, names) for row in _in_currency(list(summary), currency)]
-    lines = list(_netted(rows, layout))
-    if message := _why_not(lines, layout):
+    in_use = [name for name in map(inside_name, DIMENSIONS) if any(getattr(row, name) for row in rows)]
+    taken = (in_use[:XERO_CATEGORIES] if name == "xero" else list(layout.dimensions)) if in_use else []
+    ids = {entity.code: entity.ledger_id or entity.name for entity in Entity.objects.all()}
+    lines = [line._replace(subsidiary=ids.get(line.row.entity, "")) for line in _netted(rows, layout, taken)]
+    if message := _why_not(lines, layout) or _in_another_currency(lines, layout):
         raise InvalidInput([Problem("layout", message)])
     if layout.most_decimals is not None:
         step = Decimal(1).scaleb(-layout.most_decimals)
@@ -113,10 +134,46 @@ def ledger_table(summary: Iterable[SummaryRow], name: str, currency: str = "") -
             ln._replace(amount=ln.amount.quantize(step)) if _places(ln.amount) > layout.most_decimals else ln
             for ln in lines
         ]
-    table = Table(layout.title, layout.header.split(","), [layout.cells(line, policy) for line in lines])
-    if lines and not layout.has_currency and lines[0].row.currency != policy.default_currency:
+    headers = [*layout.header.split(","), *_dimension_headers(layout, taken)]
+    table = Table(
+        layout.title, headers, [(*layout.cells(ln, policy), *_dimension_cells(ln.row, layout, taken)) for ln in lines]
+    )
+    if left_out := [label(name).lower() for name in in_use if name not in taken]:
+        table.notes.append(f"A {layout.title} file has no place for the {' or '.join(left_out)}, so that is left out.")
+    is_converted = bool(lines) and bool(read_book().functional_of(lines[0].row.entity))
+    if lines and not (layout.has_currency or is_converted) and lines[0].row.currency != policy.default_currency:
         table.notes.append(own_currency_warning(layout.title, lines[0].row.currency, policy.default_currency))
     return table
+
+
+def _dimension_headers(layout: Layout, taken: Sequence[str]) -> list[str]:
+    if layout.dimensions:
+        return [layout.dimensions[name] for name in taken]
+    return [f"Tracking{part}{n}" for n in range(1, len(taken) + 1) for part in ("Name", "Option")]
+
+
+def _dimension_cells(row: SummaryRow, layout: Layout, taken: Sequence[str]) -> list[str]:
+    if layout.dimensions:
+        return [getattr(row, name) for name in taken]
+    return [cell for name in taken for cell in ((label(name), getattr(row, name)) if getattr(row, name) else ("", ""))]
+
+
+def _in_another_currency(lines: Sequence[Netted], layout: Layout) -> str:
+    """A ledger reads a file with no currency column as its own."""
+    if layout.has_currency or not lines:
+        return ""
+    if len(entities := sorted({line.row.entity or "the book itself" for line in lines})) > 1:
+        return (
+            f"A {layout.title} file is for one company, and this journal has {some(entities)}. "
+            f"Choose one with --entity."
+        )
+    row = lines[0].row
+    if (functional := read_book().functional_of(row.entity)) not in ("", row.currency):
+        return (
+            f"{layout.title} would read these {row.currency} amounts as {functional}. "
+            f"Export a converted month, in the functional currency."
+        )
+    return ""
 
 
 def own_currency_warning(ledgers: str, currency: str, default: str) -> str:
@@ -143,12 +200,16 @@ def _places(amount: Decimal) -> int:
     return len(f"{amount:f}".partition(".")[2])
 
 
-def _netted(summary: Iterable[SummaryRow], layout: Layout) -> Iterator[Netted]:
-    for _, same in groupby(summary, lambda row: row.entry_id):
-        entry = list(same)
-        sums = sum_legs(map(_leg, entry), by=attrgetter("name" if layout.by_name else "account"))
-        for position, leg in enumerate((leg for leg in sums if leg.debit != leg.credit), 1):
-            row = entry[0]._replace(account=leg.account, account_name=leg.name)
+def _netted(summary: Iterable[SummaryRow], layout: Layout, dimensions: Sequence[str] = ()) -> Iterator[Netted]:
+    for _, entry in groupby(summary, lambda row: row.entry_id):
+        same: dict[tuple[str, ...], list[SummaryRow]] = {}
+        for row in entry:
+            key = (row.account_name if layout.by_name else row.account, *(getattr(row, name) for name in dimensions))
+            same.setdefault(key, []).append(row)
+        sums = (
+            (rows[0], leg) for rows in same.values() for leg in sum_legs(map(_leg, rows), by=attrgetter("currency"))
+        )
+        for position, (row, leg) in enumerate(((row, leg) for row, leg in sums if leg.debit != leg.credit), 1):
             yield Netted(row, to_money(leg.debit - leg.credit, leg.currency), position)
 
 
@@ -159,7 +220,7 @@ def _leg(row: SummaryRow) -> Leg:
 
 def _why_not(lines: list[Netted], layout: Layout) -> str:
     currencies = sorted({line.row.currency for line in lines})
-    if len(currencies) > 1 and not layout.has_currency:
+    if len(currencies) > 1 and len({line.row.entity for line in lines}) == 1 and not layout.has_currency:
         listed = ", ".join(currencies)
         return f"A {layout.title} file has one currency, and this journal has {listed}. Choose one with --currency."
     if layout.most_rows and len(lines) > layout.most_rows:
@@ -174,7 +235,7 @@ def _why_not(lines: list[Netted], layout: Layout) -> str:
             f"{layout.title} finds accounts by name, and none is known for {some(unnamed)}. "
             f"Give it in the policy's line_account_names, like {unnamed[0]}=Services."
         )
-    for row, amount, _ in lines:
+    for row, amount, *_ in lines:
         if layout.most_digits and abs(amount) >= 10**layout.most_digits:
             return (
                 f"{layout.title} takes {layout.most_digits} digits before the decimal point, and account {row.account} "

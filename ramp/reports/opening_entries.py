@@ -5,12 +5,13 @@ from collections.abc import Iterator
 from ramp.engine.accounts import ADJUSTMENT, DIFFERENCE, LIABILITY, Ledger, held_in_accounts, to_our_figures
 from ramp.engine.amounts import to_money
 from ramp.engine.legs import Chart, Leg, sum_legs
+from ramp.engine.line import inside_name
 from ramp.engine.months import Month, first_day
 from ramp.files.writers.tables import Table
 from ramp.reports.journal import COLUMNS, SUMMARY_COLUMNS, SummaryRow, closed_periods
 from ramp.reports.tie_out import accounts_at_the_start, latest_tie_outs, scaled_difference
 from ramp.store.book import Book, read_book
-from ramp.store.ledgers import carve_brought_in, sums_at_going_live
+from ramp.store.ledger_start import carve_brought_in, sums_at_the_start
 from revenue.models import Policy
 
 
@@ -20,14 +21,14 @@ def entry_of(book: Book) -> dict[Ledger, list[Leg]]:
         return {}
     entries: dict[Ledger, list[Leg]] = {}
     posted = latest_tie_outs(book.first_open, posted=True)
-    at_going_live = sums_at_going_live(book.closed_through) if book.going_live and posted else {}
+    at_going_live = sums_at_the_start(book) if book.going_live and posted else {}
     for ledger, tie_out in posted.items():
         chart = Chart({**accounts_at_the_start(book), DIFFERENCE: tie_out.difference_account}, ledger.currency)
         ours = held_in_accounts(at_going_live.get(ledger, {}), False) if book.going_live else tie_out.ours
         entries[ledger] = to_our_figures(chart, ours, tie_out.ledger)
         entries[ledger] += chart.pair(LIABILITY, DIFFERENCE, scaled_difference(tie_out), "Tie-out difference")
     accounts = Policy.current().accounts
-    for ledger, carve in carve_brought_in(book.closed_through if book.going_live else book.first_open).items():
+    for ledger, carve in carve_brought_in(book).items():
         if not (book.going_live and ledger in posted):
             legs = Chart(accounts, ledger.currency).pair(ADJUSTMENT, LIABILITY, carve, "Carve brought in")
             entries.setdefault(ledger, []).extend(legs)
@@ -52,10 +53,11 @@ def _rows(month: Month, entries: dict[Ledger, list[Leg]]) -> Iterator[SummaryRow
                     entry_id="-".join(filter(None, ("RL", month, *ledger, "OPEN"))),
                     memo=f"Opening entry {month} {ledger.currency}",
                     account_name=leg.account if leg.role == DIFFERENCE else leg.name,
+                    entity=ledger.entity,
                 )
 
 
-def opening_rows(month: Month = "", open_only: bool = False) -> list[SummaryRow]:
+def opening_rows(month: Month = "", open_only: bool = False, entity: str = "") -> list[SummaryRow]:
     """Of closed months and the open one, which is posted to the ledger before it closes."""
     rows: list[SummaryRow] = []
     for period, kept in () if open_only else closed_periods(month).values_list("month", "opening_entry"):
@@ -64,12 +66,16 @@ def opening_rows(month: Month = "", open_only: bool = False) -> list[SummaryRow]
             entries.setdefault(Ledger(stored.pop("entity"), stored["currency"]), []).append(Leg(**stored))
         rows += _rows(period, entries)
     book = read_book()
-    return rows + (list(_rows(book.first_open, entry_of(book))) if month in ("", book.first_open) else [])
+    rows += _rows(book.first_open, entry_of(book)) if month in ("", book.first_open) else ()
+    return [row for row in rows if entity in ("", row.entity)]
 
 
 def opening_table(rows: list[SummaryRow], summary: bool = True) -> Table:
     """An entry has no detail by contract, so the detail's other columns are empty."""
     columns = SUMMARY_COLUMNS if summary else COLUMNS
     return Table(
-        "Opening entry", columns, [[getattr(row, name, None) for name in columns] for row in rows], ("debit", "credit")
+        "Opening entry",
+        columns,
+        [[getattr(row, inside_name(name), None) for name in columns] for row in rows],
+        ("debit", "credit"),
     )

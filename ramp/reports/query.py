@@ -1,12 +1,16 @@
 """What a report is asked for."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 from django.db.models import QuerySet
 
+from ramp.engine.line import NO_DIMENSIONS
 from ramp.engine.months import Month
 from ramp.reports.filtersets import ContractFilters
+from ramp.store.book import read_book
+from ramp.store.lens import TRANSACTION, Lens
 from revenue.models import Contract
 
 
@@ -30,6 +34,22 @@ class ReportQuery:
     draft: bool = False
     undated: bool = False
     opening: bool = False
+    basis: str = ""
+    """The currency to show. By default the contracts' own, and for a journal or accounts the functional."""
+    entity: str = ""
+    dimensions: Sequence[str] = NO_DIMENSIONS
+
+    def lens(self, default: str = TRANSACTION) -> Lens:
+        department, line_class, location = self.dimensions
+        return Lens(self.basis or default, self.entity, (department, line_class, location)).checked(read_book())
+
+    def through(self, lens: Lens) -> Self:
+        return replace(self, basis=lens.basis, entity=lens.entity, dimensions=lens.dimensions)
+
+    @property
+    def of_entity(self) -> QuerySet[Contract]:
+        """Its contracts, as far as they are now of its entity."""
+        return self.contracts.filter(entity=self.lens().entity) if self.entity else self.contracts
 
     @property
     def is_of_whole_book(self) -> bool:

@@ -1,20 +1,23 @@
 """Posted and scheduled revenue for a range of months, by customer, product or contract. Held revenue is left out."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import cache
 from typing import NamedTuple
 
 from ramp.engine.amounts import Money, to_money
+from ramp.engine.line import DIMENSIONS
 from ramp.engine.months import Month, add_months, months_between
 from ramp.engine.validation import InvalidInput, Problem
 from ramp.files.writers.tables import Table
 from ramp.reports.blocks import POSTED, SCHEDULED
 from ramp.reports.book_waterfall import NO_NAME, cached
 from ramp.store.book import read_book
+from ramp.store.lens import PLAIN, Lens
 
 GROUPINGS = CUSTOMER, PRODUCT, CONTRACT = "customer", "product", "contract"
+EVERY_GROUPING = (*GROUPINGS, *DIMENSIONS)
 ORDERS = ("-revenue", "revenue", "name", "-name")
 
 
@@ -51,6 +54,7 @@ class Query:
     """Part of a name, whatever its case."""
     currency: str = ""
     order: str = "-revenue"
+    lens: Lens = PLAIN
 
 
 def earned(query: Query) -> list[Earned]:
@@ -59,7 +63,7 @@ def earned(query: Query) -> list[Earned]:
         raise InvalidInput([Problem("from", f"{query.first} is after {query.last}. Give the earlier month first.")])
     words = query.search.casefold().split()
     groups: dict[tuple[str, str], Earned] = {}
-    for part in _by_product(query) if query.by == PRODUCT else _by_contract(query):
+    for part in _by_product(query) if query.by in (PRODUCT, *DIMENSIONS) else _by_contract(query):
         group = groups.setdefault((part.currency, part.name if query.by == CONTRACT else part.name.casefold()), part)
         if group is not part:
             group.posted += part.posted
@@ -96,7 +100,7 @@ def _by_contract(query: Query) -> Iterator[Earned]:
 
     words = query.search.casefold().split()
     customers: dict[tuple[str, str], Earned] = {}
-    for _, contracts in cached("by_contract"):
+    for _, contracts in cached("by_contract", query.lens):
         for pk, number, customer, currency, first, to_date in contracts:
             if query.by != CONTRACT:
                 if (currency, customer) not in customers:
@@ -111,7 +115,7 @@ def _by_contract(query: Query) -> Iterator[Earned]:
 
 
 def _by_product(query: Query) -> Iterator[Earned]:
-    for _, products in cached("by_product"):
+    for _, products in cached("by_product", replace(query.lens, group_by=query.by if query.by in DIMENSIONS else "")):
         for product, totals in products.items():
             for currency, states in totals.items():
                 posted, scheduled = (

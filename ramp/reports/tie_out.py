@@ -10,7 +10,7 @@ from ramp.engine.months import Month, add_months
 from ramp.engine.validation import InvalidInput, Problem
 from ramp.files.writers.tables import Table
 from ramp.reports.journal import chart_of, closed_periods
-from ramp.store import ledgers
+from ramp.store import ledger_start
 from ramp.store.book import Book
 from revenue.models import Invoice, Period, Policy, TieOut
 
@@ -55,11 +55,10 @@ def accounts_at_the_start(book: Book) -> Mapping[str, str]:
 def our_figures(book: Book) -> dict[Ledger, dict[str, Money]]:
     """For each account's setting. With no invoices, contract liability is not known and is left out."""
     period = last_close(book)
-    sums = ledgers.sums_at(period) if period else ledgers.sums_at_going_live(book.closed_through)
     invoiced, accounts = period.invoiced if period else Invoice.objects.exists(), accounts_at_the_start(book)
     figures = {}
-    for ledger in sorted({*sums, *ledgers.ledgers_in_use()}):
-        held = held_in_accounts(sums.get(ledger, {}), bool(period and period.balance_entries))
+    for ledger, sums in ledger_start.sums_at_the_start(book).items():
+        held = held_in_accounts(sums, bool(period and period.balance_entries))
         figures[ledger] = {
             role: amount for role, amount in by_first_role(held, accounts).items() if invoiced or role != LIABILITY
         }
@@ -79,9 +78,9 @@ def by_first_role(amounts: Mapping[str, Money], accounts: Mapping[str, str]) -> 
 def known_differences(book: Book) -> dict[Ledger, dict[str, Money]]:
     """What the ledger's contract liability may hold that ours does not yet."""
     known: dict[Ledger, dict[str, Money]] = {}
-    for ledger, amount in ledgers.invoices_counted_later(book.closed_through).items():
+    for ledger, amount in ledger_start.invoices_counted_later(book.closed_through, book).items():
         known.setdefault(ledger, {})[LATE] = -amount
-    for ledger, amount in ledgers.to_be_brought_in(book.first_open).items():
+    for ledger, amount in ledger_start.to_be_brought_in(book).items():
         known.setdefault(ledger, {})[BROUGHT_IN] = amount
     return known
 

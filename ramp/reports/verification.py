@@ -18,6 +18,8 @@ from ramp.engine.validation import check_lines
 from ramp.engine.warnings import metered_revenue
 from ramp.files.scan import Progress
 from ramp.reports.accounts import account_faults
+from ramp.reports.conversion_checks import conversion_faults
+from ramp.store import ledgers
 from ramp.store.balances import balance_totals, billing_by_month, load_standings, movement_totals
 from ramp.store.book import Book, read_book
 from ramp.store.contracts import BroughtIn, StoredContract, Summary, batches, brought_in, load_contracts
@@ -41,6 +43,7 @@ def book_faults(progress: Progress | None = None) -> Iterator[str]:
         for stored in contracts.values():
             yield from contract_faults(stored, book)
         yield from balance_faults(contracts, months)
+        yield from conversion_faults(contracts, book)
         done += len(ids)
         if progress:
             progress("Verifying", done, count)
@@ -174,6 +177,8 @@ def period_faults() -> Iterator[str]:
             yield f"The balances of {month} no longer add up to the totals taken at its close."
         if period.movements is not None and movement_totals(month) != period.movements:
             yield f"The liabilities and assets of {month} no longer move as they did at its close."
+        if period.by_ledger is not None and ledgers.to_keep(period) != period.by_ledger:
+            yield f"The entities and conversions of {month} no longer add up to the totals taken at its close."
     stray = Posting.objects.exclude(period__in=Period.objects.values("month"))
     for month in stray.order_by("period").values_list("period", flat=True).distinct():
         yield f"There are postings in {month}, which is not closed."

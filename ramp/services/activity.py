@@ -67,7 +67,12 @@ class Recording:
     def __init__(self, sort: Sort, contract: StoredContract, stored: Iterable[Recorded], book: Book) -> None:
         self.sort, self.contract, self.book = sort, contract, book
         rules, self.currency = book.rules_keeping(contract.kept.kept_rules), contract.header.currency
-        self.lines = Lines(lay_out(contract.inputs, self.currency, rules).rows, self.currency)
+        self.lines = Lines(
+            lay_out(contract.inputs, self.currency, rules).rows,
+            self.currency,
+            "",
+            book.functional_of(contract.kept.entity),
+        )
         self.stored = {record.values.key: record for record in stored}
         self.now = dict(self.stored)
         self.waits = contract.timeline.past.first_months() if contract.kept.waits_until > book.last_closed else {}
@@ -84,7 +89,7 @@ class Recording:
         lines, orders = self.lines, self.contract.orders
         if number in orders:
             own = (row for line_id, row in lines.by_id.items() if order_of(line_id, orders) == number)
-            lines = Lines(own, self.currency, number)
+            lines = Lines(own, self.currency, number, lines.functional)
         for row, parsed in rows.items():
             try:
                 self._add(row, self.sort.check(parsed, lines), opening, bool(parsed.get("concession")))
@@ -120,6 +125,8 @@ class Recording:
             message = f"{quoted(old.invoice_line_id)} is the id of a line of invoice {quoted(old.invoice_number)}."
             raise self._wrong_id(f"{message} Give each of the contract's invoice lines its own id.")
         concession = values.concession if says_concession else old.concession and values.amount <= 0
+        if (values.exchange_rate, values.functional_amount, values.amount) == (None, None, old.amount):
+            values = values._replace(exchange_rate=old.exchange_rate, functional_amount=old.functional_amount)
         return values._replace(invoice_number=values.invoice_number or old.invoice_number, concession=concession)
 
     def _wrong_id(self, message: str) -> InvalidInput:

@@ -21,12 +21,15 @@ from ramp.services.errors import Refused, Stale
 from ramp.services.jobs.base import Counts, Work, create_job, id_payloads
 from ramp.services.locking import state_of
 from ramp.services.saving import record
+from ramp.store import ledgers
 from ramp.store.balances import balance_totals, movement_totals
-from ramp.store.book import read_book
+from ramp.store.book import Book, read_book
+from ramp.store.close_rates import CloseRates
 from ramp.store.closing import CloseRows
 from ramp.store.contracts import lock_contracts
 from ramp.store.periods import next_to_close
 from ramp.store.postings import account_sums, posting_totals
+from ramp.store.rates import MissingRates
 from ramp.store.transactions import snapshot, writing
 from revenue import roles
 from revenue.choices import Action, JobKind, PeriodStatus
@@ -74,6 +77,28 @@ def reaches_far_back(months: Sequence[Month]) -> bool:
     return len(months) > YEAR and not read_book().closed_through
 
 
+def rates_to_close(months: Sequence[Month], book: Book) -> CloseRates:
+    """Raises one message for all that are missing."""
+    is_open = [month for month in months if month > book.closed_through]
+    if book.functional and is_open and is_open != list(months):
+        raise Refused("close_unfinished", f"The close of {book.closed_through} has not finished. Run that again first.")
+    rates = CloseRates(is_open, book)
+    if rates.missing:
+        raise MissingRates(rates.missing)
+    return rates
+
+
+def missing_rates(months: Sequence[Month], book: Book) -> str:
+    """Why these months cannot close yet, if that is for want of rates."""
+    try:
+        rates_to_close(months, book)
+    except MissingRates as error:
+        return error.problems[0].message
+    except Refused:  # An unfinished close has its rates.
+        return ""
+    return ""
+
+
 def start_close(through: Month, *, by: Actor, stamp: str | None = None) -> Job | None:
     """None if the month is closed already. `stamp` is that of the book which the person was shown."""
     by.require(roles.CLOSE)
@@ -83,19 +108,24 @@ def start_close(through: Month, *, by: Actor, stamp: str | None = None) -> Job |
             return None
         if stamp is not None and stamp != book_stamp():
             raise Stale("The book")
-        policy, invoiced = Policy.current(), Invoice.objects.exists()
+        book, policy, invoiced = read_book(), Policy.current(), Invoice.objects.exists()
         shared = {
             "accounts": policy.accounts,
             "invoiced": invoiced,
             "balance_entries": invoiced and policy.balance_entries,
             "moves_accounts": True,
+            "functional": book.functional,
+            "remeasure_assets": book.remeasure_assets,
+            "has_dimensions": Contract.objects.filter(has_dimensions=True).exists(),
         }
-        book = read_book()
+        rates = rates_to_close(months, book)
+        rates.mark_as_used()
         periods = [
             Period(
                 month=month,
                 closed_by=by.name,
                 opening_entry=to_keep(book) if month == book.first_open else [],
+                rates=rates.by_month.get(month, {}),
                 **shared,
             )
             for month in months
@@ -134,6 +164,7 @@ class CloseWork(Work):
             period.by_account = [sums._asdict() for sums in account_sums(period.month)]
             period.balances = balance_totals(period.month)
             period.movements = movement_totals(period.month) if period.invoiced else None
+            period.by_ledger = ledgers.to_keep(period) if period.functional else None
             period.save()
         postings = sum(totals["postings"] for period in periods for totals in period.totals.values())
         self.job.result = {"months": len(periods), "postings": postings}

@@ -94,8 +94,11 @@ def make_draft(values: Values, book: Book, stored: StoredContract | None = None)
     rows = values["lines"] if "lines" in values else list(line_rows(stored).values()) if stored else []
     lines = parse_lines(rows, header.currency)
     treatment, effective, reason = make_intent(values if stored else {**values, "lines": ()})
+    entity = parse_values(values, {"entity": parse_text})["entity"] if "entity" in values else None
     terms = Terms(agreed_day(values), {} if stored else named_dates(rows, lines), bool(values.get("keeps_price")))
-    return Draft(header, lines, treatment, effective, reason, opening=bool(values.get("opening")), terms=terms)
+    return Draft(
+        header, lines, treatment, effective, reason, opening=bool(values.get("opening")), terms=terms, entity=entity
+    )
 
 
 def line_rows(stored: StoredContract) -> dict[int, dict[str, Any]]:

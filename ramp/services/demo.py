@@ -20,15 +20,18 @@ from ramp.engine.line import MONTHLY
 from ramp.engine.months import Month, add_months, first_day, month_of
 from ramp.engine.validation import parse_values
 from ramp.files.kinds import EVENTS, INVOICES
+from ramp.files.lists import given_rows
 from ramp.services import demo_company
 from ramp.services.activity import SORTS, Recording
 from ramp.services.actors import Actor
 from ramp.services.close import start_close
 from ramp.services.contracts import make_draft, try_update
+from ramp.services.entities import save_entity
 from ramp.services.go_live import go_live
 from ramp.services.holds import apply_holds
 from ramp.services.jobs.runner import run
 from ramp.services.policy import change_policy
+from ramp.services.rates import RATE_PARSERS, record_rates
 from ramp.services.saving import Writes
 from ramp.store.activity import Recorded, save_records
 from ramp.store.book import read_book
@@ -53,9 +56,19 @@ _EVENTS = (
 def load_demo(user: User) -> None:
     by, now = Actor.of(user, Door.COMMAND), month_of(timezone.localdate())
     if job := change_policy(
-        {"default_recognition": MONTHLY, "ramp_term_unit": MONTHS, "part_months": SHARE, "balance_entries": True}, by=by
+        {
+            "default_recognition": MONTHLY,
+            "ramp_term_unit": MONTHS,
+            "part_months": SHARE,
+            "balance_entries": True,
+            "reporting_currency": "USD",
+        },
+        by=by,
     ):
         run(job)
+    for entity in demo_company.ENTITIES:
+        save_entity(entity, by=by)
+    record_rates(given_rows(list(demo_company.rates(now)), RATE_PARSERS), by=by, origin="Invented for the demo")
     _store([*_named("early", now), *demo_company.contracts(now)], by)
     _record(
         EVENTS,
@@ -103,7 +116,7 @@ def _store(contracts: list[Values], by: Actor) -> None:
     revisions = [
         try_update(stored[values["number"]], values | amended, book, merge=True)
         if values["number"] in stored
-        else revise(None, make_draft(values, book), book)
+        else revise(None, make_draft(values | {"entity": demo_company.entity_of(values["currency"])}, book), book)
         for values in contracts
     ]
     Writes(revisions, book, by).save()

@@ -3,9 +3,10 @@
 import random
 from collections.abc import Iterator
 from datetime import timedelta
+from decimal import Decimal
 from typing import Any
 
-from ramp.engine.months import Month, add_months, first_day, months_later
+from ramp.engine.months import Month, add_months, first_day, month_range, months_later
 
 COUNT = 280
 NAMED = 25
@@ -16,6 +17,30 @@ _STARTS = (
 _ENDS = "brook combe dale fold gate haven mere stead wick wold"
 _TRADES = "Analytics Freight Health Media Foods Energy Labs Retail Schools Travel Robotics Insurance"
 _YEARLY_PRICES = {"Platform seats": 480, "Analytics seats": 720, "Storage": 240}
+
+
+_YEN_PER_DOLLAR = 150
+ENTITIES = (
+    {"code": "US", "name": "Sample Software Inc.", "functional_currency": "USD"},
+    {"code": "UK", "name": "Sample Software Ltd", "functional_currency": "GBP"},
+)
+_DOLLARS_FOR_ONE = {"EUR": "1.1", "GBP": "1.27", "JPY": "0.0067", "KWD": "3.25"}
+"""Invented, as is how they wander."""
+_MONTHS_OF_RATES = 48
+
+
+def entity_of(currency: str) -> str:
+    return "UK" if currency in ("EUR", "GBP") else "US"
+
+
+def rates(now: Month) -> Iterator[dict[str, object]]:
+    chance = random.Random(21)
+    for currency, first in _DOLLARS_FOR_ONE.items():
+        rate = Decimal(first)
+        for month in month_range(add_months(now, -_MONTHS_OF_RATES), now):
+            for kind in ("average", "closing"):
+                rate = round(rate * (1000 + chance.randint(-9, 9)) / 1000, 6)
+                yield {"date": first_day(month), "from": currency, "to": "USD", "rate": rate, "kind": kind}
 
 
 def contracts(now: Month) -> Iterator[dict[str, Any]]:
@@ -43,5 +68,7 @@ def contracts(now: Month) -> Iterator[dict[str, Any]]:
         if chance.random() < 0.2:
             fee = {"quantity": 1, "ext_sell_price": chance.choice((1500, 2500, 5000)), "charge_type": "one_time"}
             lines.append({"line_id": "SETUP", "product": "Onboarding", "start_date": start, **fee})
-        currency = chance.choice(("USD",) * 7 + ("EUR", "EUR", "GBP"))
+        currency = chance.choice(("USD",) * 7 + ("EUR", "EUR", "GBP", "JPY"))
+        for line in lines:
+            line["ext_sell_price"] *= _YEN_PER_DOLLAR if currency == "JPY" else 1
         yield {"number": f"RC-{serial}", "customer": chance.choice(names), "currency": currency, "lines": lines}

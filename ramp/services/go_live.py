@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from typing import NamedTuple
 
+from django.db import transaction
 from django.utils import timezone
 
 from ramp.engine.amounts import Money, to_money
@@ -13,6 +14,7 @@ from ramp.engine.parsers import quoted
 from ramp.engine.validation import InvalidInput, Problem
 from ramp.files.options import some
 from ramp.reports.blocks import book_stamp
+from ramp.reports.currencies import StartingTotal, starting_or_why_not
 from ramp.services.actors import Actor
 from ramp.services.errors import Refused, Stale
 from ramp.services.saving import Writes, record
@@ -21,7 +23,7 @@ from ramp.store.contracts import StoredContract, batches, load_contracts
 from ramp.store.revision import Revision, revise_as_stored
 from ramp.store.transactions import snapshot, writing
 from revenue import roles
-from revenue.choices import Action
+from revenue.choices import Action, Door
 from revenue.models import Contract, Policy, TieOut
 
 
@@ -62,13 +64,17 @@ class GoLive:
     unbilled: list[tuple[str, str]] = field(default_factory=list)
     """Billing lines that open at nothing, though their contract was billed on no line. Contract and line id."""
 
+    starting: list[StartingTotal] = field(default_factory=list)
+    """The opening positions of foreign contracts and of entities, in their ledgers."""
+    missing_rates: str = ""
+
     @property
     def totals(self) -> list[OpeningTotal]:
         return [OpeningTotal(code, *(to_money(n, code) for n in sums)) for code, sums in sorted(self._sums.items())]
 
     @property
     def notes(self) -> list[str]:
-        notes = []
+        notes = [self.missing_rates] if self.missing_rates else []
         if self.held:
             notes.append(
                 f"Contracts on hold: {self.held:,}. "
@@ -104,6 +110,11 @@ class GoLive:
 
 
 def try_go_live(month: Month) -> GoLive:
+    if read_book().functional:  # Positions are converted from what is stored, so store them and take that back.
+        with transaction.atomic():
+            result = go_live(month, by=Actor.system(Door.CODE))
+            transaction.set_rollback(True)
+        return result
     with snapshot():
         return _go_live(month, None)
 
@@ -122,6 +133,7 @@ def go_live(month: Month, *, by: Actor, stamp: str | None = None) -> GoLive:
         Contract.objects.update(entered_after="", closed_through=add_months(month, -1))
         note = f"From {month}. Differences from recognised_to_date approved: {len(result.differences):,}."
         record(Action.WENT_LIVE, by, read_book(), note=note)
+        result.starting, result.missing_rates = starting_or_why_not(read_book())
         return result
 
 

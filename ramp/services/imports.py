@@ -31,7 +31,7 @@ from ramp.store.orders import joined_numbers
 from ramp.store.transactions import snapshot
 from revenue import roles
 from revenue.choices import JobKind
-from revenue.models import Job, Refusal
+from revenue.models import Entity, Job, Refusal
 
 
 def start_import(
@@ -79,7 +79,7 @@ def stored_numbers() -> StoredNumbers:
             number for at in range(0, len(some), BATCH_CONTRACTS) for number in ids_of(some[at : at + BATCH_CONTRACTS])
         ]
 
-    return StoredNumbers(joined_numbers(), among)
+    return StoredNumbers(joined_numbers(), among, Entity.objects.exists())
 
 
 def _outcome(payload: bytes, layout: Layout, asked: Asked, preview: bool) -> Outcome | ActivityOutcome:

@@ -29,6 +29,13 @@ def find_parent(values: Values) -> int:
     return pk
 
 
+def _refuse_another_entity(entity: str | None, parent: StoredContract) -> None:
+    if entity and entity != parent.kept.entity:
+        raise _wrong(
+            f"The order is of entity {quoted(entity)}, and {quoted(parent.header.number)} is not. Keep them apart."
+        )
+
+
 def try_join(order: StoredContract, parent: StoredContract, values: Values, book: Book) -> Revision:
     """What `join_contract` would store."""
     number, _, currency = order.header
@@ -36,6 +43,7 @@ def try_join(order: StoredContract, parent: StoredContract, values: Values, book
         raise _wrong(f"That is {quoted(number)} itself, or one of its orders. Name another contract.")
     if currency != parent.header.currency:
         raise _wrong(other_currency(number, currency, parent.header.number, parent.header.currency))
+    _refuse_another_entity(order.kept.entity, parent)
     if has_been_through_a_close(order, book):
         raise Refused("cannot_join", f"{quoted(number)} has been through a close, so it stays a contract of its own.")
     if why := why_not_joined(order, parent, book):
@@ -69,6 +77,7 @@ def try_order(parent: StoredContract, values: Values, book: Book) -> Revision:
     number, _, currency = own.header
     if currency != parent.header.currency:
         raise _wrong(other_currency(number, currency, parent.header.number, parent.header.currency))
+    _refuse_another_entity(own.entity, parent)
     given = [as_line_of(number, line) for line in own.lines]
     if number in parent.orders and all(parent.lines.get(ln.line_id) and _same(parent, ln) for ln in given):
         return revise(parent, Draft(parent.header, parent.inputs), book)
@@ -80,7 +89,9 @@ def try_order(parent: StoredContract, values: Values, book: Book) -> Revision:
     if problems := check_lines(lines, currency):
         raise _wrong(problems[0].message)
     terms = own.terms._replace(named={qualified(number, line_id): day for line_id, day in own.terms.named.items()})
-    return revise(parent, own._replace(header=parent.header, lines=lines, terms=terms, orders=[number]), book)
+    return revise(
+        parent, own._replace(header=parent.header, lines=lines, terms=terms, orders=[number], entity=None), book
+    )
 
 
 def _same(parent: StoredContract, line: SalesLine) -> bool:

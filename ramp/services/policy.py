@@ -15,6 +15,7 @@ from ramp.files.scan import Progress
 from ramp.reports.effects import Effect, add_revision
 from ramp.reports.previews import count_affected
 from ramp.services.actors import Actor
+from ramp.services.entities import why_fixed
 from ramp.services.errors import Refused, Stale
 from ramp.services.jobs.base import Counts, Work, add_counts, create_job, id_payloads
 from ramp.services.reallocation import reallocation_job
@@ -40,7 +41,7 @@ def _parse_warnings(text: str) -> str:
 
 _PARSERS: dict[str, Callable[[str], Any]] = {
     "rate_tolerance": parse_tolerance,
-    "default_currency": parse_currency,
+    **dict.fromkeys(("default_currency", "functional_currency", "reporting_currency"), parse_currency),
     "hold_on_warnings": _parse_warnings,
     "line_account_names": lambda text: "; ".join(map("=".join, parse_account_names(text).items())),
 }
@@ -54,6 +55,8 @@ def clean_settings(values: Mapping[str, object], policy: Policy) -> dict[str, ob
             settings[name] = _clean(name, values[name], settings[name])
         except Invalid as error:
             problems.append(Problem(name, str(error)))
+    if settings["functional_currency"] != policy.functional_currency and (fixed := why_fixed("")):
+        problems.append(Problem("functional_currency", fixed))
     if problems:
         raise InvalidInput(sorted(problems))
     return settings
@@ -112,7 +115,9 @@ def moves_figures(names: Iterable[str]) -> bool:
 
 def _refuse_during_a_close(changes: Mapping[str, object]) -> None:
     """Such a change would reach some contracts before their postings for the month, and others after."""
-    if moves_figures(changes) and Period.objects.filter(status=PeriodStatus.CLOSING).exists():
+    if (
+        moves_figures(changes) or changes.keys() & {"functional_currency", "remeasure_assets"}
+    ) and Period.objects.filter(status=PeriodStatus.CLOSING).exists():
         raise Refused("close_unfinished", "A close has not finished. Let it, or run it again, and then change this.")
 
 

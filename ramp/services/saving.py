@@ -196,7 +196,9 @@ def _former_lines(revision: Revision, last_closed: Month) -> Iterator[FormerLine
     """The first change after a close keeps what that month's journal showed."""
 
     def described(header: Header, line: SalesLine) -> Description:
-        return Description(header.customer, line.product, line.start_date, line.end_date, line.revenue_account)
+        return Description(
+            header.customer, line.product, line.start_date, line.end_date, line.revenue_account, *line.dimensions
+        )
 
     before = revision.before
     if before and before.posted and last_closed and not revision.opening:

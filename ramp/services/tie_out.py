@@ -1,7 +1,7 @@
 """Setting the ledger's balances beside ours, and posting the entry that brings it to our figures."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from ramp.engine.accounts import ROLES, Ledger
@@ -13,7 +13,7 @@ from ramp.files.options import some
 from ramp.reports.tie_out import accounts_at_the_start, known_differences, our_figures, ties, unexplained
 from ramp.services.actors import Actor
 from ramp.services.saving import record
-from ramp.store.book import Book, read_book
+from ramp.store.book import Book, entity_codes, read_book
 from ramp.store.transactions import snapshot, writing
 from revenue import roles
 from revenue.choices import Action
@@ -54,10 +54,11 @@ def _balance(row: ListRow) -> Money:
     return (debit or 0) - (credit or 0) if balance is None else balance
 
 
-def _ledger_of(row: ListRow, known: Iterable[Ledger], book: Book) -> Ledger:
+def _ledger_of(row: ListRow, known: Sequence[Ledger], book: Book) -> Ledger:
     entity, currency = row.values.get("entity") or "", row.values.get("currency") or ""
-    if not any(ledger.entity for ledger in known):
-        entity = ""
+    entity = entity_codes().get(entity.casefold(), entity) if book.entities else ""
+    if not entity and len({ledger.entity for ledger in known if currency in ("", ledger.currency)}) == 1:
+        entity = next(ledger.entity for ledger in known if currency in ("", ledger.currency))
     fitting = [ledger for ledger in known if ledger.entity == entity and currency in ("", ledger.currency)]
     if len(fitting) > 1:
         fitting = [ledger for ledger in fitting if ledger.currency == book.default_currency] or fitting
@@ -65,7 +66,7 @@ def _ledger_of(row: ListRow, known: Iterable[Ledger], book: Book) -> Ledger:
         given = str(Ledger(entity, currency or "no currency"))
         message = (
             f"This balance is in {given}, and the book has {some([*map(str, known)]) or 'no contracts'}. "
-            f"Name one of those."
+            f"Name the entity and currency of one."
         )
         raise InvalidInput([row.problem("currency", message)])
     return fitting[0]

@@ -36,12 +36,14 @@ def load_events(contract_ids: Collection[int] = (), pks: Collection[int] | None 
 
 
 def load_invoices(contract_ids: Collection[int] = (), pks: Collection[int] | None = None) -> Iterator[Recorded]:
-    for pk, contract_pk, period, opening, *values, concession in select(
+    for pk, contract_pk, period, opening, *values, concession, rate, worth in select(
         "SELECT r.id, r.contract_id, r.period, r.opening, COALESCE(l.line_id, ''), r.invoice_line_id, "
-        "r.invoice_number, r.date, r.amount, r.concession "
+        "r.invoice_number, r.date, r.amount, r.concession, r.exchange_rate, r.functional_amount "
         f"FROM revenue_invoice r LEFT JOIN revenue_line l ON l.id = r.line_id WHERE {_chosen(contract_ids, pks)}"
     ):
-        yield Recorded(pk, contract_pk, InvoiceValues._make((*values, bool(concession))), period, opening)
+        yield Recorded(
+            pk, contract_pk, InvoiceValues._make((*values, bool(concession), wide(rate), worth)), period, opening
+        )
 
 
 def _chosen(contract_ids: Collection[int], pks: Collection[int] | None) -> str:

@@ -11,7 +11,7 @@ from ramp.store.contracts import LINE_COLUMNS, WIDE_COLUMNS
 
 _OF_CONTRACT = {
     "contract": "number",
-    **{name: name for name in ("customer", "currency", "status", "hold_codes", "warnings")},
+    **{name: name for name in ("customer", "currency", "status", "hold_codes", "warnings", "entity")},
 }
 
 

@@ -10,6 +10,7 @@ from django.db.models import QuerySet
 
 from ramp.engine.amounts import MINOR_UNIT, Money
 from ramp.engine.balances import Billing, Standing, Undated, movements, standings
+from ramp.engine.line import NO_DIMENSIONS, Dimensions
 from ramp.engine.months import Month, add_months
 from ramp.store import bulk
 from ramp.store.bulk import all_joined, exact_sums, id_list, select
@@ -18,7 +19,7 @@ from ramp.store.earnings import Due
 from revenue.choices import ContractStatus
 from revenue.models import Balance, Contract
 
-_COLUMNS = ("period", "contract_id", *Header._fields, *Standing._fields)
+_COLUMNS = ("period", "contract_id", *Header._fields, *Standing._fields, "entity", "dimensions")
 _PAGE = 5000
 _SUMMED = {
     **{name: name for name in Standing._fields if name != "non_current"},
@@ -39,6 +40,8 @@ class ContractStanding(NamedTuple):
     pk: int
     header: Header
     standing: Standing
+    entity: str = ""
+    dimensions: Dimensions = NO_DIMENSIONS
 
 
 def billing_by_month(ids: Collection[int]) -> dict[int, dict[Month, Billing]]:
@@ -91,18 +94,40 @@ def standings_of(
         later = [(month, due.catch_up_in(month)) for due in dues for month in due.later_catch_ups]
         for month, standing in zip(own, found, strict=True):
             caught_up = catch_up + sum(amount for when, amount in later if when <= month)
-            yield ContractStanding(month, contract.pk, contract.header, standing._replace(catch_up=caught_up))
+            yield ContractStanding(
+                month,
+                contract.pk,
+                contract.header,
+                standing._replace(catch_up=caught_up),
+                contract.kept.entity,
+                dues[0].dimensions if dues else NO_DIMENSIONS,
+            )
 
 
-def insert_standings(rows: Iterable[ContractStanding]) -> None:
-    """A contract with nothing to date and nothing to come has no row."""
-    bulk.insert(Balance, _COLUMNS, ((r.period, r.pk, *r.header, *r.standing) for r in rows if any(r.standing)))
+def insert_standings(rows: Iterable[ContractStanding], converted: Collection[tuple[int, Month]] = ()) -> None:
+    """A contract with nothing to date and nothing to come has no row, unless that month of it is `converted`."""
+    kept = (row for row in rows if any(row.standing) or (row.pk, row.period) in converted)
+    bulk.insert(
+        Balance,
+        _COLUMNS,
+        (
+            (r.period, r.pk, *r.header, *r.standing, r.entity, "\t".join(r.dimensions) if any(r.dimensions) else "")
+            for r in kept
+        ),
+    )
+
+
+def _dimensions(text: str) -> Dimensions:
+    department, line_class, location = text.split("\t") if text else NO_DIMENSIONS
+    return department, line_class, location
 
 
 def _read(condition: str, parameters: Sequence[object]) -> list[ContractStanding]:
     return [
-        ContractStanding(period, pk, Header(number, customer, currency), Standing._make(amounts))
-        for period, pk, number, customer, currency, *amounts in select(
+        ContractStanding(
+            period, pk, Header(number, customer, currency), Standing._make(amounts), entity, _dimensions(dimensions)
+        )
+        for period, pk, number, customer, currency, *amounts, entity, dimensions in select(
             f"SELECT {', '.join(_COLUMNS)} FROM revenue_balance WHERE {condition}", parameters
         )
     ]

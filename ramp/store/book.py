@@ -1,6 +1,7 @@
 """What holds for the whole book at one moment: the policy, and how far it is closed."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, lru_cache
 from typing import Any
@@ -14,7 +15,7 @@ from ramp.engine.inputs import Rules
 from ramp.engine.months import Month, add_months, first_open, month_of
 from ramp.engine.parsers import parse_fine
 from ramp.engine.validation import as_text
-from revenue.models import Period, Policy
+from revenue.models import Entity, Period, Policy
 
 RULE_NAMES = tuple(rule.name for rule in fields(Rules))
 FIGURE_RULES = tuple(name for name in RULE_NAMES if name not in ("rate_tolerance", "hold_on_warnings"))
@@ -36,6 +37,19 @@ class Book:
     policy_version: int = 1
     balance_entries: bool = False
     reallocation_pending: bool = field(default=False, compare=False)
+    functional: Mapping[str, str] = field(default_factory=dict)
+    """For each entity's code, its functional currency. The book's own is under the empty code, if it has one."""
+    reporting_currency: str = ""
+    remeasure_assets: bool = True
+    rates_version: int = field(default=0, compare=False)
+
+    def functional_of(self, entity: str) -> str:
+        """Empty where contracts are not converted."""
+        return self.functional.get(entity, "")
+
+    @property
+    def entities(self) -> list[str]:
+        return sorted(filter(None, self.functional))
 
     @property
     def first_open(self) -> Month:
@@ -86,6 +100,10 @@ def read_book() -> Book:
     closed_through = Period.objects.aggregate(last=Max("month"))["last"] or ""
     if policy.first_month and not closed_through:
         closed_through = add_months(policy.first_month, -1)
+    functional = dict(Entity.objects.values_list("code", "functional_currency"))
+    if policy.functional_currency:
+        functional[""] = policy.functional_currency
+    shared = set(functional.values())
     return Book(
         rules_of(settings_of(policy)),
         policy.amendment_treatment,
@@ -96,4 +114,21 @@ def read_book() -> Book:
         policy.version,
         policy.balance_entries,
         policy.reallocation_pending,
+        functional=functional,
+        reporting_currency=policy.reporting_currency
+        or policy.functional_currency
+        or (min(shared) if len(shared) == 1 else ""),
+        remeasure_assets=policy.remeasure_assets,
+        rates_version=policy.rates_version,
     )
+
+
+def entity_codes() -> dict[str, str]:
+    """For each code, name and ledger id in lower case, the code. Files may give any of them."""
+    entities = list(Entity.objects.all())
+    return {
+        text.casefold(): own.code
+        for name in ("ledger_id", "name", "code")
+        for own in entities
+        if (text := getattr(own, name))
+    }

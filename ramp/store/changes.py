@@ -22,7 +22,9 @@ def changes_of(revision: Revision) -> dict[str, object]:
     else:
         names = Header._fields + _SUMMARY
         new = (*revision.header, *(getattr(revision.summary, name) for name in _SUMMARY))
-        changes["contract"] = _differences(names, _contract_values(before), new)
+        changes["contract"] = _differences(
+            (*names, "entity"), (*_contract_values(before), before.kept.entity), (*new, revision.kept.entity)
+        )
         changes["lines"] = _line_changes(before, {line.line_id: line + figures for line, figures in revision.lines})
     if revision.records:
         changes["records"] = revision.records

@@ -1,28 +1,35 @@
 """What a close writes for some contracts: their postings, and their standing at the end of each month."""
 
-from collections.abc import Collection, Iterator
-from itertools import chain
+from collections.abc import Collection, Iterator, Sequence
+from itertools import chain, dropwhile
 
 from django.db.models import Min
 
-from ramp.engine.months import first_open, month_range
+from ramp.engine.months import Month, first_open, month_range
 from ramp.store import bulk
 from ramp.store.balances import ContractStanding, billing_by_month, insert_standings, load_standings, standings_of
 from ramp.store.book import Book
-from ramp.store.contracts import load_headers
+from ramp.store.contracts import StoredContract, load_headers
+from ramp.store.conversions import Figures, insert_conversions
+from ramp.store.converting import Converter
 from ramp.store.earnings import Due, dues_by_contract
+from ramp.store.periods import next_to_close
+from ramp.store.rates import Rates
 from revenue.models import Contract, Period, Posting
 
 
 class CloseRows:
     """For the contracts, among those given, that are not yet posted through the book's last closed month."""
 
-    def __init__(self, ids: Collection[int], book: Book) -> None:
-        self.book = book
+    def __init__(self, ids: Collection[int], book: Book, rates: Rates | None = None) -> None:
+        self.book, self.rates = book, rates
         behind = Contract.objects.filter(pk__in=ids, closed_through__lt=book.closed_through)
         self.ids = list(behind.values_list("pk", flat=True))
         self.postings: list[tuple[int, str, int, int, int]] = []
         self.standings: list[ContractStanding] = []
+        self.conversions: list[Figures] = []
+        self.starting: list[tuple[Month, int]] = []
+        """The contracts that these months first put in an entity's ledger or convert, each with that month."""
         if self.ids and book.last_closed:
             self._work_out()
 
@@ -31,7 +38,10 @@ class CloseRows:
         dues, invoices = dues_by_contract(self.ids, book), billing_by_month(self.ids)
         earlier = load_standings({contract.closed_through for contract in contracts.values()}, self.ids)
         caught_up = {row.pk: row.standing.catch_up for row in earlier}
-        first = Period.objects.aggregate(first=Min("month"))["first"]
+        first = Period.objects.aggregate(first=Min("month"))["first"] or next_to_close()
+        converter = Converter(
+            [lines[0].contract if (lines := dues.get(pk)) else contracts[pk] for pk in contracts], book, self.rates
+        )
         for pk, header_only in contracts.items():
             lines = dues.get(pk, [])
             contract = lines[0].contract if lines else header_only
@@ -41,8 +51,32 @@ class CloseRows:
             months = list(month_range(first_open(contract.closed_through) or first, book.closed_through))
             catch_up = caught_up.get(pk, 0) + sum(due.catch_up for due in lines if not due.is_held_in(months[0]))
             if months[0] == book.first_month:
-                self.standings += standings_of(contract, lines, invoices.get(pk, {}), [contract.closed_through])
-            self.standings += standings_of(contract, lines, invoices.get(pk, {}), months, catch_up)
+                opening = standings_of(contract, lines, invoices.get(pk, {}), [contract.closed_through])
+                self.standings += (row._replace(entity="") for row in opening)
+            standings = list(standings_of(contract, lines, invoices.get(pk, {}), months, catch_up))
+            self.standings += standings
+            if contract.kept.entity or pk in converter.foreign:
+                self._to_its_ledger(contract, lines, standings, converter, pk in caught_up)
+
+    def _to_its_ledger(
+        self,
+        contract: StoredContract,
+        dues: Sequence[Due],
+        standings: Sequence[ContractStanding],
+        converter: Converter,
+        stood: bool,
+    ) -> None:
+        """From the first month in which it has anything. `stood` says that it had something at the close before."""
+        if not (contract.kept.ledger_from or stood):
+            standings = list(dropwhile(lambda row: not any(row.standing), standings))
+        if standings and not contract.kept.ledger_from:
+            self.starting.append((standings[0].period, contract.pk))
+        if standings and contract.pk in converter.foreign:
+            by_month, own = {row.period: row.standing for row in standings}, converter.of(contract)
+            for figures in converter.months(contract, dues, list(by_month)):
+                self.conversions.append(
+                    figures if figures.starts else own.with_what_is_to_come(figures, by_month[figures.period], dues)
+                )
 
     def _postings_of(self, due: Due) -> Iterator[tuple[int, str, int, int, int]]:
         catch_ups = due.catch_ups
@@ -57,5 +91,7 @@ class CloseRows:
         """Call with the contracts locked."""
         if self.ids:
             bulk.insert(Posting, ("line_id", "period", "contractual", "adjustment", "catch_up"), self.postings)
-            insert_standings(self.standings)
+            insert_standings(self.standings, {(own.pk, own.period) for own in self.conversions if not own.starts})
+            insert_conversions(self.conversions)
+            bulk.update(Contract, ("ledger_from",), self.starting)
             Contract.objects.filter(pk__in=self.ids).update(closed_through=self.book.closed_through)

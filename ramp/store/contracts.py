@@ -51,6 +51,7 @@ class Summary(NamedTuple):
     search_text: str
     undated: Money = 0
     conceded: Money = 0
+    has_dimensions: bool = False
 
 
 class Kept(NamedTuple):
@@ -67,6 +68,8 @@ class Kept(NamedTuple):
     waits_until: Month = ""
     opening_tied: bool = False
     opening_provisional: bool = False
+    entity: str = ""
+    ledger_from: Month = ""
 
     @property
     def agreed_in(self) -> Month:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from ramp.engine.amounts import Money
 from ramp.engine.floors import with_floors
 from ramp.engine.inputs import Activity, Rules
+from ramp.engine.line import NO_DIMENSIONS, Dimensions
 from ramp.engine.months import Month, add_months, first_open, last_day
 from ramp.engine.replay import Stage, replay
 from ramp.engine.rows import MONTH_TO_MONTH, Row
@@ -51,6 +52,7 @@ class Due(NamedTuple):
     known: Sequence[Known] = ()
     uncommitted: Sequence[Entry] = ()
     """The part of the entries that is no remaining obligation: month-to-month revenue, and concessions."""
+    dimensions: Dimensions = NO_DIMENSIONS
 
     @property
     def held(self) -> bool:
@@ -73,6 +75,12 @@ class Due(NamedTuple):
         """From the month that the last change waits for."""
         entries = [entry for entry in self.entries if entry[0] >= month] if month else self.entries
         return Known(_NEVER, entries, self.undated, self.uncommitted, self.held)
+
+    def committed_after(self, month: Month) -> Iterator[tuple[Month, Money]]:
+        """Its dated remaining obligation at a month's end, by what had been agreed then."""
+        known = next((known for known in self.known if month < known.until), None) or self
+        yield from ((when, c + a) for when, c, a in known.entries if when > month)
+        yield from ((when, -c - a) for when, c, a in known.uncommitted if when > month)
 
     def is_held_in(self, month: Month) -> bool:
         return self.held and month >= self.held_from
@@ -137,6 +145,8 @@ def dues_of(contract: StoredContract, book: Book, stage: Stage | None = None) ->
             entries = [(when, contractual + adjustment, 0) for when, contractual, adjustment in entries]
         undated = stage.undated(row, sum(posted)) or 0
         due = Due(contract, pk, line.product, earning, entries, catch_up, undated, line.revenue_account)
+        if contract.summary.has_dimensions:
+            due = due._replace(dimensions=line.dimensions)
         if row.kind == MONTH_TO_MONTH or stage.concessions:
             due = due._replace(uncommitted=_uncommitted(stage, row, entries, month))
         if waited:

@@ -1,82 +1,110 @@
-"""Sums for each ledger: what its contracts stood at, and what has come since that the ledger may already have."""
+"""Closed months, as sums for each contract and for each ledger, in the contracts' currencies or the functional ones."""
 
-from collections import Counter, defaultdict
-from typing import TypeAlias
+from collections.abc import Collection, Iterator, Sequence
+from itertools import islice
+from typing import NamedTuple, TypeAlias
 
-from ramp.engine.accounts import Ledger
+from ramp.engine.accounts import Ledger, MonthSums, Sums, added, flows_between, never_reversed
 from ramp.engine.amounts import Money
-from ramp.engine.months import Month, add_months, last_day
-from ramp.store.balances import balance_totals
-from ramp.store.bulk import exact_sum, joined, select
-from revenue.models import Period
+from ramp.engine.balances import Standing, movements
+from ramp.engine.months import Month, add_months
+from ramp.store.balances import balance_totals, load_standings, movement_totals, sums_of
+from ramp.store.contracts import Header
+from ramp.store.conversions import Figures, load_conversions
+from ramp.store.lens import FUNCTIONAL, TRANSACTION
+from ramp.store.postings import adjustment_by_contract
+from revenue.models import Balance, Contract, Period
 
-LedgerSums: TypeAlias = dict[Ledger, dict[str, Money]]
-
-_OF_LINES = "o JOIN revenue_line l ON l.id = o.line_id JOIN revenue_contract c ON c.id = l.contract_id"
-_INVOICES = "revenue_invoice o JOIN revenue_contract c ON c.id = o.contract_id"
-_NET = "o.contractual + o.adjustment"
-
-
-def _summed(amount: str, source: str, condition: str, *parameters: object) -> Counter[Ledger]:
-    rows = select(f"SELECT c.currency, {exact_sum(amount)} FROM {source} WHERE {condition} GROUP BY 1", parameters)
-    return Counter({Ledger("", currency): joined(high, low) for currency, high, low in rows})
+ByLedger: TypeAlias = dict[Ledger, MonthSums]
+AT_ONCE = 900
 
 
-def _of_openings(amount: str, month: Month, condition: str = "") -> Counter[Ledger]:
-    """Of the opening positions and restatements that a month brings in."""
-    sums = _summed(amount, f"revenue_opening {_OF_LINES}", f"o.period = %s {condition}", month)
-    sums.update(_summed(amount, f"revenue_restatement {_OF_LINES}", "o.period = %s", month))
-    return sums
+class ContractMonth(NamedTuple):
+    pk: int
+    header: Header
+    """With the currency of its sums."""
+    entity: str
+    sums: MonthSums
+
+    @property
+    def ledger(self) -> Ledger:
+        return Ledger(self.entity, self.header.currency)
 
 
-def _by_ledger(totals: dict[str, dict[str, Money]]) -> LedgerSums:
-    return {Ledger("", currency): sums for currency, sums in totals.items()}
+def contract_months(
+    month: Month, ids: Collection[int], converted: bool
+) -> Iterator[tuple[ContractMonth, ContractMonth]]:
+    """Each contract that had anything then, by id: in its own currency, and as its ledger has it."""
+    previous, adjustments = add_months(month, -1), adjustment_by_contract(month, ids)
+    rows = {(row.pk, row.period): row for row in load_standings([previous, month], ids)}
+    starting = dict(Contract.objects.filter(pk__in=ids, ledger_from=month).values_list("pk", "entity"))
+    conversions = load_conversions(ids, previous, month) if converted else {}
+    for pk in sorted({pk for pk, _ in rows}):
+        was, now = rows.get((pk, previous)), rows.get((pk, month))
+        latest = now or rows[pk, previous]
+        opening, closing = (row.standing if row else Standing() for row in (was, now))
+        before, after = sums_of(opening), sums_of(closing)
+        flows = flows_between(before, after, adjustments.get(pk, 0)) | movements(opening, closing)._asdict()
+        own = in_ledger = ContractMonth(
+            pk, latest.header, starting.get(pk, latest.entity), MonthSums(before, after, flows)
+        )
+        kept = [own for own in conversions.get(pk, {}).values() if not (own.starts and own.period == month)]
+        if kept:
+            in_ledger = own._replace(
+                header=own.header._replace(currency=kept[0].currency), sums=converted_sums(kept, month)
+            )
+        if pk in starting:
+            in_ledger = in_ledger._replace(sums=in_ledger.sums._replace(before=never_reversed(in_ledger.sums.before)))
+        yield own, in_ledger
 
 
-def sums_at(period: Period) -> LedgerSums:
-    return _by_ledger(balance_totals(period.month) if period.balances is None else period.balances)
+def converted_sums(kept: Sequence[Figures], month: Month) -> MonthSums:
+    """From a contract's conversions of that month and the one before, as far as it has them."""
+    before: Sums = next((own.sums for own in kept if own.period < month), {})
+    now = next((own for own in kept if own.period == month), None)
+    if now is None:
+        return MonthSums(before, {}, flows_between(before, {}, 0))
+    flows = flows_between(before, now.sums, sum(line.adjustment for line in now.lines))
+    return MonthSums(before, now.sums, flows | now.movements._asdict())
 
 
-def sums_before(period: Period, previous: Period | None) -> LedgerSums:
-    """The first month starts from the opening positions."""
-    return sums_at(previous) if previous else _by_ledger(balance_totals(add_months(period.month, -1)))
+def ids_in(first: Month, last: Month, after: int = 0) -> Iterator[list[int]]:
+    """Of the contracts that had anything before these months or at the end of one, some at a time."""
+    rows = Balance.objects.filter(period__in={add_months(first, -1), first, last}, contract_id__gt=after)
+    ids = iter(sorted(set(rows.values_list("contract_id", flat=True))))
+    while some := list(islice(ids, AT_ONCE)):
+        yield some
 
 
-def adjustment_posted(period: Period) -> dict[Ledger, Money]:
-    return {Ledger("", currency): sum(totals["adjustment"]) for currency, totals in period.totals.items()}
+def to_keep(period: Period) -> list[dict[str, object]]:
+    """For `Period.by_ledger`."""
+    totals: dict[tuple[str, Ledger], list[MonthSums]] = {}
+    for ids in ids_in(period.month, period.month):
+        for pair in contract_months(period.month, ids, converted=True):
+            for basis, own in zip((TRANSACTION, FUNCTIONAL), pair, strict=True):
+                totals.setdefault((basis, own.ledger), []).append(own.sums)
+        totals = {
+            key: [MonthSums._make(added(*part) for part in zip(*sums, strict=True))] for key, sums in totals.items()
+        }
+    return [
+        {"basis": basis, **ledger._asdict(), **sums._asdict()} for (basis, ledger), (sums,) in sorted(totals.items())
+    ]
 
 
-def sums_at_going_live(through: Month) -> LedgerSums:
-    """Before any close has kept them."""
-    sums: LedgerSums = defaultdict(dict)
-    for name, amounts in (
-        ("billed", _summed("o.amount", _INVOICES, "o.period <= %s", through)),
-        ("revenue", _of_openings(_NET, through)),
-        ("carve", _of_openings("o.adjustment", through)),
-    ):
-        for ledger, amount in amounts.items():
-            sums[ledger][name] = amount
-    return dict(sums)
+def month_totals(period: Period, converted: bool, with_movements: bool = False) -> ByLedger:
+    if period.by_ledger is not None:
+        entries = (entry for entry in period.by_ledger if entry["basis"] == (FUNCTIONAL if converted else TRANSACTION))
+        return {Ledger(e["entity"], e["currency"]): MonthSums(e["before"], e["after"], e["flows"]) for e in entries}
+    before, after = _totals(add_months(period.month, -1)), _totals(period.month)
+    moves = (movement_totals(period.month) if period.movements is None else period.movements) if with_movements else {}
+    totals = {}
+    for code in sorted({*before, *after}):
+        was, now = before.get(code, {}), after.get(code, {})
+        posted = sum(period.totals.get(code, {}).get("adjustment", ()))
+        totals[Ledger("", code)] = MonthSums(was, now, flows_between(was, now, posted) | moves.get(code, {}))
+    return totals
 
 
-def carve_brought_in(month: Month) -> Counter[Ledger]:
-    """That gets an opening entry."""
-    return _of_openings("o.adjustment", month, "AND c.opening_tied")
-
-
-def to_be_brought_in(month: Month) -> Counter[Ledger]:
-    """Debits are positive."""
-    sums = _of_openings(_NET, month)
-    sums.subtract(_summed("o.amount", _INVOICES, "o.period = %s AND o.opening", month))
-    return sums
-
-
-def invoices_counted_later(month: Month) -> Counter[Ledger]:
-    """Dated by the month's end, so the billing system has credited them, and yet in none of its balances."""
-    return _summed(
-        "o.amount", _INVOICES, "o.period > %s AND o.date <= %s AND NOT o.opening", month, str(last_day(month))
-    )
-
-
-def ledgers_in_use() -> set[Ledger]:
-    return {Ledger("", currency) for (currency,) in select("SELECT DISTINCT currency FROM revenue_contract")}
+def _totals(month: Month) -> dict[str, dict[str, Money]]:
+    kept = Period.objects.filter(month=month).values_list("balances", flat=True).first()
+    return balance_totals(month) if kept is None else kept

@@ -5,6 +5,7 @@ from datetime import date
 from typing import Any, NamedTuple
 
 from ramp.engine.amounts import Money
+from ramp.engine.line import Dimensions
 from ramp.engine.months import Month
 from ramp.store.bulk import all_joined, exact_sums, id_list, select
 from ramp.store.contracts import brought_in
@@ -27,6 +28,13 @@ class Description(NamedTuple):
     start_date: date | None
     end_date: date | None
     revenue_account: str
+    department: str = ""
+    line_class: str = ""
+    location: str = ""
+
+    @property
+    def dimensions(self) -> Dimensions:
+        return self.department, self.line_class, self.location
 
 
 class JournalPosting(NamedTuple):
@@ -111,7 +119,8 @@ def postings_by_key(pks: Collection[int]) -> list[JournalPosting]:
 def _journal_postings(condition: str, parameters: Sequence[str]) -> list[JournalPosting]:
     rows = select(
         "SELECT l.id, c.id, p.id, p.period, c.number, l.line_id, c.currency, p.contractual, p.adjustment, "
-        f"c.customer, l.product, l.start_date, l.end_date, l.revenue_account FROM {_POSTINGS} WHERE {condition}",
+        f"c.customer, l.product, l.start_date, l.end_date, l.revenue_account, l.department, l.line_class, "
+        f"l.location FROM {_POSTINGS} WHERE {condition}",
         parameters,
     )
     former = Former({contract_pk for _, contract_pk, *_ in rows})
@@ -172,3 +181,14 @@ def posted_by_contract(ids: Collection[int]) -> dict[int, list[Posted]]:
     ):
         found.setdefault(pk, []).append(Posted(month, *map(int, sums)))
     return found
+
+
+def adjustment_by_contract(month: Month, ids: Collection[int]) -> dict[int, Money]:
+    rows = select(
+        (
+            f"SELECT c.id, SUM(p.adjustment) FROM {_POSTINGS} WHERE c.id IN ({id_list(ids)}) AND p.period || '' "
+            f"= %s GROUP BY c.id"
+        ),
+        [month],
+    )
+    return {pk: int(amount) for pk, amount in rows}

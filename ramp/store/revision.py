@@ -54,6 +54,8 @@ class Draft(NamedTuple):
     """Those of them that are stored as contracts of their own."""
     restates: Collection[str] = ()
     """The lines whose fixed opening positions become their `recognised_to_date`."""
+    entity: str | None = None
+    """Its code, if the change names one."""
 
     @property
     def intent(self) -> Intent:
@@ -150,6 +152,8 @@ def revise(stored: StoredContract | None, draft: Draft, book: Book, before: Stor
     if draft.absorbed:
         activity = activity_with(activity, draft.absorbed)
 
+    if draft.entity not in (None, kept.entity):
+        kept = _in_entity(kept, draft.entity or "", book)
     if opening_through or draft.restates:
         kept = kept._replace(opening_through=opening_through or kept.opening_through, opening_tied=True)
     activity = floored(activity, timeline.versions, currency, rules, kept)
@@ -199,6 +203,17 @@ def revise(stored: StoredContract | None, draft: Draft, book: Book, before: Stor
         absorbed=draft.absorbed,
         restated=restated,
     )
+
+
+def _in_entity(kept: Kept, entity: str, book: Book) -> Kept:
+    if entity and entity not in book.functional:
+        known = f"Use one of: {', '.join(book.entities)}" if book.entities else "The book has none: add it first"
+        raise InvalidInput([Problem("entity", f"{quoted(entity)} is not an entity. {known}.")])
+    if kept.ledger_from:
+        owner = f"entity {kept.entity}" if kept.entity else "the book itself"
+        message = f"The contract has been in the ledger of {owner} since {kept.ledger_from}, and stays there."
+        raise InvalidInput([Problem("entity", f"{message} To move it, end it and enter a new one.")])
+    return kept._replace(entity=entity)
 
 
 def _waits_to_open(contract: StoredContract, book: Book) -> bool:
@@ -316,4 +331,5 @@ def _summarise(header: Header, stage: Stage, figures: list[Figures], holds: Hold
         search_text="\n".join(words + [line.line_id for line in lines]).casefold(),
         undated=sum([f.undated for f in figures if f.undated]),
         conceded=conceded,
+        has_dimensions=any(line.department or line.line_class or line.location for line in lines),
     )

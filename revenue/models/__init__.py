@@ -1,11 +1,12 @@
 from revenue.models.balances import Balance, Opening, Restatement
 from revenue.models.contract import Contract, Line
+from revenue.models.currencies import Conversion, Entity, Rate
 from revenue.models.deliveries import Delivery
 from revenue.models.history import Event
 from revenue.models.hold import Hold
 from revenue.models.invoices import Invoice
 from revenue.models.job import Chunk, Job, Refusal, SavedMapping
-from revenue.models.ledger import Amendment, BridgeBlock, FormerLine, Period, Posting, TieOut, WaterfallBlock
+from revenue.models.ledger import Amendment, BridgeBlock, FormerLine, LensBlock, Period, Posting, TieOut, WaterfallBlock
 from revenue.models.orders import Order
 from revenue.models.policy import Policy
 
@@ -15,18 +16,22 @@ __all__ = [
     "BridgeBlock",
     "Chunk",
     "Contract",
+    "Conversion",
     "Delivery",
+    "Entity",
     "Event",
     "FormerLine",
     "Hold",
     "Invoice",
     "Job",
+    "LensBlock",
     "Line",
     "Opening",
     "Order",
     "Period",
     "Policy",
     "Posting",
+    "Rate",
     "Refusal",
     "Restatement",
     "SavedMapping",

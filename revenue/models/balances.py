@@ -58,6 +58,8 @@ class Balance(models.Model):
     beyond_24_months = ScaledField(null=True)
     undated = ScaledField(null=True)
     held = ScaledField(null=True)
+    entity = models.CharField(max_length=20, blank=True, default="")
+    dimensions = models.TextField(blank=True, default="", help_text="Those of its first line, with tabs between.")
 
     class Meta:
         default_permissions = ()

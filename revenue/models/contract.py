@@ -92,6 +92,13 @@ class Contract(AllocatedModel):
     opening_provisional = models.BooleanField(
         editable=False, default=False, help_text="It was on hold when it opened, and has not been released since."
     )
+    entity = models.CharField(
+        max_length=20, editable=False, default="", help_text="Its code; empty for the book itself."
+    )
+    ledger_from = models.CharField(
+        max_length=7, editable=False, default="", help_text="The first month closed under its entity, or converted."
+    )
+    has_dimensions = models.BooleanField(editable=False, default=False)
     file_digest = models.TextField(
         editable=False, default="", help_text="Of the rows last imported, if nothing has changed it since."
     )
@@ -148,6 +155,9 @@ class Line(AllocatedModel):
     revenue_account = models.CharField(max_length=255, blank=True, default="")
     recognised_to_date = ScaledField(null=True, blank=True)
     booking_date = models.DateField(null=True, blank=True)
+    department = models.CharField(max_length=255, blank=True, default="")
+    line_class = models.CharField(max_length=255, blank=True, default="")
+    location = models.CharField(max_length=255, blank=True, default="")
 
     term_days = models.IntegerField(null=True, editable=False)
     open_ended = models.BooleanField(

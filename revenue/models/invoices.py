@@ -1,6 +1,6 @@
 from django.db import models
 
-from revenue.fields import ScaledField
+from revenue.fields import ScaledField, WideScaledField
 from revenue.models.contract import Contract, Line
 
 
@@ -16,6 +16,8 @@ class Invoice(models.Model):
     amount = ScaledField(help_text="Before tax.")
     opening = models.BooleanField(default=False, help_text="It was brought in, and is not that month's billing.")
     concession = models.BooleanField(default=False, help_text="A credit that also lowers the price and revenue.")
+    exchange_rate = WideScaledField(places=12, null=True)
+    functional_amount = ScaledField(null=True)
 
     class Meta:
         default_permissions = ()

@@ -22,6 +22,11 @@ class Period(models.Model):
     movements = models.JSONField(null=True, help_text="For each currency, how liabilities and assets moved.")
     opening_entry = models.JSONField(null=True, help_text="Its legs. Empty for a close that an earlier release made.")
     moves_accounts = models.BooleanField(default=False, help_text="Its journal moves balances to changed codes.")
+    functional = models.JSONField(default=dict, help_text="Each entity's functional currency, and the book's own.")
+    rates = models.JSONField(default=dict, help_text="Those that it was closed with.")
+    remeasure_assets = models.BooleanField(default=True)
+    by_ledger = models.JSONField(null=True, help_text="Its sums for each entity and currency, if it has `functional`.")
+    has_dimensions = models.BooleanField(default=False)
 
     class Meta:
         default_permissions = ()
@@ -82,6 +87,9 @@ class FormerLine(models.Model):
     start_date = models.DateField()
     end_date = models.DateField(null=True)
     revenue_account = models.CharField(max_length=255, blank=True)
+    department = models.CharField(max_length=255, blank=True, default="")
+    line_class = models.CharField(max_length=255, blank=True, default="")
+    location = models.CharField(max_length=255, blank=True, default="")
 
     class Meta:
         default_permissions = ()
@@ -132,6 +140,24 @@ class WaterfallBlock(models.Model):
 
     def __str__(self) -> str:
         return f"Block {self.block}"
+
+
+class LensBlock(models.Model):
+    """A report's figures for a block of contracts, in another currency or for part of the book. A cache, as above."""
+
+    block = models.IntegerField()
+    lens = models.CharField(max_length=64)
+    stamp = models.CharField(max_length=200)
+    totals = models.JSONField()
+    by_product = models.JSONField(default=dict)
+    by_contract = models.JSONField(default=list)
+
+    class Meta:
+        default_permissions = ()
+        constraints = [models.UniqueConstraint(fields=["lens", "block"], name="lens_block_once")]
+
+    def __str__(self) -> str:
+        return f"Block {self.block} through {self.lens}"
 
 
 class BridgeBlock(models.Model):

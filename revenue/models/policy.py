@@ -126,6 +126,22 @@ class Policy(models.Model):
         help_text="How a line in equal months earns a part month. By its days, as in Zuora, a ramp that steps in the "
         "middle of a 31-day month earns about 2% more in that month than in the others. As a share, it earns the same.",
     )
+    functional_currency = models.CharField(
+        max_length=3,
+        blank=True,
+        default="",
+        help_text="That of your ledger. Contracts of no entity are converted to it from the next close. It is fixed "
+        "once a close has used it.",
+    )
+    reporting_currency = models.CharField(
+        max_length=3, blank=True, default="", help_text="For totals across entities. Empty: the functional currency."
+    )
+    remeasure_assets = models.BooleanField(
+        default=True, help_text="When on, each close values contract assets at its closing rate."
+    )
+    exchange_account = _account("7900", "Credited with exchange gains, and debited with losses.")
+    exchange_account_name = _account("Exchange gains and losses", _NAME)
+    rates_version = models.IntegerField(default=0, editable=False)
     first_month = models.CharField(max_length=7, default="", editable=False, help_text="Set by going live.")
     upgrade_pending = models.BooleanField(
         default=False, editable=False, help_text="Migrations have run, and what follows from them has not."

@@ -76,7 +76,7 @@ def test_every_drill_down_adds_up_to_the_figure_that_was_clicked(month, web, mon
             cell.url,
             {{"total": "Total", "held": "Held", "catch_up": "Catch-up"}[cell.url.rpartition("=")[2]]: cell.value},
         )
-    for _, tile in web.get("/admin/").context["tiles"]:
+    for _, tile in web.get("/admin/?in=functional").context["tiles"]:
         page = web.get(tile.url).context
         shown = page["grid"].totals[0][-1].value if page["grid"].totals else sum(column_totals(web, tile.url).values())
         assert shown == tile.value

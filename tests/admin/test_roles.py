@@ -65,7 +65,16 @@ def requests(web):
     reading += [
         *(
             f"/admin/{name}/"
-            for name in ("revenue-report", "revenue-progress", "bridge", "balances", "accounts", "tie-out")
+            for name in (
+                "revenue-report",
+                "revenue-progress",
+                "bridge",
+                "balances",
+                "accounts",
+                "tie-out",
+                "rates",
+                "entities",
+            )
         ),
         "/admin/accounts/contracts/?currency=USD&account=2410&figure=closing",
         *(f"{R}/{name}/" for name in ("invoice", "delivery", "invoice/export", "delivery/export", "event/export")),
@@ -108,6 +117,7 @@ def requests(web):
         ("Controller", f"{R}/period/close/?through=2021-02", {"stamp": book_stamp()}),
         ("Controller", f"{R}/period/go-live/", None),
         ("Controller", "/admin/tie-out/", {"ledger": "USD"}),
+        ("Controller", "/admin/entities/", {"code": "UK", "name": "London", "functional_currency": "GBP"}),
         ("Analyst", f"{R}/contract/{active.pk}/line/{active.lines.get().pk}/deliver/", delivery),
         ("Analyst", f"{R}/delivery/{event}/delete/", {}),
         ("Analyst", f"{R}/invoice/{invoice}/delete/", {}),

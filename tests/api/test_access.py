@@ -39,7 +39,9 @@ def operations(db):
     reads |= dict.fromkeys(("contracts/{id}", "contracts/{id}/waterfall", "contracts/{id}/history"), contract.pk)
     reads |= dict.fromkeys(("imports/{id}", "imports/{id}/refused", "jobs/{id}"), imported)
     reads |= {"lines/{id}": line, "holds/{id}": hold, "holds/{id}/preview": hold}
-    reads |= dict.fromkeys((*records, "balances", "revenue", "bridge", "amendments", *AFTER_A_CLOSE))
+    reads |= dict.fromkeys(
+        (*records, "balances", "revenue", "bridge", "amendments", "rates", "entities", *AFTER_A_CLOSE)
+    )
     reads |= {f"{kind}/{{id}}": pk for kind, pk in records.items()} | {"contracts/{id}/amendments": contract.pk}
     return {(route, "get"): ("Viewer", pk, None) for route, pk in reads.items()} | {
         ("preview", "post"): ("Viewer", None, ramp()),
@@ -47,6 +49,8 @@ def operations(db):
         ("events", "post"): ("Analyst", None, event),
         ("invoices", "post"): ("Analyst", None, invoice),
         **{(f"{kind}/{{id}}", "delete"): ("Analyst", pk, None) for kind, pk in records.items()},
+        ("rates", "post"): ("Analyst", None, {"date": "2021-01-01", "from": "EUR", "to": "USD", "rate": "1.1"}),
+        ("entities", "post"): ("Controller", None, {"code": "UK", "functional_currency": "GBP"}),
         ("go_live", "post"): ("Controller", None, {"period": "2021-02"}),
         ("policy/preview", "post"): ("Controller", None, {"ramp_term_unit": "months"}),
         ("contracts", "post"): ("Analyst", None, ramp()),

@@ -10,7 +10,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from tests.books import write_amendments, write_book, write_invoices
+from tests.books import write_amendments, write_book, write_invoices, write_rates
 from tests.installation import POSTGRES_URL, Installation
 
 PANDAS_SCRIPT = Path(__file__).with_name("pandas_script.py")
@@ -125,6 +125,30 @@ def monthly_work(scratch, lines, repeats):
         print(f"{name}: {seconds:.1f} s, {memory:.0f} MB; yardstick {theirs:.1f} s; ratio {seconds / theirs:.2f}")
 
 
+def foreign_close(scratch, lines, repeats):
+    """A month that is not the first, of a dollar book with invoices. Each run closes a copy."""
+    for name in ("domestic", "foreign"):
+        site, book = fresh(scratch / name), write_book(scratch / f"{name}.csv", lines, in_euros=name == "foreign")
+        site.run("import_rates", write_rates(scratch / "rates.csv"))
+        site.run("policy", "functional_currency=USD")
+        site.run("import_lines", book)
+        site.run("import_invoices", write_invoices(scratch / "invoices.csv", book, "2025-01-31"))
+        site.run("go_live", "2024-11", "--no-input")
+        site.run("close_period", "2024-11", "--no-input")
+
+    def close_a_copy(name):
+        shutil.rmtree(scratch / "copy", ignore_errors=True)
+        shutil.copytree(scratch / name, scratch / "copy")
+        return ours(Installation(scratch / "copy"), "close_period", "2024-12", "--no-input")
+
+    runs = [(*close_a_copy("domestic"), *close_a_copy("foreign")) for _ in range(repeats)]
+    domestic, _, seconds, memory = map(statistics.median, zip(*runs, strict=True))
+    print(
+        f"close, a third foreign: {seconds:.1f} s, {memory:.0f} MB; none {domestic:.1f} s; ratio "
+        f"{seconds / domestic:.2f}"
+    )
+
+
 def timed_get(session, url, repeats=7):
     times = []
     for _ in range(repeats):
@@ -199,6 +223,7 @@ def main():
         if options.only != "large":
             imports(scratch, [lines // 10], options.repeats)
             monthly_work(scratch, lines // 10, options.repeats)
+            foreign_close(scratch, lines // 10, options.repeats)
             if POSTGRES_URL:
                 workers(scratch, lines // 10)
             else:

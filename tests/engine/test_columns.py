@@ -8,7 +8,7 @@ from ramp.admin.editing import FIELDS
 from ramp.api.answers import LineSerializer
 from ramp.api.bodies import NestedLineSerializer
 from ramp.engine.inputs import Rules
-from ramp.engine.line import COLUMNS, FINE_MONEY, QUANTITY
+from ramp.engine.line import COLUMNS, FINE_MONEY, QUANTITY, outside_name
 from ramp.engine.treatments import feeds_a_figure
 from ramp.engine.validation import parse_lines
 from ramp.engine.versions import LineChange
@@ -40,7 +40,7 @@ def test_every_door_has_every_column():
         LineSerializer().fields,
         NestedLineSerializer().fields,
     ):
-        assert set(COLUMNS) <= set(door)
+        assert set(map(outside_name, COLUMNS)) <= set(map(outside_name, door))
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.books import write_book
+from tests.books import write_book, write_rates
 from tests.installation import Installation
 
 CONTRACTS = 11_000
@@ -14,16 +14,23 @@ def book_of(site, verify=True):
         site.run("verify")
     joined = "revenue_contract c JOIN revenue_line l ON l.contract_id = c.id"
     posted = f"{joined} JOIN revenue_posting p ON p.line_id = l.id"
+    converted = "revenue_contract c JOIN revenue_conversion v ON v.contract_id = c.id"
     return {
         "lines": sorted(site.sql(f"SELECT c.number, l.line_id, c.status, l.net_revenue, l.carve FROM {joined}")),
         "postings": sorted(site.sql(f"SELECT l.line_id, period, contractual, adjustment FROM {posted}")),
+        "conversions": sorted(site.sql(f"SELECT c.number, period, figures FROM {converted}")),
         "counts": (site.count("revenue_event"), site.count("revenue_hold")),
     }
 
 
+def start_converting(site):
+    site.run("import_rates", write_rates(site.home / "rates.csv"))
+    site.run("policy", "functional_currency=USD")
+
+
 @pytest.fixture(scope="session")
 def big_file(tmp_path_factory):
-    return write_book(tmp_path_factory.mktemp("book") / "book.csv", 2 * CONTRACTS, most_lines=2)
+    return write_book(tmp_path_factory.mktemp("book") / "book.csv", 2 * CONTRACTS, most_lines=2, in_euros=True)
 
 
 @pytest.fixture(scope="session")
@@ -32,5 +39,8 @@ def undisturbed(big_file, tmp_path_factory):
     site = Installation(tmp_path_factory.mktemp("undisturbed"))
     site.run("import_lines", big_file, "--processes", 1)
     imported = book_of(site, verify=False)
+    start_converting(site)
     site.run("close_period", MONTH, "--no-input", "--processes", 1)
-    return {"imported": imported, "closed": book_of(site, verify=False)}
+    closed = book_of(site, verify=False)
+    assert closed["conversions"]
+    return {"imported": imported, "closed": closed}

@@ -9,7 +9,7 @@ from decimal import Decimal
 import pytest
 import requests
 
-from tests.faults.conftest import MONTH, book_of
+from tests.faults.conftest import MONTH, book_of, start_converting
 from tests.installation import kill, wait_until
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
@@ -27,6 +27,7 @@ def test_killed_during_an_import_and_during_a_close(site, big_file, undisturbed)
     site.run("import_lines", big_file)
     assert book_of(site, verify=False) == undisturbed["imported"]
 
+    start_converting(site)
     closing = site.start("close_period", MONTH, "--no-input")
     wait_until(lambda: site.count("revenue_posting"))
     kill(closing)

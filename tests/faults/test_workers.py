@@ -18,7 +18,7 @@ import requests
 
 from tests.cases import DATA
 from tests.conftest import need_program
-from tests.faults.conftest import MONTH, book_of
+from tests.faults.conftest import MONTH, book_of, start_converting
 from tests.installation import free_port, kill, wait_until
 
 pytestmark = pytest.mark.postgres
@@ -83,6 +83,7 @@ def part_way(site, process, table="revenue_contract"):
 
 def test_an_import_a_reallocation_and_a_close_fan_out(site, broker, big_file, undisturbed):
     workers = [site.start_worker(), site.start_worker()]
+    start_converting(site)
     for arguments in (("import_lines", big_file), ("reallocate",), ("close_period", MONTH, "--no-input")):
         before = [worker.log().count("succeeded") for worker in workers]
         site.run(*arguments)
@@ -136,6 +137,7 @@ def test_the_database_away_for_a_moment(site, broker, big_file, undisturbed, wit
         site.start_worker()
     else:
         del site.env["CELERY_BROKER_URL"]
+    start_converting(site)
     for arguments, table in (
         (("import_lines", big_file), "contract"),
         (("close_period", MONTH, "--no-input"), "posting"),

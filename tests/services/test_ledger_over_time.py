@@ -30,6 +30,8 @@ def with_file(name, rows, *options):
 
 
 class GeneralLedger(RuleBasedStateMachine):
+    sold_in = "USD"
+
     def __init__(self):
         super().__init__()
         self.atomic = transaction.atomic()
@@ -46,6 +48,7 @@ class GeneralLedger(RuleBasedStateMachine):
 
     @initialize(balances=st.tuples(*[CENTS] * 5), held=st.booleans(), given=st.sampled_from(["", "11500"]))
     def go_live(self, balances, held, given):
+        succeed("policy", f"default_currency={self.sold_in}")
         first, *others = table(RAMP)
         load([first | {"recognised_to_date": given}, *others], contract="A")
         load([first | {"avg_pricing_method": "term" if held else ""}, *others], contract="B")
@@ -60,9 +63,11 @@ class GeneralLedger(RuleBasedStateMachine):
     def bill(self, number, amount, day):
         """The billing system credits contract liability."""
         self.invoices += 1
-        load([{"invoice_number": self.invoices, "date": day, "amount": amount}], what="invoices", contract=number)
+        posted = amount if self.sold_in == "USD" else round(amount * (90 + self.invoices % 7 * 5) / 100, 2)
+        row = {"invoice_number": self.invoices, "date": day, "amount": amount, "functional_amount": posted}
+        load([row], what="invoices", contract=number)
         self.billed[number] += amount
-        self.ledger[self.liability] -= amount
+        self.ledger[self.liability] -= posted
 
     @rule(number=NUMBERS, amount=CENTS)
     def invoice_or_credit(self, number, amount):
@@ -101,6 +106,9 @@ class GeneralLedger(RuleBasedStateMachine):
         yield
         self.ledger[self.liability] += opening_revenue() - before
 
+    def brought_in(self):
+        return 0
+
     @rule(on=st.booleans())
     def balance_entries(self, on):
         succeed("policy", f"balance_entries={on}")
@@ -114,6 +122,7 @@ class GeneralLedger(RuleBasedStateMachine):
     def close_a_month(self):
         self.month = add_months(self.month, 1)
         close(self.month)
+        self.ledger[self.liability] += self.brought_in()
         for options in ((), ("--opening",)):
             for (account,), amount in netted(
                 command("export", "journal", "--period", self.month, *options).rows, "account"
@@ -138,9 +147,38 @@ class GeneralLedger(RuleBasedStateMachine):
         succeed("verify")
 
 
+class ConvertedLedger(GeneralLedger):
+    """Euros in a dollar book. What is brought in is valued by the close, so the ledger takes our word for it."""
+
+    sold_in = "EUR"
+
+    def __init__(self):
+        super().__init__()
+        succeed("policy", "functional_currency=USD")
+        rates = [
+            {
+                "date": f"{add_months('2022-01', n // 2)}-01",
+                "kind": ("average", "closing")[n % 2],
+                "rate": f"1.{n % 17:02}",
+            }
+            for n in range(120)
+        ]
+        with_file("import_rates", [rate | {"from": "EUR", "to": "USD"} for rate in rates])
+
+    @contextmanager
+    def bringing_in(self):
+        yield
+
+    def brought_in(self):
+        if self.month == "2022-07":
+            return 0
+        return sum(Decimal(row["brought_in"]) for row in command("export", "accounts").rows)
+
+
 @pytest.mark.walk
-def test_a_ledger_fed_with_our_journals_equals_the_roll_forward_and_ends_at_nothing(db):
+@pytest.mark.parametrize("ledger", [GeneralLedger, ConvertedLedger])
+def test_a_ledger_fed_with_our_journals_equals_the_roll_forward_and_ends_at_nothing(db, ledger):
     run_state_machine_as_test(
-        GeneralLedger, settings=settings(max_examples=8, stateful_step_count=16, phases=[Phase.generate])
+        ledger, settings=settings(max_examples=8, stateful_step_count=16, phases=[Phase.generate])
     )
     assert all(seen[name] for name in ("restated", True, False))

@@ -7,8 +7,10 @@ from ramp.reports.blocks import book_stamp
 from ramp.reports.book_waterfall import close_preview
 from ramp.reports.journal import closed_periods, period_totals
 from ramp.reports.waiting import first_waiting, waiting_after
-from ramp.services.close import close_warnings, months_to_close, start_close
+from ramp.services.close import close_warnings, months_to_close, rates_to_close, start_close
+from ramp.store.book import read_book
 from ramp.store.counts import warning_counts
+from ramp.store.lens import IN_LEDGERS
 from revenue.choices import ContractStatus
 from revenue.models import Contract
 
@@ -36,6 +38,11 @@ class Command(base.Command):
             self.stdout.write(f"Closing {span} would post:")
             headers = ("Currency", "Contractual", "Adjustment", "Net revenue", "Of which catch-up", "Held, left out")
             Terminal(self.stdout).table(headers, [list(row.values()) for row in close_preview(through)])
+            rates_to_close(months, book := read_book())
+            if book.functional:
+                self.stdout.write("In the functional currencies:")
+                Terminal(self.stdout).table(headers, [list(row.values()) for row in close_preview(through, IN_LEDGERS)])
+                Terminal(self.stdout).starting(book)
             self._list_held()
             self._list_waiting(through)
             if options["dry_run"]:

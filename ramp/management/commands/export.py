@@ -6,16 +6,21 @@ from typing import Any
 
 from django.core.management import CommandError
 
+from ramp.engine.line import DIMENSIONS
 from ramp.engine.parsers import parse_currency
 from ramp.files.writers.tables import write_csv
 from ramp.management import arguments, base
 from ramp.reports.catalogue import CATALOGUE
 from ramp.reports.downloads import AUDIT, PACK, TABLES, WORKBOOKS, Download
 from ramp.reports.ledgers import LAYOUTS
-from ramp.reports.revenue import CONTRACT, GROUPINGS
+from ramp.reports.revenue import CONTRACT, EVERY_GROUPING
+from ramp.store.lens import BASES, CONSTANT
 from ramp.store.transactions import snapshot
 
-_OPTIONS = {name: report.options for name, report in CATALOGUE.items()} | {AUDIT: ("contract",), PACK: ("period",)}
+_OPTIONS = {name: report.options for name, report in CATALOGUE.items()} | {
+    AUDIT: ("contract",),
+    PACK: ("period", "in", "entity"),
+}
 GOES_WITH = {
     flag: tuple(name for name, options in _OPTIONS.items() if flag in options)
     for options in _OPTIONS.values()
@@ -35,7 +40,15 @@ class Command(base.Command):
         add("--contract", action="append", default=[], help="only this contract; may be repeated")
         for flag, text in (("period", "one month"), ("from", "the first month of a range"), ("to", "its last month")):
             add(f"--{flag}", help=text, **month)  # type: ignore[arg-type]
-        add("--by", choices=GROUPINGS, help="for revenue; `contract` also breaks rollforward and remaining down")
+        add("--by", choices=EVERY_GROUPING, help="for revenue; `contract` also breaks rollforward and remaining down")
+        add(
+            "--in",
+            choices=(*BASES, CONSTANT),
+            help="the currency (default: transaction; for a journal or accounts, functional)",
+        )
+        add("--entity", metavar="CODE", help="only this entity")
+        for dimension in DIMENSIONS:
+            add(f"--{dimension}", help=f"only the lines of this {dimension}")
         add("--search", help="part of a name")
         add("--currency", type=arguments.checked(parse_currency), help="for revenue, or a journal's --layout")
         add("--summary", action="store_true", help="sum the journal by account and currency")
@@ -57,7 +70,13 @@ class Command(base.Command):
             list(base.named_contracts(numbers).values_list("pk", flat=True)) if numbers else None,
             first=options["from"] or "",
             last=options["to"] or "",
-            **{name: options[name] for name in GOES_WITH.keys() - {"contract", "from", "to"} if options[name]},
+            basis=options["in"] or "",
+            dimensions=[options[name] or "" for name in DIMENSIONS],
+            **{
+                name: options[name]
+                for name in GOES_WITH.keys() - {"contract", "from", "to", "in", *DIMENSIONS}
+                if options[name]
+            },
         )
         for note in download.notes():
             self.note(note)
@@ -84,6 +103,10 @@ class Command(base.Command):
             (
                 options["opening"] and options["contract"],
                 "An opening entry is for the whole book. Leave out --contract.",
+            ),
+            (
+                options["in"] == CONSTANT and what not in ("revenue", "waterfall"),
+                "--in constant goes with revenue or waterfall.",
             ),
             (what == AUDIT and len(options["contract"]) != 1, "An audit workbook needs one --contract."),
             (what in WORKBOOKS and file_format == "csv", f"The {what} workbook is always xlsx."),

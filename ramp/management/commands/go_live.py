@@ -4,6 +4,7 @@ from typing import Any
 from ramp.management import arguments, base
 from ramp.management.terminal import Terminal
 from ramp.reports.blocks import book_stamp
+from ramp.reports.currencies import STARTING_HEADERS
 from ramp.services.go_live import GoLive, go_live, try_go_live
 
 
@@ -35,6 +36,8 @@ class Command(base.Command):
             terminal.table(
                 ("Currency", "Opening revenue", "Billed by then", f"Catch-up in {result.month}"), result.totals
             )
+        if result.starting:
+            terminal.table(STARTING_HEADERS, result.starting, left=2)
         for note in result.notes:
             self.stdout.write(note)
         if result.differences:

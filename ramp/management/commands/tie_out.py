@@ -16,6 +16,7 @@ class Command(base.Command):
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         arguments.add_list_options(parser)
+        parser.add_argument("--entity", metavar="CODE", help="for rows that name no entity")
         parser.add_argument("--post", action="store_true", help="make the entry that brings the ledger to our figures")
         parser.add_argument("--difference-account", metavar="CODE", help="takes what is left in contract liability")
 
@@ -23,7 +24,10 @@ class Command(base.Command):
         post, account = options["post"], options["difference_account"] or ""
         if account and not post:
             raise CommandError("--difference-account goes with --post.", returncode=base.WRONG_CALL)
-        tied = tie_out(self.rows_of(options, TRIAL_BALANCE), by=self.actor, post=post, difference_account=account)
+        rows_given = self.rows_of(options, TRIAL_BALANCE)
+        for given in rows_given:
+            given.values["entity"] = given.values.get("entity") or options["entity"]
+        tied = tie_out(rows_given, by=self.actor, post=post, difference_account=account)
         for note in tied.notes:
             self.note(note)
         for own in tied.tie_outs:

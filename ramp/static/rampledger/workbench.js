@@ -54,7 +54,7 @@ function drawChart(box) {
         [labels]: { stacked, grid: { display: false }, ticks: { color: ink, maxRotation: 0, autoSkipPadding: 16 } },
         [amounts]: {
           stacked,
-          beginAtZero: true,
+          beginAtZero: !data.zoomed,
           // A small negative amount does not get a whole step of the axis.
           afterDataLimits: (axis) => (axis.options.min = axis.min < 0 && -axis.min < axis.max / 20 ? axis.min : undefined),
           grid: { color: "#7b849433" },

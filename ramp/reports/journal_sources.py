@@ -1,0 +1,220 @@
+"""What a month's journal is made of: postings, exchange gains, balance entries and changes of code, each with
+its legs.
+"""
+
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from functools import cached_property, partial
+from typing import NamedTuple
+
+from django.db.models import QuerySet
+
+from ramp.engine.accounts import ADJUSTMENT, EXCHANGE, LIABILITY, to_new_codes
+from ramp.engine.legs import Chart, Leg
+from ramp.engine.months import add_months
+from ramp.reports.open_month import Moves, due_in, standings_in
+from ramp.store.balances import ContractStanding, load_standings, sums_of
+from ramp.store.book import Book, read_book
+from ramp.store.contracts import batches, by_number, load_headers
+from ramp.store.conversions import Figures, load_conversions
+from ramp.store.converting import Converter, is_foreign
+from ramp.store.earnings import Due, dues_by_contract
+from ramp.store.lens import IN_LEDGERS, Lens
+from ramp.store.postings import Description, JournalPosting, postings_in
+from ramp.store.rates import Rates
+from revenue.models import Contract, Period
+
+MOVES = (
+    ("asset", "contract_asset_account", "contract_liability_account", "Contract asset"),
+    ("non_current_liability", "contract_liability_account", "non_current_liability_account", "Non-current liability"),
+    ("non_current_asset", "non_current_asset_account", "contract_asset_account", "Non-current asset"),
+)
+"""The amount, the account debited, the account credited and the memo."""
+
+
+class Source(NamedTuple):
+    number: str
+    line_id: str
+    line: Description
+    legs: list[Leg]
+    entity: str = ""
+    sold_in: str = ""
+    """The contract's currency, in a month that has a functional one."""
+
+
+def move_legs(source: Period, moves: Moves, period: Period, sold: Moves | None = None) -> Iterator[Leg]:
+    """A month's balance entries, or in the next month their reversal. `sold` has them before they were converted."""
+    chart, sign = Chart(source.accounts, moves.currency), 1 if source is period else -1
+    for name, debited, credited, memo in MOVES:
+        amount, memo = sign * getattr(moves, name), memo if source is period else f"{memo} of {source.month}, reversed"
+        if sold:
+            yield from chart.converted(debited, credited, amount, sign * getattr(sold, name), memo)
+        else:
+            yield from chart.pair(debited, credited, amount, memo)
+
+
+def with_moves(period: Period) -> list[Period]:
+    """The months whose balance entries are in this one's journal: the one before, and itself."""
+    previous = Period.objects.filter(month=add_months(period.month, -1), balance_entries=True)
+    return [*previous, period] if period.balance_entries else list(previous)
+
+
+class _Place(NamedTuple):
+    """A contract's ledger in the month, and its conversions of the month before and of this one."""
+
+    entity: str = ""
+    starts: bool = False
+    before: Figures | None = None
+    now: Figures | None = None
+
+
+class Sources:
+    def __init__(self, period: Period, lens: Lens = IN_LEDGERS, every_move: bool = False) -> None:
+        """`every_move` adds changes of code that were left to be made by hand, by an earlier release or for
+        want of invoices.
+        """
+        self.period, self.lens, self.every_move = period, lens, every_move
+        self.month, self.previous = period.month, add_months(period.month, -1)
+
+    @cached_property
+    def book(self) -> Book:
+        return read_book()
+
+    @cached_property
+    def rates(self) -> Rates:
+        return Rates()
+
+    def of(self, contracts: QuerySet[Contract]) -> Iterator[Source]:
+        for ids in batches(by_number(contracts)):
+            dues = self._dues(ids)
+            postings = postings_in(self.month, ids) if self.period.status else self._to_post(dues)
+            yield from self.of_postings(sorted(postings, key=lambda posting: (posting.number, posting.line_id)), dues)
+        yield from self.of_contracts(contracts)
+
+    def _dues(self, ids: Collection[int]) -> dict[int, list[Due]]:
+        return {} if self.period.status else dues_by_contract(ids, self.book)
+
+    def _to_post(self, dues: dict[int, list[Due]]) -> Iterator[JournalPosting]:
+        for due, contractual, adjustment in due_in(dues, self.month):
+            (number, customer, currency), line = due.contract.header, due.line
+            described = Description(
+                customer, due.product, line.start_date, line.end_date, due.revenue_account, *due.dimensions
+            )
+            yield JournalPosting(
+                0, due.contract.pk, self.month, number, line.line_id, currency, contractual, adjustment, described
+            )
+
+    def _places(self, ids: Collection[int], dues: dict[int, list[Due]]) -> dict[int, _Place]:
+        """Of the contracts that have an entity or are converted."""
+        if not self.period.functional:
+            return {}
+        contracts = {pk: lines[0].contract for pk, lines in dues.items()} or load_headers(ids)
+        kept = load_conversions(ids, self.previous, self.month) if self.lens.converts else {}
+        if not self.period.status and self.lens.converts:
+            converter = Converter(contracts.values(), self.book, self.rates)
+            for row in standings_in({pk: dues[pk] for pk in converter.foreign}, self.month):
+                *start, now = converter.months(contracts[row.pk], dues[row.pk], [self.month])
+                now = converter.of(contracts[row.pk]).with_what_is_to_come(now, row.standing, ())
+                kept.setdefault(row.pk, {}).update({own.period: own for own in (*start, now)})
+        places = {}
+        for pk, contract in contracts.items():
+            moves = not self.period.status and (contract.kept.entity or is_foreign(contract, self.book))
+            if "" < (since := contract.kept.ledger_from or (self.month if moves else "")) <= self.month:
+                own = kept.get(pk, {})
+                places[pk] = _Place(
+                    contract.kept.entity, since == self.month, own.get(self.previous), own.get(self.month)
+                )
+        return places
+
+    def _sold_in(self, place: _Place, currency: str) -> str:
+        return currency if self.lens.converts and place.entity in self.period.functional else ""
+
+    def of_postings(
+        self, postings: Sequence[JournalPosting], dues: dict[int, list[Due]] | None = None
+    ) -> Iterator[Source]:
+        places = self._places({posting.contract_pk for posting in postings}, dues or {})
+        converted = {
+            (pk, line_id): (c, a) for pk, place in places.items() if place.now for line_id, c, a in place.now.lines
+        }
+        for posting in postings:
+            place, line, sold = (
+                places.get(posting.contract_pk, _Place()),
+                posting.description,
+                (posting.contractual, posting.adjustment),
+            )
+            if self.lens.entity not in ("", place.entity):
+                continue
+            if place.now:
+                functional = converted.get((posting.contract_pk, posting.line_id), (0, 0))
+                legs = Chart(self.period.accounts, place.now.currency).converted_revenue(
+                    functional, sold, line.revenue_account
+                )
+            else:
+                legs = Chart(self.period.accounts, posting.currency).revenue(*sold, line.revenue_account)
+            yield Source(
+                posting.number, posting.line_id, line, legs, place.entity, self._sold_in(place, posting.currency)
+            )
+
+    def of_contracts(self, contracts: QuerySet[Contract]) -> Iterator[Source]:
+        """All but the postings."""
+        if self.period.functional and self.lens.converts:
+            yield from self._each(contracts, self.period, self._gain)
+        for source in with_moves(self.period):
+            yield from self._each(contracts, source, partial(self._balance_entries, source))
+        yield from self.of_changed_codes(contracts)
+
+    def _each(
+        self,
+        contracts: QuerySet[Contract],
+        source: Period,
+        legs_of: Callable[[ContractStanding, _Place], Iterable[Leg]],
+    ) -> Iterator[Source]:
+        """For each contract as it stood at the end of `source`."""
+        for ids in batches(by_number(contracts)):
+            dues = self._dues(ids) if self.period.functional or not source.status else {}
+            standings = load_standings([source.month], ids) if source.status else standings_in(dues, source.month)
+            places = self._places(ids, dues)
+            for row in sorted(standings, key=lambda row: row.header.number):
+                place, (number, customer, currency) = places.get(row.pk, _Place()), row.header
+                if self.lens.entity in ("", place.entity):
+                    described = Description(customer, "", None, None, "", *row.dimensions)
+                    yield Source(
+                        number, "", described, list(legs_of(row, place)), place.entity, self._sold_in(place, currency)
+                    )
+
+    def _gain(self, row: ContractStanding, place: _Place) -> list[Leg]:
+        if place.now is None:
+            return []
+        gain = sum(working.gain for working in place.now.workings)
+        memo = "Exchange gain" if gain > 0 else "Exchange loss"
+        return Chart(self.period.accounts, place.now.currency).converted(LIABILITY, EXCHANGE, gain, 0, memo)
+
+    def _balance_entries(self, source: Period, row: ContractStanding, place: _Place) -> Iterable[Leg]:
+        if source is not self.period and place.starts and self.lens.converts:
+            return ()
+        if figures := place.now if source is self.period else place.before:
+            moves = Moves(figures.currency, *(figures.sums.get(name, 0) for name in Moves._fields[1:]))
+            return move_legs(source, moves, self.period, Moves.of(row))
+        return move_legs(source, Moves.of(row), self.period)
+
+    def of_changed_codes(self, contracts: QuerySet[Contract]) -> Iterator[Source]:
+        """The first journal after an account's code has changed moves each contract's balance to the new one."""
+        previous = (
+            Period.objects.filter(month=self.previous).first()
+            if self.period.moves_accounts or self.every_move
+            else None
+        )
+        if previous is None:
+            return
+        roles = (LIABILITY, ADJUSTMENT) if previous.invoiced or self.every_move else (ADJUSTMENT,)
+
+        def legs_of(row: ContractStanding, place: _Place) -> list[Leg]:
+            currency, sums = (
+                (place.before.currency, place.before.sums)
+                if place.before
+                else (row.header.currency, sums_of(row.standing))
+            )
+            legs = to_new_codes(Chart(previous.accounts, currency), Chart(self.period.accounts, currency), sums, roles)
+            return [leg._replace(sold=0) for leg in legs] if place.before else legs
+
+        if any(previous.accounts[role] != self.period.accounts[role] for role in roles):
+            yield from self._each(contracts, previous, legs_of)

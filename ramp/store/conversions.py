@@ -1,0 +1,77 @@
+"""What a close keeps of a foreign contract's month, in `Conversion.figures`."""
+
+import json
+from collections.abc import Collection, Iterable, Sequence
+from typing import NamedTuple
+
+from ramp.engine.accounts import Sums
+from ramp.engine.balances import Movements
+from ramp.engine.conversion import Layer, LineAmounts, Pair, Position, Working
+from ramp.engine.months import Month
+from ramp.store import bulk
+from ramp.store.bulk import id_list, select
+from revenue.models import Conversion
+
+
+class Figures(NamedTuple):
+    """In the functional currency."""
+
+    pk: int
+    period: Month
+    starts: bool
+    currency: str
+    position: Position
+    """Without what it has earned, which follows from each month's `earned`."""
+    sums: Sums
+    """To date, by the names in `Standing`, and `gain`."""
+    lines: Sequence[LineAmounts] = ()
+    """The month's revenue, in the order in which the lines took it."""
+    brought_in: Sequence[LineAmounts] = ()
+    earned: Sequence[Pair] = ()
+    movements: Movements = Movements()
+    workings: Sequence[Working] = ()
+
+
+def insert_conversions(months: Iterable[Figures]) -> None:
+    def encoded(month: Figures) -> str:
+        values = month._asdict() | {
+            "sums": {name: n for name, n in month.sums.items() if n},
+            "position": month.position[:3],
+        }
+        return json.dumps(
+            {name: values[name] for name in Figures._fields[3:] if any(values[name])}, separators=(",", ":")
+        )
+
+    bulk.insert(
+        Conversion, ("contract_id", "period", "starts", "figures"), ((*own[:3], encoded(own)) for own in months)
+    )
+
+
+def _decoded(pk: int, period: Month, starts: bool, text: str) -> Figures:
+    stored = json.loads(text)
+    layers, asset, carve = stored["position"]
+    return Figures(
+        pk,
+        period,
+        bool(starts),
+        currency=stored["currency"],
+        position=Position(tuple(map(Layer._make, layers)), Pair(*asset), Pair(*carve)),
+        sums=stored.get("sums", {}),
+        lines=list(map(LineAmounts._make, stored.get("lines", ()))),
+        brought_in=list(map(LineAmounts._make, stored.get("brought_in", ()))),
+        earned=list(map(Pair._make, stored.get("earned", ()))),
+        movements=Movements(*stored.get("movements", ())),
+        workings=list(map(Working._make, stored.get("workings", ()))),
+    )
+
+
+def load_conversions(ids: Collection[int], first: Month = "", last: Month = "9999") -> dict[int, dict[Month, Figures]]:
+    """For each contract, its months in order."""
+    found: dict[int, dict[Month, Figures]] = {}
+    for pk, period, starts, text in select(
+        "SELECT contract_id, period, starts, figures FROM revenue_conversion "
+        f"WHERE contract_id IN ({id_list(ids)}) AND period BETWEEN %s AND %s ORDER BY contract_id, period",
+        [first, last],
+    ):
+        found.setdefault(pk, {})[period] = _decoded(pk, period, starts, text)
+    return found

@@ -1,0 +1,73 @@
+"""The rates that a conversion is given: those that a close kept, or else the best that the book has."""
+
+from collections.abc import Mapping
+from fractions import Fraction
+
+from ramp.engine.amounts import FINE_ONE
+from ramp.engine.months import Month
+from ramp.engine.rates import RateTable, Series, Wanted, describe_missing
+from ramp.engine.validation import InvalidInput, Problem
+from ramp.store.bulk import select
+from revenue.models import Period
+
+
+class MissingRates(InvalidInput):
+    def __init__(self, missing: set[Wanted]) -> None:
+        message = f"Rates are missing: {describe_missing(missing)}. Import them, and try again."
+        super().__init__([Problem("rates", message)])
+
+
+def rate_table() -> RateTable:
+    def load(source: str, target: str) -> Series:
+        rows = select("SELECT kind, date, rate FROM revenue_rate WHERE source = %s AND target = %s", [source, target])
+        return {(kind, day): Fraction(int(rate), FINE_ONE) for kind, day, rate in rows}
+
+    return RateTable(set(select("SELECT DISTINCT source, target FROM revenue_rate")), load)
+
+
+class Rates:
+    """A month that has begun to close has only what it kept. Any other takes the latest rate for one that it lacks."""
+
+    def __init__(self) -> None:
+        self.kept: Mapping[Month, Mapping[str, str]] = dict(Period.objects.values_list("month", "rates"))
+        self.table = rate_table()
+        self.estimated: set[Wanted] = set()
+        """Those that were needed and missing."""
+        self._found: dict[tuple[Month, Wanted], Fraction | None] = {}
+
+    def given(self, month: Month, wanted: Wanted) -> Fraction | None:
+        """For the conversion of that month."""
+        if (month, wanted) not in self._found:
+            kept = self.kept[month].get(wanted.key) if month in self.kept else self.table.rate(wanted)
+            self._found[month, wanted] = Fraction(kept) if kept else None
+        return self._found[month, wanted]
+
+    def needed(self, month: Month, wanted: Wanted) -> Fraction:
+        if rate := self.given(month, wanted):
+            return rate
+        if month in self.kept:
+            raise MissingRates({wanted})
+        return self.estimate(wanted)
+
+    def estimate(self, wanted: Wanted) -> Fraction:
+        self.estimated.add(wanted)
+        if rate := self.table.latest(wanted):
+            return rate
+        raise MissingRates({wanted})
+
+    def to_translate(self, source: str, target: str, kind: str, month: Month) -> Fraction:
+        """No journal depends on it, so a rate that came after the month closed will do."""
+        wanted = Wanted.of_month(source, target, kind, month)
+        return (
+            Fraction(1)
+            if source == target
+            else self.given(month, wanted) or self.table.rate(wanted) or self.estimate(wanted)
+        )
+
+
+class Tally(Rates):
+    """Finds every rate that is needed and missing. What is worked out with it means nothing."""
+
+    def estimate(self, wanted: Wanted) -> Fraction:
+        self.estimated.add(wanted)
+        return Fraction(1)

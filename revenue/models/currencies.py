@@ -1,0 +1,56 @@
+from django.db import models
+
+from revenue.choices import RateKind
+from revenue.fields import WideScaledField
+from revenue.models.contract import Contract
+
+
+class Entity(models.Model):
+    """A company with a ledger of its own. All entities share the policy, the rates and the close."""
+
+    code = models.CharField(max_length=20, unique=True)
+    name = models.CharField(max_length=255)
+    functional_currency = models.CharField(max_length=3)
+    ledger_id = models.CharField(max_length=255, blank=True, help_text="What its ledger calls it.")
+
+    class Meta:
+        default_permissions = ()
+        verbose_name_plural = "entities"
+
+    def __str__(self) -> str:
+        return self.code
+
+
+class Rate(models.Model):
+    """Units of one currency for one of another. The database keeps one that a close has used as it is."""
+
+    source = models.CharField(max_length=3)
+    target = models.CharField(max_length=3)
+    kind = models.CharField(max_length=7, choices=RateKind)
+    date = models.DateField(help_text="For a month's average or closing rate, its first day.")
+    rate = WideScaledField(places=12)
+    origin = models.CharField(max_length=255, blank=True, help_text="The file or person that it came from.")
+    used = models.BooleanField(default=False)
+
+    class Meta:
+        default_permissions = ()
+        constraints = [models.UniqueConstraint(fields=["source", "target", "kind", "date"], name="rate_once_per_day")]
+
+    def __str__(self) -> str:
+        return f"{self.source} to {self.target} on {self.date}"
+
+
+class Conversion(models.Model):
+    """A foreign contract's month in its functional currency. The database refuses to change or delete it."""
+
+    period = models.CharField(max_length=7)
+    contract = models.ForeignKey(Contract, models.DO_NOTHING, db_constraint=False, db_index=False, related_name="+")
+    starts = models.BooleanField(help_text="It is the position that converting starts from, in the month after.")
+    figures = models.TextField(help_text="Its amounts, position and workings; see ramp.store.conversions.")
+
+    class Meta:
+        default_permissions = ()
+        constraints = [models.UniqueConstraint(fields=["contract", "period"], name="conversion_once_per_month")]
+
+    def __str__(self) -> str:
+        return f"Conversion of contract {self.contract_id} in {self.period}"
