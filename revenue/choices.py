@@ -152,6 +152,7 @@ class Action(TextChoices):
     TIED_OUT = "tied_out", "Tied out"
     RATES = "rates", "Rates recorded"
     ENTITY = "entity", "Entity saved"
+    ACCEPTED = "accepted", "Item accepted"
 
 
 class PeriodStatus(TextChoices):

@@ -21,7 +21,7 @@ ROLES = {
 }
 DESCRIPTIONS = {
     "Viewer": "Reads, exports and reconciles.",
-    "Analyst": "Also edits and imports, and applies and releases holds.",
+    "Analyst": "Also edits and imports, applies and releases holds, and accepts items of the review.",
     "Controller": "Also changes the policy, goes live, ties out and closes months.",
 }
 

@@ -8,10 +8,11 @@ from django.http import Http404, HttpRequest, HttpResponseBase, QueryDict
 from django.shortcuts import redirect
 
 from ramp.admin.downloads import offer
+from ramp.admin.drilling import Behind, drill
 from ramp.admin.file_forms import ListForm
 from ramp.admin.forms import NumberField, add_problems
-from ramp.admin.grids import Grid, Link, contract_link, url
-from ramp.admin.pages import actor, chosen_lens, chosen_month, lens_tabs, one_page_of, page, whole_number
+from ramp.admin.grids import Grid, Link, url
+from ramp.admin.pages import actor, chosen_lens, chosen_month, lens_tabs, page
 from ramp.engine.accounts import ROLES, Ledger
 from ramp.engine.amounts import DECIMALS
 from ramp.engine.columns import label
@@ -87,15 +88,11 @@ def drill_down(request: HttpRequest) -> HttpResponseBase:
     if figure not in accounts.FIGURES or currency not in DECIMALS:
         raise Http404
     first, last = balances.closed_range(chosen_month(request, "from"), chosen_month(request, "to"))
-    ledger, after = Ledger(entity, currency), whole_number(request.GET.get("after"), 0)
-    lens = chosen_lens(request, read_book(), FUNCTIONAL)
-    rows, more = one_page_of(
-        accounts.contracts_behind(first, last, ledger, code, figure, after, lens), lambda pair: pair[0].pk
-    )
-    cells = ((contract_link(row.pk, row.header.number, "billing"), row.header.customer, amount) for row, amount in rows)
+    ledger, lens = Ledger(entity, currency), chosen_lens(request, read_book(), FUNCTIONAL)
+    found = accounts.contracts_behind(first, last, ledger, code, figure, 0, lens)
+    rows = (Behind(row.pk, row.header, [amount]) for row, amount in found)
     about = f"From {first.month} to {last.month}, in {ledger}. Debits are positive."
-    grid = Grid("Contracts", ("Contract", "Customer", label(figure)), cells)
-    return page(request, "drill_down", f"Account {code}: {label(figure).lower()}", about=about, grid=grid, after=more)
+    return drill(request, f"Account {code}: {label(figure).lower()}", about, [label(figure)], rows, "billing")
 
 
 def opening_grids(month: Month) -> list[tuple[SummaryRow, Grid]]:

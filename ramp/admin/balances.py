@@ -1,14 +1,14 @@
 """Balances and disclosures for a range of closed months, and the contracts behind each figure."""
 
 from collections.abc import Iterator
-from decimal import Decimal
 from typing import Any
 
 from django.http import Http404, HttpRequest, HttpResponseBase
 
 from ramp.admin.downloads import offer
-from ramp.admin.grids import Grid, Link, contract_link, url
-from ramp.admin.pages import chosen_currency, chosen_lens, chosen_month, lens_tabs, one_page_of, page, whole_number
+from ramp.admin.drilling import Behind, drill
+from ramp.admin.grids import Grid, Link, url
+from ramp.admin.pages import chosen_currency, chosen_lens, chosen_month, lens_tabs, page
 from ramp.engine.months import period_of
 from ramp.reports import balances
 from ramp.reports.catalogue import CATALOGUE
@@ -143,16 +143,9 @@ def drill_down(request: HttpRequest) -> HttpResponseBase:
         raise Http404
     first, last = balances.closed_range(chosen_month(request, "from"), chosen_month(request, "to"))
     lens = chosen_lens(request, read_book())
-    found = _contracts(report, first, last, currency, whole_number(request.GET.get("after"), 0), lens)
-    amounts: Iterator[tuple[ContractMonth, Decimal]] = ((row, n) for row, own in found if (n := getattr(own, figure)))
-    rows, more = one_page_of(amounts, lambda pair: pair[0].pk)
-    cells = ((contract_link(row.pk, row.header.number, "billing"), row.header.customer, amount) for row, amount in rows)
-    title = FIGURES[report][figure]
-    when = (
-        f"From {first.month} to {last.month}"
-        if report not in ("balances", "remaining")
-        else f"At the end of {last.month}"
-    )
-    grid = Grid("Contracts", ("Contract", "Customer", title), cells)
+    found = _contracts(report, first, last, currency, 0, lens)
+    rows = (Behind(row.pk, row.header, [amount]) for row, own in found if (amount := getattr(own, figure)))
+    title, is_at_end = FIGURES[report][figure], report in ("balances", "remaining")
+    when = f"At the end of {last.month}" if is_at_end else f"From {first.month} to {last.month}"
     rounding = ". Each is translated by itself, so they can differ from the total by cents" if lens.translates else ""
-    return page(request, "drill_down", title, about=f"{when}, in {currency}{rounding}", grid=grid, after=more)
+    return drill(request, title, f"{when}, in {currency}{rounding}", [title], rows, "billing")

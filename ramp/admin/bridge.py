@@ -4,8 +4,9 @@ from django.http import Http404, HttpRequest, HttpResponseBase
 
 from ramp.admin import charts
 from ramp.admin.downloads import offer
-from ramp.admin.grids import Grid, Link, contract_link, url
-from ramp.admin.pages import chosen_currency, chosen_lens, chosen_month, lens_tabs, one_page_of, page, whole_number
+from ramp.admin.drilling import Behind, drill
+from ramp.admin.grids import Grid, Link, url
+from ramp.admin.pages import chosen_currency, chosen_lens, chosen_month, lens_tabs, page
 from ramp.engine.amounts import to_money
 from ramp.engine.months import add_months
 from ramp.reports.bridge import AFTER, BEFORE, CAUSES, bridge, contracts_behind
@@ -55,20 +56,10 @@ def drill_down(request: HttpRequest) -> HttpResponseBase:
     titles = {BEFORE: f"Revenue in {previous}", AFTER: f"Revenue in {month}"} | CAUSES
     if cause not in titles:
         raise Http404
-    after = whole_number(request.GET.get("after"), 0)
-    rows, more = one_page_of(
-        contracts_behind(month, currency, cause, after, chosen_lens(request, read_book())), lambda found: found.pk
-    )
     columns = list(dict.fromkeys((BEFORE, AFTER, cause)))
-    cells = (
-        (
-            contract_link(pk, header.number, "revenue"),
-            header.customer,
-            *(to_money(amounts[c], currency) for c in columns),
-        )
-        for pk, header, amounts in rows
+    rows = (
+        Behind(pk, header, [to_money(amounts[column], currency) for column in columns])
+        for pk, header, amounts in contracts_behind(month, currency, cause, 0, chosen_lens(request, read_book()))
     )
-    grid = Grid("Contracts", ("Contract", "Customer", *(titles[column] for column in columns)), cells)
-    return page(
-        request, "drill_down", titles[cause], about=f"From {previous} to {month}, in {currency}", grid=grid, after=more
-    )
+    about = f"From {previous} to {month}, in {currency}"
+    return drill(request, titles[cause], about, [titles[column] for column in columns], rows, "revenue")

@@ -133,7 +133,7 @@ def _to_even_it(revision: Revision, book: Book) -> str:
 def _figures(values: dict[str, object], book: Book) -> dict[str, object]:
     revision = revise(None, make_draft(values, book), book)
     report, currency = ContractReport(revision), revision.header.currency
-    names = ("line_id", "start_date", "price", "net_revenue", "carve")
+    names = ("start_date", "net_revenue", "price", "carve")
     totals = report.totals()
     months = by_period((month for _, months in revised_months(revision) for month in months), currency, "month")
     return {
@@ -141,9 +141,9 @@ def _figures(values: dict[str, object], book: Book) -> dict[str, object]:
         "to_even_it": _to_even_it(revision, book),
         "lines": Grid(
             "The ramp's figures",
-            ("Year", "From", "Sold for", "Earns", "Carve"),
+            ("Year from", "Earns", "Sold for", "Carve"),
             ([line[name] for name in names] for line in report.lines.values()),
-            [("Total", "", totals["price"], totals["net_revenue"], totals["carve"])],
+            [("Total", *(totals[name] for name in names[1:]))],
         ),
         "chart": charts.sold_against_allocated(months, currency),
         "effect": effect_of([revision], book),

@@ -25,6 +25,7 @@ from ramp.reports.downloads import PACK, Download
 from ramp.reports.journal import closed_periods, draft_period, period_totals, summary_rows
 from ramp.reports.ledgers import LAYOUTS, own_currency_warning
 from ramp.reports.lens_blocks import estimate_notes
+from ramp.reports.review import review
 from ramp.reports.waiting import first_waiting, waiting_after
 from ramp.services.close import close_warnings, missing_rates, months_to_close, reaches_far_back, start_close
 from ramp.services.go_live import go_live, try_go_live
@@ -35,7 +36,7 @@ from ramp.store.periods import next_to_close
 from ramp.templatetags.rampledger import hold_title, moment, money
 from revenue import roles
 from revenue.choices import ContractStatus, PeriodStatus
-from revenue.models import Contract, Period
+from revenue.models import Contract, Period, Policy
 
 HELD_SHOWN = 50
 _AMOUNTS = {
@@ -143,6 +144,8 @@ def _preview(request: HttpRequest, months: list[str]) -> HttpResponseBase:
             ((contract_link(pk, number), *rest) for pk, number, *rest in first_waiting(through)),
         ),
         warnings=warning_counts(),
+        open_items=len(review().open),
+        must_review=Policy.current().review_before_close,
     )
 
 

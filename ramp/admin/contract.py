@@ -144,7 +144,12 @@ def allocate(request: HttpRequest, pk: int) -> HttpResponseBase:
 
 def delete(request: HttpRequest, pk: int) -> HttpResponseBase:
     if request.method == "POST":
-        delete_contract(pk, by=actor(request), version=whole_number(request.POST.get("version")))
+        delete_contract(
+            pk,
+            by=actor(request),
+            version=whole_number(request.POST.get("version")),
+            reason=request.POST.get("reason", ""),
+        )
         messages.success(request, "The contract was deleted. Its history and holds are kept.")
         return redirect("admin:revenue_contract_changelist")
     stored, book = read_contract(pk)

@@ -6,8 +6,9 @@ from urllib.parse import urlencode
 from django.http import HttpRequest, HttpResponseBase, JsonResponse
 
 from ramp.admin import charts
-from ramp.admin.grids import Grid, Link, contract_link, url
+from ramp.admin.grids import Grid, Link, url
 from ramp.admin.pages import chosen_currency, chosen_lens, lens_tabs
+from ramp.admin.review import percent_ready, shown
 from ramp.engine.amounts import to_money
 from ramp.engine.months import add_months
 from ramp.engine.validation import InvalidInput
@@ -15,8 +16,9 @@ from ramp.reports import balances
 from ramp.reports.blocks import refresh_a_few
 from ramp.reports.book_waterfall import Selection, book_waterfall
 from ramp.reports.dashboard import HoldsOfCause, OpenHolds, contracts_by_status, failed_jobs, open_holds
-from ramp.reports.journal import closed_periods, open_month
+from ramp.reports.journal import closed_periods
 from ramp.reports.lens_blocks import estimate_notes, waterfall_cache
+from ramp.reports.review import review
 from ramp.reports.tie_out import latest_tie_outs, ties
 from ramp.store.book import Book, read_book
 from ramp.store.counts import warning_counts
@@ -27,6 +29,7 @@ from revenue.choices import PeriodStatus
 from revenue.models import Invoice, Period, Policy
 
 MONTHS_BACK, MONTHS_AHEAD = 12, 6
+ITEMS_SHOWN = 3
 
 
 def dashboard_context(request: HttpRequest, context: dict[str, object]) -> dict[str, object]:
@@ -41,6 +44,7 @@ def dashboard_context(request: HttpRequest, context: dict[str, object]) -> dict[
         revenue = _revenue_if_ready(request, book, last_closed, PLAIN) | {"estimates": [error.problems[0].message]}
     return context | {
         **revenue,
+        **_to_review(),
         "statuses": statuses,
         "contract_count": sum(count for _, count in statuses),
         "to_close": next_to_close(),
@@ -57,6 +61,13 @@ def dashboard_context(request: HttpRequest, context: dict[str, object]) -> dict[
         "unfinished": Period.objects.filter(status=PeriodStatus.CLOSING).order_by("month").last(),
         "policy": Policy.current(),
     }
+
+
+def _to_review() -> dict[str, object]:
+    if percent_ready() < 100:
+        return {"open_items": None}
+    found = review()
+    return {"open_items": [shown(own, found.month) for own in found.open[:ITEMS_SHOWN]], "open_count": len(found.open)}
 
 
 def progress(request: HttpRequest) -> HttpResponseBase:
@@ -108,10 +119,6 @@ def _revenue(request: HttpRequest, book: Book, last_closed: Period | None, lens:
         "currencies": currencies,
         "tiles": tiles,
         "chart": shown and charts.trend(shown),
-        "catch_ups": [
-            (contract_link(c.pk, c.number, "revenue"), to_money(c.amount, c.currency), c.currency)
-            for c in open_month().catch_ups
-        ],
     }
 
 

@@ -65,7 +65,7 @@ class ImportOptionsForm(ReadingForm):
     treatment = _choice("Amendments", *Treatment.choices, blank="As the policy says")
     effective = DayField(label="Effective date", required=False, help_text="The day from which the deals changed.")
     booked = DayField(label="Agreed on", required=False, help_text="For rows with no booking date.")
-    reason = ParsedField(parse_reason, required=False, help_text="Kept with each amendment.")
+    reason = ParsedField(parse_reason, required=False, help_text="Kept with each contract that changes.")
     absent = _choice(
         "Stored lines that the file leaves out", ("keep", "Keep them"), ("cancel", "Cancel them"), blank="Keep, or ask"
     )

@@ -11,7 +11,7 @@ from ramp.admin.pages import page
 from ramp.reports import filtersets
 from ramp.reports.downloads import Download
 from ramp.reports.history import changes_in
-from ramp.templatetags.rampledger import moment
+from ramp.templatetags.rampledger import for_page, moment
 from revenue import roles
 from revenue.models import Contract, Event
 
@@ -33,7 +33,7 @@ class EventAdmin(WorkbenchAdmin):
     bar = ("search", "action", "door", "day_from", "day_to")
     search_hint = "Contract, person or note"
     empty_text = "Nothing has happened yet."
-    list_display = ("when", "what", "contract_number", "by", "door", "note")
+    list_display = ("when", "what", "contract_number", "by", "door", "said")
     list_display_links = None
     sortable_by = ()
     ordering = ("-pk",)
@@ -50,6 +50,10 @@ class EventAdmin(WorkbenchAdmin):
 
     def when(self, event: Event) -> str:
         return moment(event.at)
+
+    @admin.display(description="Note")
+    def said(self, event: Event) -> str:
+        return for_page(event.note)
 
     def by(self, event: Event) -> str:
         return event.actor

@@ -1,6 +1,6 @@
 """Releasing, applying and fixing holds. Each form carries the versions of the contracts that it showed."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from django import forms
@@ -16,11 +16,12 @@ from django.utils.html import format_html
 from ramp.admin.listing import WorkbenchAdmin, export_action, link
 from ramp.admin.pages import actor, crumbs, download_table, page, read_contract, whole_number
 from ramp.engine.columns import line_values
+from ramp.engine.findings import cause_of
 from ramp.engine.inputs import CORRECTION, PROSPECTIVE
 from ramp.engine.parsers import MAX_COMMENT
 from ramp.engine.wording import counted
 from ramp.reports import exports, filtersets, previews
-from ramp.reports.effects import brought_in_notice, effect_of
+from ramp.reports.effects import amounts_after, brought_in_notice, effect_of
 from ramp.services.contracts import update_contract
 from ramp.services.errors import Refused, Stale
 from ramp.services.holds import apply_holds, refuse_if_ended, release_holds, why_barred
@@ -30,7 +31,7 @@ from ramp.store.earnings import load_for_preview
 from ramp.store.transactions import snapshot
 from ramp.templatetags.rampledger import age, moment, money
 from revenue import roles
-from revenue.choices import ReleaseReason, Treatment
+from revenue.choices import HoldCode, ReleaseReason, Treatment
 from revenue.models import Contract, Hold, Policy
 
 AT_ONCE = 500
@@ -45,6 +46,17 @@ class CommentForm(forms.Form):
 class ReleaseForm(CommentForm):
     reason = forms.ChoiceField(choices=[("", "Choose a reason"), *ReleaseReason.choices])
     field_order = ["reason", "comment"]
+
+    def offer_reasons_for(self, holds: Sequence[Hold]) -> None:
+        fitting = {ReleaseReason.OTHER}
+        if any(cause_of(hold.code).blocking for hold in holds):
+            fitting.add(ReleaseReason.ACCEPTED_AS_SOLD)
+        else:
+            fitting.add(ReleaseReason.REVIEWED)
+        if all(hold.code == HoldCode.RATE_MISMATCH for hold in holds):
+            fitting.add(ReleaseReason.ROUNDING_ACCEPTED)
+        choices = [(reason.value, reason.label) for reason in ReleaseReason if reason in fitting]
+        self.fields["reason"] = forms.ChoiceField(choices=[("", "Choose a reason"), *choices])
 
 
 def redirect_with_ids(route: str, selected: QuerySet[Any]) -> HttpResponseBase:
@@ -71,6 +83,7 @@ def show(request: HttpRequest, pk: int) -> HttpResponseBase:
 def release(request: HttpRequest) -> HttpResponseBase:
     holds = list(Hold.objects.filter(pk__in=_ids(request)).order_by("pk"))
     form = ReleaseForm(request.POST or None)
+    form.offer_reasons_for(holds)
     try:
         if not holds:
             raise Refused("not_found", "Choose the holds to release from the queue.")
@@ -93,6 +106,7 @@ def release(request: HttpRequest) -> HttpResponseBase:
             "stored": stored,
             "holds": (own := [hold for hold in stored.holds if hold.pk in ids]),
             "after": after.summary,
+            "posts": amounts_after(after, book).revenue,
             "brought_in": brought_in_notice(after),
             "unscheduled": any(figures.open_ended for _, figures in after.lines),
             "barred": why_barred(stored, own, actor(request), second_person),
@@ -147,6 +161,7 @@ def fix(request: HttpRequest, pk: int) -> HttpResponseBase:
             raise Stale(f"Contract {stored.header.number}")
         lines = [line_values(line, stored.header.currency) for line, _ in chosen.lines]
         values = {"lines": lines, "treatment": chosen.amendment.treatment if chosen.amendment else treatment}
+        values["reason"] = request.POST.get("reason") or f"To mend a hold: {hold.get_code_display().lower()}."
         update_contract(stored.pk, values, by=actor(request), version=stored.version)
         outcome = "but is still on hold" if chosen.summary.hold_codes else "and allocated"
         messages.success(request, f"{stored.header.number} was corrected {outcome}.")

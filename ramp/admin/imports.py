@@ -16,6 +16,7 @@ from ramp.admin.forms import add_problems
 from ramp.admin.grids import Grid
 from ramp.admin.pages import actor, download_table, page
 from ramp.engine.amounts import to_money
+from ramp.engine.columns import label
 from ramp.engine.validation import InvalidInput
 from ramp.files.headers import INPUT_COLUMNS
 from ramp.files.kinds import EVENTS, INVOICES, KINDS, LINES
@@ -100,6 +101,8 @@ def result_of(job: Job, counts: Counts, may_run: bool) -> dict[str, object]:
     }
     if job.kind == JobKind.PREVIEW and job.status == JobStatus.DONE:
         context["effect"] = effects.shown(counts.get("effect", {}), job.reading.get("month", ""))
+        headers = ("Currency", *map(label, effects.BALANCES_MOVED))
+        context["balances"] = Grid("Balances", headers, effects.balances_moved(counts.get("balances", {})))
     if job.kind == JobKind.PREVIEW and may_run and Path(job.options["path"]).exists():
         form = PreviewForm(None, job.options, job.reading)
         asks_of_absent = any("--absent" in problem.message for _, problem in problems)

@@ -25,6 +25,7 @@ def navigation(request: HttpRequest) -> list[dict[str, object]]:
         _item("Events", "local_shipping", "revenue_delivery_changelist"),
         _item("Hold queue", "pan_tool", "revenue_hold_changelist"),
         _item("Imports and jobs", "upload_file", "revenue_job_changelist"),
+        _item("Review", "fact_check", "revenue_review"),
         _item("Close and journal", "lock_clock", "revenue_period_changelist"),
     ]
     reports = [
@@ -33,6 +34,7 @@ def navigation(request: HttpRequest) -> list[dict[str, object]]:
             for name, report in CATALOGUE.items()
             if (page := report.page) and page.is_used()
         ),
+        _item("Analysis", "grid_on", "revenue_analysis"),
         _item("Reconcile", "difference", "revenue_reconcile"),
         _item("History", "history", "revenue_event_changelist"),
     ]

@@ -27,7 +27,7 @@ SECTIONS = {
         *("rate_tolerance", "relative_pool", "ssp_fallback"),
     ),
     "Recognition and amendments": ("default_recognition", "part_months", "schedule_rounding", "amendment_treatment"),
-    "Holds": ("hold_on_warnings", "second_person_release"),
+    "Holds and review": ("hold_on_warnings", "second_person_release", "review_threshold", "review_before_close"),
     "Reports": ("default_currency", "fiscal_year_start", "balance_entries"),
     "Currencies": ("functional_currency", "reporting_currency", "remeasure_assets"),
     "Accounts": tuple(

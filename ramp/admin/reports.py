@@ -4,7 +4,19 @@ from functools import partial
 
 from django.contrib import admin
 
-from ramp.admin import accounts, balances, bridge, currencies, dashboard, reconcile, revenue, tables, waterfall
+from ramp.admin import (
+    accounts,
+    analysis,
+    balances,
+    bridge,
+    currencies,
+    dashboard,
+    reconcile,
+    revenue,
+    review,
+    tables,
+    waterfall,
+)
 from ramp.admin.listing import Route, patterns
 from ramp.reports.catalogue import CATALOGUE
 from revenue.roles import READ
@@ -15,6 +27,9 @@ REPORTS: tuple[Route, ...] = (
     ("waterfall/", waterfall.book, "revenue_waterfall", READ),
     ("waterfall/contracts/", waterfall.drill_down, "revenue_waterfall_contracts", READ),
     ("revenue-report/", revenue.report, "revenue_report", READ),
+    ("analysis/", analysis.show, "revenue_analysis", READ),
+    ("review/", review.show, "revenue_review", READ),
+    ("review/progress/", review.progress, "revenue_review_progress", READ),
     ("bridge/", bridge.show, "revenue_bridge", READ),
     ("bridge/contracts/", bridge.drill_down, "revenue_bridge_contracts", READ),
     ("balances/", balances.show, "revenue_balances", READ),

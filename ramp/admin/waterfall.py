@@ -6,7 +6,8 @@ from django import forms
 from django.http import HttpRequest, HttpResponseBase
 
 from ramp.admin import charts
-from ramp.admin.grids import Grid, Link, contract_link, url
+from ramp.admin.drilling import Behind, drill
+from ramp.admin.grids import Grid, Link, url
 from ramp.admin.pages import (  # noqa: F401
     PAGE,
     chosen_currency,
@@ -15,9 +16,7 @@ from ramp.admin.pages import (  # noqa: F401
     dimension_fields,
     download_table,
     lens_tabs,
-    one_page_of,
     page,
-    whole_number,
 )
 from ramp.engine.months import GRAINS
 from ramp.reports.book_waterfall import PeriodRow, Selection, book_waterfall, contracts_in_period, waterfall_table
@@ -64,33 +63,28 @@ def book(request: HttpRequest) -> HttpResponseBase:
             (Link(row.period, url("revenue_waterfall_contracts", period=row.period, **query)), *_amounts(row))
             for row in waterfall.all_rows
         )
+        posted = "Opening or posted" if waterfall.opening_row else "Posted"
         context["grid"] = Grid(
-            "Revenue by period", ("Period", *_HEADERS), rows, [("Total", *_amounts(waterfall.whole))]
+            "Revenue by period", ("Period", posted, *_HEADERS[1:]), rows, [("Total", *_amounts(waterfall.whole))]
         )
     return page(request, "waterfall", "Revenue waterfall", form=form, grain=grain, grains=GRAINS, **context)
 
 
 def drill_down(request: HttpRequest) -> HttpResponseBase:
     (_, selection), grain, period = _selection(request), chosen_grain(request, "quarter"), request.GET.get("period", "")
-    only, after = request.GET.get("only", ""), whole_number(request.GET.get("after"), 0)
-    found = contracts_in_period(selection, period, grain, after) if selection else iter(())
+    only, found = (
+        request.GET.get("only", ""),
+        contracts_in_period(selection, period, grain, 0) if selection else iter(()),
+    )
     if only in _ONLY:
         found = (entry for entry in found if (entry["catch_up"] if only == "catch_up" else getattr(entry["row"], only)))
-    rows, more = one_page_of(found, lambda entry: entry["pk"])
     first, _, last = period.partition("..")
     when = f"in {first}" if last in ("", first) else f"from {first} to {last}"
-    about = selection and f"In {selection.currency}" + "".join(
-        f", {n}" for n in (selection.customer, selection.product) if n
+    about = (
+        ", ".join(filter(None, (f"In {selection.currency}", selection.customer, selection.product)))
+        if selection
+        else ""
     )
-    cells = (
-        (
-            contract_link(e["pk"], e["header"].number, "revenue"),
-            e["header"].customer,
-            *_amounts(e["row"]),
-            e["catch_up"],
-        )
-        for e in rows
-    )
+    rows = (Behind(own["pk"], own["header"], (*own["row"][1:], own["catch_up"])) for own in found)
     title = f"{period} revenue" if period.isalpha() else f"{_ONLY.get(only, 'Revenue')} {when}"
-    grid = Grid("Contracts", ("Contract", "Customer", *_HEADERS, "Catch-up"), cells)
-    return page(request, "drill_down", title, about=about, rows=rows, grid=grid, after=more)
+    return drill(request, title, about, (*_HEADERS, "Catch-up"), rows, "revenue")

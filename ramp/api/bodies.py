@@ -15,7 +15,7 @@ from ramp.engine.parsers import MAX_COMMENT, Invalid, parse_currency
 from ramp.engine.validation import MAX_LINES, too_many_lines
 from ramp.files.kinds import KINDS
 from ramp.files.options import parse_mapping
-from ramp.store.book import RULE_NAMES
+from ramp.store.book import NUMBER_SETTINGS, RULE_NAMES
 from ramp.store.lens import BASES, CONSTANT
 from revenue import choices
 from revenue.models import Policy
@@ -138,7 +138,7 @@ def policy_fields(names: Collection[str], **options: Any) -> dict[str, object]:
             fields[field.name] = serializers.IntegerField(min_value=1, max_value=12, **described)
         elif field.name == "hold_on_warnings":
             fields[field.name] = Codes({"type": "string"}, **described)
-        elif field.name == "rate_tolerance":
+        elif field.name in NUMBER_SETTINGS:
             fields[field.name] = Value((amount_in() if options else amount()).schema, **described)
         else:
             enum = {"enum": [value for value, _ in field.choices]} if field.choices else {}
@@ -173,6 +173,10 @@ class PolicyOverridesSerializer(Input):
 
 class PreviewSerializer(QuoteSerializer):
     policy = PolicyOverridesSerializer(required=False, help_text="Settings to use in place of the stored ones.")
+
+
+class ReasonQuery(Input):
+    reason = text_in("Kept in the history.")
 
 
 class CommentSerializer(Input):

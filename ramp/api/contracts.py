@@ -107,11 +107,12 @@ class Contracts(Resource):
         """Change some values. Lines are matched by `line_id` or added; whatever is not mentioned stays."""
         return self.update(request, pk)
 
-    @extend_schema(parameters=[IF_MATCH])
+    @extend_schema(parameters=[IF_MATCH, bodies.ReasonQuery])
     def destroy(self, request: Request, pk: str) -> Response:
         """Delete a contract that has no postings. Its history and holds are kept."""
-        self.body(bodies.NoBody)
-        delete_contract(int(pk), by=self.by, version=self.version)
+        delete_contract(
+            int(pk), by=self.by, version=self.version, reason=self.body(bodies.ReasonQuery).get("reason", "")
+        )
         return Response(status=204)
 
     @extend_schema(request=bodies.AllocateSerializer, parameters=[IF_MATCH])

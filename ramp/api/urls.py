@@ -10,7 +10,20 @@ from rest_framework.request import Request
 from rest_framework.routers import SimpleRouter
 from rest_framework.views import APIView
 
-from ramp.api import activity, balances, contracts, currencies, holds, jobs, ledger, lines, revenue, tables, tying
+from ramp.api import (
+    activity,
+    balances,
+    contracts,
+    currencies,
+    holds,
+    jobs,
+    ledger,
+    lines,
+    revenue,
+    review,
+    tables,
+    tying,
+)
 
 
 class Docs(SpectacularSwaggerView):
@@ -57,6 +70,7 @@ urlpatterns = [
     path("waterfall/", ledger.Waterfall.as_view({"get": "retrieve"})),
     path("tie_out/", tying.TieOuts.as_view({"get": "latest", "post": "create"})),
     path("restate/", tying.Restate.as_view({"post": "create"})),
+    path("review/accept/", review.Accept.as_view({"post": "create"})),
     *tables.routes(),
     path("schema/", SpectacularAPIView.as_view(), name="api-schema"),
     path("docs/", Docs.as_view(url_name="api-schema"), name="api-docs"),

@@ -1,16 +1,19 @@
 """Figures that follow the rules and are probably not what was meant. Each warning is one function."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import date, timedelta
+from itertools import pairwise
 
 from ramp.engine.amounts import FINE_PER_MONEY, MINOR_UNIT, Money, show_fine, show_money
 from ramp.engine.checks import finding, quantity_of, segment_warnings
 from ramp.engine.evergreen import earned_through
 from ramp.engine.findings import Finding
 from ramp.engine.inputs import Activity, Rules
+from ramp.engine.line import VOLUME
 from ramp.engine.months import add_months, last_day, month_of, term_in_months
 from ramp.engine.patterns import metered_events
 from ramp.engine.rows import DISCOUNT, METERED, MONTH_TO_MONTH, Row, Worksheet
+from ramp.engine.versions import Version
 
 RAMP_SEGMENT_MONTHS = 6
 RAMP_STEP_PERCENT = 2
@@ -95,6 +98,26 @@ def earned_early(sheet: Worksheet, ended_early: Mapping[str, date]) -> Iterator[
             line, price = row.line, show_money(row.price, sheet.currency)
             message = f"{line.line_id} now ends on {line.end_date}, not {former}, and still earns all of its {price}."
             yield Finding("EARNED_EARLY", "", message, ((line.line_id, f"ends {line.end_date} at {price}"),))
+
+
+def add_ons(sheet: Worksheet, versions: Sequence[Version]) -> set[str]:
+    """The lines that amendments added within a ramp's term, under Volume, where an overlap is ordinary."""
+    added = {
+        line_id
+        for before, version in pairwise(versions)
+        if not version.earlier_release
+        for line_id in {line.line_id for line in version.lines} - {line.line_id for line in before.lines}
+    }
+    return {
+        row.line.line_id
+        for group in sheet.groups
+        for row in group.rows
+        if row.line.line_id in added and row.method == VOLUME and _is_within(row, group.rows)
+    }
+
+
+def _is_within(row: Row, rows: Sequence[Row]) -> bool:
+    return any((row.line.end_date or date.max) <= (own.line.end_date or date.min) for own in rows if own is not row)
 
 
 def overbilled(sheet: Worksheet, activity: Activity) -> Iterator[Finding]:

@@ -7,6 +7,7 @@ from typing import Any
 from django.core.management import CommandError
 
 from ramp.engine.amounts import show_money
+from ramp.engine.columns import label
 from ramp.engine.validation import InvalidInput
 from ramp.files.kinds import KINDS, LINES
 from ramp.files.options import ReadOptions
@@ -58,6 +59,9 @@ class ImportCommand(base.Command):
         self._details(counts)
         if options["dry_run"]:
             Terminal(self.stdout).effect(effects.shown(counts.get("effect", {}), read_book().open_month))
+            if moved := effects.balances_moved(counts.get("balances", {})):
+                self.stdout.write(f"These contracts' balances at the end of {read_book().open_month}:")
+                Terminal(self.stdout).table(("Currency", *map(label, effects.BALANCES_MOVED)), moved)
         if counts.get("refused") and self.kind == LINES:
             raise CommandError("Nothing of a refused contract is stored. Correct its rows and import it again.")
         if counts.get("refused"):

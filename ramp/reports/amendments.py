@@ -44,6 +44,9 @@ class AmendmentRow(NamedTuple):
     effective: date | None
     why: str
     agreed: date | None = None
+    currency: str = ""
+    amount: Decimal | None = None
+    """What the amendment moved in that month, on the first of its rows."""
 
 
 def decisions_of(amendment: Amendment) -> list[Decision]:
@@ -118,12 +121,17 @@ def amendments_table(amendments: QuerySet[Amendment], month: Month = "") -> Tabl
 
 
 def _amendment_rows(amendments: QuerySet[Amendment]) -> Iterator[AmendmentRow]:
-    numbers = dict(Contract.objects.filter(pk__in=amendments.values("contract_id")).values_list("pk", "number"))
+    contracts = Contract.objects.filter(pk__in=amendments.values("contract_id"))
+    headers = {pk: (number, currency) for pk, number, currency in contracts.values_list("pk", "number", "currency")}
     for amendment in in_pages(amendments.defer("posted").order_by("pk")):
+        (number, currency), months = headers.get(amendment.contract_id, ("(deleted)", "")), set()
         for decision in decisions_of(amendment) or [Decision("", amendment.treatment, None, "")]:
+            month = decision.period or amendment.month
+            is_known = currency and amendment.moved is not None and month not in months
+            months.add(month)
             yield AmendmentRow(
-                contract=numbers.get(amendment.contract_id, "(deleted)"),
-                period=decision.period or amendment.month,
+                contract=number,
+                period=month,
                 treatment=amendment.treatment,
                 reason=amendment.reason,
                 by=amendment.actor,
@@ -134,4 +142,6 @@ def _amendment_rows(amendments: QuerySet[Amendment]) -> Iterator[AmendmentRow]:
                 effective=decision.effective,
                 why=decision.why,
                 agreed=decision.agreed,
+                currency=currency,
+                amount=to_money((amendment.moved or {}).get(month, 0), currency) if is_known else None,
             )

@@ -153,3 +153,8 @@ def remaining_table(period: Period, by_contract: bool = False, lens: Lens = PLAI
         return Table("Remaining obligations", Remaining._fields, remaining(period, lens))
     rows = ((*left, row.header.number, row.header.customer) for row, left in remaining_contracts(period, lens=lens))
     return Table("Remaining obligations", (*Remaining._fields, "contract", "customer"), rows, REMAINING)
+
+
+def remaining_with_total(period: Period, lens: Lens) -> Table:
+    rows = [(*row, sum(getattr(row, name) for name in REMAINING)) for row in remaining(period, lens)]
+    return Table("Remaining obligations", (*Remaining._fields, "total"), rows)

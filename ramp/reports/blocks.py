@@ -7,16 +7,18 @@ from collections.abc import Collection, Iterable
 from itertools import accumulate
 from typing import NamedTuple, TypeAlias
 
+from ramp.engine.doubts import Item
 from ramp.engine.findings import digest
 from ramp.engine.months import Month, month_range
 from ramp.reports.caches import BlockCache
 from ramp.reports.open_month import OpenMonth
 from ramp.store.book import read_book
+from ramp.store.contract_doubts import ContractDoubts
 from ramp.store.contracts import batches
 from ramp.store.earnings import Due, dues_by_contract
 from ramp.store.postings import Posted, load_openings, posted_by_contract, posted_by_product
 from ramp.store.stamps import BLOCK_SIZE, block_contracts, block_stamps  # noqa: F401  (released under this path)
-from revenue.models import WaterfallBlock
+from revenue.models import Invoice, WaterfallBlock
 
 STATES = POSTED, SCHEDULED, HELD = "posted", "scheduled", "held"
 OPENING, UNDATED = "opening", "undated"
@@ -124,7 +126,7 @@ def _worked_out(block: int) -> dict[str, object]:
     totals: Totals = {}
     by_product: dict[str, Totals] = {}
     by_contract: list[ContractRevenue] = []
-    open_month = OpenMonth()
+    open_month, review, invoiced = OpenMonth(), list[Item](), Invoice.objects.exists()
     for ids in batches(block_contracts(block)):
         dues, posted = dues_by_contract(ids, book), posted_by_contract(ids)
         for product, more in totals_by_product(ids, dues).items():
@@ -133,7 +135,14 @@ def _worked_out(block: int) -> dict[str, object]:
         by_contract += filter(None, (_revenue_of(lines, posted.get(pk, [])) for pk, lines in dues.items()))
         if book.first_open:
             open_month.add_contracts(dues, book.first_open, book.balance_entries)
-    return {"totals": totals, "by_product": by_product, "by_contract": by_contract, "open_month": vars(open_month)}
+            review += ContractDoubts(dues, book.first_open, book, True, invoiced).items()
+    return {
+        "review": review,
+        "totals": totals,
+        "by_product": by_product,
+        "by_contract": by_contract,
+        "open_month": vars(open_month),
+    }
 
 
 WATERFALL = BlockCache(WaterfallBlock, _worked_out)

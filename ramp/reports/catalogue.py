@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple, cast
 
-from django.db.models import QuerySet
+from django.db.models import Q, QuerySet
 
 from ramp.engine.line import DIMENSIONS
 from ramp.engine.months import add_months
@@ -23,6 +23,7 @@ from ramp.reports.ledgers import ledger_table
 from ramp.reports.lens_blocks import estimate_notes
 from ramp.reports.opening_entries import opening_rows, opening_table
 from ramp.reports.query import ReportQuery
+from ramp.reports.review import ReviewRow, review_table, warnings_of
 from ramp.reports.tie_out import tie_out_table
 from ramp.store.book import read_book
 from ramp.store.lens import FUNCTIONAL, Lens, in_ledgers
@@ -142,7 +143,14 @@ def _holds_released(period: Period, lens: Lens) -> list[Table]:
     released = released.filter(contract__entity=lens.entity) if lens.entity else released
     if previous := journal.closed_periods(add_months(period.month, -1)).first():
         released = released.filter(ended_at__gt=previous.closed_at)
-    return [exports.holds_table(released, "Holds released")]
+    holds = Hold.objects.filter(Q(ended_at=None) | Q(ended_at__gt=period.closed_at), raised_at__lte=period.closed_at)
+    contracts = Contract.objects.filter(entity=lens.entity) if lens.entity else Contract.objects.all()
+    warnings = [own.row(period.month)[1:-1] for own in warnings_of(contracts, next_to_close())]
+    return [
+        exports.holds_table(released, "Holds released"),
+        exports.holds_table(holds.filter(contract__in=contracts) if lens.entity else holds, "Holds open at the close"),
+        Table("Warnings at the export", ReviewRow._fields[1:-1], warnings),
+    ]
 
 
 def _amendments(asked: ReportQuery) -> Table:
@@ -157,6 +165,14 @@ def _history(asked: ReportQuery) -> Table:
 
 
 CATALOGUE = {
+    "review": Report(
+        lambda asked: review_table(asked.period, asked.of_entity if asked.entity else None),
+        ("period", "entity"),
+        route=ReviewRow,
+        pack=lambda period, lens: [
+            review_table(period.month, Contract.objects.filter(entity=lens.entity) if lens.entity else None)
+        ],
+    ),
     "allocations": Report(lambda asked: exports.allocations_table(asked.of_entity), ("contract", "entity")),
     "revenue": Report(
         _revenue,
@@ -226,7 +242,7 @@ CATALOGUE = {
     "remaining": Report(
         lambda asked: balances.remaining_table(balances.closed_period(asked.period), bool(asked.by), asked.lens()),
         ("period", "by", *_SEEN),
-        pack=lambda period, lens: [balances.remaining_table(period, lens=lens)],
+        pack=lambda period, lens: [balances.remaining_with_total(period, lens)],
         notes=lambda asked: _of_closed(asked, remaining=True),
         rows_a_line=_unless_broken_down,
     ),

@@ -1,22 +1,56 @@
 """One workbook with everything that an auditor asks of a closed month."""
 
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from itertools import islice
-from typing import IO
+from typing import IO, Any
 
 from django.utils import timezone
 
+from ramp.engine.doubts import DOUBTS
+from ramp.engine.months import add_months
+from ramp.engine.wording import counted
 from ramp.files.scan import Progress
 from ramp.files.writers.tables import Table, Workbook
 from ramp.reports import balances
 from ramp.reports.accounts import account_notes
 from ramp.reports.catalogue import CATALOGUE
 from ramp.reports.lens_blocks import estimate_notes
+from ramp.reports.revenue_note import revenue_note
+from ramp.reports.review import review
+from ramp.reports.tie_out import latest_tie_outs, ties
 from ramp.reports.verification import book_faults
 from ramp.store.book import read_book
-from ramp.store.lens import PLAIN, Lens
+from ramp.store.lens import PLAIN, REPORTING, Lens
+from ramp.store.rates import MissingRates
 from revenue.models import Period
 
 FAULTS_LISTED = 10_000
+LARGEST = 5
+
+
+def _headlines(note: Iterable[Sequence[Any]]) -> Iterator[tuple[str, str]]:
+    for currency, section, item, amount, to_date in note:
+        if item in ("Total", "At the end") and amount is not None:
+            year = f", and {to_date:,f} in the year to date" if section == "Revenue" else ""
+            yield section, f"{amount:,f} {currency}{year}"
+
+
+def _for_the_company(period: Period, lens: Lens) -> Iterable[Sequence[Any]]:
+    """The note in one currency, if the month has one."""
+    with suppress(MissingRates):
+        if period.functional and read_book().reporting_currency and not lens.converts:
+            return revenue_note(period, replace(lens, basis=REPORTING)).rows
+    return ()
+
+
+def _tied(month: str) -> str:
+    """A month's balances are tied out while the next is open."""
+    tie_outs = latest_tie_outs(add_months(month, 1)).values()
+    if not tie_outs:
+        return f"The balances at the end of {month} have not been tied to the ledger."
+    return "The ledger ties." if all(map(ties, tie_outs)) else "The ledger differs from these balances."
 
 
 def write_close_pack(period: Period, out: IO[bytes], progress: Progress | None = None, lens: Lens = PLAIN) -> None:
@@ -24,8 +58,17 @@ def write_close_pack(period: Period, out: IO[bytes], progress: Progress | None =
     month = period.month
     faults = list(islice(book_faults(progress), FAULTS_LISTED))
     verdict = "Differences were found: see Verify." if faults else "Passed. Allocations, postings and balances all tie."
+    note, found = revenue_note(period, lens), review(month)
     facts = [
         ("Month", month),
+        *_headlines(_for_the_company(period, lens) or note.rows),
+        ("Review", f"{counted(len(found.items), 'item')}, of which {len(found.open):,} not accepted."),
+        *(
+            (DOUBTS[own.item.code].title, f"{own.item.number} {own.item.message}".strip())
+            for own in found.open[:LARGEST]
+        ),
+        *(("Note", text) for text in found.notes),
+        ("Tie-out", _tied(month)),
         ("Closed by", period.closed_by),
         ("Closed at", period.closed_at and timezone.localtime(period.closed_at)),
         ("Exported at", timezone.localtime()),
@@ -40,9 +83,10 @@ def write_close_pack(period: Period, out: IO[bytes], progress: Progress | None =
     ]
     tables = (
         Table("Summary", ("close_pack", "detail"), facts),
+        note,
         *(table for report in CATALOGUE.values() for table in report.pack(period, lens)),
         Table("Verify", ("message",), [(text,) for text in faults or [verdict]]),
     )
-    with Workbook(out) as book:
+    with Workbook(out, for_people=True) as book:
         for table in tables:
             book.add_table(table)

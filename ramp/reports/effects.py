@@ -3,17 +3,20 @@
 An effect is made of plain numbers and lists, so that a job can add up those of its chunks and store the sum.
 """
 
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
-from typing import NamedTuple, TypedDict
+from typing import Any, NamedTuple, TypedDict
 
 from ramp.engine.amounts import Money, show_money, to_money
+from ramp.engine.months import month_of
 from ramp.store.book import Book
 from ramp.store.contracts import StoredContract
 from ramp.store.earnings import Due, dues_of
 from ramp.store.revision import Revision
 
 MOVERS = 10
+BALANCES_MOVED = ("liabilities_before", "liabilities_after", "assets_before", "assets_after")
 
 
 class Effect(TypedDict, total=False):
@@ -66,6 +69,34 @@ def amounts_of(contract: StoredContract, dues: Iterable[Due], month: str) -> Amo
 def amounts_after(revision: Revision, book: Book) -> Amounts:
     after = revision.outcome(book)
     return amounts_of(after, dues_of(after, book, revision.stages[-1]), book.open_month)
+
+
+def moved_by(revision: Revision, book: Book) -> dict[str, Money]:
+    """What an amendment of a stored contract does to the revenue of each month that first counts some of it."""
+    if not (revision.before and revision.amendment):
+        return {}
+    moved, last = Counter[str](), max(revision.amendment.month, revision.amendment.waits_until)
+    before = (due for contract in (revision.before, *revision.absorbed) for due in dues_of(contract, book))
+    for sign, dues in ((-1, before), (1, dues_of(revision.outcome(book), book, revision.stages[-1]))):
+        for month, contractual, adjustment in (entry for due in dues for entry in due.to_post if entry[0] <= last):
+            moved[month] += sign * (contractual + adjustment)
+    return {month: amount for month, amount in moved.items() if amount}
+
+
+def add_balances(counts: dict[str, Any], revision: Revision, book: Book) -> None:
+    """Count in a contract's liability and asset at the end of the open month, before and after."""
+    totals = counts.setdefault(revision.header.currency, dict.fromkeys(BALANCES_MOVED, 0))
+    for when, contract in (("before", revision.before), ("after", revision.outcome(book))):
+        if contract:
+            invoices = (invoice for own in contract.activity.invoices.values() for invoice in own)
+            balance = sum(own.amount or 0 for own in invoices if month_of(own.day) <= book.open_month)
+            balance -= sum(map(sum, contract.posted.values()))
+            balance -= sum(c + a for due in dues_of(contract, book) for m, c, a in due.to_post if m <= book.open_month)
+            totals[f"{'liabilities' if balance > 0 else 'assets'}_{when}"] += abs(balance)
+
+
+def balances_moved(counts: Mapping[str, Mapping[str, Money]]) -> list[tuple[object, ...]]:
+    return [(code, *(to_money(own[name], code) for name in BALANCES_MOVED)) for code, own in sorted(counts.items())]
 
 
 def add_revision(effect: Effect, revision: Revision, book: Book, earlier_book: Book | None = None) -> bool:

@@ -20,16 +20,19 @@ from ramp.services.actors import Actor
 from ramp.services.errors import Refused, Stale
 from ramp.services.jobs.base import Counts, Work, create_job, id_payloads
 from ramp.services.locking import state_of
+from ramp.services.review import refuse_if_unreviewed
 from ramp.services.saving import record
 from ramp.store import ledgers
 from ramp.store.balances import balance_totals, movement_totals
 from ramp.store.book import Book, read_book
+from ramp.store.book_doubts import book_doubts
 from ramp.store.close_rates import CloseRates
 from ramp.store.closing import CloseRows
 from ramp.store.contracts import lock_contracts
 from ramp.store.periods import next_to_close
 from ramp.store.postings import account_sums, posting_totals
 from ramp.store.rates import MissingRates
+from ramp.store.review import keep_items
 from ramp.store.transactions import snapshot, writing
 from revenue import roles
 from revenue.choices import Action, JobKind, PeriodStatus
@@ -114,12 +117,16 @@ def start_close(through: Month, *, by: Actor, stamp: str | None = None) -> Job |
             "invoiced": invoiced,
             "balance_entries": invoiced and policy.balance_entries,
             "moves_accounts": True,
+            "review_threshold": policy.review_threshold,
             "functional": book.functional,
             "remeasure_assets": book.remeasure_assets,
             "has_dimensions": Contract.objects.filter(has_dimensions=True).exists(),
         }
         rates = rates_to_close(months, book)
         rates.mark_as_used()
+        if newly := [month for month in months if month > book.closed_through]:
+            refuse_if_unreviewed(newly)
+            keep_items(book_doubts(newly, book))
         periods = [
             Period(
                 month=month,

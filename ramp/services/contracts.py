@@ -211,12 +211,13 @@ def delete_line(
         Writes([revise(stored, draft, book)], book, by).save()
 
 
-def delete_contract(pk: int, *, by: Actor, version: int | None = None) -> None:
+def delete_contract(pk: int, *, by: Actor, version: int | None = None, reason: str = "") -> None:
     by.require(roles.EDIT)
+    reason = make_intent({"reason": reason}).reason
     with locked_contract(pk, version) as (stored, book):
         refuse_if_posted(stored, book)
         remove(stored)
-        record_deletion(stored, book, by)
+        record_deletion(stored, book, by, reason=reason)
 
 
 def refuse_if_posted(stored: StoredContract, book: Book | None = None) -> None:

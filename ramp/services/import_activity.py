@@ -7,8 +7,9 @@ from ramp.engine.months import month_of
 from ramp.engine.parsers import quoted
 from ramp.files.activity import FileActivity, read_activity
 from ramp.files.blocks import RowProblem
+from ramp.files.kinds import INVOICES
 from ramp.files.layout import Layout, numbers_in
-from ramp.reports.effects import add_revision
+from ramp.reports.effects import add_balances, add_revision
 from ramp.services.activity import SORTS, Recording
 from ramp.services.actors import Actor
 from ramp.services.import_lines import Asked
@@ -53,6 +54,8 @@ class ActivityOutcome:
                 self._count_warnings(revision)
                 if self.preview:
                     add_revision(self.counts.setdefault("effect", {}), revision, book)
+                if self.preview and self.layout.kind == INVOICES:
+                    add_balances(self.counts.setdefault("balances", {}), revision, book)
                 yield revision
 
     def _recordings(self, book: Book) -> Iterator[Recording]:

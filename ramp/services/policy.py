@@ -3,13 +3,23 @@
 import json
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
+from decimal import Decimal
 from typing import Any
 
 from django.db.models import Exists, F, OuterRef, Q
 
+from ramp.engine.amounts import MONEY_PLACES, to_decimal
 from ramp.engine.columns import label, plain
 from ramp.engine.findings import WARNINGS
-from ramp.engine.parsers import Invalid, parse_account_names, parse_currency, parse_text, parse_tolerance, quoted
+from ramp.engine.parsers import (
+    Invalid,
+    parse_account_names,
+    parse_currency,
+    parse_money,
+    parse_text,
+    parse_tolerance,
+    quoted,
+)
 from ramp.engine.validation import MISSING, InvalidInput, Problem, as_text
 from ramp.files.scan import Progress
 from ramp.reports.effects import Effect, add_revision
@@ -39,8 +49,16 @@ def _parse_warnings(text: str) -> str:
     return " ".join(sorted(codes))
 
 
+def _parse_threshold(text: str) -> Decimal:
+    amount = parse_money(text)
+    if amount is None or amount < 0:
+        raise Invalid(f"{quoted(text)} is not a threshold. Give an amount of 0 or more.")
+    return to_decimal(amount, MONEY_PLACES)
+
+
 _PARSERS: dict[str, Callable[[str], Any]] = {
     "rate_tolerance": parse_tolerance,
+    "review_threshold": _parse_threshold,
     **dict.fromkeys(("default_currency", "functional_currency", "reporting_currency"), parse_currency),
     "hold_on_warnings": _parse_warnings,
     "line_account_names": lambda text: "; ".join(map("=".join, parse_account_names(text).items())),

@@ -12,7 +12,7 @@ from ramp.engine.amounts import Money
 from ramp.engine.inputs import Rules
 from ramp.engine.line import SalesLine
 from ramp.engine.months import Month
-from ramp.reports.effects import brought_in_notice
+from ramp.reports.effects import brought_in_notice, moved_by
 from ramp.services.actors import Actor
 from ramp.store import bulk
 from ramp.store.amendments import Made
@@ -81,7 +81,10 @@ class Writes:
         lines_changed = revision.lines_changed
         editor = by.user_id if lines_changed or not before else before.lines_changed_by
         version = before.version + 1 if before else 1
-        text = _described(amendment, note) if amendment else note
+        text = (
+            _described(amendment, note) if amendment else " ".join(filter(None, dict.fromkeys((revision.reason, note))))
+        )
+        amendment = amendment and amendment._replace(moved=moved_by(revision, book))
         if revision.restated and action != Action.RESTATED:
             text = f"{text} {brought_in_notice(revision)}".strip()
         what, changes = action or _action(revision, lines_changed), _encode(changes_of(revision))
@@ -223,7 +226,7 @@ def record(action: Action, by: Actor, book: Book, **values: Any) -> None:
     Event.objects.create(action=action, actor=by.name, door=by.door, policy=book.recorded_policy, **values)
 
 
-def record_deletion(stored: StoredContract, book: Book, by: Actor, joined_to: str = "") -> None:
+def record_deletion(stored: StoredContract, book: Book, by: Actor, joined_to: str = "", reason: str = "") -> None:
     why = f"The contract was joined to {joined_to}." if joined_to else "The contract was deleted."
     holds = Hold.objects.filter(pk__in=[hold.pk for hold in stored.holds])
     holds.filter(status=HoldStatus.OPEN).update(
@@ -237,5 +240,5 @@ def record_deletion(stored: StoredContract, book: Book, by: Actor, joined_to: st
         contract_id=stored.pk,
         contract_number=stored.header.number,
         changes=changes_on_deletion(stored),
-        note=why if joined_to else "",
+        note=why if joined_to else reason,
     )

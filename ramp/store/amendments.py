@@ -41,6 +41,7 @@ class Made(NamedTuple):
     decisions: Sequence[Decision]
     redone: bool
     waits_until: Month = ""
+    moved: Mapping[Month, Money] = {}
 
 
 class Terms(NamedTuple):

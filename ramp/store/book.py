@@ -17,6 +17,7 @@ from ramp.engine.parsers import parse_fine
 from ramp.engine.validation import as_text
 from revenue.models import Entity, Period, Policy
 
+NUMBER_SETTINGS = ("rate_tolerance", "review_threshold")
 RULE_NAMES = tuple(rule.name for rule in fields(Rules))
 FIGURE_RULES = tuple(name for name in RULE_NAMES if name not in ("rate_tolerance", "hold_on_warnings"))
 """The settings that move figures, and that a contract with postings can keep when the policy changes."""
@@ -88,7 +89,7 @@ def recorded(rules: Rules) -> dict[str, object]:
 
 def settings_of(policy: Policy) -> dict[str, object]:
     values = {name: getattr(policy, name) for name in Policy.setting_names()}
-    return values | {"rate_tolerance": to_decimal(parse_fine(as_text(policy.rate_tolerance)) or 0, FINE_PLACES)}
+    return values | {name: to_decimal(parse_fine(as_text(values[name])) or 0, FINE_PLACES) for name in NUMBER_SETTINGS}
 
 
 def rules_of(settings: dict[str, Any]) -> Rules:

@@ -1,20 +1,23 @@
 """What a close writes for some contracts: their postings, and their standing at the end of each month."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import chain, dropwhile
 
 from django.db.models import Min
 
+from ramp.engine.doubts import Item
 from ramp.engine.months import Month, first_open, month_range
 from ramp.store import bulk
 from ramp.store.balances import ContractStanding, billing_by_month, insert_standings, load_standings, standings_of
 from ramp.store.book import Book
+from ramp.store.contract_doubts import ContractDoubts
 from ramp.store.contracts import StoredContract, load_headers
 from ramp.store.conversions import Figures, insert_conversions
 from ramp.store.converting import Converter
 from ramp.store.earnings import Due, dues_by_contract
 from ramp.store.periods import next_to_close
 from ramp.store.rates import Rates
+from ramp.store.review import keep_items
 from revenue.models import Contract, Period, Posting
 
 
@@ -30,6 +33,7 @@ class CloseRows:
         self.conversions: list[Figures] = []
         self.starting: list[tuple[Month, int]] = []
         """The contracts that these months first put in an entity's ledger or convert, each with that month."""
+        self.doubts: dict[Month, list[Item]] = {}
         if self.ids and book.last_closed:
             self._work_out()
 
@@ -42,6 +46,7 @@ class CloseRows:
         converter = Converter(
             [lines[0].contract if (lines := dues.get(pk)) else contracts[pk] for pk in contracts], book, self.rates
         )
+        self._review(dues, first)
         for pk, header_only in contracts.items():
             lines = dues.get(pk, [])
             contract = lines[0].contract if lines else header_only
@@ -57,6 +62,20 @@ class CloseRows:
             self.standings += standings
             if contract.kept.entity or pk in converter.foreign:
                 self._to_its_ledger(contract, lines, standings, converter, pk in caught_up)
+
+    def _review(self, dues: Mapping[int, list[Due]], first: Month) -> None:
+        next_months = {pk: first_open(lines[0].contract.closed_through) or first for pk, lines in dues.items()}
+        periods = Period.objects.filter(
+            month__gte=min(next_months.values(), default=first), month__lte=self.book.closed_through
+        )
+        for month, invoiced in periods.exclude(review_threshold=None).values_list("month", "invoiced"):
+            for is_next in (True, False):
+                own = {
+                    pk: dues[pk] for pk, start in next_months.items() if (start == month if is_next else start < month)
+                }
+                self.doubts.setdefault(month, []).extend(
+                    ContractDoubts(own, month, self.book, is_next, invoiced).items()
+                )
 
     def _to_its_ledger(
         self,
@@ -93,5 +112,6 @@ class CloseRows:
             bulk.insert(Posting, ("line_id", "period", "contractual", "adjustment", "catch_up"), self.postings)
             insert_standings(self.standings, {(own.pk, own.period) for own in self.conversions if not own.starts})
             insert_conversions(self.conversions)
+            keep_items(self.doubts)
             bulk.update(Contract, ("ledger_from",), self.starting)
             Contract.objects.filter(pk__in=self.ids).update(closed_through=self.book.closed_through)

@@ -7,7 +7,8 @@ from django.db.models import Count
 
 from ramp.engine.amounts import Money
 from ramp.store.bulk import exact_sum, joined, select
-from revenue.models import Contract
+from ramp.store.review import warned_of
+from revenue.models import Acceptance, Contract
 
 
 def held_prices() -> Iterator[tuple[list[str], str, Money]]:
@@ -20,8 +21,10 @@ def held_prices() -> Iterator[tuple[list[str], str, Money]]:
 
 
 def warning_counts() -> dict[str, int]:
-    """For each warning, how many contracts have it."""
+    """For each warning, how many contracts have it unaccepted."""
     counts: Counter[str] = Counter()
     for codes, count in Contract.objects.exclude(warnings="").order_by().values_list("warnings").annotate(Count("pk")):
         counts.update(dict.fromkeys(codes.split(), count))
-    return dict(sorted(counts.items()))
+    for code in set(Acceptance.objects.filter(code__in=list(counts)).values_list("code", flat=True)):
+        counts[code] = warned_of(code).count()
+    return dict(sorted((+counts).items()))

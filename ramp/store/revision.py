@@ -15,7 +15,7 @@ from ramp.engine.replay import Stage, replay
 from ramp.engine.rows import SHARED
 from ramp.engine.validation import InvalidInput, Problem
 from ramp.engine.versions import Version
-from ramp.engine.warnings import earned_early, holding, overbilled
+from ramp.engine.warnings import add_ons, earned_early, holding, overbilled
 from ramp.store.amendments import NO_TERMS, Intent, Made, Terms, apply_change, begin, is_earning, was_closed_on
 from ramp.store.book import Book
 from ramp.store.contracts import Header, Kept, StoredContract, StoredLine, Summary, add_amounts
@@ -97,6 +97,7 @@ class Revision:
     """Like the orders, as in its `Draft`."""
     restated: Mapping[str, tuple[Money, Money]] = field(default_factory=dict)
     """For each line id, the contractual and adjustment revenue that its fixed opening position gains."""
+    reason: str = ""
 
     @property
     def lines_changed(self) -> bool:
@@ -202,6 +203,7 @@ def revise(stored: StoredContract | None, draft: Draft, book: Book, before: Stor
         orders=draft.orders,
         absorbed=draft.absorbed,
         restated=restated,
+        reason=draft.reason,
     )
 
 
@@ -271,6 +273,12 @@ def _keeping(timeline: Timeline, kept: Kept) -> Kept:
 
 
 def _warn_of_its_past(allocation: Allocation, timeline: Timeline, activity: Activity) -> None:
+    if len(timeline.versions) > 1 and (ordinary := add_ons(allocation.sheet, timeline.versions)):
+        allocation.warnings[:] = [
+            warning
+            for warning in allocation.warnings
+            if warning.code != "SEGMENT_OVERLAP" or ordinary.isdisjoint(line_id for line_id, _ in warning.lines)
+        ]
     allocation.warnings.extend(earned_early(allocation.sheet, timeline.ended_early))
     allocation.warnings.extend(overbilled(allocation.sheet, activity))
     allocation.findings.extend(holding(allocation.warnings, allocation.rules))

@@ -5,10 +5,10 @@ from django.db.models import QuerySet
 from ramp.engine.findings import digest
 from ramp.store.book import read_book
 from ramp.store.bulk import select
-from revenue.models import Contract
+from revenue.models import Contract, Invoice
 
 BLOCK_SIZE = 500
-CACHE_FORMAT = 3
+CACHE_FORMAT = 4
 """Raise it whenever what a cache holds, or how that is worked out, changes. Every older block is then stale."""
 
 
@@ -20,7 +20,7 @@ def block_stamps(block: int | None = None) -> dict[int, str]:
         f"{chosen} GROUP BY 1, 2 ORDER BY 1, 2"
     )
     book = read_book()
-    shared = [str(CACHE_FORMAT), str(book.policy_version), book.open_month]
+    shared = [str(CACHE_FORMAT), str(book.policy_version), book.open_month, str(Invoice.objects.exists())]
     parts: dict[int, list[str]] = {}
     for number, *values in rows:
         parts.setdefault(number, [*shared]).extend(map(str, values))

@@ -13,6 +13,7 @@ from django.utils.timesince import timesince
 from ramp.engine import columns
 from ramp.engine.amounts import MONEY_PLACES, show_money
 from ramp.engine.findings import Cause, cause_of
+from ramp.engine.line import COLUMNS
 from ramp.reports import previews
 from revenue.choices import HOLD_CAUSES
 from revenue.models import Contract, Job, Line, Policy
@@ -39,6 +40,8 @@ _COUNTED = (
 )
 _OPTIONS = "date-order|decimal|end-dates|currency|contract|sheet|encoding|minor-units|absent|opening|period"
 _FLAG = re.compile(rf"--({_OPTIONS})( (?:mdy|dmy|dot|comma|inclusive|exclusive|keep|cancel))?")
+_CODE = re.compile(rf"\b({'|'.join(code for code, _ in HOLD_CAUSES)})\b")
+_COLUMN = re.compile(rf"(?<![\w='])({'|'.join(name for name in COLUMNS if '_' in name)})(?![\w'])")
 _DAY_OR_MONTH = re.compile(r"[0-9]{4}-[0-9Q-]{2,5}( journal| [0-9:]{5} \w+)?")
 PROSE_FROM = 30
 """A cell with more characters than this is a sentence, and needs room."""
@@ -166,5 +169,7 @@ def for_page(message: str) -> str:
         value = f":{_VALUES.get(match[2], match[2])}" if match[2] else ""
         return f"“{match[1].replace('-', ' ').capitalize()}{value}”"
 
+    message = _CODE.sub(lambda match: f"“{hold_title(match[0])}”", message)
+    message = _COLUMN.sub(lambda match: f"“{columns.label(match[0])}”", message)
     message = re.sub(r"with --map '[^']*'", "below", _FLAG.sub(field, message)).replace(" (go_live)", "")
     return re.sub(r"--map '(.*?)=(\w+)'", lambda match: f"“{match[1]}” for {columns.label(match[2])}.", message)

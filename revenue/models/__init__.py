@@ -9,8 +9,10 @@ from revenue.models.job import Chunk, Job, Refusal, SavedMapping
 from revenue.models.ledger import Amendment, BridgeBlock, FormerLine, LensBlock, Period, Posting, TieOut, WaterfallBlock
 from revenue.models.orders import Order
 from revenue.models.policy import Policy
+from revenue.models.review import Acceptance, ReviewItem
 
 __all__ = [
+    "Acceptance",
     "Amendment",
     "Balance",
     "BridgeBlock",
@@ -34,6 +36,7 @@ __all__ = [
     "Rate",
     "Refusal",
     "Restatement",
+    "ReviewItem",
     "SavedMapping",
     "TieOut",
     "WaterfallBlock",

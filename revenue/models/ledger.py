@@ -27,6 +27,7 @@ class Period(models.Model):
     remeasure_assets = models.BooleanField(default=True)
     by_ledger = models.JSONField(null=True, help_text="Its sums for each entity and currency, if it has `functional`.")
     has_dimensions = models.BooleanField(default=False)
+    review_threshold = ScaledField(null=True, help_text="Empty for a close that kept no review.")
 
     class Meta:
         default_permissions = ()
@@ -113,6 +114,7 @@ class Amendment(models.Model):
     decisions = models.JSONField(default=list, help_text="For each line: its treatment, its date, and why.")
     redone = models.BooleanField(default=False, help_text="It takes the place of the amendment before it.")
     waits_until = models.CharField(max_length=7, default="", help_text="The last month that part of it waits for.")
+    moved = models.JSONField(null=True, help_text="For each month that first counts it, revenue after less before.")
 
     class Meta:
         default_permissions = ()
@@ -134,6 +136,7 @@ class WaterfallBlock(models.Model):
     by_product = models.JSONField()
     by_contract = models.JSONField(default=list)
     open_month = models.JSONField(default=dict)
+    review = models.JSONField(default=list)
 
     class Meta:
         default_permissions = ()

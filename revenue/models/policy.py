@@ -4,7 +4,7 @@ from django.db import models
 from django.db.models import Q
 
 from revenue.choices import DateOrder, Fallback, Method, PartMonths, Pool, Recognition, Rounding, TermUnit, Treatment
-from revenue.fields import WideScaledField
+from revenue.fields import ScaledField, WideScaledField
 
 _NAME = "The account's name in your ledger."
 
@@ -52,7 +52,8 @@ class Policy(models.Model):
     )
     default_currency = models.CharField(max_length=3, default="USD", help_text="For input that names no currency.")
     second_person_release = models.BooleanField(
-        default=False, help_text="When on, whoever last changed a contract's lines cannot release its holds."
+        default=False,
+        help_text="When on, whoever last changed a contract's lines cannot release its holds or accept its items.",
     )
     contract_liability_account = models.CharField(
         max_length=255, default="2400", help_text="Debited with contractual revenue."
@@ -141,6 +142,13 @@ class Policy(models.Model):
     )
     exchange_account = _account("7900", "Credited with exchange gains, and debited with losses.")
     exchange_account_name = _account("Exchange gains and losses", _NAME)
+    review_threshold = ScaledField(
+        default=100, help_text="The review leaves out items under this, in the functional currency if there is one."
+    )
+    review_before_close = models.BooleanField(
+        default=False, help_text="When on, open items of the review stop a close."
+    )
+
     rates_version = models.IntegerField(default=0, editable=False)
     first_month = models.CharField(max_length=7, default="", editable=False, help_text="Set by going live.")
     upgrade_pending = models.BooleanField(

@@ -74,6 +74,9 @@ def requests(web):
                 "tie-out",
                 "rates",
                 "entities",
+                "review",
+                "review/progress",
+                "analysis",
             )
         ),
         "/admin/accounts/contracts/?currency=USD&account=2410&figure=closing",

@@ -40,7 +40,7 @@ def operations(db):
     reads |= dict.fromkeys(("imports/{id}", "imports/{id}/refused", "jobs/{id}"), imported)
     reads |= {"lines/{id}": line, "holds/{id}": hold, "holds/{id}/preview": hold}
     reads |= dict.fromkeys(
-        (*records, "balances", "revenue", "bridge", "amendments", "rates", "entities", *AFTER_A_CLOSE)
+        (*records, "balances", "revenue", "bridge", "amendments", "rates", "entities", "review", *AFTER_A_CLOSE)
     )
     reads |= {f"{kind}/{{id}}": pk for kind, pk in records.items()} | {"contracts/{id}/amendments": contract.pk}
     return {(route, "get"): ("Viewer", pk, None) for route, pk in reads.items()} | {
@@ -51,6 +51,7 @@ def operations(db):
         **{(f"{kind}/{{id}}", "delete"): ("Analyst", pk, None) for kind, pk in records.items()},
         ("rates", "post"): ("Analyst", None, {"date": "2021-01-01", "from": "EUR", "to": "USD", "rate": "1.1"}),
         ("entities", "post"): ("Controller", None, {"code": "UK", "functional_currency": "GBP"}),
+        ("review/accept", "post"): ("Analyst", None, {"contract": "ACTIVE", "comment": "Fine"}),
         ("go_live", "post"): ("Controller", None, {"period": "2021-02"}),
         ("policy/preview", "post"): ("Controller", None, {"ramp_term_unit": "months"}),
         ("contracts", "post"): ("Analyst", None, ramp()),

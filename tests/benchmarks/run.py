@@ -22,6 +22,7 @@ REPORTS = (
     "/admin/revenue-report/",
     "/admin/revenue-report/?by=product",
     "/admin/revenue-report/?by=contract&search=RC-00007",
+    "/admin/review/",
     "/admin/bridge/",
     "/admin/balances/",
     "/admin/balances/?from=2024-01&to=2024-12",

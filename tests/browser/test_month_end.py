@@ -36,6 +36,12 @@ def upload(page, path, kind):
     click(page, "Upload and preview")
 
 
+def accept_all(page):
+    click(page, "Choose all on this page")
+    page.get_by_label("Comment").fill("Agreed to the papers.")
+    click(page, "Accept those chosen")
+
+
 def test_a_month_end(sign_in, site, tmp_path):
     page = sign_in("controller")
     upload(
@@ -57,6 +63,7 @@ def test_a_month_end(sign_in, site, tmp_path):
     page.get_by_text("Amend", exact=True).click()
     click(page, "End early", "link")
     page.get_by_label("Last day of service").fill("2021-06-30")
+    page.get_by_label("Agreed on").fill("2021-07-01")
     page.get_by_label("Reason").fill("They left.")
     click(page, "Show the result")
     sees(page, "Not saved yet", "-699.96")  # Six months earned 1,199.94, and were sold for 499.98.
@@ -81,6 +88,7 @@ def test_a_month_end(sign_in, site, tmp_path):
     give_reason(page, "Release 1 hold")
     page.goto("/admin/")
     click(page, "Possible ramp: 1", "link")
+    sees(page, "Warnings (")
     click(page, "LOOSE", "link")
     click(page, "Make this a ramp", "link")
     click(page, "Save the change")
@@ -89,6 +97,25 @@ def test_a_month_end(sign_in, site, tmp_path):
     expect(page.get_by_role("link", name="Possible ramp: 1")).to_have_count(0)
     click(page, "Draft journal", "link")
     sees(page, "Draft journal for 2021-07")
+
+    site.run("policy", "second_person_release=true", "review_before_close=true")
+    page.goto("/admin/review/")
+    accept_all(page)
+    sees(page, "the policy needs a second person")
+    second = sign_in("analyst")
+    second.goto("/admin/")
+    second.get_by_role("link", name="to review").click()
+    sees(second, "Negative month", "They left.")
+    accept_all(second)
+    sees(second, "There is nothing here to look at")
+
+    page.goto("/admin/")
+    sees(page, "No open items to review")
+    click(page, "Tie 2021-06 to the ledger", "link")
+    (tmp_path / "ledger.csv").write_text("account,balance\n2400,499.98\n2410,699.96\n")
+    page.get_by_label("File", exact=True).set_input_files(tmp_path / "ledger.csv")
+    click(page, "Compare the file")
+    sees(page, "699.96")
 
     page.goto("/admin/")
     click(page, "Go to the close", "link")
@@ -103,6 +130,15 @@ def test_a_month_end(sign_in, site, tmp_path):
     pack = openpyxl.load_workbook(tmp_path / "pack.xlsx")
     assert "Passed" in pack["Verify"]["A2"].value and "They left." in str(list(pack["Amendments"].values))
 
-    for name in ("Revenue report", "Why revenue moved", "Waterfall", "Balances", "Invoices", "History", "Policy"):
+    for name in (
+        "Revenue report",
+        "Why revenue moved",
+        "Waterfall",
+        "Balances",
+        "Invoices",
+        "Analysis",
+        "History",
+        "Policy",
+    ):
         page.get_by_role("link", name=name).first.click()
         sees(page)

@@ -11,7 +11,7 @@ from functools import lru_cache, partial
 from itertools import compress, repeat
 from typing import IO, Any, NamedTuple
 
-from ramp.engine.columns import plain
+from ramp.engine.columns import label, plain
 from ramp.files.cells import escape
 
 SHEET_ROWS = 1_048_000
@@ -23,6 +23,7 @@ FORMATS = {
 
 TEXT, NUMBER, WHOLE, DAY = "text", "number", "whole number", "day"
 _NEEDS_QUOTES = re.compile(r'[",\r\n]')
+_PHRASES = ("close_pack", "section", "item", "customer", "memo", "account_name", "reason", "comment", "why", "code")
 _DIGITS_KEPT = 15
 """By a spreadsheet."""
 
@@ -78,9 +79,11 @@ def write_table(table: Table, out: IO[bytes], file_format: str) -> None:
 
 
 class Workbook:
-    def __init__(self, out: IO[bytes]) -> None:
+    def __init__(self, out: IO[bytes], for_people: bool = False) -> None:
+        """`for_people` has headers in words, and totals that are formulas."""
         import xlsxwriter  # Slow to import, and most commands never need it.
 
+        self.for_people = for_people
         self.book = xlsxwriter.Workbook(out, {"constant_memory": True, "use_zip64": True})
         self._styles: dict[tuple[tuple[str, Any], ...], Any] = {}
         self._day_style = self.style(num_format="yyyy-mm-dd")
@@ -103,8 +106,9 @@ class Workbook:
         sheet.freeze_panes(1, 1)
         style = self.style(bold=True, bg_color="#E6F2F0", bottom=1, text_wrap=True, valign="top")
         for index, column in enumerate(columns):
-            sheet.set_column(index, index, 70 if column in wide else min(max(len(column) + 2, 16), 24))
-            sheet.write_string(0, index, column, style)
+            width = 40 if self.for_people and column in _PHRASES else min(max(len(column) + 2, 16), 24)
+            sheet.set_column(index, index, 70 if column in wide else width)
+            sheet.write_string(0, index, label(column) if self.for_people else column, style)
         return sheet
 
     def write(self, sheet: Any, row: int, column: int, value: Any, **style: Any) -> None:
@@ -150,7 +154,11 @@ class Workbook:
         sheet.autofilter(0, 0, row, len(columns) - 1)
         for offset, (key, sums) in enumerate(sorted(total for total in totals.items() if total[1]), row + 2):
             for index, value in {0: "Total", **dict(zip(keys, key, strict=True)), **sums}.items():
-                self.write(sheet, offset, index, value, bold=True, top=1)
+                if self.for_people and sheets == 1 and index in sums and len(f"{value:f}") <= _DIGITS_KEPT:
+                    style = self.style(num_format=number_format(len(f"{value:f}".partition(".")[2])), bold=True, top=1)
+                    sheet.write_formula(offset, index, _sum_formula(index, keys, row, offset), style, value)
+                else:
+                    self.write(sheet, offset, index, value, bold=True, top=1)
 
     def _rows_of(self, table: Table) -> Iterator[tuple[Sequence[Any], Callable[..., None]]]:
         """Each row, with what writes it."""
@@ -178,6 +186,14 @@ class Workbook:
                 sheet.write_number(row, column, float(text), self._number_styles[len(text.partition(".")[2])])
             else:
                 self.write(sheet, row, column, Decimal(text))
+
+
+def _sum_formula(column: int, keys: Sequence[int], last: int, row: int) -> str:
+    """Of the rows above that have the same keys as the total's own row."""
+    from xlsxwriter.utility import xl_range_abs, xl_rowcol_to_cell
+
+    tests = "".join(f",{xl_range_abs(1, key, last, key)},{xl_rowcol_to_cell(row, key)}" for key in keys)
+    return f"={'SUMIFS' if keys else 'SUM'}({xl_range_abs(1, column, last, column)}{tests})"
 
 
 @lru_cache(maxsize=16384)

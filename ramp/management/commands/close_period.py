@@ -6,15 +6,18 @@ from ramp.management.terminal import Terminal
 from ramp.reports.blocks import book_stamp
 from ramp.reports.book_waterfall import close_preview
 from ramp.reports.journal import closed_periods, period_totals
+from ramp.reports.review import review
 from ramp.reports.waiting import first_waiting, waiting_after
 from ramp.services.close import close_warnings, months_to_close, rates_to_close, start_close
 from ramp.store.book import read_book
 from ramp.store.counts import warning_counts
 from ramp.store.lens import IN_LEDGERS
+from ramp.store.periods import next_to_close
 from revenue.choices import ContractStatus
 from revenue.models import Contract
 
 HELD_SHOWN = 20
+ITEMS_SHOWN = 10
 
 
 class Command(base.Command):
@@ -45,6 +48,7 @@ class Command(base.Command):
                 Terminal(self.stdout).starting(book)
             self._list_held()
             self._list_waiting(through)
+            self._list_open(next_to_close())
             if options["dry_run"]:
                 return
             self.confirm("A close cannot be undone. Type yes to close: ", "Nothing was closed.")
@@ -62,6 +66,16 @@ class Command(base.Command):
         if stamp is None:
             self._list_held()
             self._list_waiting(through)
+            for month in months:
+                self._list_open(month)
+
+    def _list_open(self, month: str) -> None:
+        if items := review(month).open:
+            self.note(
+                f"Open items in the review of {month}: {len(items):,}. For all of it, run: rampledger export review"
+            )
+            for item, _ in items[:ITEMS_SHOWN]:
+                self.note("  " + "  ".join(filter(None, (item.code, item.number, item.message))))
 
     def _list_waiting(self, month: str) -> None:
         if count := waiting_after(month).count():

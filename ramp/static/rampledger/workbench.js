@@ -148,3 +148,9 @@ function fitTable(box) {
     }
   }).observe(box);
 }
+
+document.addEventListener("click", ({ target }) => {
+  if (target.matches("[data-choose-all]")) {
+    target.form.querySelectorAll("[name=item]").forEach((box) => (box.checked = true));
+  }
+});

@@ -1,0 +1,176 @@
+"""The review: what an auditor would ask about a month, largest first, with who accepted what."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from decimal import Decimal
+from typing import NamedTuple
+
+from django.db.models import QuerySet
+
+from ramp.engine.amounts import MINOR_UNIT, MONEY_PLACES, Money, show_money, to_money
+from ramp.engine.doubts import Item
+from ramp.engine.findings import WARNINGS, digest
+from ramp.engine.months import Month, month_range
+from ramp.engine.rates import CLOSING, converted
+from ramp.engine.validation import InvalidInput, Problem
+from ramp.engine.wording import counted
+from ramp.files.writers.tables import Table
+from ramp.reports.blocks import WATERFALL
+from ramp.reports.caches import BlockCache
+from ramp.reports.lens_blocks import lens_cache
+from ramp.store import bulk
+from ramp.store.book import Book, read_book
+from ramp.store.book_doubts import book_doubts, some_of
+from ramp.store.contract_doubts import ContractDoubts
+from ramp.store.contracts import batches
+from ramp.store.earnings import dues_by_contract
+from ramp.store.periods import next_to_close
+from ramp.store.rates import MissingRates, Rates
+from ramp.store.review import Acceptances, Accepted, kept_items
+from ramp.store.stamps import block_contracts
+from revenue.choices import WarningCode
+from revenue.models import Contract, Invoice, Period, Policy
+
+
+class ReviewRow(NamedTuple):
+    period: Month
+    contract: str
+    code: str
+    currency: str
+    amount: Decimal | None
+    message: str
+    accepted_by: str
+    comment: str
+    key: str
+
+
+class Listed(NamedTuple):
+    item: Item
+    accepted: Accepted | None
+
+    @property
+    def key(self) -> str:
+        """It changes with the amount, so that nobody accepts a figure that they have not seen."""
+        return digest([self.item.code, self.item.contract_id, self.item.subject, self.item.amount])[:16]
+
+    def row(self, month: Month) -> ReviewRow:
+        code, _, number, currency, amount, message, _ = self.item
+        who, comment = (self.accepted.actor, self.accepted.comment) if self.accepted else ("", "")
+        shown = None if amount is None else to_money(amount, currency)
+        return ReviewRow(month, number, code, currency, shown, message, who, comment, self.key)
+
+
+@dataclass
+class Review:
+    month: Month
+    items: list[Listed] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def open(self) -> list[Listed]:
+        return [listed for listed in self.items if not listed.accepted]
+
+
+def review_cache(month: Month, book: Book) -> tuple[BlockCache, str]:
+    """With its column. That of the first open month is worked out with its revenue."""
+
+    def work_out(block: int) -> dict[str, object]:
+        dues = (dues_by_contract(ids, book) for ids in batches(block_contracts(block)))
+        invoiced = Invoice.objects.exists()
+        return {
+            "totals": [item for own in dues for item in ContractDoubts(own, month, book, is_next, invoiced).items()]
+        }
+
+    if month == book.first_open:
+        return WATERFALL, "review"
+    is_next = month == next_to_close()
+    return lens_cache(work_out, "review", month, str(is_next)), "totals"
+
+
+def review(month: Month = "") -> Review:
+    """Of a closed month as its close kept it, or of an open one. By default, the next to close."""
+    book, first = read_book(), next_to_close()
+    month = month or first
+    if period := Period.objects.filter(month=month).first():
+        if period.review_threshold is None:
+            return Review(month, notes=[f"{month} closed before the book was upgraded, so it has no review."])
+        return _listed(month, kept_items(month), period.review_threshold, book)
+    if month < first:
+        raise InvalidInput([Problem("period", f"{month} is before the book's first month. Choose a later one.")])
+    cache, column = review_cache(month, book)
+    items = [Item._make(item) for _, own in cache.values(column) for item in own]
+    items += book_doubts(list(dict.fromkeys((first, month))), book)[month]
+    return _listed(month, items, Policy.current().review_threshold, book)
+
+
+def _with_one_cut_off(items: Iterable[Item], month: Month) -> Iterator[Item]:
+    """Or one for each currency."""
+    late: dict[str, list[Item]] = {}
+    for item in items:
+        if item.code == "CUT_OFF":
+            late.setdefault(item.currency, []).append(item)
+        else:
+            yield item
+    for currency, own in late.items():
+        own.sort(key=lambda item: (-abs(item.amount or 0), item.number))
+        message = (
+            f"{counted(len(own), 'contract')} entered or changed after {month} ended, with no day agreed, and counted "
+            f"in it: {some_of([item.number for item in own])}."
+        )
+        yield Item("CUT_OFF", None, "", currency, sum(item.amount or 0 for item in own), message, currency)
+
+
+def _listed(month: Month, items: Sequence[Item], threshold: Decimal, book: Book) -> Review:
+    least, acceptances = int(Decimal(threshold).scaleb(MONEY_PLACES)), Acceptances(month)
+    rates, sized, small, left_out = Rates() if book.functional else None, [], Counter[str](), 0
+    entities = dict(Contract.objects.exclude(entity="").values_list("pk", "entity")) if book.entities and items else {}
+
+    def size(item: Item) -> Money | None:
+        """In the functional currency, if there is one. With no rate it is not known."""
+        currency = book.functional_of(entities.get(item.contract_id or 0, "")) or book.reporting_currency
+        if not (item.amount and rates and currency):
+            return item.amount
+        try:
+            return converted(
+                item.amount, rates.to_translate(item.currency, currency, CLOSING, month), MINOR_UNIT[currency]
+            )
+        except MissingRates:
+            return None
+
+    for item in _with_one_cut_off(items, month):
+        amount = size(item)
+        if amount is not None and abs(amount) < least:
+            small[item.currency] += abs(item.amount or 0)
+            left_out += 1
+        else:
+            sized.append(
+                (-abs((item.amount if amount is None else amount) or 0), item.number, item.code, item.subject, item)
+            )
+    total = ", ".join(f"{show_money(amount, currency)} {currency}" for currency, amount in sorted(small.items()))
+    notes = [f"Left out as under {Decimal(threshold).normalize():,f}: {counted(left_out, 'item')}, of {total} in all."]
+    listed = [Listed(entry[-1], acceptances.of(entry[-1])) for entry in sorted(sized, key=lambda entry: entry[:-1])]
+    return Review(month, listed, notes if left_out else [])
+
+
+def first_with_open_items(months: Sequence[Month]) -> Review | None:
+    return next((found for found in map(review, month_range(months[0], months[-1])) if found.open), None)
+
+
+def warnings_of(contracts: QuerySet[Contract], month: Month) -> Iterator[Listed]:
+    """Each warning as an item, whose amount is the contract's price."""
+    acceptances, warned = Acceptances(month), contracts.exclude(warnings="").order_by("-total_price", "pk")
+    for pk, number, currency, price, codes in bulk.select_values(
+        warned, "id", "number", "currency", "total_price", "warnings"
+    ):
+        for code in sorted(WARNINGS.keys() & codes.split()):
+            item = Item(code, pk, number, currency, price, f"{WarningCode(code).label}.")
+            yield Listed(item, acceptances.of(item))
+
+
+def review_table(month: Month = "", contracts: QuerySet[Contract] | None = None) -> Table:
+    """Items about the whole book are in that of every entity."""
+    found = review(month)
+    ids = None if contracts is None else {None, *contracts.values_list("pk", flat=True)}
+    rows = [listed.row(found.month) for listed in found.items if ids is None or listed.item.contract_id in ids]
+    return Table("Review", ReviewRow._fields, rows, notes=found.notes)

@@ -1,0 +1,91 @@
+"""Accepting items of the review, and warnings."""
+
+from collections.abc import Collection, Sequence
+
+from django.core.exceptions import PermissionDenied
+from django.utils import timezone
+
+from ramp.engine.doubts import DOUBTS
+from ramp.engine.months import Month, is_month
+from ramp.engine.parsers import parse_comment, quoted
+from ramp.engine.validation import MISSING, InvalidInput, Problem, parse_values
+from ramp.engine.wording import counted
+from ramp.reports.review import Listed, first_with_open_items, review, warnings_of
+from ramp.services.actors import Actor
+from ramp.services.errors import Refused
+from ramp.services.saving import record
+from ramp.store import bulk
+from ramp.store.book import read_book
+from ramp.store.contracts import ids_of
+from ramp.store.periods import next_to_close
+from ramp.store.transactions import writing
+from revenue import roles
+from revenue.choices import Action, WarningCode
+from revenue.models import Acceptance, Contract, Policy
+
+AT_ONCE = 500
+
+
+def title_of(code: str) -> str:
+    return DOUBTS[code].title if code in DOUBTS else str(WarningCode(code).label)
+
+
+def accept(keys: Collection[str] = (), *, by: Actor, comment: str, contract: str = "", billing_due: Month = "") -> int:
+    """The open items and warnings with these keys, and all those of the contract, or none. Returns how many."""
+    by.require(roles.RELEASE)
+    comment = parse_values({"comment": comment}, {"comment": parse_comment})["comment"]
+    if not comment:
+        raise InvalidInput([Problem("comment", MISSING)])
+    if not (keys or contract) or len(keys) > AT_ONCE:
+        raise InvalidInput([Problem("items", f"Choose from 1 to {AT_ONCE} items.")])
+    found = review()
+    month, chosen = (
+        found.month,
+        _chosen([*found.items, *warnings_of(Contract.objects.all(), found.month)], keys, contract),
+    )
+    if billing_due and not (is_month(billing_due) and billing_due > month):
+        raise InvalidInput([Problem("billing_due", f"{quoted(billing_due)} is not a month after {month}.")])
+    with writing(alone=True):
+        if month != next_to_close():
+            raise Refused("month_closed", f"{month} has closed meanwhile. Nothing was accepted.")
+        _refuse_its_own_author(chosen, by)
+        book, now = read_book(), timezone.now()
+        columns = ("period", "code", "contract_id", "subject", "amount", "billing_due", "comment", "actor", "at")
+        rows = []
+        for (code, pk, number, _, amount, message, subject), _ in chosen:
+            due = billing_due if code == "NOT_BILLED" else ""
+            rows.append((month, code, pk, subject, amount, due, comment, by.name, now))
+            changes = {"records": [(None, title_of(code), None, message)]}
+            record(Action.ACCEPTED, by, book, contract_id=pk, contract_number=number, note=comment, changes=changes)
+        bulk.insert(Acceptance, columns, rows)
+    return len(chosen)
+
+
+def _chosen(items: Sequence[Listed], keys: Collection[str], contract: str) -> list[Listed]:
+    pk, wanted = ids_of([contract]).get(contract) if contract else None, set(keys)
+    if contract and pk is None:
+        raise InvalidInput([Problem("contract", f"There is no contract {quoted(contract)}. Correct the number.")])
+    chosen = [own for own in items if (pk and own.item.contract_id == pk) or (wanted and own.key in wanted)]
+    if gone := wanted - {own.key for own in chosen}:
+        message = f"The review no longer has {counted(len(gone), 'item')} of these at that amount. Look at it again."
+        raise Refused("item_changed", message)
+    return [own for own in chosen if not own.accepted]
+
+
+def _refuse_its_own_author(chosen: Sequence[Listed], by: Actor) -> None:
+    if by.user_id and Policy.current().second_person_release:
+        ids = [own.item.contract_id or 0 for own in chosen]
+        if own := Contract.objects.filter(pk__in=ids, lines_changed_by=by.user_id).order_by("number").first():
+            raise PermissionDenied(
+                f"You last changed the lines of {own.number}, so the policy needs a second person to accept its items."
+            )
+
+
+def refuse_if_unreviewed(months: Sequence[Month]) -> None:
+    """Where the policy asks for a review before each close."""
+    if months and Policy.current().review_before_close and (found := first_with_open_items(months)):
+        advice = "Fix or accept them." if found.month == months[0] else "Close the months before it first."
+        message = (
+            f"The review of {found.month} has {counted(len(found.open), 'open item')}, so it cannot close. {advice}"
+        )
+        raise Refused("review_open", message)

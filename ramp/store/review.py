@@ -1,0 +1,55 @@
+"""The items that closes kept, and what people have accepted."""
+
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+from django.db.models import Exists, OuterRef, QuerySet
+
+from ramp.engine.amounts import Money
+from ramp.engine.doubts import DOUBTS, Item
+from ramp.engine.months import Month
+from ramp.store import bulk
+from revenue.models import Acceptance, Contract, ReviewItem
+
+
+def keep_items(by_month: Mapping[Month, Iterable[Item]]) -> None:
+    bulk.insert(
+        ReviewItem, ("period", *Item._fields), [(month, *item) for month, own in by_month.items() for item in own]
+    )
+
+
+def kept_items(month: Month) -> list[Item]:
+    return list(map(Item._make, bulk.select_values(ReviewItem.objects.filter(period=month), *Item._fields)))
+
+
+class Accepted(NamedTuple):
+    period: Month
+    amount: Money | None
+    billing_due: Month
+    actor: str
+    comment: str
+
+
+class Acceptances:
+    """Those that count in a month. A later one was given after that month had closed."""
+
+    def __init__(self, month: Month) -> None:
+        self.month, self.given = month, dict[tuple[str, int | None, str], list[Accepted]]()
+        monthly = [code for code, doubt in DOUBTS.items() if doubt.monthly]
+        counting = Acceptance.objects.filter(period__lte=month).exclude(period__lt=month, code__in=monthly)
+        for code, pk, subject, *values in bulk.select_values(
+            counting.order_by("-pk"), "code", "contract_id", "subject", *Accepted._fields
+        ):
+            self.given.setdefault((code, pk, subject), []).append(Accepted._make(values))
+
+    def of(self, item: Item) -> Accepted | None:
+        for own in self.given.get((item.code, item.contract_id, item.subject), ()):
+            if self.month < own.billing_due if own.billing_due else own.amount == item.amount:
+                return own
+        return None
+
+
+def warned_of(code: str) -> QuerySet[Contract]:
+    """The contracts that have this warning, which nobody has accepted at their present price."""
+    accepted = Acceptance.objects.filter(code=code, contract_id=OuterRef("pk"), amount=OuterRef("total_price"))
+    return Contract.objects.filter(warnings__contains=code).exclude(Exists(accepted))
