@@ -44,7 +44,7 @@ def dashboard_context(request: HttpRequest, context: dict[str, object]) -> dict[
         revenue = _revenue_if_ready(request, book, last_closed, PLAIN) | {"estimates": [error.problems[0].message]}
     return context | {
         **revenue,
-        **_to_review(),
+        **_to_review(revenue["percent_ready"] == 100),
         "statuses": statuses,
         "contract_count": sum(count for _, count in statuses),
         "to_close": next_to_close(),
@@ -63,8 +63,8 @@ def dashboard_context(request: HttpRequest, context: dict[str, object]) -> dict[
     }
 
 
-def _to_review() -> dict[str, object]:
-    if percent_ready() < 100:
+def _to_review(is_ready: bool) -> dict[str, object]:
+    if not is_ready or percent_ready() < 100:
         return {"open_items": None}
     found = review()
     return {"open_items": [shown(own, found.month) for own in found.open[:ITEMS_SHOWN]], "open_count": len(found.open)}

@@ -1,6 +1,5 @@
 """The options of the file reader, as forms."""
 
-from dataclasses import replace
 from typing import Any
 
 from django import forms
@@ -10,11 +9,15 @@ from ramp.admin.forms import DayField, ParsedField
 from ramp.engine.columns import label
 from ramp.engine.parsers import Invalid, parse_reason, parse_tolerance
 from ramp.engine.validation import InvalidInput, Problem
+from ramp.files.adapting import VALUES_SHOWN
 from ramp.files.headers import IGNORE
 from ramp.files.kinds import BILLING_NAMES, BOOKING_NAMES, EVENTS, INVOICES, KINDS, LINES, RATES
 from ramp.files.lists import ListFile, read_list
-from ramp.files.options import FileRefused, ReadOptions, parse_mapping
+from ramp.files.options import ANNIVERSARY, CALENDAR, PERIODS, FileRefused, ReadOptions, parse_mapping, parse_rows
 from ramp.files.rates import read_rates
+from ramp.files.reading import number
+from ramp.files.sources import SOURCES
+from ramp.files.zones import parse_time_zone
 from ramp.reports.filtersets import CurrencyField
 from ramp.services import uploads
 from ramp.services.import_lines import Asked
@@ -38,6 +41,15 @@ def _other_headers(example: str) -> forms.CharField:
     return forms.CharField(label="Other headers", required=False, widget=widget, help_text="One to a line.")
 
 
+def _rows(title: str) -> ParsedField:
+    return ParsedField(
+        lambda text: [parse_rows(line) for line in text.splitlines() if line.strip()],
+        label=title,
+        required=False,
+        widget=forms.Textarea({"rows": 2, "placeholder": "Status=paid,open"}),
+    )
+
+
 class ReadingForm(forms.Form):
     date_order = _choice("Date order", ("mdy", "Month first: 12/31/2024"), ("dmy", "Day first: 31/12/2024"))
     decimal = _choice("Decimal mark", ("dot", "Dot: 1,234.50"), ("comma", "Comma: 1.234,50"))
@@ -48,7 +60,14 @@ class ReadingForm(forms.Form):
     contract = forms.CharField(required=False, max_length=255, help_text="For rows that name none.")
     sheet = forms.CharField(required=False, max_length=255, help_text="If several have lines.")
     encoding = forms.CharField(required=False, max_length=40, help_text="Such as cp1252.")
-    price_per = _choice("Prices are for", ("month", "A month"), ("year", "A year"), blank="The whole term")
+    price_per = _choice("Prices are for", *((name, f"A {name}") for name in PERIODS), blank="The whole term")
+    prorate = _choice(
+        "Part periods go by", (ANNIVERSARY, "The start date"), (CALENDAR, "The calendar"), blank="The usual way"
+    )
+    source = _choice("Source", *((name, label(name)) for name in SOURCES))
+    time_zone = ParsedField(parse_time_zone, required=False, help_text="For timestamps, such as Europe/Paris.")
+    only = _rows("Only these rows")
+    skip = _rows("Not these rows")
     minor_units = forms.BooleanField(label="Amounts are in cents", required=False)
 
     def mapping(self) -> dict[str, str]:
@@ -71,8 +90,10 @@ class ImportOptionsForm(ReadingForm):
     )
     opening = forms.BooleanField(label="Bring closed months in as opening", required=False)
 
+    credits = forms.BooleanField(label="Invoice amounts are credits", required=False)
+
     def import_fields(self) -> list[forms.BoundField]:
-        return [self[name] for name in Asked._fields]
+        return [self[name] for name in (*Asked._fields, "credits")]
 
 
 class UploadForm(ImportOptionsForm):
@@ -88,7 +109,14 @@ class PreviewForm(ImportOptionsForm):
     """With a choice for each of the file's headers."""
 
     def __init__(self, data: QueryDict | None, options: dict[str, Any], reading: dict[str, Any]) -> None:
-        super().__init__(data, initial=options["read"] | {name: options.get(name) for name in Asked._fields})
+        guesses = dict(reading.get("guesses", {}))
+        guessed, self.samples = guesses.pop("map", {}), dict(reading.get("samples", ()))
+        initial = options["read"] | guesses | {name: options.get(name) for name in Asked._fields}
+        for name in ("only", "skip"):
+            initial[name] = "\n".join(
+                f"{header}={','.join(values)}" for header, values in initial.get(name, {}).items()
+            )
+        super().__init__(data, initial=initial)
         self.earlier, self.kind = options["read"]["map"], options["read"].get("kind", LINES)
         known = reading.get("headers", [])
         self.headers = [(header, ours) for header, ours in known if ours not in (*BOOKING_NAMES, *BILLING_NAMES)]
@@ -96,17 +124,37 @@ class PreviewForm(ImportOptionsForm):
         columns += [column for _, column in self.headers if column and column not in columns]
         choices = [("", "(ignored)"), *((c, " and ".join(map(label, c.split(",")))) for c in columns)]
         if self.kind != LINES:
-            for name in ("end_dates", "price_per", "treatment", "effective", "booked", "reason", "absent"):
+            for name in ("end_dates", "price_per", "prorate", "treatment", "effective", "booked", "reason", "absent"):
                 self.fields[name].widget = forms.HiddenInput()
+        if self.kind != INVOICES:
+            self.fields["credits"].widget = forms.HiddenInput()
         for index, (header, column) in enumerate(self.headers):
+            values, guess = self.samples.get(header, []), guessed.get(header, "")
+            shown = ("A guess. " if guess else "") + "; ".join(text[:30] for text in values[:3])
             self.fields[f"column_{index}"] = forms.ChoiceField(
-                label=header, choices=choices, initial=column, required=False
+                label=header, choices=choices, initial=column or guess, required=False, help_text=shown
             )
+            if (
+                1 < len(values) < VALUES_SHOWN
+                and column in ("", "currency")
+                and not any("," in v or number(v) or v[:4].isdigit() for v in values)
+            ):
+                self.fields[f"skip_{index}"] = forms.MultipleChoiceField(
+                    label=header,
+                    choices=zip(values, values, strict=True),
+                    required=False,
+                    widget=forms.CheckboxSelectMultiple,
+                )
         if sheets := reading.get("choices"):
             self.fields["sheet"] = _choice("Sheet", *zip(sheets, sheets, strict=True))
 
     def options(self) -> ReadOptions:
-        return replace(super().options(), kind=self.kind)
+        ticked = ((header, self.cleaned_data.get(f"skip_{n}")) for n, (header, _) in enumerate(self.headers))
+        skip = [*self.cleaned_data["skip"], *(pair for pair in ticked if pair[1])]
+        return ReadOptions.of(self.cleaned_data | {"map": self.mapping(), "kind": self.kind, "skip": skip})
+
+    def row_fields(self) -> list[forms.BoundField]:
+        return [field for field in self if field.name.startswith("skip_")]
 
     def question(self, option: str | None) -> forms.BoundField | None:
         """The field that settles why the file was refused, if one does."""
@@ -119,7 +167,7 @@ class PreviewForm(ImportOptionsForm):
 
     def column_fields(self) -> list[forms.BoundField]:
         """Those that were recognised come first."""
-        order = sorted(range(len(self.headers)), key=lambda index: not self.headers[index][1])
+        order = sorted(range(len(self.headers)), key=lambda index: not self[f"column_{index}"].initial)
         return [self[f"column_{index}"] for index in order]
 
     def mapping(self) -> dict[str, str]:
@@ -155,7 +203,9 @@ class ListForm(ReadingForm):
     map = _other_headers("Their header=column")
 
     def option_fields(self) -> list[forms.BoundField]:
-        return [self[name] for name in ("date_order", "decimal", "currency", "sheet", "encoding", "map")]
+        return [
+            self[name] for name in ("date_order", "decimal", "currency", "sheet", "encoding", "map", "only", "skip")
+        ]
 
     def read(self, kind: str) -> ListFile:
         """Raises `InvalidInput`."""

@@ -87,7 +87,7 @@ class JobAdmin(WorkbenchAdmin):
 
     @admin.display(description="Status")
     def standing(self, job: Job) -> str:
-        return badge(job.state)
+        return badge("to settle" if job.asks else job.state)
 
     def outcome(self, job: Job) -> str:
         return job_outcome(job) or "–"

@@ -14,7 +14,9 @@ from ramp.engine.months import GRAINS, MONTH_PATTERN
 from ramp.engine.parsers import MAX_COMMENT, Invalid, parse_currency
 from ramp.engine.validation import MAX_LINES, too_many_lines
 from ramp.files.kinds import KINDS
-from ramp.files.options import parse_mapping
+from ramp.files.options import PERIODS, PRORATIONS, parse_mapping, parse_rows
+from ramp.files.sources import SOURCES
+from ramp.files.zones import parse_time_zone
 from ramp.store.book import NUMBER_SETTINGS, RULE_NAMES
 from ramp.store.lens import BASES, CONSTANT
 from revenue import choices
@@ -204,7 +206,12 @@ class UploadSerializer(IntentSerializer):
         ["keep", "cancel"], required=False, help_text="For stored lines that it leaves out."
     )
     opening = serializers.BooleanField(default=False, help_text="Bring in what belongs to closed months.")
-    price_per = serializers.ChoiceField(["month", "year"], required=False)
+    price_per = serializers.ChoiceField(list(PERIODS), required=False)
+    prorate = serializers.ChoiceField(PRORATIONS, required=False)
+    time_zone = Parsed(parse_time_zone, required=False, help_text="Timestamps become its dates.")
+    credits = serializers.BooleanField(default=False, help_text="The amounts are credits, written as positive.")
+    only = serializers.ListField(child=Parsed(parse_rows), required=False, help_text="`Their header=a,b`")
+    skip = serializers.ListField(child=Parsed(parse_rows), required=False, help_text="`Their header=a,b`")
     minor_units = serializers.BooleanField(default=False)
     dry_run = serializers.BooleanField(default=False, help_text="Report what would happen, and store nothing.")
     date_order = serializers.ChoiceField(["mdy", "dmy"], required=False)
@@ -215,6 +222,9 @@ class UploadSerializer(IntentSerializer):
     sheet = serializers.CharField(required=False, max_length=255)
     encoding = serializers.CharField(required=False, max_length=40)
     map = serializers.ListField(child=Parsed(parse_mapping), required=False, help_text="`Their header=column`")
+
+    def get_fields(self) -> dict[str, Any]:
+        return super().get_fields() | {"source": serializers.ChoiceField(SOURCES, required=False)}
 
 
 class TreatmentQuery(IntentSerializer):

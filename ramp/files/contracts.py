@@ -8,7 +8,15 @@ from typing import NamedTuple
 from ramp.engine.line import SalesLine, line_order
 from ramp.engine.orders import as_line_of, order_of, too_long
 from ramp.engine.parsers import MAX_TEXT, Invalid, quoted
-from ramp.engine.validation import MISSING, PARSERS, check_lines, default_line_id, end_of_term, wrong_currency
+from ramp.engine.validation import (
+    MISSING,
+    PARSERS,
+    check_lines,
+    default_line_id,
+    duplicate_id,
+    end_of_term,
+    wrong_currency,
+)
 from ramp.engine.versions import cancelled
 from ramp.files.blocks import Block, RowProblem, errors_by_row, memos_for
 from ramp.files.booking import join_ramps
@@ -153,6 +161,14 @@ class FileContract:
         rows = list(given)
         for field, message, position in check_lines(lines, currency):
             on_row = position is not None and position < len(rows)
+            if on_row and "line_id" not in block.cells and message == duplicate_id(lines[position or 0].line_id):
+                field, message = (
+                    "",
+                    (
+                        f"The file has no line ids, and nothing else tells this row from another. "
+                        f"{block.layout.no_ids('line_id')}"
+                    ),
+                )
             problems.append(
                 block.problem(rows[position or 0] if on_row else self.rows[0], field if on_row else "", message)
             )

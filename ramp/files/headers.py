@@ -25,18 +25,6 @@ IGNORE = "ignore"
 INPUT_COLUMNS = tuple(INPUT_ALIASES)
 HEADERS_LISTED = 40
 _SIGNS = "$€£¥₹₩₪"
-_HINTS = {
-    "contract": "contract|arrangement|agreement|subscription|order|deal|invoice",
-    "start_date": "start|from|begin|effective|date",
-    "end_date": r"\bend|expir|until|\bto\b|through|date",
-    "ext_sell_price": f"sell|discounted|sales? amount|net|total|amount|price|value|fee|tcv|arr|mrr|[{_SIGNS}]",
-    "date": "date|day|issued",
-    "amount": f"net|subtotal|amount|total|value|price|[{_SIGNS}]",
-    "event_id": "event|milestone|ref|\\bid",
-    "invoice_line_id": "item id|line id|invoice|\\bid",
-}
-"""Words that make a header worth suggesting for a missing column, the likeliest first."""
-_NOT_AN_AMOUNT = "%|percent|pct|date|unit|tax"
 
 
 def exact_key(header: str) -> str:
@@ -47,6 +35,14 @@ def exact_key(header: str) -> str:
 def key(header: str) -> str:
     """As `exact_key`, without currency signs: "Sell price ($)" is a sell price, and "Sell price %" is not."""
     return re.sub(f"[{_SIGNS}]", "", exact_key(header))
+
+
+def words_of(header: str) -> str:
+    return " ".join(re.sub(r"(?<=[a-z])(?=[A-Z])|[-_.()]", " ", header[:300]).casefold().split())
+
+
+def is_in_cents(header: str) -> bool:
+    return bool(re.search(r"\b(cents|pence|minor)\b", words_of(header)))
 
 
 def _keys(names: str) -> list[str]:
@@ -100,7 +96,7 @@ def match_columns(header: Sequence[str], options: ReadOptions, with_results: boo
         if others and exact_key(header[first]) != exact_key(header[others[0]]):
             both = f"{quoted(header[first])} and {quoted(header[others[0]])}"
             raise FileRefused(
-                f"{both} could both be {column}. Choose with --map {_option(header[first], column)}.", "map"
+                f"{both} could both be {column}. Choose with --map {map_option(header[first], column)}.", "map"
             )
         if others:
             raise FileRefused(
@@ -134,23 +130,23 @@ def _mapped(
     return chosen, taken
 
 
-def require_columns(
-    columns: dict[str, int], options: ReadOptions, with_results: bool, header: Sequence[str] = ()
-) -> None:
+def missing_columns(columns: dict[str, int], options: ReadOptions) -> list[str]:
     given = {*columns, *(column for column, stand_in in STAND_INS.items() if stand_in in columns)}
     if options.contract:
         given.add("contract")
-    if missing := [column for column in EVERY_KIND[options.kind].required if column not in given]:
-        free = [cell.strip() for index, cell in enumerate(header) if cell.strip() and index not in columns.values()]
-        likely = [f"--map {_option(guess, column)}" for column in missing if (guess := _likeliest(column, free))]
+    return [column for column in EVERY_KIND[options.kind].required if column not in given]
+
+
+def require_columns(
+    columns: dict[str, int], options: ReadOptions, with_results: bool, header: Sequence[str] = ()
+) -> None:
+    if missing := missing_columns(columns, options):
         message = (
             f"The file has no column for {', '.join(missing)}. {_listed(header)} "
             f"Add it, or say which header holds it with --map 'Their header={missing[0]}'."
         )
         if "contract" in missing:
             message += " If every row belongs to one contract, name it with --contract."
-        if likely:
-            message += f" These look right, but check them: {' '.join(likely)}"
         raise FileRefused(message, "map")
     if with_results and not columns.keys() & RESULT_NAMES.keys():
         raise FileRefused(
@@ -160,24 +156,7 @@ def require_columns(
         )
 
 
-def _likeliest(column: str, headers: list[str]) -> str:
-    unfit = _NOT_AN_AMOUNT if column in AMOUNT_COLUMNS else "$^" if "date" in column else "date|amount|value|price|type"
-    words = {
-        header: re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", header).casefold() for header in headers if header.isprintable()
-    }
-    fit = [header for header, text in words.items() if not re.search(unfit, text)]
-    return next(
-        (
-            header
-            for hint in _HINTS.get(column, column.replace("_", "|")).split("|")
-            for header in fit
-            if re.search(hint, words[header])
-        ),
-        "",
-    )
-
-
-def _option(header: str, column: str) -> str:
+def map_option(header: str, column: str) -> str:
     """Quoted for a shell, so that it can be pasted whatever the header holds."""
     text = f"{header.strip()[:255]}={column}"
     return f"'{text}'" if shlex.quote(text) == text else shlex.quote(text)

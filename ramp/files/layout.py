@@ -16,6 +16,7 @@ from ramp.engine.validation import PARSERS
 from ramp.files.cells import narrowed, read_id, read_ramp_ref, read_text, unwrap
 from ramp.files.currency_names import read_currency
 from ramp.files.dates import read_date
+from ramp.files.headers import map_option
 from ramp.files.kinds import (  # noqa: F401  (released under this path)
     DATE_COLUMNS,
     ID_COLUMNS,
@@ -75,6 +76,14 @@ class Layout:
     kind: str = LINES
     ignored: Sequence[str] = ()
     """Columns that travel with the rows, and turned out to hold something else."""
+    prorate: str = ""
+    likely_id: str = ""
+    """The header that could tell rows apart, where the file has none for their ids."""
+
+    def no_ids(self, column: str) -> str:
+        """For rows that cannot be told apart."""
+        option = map_option(self.likely_id or "Their header", column)
+        return f"Add a column {column}, or say which header has the ids with --map {option}."
 
     def split(self, block: bytes) -> Columns:
         cells = block.decode().split(SEPARATOR)

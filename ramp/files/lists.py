@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 
 from ramp.engine.parsers import Invalid, quoted
 from ramp.engine.validation import InvalidInput, Problem, as_text
+from ramp.files.adapting import require
 from ramp.files.blocks import Block, memos_for
 from ramp.files.dates import DateEvidence
-from ramp.files.headers import match_columns, require_columns
 from ramp.files.kinds import LISTS, TRIAL_BALANCE
 from ramp.files.layout import ROW, SEPARATOR, Columns
 from ramp.files.numbers import DecimalEvidence
 from ramp.files.options import FileRefused, ReadOptions, some
+from ramp.files.reading import Reading
 from ramp.files.rows import DataRows
 from ramp.files.scan import decide_spelling, layout_of, open_source, see_spelling
 from ramp.files.source import Source
@@ -77,11 +78,13 @@ def read_list(path: Path, options: ReadOptions) -> ListFile:
 
 
 def read_source(source: Source, options: ReadOptions) -> ListFile:
-    columns = match_columns(source.header, options, with_results=False)
+    reading = Reading(source, options)
     if options.kind == TRIAL_BALANCE:
-        _complete_trial_balance(columns, source)
-    require_columns(columns, options, False, source.header)
-    return read_columns(source, columns, options)
+        _complete_trial_balance(reading.columns, source)
+    require(reading)
+    reading.choose_rows()
+    rows, notes = read_columns(*reading.rewritten(), options)
+    return ListFile(rows, notes + reading.notes())
 
 
 def _complete_trial_balance(columns: dict[str, int], source: Source) -> None:

@@ -18,6 +18,8 @@ MAX_ROWS = 5_000_000
 MAX_COLUMNS = 2_000
 MAX_CELL = 32_767
 HEADER_WITHIN = 100
+PERIODS = {"month": 1, "quarter": 3, "year": 12}
+PRORATIONS = ANNIVERSARY, CALENDAR = "anniversary", "calendar"
 
 
 @dataclass(frozen=True)
@@ -32,15 +34,28 @@ class ReadOptions:
     map: dict[str, str] = field(default_factory=dict)
     """Their header to our column, to several with commas between, or to "ignore"."""
     price_per: str = ""
-    """Either month or year, where prices are rates and not totals for the term."""
+    """A month, quarter or year, where prices are rates and not totals for the term."""
     minor_units: bool = False
     kind: str = "lines"
     """What the rows are: see `kinds`."""
+    only: dict[str, list[str]] = field(default_factory=dict)
+    """For some headers, the values of the rows to take."""
+    skip: dict[str, list[str]] = field(default_factory=dict)
+    credits: bool = False
+    source: str = ""
+    time_zone: str = ""
+    prorate: str = ""
+    """Either anniversary or calendar, for a rate's part periods."""
 
     @classmethod
     def of(cls, values: Mapping[str, Any]) -> "ReadOptions":
         """From the values of a command, form or request, which may have others among them."""
         given = {option.name: values[option.name] for option in fields(cls) if values.get(option.name)}
+        for name in given.keys() & {"only", "skip"}:
+            chosen: dict[str, list[str]] = {}
+            for header, values in given[name].items() if isinstance(given[name], dict) else given[name]:
+                chosen.setdefault(header, []).extend(values)
+            given[name] = chosen
         pairs = given.pop("map", ())
         columns: dict[str, list[str]] = {}
         for header, column in pairs.items() if isinstance(pairs, dict) else pairs:
@@ -57,6 +72,9 @@ class FileRefused(Exception):
         self.choices = list(choices)
         self.headers: dict[str, str] = {}
         """Each header with the column that it was taken for, if the reader got that far."""
+        self.guesses: dict[str, object] = {}
+        """Options that would probably settle it."""
+        self.samples: list[tuple[str, list[str]]] = []
 
 
 def show_size(size: int) -> str:
@@ -70,6 +88,13 @@ def within(size: int, limit: int, what: str) -> None:
 
 def some(items: Sequence[str], most: int = 6) -> str:
     return ", ".join(items[:most]) + (f" and {len(items) - most:,} more" if len(items) > most else "")
+
+
+def parse_rows(text: str) -> tuple[str, list[str]]:
+    header, has_values, values = text.partition("=")
+    if not (header.strip() and has_values):
+        raise Invalid(f"{quoted(text)} does not choose rows. Write it like 'Status=paid,open'.")
+    return parse_text(header), [parse_text(value) for value in values.split(",")]
 
 
 def parse_mapping(text: str) -> tuple[str, str]:

@@ -1,15 +1,15 @@
 """Prices that a file gives by the month, by the year or in minor units, as totals for the term."""
 
+from datetime import date, timedelta
 from fractions import Fraction
 from typing import Any
 
 from ramp.engine.amounts import DECIMALS, MINOR_UNIT, rounded
 from ramp.engine.line import FINE_MONEY, MONEY, PRICES, SalesLine, columns_held_as
-from ramp.engine.months import term_in_months
+from ramp.engine.months import last_day, month_of, months_between, months_later, term_in_months
 from ramp.engine.parsers import AMOUNT_DIGITS, Invalid
 from ramp.files.layout import Layout
-
-_MONTHS = {"month": 1, "year": 12}
+from ramp.files.options import CALENDAR, PERIODS
 
 
 def in_major_units(amount: int, currency: str) -> int:
@@ -17,6 +17,28 @@ def in_major_units(amount: int, currency: str) -> int:
     if rest or amount % 10**4:
         raise Invalid("This is not a whole number of minor units. Correct it, or leave out --minor-units.")
     return whole
+
+
+def periods_in(start: date, end: date, months: int, prorate: str) -> Fraction:
+    """How many periods of that many months a term has."""
+    after, length = end + timedelta(1), term_in_months(start, end)
+    if start == last_day(month_of(start)) and after.day > start.day:  # Its billing day is one that its month lacks.
+        length = Fraction(months_between(month_of(start), month_of(after)))
+    is_whole, places = length % months == 0, [_in_the_calendar(day, months) for day in (start, after)]
+    by_calendar = months == PERIODS["quarter"] and not is_whole and any(place.denominator == 1 for place in places)
+    if prorate == CALENDAR or (by_calendar and not prorate):
+        return places[1] - places[0]
+    if is_whole or months != PERIODS["quarter"]:
+        return length / months
+    reached, following = (months_later(start, (length // months + more) * months) for more in (0, 1))
+    return length // months + Fraction((after - reached).days, (following - reached).days)
+
+
+def _in_the_calendar(day: date, months: int) -> Fraction:
+    """The calendar periods before a day, with the share of its own that has passed."""
+    whole, into = divmod(day.year * 12 + day.month - 1, months)
+    begun = months_later(day.replace(day=1), -into)
+    return whole + Fraction((day - begun).days, (months_later(begun, months) - begun).days)
 
 
 def as_totals(line: SalesLine, layout: Layout, currency: str) -> SalesLine:
@@ -28,7 +50,9 @@ def as_totals(line: SalesLine, layout: Layout, currency: str) -> SalesLine:
     if layout.price_per and line.charge_type != "one_time" and line.end_date != line.start_date:
         if line.end_date is None:
             raise Invalid(f"A price for each {layout.price_per} needs an end date. Give one, or the type one_time.")
-        periods = term_in_months(line.start_date, max(line.end_date, line.start_date)) / _MONTHS[layout.price_per]
+        periods = periods_in(
+            line.start_date, max(line.end_date, line.start_date), PERIODS[layout.price_per], layout.prorate
+        )
         for name, scale in PRICES.items():
             if rate := getattr(line, name):
                 values[name] = rounded(Fraction(rate) * periods, MINOR_UNIT[currency] * scale)

@@ -14,23 +14,26 @@ from typing import BinaryIO
 
 from ramp.engine.parsers import quoted
 from ramp.engine.validation import MAX_LINES, too_many_lines
+from ramp.files.adapting import adapt, samples_of
 from ramp.files.booking import latest_rows
 from ramp.files.cells import Memo
 from ramp.files.currency_names import SIGNS
 from ramp.files.dates import DateEvidence
 from ramp.files.delimited import open_delimited
 from ramp.files.end_dates import EndDateEvidence
-from ramp.files.headers import key, match_columns, require_columns
+from ramp.files.headers import key
 from ramp.files.kinds import DATE_COLUMNS, KINDS, LINES, NUMBER_COLUMNS, PRICE_COLUMNS
 from ramp.files.layout import ROW, SEPARATOR, Columns, Layout, pack_chunk
 from ramp.files.numbers import DecimalEvidence
 from ramp.files.optional import OptionalColumns
 from ramp.files.options import MAX_COLUMNS, MAX_FILE_BYTES, FileRefused, ReadOptions, show_size, some
 from ramp.files.orders import NO_BOOK, StoredNumbers, connected, links_in
+from ramp.files.reading import Reading
 from ramp.files.row_types import RowTypes
 from ramp.files.rows import DataRows, no_contract
 from ramp.files.source import Source
 from ramp.files.spool import Spool
+from ramp.files.suggestions import likeliest
 
 CHUNK_LINES = 5000
 CHUNK_CONTRACTS = 900
@@ -48,6 +51,7 @@ class ScannedFile:
     """Each of the file's headers, with the column that it was taken for or nothing."""
     spool: Spool
     notes: list[str] = field(default_factory=list)
+    samples: list[tuple[str, list[str]]] = field(default_factory=list)
 
 
 @contextmanager
@@ -64,19 +68,26 @@ def scan(
         with ExitStack() as stack:
             source = open_source(path, options, stack)
             headers = {header.strip(): "" for header in source.header if header.strip()}
+            samples: list[tuple[str, list[str]]] = []
             try:
-                columns = match_columns(source.header, options, with_results)
+                reading = Reading(source, options, with_results)
+                samples = samples_of(reading)
                 if not stored.has_entities:
-                    columns.pop("entity", None)
-                for column, index in columns.items():
-                    header = source.header[index].strip()
-                    headers[header] = f"{headers.get(header, '')},{column}".lstrip(",")
-                require_columns(columns, options, with_results, source.header)
-                scanned = ScannedFile(layout_of(source, columns, options), headers, spool)
+                    reading.columns.pop("entity", None)
+                try:
+                    adapt(reading, stack, with_results)
+                finally:
+                    for column, index in reading.columns.items():
+                        header = source.header[index].strip()
+                        headers[header] = f"{headers.get(header, '')},{column}".lstrip(",")
+                source, columns = reading.rewritten()
+                scanned = ScannedFile(layout_of(source, columns, reading.options), headers, spool, samples=samples)
+                if (own_id := "line_id" if options.kind == LINES else "invoice_line_id") not in columns:
+                    scanned.layout.likely_id = likeliest(own_id, reading)
                 _take_currency_from_header(scanned)
-                _read(scanned, source, DataRows(source, columns, options), progress, stored)
+                _read(scanned, reading, DataRows(source, columns, options), progress, stored)
             except FileRefused as refusal:
-                refusal.headers = headers
+                refusal.headers, refusal.samples = headers, samples
                 raise
         yield scanned
 
@@ -126,6 +137,7 @@ def layout_of(source: Source, columns: dict[str, int], options: ReadOptions) -> 
         options.price_per,
         options.minor_units,
         options.kind,
+        prorate=options.prorate,
     )
 
 
@@ -139,9 +151,9 @@ def _take_currency_from_header(scanned: ScannedFile) -> None:
 
 
 def _read(
-    scanned: ScannedFile, source: Source, rows: DataRows, progress: Progress | None, stored: StoredNumbers
+    scanned: ScannedFile, reading: Reading, rows: DataRows, progress: Progress | None, stored: StoredNumbers
 ) -> None:
-    layout, notes = scanned.layout, scanned.notes
+    layout, notes, source = scanned.layout, scanned.notes, rows.source
     dates, decimals = DateEvidence(), DecimalEvidence(source.delimiter)
     ends, types = EndDateEvidence(layout), RowTypes(layout.kind)
     optional, links, count = OptionalColumns(layout, rows.options), set[tuple[str, str]](), 0
@@ -157,6 +169,9 @@ def _read(
         if progress:
             fraction = source.fraction_read()
             progress("Reading", count, round(count / fraction) if fraction else None)
+    notes += reading.notes()
+    if not count and reading.left_out:
+        raise FileRefused(" ".join(["No row is left.", *notes]), "map")
     if not count and not (types.notes() and layout.kind != LINES):
         row = KINDS[layout.kind].row
         raise FileRefused(" ".join([f"The file has a header and no {row}s. Add a row for each {row}.", *types.notes()]))
@@ -169,7 +184,7 @@ def _read(
         + decide_spelling(layout, dates, decimals)
         + ends.notes()
         + types.notes()
-        + _passed_over(scanned, rows)
+        + _passed_over(scanned, rows, reading)
     )
     families = connected([*stored.joined.items(), *(() if "parent_contract" in layout.ignored else links)])
     scanned.spool.keep_together(families)
@@ -210,14 +225,19 @@ def _spool(columns: Columns, scanned: ScannedFile) -> None:
     scanned.spool.add(by_contract)
 
 
-def _passed_over(scanned: ScannedFile, rows: DataRows) -> list[str]:
-    notes = []
+def _passed_over(scanned: ScannedFile, rows: DataRows, reading: Reading) -> list[str]:
+    notes, used = [], {reading.header[index].strip() for index in reading.used}
     if rows.skipped:
         notes.append(f"Passed over as totals or notes: row {some([str(number) for number in rows.skipped])}.")
-    if ignored := [quoted(header) for header, column in scanned.headers.items() if not column]:
+    if ignored := [quoted(header) for header, column in scanned.headers.items() if not (column or header in used)]:
         notes.append(f"Columns ignored: {some(ignored)}.")
     if rows.options.contract and "contract" in rows.columns:
         notes.append("The file has a contract column, so --contract fills only the rows that name none.")
+    if scanned.layout.price_per == "quarter" and not scanned.layout.prorate:
+        notes.append(
+            "A part quarter is counted by the calendar where a term starts or ends with a calendar quarter, and "
+            "otherwise from its start; --prorate changes that."
+        )
     if scanned.layout.kind == LINES and "ramp_deal_ref" not in scanned.layout.headers:
         notes.append("The file has no ramp_deal_ref column, so it puts no line in a ramp.")
     return notes

@@ -9,7 +9,9 @@ from ramp.engine.inputs import Rules
 from ramp.engine.line import DAILY, MONTHLY
 from ramp.engine.months import is_month
 from ramp.engine.parsers import Invalid, parse_currency, parse_date, parse_reason, parse_text, parse_tolerance, quoted
-from ramp.files.options import parse_mapping
+from ramp.files.options import PERIODS, PRORATIONS, parse_mapping, parse_rows
+from ramp.files.sources import SOURCES
+from ramp.files.zones import parse_time_zone
 from ramp.services.jobs.dispatch import USUAL_PROCESSES
 from revenue.choices import Fallback, Method, PartMonths, Pool, Rounding, TermUnit, Treatment
 
@@ -55,7 +57,10 @@ def add_file_options(parser: argparse.ArgumentParser, of_lines: bool = True) -> 
     add = parser.add_argument_group("reading the file").add_argument
     add("--end-dates", choices=("inclusive", "exclusive"), help="exclusive: the day after the last day of service")
     if of_lines:
-        add("--price-per", choices=("month", "year"), help="prices are rates, to be multiplied by the term")
+        add("--price-per", choices=list(PERIODS), help="prices are rates, to be multiplied by the term")
+        add("--prorate", choices=PRORATIONS, help="how a rate's part periods are counted")
+    add("--source", type=str.lower, choices=SOURCES, help="the system that exported it, if its headers do not tell")
+    add("--time-zone", type=checked(parse_time_zone), metavar="ZONE", help="turn timestamps into this zone's dates")
     add("--minor-units", action="store_true", help="amounts are in cents, or the currency's like")
     _add_reading_options(add)
 
@@ -68,6 +73,8 @@ def _add_reading_options(add: Callable[..., object]) -> None:
     add("--sheet", help="the workbook's sheet to read")
     add("--encoding", help="such as cp1252 or shift_jis")
     add("--map", type=checked(parse_mapping), action="append", metavar="'HEADER=COLUMN'", help="may be repeated")
+    add("--only", type=checked(parse_rows), action="append", metavar="'HEADER=A,B'", help="take only such rows")
+    add("--skip", type=checked(parse_rows), action="append", metavar="'HEADER=A,B'", help="leave out such rows")
 
 
 def add_list_options(parser: argparse.ArgumentParser) -> None:
@@ -80,7 +87,7 @@ def add_amendment_options(parser: argparse.ArgumentParser) -> None:
     add("--treatment", choices=Treatment.values, help="of amendments (default: the policy's)")
     add("--effective", type=checked(parse_date), metavar="YYYY-MM-DD", help="the day from which the deal changed")
     add("--booked", type=checked(parse_date), metavar="YYYY-MM-DD", help="the booking date of rows that give none")
-    add("--reason", type=checked(parse_reason), help="kept with each amendment")
+    add("--reason", type=checked(parse_reason), help="kept with each contract that changes")
     add("--absent", choices=("keep", "cancel"), help="for a contract's stored lines that the file leaves out")
 
 

@@ -18,7 +18,7 @@ from ramp.engine.amounts import show_money
 from ramp.engine.inputs import Release
 from ramp.engine.months import month_of
 from ramp.engine.orders import order_of
-from ramp.engine.parsers import quoted
+from ramp.engine.parsers import MAX_TEXT, quoted
 from ramp.engine.validation import MAX_CONTRACT_TOTAL, InvalidInput, Problem, parse_values
 from ramp.engine.worksheet import lay_out
 from ramp.files.kinds import EVENTS, INVOICES
@@ -80,6 +80,7 @@ class Recording:
         self.rows: dict[tuple[str, ...], int] = {}
         """For each id that was given, the row that gave it."""
         self.problems: list[Problem] = []
+        self.repeated: dict[int, tuple[str, ...]] = {}
 
     def add(self, rows: Mapping[int, Mapping[str, Any]], opening: bool = False, number: str = "") -> None:
         """Parsed values by their row. A row that cannot go in is left out, and its problems name it.
@@ -92,7 +93,10 @@ class Recording:
             lines = Lines(own, self.currency, number, lines.functional)
         for row, parsed in rows.items():
             try:
-                self._add(row, self.sort.check(parsed, lines), opening, bool(parsed.get("concession")))
+                values = self.sort.check(parsed, lines)
+                if isinstance(values, InvoiceValues) and not parsed.get("invoice_line_id"):
+                    values = self._apart_from_its_opposite(values)
+                self._add(row, values, opening, bool(parsed.get("concession")))
             except InvalidInput as error:
                 self.problems += [problem._replace(line=row) for problem in error.problems]
         if self.sort.name == EVENTS:
@@ -104,9 +108,18 @@ class Recording:
             for record in self.changes:
                 self._refuse(record, "amount", message)
 
+    def _apart_from_its_opposite(self, values: InvoiceValues) -> InvoiceValues:
+        """A credit often quotes the invoice that it is against, and is another row all the same."""
+        other = self.now.get(values.key)
+        if other and (other.values.amount or 0) * values.amount < 0:
+            suffix = f" {'credit' if values.amount < 0 else 'charge'} {values.date}"
+            return values._replace(invoice_line_id=values.invoice_line_id[: MAX_TEXT - len(suffix)] + suffix)
+        return values
+
     def _add(self, row: int, values: Values, opening: bool, says_concession: bool) -> None:
         old, book = self.stored.get(values.key), self.book
         if self.rows.setdefault(values.key, row) != row:
+            self.repeated[row] = values.key
             raise self._wrong_id(f"{quoted(values.key[-1])} is the id of an earlier row too. Give each its own id.")
         if old and isinstance(values, InvoiceValues):
             values = self._with_stored(values, cast("InvoiceValues", old.values), says_concession)
@@ -161,6 +174,12 @@ class Recording:
         del self.now[key]
         if key in self.stored:
             self.now[key] = self.stored[key]
+
+    def refuse_repeats(self, message: str) -> None:
+        """With the first row of each, so that no part of an invoice is stored."""
+        self.problems = [Problem("", message, own.line) if own.line in self.repeated else own for own in self.problems]
+        for key in set(self.repeated.values()) & self.now.keys():
+            self._refuse(self.now[key], "", message)
 
     @property
     def changes(self) -> list[Recorded]:

@@ -87,6 +87,11 @@ class ActivityOutcome:
         recording.add(
             {index: values for index, (values, faults) in read.items() if not faults}, self.asked.opening, rows.number
         )
+        if self.layout.kind == INVOICES and "invoice_line_id" not in self.layout.headers:
+            advice = self.layout.no_ids("invoice_line_id")
+            recording.refuse_repeats(
+                f"The file has no id for an invoice's rows, and this invoice has several. {advice}"
+            )
         problems = [problem for _, faults in read.values() for problem in faults]
         problems += [rows.block.problem(index or 0, field, message) for field, message, index in recording.problems]
         refused = self._refuse(rows, recording.currency, problems) if problems else 0

@@ -147,6 +147,7 @@ class ImportWork(Work):
         ) as scanned:
             layout = asdict(scanned.layout) | {"headers": list(scanned.layout.headers.items())}
             self.job.reading = {"layout": layout, "headers": list(scanned.headers.items()), "notes": scanned.notes}
+            self.job.reading["samples"] = scanned.samples
             yield from scanned.spool.chunks()
 
     def prepare(self, payload: bytes) -> Callable[[], Counts]:

@@ -9,6 +9,9 @@ from ramp.files.options import FileRefused, ReadOptions
 from ramp.files.scan import headers_of
 from revenue.models import SavedMapping
 
+_REMEMBERED = ("only", "skip", "price_per", "prorate", "minor_units", "source", "time_zone", "end_dates")
+"""Not what may differ between two such files, like their contract, or whether they are credits."""
+
 
 def _key(headers: Iterable[str], kind: str) -> str:
     return digest([kind, sorted({header.strip() for header in headers} - {""})])
@@ -16,8 +19,9 @@ def _key(headers: Iterable[str], kind: str) -> str:
 
 def remember_mapping(headers: Iterable[str], options: ReadOptions) -> None:
     key = _key(headers, options.kind)
-    if options.map:
-        SavedMapping.objects.update_or_create(headers=key, defaults={"mapping": options.map})
+    chosen = {name: getattr(options, name) for name in _REMEMBERED if getattr(options, name)}
+    if options.map or chosen:
+        SavedMapping.objects.update_or_create(headers=key, defaults={"mapping": options.map, "options": chosen})
     else:
         SavedMapping.objects.filter(headers=key).delete()
 
@@ -29,4 +33,8 @@ def with_remembered_mapping(path: Path, options: ReadOptions) -> ReadOptions:
         saved = SavedMapping.objects.filter(headers=_key(headers_of(path, options), options.kind)).first()
     except FileRefused:  # The preview says why.
         return options
-    return replace(options, map=saved.mapping) if saved else options
+    if saved is None:
+        return options
+    return replace(
+        options, map=saved.mapping, **{name: own for name, own in saved.options.items() if not getattr(options, name)}
+    )

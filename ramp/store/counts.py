@@ -8,6 +8,7 @@ from django.db.models import Count
 from ramp.engine.amounts import Money
 from ramp.store.bulk import exact_sum, joined, select
 from ramp.store.review import warned_of
+from revenue.choices import WarningCode
 from revenue.models import Acceptance, Contract
 
 
@@ -25,6 +26,6 @@ def warning_counts() -> dict[str, int]:
     counts: Counter[str] = Counter()
     for codes, count in Contract.objects.exclude(warnings="").order_by().values_list("warnings").annotate(Count("pk")):
         counts.update(dict.fromkeys(codes.split(), count))
-    for code in set(Acceptance.objects.filter(code__in=list(counts)).values_list("code", flat=True)):
+    for code in set(Acceptance.objects.filter(code__in=WarningCode.values).values_list("code", flat=True).distinct()):
         counts[code] = warned_of(code).count()
     return dict(sorted((+counts).items()))

@@ -38,8 +38,13 @@ _COUNTED = (
     "compared",
     "differences",
 )
-_OPTIONS = "date-order|decimal|end-dates|currency|contract|sheet|encoding|minor-units|absent|opening|period"
-_FLAG = re.compile(rf"--({_OPTIONS})( (?:mdy|dmy|dot|comma|inclusive|exclusive|keep|cancel))?")
+_OPTIONS = (
+    "date-order|decimal|end-dates|currency|contract|sheet|encoding|minor-units|absent|opening|period|"
+    "only|skip|credits|source|time-zone|prorate|price-per"
+)
+_FLAG = re.compile(
+    rf"--({_OPTIONS})( (?:mdy|dmy|dot|comma|inclusive|exclusive|keep|cancel|month|quarter|year|stripe))?"
+)
 _CODE = re.compile(rf"\b({'|'.join(code for code, _ in HOLD_CAUSES)})\b")
 _COLUMN = re.compile(rf"(?<![\w='])({'|'.join(name for name in COLUMNS if '_' in name)})(?![\w'])")
 _DAY_OR_MONTH = re.compile(r"[0-9]{4}-[0-9Q-]{2,5}( journal| [0-9:]{5} \w+)?")

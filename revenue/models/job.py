@@ -42,6 +42,11 @@ class Job(models.Model):
         return JobStatus.FAILED.value if self.interrupted else self.status
 
     @property
+    def asks(self) -> bool:
+        """Whether it is a preview that waits for someone to say how its file is read."""
+        return self.kind == JobKind.PREVIEW and self.status == JobStatus.FAILED and bool(self.reading.get("option"))
+
+    @property
     def failure(self) -> str:
         return "The job was interrupted. No contract is half stored: run it again." if self.interrupted else self.error
 
@@ -83,6 +88,7 @@ class SavedMapping(models.Model):
 
     headers = models.CharField(max_length=64, primary_key=True, help_text="A digest of the headers.")
     mapping = models.JSONField()
+    options = models.JSONField(default=dict, help_text="The other choices that hold for every such file.")
 
     class Meta:
         default_permissions = ()

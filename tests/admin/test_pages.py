@@ -138,7 +138,7 @@ def test_a_policy_change_counts_its_effect_and_waits_for_confirmation(web):
 def test_a_column_can_be_mapped_on_the_upload_page(web):
     content = b"contract,start_date,end_date,Amount,ext_list_price\nK,2024-01-01,2024-12-31,1200,9\n"
     page = web.post(f"{R}/job/upload/", {"file": SimpleUploadedFile("in.csv", content)}, follow=True)
-    assert "has no column for ext_sell_price" in page.text
+    assert "has no column for “Sell price”" in page.text
     chosen = {field.name: field.initial for field in page.context["form"].column_fields()} | {
         "column_3": "ext_sell_price"
     }
@@ -166,9 +166,9 @@ def test_the_waterfall_drills_down_to_contracts_that_add_up(web):
         store(ramp(f"RC-{number}"))
     url = "/admin/waterfall/contracts/?currency=USD&grain=year&period=2021"
     first = web.get(url).context
-    rows = first["rows"] + web.get(f"{url}&after={first['after']}").context["rows"]
+    rows = first["grid"].rows + web.get(f"{url}&after={first['after']}").context["grid"].rows
     ((waterfall, _),) = web.get("/admin/waterfall/?grain=year").context["waterfalls"]
-    assert sum(entry["row"].total for entry in rows) == waterfall.rows[0].total == 104_000
+    assert sum(row[4].value for row in rows) == first["grid"].totals[0][4].value == waterfall.rows[0].total == 104_000
 
 
 def test_a_token_is_shown_once_and_revoked_only_by_its_owner(web, browser_of):

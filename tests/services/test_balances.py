@@ -275,7 +275,7 @@ def test_the_close_pack(tmp_path):
         "Journal": "RL-2021-02-USD",
         "Roll-forward": "'USD', 9000",
         "Balances": "'2021-02', 'K'",
-        "Remaining obligations": "within_12_months",
+        "Remaining obligations": "Within 12 months",
         "Holds released": "MANUAL",
         "Amendments": "Repriced",
         "Verify": "Passed",

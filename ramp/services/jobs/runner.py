@@ -41,7 +41,12 @@ def run(job: Job, progress: Progress | None = None, processes: int = 1) -> Job:
             local.work(report.waiting)
         patiently(partial(finish_if_done, job.pk))
     except FileRefused as refusal:
-        reading = {"headers": list(refusal.headers.items()), "option": refusal.option, "choices": refusal.choices}
+        reading: dict[str, object] = {
+            "headers": list(refusal.headers.items()),
+            "option": refusal.option,
+            "choices": refusal.choices,
+        }
+        reading |= {"guesses": refusal.guesses, "samples": refusal.samples}
         Job.objects.filter(pk=job.pk).update(reading=reading)
         fail(job.pk, str(refusal))
     except KeyboardInterrupt:

@@ -1,0 +1,99 @@
+"""The exports of billing systems that are known by their headers. Each is one TOML file in this folder."""
+
+import tomllib
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+
+from ramp.files.headers import exact_key
+
+_FILES = sorted(Path(__file__).parent.glob("*.toml"))
+NO_SOURCE = "none"
+SOURCES = (*sorted({path.stem for path in _FILES} | {path.stem.partition("_")[0] for path in _FILES}), NO_SOURCE)
+"""What `--source` takes: a file's name, or the system's that it starts with."""
+
+
+@dataclass(frozen=True)
+class Test:
+    """Of one cell, whatever its case. It fails for a file that lacks the column."""
+
+    column: str
+    among: Sequence[str] = ()
+    other_than: Sequence[str] = ()
+    starts: str = ""
+    why: str = ""
+
+    def holds(self, text: str) -> bool:
+        if self.starts:
+            return text.startswith(self.starts)
+        return text not in self.other_than if self.other_than else text in self.among
+
+
+@dataclass(frozen=True)
+class Amount:
+    """A row takes the first of these whose test holds and whose column is filled."""
+
+    column: str
+    when: Test | None = None
+    less: Sequence[str] = ()
+    times: Sequence[str] = ()
+    """The first that is filled."""
+    times_less: str = ""
+    negate: bool = False
+
+
+@dataclass(frozen=True)
+class Export:
+    name: str
+    title: str
+    known_by: Sequence[str]
+    kinds: Sequence[str] = ("lines", "invoices")
+    refusal: str = ""
+    """Why it must not load as any other kind."""
+    wrap: str = "{}"
+    """A column may also go by its name put into this."""
+    blanks: Sequence[str] = ()
+    columns: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """For each of ours, theirs: the first that a row fills. With none, the user must give it."""
+    values: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    """For some of our columns, what each of their values stands for."""
+    amount: Sequence[Amount] = ()
+    leave_out: Sequence[Test] = ()
+    decimals: Mapping[str, Sequence[str]] | None = None
+    """If amounts are in hundredths: the currencies that have another number of decimals."""
+    exclusive_ends: bool = False
+    utc: bool = False
+    latest: Sequence[str] = ()
+    """Of rows with the same first column, only those with the highest second count."""
+    invoice_total: Sequence[str] = ()
+    """An invoice's number, total and a row's tax. Its rows are numbered, and lose their tax if they add up to it."""
+    ask: Mapping[str, str] = field(default_factory=dict)
+    """For each of our columns that it may lack, how to give it."""
+    assumed: str = ""
+
+
+def _read(path: Path) -> Export:
+    values = tomllib.loads(path.read_text(encoding="utf-8"))
+    values["leave_out"] = [Test(**own) for own in values.get("leave_out", ())]
+    values["amount"] = [
+        Amount(**own | {"when": Test(**own["when"]) if "when" in own else None}) for own in values.get("amount", ())
+    ]
+    return Export(path.stem, **values)
+
+
+@cache
+def exports() -> list[Export]:
+    return [_read(path) for path in _FILES]
+
+
+def recognise(header: Collection[str], system: str = "") -> Export | None:
+    """The export with the most telling headers, if it has them all. With a `system`, the nearest of that one's."""
+    keys = set(map(exact_key, header))
+
+    def fit(export: Export) -> tuple[bool, int]:
+        found = sum(exact_key(export.wrap.format(name)) in keys for name in export.known_by)
+        return found == len(export.known_by), found
+
+    best = max((export for export in exports() if export.name.startswith(system)), key=fit)
+    return best if system or fit(best)[0] else None
