@@ -16,7 +16,8 @@ from ramp.engine.months import Month, is_month, month_of
 from ramp.engine.parsers import quoted
 from ramp.engine.replay import replay
 from ramp.engine.schedule import Entry, outstanding
-from ramp.engine.validation import PARSERS, InvalidInput, Problem, parse_header, parse_lines
+from ramp.engine.ssp_list import SSP_PARSERS, SspList, check_row, with_listed
+from ramp.engine.validation import PARSERS, InvalidInput, Problem, parse_header, parse_lines, parse_values
 from ramp.engine.versions import Version
 
 __all__ = ["AllocatedContract", "AllocatedLine", "Finding", "InvalidInput", "MonthRevenue", "Rules", "allocate"]
@@ -49,17 +50,25 @@ class AllocatedContract:
 
 
 def allocate(
-    lines: Sequence[Mapping[str, object]], currency: str = "USD", rules: Rules | None = None, through: Month = ""
+    lines: Sequence[Mapping[str, object]],
+    currency: str = "USD",
+    rules: Rules | None = None,
+    through: Month = "",
+    ssp_list: Sequence[Mapping[str, object]] = (),
 ) -> AllocatedContract:
     """Each line is a mapping with a file's column names. Raises `InvalidInput`, which lists every problem.
 
-    An evergreen line with no end date is scheduled `through` that month, or else the present one.
+    An evergreen line with no end date is scheduled `through` that month, or else the present one. `ssp_list` has
+    rows with the columns of an SSP list, for the lines that have no SSP.
     """
     _, _, currency = parse_header("any", "", currency)
     _refuse_what_would_be_guessed(lines)
     if through and not is_month(through):
         raise InvalidInput([Problem("through", f"{quoted(through)} is not a month. Write it like 2024-01.")])
     rules, parsed = rules or Rules(), parse_lines(lines, currency)
+    if ssp_list:
+        looking = {line.line_id for line in parsed if not line.listed_ssp}
+        parsed = with_listed(parsed, looking, _listed(ssp_list), currency, rules)
     past, agreed_in = _history(parsed, named_dates(lines, parsed), currency, rules)
     months = sorted(
         {agreed_in, *(waiting.change.month for waiting in past.waiting if waiting.change.month > agreed_in)}
@@ -80,6 +89,23 @@ def allocate(
         price, net_revenue, carve, undated = money(row.price, net, net - row.price, stage.undated(row) or 0)
         allocated.append(AllocatedLine(row.line.line_id, price, net_revenue, carve, revenue, undated))
     return AllocatedContract(allocated, stage.allocation.findings, stage.allocation.warnings)
+
+
+def _listed(given: Sequence[Mapping[str, object]]) -> SspList:
+    rows = {}
+    for index, values in enumerate(given):
+        try:
+            if wrong := [name for name, value in values.items() if name not in SSP_PARSERS or isinstance(value, float)]:
+                raise InvalidInput([Problem(wrong[0], f"Give text, dates or Decimals for: {', '.join(SSP_PARSERS)}.")])
+            row = check_row(parse_values(values, SSP_PARSERS))
+            if row.key in rows:
+                raise InvalidInput(
+                    [Problem("product", "An earlier row has this product, currency and date. Keep one.")]
+                )
+            rows[row.key] = row
+        except InvalidInput as error:
+            raise InvalidInput(own._replace(field=f"ssp_list[{index}].{own.field}") for own in error.problems) from None
+    return SspList(rows.values())
 
 
 def _history(lines: Sequence[SalesLine], named: Mapping[str, date], currency: str, rules: Rules) -> tuple[Past, Month]:

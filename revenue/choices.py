@@ -108,6 +108,7 @@ class WarningCode(TextChoices):
     POOLS_DIFFER = "POOLS_DIFFER", "Pools differ"
     EARNED_EARLY = "EARNED_EARLY", "Earned early"
     OVERBILLED = "OVERBILLED", "Overbilled"
+    NOT_IN_SSP_LIST = "NOT_IN_SSP_LIST", "Not in the SSP list"
 
 
 HOLD_CAUSES = [*HoldCode.choices, *WarningCode.choices]
@@ -153,6 +154,7 @@ class Action(TextChoices):
     RATES = "rates", "Rates recorded"
     ENTITY = "entity", "Entity saved"
     ACCEPTED = "accepted", "Item accepted"
+    SSP = "ssp", "SSP list changed"
 
 
 class PeriodStatus(TextChoices):
@@ -168,6 +170,8 @@ class JobKind(TextChoices):
     CLOSE = "close"
     DOWNLOAD = "download"
     RECONCILE = "reconcile", "Reconciliation"
+    SSP = "ssp", "Applying the SSP list"
+    SSP_TRIAL = "ssp_trial", "SSP list preview"
 
 
 class JobStatus(TextChoices):

@@ -22,7 +22,7 @@ ROLES = {
 DESCRIPTIONS = {
     "Viewer": "Reads, exports and reconciles.",
     "Analyst": "Also edits and imports, applies and releases holds, and accepts items of the review.",
-    "Controller": "Also changes the policy, goes live, ties out and closes months.",
+    "Controller": "Also changes the policy and the SSP list, goes live, ties out and closes months.",
 }
 
 

@@ -2,6 +2,7 @@
 
 import csv
 import random
+import zlib
 from datetime import date, timedelta
 from itertools import chain, count
 
@@ -68,6 +69,21 @@ def write_invoices(path, book, through):
         return values if line["start_date"] <= through else None
 
     return _rewrite(path, book, ("contract", "line_id", "invoice_line_id", "date", "amount"), invoice)
+
+
+def write_for_a_list(folder, book):
+    """The book with 1,000 products and its SSPs, the same without SSPs, and a list with a range for each product."""
+
+    def named(line):
+        return line | {"product": f"Plan {zlib.crc32((line['contract'] + line['product']).encode()) % 1000}"}
+
+    rows = "".join(f"Plan {n},2023-01-01,USD,{100 + n},month,{85 + n},{115 + n}\n" for n in range(1000))
+    (folder / "list.csv").write_text(f"product,from_date,currency,unit_ssp,per,low,high\n{rows}")
+    return (
+        _rewrite(folder / "given.csv", book, HEADER, lambda line: named(line).values()),
+        _rewrite(folder / "bare.csv", book, HEADER, lambda line: (named(line) | {"ext_ssp_price": ""}).values()),
+        folder / "list.csv",
+    )
 
 
 def write_amendments(path, book):

@@ -1,5 +1,6 @@
 """Data for the charts that workbench.js draws. Amounts go as text; only the drawing is approximate."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
 
@@ -81,3 +82,16 @@ def rates(average: Mapping[str, Decimal], closing: Mapping[str, Decimal]) -> dic
         _series("Closing", "carve", [closing[m] for m in months]),
     ]
     return {"type": "line", "labels": months, "series": series, "zoomed": True} if months else None
+
+
+def histogram(sales: Sequence[tuple[Decimal, bool]], median: Decimal) -> dict[str, object]:
+    """Of prices, each with whether it was sold alone. A bar is a tenth of the median wide, so the range is three."""
+    steps = range(-5, 6)
+    places = [min(max(round(10 * (price / median - 1)), steps[0]), steps[-1]) if median else 0 for price, _ in sales]
+    counts = Counter(zip(places, (is_alone for _, is_alone in sales), strict=True))
+    labels = [f"{median * (10 + step) / 10:,.2f}" for step in steps]
+    series = [
+        _series(title, look, [Decimal(counts[step, is_alone]) for step in steps])
+        for title, look, is_alone in (("Sold alone", "posted", True), ("Bundled", "scheduled", False))
+    ]
+    return {"type": "bar", "labels": [f"≤ {labels[0]}", *labels[1:-1], f"≥ {labels[-1]}"], "series": series}

@@ -26,8 +26,8 @@ from revenue.models import Contract, Line
 
 LINES_PER_PAGE = 100
 _INPUT_KINDS = {"number": "number", "day": "date"}
-_RARE = [name for name, column in COLUMNS.items() if not column.common]
-FIELDS = (*(name for name in COLUMNS if name not in _RARE), *_RARE)
+_RARE = [name for name, column in COLUMNS.items() if not column.common and name != "listed_ssp"]
+FIELDS = (*(name for name, column in COLUMNS.items() if column.common), *_RARE)
 
 
 @dataclass

@@ -32,6 +32,8 @@ def show(request: HttpRequest, pk: int) -> HttpResponseBase:
         context["choices"] = [(to, effects.shown(counts.get(f"effect_{to.value}", {}), month)) for to in ApplyTo]
     elif job.kind == JobKind.POLICY_TRIAL and month:
         context["effect"] = effects.shown(counts.get("effect_all", {}), month)
+    elif job.kind in (JobKind.SSP, JobKind.SSP_TRIAL) and month:
+        context["effect"] = effects.shown(counts.get("effect", {}), month)
     return page(request, "job", str(job), percent=percent_done(job), file_refused="option" in job.reading, **context)
 
 

@@ -41,6 +41,7 @@ def navigation(request: HttpRequest) -> list[dict[str, object]]:
     converts = Entity.objects.exists() or Policy.objects.exclude(functional_currency="", reporting_currency="").exists()
     setup = [
         _item("Policy", "tune", "revenue_policy_changelist"),
+        _item("SSP list", "sell", "revenue_ssp"),
         *(
             (
                 _item("Entities", "domain", "revenue_entities"),

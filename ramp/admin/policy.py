@@ -50,6 +50,9 @@ _EVEN = {"ramp_term_unit": MONTHS, "part_months": SHARE}
 """What makes a ramp in equal months earn the same in each."""
 
 
+_OFFERED = _EVEN | {"relative_pool": "whole_contract"}
+
+
 class PolicyForm(forms.Form):
     def __init__(self, data: QueryDict | None, policy: Policy, disabled: bool) -> None:
         initial = {name: plain(value) for name, value in settings_of(policy).items()}
@@ -72,7 +75,7 @@ class PolicyForm(forms.Form):
 def settings(request: HttpRequest) -> HttpResponseBase:
     policy, by = Policy.current(), actor(request)
     form = PolicyForm(request.POST or None, policy, disabled=not request.user.has_perm(roles.POLICY))
-    offered = {name: value for name, value in _EVEN.items() if request.GET.get(name) == value != form.initial[name]}
+    offered = {name: value for name, value in _OFFERED.items() if request.GET.get(name) == value != form.initial[name]}
     if request.user.has_perm(roles.POLICY):
         form.initial.update(offered)
     if request.method == "POST":

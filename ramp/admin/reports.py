@@ -14,12 +14,13 @@ from ramp.admin import (
     reconcile,
     revenue,
     review,
+    ssp,
     tables,
     waterfall,
 )
 from ramp.admin.listing import Route, patterns
 from ramp.reports.catalogue import CATALOGUE
-from revenue.roles import READ
+from revenue.roles import POLICY, READ
 
 REPORTS: tuple[Route, ...] = (
     ("revenue-progress/", dashboard.progress, "revenue_progress", READ),
@@ -36,6 +37,9 @@ REPORTS: tuple[Route, ...] = (
     ("balances/contracts/", balances.drill_down, "revenue_balances_contracts", READ),
     ("accounts/", accounts.show, "revenue_accounts", READ),
     ("accounts/contracts/", accounts.drill_down, "revenue_accounts_contracts", READ),
+    ("ssp/", ssp.show, "revenue_ssp", READ),
+    ("ssp/apply/", ssp.apply, "revenue_ssp_apply", POLICY),
+    ("ssp/study/", ssp.study, "revenue_ssp_study", READ),
     ("rates/", currencies.rates, "revenue_rates", READ),
     ("entities/", currencies.entities, "revenue_entities", READ),
     ("tie-out/", accounts.tying_out, "revenue_tie_out", READ),

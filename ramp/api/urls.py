@@ -21,6 +21,7 @@ from ramp.api import (
     lines,
     revenue,
     review,
+    ssp,
     tables,
     tying,
 )
@@ -57,6 +58,7 @@ router.register("invoices", activity.Invoices, "invoice")
 router.register("balances", balances.Balances, "balance")
 router.register("entities", currencies.Entities, "entity")
 router.register("rates", currencies.Rates, "rate")
+router.register("ssp", ssp.SspList, "ssp")
 router.register("go_live", balances.GoLive, "go-live")
 
 urlpatterns = [

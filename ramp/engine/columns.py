@@ -38,6 +38,7 @@ FIGURE_COLUMNS = tuple(name for name in Figures._fields if name != "open_ended")
 LABELS = {
     **{name: column.label for name, column in COLUMNS.items() if column.label},
     "booked": "Agreed on",
+    "unit_ssp": "Unit SSP",
     "effective_ssp": "Effective SSP",
     "relative_alloc_pct": "Relative %",
     "ramp_alloc_pct": "Ramp %",

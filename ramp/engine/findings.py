@@ -93,6 +93,10 @@ _WARNING_TEXTS = {
         "A line that ends earlier costs less",
         "If the service was cut short, prorate the price too. If the old end date was a slip, nothing is wrong.",
     ),
+    "NOT_IN_SSP_LIST": (
+        "Each product is in the SSP list",
+        "Add the product to the list and apply it, or enter the line's SSP, or set its flag to N.",
+    ),
     "OVERBILLED": ("No more is billed than was sold", "Import the missing sales lines, or the credit."),
 }
 WARNING_CAUSES = {code: Cause(check, fix, blocking=False) for code, (check, fix) in _WARNING_TEXTS.items()}

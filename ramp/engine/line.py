@@ -16,6 +16,7 @@ from ramp.engine.parsers import (
     parse_quantity,
     parse_text,
 )
+from ramp.engine.ssp_rows import parse_kept
 
 TERM, VOLUME = "term", "volume"
 DAILY, MONTHLY, IMMEDIATE, EVENTS, BILLING, EVERGREEN = (
@@ -254,6 +255,16 @@ class SalesLine(NamedTuple):
     department: Annotated[str, Column(TEXT, "Goes on both sides of the line's journal entries.")] = ""
     line_class: Annotated[str, Column(TEXT, "As the department does.", label="Class", aliases="Class")] = ""
     location: Annotated[str, Column(TEXT, "As the department does.")] = ""
+
+    listed_ssp: Annotated[
+        str,
+        Column(
+            Storage("text", parse_kept),
+            "The row of the SSP list that the line took. Only a new contract takes one that is given, as by an export.",
+            label="Listed SSP",
+            feeds_a_figure=True,
+        ),
+    ] = ""
 
     @property
     def dimensions(self) -> "Dimensions":

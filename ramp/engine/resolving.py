@@ -7,10 +7,11 @@ from ramp.engine.amounts import FINE_PER_MONEY, Fine, Money
 from ramp.engine.inputs import Rules
 from ramp.engine.line import COLUMNS, DAILY, EVERGREEN, IMMEDIATE, MONTHLY, SHARED_TYPES, SalesLine
 from ramp.engine.patterns import recognition_of
+from ramp.engine.ssp_rows import ssp_from
 
 _RESOLVED_COLUMNS = (
     *("ext_sell_price", "allocatable_ext_price", "ext_ssp_price", "ext_list_price"),
-    *("ramp_deal_ref", "avg_pricing_method", "cv_eligible_flag", "charge_type", "recognition"),
+    *("ramp_deal_ref", "avg_pricing_method", "cv_eligible_flag", "charge_type", "recognition", "listed_ssp"),
 )
 taken_as_given = attrgetter(
     *(name for name, c in COLUMNS.items() if c.feeds_a_figure and name not in _RESOLVED_COLUMNS)
@@ -33,8 +34,15 @@ class Resolved(NamedTuple):
     recognition: str
 
 
+def own_ssp(line: SalesLine) -> Fine | None:
+    """As given, or else from the row of the list that the line keeps."""
+    if line.ext_ssp_price is not None or not line.listed_ssp:
+        return line.ext_ssp_price
+    return ssp_from(line.listed_ssp, line.quantity, line.start_date, line.end_date, line.ext_list_price)
+
+
 def resolve(line: SalesLine, rules: Rules) -> Resolved:
-    ssp, flag = line.ext_ssp_price, line.cv_eligible_flag
+    ssp, flag = own_ssp(line) if line.listed_ssp else line.ext_ssp_price, line.cv_eligible_flag
     if rules.ssp_fallback != "none":
         flag = flag or "Y"
         if ssp is None:
@@ -60,6 +68,7 @@ def what_bears(line: SalesLine, rules: Rules) -> SalesLine:
         allocatable_ext_price=None,
         ext_ssp_price=resolved.ssp,
         ext_list_price=None,
+        listed_ssp="",
         ramp_deal_ref=resolved.ref,
         avg_pricing_method=resolved.method if resolved.ref else "",
         cv_eligible_flag=resolved.flag,

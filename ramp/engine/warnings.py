@@ -13,7 +13,9 @@ from ramp.engine.line import VOLUME
 from ramp.engine.months import add_months, last_day, month_of, term_in_months
 from ramp.engine.patterns import metered_events
 from ramp.engine.rows import DISCOUNT, METERED, MONTH_TO_MONTH, Row, Worksheet
+from ramp.engine.ssp_rows import NOT_LISTED
 from ramp.engine.versions import Version
+from ramp.engine.wording import counted
 
 RAMP_SEGMENT_MONTHS = 6
 RAMP_STEP_PERCENT = 2
@@ -139,7 +141,27 @@ def metered_revenue(sheet: Worksheet, activity: Activity) -> Money:
     return sum(event.amount or 0 for line_id in metered for event in metered_events(line_id, activity))
 
 
-SHEET_WARNINGS = (end_date_missing, possible_ramp, possible_cancellation, negative_revenue, pools_differ)
+def not_in_ssp_list(sheet: Worksheet) -> Iterator[Finding]:
+    unlisted = [row for row in sheet.rows if row.line.listed_ssp == NOT_LISTED]
+    if unlisted and len({row.key for row in sheet.rows if row.is_member and row.kind != DISCOUNT}) > 1:
+        rows = [
+            row
+            for row in unlisted
+            if row.is_member and row.line.ext_ssp_price is None and row.line.cv_eligible_flag != "N"
+        ]
+        if rows:
+            message = f"The SSP list has no row in {sheet.currency} for {counted(len(rows), 'line')}."
+            yield finding("NOT_IN_SSP_LIST", "", message, rows, lambda row: row.line.product or "no product")
+
+
+SHEET_WARNINGS = (
+    end_date_missing,
+    possible_ramp,
+    possible_cancellation,
+    negative_revenue,
+    pools_differ,
+    not_in_ssp_list,
+)
 
 
 def sheet_warnings(sheet: Worksheet) -> list[Finding]:

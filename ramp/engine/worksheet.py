@@ -6,7 +6,7 @@ from datetime import date
 from ramp.engine.amounts import FINE_PER_MONEY
 from ramp.engine.inputs import Rules
 from ramp.engine.line import EVENTS, EVERGREEN, SHARED_TYPES, SalesLine, line_order
-from ramp.engine.resolving import resolve
+from ramp.engine.resolving import own_ssp, resolve
 from ramp.engine.rows import (
     DISCOUNT,
     METERED,
@@ -27,9 +27,7 @@ from ramp.engine.weights import weigh  # noqa: F401  (released under this path)
 
 def lay_out(lines: Iterable[SalesLine], currency: str, rules: Rules) -> Worksheet:
     lines = sorted(lines, key=line_order)
-    has_ssp = any(
-        line.ext_ssp_price is not None and not (line.cancelled or line.shared or line.evergreen) for line in lines
-    )
+    has_ssp = any(own_ssp(line) is not None and not (line.cancelled or line.shared or line.evergreen) for line in lines)
     rows = [_row(line, rules, "Y" if has_ssp else "N") for line in lines]
     by_ref: dict[str, list[Row]] = {}
     singles = []

@@ -93,8 +93,24 @@ KINDS = {
         ("date",),
     ),
 }
-TRIAL_BALANCE, OPENINGS, RATES = "trial_balance", "openings", "rates"
+TRIAL_BALANCE, OPENINGS, RATES, SSP = "trial_balance", "openings", "rates", "ssp"
 LISTS = {
+    SSP: Kind(
+        "product",
+        {
+            "product": INPUT_ALIASES["product"],
+            "from_date": "From, Effective Date, Start Date",
+            "currency": INPUT_ALIASES["currency"],
+            "unit_ssp": "SSP Price, SSP",
+            "per": "Period",
+            "percent_of_list": "% of list, SSP %",
+            "low": "",
+            "high": "",
+        },
+        ("product", "from_date", "unit_ssp"),
+        ("from_date",),
+        ("from_date", "product"),
+    ),
     RATES: Kind(
         "rate",
         {
@@ -138,6 +154,7 @@ STAND_INS = {
     "invoice_line_id": "invoice_number",
     "account": "account_code",
     "balance": "debit",
+    "unit_ssp": "percent_of_list",
 }
 """A required column may be missing where the file has this one."""
 
@@ -162,10 +179,10 @@ PRICE_COLUMNS = (
     "credit",
     "functional_amount",
 )
-AMOUNT_COLUMNS = (*PRICE_COLUMNS, *columns_held_as(FINE_MONEY), "net_revenue", "carve")
-PERCENT_COLUMNS = ("percent", "ramp_alloc_pct")
+AMOUNT_COLUMNS = (*PRICE_COLUMNS, *columns_held_as(FINE_MONEY), "net_revenue", "carve", "unit_ssp")
+PERCENT_COLUMNS = ("percent", "ramp_alloc_pct", "percent_of_list", "low", "high")
 NUMBER_COLUMNS = (*AMOUNT_COLUMNS, *PERCENT_COLUMNS, *columns_held_as(QUANTITY), "rate", "exchange_rate")
-DATE_COLUMNS = (*columns_held_as(DAY), "amendment_effective_date", "date")
+DATE_COLUMNS = (*columns_held_as(DAY), "amendment_effective_date", "date", "from_date")
 ID_COLUMNS = (*columns_held_as(ID), "contract", "parent_contract", "event_id", "invoice_line_id", "invoice_number")
 TEXT_COLUMNS = (
     *columns_held_as(TEXT),

@@ -12,6 +12,7 @@ from typing import Any
 
 from ramp.engine.parsers import parse_date, parse_fine, parse_flag, parse_money, parse_term_months
 from ramp.engine.rates import parse_rate_kind
+from ramp.engine.ssp_list import parse_per
 from ramp.engine.validation import PARSERS
 from ramp.files.cells import narrowed, read_id, read_ramp_ref, read_text, unwrap
 from ramp.files.currency_names import read_currency
@@ -38,6 +39,7 @@ ROW = "row"
 _PARSERS: dict[str, Callable[[str], Any]] = PARSERS | {
     **dict.fromkeys(("currency", "from", "to"), read_currency),
     "kind": parse_rate_kind,
+    "per": parse_per,
     "term_months": parse_term_months,
     "booking_version": parse_fine,
     **dict.fromkeys(("amount", "functional_amount", "billing_price", "balance", "debit", "credit"), parse_money),

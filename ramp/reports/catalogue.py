@@ -24,6 +24,7 @@ from ramp.reports.lens_blocks import estimate_notes
 from ramp.reports.opening_entries import opening_rows, opening_table
 from ramp.reports.query import ReportQuery
 from ramp.reports.review import ReviewRow, review_table, warnings_of
+from ramp.reports.ssp import sales_table, ssp_table, study_table
 from ramp.reports.tie_out import tie_out_table
 from ramp.store.book import read_book
 from ramp.store.lens import FUNCTIONAL, Lens, in_ledgers
@@ -271,5 +272,8 @@ CATALOGUE = {
         pack=lambda period, lens: _if_any(kept_rates_table(period)),
         rows_a_line=lambda asked: 0,
     ),
+    "ssp": Report(lambda asked: ssp_table(), (), rows_a_line=lambda asked: 0),
+    "ssp_study": Report(lambda asked: study_table(), ()),
+    "ssp_sales": Report(lambda asked: sales_table(), ()),
     "history": Report(_history, ("contract", "entity"), rows_a_line=lambda asked: 2),
 }

@@ -13,6 +13,7 @@ from ramp.engine.columns import line_values, present
 from ramp.engine.figures import Allocation, Figures
 from ramp.engine.line import MONTHLY, SalesLine
 from ramp.engine.proportions import Weight, prorate
+from ramp.engine.resolving import own_ssp
 from ramp.engine.review import Check, review
 from ramp.engine.rows import MONTH_TO_MONTH, Member, Row
 from ramp.engine.runs import in_a_whole_month
@@ -22,6 +23,7 @@ from ramp.reports.activity import activity_tables
 from ramp.reports.amendments import amendments_table, versions_table
 from ramp.reports.currencies import WorkingRow, workings_of
 from ramp.reports.exports import holds_table, in_order, waterfall_table
+from ramp.reports.ssp import how_listed
 from ramp.reports.transfers import transfers_table
 from ramp.reports.waiting import Waits, waits_of
 from ramp.store.book import Book
@@ -158,4 +160,11 @@ def write_audit(stored: StoredContract, book: Book, out: IO[bytes]) -> None:
         if workings := workings_of(stored, book):
             tables.append(Table("Conversion", WorkingRow._fields, workings))
     tables += activity_tables(stored)
-    write_audit_workbook(out, facts, report.allocation, list(report.lines.values()), tables)
+    currency = stored.header.currency
+    if listed := [(line.line_id, text) for line, _ in in_order(stored) if (text := how_listed(line, currency))]:
+        tables.append(Table("Listed SSPs", ("line_id", "detail"), listed))
+    lines = [
+        own | {"ext_ssp_price": present("ext_ssp_price", own_ssp(row.line), currency)}
+        for row, own in report.lines.items()
+    ]
+    write_audit_workbook(out, facts, report.allocation, lines, tables)

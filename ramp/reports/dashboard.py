@@ -29,7 +29,7 @@ def contracts_by_status() -> list[tuple[ContractStatus, int]]:
 
 def failed_jobs(since: Period | None) -> int:
     """Since that month closed. A preview or a download that failed left the book as it was."""
-    jobs = Job.objects.filter(kind__in=(JobKind.IMPORT, JobKind.REALLOCATE, JobKind.CLOSE)).exclude(
+    jobs = Job.objects.filter(kind__in=(JobKind.IMPORT, JobKind.REALLOCATE, JobKind.CLOSE, JobKind.SSP)).exclude(
         status=JobStatus.DONE
     )
     jobs = jobs.filter(created_at__gt=since.closed_at) if since else jobs

@@ -24,8 +24,10 @@ from ramp.engine.figures import Allocation
 from ramp.engine.inputs import DAYS, SHARE
 from ramp.engine.line import BILLING, DAILY, EVENTS, EVERGREEN, IMMEDIATE, MONTHLY, VOLUME
 from ramp.engine.proportions import Weight, prorate, quarters
+from ramp.engine.resolving import own_ssp
 from ramp.engine.rows import DISCOUNT, METERED, MONTH_TO_MONTH, REDUCTION, SHARED, Member, Pool, Row
 from ramp.engine.weights import term_of
+from ramp.reports.ssp import how_listed
 
 
 class Step(NamedTuple):
@@ -77,6 +79,8 @@ class Explainer:
             return self._month_to_month(row)
         price = self._money(row.price)
         steps = [Step("Price", source, price)]
+        if listed := how_listed(row.line, self.currency):
+            steps.append(Step("Listed SSP", listed, self._ssp(own_ssp(row.line) or 0)))
         if self.allocation.blocked and not self.as_sold:
             return [*steps, Step("Net revenue", "An open hold blocks the calculation", "none yet")]
         if row.since:
@@ -270,6 +274,8 @@ class Explainer:
             return "An eligible discount has no SSP"
         if row.kind == REDUCTION:
             return "An eligible reduction takes its SSP off"
+        if row.line.ext_ssp_price is None and own_ssp(row.line) is not None:
+            return "Eligible (Y), so its listed SSP"
         if row.line.ext_ssp_price is None:
             return f"No SSP given, so the policy's fallback: its {self.allocation.rules.ssp_fallback.replace('_', ' ')}"
         return "Eligible (Y), so its own SSP"

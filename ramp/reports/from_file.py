@@ -10,6 +10,7 @@ from ramp.engine.amounts import DECIMALS, FINE_ONE, FINE_PER_MONEY, FINE_PLACES,
 from ramp.engine.columns import present
 from ramp.engine.inputs import AUTOMATIC, RETROSPECTIVE, Rules
 from ramp.engine.line import TERM, VOLUME, SalesLine
+from ramp.engine.ssp_list import NO_LIST, SspList
 from ramp.files.contracts import FileContract, RowProblem, read_chunk
 from ramp.files.kinds import RESULT_NAMES
 from ramp.files.resolution import Resolution
@@ -60,9 +61,10 @@ class FileAllocation:
     resolution: Resolution = field(init=False, repr=False)
     """Those too of the orders that are joined to it."""
     remarks: list[str] = field(default_factory=list)
+    ssp_list: SspList = NO_LIST
 
     def __iter__(self) -> Iterator[tuple[FileContract, Revision]]:
-        book = Book(self.rules, AUTOMATIC, self.default_currency, "")
+        book = Book(self.rules, AUTOMATIC, self.default_currency, "", ssp_list=self.ssp_list)
         for payload in self.scanned.spool.chunks():
             for resolution, _, revision in changes_in_file(read_chunk(payload, self.scanned.layout), (), book, Asked()):
                 for part, _, problems in resolution.refusals() if resolution.refused else ():

@@ -1,6 +1,6 @@
 """Creating, changing, allocating and deleting one contract. Values are as a form or request gives them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from datetime import date
 from functools import partial
@@ -12,7 +12,7 @@ from django.utils import timezone
 from ramp.engine.agreements import named_dates
 from ramp.engine.columns import line_values
 from ramp.engine.inputs import CORRECTION, RETROSPECTIVE
-from ramp.engine.line import LATER_COLUMNS
+from ramp.engine.line import LATER_COLUMNS, SalesLine
 from ramp.engine.parsers import parse_choice, parse_date, parse_reason, parse_text, quoted
 from ramp.engine.validation import InvalidInput, Problem, as_text, parse_header, parse_lines, parse_values
 from ramp.services.actors import Actor
@@ -116,9 +116,13 @@ def create_contract(values: Values, *, by: Actor) -> tuple[int, bool]:
             with suppress(IntegrityError), transaction.atomic():
                 return Writes([revision], book, by).save()[0], True
         for stored in load_contracts(list(ids_of([draft.header.number]).values())).values():
-            if stored.header == draft.header and set(stored.inputs) == {line for line, _ in revision.lines}:
+            if stored.header == draft.header and _as_given(stored.inputs) == _as_given(ln for ln, _ in revision.lines):
                 return stored.pk, False
         raise number_taken(draft.header.number)
+
+
+def _as_given(lines: Iterable[SalesLine]) -> set[SalesLine]:
+    return {line._replace(listed_ssp="") for line in lines}
 
 
 def update_contract(pk: int, values: Values, *, by: Actor, version: int | None = None, merge: bool = False) -> bool:

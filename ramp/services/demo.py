@@ -18,6 +18,7 @@ from ramp.engine.amounts import FINE_ONE, to_money
 from ramp.engine.inputs import MONTHS, PROSPECTIVE, SHARE
 from ramp.engine.line import MONTHLY
 from ramp.engine.months import Month, add_months, first_day, month_of
+from ramp.engine.ssp_list import SSP_PARSERS
 from ramp.engine.validation import parse_values
 from ramp.files.kinds import EVENTS, INVOICES
 from ramp.files.lists import given_rows
@@ -33,6 +34,7 @@ from ramp.services.jobs.runner import run
 from ramp.services.policy import change_policy
 from ramp.services.rates import RATE_PARSERS, record_rates
 from ramp.services.saving import Writes
+from ramp.services.ssp import record_ssps
 from ramp.store.activity import Recorded, save_records
 from ramp.store.book import read_book
 from ramp.store.contracts import StoredContract, each_contract, ids_of
@@ -87,6 +89,7 @@ def load_demo(user: User) -> None:
         if months_ago == 1:
             _store(_named("late", now), by)
         _bill(now, by)
+    record_ssps(given_rows(list(demo_company.ssp_list(now)), SSP_PARSERS), by=by)
     apply_holds(list(ids_of(["RC-1018"]).values()), by=by, comment="Waiting for the signed order form.")
 
 

@@ -72,3 +72,10 @@ def contracts(now: Month) -> Iterator[dict[str, Any]]:
         for line in lines:
             line["ext_sell_price"] *= _YEN_PER_DOLLAR if currency == "JPY" else 1
         yield {"number": f"RC-{serial}", "customer": chance.choice(names), "currency": currency, "lines": lines}
+
+
+def ssp_list(now: Month) -> Iterator[dict[str, object]]:
+    """It is added last, so only the contracts that someone enters take it."""
+    for product, price in _YEARLY_PRICES.items():
+        row = {"product": product, "from_date": first_day(now), "currency": "USD", "per": "year"}
+        yield row | {"unit_ssp": price, "low": price * 85 // 100, "high": price * 115 // 100}

@@ -1,8 +1,6 @@
 """Recording exchange rates. Each row goes in or is refused by itself."""
 
-from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
 from fractions import Fraction
 from itertools import pairwise
 from typing import Any
@@ -10,9 +8,10 @@ from typing import Any
 from ramp.engine.amounts import Fine, show_fine
 from ramp.engine.parsers import parse_currency, parse_date, parse_fine
 from ramp.engine.rates import DAILY_RATE, Wanted, parse_rate_kind
-from ramp.engine.validation import MISSING, InvalidInput, Problem
+from ramp.engine.validation import MISSING, InvalidInput
 from ramp.files.lists import ListRow
 from ramp.services.actors import Actor
+from ramp.services.recorded import Recorded
 from ramp.services.saving import record
 from ramp.store import bulk
 from ramp.store.book import read_book
@@ -32,22 +31,6 @@ ODD_STEP = Fraction(1, 5)
 NOTES_SHOWN = 20
 
 
-@dataclass
-class RatesRecorded:
-    counts: Counter[str] = field(default_factory=Counter)
-    problems: list[Problem] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-
-    @property
-    def summary(self) -> str:
-        counts = (f"{self.counts[name]:,} {name}" for name in ("new", "changed", "unchanged", "refused"))
-        return f"Rates: {', '.join(counts)}."
-
-    def refuse(self, problems: Sequence[Problem]) -> None:
-        self.counts["refused"] += 1
-        self.problems += problems
-
-
 def _read(row: ListRow) -> tuple[Wanted, Fine]:
     row.check()
     values = row.values
@@ -65,7 +48,7 @@ def _read(row: ListRow) -> tuple[Wanted, Fine]:
     ), values["rate"]
 
 
-def _given(rows: Sequence[ListRow], result: RatesRecorded) -> dict[Wanted, tuple[ListRow, Fine]]:
+def _given(rows: Sequence[ListRow], result: Recorded) -> dict[Wanted, tuple[ListRow, Fine]]:
     """Where rows give two rates for one pair and day, neither is taken."""
     same: dict[Wanted, list[tuple[ListRow, Fine]]] = {}
     for row in rows:
@@ -100,9 +83,9 @@ def _odd_steps(rates: Mapping[Wanted, Fine], fresh: Mapping[Wanted, object]) -> 
             )
 
 
-def record_rates(rows: Sequence[ListRow], *, by: Actor, origin: str = "", dry_run: bool = False) -> RatesRecorded:
+def record_rates(rows: Sequence[ListRow], *, by: Actor, origin: str = "", dry_run: bool = False) -> Recorded:
     by.require(roles.IMPORT)
-    result, origin = RatesRecorded(), (origin or by.name)[:255]
+    result, origin = Recorded("Rates"), (origin or by.name)[:255]
     given = _given(rows, result)
     with snapshot() if dry_run else writing(alone=True):
         found = Rate.objects.filter(source__in={key.source for key in given}, target__in={key.target for key in given})

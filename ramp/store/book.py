@@ -14,7 +14,9 @@ from ramp.engine.columns import plain
 from ramp.engine.inputs import Rules
 from ramp.engine.months import Month, add_months, first_open, month_of
 from ramp.engine.parsers import parse_fine
+from ramp.engine.ssp_list import NO_LIST, SspList
 from ramp.engine.validation import as_text
+from ramp.store.ssp_list import stored_list
 from revenue.models import Entity, Period, Policy
 
 NUMBER_SETTINGS = ("rate_tolerance", "review_threshold")
@@ -43,6 +45,8 @@ class Book:
     reporting_currency: str = ""
     remeasure_assets: bool = True
     rates_version: int = field(default=0, compare=False)
+    ssp_stamp: str = ""
+    ssp_list: SspList = field(default=NO_LIST, compare=False)
 
     def functional_of(self, entity: str) -> str:
         """Empty where contracts are not converted."""
@@ -121,6 +125,8 @@ def read_book() -> Book:
         or (min(shared) if len(shared) == 1 else ""),
         remeasure_assets=policy.remeasure_assets,
         rates_version=policy.rates_version,
+        ssp_stamp=policy.ssp_stamp,
+        ssp_list=stored_list(policy.ssp_stamp),
     )
 
 

@@ -10,6 +10,7 @@ from ramp.engine.figures import Allocation, Figures
 from ramp.engine.inputs import NO_ACTIVITY, Activity
 from ramp.engine.line import SalesLine
 from ramp.engine.months import Month
+from ramp.engine.orders import as_line_of
 from ramp.engine.parsers import quoted
 from ramp.engine.replay import Stage, replay
 from ramp.engine.rows import SHARED
@@ -23,6 +24,7 @@ from ramp.store.earnings import floored, horizon_of
 from ramp.store.holds import HoldChanges, match_holds, needs_every_ssp
 from ramp.store.openings import Taken, amounts_of, is_unfixed, opening_to_take, restatement, take
 from ramp.store.orders import activity_with
+from ramp.store.ssp_list import as_applied, as_entered
 from ramp.store.timeline import Timeline, encode
 from revenue.choices import ContractStatus
 
@@ -56,6 +58,8 @@ class Draft(NamedTuple):
     """The lines whose fixed opening positions become their `recognised_to_date`."""
     entity: str | None = None
     """Its code, if the change names one."""
+    applies_list: bool = False
+    """Every line looks in the SSP list again."""
 
     @property
     def intent(self) -> Intent:
@@ -145,6 +149,7 @@ class Revision:
 def revise(stored: StoredContract | None, draft: Draft, book: Book, before: StoredContract | None = None) -> Revision:
     before = before or stored
     currency, in_force = draft.header.currency, stored.holds if stored else []
+    draft = draft._replace(lines=_with_listed_ssps(before, draft, book))
     if any(order.openings for order in draft.absorbed):
         draft = draft._replace(opening=True)
     opening_through = opening_to_take(before, draft.lines, draft.opening, book)
@@ -205,6 +210,18 @@ def revise(stored: StoredContract | None, draft: Draft, book: Book, before: Stor
         restated=restated,
         reason=draft.reason,
     )
+
+
+def _with_listed_ssps(before: StoredContract | None, draft: Draft, book: Book) -> list[SalesLine]:
+    rules, currency = book.rules_keeping(before.kept.kept_rules if before else ""), draft.header.currency
+    if before and draft.applies_list:
+        return as_applied(before.timeline.versions, book.ssp_list, currency, rules)
+    stored = {line.line_id: line for line in before.inputs} if before and before.version else {}
+    if before and stored and before.header.currency != currency:  # A row is never converted.
+        draft, stored = draft._replace(lines=[line._replace(listed_ssp="") for line in draft.lines]), {}
+    for order in draft.absorbed:
+        stored |= {(own := as_line_of(order.header.number, line)).line_id: own for line in order.inputs}
+    return as_entered(draft.lines, stored, book.ssp_list, currency, rules, draft.terms.booked)
 
 
 def _in_entity(kept: Kept, entity: str, book: Book) -> Kept:

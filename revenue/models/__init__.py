@@ -10,6 +10,7 @@ from revenue.models.ledger import Amendment, BridgeBlock, FormerLine, LensBlock,
 from revenue.models.orders import Order
 from revenue.models.policy import Policy
 from revenue.models.review import Acceptance, ReviewItem
+from revenue.models.ssp import Ssp
 
 __all__ = [
     "Acceptance",
@@ -38,6 +39,7 @@ __all__ = [
     "Restatement",
     "ReviewItem",
     "SavedMapping",
+    "Ssp",
     "TieOut",
     "WaterfallBlock",
 ]

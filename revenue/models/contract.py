@@ -159,6 +159,8 @@ class Line(AllocatedModel):
     line_class = models.CharField(max_length=255, blank=True, default="")
     location = models.CharField(max_length=255, blank=True, default="")
 
+    listed_ssp = models.CharField(max_length=255, blank=True, default="")
+
     term_days = models.IntegerField(null=True, editable=False)
     open_ended = models.BooleanField(
         default=False, editable=False, help_text="It lacks an end date, and so has no schedule."

@@ -149,6 +149,7 @@ class Policy(models.Model):
         default=False, help_text="When on, open items of the review stop a close."
     )
 
+    ssp_stamp = models.CharField(max_length=64, default="", editable=False, help_text="A digest of the SSP list.")
     rates_version = models.IntegerField(default=0, editable=False)
     first_month = models.CharField(max_length=7, default="", editable=False, help_text="Set by going live.")
     upgrade_pending = models.BooleanField(

@@ -8,18 +8,22 @@ from django.db import transaction
 from django.test import Client
 from django.urls import get_resolver, resolve
 
+from ramp.engine.ssp_list import SSP_PARSERS
+from ramp.files.lists import given_rows
 from ramp.reports.blocks import book_stamp
 from ramp.reports.downloads import Download
 from ramp.services.activity import record_one
 from ramp.services.contracts import update_contract
 from ramp.services.downloads import start_download
 from ramp.services.jobs.runner import run
+from ramp.services.ssp import record_ssps
 from revenue.models import Contract, Event, Hold, Job, Period, Policy
 from tests.cases import DATA, SYSTEM, add_form, close, edit_form, store
 from tests.factories import LineValues, mixed_methods, ramp
 
 RANK = ["anonymous", None, "Viewer", "Analyst", "Controller"]
 R = "/admin/revenue"
+LISTED = {"product": "Support", "from_date": "2021-01-01", "percent_of_list": "80"}
 
 
 def upload():
@@ -34,6 +38,7 @@ def book_state():
 def requests(web):
     """The least role, address and any data to post."""
     good, held = store(ramp()), store(mixed_methods())
+    record_ssps(given_rows([LISTED], SSP_PARSERS), by=SYSTEM)
     unsteady = {"ramp_deal_ref": "", "product": "Seats"}
     loose = store(ramp("LOOSE", unsteady, unsteady))
     active = store(ramp("ACTIVE", lines=[LineValues(line_id="E", recognition="events", ramp_deal_ref="")]))
@@ -77,6 +82,8 @@ def requests(web):
                 "review",
                 "review/progress",
                 "analysis",
+                "ssp",
+                "ssp/study",
             )
         ),
         "/admin/accounts/contracts/?currency=USD&account=2410&figure=closing",
@@ -119,6 +126,8 @@ def requests(web):
     posts = [
         ("Controller", f"{R}/period/close/?through=2021-02", {"stamp": book_stamp()}),
         ("Controller", f"{R}/period/go-live/", None),
+        ("Controller", "/admin/ssp/", LISTED | {"percent_of_list": "70", "save": ""}),
+        ("Controller", "/admin/ssp/apply/", {}),
         ("Controller", "/admin/tie-out/", {"ledger": "USD"}),
         ("Controller", "/admin/entities/", {"code": "UK", "name": "London", "functional_currency": "GBP"}),
         ("Analyst", f"{R}/contract/{active.pk}/line/{active.lines.get().pk}/deliver/", delivery),

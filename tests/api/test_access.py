@@ -8,9 +8,12 @@ from knox.models import AuthToken
 from rest_framework.test import APIClient
 from rest_framework.throttling import UserRateThrottle
 
+from ramp.engine.ssp_list import SSP_PARSERS
+from ramp.files.lists import given_rows
 from ramp.services.activity import record_one
+from ramp.services.ssp import record_ssps
 from revenue.models import Job
-from tests.admin.test_roles import RANK, book_state
+from tests.admin.test_roles import LISTED, RANK, book_state
 from tests.cases import DATA, SYSTEM, close, store, succeed
 from tests.factories import LineValues, UserFactory, mixed_methods, ramp
 
@@ -31,6 +34,7 @@ def operations(db):
     }
     line, hold = contract.lines.first().pk, contract.holds.get().pk
     succeed("import_lines", DATA / "amendment.before.csv")
+    record_ssps(given_rows([LISTED], SSP_PARSERS), by=SYSTEM)
     imported = Job.objects.get().pk
     failed = Job.objects.create(kind="reallocate", status="failed", options={"ids": [], "note": ""}).pk
     restated = {"contract": "ACTIVE", "line_id": "E", "recognised_to_date": 5}
@@ -40,7 +44,7 @@ def operations(db):
     reads |= dict.fromkeys(("imports/{id}", "imports/{id}/refused", "jobs/{id}"), imported)
     reads |= {"lines/{id}": line, "holds/{id}": hold, "holds/{id}/preview": hold}
     reads |= dict.fromkeys(
-        (*records, "balances", "revenue", "bridge", "amendments", "rates", "entities", "review", *AFTER_A_CLOSE)
+        (*records, "balances", "revenue", "bridge", "amendments", "rates", "entities", "review", "ssp", *AFTER_A_CLOSE)
     )
     reads |= {f"{kind}/{{id}}": pk for kind, pk in records.items()} | {"contracts/{id}/amendments": contract.pk}
     return {(route, "get"): ("Viewer", pk, None) for route, pk in reads.items()} | {
@@ -52,6 +56,8 @@ def operations(db):
         ("rates", "post"): ("Analyst", None, {"date": "2021-01-01", "from": "EUR", "to": "USD", "rate": "1.1"}),
         ("entities", "post"): ("Controller", None, {"code": "UK", "functional_currency": "GBP"}),
         ("review/accept", "post"): ("Analyst", None, {"contract": "ACTIVE", "comment": "Fine"}),
+        ("ssp", "post"): ("Controller", None, LISTED),
+        ("ssp/apply", "post"): ("Controller", None, {}),
         ("go_live", "post"): ("Controller", None, {"period": "2021-02"}),
         ("policy/preview", "post"): ("Controller", None, {"ramp_term_unit": "months"}),
         ("contracts", "post"): ("Analyst", None, ramp()),

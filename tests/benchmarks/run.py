@@ -10,7 +10,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from tests.books import write_amendments, write_book, write_invoices, write_rates
+from tests.books import write_amendments, write_book, write_for_a_list, write_invoices, write_rates
 from tests.installation import POSTGRES_URL, Installation
 
 PANDAS_SCRIPT = Path(__file__).with_name("pandas_script.py")
@@ -150,6 +150,18 @@ def foreign_close(scratch, lines, repeats):
     )
 
 
+def listed_import(scratch, lines, repeats):
+    given, bare, ssp_list = write_for_a_list(scratch, write_book(scratch / "listed.csv", lines))
+
+    def with_the_list():
+        (site := fresh(scratch / "listed")).run("import_ssp", ssp_list)
+        return ours(site, "import_lines", bare)
+
+    runs = [(*ours(fresh(scratch / "listed"), "import_lines", given), *with_the_list()) for _ in range(repeats)]
+    usual, _, seconds, memory = map(statistics.median, zip(*runs, strict=True))
+    print(f"import with a list: {seconds:.1f} s, {memory:.0f} MB; with SSPs {usual:.1f} s; ratio {seconds / usual:.2f}")
+
+
 def timed_get(session, url, repeats=7):
     times = []
     for _ in range(repeats):
@@ -224,6 +236,7 @@ def main():
         if options.only != "large":
             imports(scratch, [lines // 10], options.repeats)
             monthly_work(scratch, lines // 10, options.repeats)
+            listed_import(scratch, lines // 10, options.repeats)
             foreign_close(scratch, lines // 10, options.repeats)
             if POSTGRES_URL:
                 workers(scratch, lines // 10)

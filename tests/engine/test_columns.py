@@ -34,7 +34,7 @@ def test_the_model_holds_a_column_as_it_is_declared(name):
 
 def test_every_door_has_every_column():
     for door in (
-        FIELDS,
+        (*FIELDS, "listed_ssp"),  # Nobody types that one.
         KINDS[LINES].aliases,
         ALLOCATION_COLUMNS,
         LineSerializer().fields,

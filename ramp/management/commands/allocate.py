@@ -1,11 +1,17 @@
 import json
 from argparse import ArgumentParser
 from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
 from typing import Any
 
 from django.core.management import CommandError
 
 from ramp.engine.columns import plain
+from ramp.engine.ssp_list import NO_LIST, SspList
+from ramp.files.kinds import SSP
+from ramp.files.lists import read_list
+from ramp.files.options import ReadOptions
+from ramp.files.ssp import checked_rows
 from ramp.files.writers.tables import Table, write_csv
 from ramp.management import arguments, base
 from ramp.management.terminal import Terminal
@@ -23,11 +29,12 @@ class Command(base.Command):
         parser.add_argument("--format", choices=("table", "csv", "json"), help="default: table at a terminal, else csv")
         parser.add_argument("--waterfall", action="store_true", help="give revenue by month")
         parser.add_argument("--undated", action="store_true", help="add each line's undated revenue to the waterfall")
+        parser.add_argument("--ssp", type=Path, metavar="FILE", help="an SSP list, for lines with no SSP")
         arguments.add_policy_options(parser)
 
     def run(self, options: dict[str, Any]) -> None:
         with self.scanned(options) as scanned:
-            allocation = FileAllocation(scanned, arguments.rules_from(options))
+            allocation = FileAllocation(scanned, arguments.rules_from(options), ssp_list=self._ssp_list(options))
             output = options["format"] or ("table" if self.stdout.isatty() else "csv")
             columns = waterfall.COLUMNS if options["waterfall"] else ALLOCATION_COLUMNS
             if output == "table":
@@ -41,6 +48,18 @@ class Command(base.Command):
         self.note_reading(allocation)
         if allocation.refused:
             raise CommandError(f"Contracts refused: {allocation.refused:,}.")
+
+    def _ssp_list(self, options: dict[str, Any]) -> SspList:
+        if not options["ssp"]:
+            return NO_LIST
+        shared = {name: options[name] for name in ("date_order", "decimal", "currency")}
+        given, notes = read_list(options["ssp"], ReadOptions.of(shared | {"kind": SSP}))
+        rows, refused = checked_rows(given)
+        for note in (*notes, *(problem.message for problems in refused for problem in problems)):
+            self.note(f"SSP list: {note}")
+        if refused:
+            raise CommandError("Correct the SSP list, and run this again.")
+        return SspList(rows)
 
     def _write_json(self, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
         self.stdout.write("[", ending="")

@@ -16,6 +16,7 @@ from ramp.services.imports import ImportWork
 from ramp.services.jobs.base import Counts, Work, add_counts
 from ramp.services.policy import TrialWork
 from ramp.services.reallocation import ReallocationWork
+from ramp.services.ssp import ApplyingWork
 from ramp.store.transactions import writing
 from revenue.choices import JobKind, JobStatus
 from revenue.models import Chunk, Job
@@ -25,6 +26,8 @@ KINDS: dict[str, type[Work]] = {
     JobKind.PREVIEW: ImportWork,
     JobKind.REALLOCATE: ReallocationWork,
     JobKind.POLICY_TRIAL: TrialWork,
+    JobKind.SSP: ApplyingWork,
+    JobKind.SSP_TRIAL: ApplyingWork,
     JobKind.CLOSE: CloseWork,
     JobKind.DOWNLOAD: DownloadWork,
     JobKind.RECONCILE: ReconcileWork,

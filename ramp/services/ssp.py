@@ -1,0 +1,147 @@
+"""Changing the SSP list, and applying it to stored contracts."""
+
+import json
+from collections.abc import Callable, Iterator, Sequence
+
+from ramp.engine.inputs import CORRECTION
+from ramp.engine.ssp_list import SspRow
+from ramp.engine.ssp_rows import as_kept
+from ramp.files.lists import ListRow
+from ramp.files.scan import Progress
+from ramp.files.ssp import checked_rows
+from ramp.reports.effects import Effect, add_revision
+from ramp.services.actors import Actor
+from ramp.services.errors import Gone, Refused, Stale
+from ramp.services.jobs.base import Counts, Work, create_job
+from ramp.services.locking import prepared
+from ramp.services.reallocation import ReallocationWork
+from ramp.services.recorded import Recorded
+from ramp.services.saving import Writes, record
+from ramp.store import bulk
+from ramp.store.book import Book, read_book
+from ramp.store.contracts import StoredContract
+from ramp.store.earnings import load_for_preview
+from ramp.store.revision import Draft, Revision, revise
+from ramp.store.ssp_list import as_applied, stamp_of, stored_rows
+from ramp.store.transactions import snapshot, writing
+from revenue import roles
+from revenue.choices import Action, JobKind, Pool
+from revenue.models import Job, Policy, Ssp
+
+POOLS_APART = (
+    "Under the policy's pool, a ramp shares nothing with other lines such as a free set-up, whatever the list says. "
+    "To allocate across the whole contract, set relative_pool=whole_contract in the policy."
+)
+_COLUMNS = ("product", "currency", "value", "per", "from_date", "low", "high")
+
+
+def record_ssps(rows: Sequence[ListRow], *, by: Actor, origin: str = "", dry_run: bool = False) -> Recorded:
+    """Each row goes in or is refused by itself. One with a stored product, currency and date takes its place."""
+    by.require(roles.POLICY)
+    (given, refused), result = checked_rows(rows), Recorded("SSP rows")
+    for problems in refused:
+        result.refuse(problems)
+    with snapshot() if dry_run else writing(alone=True):
+        stored = {row.key: (pk, row) for pk, row in stored_rows().items()}
+        fresh = [row for row in given if row.key not in stored or stored[row.key][1].listed != row.listed]
+        changed = [(row, *stored[row.key]) for row in fresh if row.key in stored]
+        result.counts.update(new=len(fresh) - len(changed), changed=len(changed), unchanged=len(given) - len(fresh))
+        if fresh and not stored and read_book().rules.relative_pool != Pool.WHOLE_CONTRACT:
+            result.notes.append(POOLS_APART)
+        if fresh and not dry_run:
+            bulk.insert(Ssp, _COLUMNS, [(*row[:2], *row.listed) for row in fresh if row.key not in stored])
+            bulk.update(Ssp, _COLUMNS, [(*row[:2], *row.listed, pk) for row, pk, _ in changed])
+            changes = [(stored[row.key][1] if row.key in stored else None, row) for row in fresh]
+            _note(changes, by, " ".join(filter(None, (origin and f"From {origin}.", result.summary))))
+    return result
+
+
+def remove_ssp(pk: int, *, by: Actor) -> None:
+    by.require(roles.POLICY)
+    with writing(alone=True):
+        if (row := stored_rows().get(pk)) is None:
+            raise Gone("The row")
+        bulk.delete(Ssp, [pk])
+        _note([(row, None)], by, "A row was removed.")
+
+
+def _note(changes: Sequence[tuple[SspRow | None, SspRow | None]], by: Actor, note: str) -> None:
+    policy = Policy.current()
+    policy.ssp_stamp = stamp_of(stored_rows())
+    policy.save()
+    records = [
+        (None, f"{either.product} {either.currency}".strip(), *(row and as_kept(row.listed) for row in (old, new)))
+        for old, new in changes
+        if (either := new or old)
+    ]
+    record(Action.SSP, by, read_book(), changes={"records": records}, note=note)
+
+
+def start_applying(
+    ids: Sequence[int] | None = None, *, by: Actor, preview: bool = False, stamp: str | None = None
+) -> Job:
+    """With no ids, to the whole book. `stamp` is that of the list which a preview used."""
+    by.require(roles.POLICY)
+    now = Policy.current().ssp_stamp
+    if not now:
+        raise Refused("no_ssp_list", "The book has no SSP list. Import one first.")
+    if stamp not in (None, now):
+        raise Stale("The SSP list")
+    title = "every contract" if ids is None else f"{len(ids):,} chosen"
+    return create_job(JobKind.SSP_TRIAL if preview else JobKind.SSP, title, {"ids": ids, "stamp": now}, by)
+
+
+def _applied(contracts: dict[int, StoredContract], book: Book) -> tuple[list[Revision], Counts]:
+    drafts = (
+        (own, Draft(own.header, own.inputs, CORRECTION, reason="The SSP list was applied.", applies_list=True))
+        for own in contracts.values()
+    )
+    revisions = [revise(own, draft, book) for own, draft in drafts if _would_change(own, book)]
+    effect: Effect = {}
+    for revision in revisions:
+        add_revision(effect, revision, book)
+    held = sum(bool(own.summary.hold_codes) for own in revisions)
+    return revisions, {
+        "changed": len(revisions),
+        "unchanged": len(contracts) - len(revisions),
+        "held": held,
+        "effect": effect,
+    }
+
+
+def _would_change(contract: StoredContract, book: Book) -> bool:
+    """Any other is left alone, since a correction that changes no line would redo its latest amendment."""
+    rules, versions = book.rules_keeping(contract.kept.kept_rules), contract.timeline.versions
+    return bool(book.ssp_list) and set(as_applied(versions, book.ssp_list, contract.header.currency, rules)) != set(
+        contract.inputs
+    )
+
+
+class ApplyingWork(Work):
+    permission = roles.POLICY
+
+    def plan(self, progress: Progress) -> Iterator[bytes]:
+        return ReallocationWork(self.job).plan(progress)
+
+    def prepare(self, payload: bytes) -> Callable[[], Counts]:
+        if self.job.kind == JobKind.SSP_TRIAL:
+            with snapshot():
+                book = read_book()
+                _, tried = _applied(load_for_preview(json.loads(payload), book), book)
+            return lambda: tried
+
+        def work(contracts: dict[int, StoredContract], book: Book) -> tuple[Writes, Counts]:
+            revisions, counts = _applied(contracts, book)
+            return Writes(revisions, book, self.by), counts
+
+        confirm = prepared(lambda: json.loads(payload), work)
+
+        def commit() -> Counts:
+            writes, counts = confirm()
+            writes.save()
+            return counts
+
+        return commit
+
+    def finish(self) -> None:
+        self.job.reading["month"] = read_book().open_month
