@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test quick lint bench
+.PHONY: demo test long quick lint bench
 
 demo: .venv/.product
 	$(BIN)/rampledger demo $(ARGS)
@@ -11,7 +11,12 @@ COMPILE := $(BIN)/python -m compileall -q config revenue ramp
 
 test: .venv/.tests
 	$(COMPILE)
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal $(ARGS)
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -m 'not long and not walk' $(ARGS)
+
+# Killed processes and workers, Schemathesis, and the random walks through a book.
+long: .venv/.tests
+	$(COMPILE)
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -m 'long or walk' $(ARGS)
 
 quick: .venv/.tests
 	$(BIN)/pytest tests/engine tests/services -m 'not walk' -n auto --maxprocesses 4 $(ARGS)
@@ -28,7 +33,7 @@ bench: .venv/.tests .venv/.bench
 	$(BIN)/python -m tests.benchmarks.run $(ARGS)
 
 # One stamp for each set of dependencies, so that the demo installs no more than it needs.
-.venv/.tests: EXTRAS := [test,postgres,celery]
+.venv/.tests: EXTRAS := [test,postgres,celery,sso]
 .venv/.lint: EXTRAS := [lint]
 .venv/.bench: EXTRAS := [bench]
 .venv/.product .venv/.tests .venv/.lint .venv/.bench: pyproject.toml constraints.txt

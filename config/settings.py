@@ -7,7 +7,7 @@ from pathlib import Path
 
 import environ
 
-from config import environment
+from config import environment, sso
 from config.home import home_path, prepare_home
 from config.theme import UNFOLD  # noqa: F401
 
@@ -80,7 +80,13 @@ RAMPLEDGER_DATABASE_TIMEOUT = environment.seconds("RAMPLEDGER_DATABASE_TIMEOUT",
 CELERY_BROKER_URL = environment.broker("CELERY_BROKER_URL")
 RAMPLEDGER_JOB_PATIENCE = environment.seconds("RAMPLEDGER_JOB_PATIENCE", 120)
 
-AUTHENTICATION_BACKENDS = ["axes.backends.AxesStandaloneBackend", "django.contrib.auth.backends.ModelBackend"]
+RAMPLEDGER_SSO = None if RAMPLEDGER_DEMO or _stateless else sso.provider()
+RAMPLEDGER_PASSWORDS = RAMPLEDGER_DEMO or _stateless or sso.passwords(RAMPLEDGER_SSO is not None)
+AUTHENTICATION_BACKENDS = [
+    "axes.backends.AxesStandaloneBackend",
+    *(["django.contrib.auth.backends.ModelBackend"] if RAMPLEDGER_PASSWORDS else []),
+    *(["ramp.services.identities.IdentityBackend"] if RAMPLEDGER_SSO else []),
+]
 AUTH_PASSWORD_VALIDATORS = [
     {"NAME": f"django.contrib.auth.password_validation.{name}Validator"}
     for name in ("UserAttributeSimilarity", "MinimumLength", "CommonPassword", "NumericPassword")

@@ -25,6 +25,11 @@ def need_program(*names):
     return pytest.fail(message) if os.environ.get("CI") else pytest.skip(message)
 
 
+def pytest_itemcollected(item):
+    if item.path.parent.name == "faults" or "schemathesis" in item.name:
+        item.add_marker("long")
+
+
 def pytest_runtest_setup(item):
     if item.get_closest_marker("postgres") and not POSTGRES_URL:
         pytest.skip("needs PostgreSQL: set TEST_DATABASE_URL")
@@ -65,6 +70,16 @@ def web(browser_of):
 @pytest.fixture
 def api(api_of):
     return api_of("Controller")
+
+
+@pytest.fixture(scope="session")
+def issuer():
+    """The address of an OpenID Connect provider."""
+    from oidc_provider_mock import run_server_in_thread
+
+    with pytest.MonkeyPatch.context() as patch, run_server_in_thread() as server:
+        patch.setenv("AUTHLIB_INSECURE_TRANSPORT", "1")  # The provider's own, for plain HTTP on loopback.
+        yield f"http://127.0.0.1:{server.server_port}"
 
 
 @pytest.fixture(scope="session")

@@ -6,6 +6,7 @@ from decimal import ROUND_HALF_UP, Decimal, localcontext
 from typing import Any
 
 from django import template
+from django.conf import settings
 from django.utils import timezone
 from django.utils.html import format_html
 from django.utils.timesince import timesince
@@ -54,6 +55,11 @@ _VALUES = {" mdy": " month first", " dmy": " day first"}
 
 register.filter("label", columns.label)
 register.filter(previews.has_quick_fix)
+
+
+@register.simple_tag
+def ways_in() -> dict[str, bool]:
+    return {"passwords": settings.RAMPLEDGER_PASSWORDS, "provider": settings.RAMPLEDGER_SSO is not None}
 
 
 @register.filter

@@ -4,6 +4,7 @@ from revenue.models.currencies import Conversion, Entity, Rate
 from revenue.models.deliveries import Delivery
 from revenue.models.history import Event
 from revenue.models.hold import Hold
+from revenue.models.identities import Identity
 from revenue.models.invoices import Invoice
 from revenue.models.job import Chunk, Job, Refusal, SavedMapping
 from revenue.models.ledger import Amendment, BridgeBlock, FormerLine, LensBlock, Period, Posting, TieOut, WaterfallBlock
@@ -25,6 +26,7 @@ __all__ = [
     "Event",
     "FormerLine",
     "Hold",
+    "Identity",
     "Invoice",
     "Job",
     "LensBlock",
