@@ -1,7 +1,7 @@
 """Recomputes the stored book and says where it does not hold together."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 
 from ramp.engine.amounts import DECIMALS, MINOR_UNIT, show_money
@@ -29,24 +29,33 @@ from ramp.store.revision import Revision, revise_as_stored
 from revenue.choices import PeriodStatus
 from revenue.models import Contract, Period, Posting
 
+Each = Callable[[list[list[int]]], Iterable[list[str]]]
 
-def book_faults(progress: Progress | None = None) -> Iterator[str]:
-    """Call inside a snapshot."""
-    book, count, done = read_book(), Contract.objects.count(), 0
+
+def book_faults(progress: Progress | None = None, each: Each | None = None) -> Iterator[str]:
+    """Call inside a snapshot. `each` may have other processes work out the `batch_faults`."""
+    every, done = list(batches(Contract.objects.order_by("pk"))), 0
+    found = each(every) if each else map(batch_faults, every)
     yield from period_faults()
     yield from account_faults()
+    for ids, faults in zip(every, found, strict=True):
+        yield from faults
+        done += len(ids)
+        if progress:
+            progress("Verifying", done, sum(map(len, every)))
+
+
+def batch_faults(ids: list[int]) -> list[str]:
+    """Call inside a snapshot."""
+    book, contracts = read_book(), load_contracts(ids)
     months = list(Period.objects.filter(status=PeriodStatus.CLOSED).order_by("month").values_list("month", flat=True))
     if months and book.first_month:
         months.insert(0, add_months(book.first_month, -1))
-    for ids in batches(Contract.objects.order_by("pk")):
-        contracts = load_contracts(ids)
-        for stored in contracts.values():
-            yield from contract_faults(stored, book)
-        yield from balance_faults(contracts, months)
-        yield from conversion_faults(contracts, book)
-        done += len(ids)
-        if progress:
-            progress("Verifying", done, count)
+    return [
+        *(fault for stored in contracts.values() for fault in contract_faults(stored, book)),
+        *balance_faults(contracts, months),
+        *conversion_faults(contracts, book),
+    ]
 
 
 def contract_faults(stored: StoredContract, book: Book) -> Iterator[str]:

@@ -36,6 +36,8 @@ def test_killed_during_an_import_and_during_a_close(site, big_file, undisturbed)
     for process in [site.start("close_period", MONTH, "--no-input") for _ in range(2)]:
         assert process.wait(120) == 0, process.log()
     assert book_of(site) == undisturbed["closed"]
+    site.sql("UPDATE revenue_line SET carve = 100 WHERE line_id = 'RC-0009999.01'")
+    assert "'RC-0009999.01': carve is stored as" in site.run("verify", "--processes", 2, expect=1).stdout
 
 
 def test_an_interrupted_job_says_so_and_resumes(site, big_file, undisturbed):

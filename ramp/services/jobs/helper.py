@@ -32,6 +32,15 @@ def work_on(chunk_id: int) -> None:
     chunks.work_on(chunk_id)
 
 
+def verify(ids: list[int]) -> list[str]:
+    from ramp.reports.verification import batch_faults
+    from ramp.services.jobs.chunks import no_cycle_search
+    from ramp.store.transactions import snapshot
+
+    with snapshot(), no_cycle_search():
+        return batch_faults(ids)
+
+
 def refresh_waterfall() -> None:
     start()
     from ramp.reports.blocks import refresh_blocks
