@@ -1,7 +1,8 @@
 """Lines take their SSPs from the list: once, as they enter, so that the list never moves a stored contract."""
 
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from datetime import date
+from functools import lru_cache
 from math import gcd
 from typing import Any, NamedTuple
 
@@ -70,6 +71,7 @@ def check_row(values: Mapping[str, Any]) -> SspRow:
 
 class SspList:
     def __init__(self, rows: Iterable[SspRow] = ()) -> None:
+        self.rows_for = lru_cache(maxsize=8192)(self._rows_for)
         self.by_product: dict[str, list[SspRow]] = {}
         for row in sorted(rows, key=lambda row: (row.listed.since, row.currency)):
             self.by_product.setdefault(name_of(row.product), []).append(row)
@@ -77,12 +79,13 @@ class SspList:
     def __bool__(self) -> bool:
         return bool(self.by_product)
 
-    def rows_for(self, product: str, currency: str, day: date) -> Iterator[Listed]:
+    def _rows_for(self, product: str, currency: str, day: date) -> list[Listed]:
         """In order of preference: a unit SSP before a percentage. The earliest of each also covers earlier days."""
-        rows = [row.listed for row in self.by_product.get(name_of(product), ()) if row.currency in ("", currency)]
-        for is_percent in (False, True):
-            if own := [row for row in rows if (row.per == OF_LIST) == is_percent]:
-                yield next((row for row in reversed(own) if row.since <= day), own[0])
+        found: dict[bool, Listed] = {}
+        for _, code, row in self.by_product.get(name_of(product), ()):
+            if code in ("", currency) and (row.since <= day or (row.per == OF_LIST) not in found):
+                found[row.per == OF_LIST] = row
+        return [found[is_percent] for is_percent in sorted(found)]
 
 
 NO_LIST = SspList()

@@ -67,6 +67,7 @@ def _row_in(text: str) -> Listed:
     return Listed(value, per, parse_date(match[3]) or date.min, low, high)
 
 
+@lru_cache(maxsize=1024)
 def kept_in(text: str) -> tuple[Listed, int, int]:
     """The row, and the ratio that its range gave."""
     row, _, ratio = text.partition(_TIMES)
