@@ -122,7 +122,11 @@ class PreviewForm(ImportOptionsForm):
         self.headers = [(header, ours) for header, ours in known if ours not in (*BOOKING_NAMES, *BILLING_NAMES)]
         columns = [*KINDS[self.kind].aliases, *(["start_date,end_date"] if self.kind == LINES else [])]
         columns += [column for _, column in self.headers if column and column not in columns]
-        choices = [("", "(ignored)"), *((c, " and ".join(map(label, c.split(",")))) for c in columns)]
+        choices = [
+            ("", "(not taken)"),
+            (IGNORE, "Ignore, whatever it holds"),
+            *((c, " and ".join(map(label, c.split(",")))) for c in columns),
+        ]
         if self.kind != LINES:
             for name in ("end_dates", "price_per", "prorate", "treatment", "effective", "booked", "reason", "absent"):
                 self.fields[name].widget = forms.HiddenInput()
@@ -132,11 +136,15 @@ class PreviewForm(ImportOptionsForm):
             values, guess = self.samples.get(header, []), guessed.get(header, "")
             shown = ("A guess. " if guess else "") + "; ".join(text[:30] for text in values[:3])
             self.fields[f"column_{index}"] = forms.ChoiceField(
-                label=header, choices=choices, initial=column or guess, required=False, help_text=shown
+                label=header,
+                choices=choices,
+                initial=column or guess or IGNORE * (self.earlier.get(header) == IGNORE),
+                required=False,
+                help_text=shown,
             )
             if (
                 1 < len(values) < VALUES_SHOWN
-                and column in ("", "currency")
+                and (column or guess) in ("", "currency")
                 and not any("," in v or number(v) or v[:4].isdigit() for v in values)
             ):
                 self.fields[f"skip_{index}"] = forms.MultipleChoiceField(
@@ -170,9 +178,14 @@ class PreviewForm(ImportOptionsForm):
         order = sorted(range(len(self.headers)), key=lambda index: not self[f"column_{index}"].initial)
         return [self[f"column_{index}"] for index in order]
 
+    def _stays(self, header: str, column: str) -> bool:
+        """A column that was mapped before stays so. One that was ignored stays so unless someone lets it go."""
+        return header in self.earlier and (bool(column) or self.earlier[header] != IGNORE)
+
     def mapping(self) -> dict[str, str]:
         chosen = ((header, was, self.cleaned_data[f"column_{n}"]) for n, (header, was) in enumerate(self.headers))
-        return {header: now or IGNORE for header, was, now in chosen if now != was or header in self.earlier}
+        changed = ((header, was, now) for header, was, now in chosen if now != was or self._stays(header, now))
+        return {header: now or IGNORE for header, _, now in changed}
 
 
 class ReconcileForm(ReadingForm):
