@@ -190,7 +190,8 @@ class Known:
         return lambda row: tax(row) if self.sums.get(invoice(row)) == number(total(row), self.mark) else ""
 
     def _decimals(self, row: Row) -> int:
-        if self.export.decimals is None:
+        is_a_total = not any(self.reading.cell(name)(row).strip() for name in ("date", "start_date"))
+        if self.export.decimals is None or is_a_total:
             return 0
         if not (currency := self.reading.currency_of(row)):
             message = (

@@ -110,6 +110,11 @@ def _take_net(reading: Reading) -> None:
 
     def before_tax(row: Row) -> str:
         gross, own, added = (number(cell) for cell in (price(row), row[net], row[tax]))
+        if added and gross is not None and (own is None or gross not in (own, own + added)):
+            reading.done[
+                f"{quoted(taken)} was taken as it is in {{rows}} where it does not follow from {quoted(net_name)} and "
+                f"{quoted(tax_name)}. If it has tax in it, correct them or use {instead}."
+            ] += 1
         if own is None or not added or own + added != gross:
             return price(row)
         both = f"{quoted(taken)} is {quoted(net_name)} plus {quoted(tax_name)} in {{rows}}"

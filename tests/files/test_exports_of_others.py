@@ -255,3 +255,13 @@ def test_the_mapping_page_guesses_and_remembers(web):
     assert page.context["control_totals"] == [("USD", 999)]
     web.post(f"/admin/revenue/job/{Job.objects.latest('pk').pk}/confirm/")
     assert (billed(), upload().context["control_totals"]) == ("999.00 USD", [("USD", 999)])
+
+
+def test_a_net_amount_that_cannot_be_read_is_pointed_out(sold, read):
+    result = read("import_invoices", "contract,invoice,date,net_amount,tax,amount\nC-1,1,2025-01-05,n/a,20,120")
+    assert "does not follow from 'net_amount' and 'tax'" in result.err
+
+
+def test_a_total_under_a_known_export_is_passed_over(read):
+    text = STRIPE.replace("id,unique_id", "note,id,unique_id").replace("\n", "\n,") + "\nTotal,,,,,6030,,,,,,"
+    assert totals(read("allocate", text).rows, "ext_sell_price") == "5000 JPY 0.65 USD"
