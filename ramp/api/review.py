@@ -33,7 +33,7 @@ class Accept(Resource):
 
     @extend_schema(
         request=AcceptSerializer,
-        responses=AcceptedSerializer,
+        responses={200: AcceptedSerializer},
         examples=example("A contract's items", {"contract": "RC-1", "comment": "Agreed to the order form."}),
     )
     def create(self, request: Request) -> Response:
