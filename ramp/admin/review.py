@@ -23,9 +23,11 @@ from ramp.reports.review import Listed, review, review_cache, warnings_of
 from ramp.services.errors import Refused
 from ramp.services.review import accept, title_of
 from ramp.store.book import read_book
+from ramp.store.counts import warning_counts
 from ramp.store.periods import next_to_close
 from revenue import roles
-from revenue.models import Contract
+from revenue.choices import WarningCode
+from revenue.models import Acceptance, Contract
 
 _TABS = {
     **dict.fromkeys(("AMENDED", "POSSIBLE_REPLACEMENT"), "versions"),
@@ -93,11 +95,18 @@ def show(request: HttpRequest) -> HttpResponseBase:
         return page(request, "review", f"Review of {month}", **context, percent=percent, waiting=True)
     found, words = review(month), request.GET.get("search", "")[:200].casefold().split()
     lists = {"open": found.open, "accepted": [own for own in found.items if own.accepted]}
+    tab = request.GET.get("show", "") if request.GET.get("show") in (*lists, "warnings") else "open"
     if month == first:
-        warnings = list(warnings_of(Contract.objects.all(), month))
-        lists["warnings"] = [own for own in warnings if not own.accepted]
-        lists["accepted"] += [own for own in warnings if own.accepted]
-    tab = request.GET.get("show", "") if request.GET.get("show") in lists else "open"
+        accepted = Acceptance.objects.filter(code__in=WarningCode.values).values("contract_id")
+        lists["accepted"] += [
+            own for own in warnings_of(Contract.objects.filter(pk__in=accepted), month) if own.accepted
+        ]
+    counts = {name: len(own) for name, own in lists.items()}
+    counts["warnings"] = sum(warning_counts().values()) if month == first else 0
+    if tab == "warnings":  # A large book has many, so they are read only for their own tab.
+        lists[tab] = (
+            [own for own in warnings_of(Contract.objects.all(), month) if not own.accepted] if counts[tab] else []
+        )
     items = [
         own
         for own in lists[tab]
@@ -111,7 +120,7 @@ def show(request: HttpRequest) -> HttpResponseBase:
         f"Review of {month}",
         **context,
         tab=tab,
-        tabs=[(name, len(own)) for name, own in lists.items() if own or name in (tab, "open")],
+        tabs=[(name, count) for name, count in counts.items() if count or name in (tab, "open")],
         shown=some,
         items=[shown(own, month) for own in some],
         notes=found.notes,

@@ -13,6 +13,7 @@ from ramp.engine.parsers import parse_choice, parse_currency, parse_date, parse_
 from ramp.engine.ssp_rows import MONTH, NOT_LISTED, OF_LIST, ONCE, YEAR, Listed, as_kept
 from ramp.engine.validation import MISSING, InvalidInput, Problem
 
+_KEPT_AT = SalesLine._fields.index("listed_ssp")
 _PERIODS = {MONTH: MONTH, "monthly": MONTH, YEAR: YEAR, "yearly": YEAR, "annual": YEAR, ONCE: ONCE, "onetime": ONCE}
 
 
@@ -121,7 +122,15 @@ def with_listed(
             members.setdefault((ref, "" if ref else line.line_id), []).append(line)
         for member in members.values():
             kept |= _of_a_member(member, ssp_list, currency, day)
-    return [line._replace(listed_ssp=kept[line.line_id]) if line.line_id in kept else line for line in lines]
+    return [
+        line if (text := kept.get(line.line_id)) in (None, line.listed_ssp) else _keeping(line, text or "")
+        for line in lines
+    ]
+
+
+def _keeping(line: SalesLine, text: str) -> SalesLine:
+    """As `_replace`, which takes three times as long."""
+    return SalesLine._make((*line[:_KEPT_AT], text, *line[_KEPT_AT + 1 :]))
 
 
 def _of_a_member(lines: Sequence[SalesLine], ssp_list: SspList, currency: str, day: date) -> dict[str, str]:
