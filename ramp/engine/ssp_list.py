@@ -1,5 +1,6 @@
 """Lines take their SSPs from the list: once, as they enter, so that the list never moves a stored contract."""
 
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from datetime import date
 from functools import lru_cache
@@ -76,6 +77,11 @@ class SspList:
         self.by_product: dict[str, list[SspRow]] = {}
         for row in sorted(rows, key=lambda row: (row.listed.since, row.currency)):
             self.by_product.setdefault(name_of(row.product), []).append(row)
+        self.latest = max((own[-1].listed.since for own in self.by_product.values()), default=date.max)
+
+    def __reduce__(self) -> tuple[type["SspList"], tuple[list[SspRow]]]:
+        """Its cache cannot be sent to another process."""
+        return SspList, ([row for rows in self.by_product.values() for row in rows],)
 
     def __bool__(self) -> bool:
         return bool(self.by_product)
@@ -96,6 +102,8 @@ def takes_a_row(line: SalesLine) -> bool:
     if line.ext_ssp_price is not None or line.cv_eligible_flag == "N" or line.shared or line.evergreen:
         return False
     price, quantity = line.price, line.quantity
+    if price > 0:
+        return True
     is_metered = line.recognition == EVENTS and not (price or line.ramp_deal_ref or line.cv_eligible_flag)
     return not (is_metered or line.cancelled or (price < 0 and not (quantity and quantity < 0)))
 
@@ -111,17 +119,17 @@ def with_listed(
     """The lines, of which those that are `looking` take rows. Those that were agreed on one day enter together."""
     entering = [line for line in lines if line.line_id in looking]
     first = booked or min(filter(None, (line.booking_date for line in entering)), default=None)
-    together: dict[date | None, list[SalesLine]] = {}
+    days: dict[date | None, date] = {}
+    members: dict[tuple[date | None, str, str], list[SalesLine]] = defaultdict(list)
     for line in entering:
-        together.setdefault(line.booking_date or first, []).append(line)
+        agreed, ref = line.booking_date or first, line.ramp_deal_ref if rules.ramp_allocation_enabled else ""
+        members[agreed, ref, "" if ref else line.line_id].append(line)
+        if line.start_date < days.get(agreed, date.max):
+            days[agreed] = line.start_date
     kept: dict[str, str] = {}
-    for agreed, own in together.items():
-        day, members = agreed or min(line.start_date for line in own), dict[tuple[str, str], list[SalesLine]]()
-        for line in own:
-            ref = line.ramp_deal_ref if rules.ramp_allocation_enabled else ""
-            members.setdefault((ref, "" if ref else line.line_id), []).append(line)
-        for member in members.values():
-            kept |= _of_a_member(member, ssp_list, currency, day)
+    for (agreed, _, _), member in members.items():
+        # Every day after the latest row has the same rows, and so shares their place in the cache.
+        _find_rows(member, ssp_list, currency, min(agreed or days[agreed], ssp_list.latest), kept)
     return [
         line if (text := kept.get(line.line_id)) in (None, line.listed_ssp) else _keeping(line, text or "")
         for line in lines
@@ -130,26 +138,32 @@ def with_listed(
 
 def _keeping(line: SalesLine, text: str) -> SalesLine:
     """As `_replace`, which takes three times as long."""
-    return SalesLine._make((*line[:_KEPT_AT], text, *line[_KEPT_AT + 1 :]))
+    values: list[Any] = list(line)
+    values[_KEPT_AT] = text
+    return SalesLine._make(values)
 
 
-def _of_a_member(lines: Sequence[SalesLine], ssp_list: SspList, currency: str, day: date) -> dict[str, str]:
-    """Its range is tested once, for all of them, so that the timing of payment moves no revenue."""
-    kept, found = dict.fromkeys([line.line_id for line in lines], ""), {}
+def _find_rows(member: Sequence[SalesLine], ssp_list: SspList, currency: str, day: date, kept: dict[str, str]) -> None:
+    """Adds what each line keeps. The range is tested once, for all, so that the timing of payment moves no revenue."""
+    found: dict[Listed, list[str]] = {}
     price = listed = low = high = 0
-    for line in lines:
+    for line in member:
         if not takes_a_row(line):
+            kept[line.line_id] = ""
             price += line.price if line.shared or (line.price < 0 and line.ext_ssp_price is None) else 0
             continue
-        kept[line.line_id] = NOT_LISTED
         for row in ssp_list.rows_for(line.product, currency, day):
             if extent := row.extent(line.quantity, line.start_date, line.end_date, line.ext_list_price):
-                found[line.line_id], (times, over) = row, extent
+                found.setdefault(row, []).append(line.line_id)
+                times, over = extent
                 price, listed = price + line.price, listed + divide(row.value * times, over)
                 low, high = low + divide(row.low * times, over), high + divide(row.high * times, over)
                 break
+        else:
+            kept[line.line_id] = NOT_LISTED
     times, over = _ratio(sorted((low, price * FINE_PER_MONEY, high))[1], listed)
-    return kept | {line_id: as_kept(row, times, over) for line_id, row in found.items()}
+    for row, line_ids in found.items():
+        kept |= dict.fromkeys(line_ids, as_kept(row, times, over))
 
 
 def _ratio(tested: Fine, listed: Fine) -> tuple[int, int]:

@@ -41,8 +41,15 @@ class Listed(NamedTuple):
             return units, FINE_ONE
         if end is None:
             return None
-        months = term_in_months(start, end)
-        return units * months.numerator, FINE_ONE * months.denominator * (12 if self.per == YEAR else 1)
+        periods, over = _periods(start, end, self.per)
+        return units * periods, over
+
+
+@lru_cache(maxsize=16384)
+def _periods(start: date, end: date, per: str) -> tuple[int, int]:
+    """The months or years of a term as a ratio, which also takes the scale off a quantity."""
+    months = term_in_months(start, end)
+    return months.numerator, FINE_ONE * months.denominator * (12 if per == YEAR else 1)
 
 
 @lru_cache(maxsize=8192)
