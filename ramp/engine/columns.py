@@ -77,20 +77,20 @@ def plain(value: Any) -> Any:
     return value.isoformat() if hasattr(value, "isoformat") else value
 
 
-def written(name: str, values: Iterable[int | None], currency: str) -> list[str]:
-    """A column of scaled values as `plain` would give each of them, without making a Decimal of most."""
+def written(name: str, values: Iterable[int | str | None], currency: str) -> list[str]:
+    """Scaled values, or their digits, as `plain` would give each of them, without making a Decimal of most."""
     places, at_least = SCALES[name]
     decimals = DECIMALS[currency] if at_least is None else at_least
     unused, point = "0" * (places - decimals), ("." if decimals else "")
-    end = decimals - places or None
+    whole, fraction, shortest = slice(-places), slice(-places, decimals - places or None), places + 2
     texts = []
     for value in values:
         if value is None:
             texts.append("")
-        elif (digits := str(value)).endswith(unused) or not value:
-            if len(digits) < places + 2:
-                digits = digits.zfill(places + 1 + (value < 0))
-            texts.append(f"{digits[:-places]}{point}{digits[-places:end]}")
+        elif (digits := str(value)).endswith(unused) or digits == "0":
+            if len(digits) < shortest:
+                digits = digits.zfill(shortest if digits[0] == "-" else shortest - 1)
+            texts.append(f"{digits[whole]}{point}{digits[fraction]}")
         else:
-            texts.append(f"{to_decimal(value, places, decimals):f}")
+            texts.append(f"{to_decimal(int(value), places, decimals):f}")
     return texts

@@ -76,7 +76,7 @@ def allocations_table(contracts: QuerySet[Contract]) -> Table:
 
 def _written_allocations(contracts: QuerySet[Contract]) -> Iterator[list[Written]]:
     for ids in batches(by_number(contracts)):
-        if columns := allocation_columns(ids):
+        if columns := allocation_columns(ids, wide_as_text=True):
             runs = [(currency, len(list(same))) for currency, same in groupby(columns["currency"])]
             yield [_written(name, columns[inside_name(name)], runs) for name in ALLOCATION_COLUMNS]
 

@@ -15,10 +15,11 @@ _OF_CONTRACT = {
 }
 
 
-def allocation_columns(ids: Sequence[int]) -> dict[str, Sequence[Any]]:
+def allocation_columns(ids: Sequence[int], wide_as_text: bool = False) -> dict[str, Sequence[Any]]:
     """Contracts in the order given, and each one's lines by start date and id. Dates are text."""
     names = ("contract_id", *LINE_COLUMNS)
-    chosen = ", ".join(f"CAST({name} AS TEXT)" if name in columns_held_as(DAY) else name for name in names)
+    as_text = (*columns_held_as(DAY), *WIDE_COLUMNS)
+    chosen = ", ".join(f"CAST({name} AS TEXT)" if name in as_text else name for name in names)
     rows = select(f"SELECT {chosen} FROM revenue_line WHERE contract_id IN ({id_list(ids)})")
     if not rows:
         return {}
@@ -26,7 +27,7 @@ def allocation_columns(ids: Sequence[int]) -> dict[str, Sequence[Any]]:
     by_contract = {pk: list(lines) for pk, lines in groupby(rows, itemgetter(names.index("contract_id")))}
     in_order = chain.from_iterable(by_contract.get(pk, ()) for pk in ids)
     columns: dict[str, Sequence[Any]] = dict(zip(names, zip(*in_order, strict=True), strict=True))
-    for name in WIDE_COLUMNS:
+    for name in () if wide_as_text else WIDE_COLUMNS:
         columns[name] = [None if value is None else int(value) for value in columns[name]]
     chosen = f"SELECT id, {', '.join(_OF_CONTRACT.values())} FROM revenue_contract WHERE id IN ({id_list(ids)})"
     contracts = {pk: shared for pk, *shared in select(chosen)}

@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from decimal import Decimal, localcontext
-from functools import lru_cache, partial
-from itertools import compress, repeat
-from typing import IO, Any, NamedTuple
+from functools import cache, lru_cache
+from itertools import groupby, islice, zip_longest
+from typing import IO, Any, NamedTuple, TypeAlias
 
 from ramp.engine.columns import label, plain
 from ramp.files.cells import escape
@@ -22,6 +22,10 @@ FORMATS = {
 
 
 TEXT, NUMBER, WHOLE, DAY = "text", "number", "whole number", "day"
+_VALUES = "values"
+"""The kind of a column that is not text yet."""
+Totals: TypeAlias = dict[tuple[str, ...], dict[int, Decimal]]
+"""For the values that are never added together, the sum of each column by its place."""
 _NEEDS_QUOTES = re.compile(r'[",\r\n]')
 _PHRASES = ("close_pack", "section", "item", "customer", "memo", "account_name", "reason", "comment", "why", "code")
 _DIGITS_KEPT = 15
@@ -63,8 +67,12 @@ def _as_csv(column: Written) -> Iterable[str]:
     """Only text can need quotes, and most of it repeats."""
     if column.kind != TEXT:
         return column.texts
-    cells = {text: escape(text) for text in set(column.texts)}
-    cells |= {text: '"' + cell.replace('"', '""') + '"' for text, cell in cells.items() if _NEEDS_QUOTES.search(cell)}
+    distinct = set(column.texts)
+    cells = {text: escape(text) for text in distinct}
+    if _NEEDS_QUOTES.search("".join(distinct)):
+        cells |= {
+            text: '"' + cell.replace('"', '""') + '"' for text, cell in cells.items() if _NEEDS_QUOTES.search(cell)
+        }
     return map(cells.__getitem__, column.texts)
 
 
@@ -86,8 +94,6 @@ class Workbook:
         self.for_people = for_people
         self.book = xlsxwriter.Workbook(out, {"constant_memory": True, "use_zip64": True})
         self._styles: dict[tuple[tuple[str, Any], ...], Any] = {}
-        self._day_style = self.style(num_format="yyyy-mm-dd")
-        self._number_styles = [self.style(num_format=number_format(places)) for places in range(_DIGITS_KEPT)]
 
     def __enter__(self) -> "Workbook":
         return self
@@ -117,7 +123,7 @@ class Workbook:
             return
         if isinstance(value, Decimal):
             text = f"{value:f}"
-            if len(text.replace(".", "").strip("-0")) > _DIGITS_KEPT:
+            if _has_too_many_digits(text):
                 sheet.write_string(row, column, text, self.style(align="right", **style))
             else:
                 shown = number_format(len(text.partition(".")[2]))
@@ -139,18 +145,20 @@ class Workbook:
         sheet, sheets, row = self.add_sheet(table.name, columns, wide), 1, 0
         summed = [columns.index(name) for name in table.summed]
         keys = [columns.index(name) for name in table.totals_by] if summed else []
-        totals: dict[tuple[str, ...], dict[int, Decimal]] = {}
+        totals: Totals = {}
         with localcontext(prec=60):
-            for values, write_row in self._rows_of(table):
-                if row == SHEET_ROWS:
-                    sheets += 1
-                    sheet, row = self.add_sheet(f"{table.name} {sheets}", columns, wide), 0
-                row += 1
-                write_row(sheet, row, values)
-                sums = totals.setdefault(tuple([values[key] for key in keys]), {})
-                for index in summed:
-                    if values[index] not in (None, ""):
-                        sums[index] = sums.get(index, 0) + Decimal(values[index])
+            for by_column in _by_column(table):
+                start, size = 0, len(by_column[0].texts)
+                while start < size:
+                    if row == SHEET_ROWS:
+                        sheets += 1
+                        sheet, row = self.add_sheet(f"{table.name} {sheets}", columns, wide), 0
+                    count = min(size - start, SHEET_ROWS - row)
+                    self._add_rows(
+                        sheet, row + 1, [Written(kind, own[start : start + count]) for kind, own in by_column]
+                    )
+                    start, row = start + count, row + count
+                _add_up(totals, [column.texts for column in by_column], keys, summed)
         sheet.autofilter(0, 0, row, len(columns) - 1)
         for offset, (key, sums) in enumerate(sorted(total for total in totals.items() if total[1]), row + 2):
             for index, value in {0: "Total", **dict(zip(keys, key, strict=True)), **sums}.items():
@@ -160,32 +168,53 @@ class Workbook:
                 else:
                     self.write(sheet, offset, index, value, bold=True, top=1)
 
-    def _rows_of(self, table: Table) -> Iterator[tuple[Sequence[Any], Callable[..., None]]]:
-        """Each row, with what writes it."""
-        if table.batches is None:
-            yield from zip(table.rows, repeat(self._write_values))
-        for batch in table.batches or ():
-            write_row = partial(self._write_texts, [column.kind for column in batch])
-            yield from zip(zip(*(column.texts for column in batch), strict=True), repeat(write_row))
+    def _add_rows(self, sheet: Any, first: int, columns: Sequence[Written]) -> None:
+        if columns[0].kind == _VALUES:
+            for row, values in enumerate(zip(*(column.texts for column in columns), strict=True), first):
+                for index, value in enumerate(values):
+                    self.write(sheet, row, index, value)
+            return
+        from ramp.files.writers.sheet_rows import append_rows, number_cell, style_of, text_cell
 
-    def _write_values(self, sheet: Any, row: int, values: Sequence[Any]) -> None:
-        for column, value in enumerate(values):
-            self.write(sheet, row, column, value)
+        day_style = style_of(self.style(num_format="yyyy-mm-dd"))
+        with_places = cache(lambda places: style_of(self.style(num_format=number_format(places))))
 
-    def _write_texts(self, kinds: list[str], sheet: Any, row: int, texts: Sequence[str]) -> None:
-        """The cells that `write` gives, without working out each one's type and style."""
-        for column, text in compress(enumerate(texts), texts):
-            kind = kinds[column]
-            if kind == TEXT:
-                sheet.write_string(row, column, text)
-            elif kind == DAY:
-                sheet.write_number(row, column, _day_number(text), self._day_style)
-            elif kind == WHOLE:
-                sheet.write_number(row, column, int(text))
-            elif len(text) <= _DIGITS_KEPT:  # So few digits pass through a float unchanged.
-                sheet.write_number(row, column, float(text), self._number_styles[len(text.partition(".")[2])])
-            else:
-                self.write(sheet, row, column, Decimal(text))
+        def number(text: str) -> str:
+            if len(text) > _DIGITS_KEPT and _has_too_many_digits(text):
+                return text_cell(text, style_of(self.style(align="right")))
+            return number_cell(text, with_places(len(text.partition(".")[2])))
+
+        cell_of: dict[str, Callable[[str], str]] = {
+            TEXT: text_cell,
+            NUMBER: number,
+            WHOLE: number_cell,
+            DAY: lambda text: number_cell(str(_day_number(text)), day_style),
+        }
+        append_rows(sheet, first, [(texts, cell_of[kind]) for kind, texts in columns])
+
+
+def _by_column(table: Table) -> Iterator[Sequence[Written]]:
+    """Its rows, some at a time."""
+    if table.batches is not None:
+        yield from table.batches
+        return
+    rows = iter(table.rows)
+    while some := list(islice(rows, 500)):
+        yield [Written(_VALUES, values) for values in zip_longest(*some)]
+
+
+def _add_up(totals: Totals, columns: Sequence[Sequence[Any]], keys: Sequence[int], summed: Sequence[int]) -> None:
+    start = 0
+    for key, same in groupby(tuple([columns[index][row] for index in keys]) for row in range(len(columns[0]))):
+        sums, stop = totals.setdefault(key, {}), start + len(list(same))
+        for index in summed:
+            if amounts := [Decimal(value) for value in columns[index][start:stop] if value not in (None, "")]:
+                sums[index] = sum(amounts, sums.get(index, Decimal()))
+        start = stop
+
+
+def _has_too_many_digits(number: str) -> bool:
+    return len(number.replace(".", "").strip("-0")) > _DIGITS_KEPT
 
 
 def _sum_formula(column: int, keys: Sequence[int], last: int, row: int) -> str:
