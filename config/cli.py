@@ -4,22 +4,24 @@ import gc
 import io
 import os
 import sys
-from importlib.metadata import version
 
 from config.home import home_path
 
 STORE_NOTHING = {"allocate", "reconcile", "help", "--help", "-h"}
-COLLECT_AFTER = 20_000
-"""Work on the book makes many small objects, and few cycles to search them for."""
+COLLECT_AFTER = 500_000
+"""New objects. A batch of contracts makes fewer and no cycles, so a short command never searches for any."""
+SERVER_COLLECTS_AFTER = 20_000
+"""Requests do make cycles."""
 
 
 def main() -> None:
     command = sys.argv[1] if len(sys.argv) > 1 else "help"
     if command in ("--version", "version"):
+        from importlib.metadata import version  # Slow to import.
+
         print(version("rampledger"))
         return
-    if command not in ("serve", "demo"):
-        gc.set_threshold(COLLECT_AFTER)
+    gc.set_threshold(SERVER_COLLECTS_AFTER if command in ("serve", "demo") else COLLECT_AFTER)
     os.environ["DJANGO_SETTINGS_MODULE"] = "config.settings"
     if command == "demo" or command in STORE_NOTHING:
         for name in ("DATABASE_URL", "CELERY_BROKER_URL"):
@@ -45,3 +47,5 @@ def main() -> None:
         raise SystemExit(141) from None
     except KeyboardInterrupt:
         raise SystemExit(130) from None
+    finally:
+        gc.freeze()  # Python would search all that is loaded for cycles as it exits.

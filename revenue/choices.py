@@ -172,6 +172,8 @@ class JobKind(TextChoices):
     RECONCILE = "reconcile", "Reconciliation"
     SSP = "ssp", "Applying the SSP list"
     SSP_TRIAL = "ssp_trial", "SSP list preview"
+    GO_LIVE = "go_live", "Going live"
+    GO_LIVE_TRIAL = "live_trial", "Go-live preview"
 
 
 class JobStatus(TextChoices):

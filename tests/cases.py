@@ -2,6 +2,7 @@
 
 import csv
 import io
+import json
 import tempfile
 from collections import Counter
 from decimal import Decimal
@@ -10,9 +11,13 @@ from typing import NamedTuple
 
 from django.core.management import CommandError, call_command, get_commands
 
+from ramp.reports.blocks import WATERFALL
+from ramp.reports.bridge import bridge_cache
 from ramp.services.actors import Actor
 from ramp.services.contracts import create_contract
 from ramp.services.holds import apply_holds, release_holds
+from ramp.store.book import read_book
+from ramp.store.stamps import block_stamps
 from revenue.choices import Door
 from revenue.models import Contract, Hold
 
@@ -151,6 +156,16 @@ def hold(contract="K"):
     apply_holds([Contract.objects.get(number=contract).pk], by=SYSTEM, comment="Wait")
 
 
+def assert_caches_are_fresh_and_right():
+    """As a close leaves them."""
+    blocks = block_stamps()
+    for cache in (WATERFALL, bridge_cache(read_book().open_month)):
+        assert cache.stale(blocks) == []
+        for block in blocks:
+            again = json.loads(json.dumps(cache.work_out(block)))
+            assert cache.model.objects.values(*again).get(block=block, **cache.key) == again
+
+
 def tell(story, folder):
     """Run a story's commands, each with the table under it as its file. Returns the tables that are left over."""
     outcomes = {}
@@ -161,6 +176,8 @@ def tell(story, folder):
             continue
         succeed(*(write_csv(folder / "step.csv", table(rows)) if word == "FILE" else word for word in words))
         succeed("verify")
+        if words[0] == "close_period":
+            assert_caches_are_fresh_and_right()
     return outcomes
 
 

@@ -12,11 +12,11 @@ from django.utils import timezone
 
 from ramp.admin.accounts import opening_grids
 from ramp.admin.downloads import offer
+from ramp.admin.going_live import going_live
 from ramp.admin.grids import Grid, Link, contract_link, url
-from ramp.admin.imports import differences_grid
 from ramp.admin.jobs import follow
 from ramp.admin.listing import WorkbenchAdmin
-from ramp.admin.pages import actor, chosen_lens, chosen_month, page
+from ramp.admin.pages import actor, chosen_lens, page
 from ramp.engine.months import month_of, month_range
 from ramp.reports.blocks import book_stamp
 from ramp.reports.book_waterfall import close_preview
@@ -28,7 +28,6 @@ from ramp.reports.lens_blocks import estimate_notes
 from ramp.reports.review import review
 from ramp.reports.waiting import first_waiting, waiting_after
 from ramp.services.close import close_warnings, missing_rates, months_to_close, reaches_far_back, start_close
-from ramp.services.go_live import go_live, try_go_live
 from ramp.store.book import read_book
 from ramp.store.counts import warning_counts
 from ramp.store.lens import IN_LEDGERS
@@ -213,22 +212,6 @@ def _export_journal(request: HttpRequest, what: str, month: str, draft: bool, fi
     kind = "opening entry" if opening else "draft journal" if draft else "journal"
     name = f"{kind} {'' if what == 'detail' else what} {month} {currency}"
     return offer(request, download, name, file_format)
-
-
-def going_live(request: HttpRequest) -> HttpResponseBase:
-    month, book = chosen_month(request, "period"), read_book()
-    if request.method == "POST":
-        go_live(month, by=actor(request), stamp=request.POST.get("stamp", ""))
-        messages.success(request, f"The book is live from {month}. Now tie it to your ledger.")
-        return redirect("admin:revenue_tie_out")
-    context: dict[str, object] = {"month": month or book.first_month, "book": book}
-    if month and not book.last_closed:
-        stamp, result = book_stamp(), try_go_live(month)
-        headers = ("Currency", "Opening revenue", "Billed by then", f"Catch-up in {month}")
-        context |= {"stamp": stamp, "result": result, "totals": Grid("Opening positions", headers, result.totals)}
-        context["starting"] = Grid("In their ledgers", STARTING_HEADERS, result.starting)
-        context["differences"] = differences_grid(result.differences)
-    return page(request, "go_live", "Go live", **context)
 
 
 @admin.register(Period)

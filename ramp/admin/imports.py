@@ -1,6 +1,6 @@
 """Upload, preview, confirm. Each preview is a job that stores nothing; confirming starts the import itself."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import date
 from decimal import Decimal
 from pathlib import Path
@@ -113,7 +113,7 @@ def result_of(job: Job, counts: Counts, may_run: bool) -> dict[str, object]:
     return context
 
 
-def differences_grid(differences: Iterable[Difference]) -> Grid:
+def differences_grid(differences: Iterable[Sequence[object]]) -> Grid:
     headers = ("Contract", "Line", "Currency", "Recognised to date", "By its schedule", "Catch-up")
     return Grid("Differences", headers, differences)
 

@@ -17,6 +17,7 @@ from ramp.reports.filtersets import BalanceFilters
 from ramp.reports.lens_blocks import estimate_notes
 from ramp.reports.viewer import Viewer
 from ramp.services.go_live import go_live, try_go_live
+from ramp.services.jobs.processes import EVERY_CORE
 from ramp.store.book import read_book
 from ramp.store.lens import lens_from
 from ramp.store.transactions import snapshot
@@ -162,5 +163,8 @@ class GoLive(Resource):
     def create(self, request: Request) -> Response:
         """Name the first month that is booked, while none is closed. Revenue before it is the opening position."""
         values = self.body(GoLiveBodySerializer)
-        result = try_go_live(values["period"]) if values["dry_run"] else go_live(values["period"], by=self.by)
+        month = values["period"]
+        result = (
+            try_go_live(month, EVERY_CORE) if values["dry_run"] else go_live(month, by=self.by, processes=EVERY_CORE)
+        )
         return Response(GoLiveSerializer(result).data)

@@ -5,7 +5,7 @@ from datetime import date, timedelta
 from typing import NamedTuple
 
 from ramp.engine.amounts import Money, divide
-from ramp.engine.months import Month, add_months, last_day, month_range, months_between
+from ramp.engine.months import Month, add_months, last_day, months_between, months_from
 from ramp.engine.schedule import Entry
 
 YEAR = 12
@@ -108,7 +108,7 @@ def standings(
     for month, contractual, adjustment in due:
         net[month] = net.get(month, 0) + contractual + adjustment
         carves[month] = carves.get(month, 0) + adjustment
-    ahead = list(month_range(months[0], add_months(months[-1], 2 * YEAR)))
+    ahead = months_from(months[0], add_months(months[-1], 2 * YEAR))
     nets, adjustments = [net.get(month, 0) for month in ahead], [carves.get(month, 0) for month in ahead]
     revenue, carve, left = posted.revenue, posted.carve, sum(net.values())
     earlier = [billing for month, billing in invoices.items() if month < months[0]]

@@ -22,10 +22,12 @@ def month_of(day: date) -> Month:
     return day.isoformat()[:7]
 
 
+@lru_cache(maxsize=4096)
 def first_day(month: Month) -> date:
     return date(int(month[:4]), int(month[5:]), 1)
 
 
+@lru_cache(maxsize=4096)
 def last_day(month: Month) -> date:
     return first_day(month).replace(day=_length(month))
 
@@ -69,10 +71,16 @@ def month_range(first: Month, last: Month) -> Iterator[Month]:
         first = add_months(first, 1)
 
 
+@lru_cache(maxsize=4096)
+def months_from(first: Month, last: Month) -> tuple[Month, ...]:
+    """`month_range`, for ranges that come up for contract after contract."""
+    return tuple(month_range(first, last))
+
+
 @lru_cache(maxsize=16384)
 def days_by_month(start: date, end: date) -> tuple[tuple[Month, ...], tuple[int, ...]]:
     """The months that a term touches, and its days in each."""
-    months = tuple(month_range(month_of(start), month_of(end)))
+    months = months_from(month_of(start), month_of(end))
     days = [_length(month) for month in months]
     days[-1] = end.day
     days[0] -= start.day - 1

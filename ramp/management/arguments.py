@@ -43,12 +43,12 @@ def between(low: int, high: int) -> Callable[[str], int]:
     return convert
 
 
-def add_process_option(parser: argparse.ArgumentParser) -> None:
+def add_process_option(parser: argparse.ArgumentParser, default: int = USUAL_PROCESSES) -> None:
     parser.add_argument(
         "--processes",
         type=between(1, 64),
-        default=USUAL_PROCESSES,
-        help="how many processes share a large job when there is no broker (default: %(default)s)",
+        default=default,
+        help="how many processes share large work that no broker takes (default: %(default)s)",
     )
 
 

@@ -3,6 +3,7 @@
 import os
 import re
 import sys
+import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -10,7 +11,6 @@ from typing import IO, Any
 
 from django.core.management import BaseCommand, CommandError, call_command
 from django.db import DatabaseError, InterfaceError, connection
-from django.db.migrations.executor import MigrationExecutor
 from django.db.models import QuerySet
 
 from ramp.engine.findings import cause_of
@@ -27,11 +27,13 @@ from ramp.services.actors import Actor
 from ramp.services.errors import Refused
 from ramp.services.jobs import runner
 from ramp.store.contracts import ids_of
+from ramp.store.schema import applied_migrations, is_migrated
 from revenue.choices import Door, JobStatus
 from revenue.models import Contract, Job, Policy
 
 WRONG_CALL = 2
 NAMED = 3
+REDRAW_SECONDS = 0.1
 
 
 class Command(BaseCommand):
@@ -88,9 +90,17 @@ class Command(BaseCommand):
         from rich.console import Console
         from rich.progress import Progress as Bar
 
-        with Bar(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-            task = bar.add_task("Starting", total=None)
-            yield lambda stage, done, total: bar.update(task, description=stage, completed=done, total=total)
+        # Drawn as it is told, since a thread that drew it would keep helpers from being forked.
+        with Bar(console=Console(stderr=True), transient=True, redirect_stdout=False, auto_refresh=False) as bar:
+            task, drawn_at = bar.add_task("Starting", total=None), 0.0
+
+            def show(stage: str, done: int, total: int | None) -> None:
+                nonlocal drawn_at
+                if time.monotonic() - drawn_at > REDRAW_SECONDS:
+                    bar.update(task, description=stage, completed=done, total=total, refresh=True)
+                    drawn_at = time.monotonic()
+
+            yield show
 
     @contextmanager
     def scanned(
@@ -150,10 +160,9 @@ def printable(text: str) -> str:
 
 def require_current_schema() -> None:
     """A new database is set up on first use. An older one is upgraded only when asked, after a backup."""
-    executor = MigrationExecutor(connection)
-    if not executor.loader.applied_migrations:
+    if not applied_migrations():
         call_command("migrate", verbosity=0)
-    elif executor.migration_plan(executor.loader.graph.leaf_nodes()) or Policy.current().upgrade_pending:
+    elif not is_migrated() or Policy.current().upgrade_pending:
         raise CommandError("The database is from an earlier version. Back it up, then run: rampledger migrate")
 
 

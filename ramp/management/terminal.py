@@ -5,10 +5,6 @@ from decimal import ROUND_HALF_UP, Decimal
 from typing import Any
 
 from django.core.management.base import OutputWrapper
-from rich import box
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
 
 from ramp.engine.review import describe_lines
 from ramp.reports.contract import ContractReport
@@ -21,12 +17,17 @@ from ramp.store.revision import Revision
 
 class Terminal:
     def __init__(self, out: OutputWrapper) -> None:
+        from rich.console import Console  # Slow to import, and many commands print no table.
+
         # Wider than any table, so that a figure is never cut short to fit the window.
         self.console = Console(file=out._out, width=2000, markup=False, emoji=False, highlight=False)
 
     def table(
         self, headers: Sequence[str], rows: Iterable[Sequence[Any]], total: Sequence[Any] = (), left: int = 1
     ) -> None:
+        from rich import box
+        from rich.table import Table
+
         table = Table(box=box.SIMPLE, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1), show_footer=bool(total))
         for index, header in enumerate(headers):
             footer = _cell(total[index]) if total else ""
@@ -115,5 +116,6 @@ def _percent(value: Decimal | None) -> Decimal | None:
     return None if value is None else value.quantize(Decimal("0.01"), ROUND_HALF_UP)
 
 
-def _cell(value: object) -> Text:
-    return Text("" if value is None else f"{value:,f}" if isinstance(value, Decimal) else str(value))
+def _cell(value: object) -> str:
+    """The console reads no markup, so it stays text."""
+    return "" if value is None else f"{value:,f}" if isinstance(value, Decimal) else str(value)

@@ -3,20 +3,20 @@
 No write has to remember the cache: a block is worked out again whenever its stamp has moved.
 """
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from itertools import accumulate
 from typing import NamedTuple, TypeAlias
 
 from ramp.engine.doubts import Item
 from ramp.engine.findings import digest
-from ramp.engine.months import Month, month_range
+from ramp.engine.months import Month, months_from
 from ramp.reports.caches import BlockCache
 from ramp.reports.open_month import OpenMonth
-from ramp.store.book import read_book
+from ramp.store.book import Book, read_book
 from ramp.store.contract_doubts import ContractDoubts
 from ramp.store.contracts import batches
 from ramp.store.earnings import Due, dues_by_contract
-from ramp.store.postings import Posted, load_openings, posted_by_contract, posted_by_product
+from ramp.store.postings import Posted, posted_by_contract, posted_by_product
 from ramp.store.stamps import BLOCK_SIZE, block_contracts, block_stamps  # noqa: F401  (released under this path)
 from revenue.models import Invoice, WaterfallBlock
 
@@ -31,6 +31,8 @@ BLOCKS_AT_A_TIME = 2
 
 Totals: TypeAlias = dict[str, dict[str, dict[Month, list[int]]]]
 """By currency, state and month: contractual and adjustment revenue."""
+Dues: TypeAlias = dict[int, list[Due]]
+"""By contract id."""
 
 
 class ContractRevenue(NamedTuple):
@@ -50,15 +52,15 @@ class ContractRevenue(NamedTuple):
 
 def totals_by_product(ids: Collection[int], dues: dict[int, list[Due]] | None = None) -> dict[str, Totals]:
     products: dict[str, Totals] = {}
-    openings = load_openings(ids)
 
     def months(product: str, currency: str, state: str) -> dict[Month, list[int]]:
         return products.setdefault(product, {}).setdefault(currency, {}).setdefault(state, {})
 
     for lines in (dues_by_contract(ids, read_book()) if dues is None else dues).values():
+        contract, held = lines[0].contract, lines[0].held
+        currency, opened_through = contract.header.currency, contract.kept.opening_through
         for due in lines:
-            product, currency, held = due.product, due.contract.header.currency, due.held
-            to_post = due.to_post
+            product, to_post = due.product, due.to_post
             if to_post or not held:
                 _add(months(product, currency, SCHEDULED), to_post)
             if held:
@@ -68,8 +70,8 @@ def totals_by_product(ids: Collection[int], dues: dict[int, list[Due]] | None = 
             for month in due.catch_ups:
                 if catch_up := due.catch_up_in(month):
                     _add(months(product, currency, CATCH_UP), [(month, catch_up, 0)])
-            if opening := openings.get(due.line_pk):
-                _add(months(product, currency, OPENING), [(opening.period, opening.contractual, opening.adjustment)])
+            if any(opening := contract.openings.get(due.line.line_id, (0, 0))):
+                _add(months(product, currency, OPENING), [(opened_through, *opening)])
     for product, currency, month, contractual, adjustment in posted_by_product(ids):
         months(product, currency, POSTED)[month] = [contractual, adjustment]
     return products
@@ -77,8 +79,11 @@ def totals_by_product(ids: Collection[int], dues: dict[int, list[Due]] | None = 
 
 def _add(totals: dict[Month, list[int]], entries: Iterable[tuple[Month, int, int]]) -> None:
     for month, contractual, adjustment in entries:
-        contractual_so_far, adjustment_so_far = totals.get(month) or (0, 0)
-        totals[month] = [contractual_so_far + contractual, adjustment_so_far + adjustment]
+        if pair := totals.get(month):
+            pair[0] += contractual
+            pair[1] += adjustment
+        else:
+            totals[month] = [contractual, adjustment]
 
 
 def add_totals(total: Totals, more: Totals) -> None:
@@ -94,7 +99,7 @@ def _revenue_of(dues: list[Due], posted: list[Posted]) -> ContractRevenue | None
             net[month] = net.get(month, 0) + contractual + adjustment
     if not net:
         return None
-    contract, amounts = dues[0].contract, [net.get(month, 0) for month in month_range(min(net), max(net))]
+    contract, amounts = dues[0].contract, [net.get(month, 0) for month in months_from(min(net), max(net))]
     return ContractRevenue(contract.pk, *contract.header, min(net), " ".join(map(str, accumulate(amounts, initial=0))))
 
 
@@ -117,18 +122,25 @@ def refresh_a_few(cache: BlockCache | None = None) -> int:
 
 
 def refresh_blocks(backwards: bool = False) -> None:
-    """The server's own refresh goes backwards, so that it and a waiting page share the work."""
+    """Backwards, it shares the work with a page that is waiting for the same blocks."""
     WATERFALL.refresh(sorted(stale_blocks(), reverse=backwards))
 
 
-def _worked_out(block: int) -> dict[str, object]:
+def dues_in(block: int, book: Book, at_hand: Dues | None = None) -> Iterator[tuple[list[int], Dues]]:
+    """A batch of contracts at a time."""
+    for ids in batches(block_contracts(block)):
+        yield ids, dues_by_contract(ids, book) if at_hand is None else {pk: at_hand[pk] for pk in ids if pk in at_hand}
+
+
+def waterfall_of(block: int, at_hand: Dues | None = None) -> dict[str, object]:
+    """`at_hand` has the dues of all of its contracts."""
     book = read_book()
     totals: Totals = {}
     by_product: dict[str, Totals] = {}
     by_contract: list[ContractRevenue] = []
     open_month, review, invoiced = OpenMonth(), list[Item](), Invoice.objects.exists()
-    for ids in batches(block_contracts(block)):
-        dues, posted = dues_by_contract(ids, book), posted_by_contract(ids)
+    for ids, dues in dues_in(block, book, at_hand):
+        posted = posted_by_contract(ids)
         for product, more in totals_by_product(ids, dues).items():
             add_totals(totals, more)
             add_totals(by_product.setdefault(product, {}), more)
@@ -145,4 +157,4 @@ def _worked_out(block: int) -> dict[str, object]:
     }
 
 
-WATERFALL = BlockCache(WaterfallBlock, _worked_out)
+WATERFALL = BlockCache(WaterfallBlock, waterfall_of)

@@ -1,11 +1,10 @@
 """Why a month's revenue differs from that of the month before. The causes add up to the difference exactly."""
 
-from bisect import bisect_right
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from decimal import Decimal
 from fractions import Fraction
-from operator import itemgetter
+from functools import partial
 from typing import NamedTuple
 
 from ramp.engine.amounts import MINOR_UNIT, Money, divide, to_money
@@ -16,7 +15,7 @@ from ramp.engine.rates import converted
 from ramp.engine.treatments import ENDING, ESTIMATE
 from ramp.files.writers.tables import Table
 from ramp.reports.amendments import counting_in, decisions_of
-from ramp.reports.blocks import POSTED, SCHEDULED
+from ramp.reports.blocks import POSTED, SCHEDULED, Dues
 from ramp.reports.caches import BlockCache
 from ramp.reports.lens_blocks import lens_cache
 from ramp.reports.lines_seen import Seen, lines_seen
@@ -24,7 +23,7 @@ from ramp.reports.waterfall import LineMonth, open_months
 from ramp.store.balances import load_standings
 from ramp.store.book import Book, read_book
 from ramp.store.contracts import Header, StoredContract, batches
-from ramp.store.earnings import Due, load_due
+from ramp.store.earnings import Due, dues_by_contract
 from ramp.store.lens import PLAIN, Lens
 from ramp.store.postings import load_postings
 from ramp.store.stamps import block_contracts
@@ -105,30 +104,34 @@ def contracts_behind(
 
 def _blocks(month: Month, lens: Lens) -> Iterator[tuple[int, dict[str, dict[str, Money]]]]:
     """Each block, with its amounts by currency and cause."""
-
-    def work_out(block: int) -> dict[str, object]:
-        totals: dict[str, Counter[str]] = {}
-        for ids in batches(block_contracts(block)):
-            for _, header, amounts in _contracts(ids, month, lens):
-                if moved := {cause: amount for cause, amount in amounts.items() if amount}:
-                    totals.setdefault(header.currency, Counter()).update(moved)
-        return {"totals": totals}
-
-    cache = (
-        BlockCache(BridgeBlock, work_out, month=month)
-        if lens == PLAIN
-        else lens_cache(work_out, "bridge", month, lens.key)
-    )
-    return cache.values("totals")
+    return bridge_cache(month, lens).values("totals")
 
 
-def _contracts(ids: Collection[int], month: Month, lens: Lens) -> Iterator[ContractBridge]:
+def bridge_cache(month: Month, lens: Lens = PLAIN) -> BlockCache:
+    work_out = partial(bridge_of, month, lens)
+    if lens == PLAIN:
+        return BlockCache(BridgeBlock, work_out, month=month)
+    return lens_cache(work_out, "bridge", month, lens.key)
+
+
+def bridge_of(month: Month, lens: Lens, block: int, at_hand: Dues | None = None) -> dict[str, object]:
+    """`at_hand` has the dues of all of the block's contracts."""
+    totals: dict[str, Counter[str]] = defaultdict(Counter)
+    for ids in batches(block_contracts(block)):
+        for _, header, amounts in _contracts(ids, month, lens, at_hand):
+            for cause, amount in amounts.items():
+                if amount:
+                    totals[header.currency][cause] += amount
+    return {"totals": dict(totals)}
+
+
+def _contracts(ids: Collection[int], month: Month, lens: Lens, at_hand: Dues | None = None) -> Iterator[ContractBridge]:
     book, previous = read_book(), add_months(month, -1)
     held = {row.pk for row in load_standings([previous, month], ids) if row.standing.held}
     amended = _amendments(ids, (previous, month))
     seen = {} if lens == PLAIN else _seen_by_contract(ids, lens)
     sold = (
-        _two_months(ids, month, book)
+        _two_months(ids, month, dues_by_contract(ids, book) if at_hand is None else at_hand)
         if lens == PLAIN
         else {key: [line.sold for line in lines] for key, lines in seen.items()}
     )
@@ -175,19 +178,19 @@ def _amendments(ids: Collection[int], months: Sequence[Month]) -> dict[int, dict
 
 
 def _two_months(
-    ids: Collection[int], month: Month, book: Book
+    ids: Collection[int], month: Month, dues: Dues
 ) -> dict[tuple[int, str], list[tuple[Due, list[LineMonth]]]]:
     """For each contract, by id and currency, its lines with their revenue in this month and the one before."""
-    previous = add_months(month, -1)
-    postings = load_postings(ids, previous, month)
-    found: dict[tuple[int, str], list[tuple[Due, list[LineMonth]]]] = {}
-    for due in load_due(ids, book=book):
-        so_far = due._replace(entries=due.entries[: bisect_right(due.entries, month, key=itemgetter(0))])
-        posted = [LineMonth(*posting, POSTED) for posting in postings.get(due.line_pk, ())]
-        found.setdefault((due.contract.pk, due.contract.header.currency), []).append(
-            (due, posted + open_months(so_far))
-        )
-    return dict(sorted(found.items()))
+    postings = load_postings(ids, add_months(month, -1), month)
+
+    def months_of(due: Due) -> list[LineMonth]:
+        return [LineMonth(*own, POSTED) for own in postings.get(due.line_pk, ())] + open_months(due, through=month)
+
+    return {
+        (pk, lines[0].contract.header.currency): [(due, months_of(due)) for due in lines]
+        for pk in sorted(ids)
+        if (lines := dues.get(pk))
+    }
 
 
 def _whole_contracts_cause(contract: StoredContract, previous: Month, month: Month) -> str:
@@ -215,12 +218,16 @@ def _causes(
     rest = by_days = 0
     stepped = False
     for due, months in lines:
+        line = due.line
+        if not months and not (line.start_date <= closes and opens <= (line.end_date or closes)):
+            continue
         (before, caught_before), (after, caught_after) = _earned(months, previous), _earned(months, month)
         amounts[BEFORE] += before
         amounts[AFTER] += after
-        amounts[_catch_ups_cause(amended.get(month))] += caught_after
-        amounts[_catch_ups_cause(amended.get(previous))] -= caught_before
-        before, after, line = before - caught_before, after - caught_after, due.line
+        if caught_before or caught_after:
+            amounts[_catch_ups_cause(amended.get(month))] += caught_after
+            amounts[_catch_ups_cause(amended.get(previous))] -= caught_before
+            before, after = before - caught_before, after - caught_after
         recognition = recognition_of(line.recognition, line.end_date, rules)
         one_off = recognition == IMMEDIATE or line.start_date == line.end_date
         if cause != "holds" and (recognition in ON_RELEASE or (one_off and (before or cause != "new"))):
@@ -245,5 +252,7 @@ def _catch_ups_cause(amended: str | None) -> str:
 
 def _earned(months: list[LineMonth], month: Month) -> tuple[Money, Money]:
     """Net revenue, and how much of it is catch-up."""
-    found = next((m for m in months if m.period == month and m.state in (POSTED, SCHEDULED)), None)
-    return (found.net, found.catch_up) if found else (0, 0)
+    for own in months:
+        if own.period == month and own.state in (POSTED, SCHEDULED):
+            return own.net, own.catch_up
+    return 0, 0

@@ -45,10 +45,18 @@ class BlockCache:
 
     def _renewed(self, block: int) -> tuple[Columns, bool]:
         with snapshot():
-            stamp = block_stamps(block).get(block, "") + self.salt
-            if by_another := self.model.objects.filter(block=block, stamp=stamp, **self.key).values().first():
+            stamp = block_stamps(block).get(block, "")
+            fresh = self.model.objects.filter(block=block, stamp=stamp + self.salt, **self.key)
+            if by_another := fresh.values().first():
                 return by_another, True
             columns = self.work_out(block)
-        row = self.model(block=block, stamp=stamp, **self.key, **columns)
-        upsert = {"update_conflicts": True, "unique_fields": [*self.key, "block"], "update_fields": ["stamp", *columns]}
-        return columns, write_if_free(lambda: self.model.objects.bulk_create([row], **upsert))
+        return columns, write_if_free(lambda: self.keep(block, stamp, columns))
+
+    def keep(self, block: int, stamp: str, columns: Columns) -> None:
+        """`stamp` is the block's, from the snapshot in which they were worked out."""
+        self.model.objects.bulk_create(
+            [self.model(block=block, stamp=stamp + self.salt, **self.key, **columns)],
+            update_conflicts=True,
+            unique_fields=[*self.key, "block"],
+            update_fields=["stamp", *columns],
+        )

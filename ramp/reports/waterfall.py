@@ -43,10 +43,12 @@ class PeriodTotal(NamedTuple):
     catch_up: Decimal | None
 
 
-def open_months(due: Due, undated: bool = False) -> list[LineMonth]:
+def open_months(due: Due, undated: bool = False, through: Month = "9999") -> list[LineMonth]:
     held, blocked, catch_ups = due.held, due.line.carve is None, due.catch_ups
     months = []
     for month, contractual, adjustment in due.entries:
+        if month > through:
+            break
         if contractual or adjustment or month in catch_ups:
             state = HELD if held and month >= due.held_from else SCHEDULED
             if blocked and state == HELD:

@@ -16,9 +16,10 @@ from ramp.engine.validation import InvalidInput, Problem
 from ramp.files.scan import Progress
 from ramp.reports.blocks import book_stamp
 from ramp.reports.opening_entries import to_keep
+from ramp.reports.warming import warm
 from ramp.services.actors import Actor
 from ramp.services.errors import Refused, Stale
-from ramp.services.jobs.base import Counts, Work, create_job, id_payloads
+from ramp.services.jobs.base import Counts, Work, create_job
 from ramp.services.locking import state_of
 from ramp.services.review import refuse_if_unreviewed
 from ramp.services.saving import record
@@ -33,6 +34,7 @@ from ramp.store.periods import next_to_close
 from ramp.store.postings import account_sums, posting_totals
 from ramp.store.rates import MissingRates
 from ramp.store.review import keep_items
+from ramp.store.stamps import batches_by_block, block_contracts, block_of
 from ramp.store.transactions import snapshot, writing
 from revenue import roles
 from revenue.choices import Action, JobKind, PeriodStatus
@@ -145,13 +147,15 @@ class CloseWork(Work):
     permission = roles.CLOSE
 
     def plan(self, progress: Progress) -> Iterator[bytes]:
-        return id_payloads(Contract.objects.filter(closed_through__lt=self.job.options["through"]))
+        behind = Contract.objects.filter(closed_through__lt=self.job.options["through"])
+        return (json.dumps(ids).encode() for ids in batches_by_block(behind))
 
     def prepare(self, payload: bytes) -> Callable[[], Counts]:
         """The rows are worked out before the lock is taken, and used if nothing has changed meanwhile."""
         ids = json.loads(payload)
         with snapshot():
             rows, seen = CloseRows(ids, read_book()), state_of(ids)
+        self.ids, self.rows = ids, rows
 
         def commit() -> Counts:
             lock_contracts(ids)
@@ -160,6 +164,12 @@ class CloseWork(Work):
             return {}
 
         return commit
+
+    def after_commit(self) -> None:
+        """A close makes every report's cache stale, so the last chunk of each block fills them again."""
+        block, book = block_of(self.ids[0]), self.rows.book
+        if not block_contracts(block).filter(closed_through__lt=book.closed_through).exists():
+            warm(block, book, self.rows.dues_once_saved())
 
     def finish(self) -> None:
         through = self.job.options["through"]

@@ -1,8 +1,11 @@
 """Going live: naming the first month that the book posts, and taking what came before as opening positions."""
 
+import pickle
+import tempfile
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
-from typing import NamedTuple
+from functools import partial
+from typing import IO, NamedTuple
 
 from django.db import transaction
 from django.utils import timezone
@@ -13,18 +16,22 @@ from ramp.engine.months import Month, add_months, is_month, month_of
 from ramp.engine.parsers import quoted
 from ramp.engine.validation import InvalidInput, Problem
 from ramp.files.options import some
+from ramp.files.scan import Progress
 from ramp.reports.blocks import book_stamp
 from ramp.reports.currencies import StartingTotal, starting_or_why_not
 from ramp.services.actors import Actor
 from ramp.services.errors import Refused, Stale
+from ramp.services.jobs.processes import helpers_for
 from ramp.services.saving import Writes, record
 from ramp.store.book import Book, read_book
 from ramp.store.contracts import StoredContract, batches, load_contracts
 from ramp.store.revision import Revision, revise_as_stored
-from ramp.store.transactions import snapshot, writing
+from ramp.store.transactions import writing
 from revenue import roles
 from revenue.choices import Action, Door
 from revenue.models import Contract, Policy, TieOut
+
+STORING = "Storing"
 
 
 class Difference(NamedTuple):
@@ -108,49 +115,103 @@ class GoLive:
         billed += sum(invoice.amount or 0 for invoice in invoices if month_of(invoice.day) < self.month)
         self._sums[currency] = revenue, billed, catch_up
 
+    def add(self, more: "GoLive") -> None:
+        self.contracts += more.contracts
+        self.held += more.held
+        self.differences += more.differences
+        self.unbilled += more.unbilled
+        for currency, (revenue, billed, catch_up) in more._sums.items():
+            so_far = self._sums.get(currency, (0, 0, 0))
+            self._sums[currency] = so_far[0] + revenue, so_far[1] + billed, so_far[2] + catch_up
 
-def try_go_live(month: Month) -> GoLive:
+
+def try_go_live(month: Month, processes: int = 1, progress: Progress | None = None) -> GoLive:
     if read_book().functional:  # Positions are converted from what is stored, so store them and take that back.
-        with transaction.atomic():
-            result = go_live(month, by=Actor.system(Door.CODE))
-            transaction.set_rollback(True)
-        return result
-    with snapshot():
-        return _go_live(month, None)
+        return go_live(month, by=Actor.system(Door.CODE), processes=processes, progress=progress, keep=False)
+    return _work_out(month, None, None, processes, progress)[0]
 
 
-def go_live(month: Month, *, by: Actor, stamp: str | None = None) -> GoLive:
-    """All of the book or none. Until a month closes it can be done again. `stamp` is of the book that was shown."""
+def go_live(
+    month: Month,
+    *,
+    by: Actor,
+    stamp: str | None = None,
+    processes: int = 1,
+    progress: Progress | None = None,
+    keep: bool = True,
+) -> GoLive:
+    """All of the book or none. Until a month closes it can be done again. `stamp` is of the book that was shown.
+
+    The rows are worked out before the book is locked, and wait in a temporary file.
+    """
     by.require(roles.CLOSE)
-    with writing(alone=True):
-        if stamp is not None and stamp != book_stamp():
-            raise Stale("The book")
-        result = _go_live(month, by)
-        TieOut.objects.exclude(period=month).delete()
-        policy = Policy.current()
-        policy.first_month, policy.version = month, policy.version + 1
-        policy.save()
-        Contract.objects.update(entered_after="", closed_through=add_months(month, -1))
-        note = f"From {month}. Differences from recognised_to_date approved: {len(result.differences):,}."
-        record(Action.WENT_LIVE, by, read_book(), note=note)
-        result.starting, result.missing_rates = starting_or_why_not(read_book())
-        return result
-
-
-def _go_live(month: Month, by: Actor | None) -> GoLive:
-    book, result = _book_from(month), GoLive(month)
-    for ids in batches(Contract.objects.order_by("number")):
-        revisions = []
-        for contract in load_contracts(ids).values():
-            due = contract.kept._replace(opening_through=book.closed_through, opening_taken="")
-            revisions.append(revise_as_stored(replace(contract, kept=due), book, contract))
-            result.count(contract, revisions[-1])
-        if by:
-            Writes(revisions, book, by, f"Opening position before {month}", Action.WENT_LIVE.value).save()
+    seen = _current(stamp)
+    with tempfile.TemporaryFile() as waiting:
+        result, count = _work_out(month, by, waiting, processes, progress)
+        with writing(alone=True):
+            if _current(stamp) != seen:
+                waiting.seek(0)
+                result, count = _work_out(month, by, waiting, 1, progress)
+            waiting.seek(0)
+            for done in range(count):
+                if progress:
+                    progress(STORING, done, count)
+                pickle.load(waiting).save()
+            _begin(result, by)
+            if not keep:
+                transaction.set_rollback(True)
     return result
 
 
-def _book_from(month: Month) -> Book:
+def _current(shown: str | None) -> str:
+    """The book's stamp."""
+    stamp = book_stamp()
+    if shown is not None and shown != stamp:
+        raise Stale("The book")
+    return stamp
+
+
+def _begin(result: GoLive, by: Actor) -> None:
+    month = result.month
+    TieOut.objects.exclude(period=month).delete()
+    policy = Policy.current()
+    policy.first_month, policy.version = month, policy.version + 1
+    policy.save()
+    Contract.objects.update(entered_after="", closed_through=add_months(month, -1))
+    note = f"From {month}. Differences from recognised_to_date approved: {len(result.differences):,}."
+    record(Action.WENT_LIVE, by, read_book(), note=note)
+    result.starting, result.missing_rates = starting_or_why_not(read_book())
+
+
+def _work_out(
+    month: Month, by: Actor | None, waiting: IO[bytes] | None, processes: int, progress: Progress | None
+) -> tuple[GoLive, int]:
+    """With how many batches of `Writes` it has put in the file."""
+    book, result, every = book_from(month), GoLive(month), list(batches(Contract.objects.order_by("number")))
+    with helpers_for(len(every), processes) as helpers:
+        for done, (more, writes) in enumerate(helpers.map(partial(_of_batch, book, by), every), 1):
+            result.add(more)
+            if waiting:
+                waiting.write(writes)
+            if progress:
+                progress("Working", done, len(every))
+    return result, len(every)
+
+
+def _of_batch(book: Book, by: Actor | None, ids: list[int]) -> tuple[GoLive, bytes]:
+    """With its pickled `Writes`, if there is an actor."""
+    result, revisions = GoLive(book.first_month), []
+    for contract in load_contracts(ids).values():
+        due = contract.kept._replace(opening_through=book.closed_through, opening_taken="")
+        revisions.append(revise_as_stored(replace(contract, kept=due), book, contract))
+        result.count(contract, revisions[-1])
+    if by is None:
+        return result, b""
+    note = f"Opening position before {book.first_month}"
+    return result, pickle.dumps(Writes(revisions, book, by, note, Action.WENT_LIVE.value))
+
+
+def book_from(month: Month) -> Book:
     book = read_book()
     if not is_month(month) or month <= "1900-01":
         raise InvalidInput([Problem("period", f"{quoted(month)} is not a month. Write it like 2024-01.")])

@@ -3,8 +3,6 @@
 from typing import Any
 
 from django.contrib.auth.models import User
-from django.db import connection
-from django.db.migrations.executor import MigrationExecutor
 
 from ramp.engine.balances import Standing
 from ramp.engine.months import Month
@@ -14,6 +12,7 @@ from ramp.store.book import Book, read_book
 from ramp.store.contracts import StoredContract, batches, load_contracts
 from ramp.store.postings import Posted, posted_by_contract
 from ramp.store.revision import revise_as_stored
+from ramp.store.schema import is_migrated
 from ramp.store.transactions import writing
 from revenue import roles
 from revenue.choices import HoldCode, HoldStatus
@@ -21,8 +20,7 @@ from revenue.models import Contract, Hold, Line, Period, Policy
 
 
 def after_migrate(**signal: Any) -> None:
-    executor = MigrationExecutor(connection)
-    if not executor.migration_plan(executor.loader.graph.leaf_nodes()):
+    if is_migrated():
         finish_upgrade()
 
 

@@ -7,14 +7,15 @@ from django.db.models import Min
 
 from ramp.engine.doubts import Item
 from ramp.engine.months import Month, first_open, month_range
+from ramp.engine.replay import Stage
 from ramp.store import bulk
 from ramp.store.balances import ContractStanding, billing_by_month, insert_standings, load_standings, standings_of
 from ramp.store.book import Book
 from ramp.store.contract_doubts import ContractDoubts
-from ramp.store.contracts import StoredContract, load_headers
+from ramp.store.contracts import StoredContract, load_contracts
 from ramp.store.conversions import Figures, insert_conversions
 from ramp.store.converting import Converter
-from ramp.store.earnings import Due, dues_by_contract
+from ramp.store.earnings import Due, dues_of, once_closed, stage_in
 from ramp.store.periods import next_to_close
 from ramp.store.rates import Rates
 from ramp.store.review import keep_items
@@ -34,27 +35,30 @@ class CloseRows:
         self.starting: list[tuple[Month, int]] = []
         """The contracts that these months first put in an entity's ledger or convert, each with that month."""
         self.doubts: dict[Month, list[Item]] = {}
+        self._stages: dict[int, Stage] = {}
+        self._dues: dict[int, list[Due]] = {}
         if self.ids and book.last_closed:
             self._work_out()
 
     def _work_out(self) -> None:
-        book, contracts = self.book, load_headers(self.ids)
-        dues, invoices = dues_by_contract(self.ids, book), billing_by_month(self.ids)
+        book, contracts = self.book, load_contracts(self.ids, with_figures=False)
+        self._stages = {pk: stage_in(contract, book) for pk, contract in contracts.items() if contract.lines}
+        self._dues = dues = {pk: list(dues_of(contracts[pk], book, stage)) for pk, stage in self._stages.items()}
+        invoices = billing_by_month(self.ids)
         earlier = load_standings({contract.closed_through for contract in contracts.values()}, self.ids)
         caught_up = {row.pk: row.standing.catch_up for row in earlier}
         first = Period.objects.aggregate(first=Min("month"))["first"] or next_to_close()
-        converter = Converter(
-            [lines[0].contract if (lines := dues.get(pk)) else contracts[pk] for pk in contracts], book, self.rates
-        )
+        converter = Converter(list(contracts.values()), book, self.rates)
         self._review(dues, first)
-        for pk, header_only in contracts.items():
+        for pk, contract in contracts.items():
             lines = dues.get(pk, [])
-            contract = lines[0].contract if lines else header_only
             if contract.version == 0:  # It came from a `bulk_create`, and is not allocated yet.
                 continue
             self.postings += chain.from_iterable(map(self._postings_of, lines))
             months = list(month_range(first_open(contract.closed_through) or first, book.closed_through))
-            catch_up = caught_up.get(pk, 0) + sum(due.catch_up for due in lines if not due.is_held_in(months[0]))
+            catch_up = caught_up.get(pk, 0) + sum(
+                due.catch_up for due in lines if due.catch_up and not due.is_held_in(months[0])
+            )
             if months[0] == book.first_month:
                 opening = standings_of(contract, lines, invoices.get(pk, {}), [contract.closed_through])
                 self.standings += (row._replace(entity="") for row in opening)
@@ -105,6 +109,13 @@ class CloseRows:
             catch_up = catch_ups.get(month, 0)
             if contractual or adjustment or catch_up:
                 yield due.line_pk, month, contractual, adjustment, catch_up
+
+    def dues_once_saved(self) -> dict[int, list[Due]]:
+        """What each contract will then have left, with no need to load or replay it again."""
+        return {
+            pk: list(dues_of(once_closed(dues[0].contract, self.book, dues), self.book, self._stages[pk]))
+            for pk, dues in self._dues.items()
+        }
 
     def save(self) -> None:
         """Call with the contracts locked."""

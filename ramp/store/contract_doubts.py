@@ -5,7 +5,8 @@ from datetime import date, datetime, timedelta
 from fractions import Fraction
 from functools import cached_property
 
-from django.db.models import Max, Q
+from django.db.models import Max, Q, Value
+from django.db.models.functions import Coalesce
 from django.utils import timezone
 
 from ramp.engine.amounts import MINOR_UNIT, Money, rounded, show_money
@@ -33,8 +34,9 @@ Found = tuple[str, Money | None, str]
 
 
 def last_closed_at(month: Month) -> datetime | None:
-    """When the review of that month began."""
-    return Period.objects.filter(month__lt=month).aggregate(last=Max("closed_at"))["last"]
+    """When the review of that month began. A close that is under way has taken effect."""
+    closed_at = Coalesce("closed_at", Value(timezone.now()))
+    return Period.objects.filter(month__lt=month).aggregate(last=Max(closed_at))["last"]
 
 
 def _is_metered(due: Due) -> bool:
@@ -165,9 +167,10 @@ class ContractDoubts:
         if self._since is None:
             return {}
         balances: dict[int, Money] = {}
-        for own in brought_in([pk for pk, dues in self.dues.items() if dues[0].contract.kept.opening_taken]):
-            if own.period == self.month:
-                balances[own.contract_pk] = balances.get(own.contract_pk, 0) - own.contractual - own.adjustment
+        for own in brought_in(
+            [pk for pk, dues in self.dues.items() if dues[0].contract.kept.opening_taken], self.month
+        ):
+            balances[own.contract_pk] = balances.get(own.contract_pk, 0) - own.contractual - own.adjustment
         for pk, months in billing_by_month(self.dues).items() if self.invoiced else ():
             if self.month in months and months[self.month].opening:
                 balances[pk] = balances.get(pk, 0) + months[self.month].opening

@@ -199,13 +199,15 @@ class BroughtIn(NamedTuple):
     adjustment: Money
 
 
-def brought_in(ids: Collection[int]) -> list[BroughtIn]:
+def brought_in(ids: Collection[int], month: Month = "") -> list[BroughtIn]:
+    """In one month, or in any."""
     of_tables = (
         "SELECT l.contract_id, l.id, l.line_id, o.period, o.contractual, o.adjustment "
         f"FROM revenue_line l JOIN revenue_{table} o ON o.line_id = l.id WHERE l.contract_id IN ({id_list(ids)})"
+        " AND %s IN ('', o.period)"
         for table in ("opening", "restatement")
     )
-    return list(map(BroughtIn._make, select(" UNION ALL ".join(of_tables))))
+    return list(map(BroughtIn._make, select(" UNION ALL ".join(of_tables), [month, month])))
 
 
 def add_amounts(totals: dict[str, tuple[Money, Money]], more: Mapping[str, tuple[Money, Money]]) -> None:

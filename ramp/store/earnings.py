@@ -1,7 +1,9 @@
 """Stored lines with the revenue that they have still to post. `dues_of` is the one route to it."""
 
+from bisect import bisect_right
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from operator import itemgetter
 from typing import NamedTuple
 
 from ramp.engine.amounts import Money
@@ -22,6 +24,8 @@ from ramp.store.postings import load_postings, posting_totals  # noqa: F401  (re
 from revenue.choices import ContractStatus, HoldCode, WarningCode
 
 _NEVER = "9999-12"
+_ON_HOLD = ContractStatus.ON_HOLD.value
+"""Read for every line, and an enum's member is slow to look up."""
 
 
 class Known(NamedTuple):
@@ -56,7 +60,7 @@ class Due(NamedTuple):
 
     @property
     def held(self) -> bool:
-        return self.contract.summary.status == ContractStatus.ON_HOLD
+        return self.contract.summary.status == _ON_HOLD
 
     @property
     def to_post(self) -> list[Entry]:
@@ -119,6 +123,10 @@ def last_stage(contract: StoredContract, rules: Rules, horizon: Month = "") -> S
     return replay(versions, currency, rules, activity, every_ssp=every_ssp, to_schedule=True, horizon=horizon)[-1]
 
 
+def stage_in(contract: StoredContract, book: Book) -> Stage:
+    return last_stage(contract, book.rules_keeping(contract.kept.kept_rules), horizon_of(contract.kept, book))
+
+
 def floored(activity: Activity, versions: Sequence[Version], currency: str, rules: Rules, kept: Kept) -> Activity:
     if not kept.opening_tied or kept.agreed_in > kept.opening_through:
         return activity
@@ -127,7 +135,7 @@ def floored(activity: Activity, versions: Sequence[Version], currency: str, rule
 
 def dues_of(contract: StoredContract, book: Book, stage: Stage | None = None) -> Iterator[Due]:
     """Of a contract that is loaded whole, from its last stage if that is already worked out."""
-    stage = stage or last_stage(contract, book.rules_keeping(contract.kept.kept_rules), horizon_of(contract.kept, book))
+    stage = stage or stage_in(contract, book)
     states = _earlier_states(contract, stage) if contract.kept.waits_until > contract.closed_through else []
     schedules, blocked = stage.schedules(), contract.summary.carve_moved is None
     start, held_from = first_open(contract.closed_through), _held_from(contract, states)
@@ -242,7 +250,9 @@ def _while_waiting(
 
 def _plus(posted: tuple[Money, Money], entries: Sequence[Entry]) -> tuple[Money, Money]:
     contractual, adjustment = posted
-    return contractual + sum(amount for _, amount, _ in entries), adjustment + sum(amount for _, _, amount in entries)
+    for _, more, more_adjustment in entries:
+        contractual, adjustment = contractual + more, adjustment + more_adjustment
+    return contractual, adjustment
 
 
 def still_due(contract: StoredContract, line: Earning, rules: Rules | None = None) -> tuple[list[Entry], Money]:
@@ -266,13 +276,14 @@ def dues_by_contract(ids: Collection[int], book: Book) -> dict[int, list[Due]]:
     return found
 
 
-def once_closed(contract: StoredContract, book: Book) -> StoredContract:
-    """The contract with what an unfinished close has still to post for it."""
+def once_closed(contract: StoredContract, book: Book, dues: Sequence[Due] = ()) -> StoredContract:
+    """The contract with what an unfinished close has still to post for it. `dues` are its own, if they are at hand."""
     if contract.closed_through >= book.last_closed or not contract.version:
         return contract
     posted = dict(contract.posted)
-    for due in dues_of(contract, book):
-        if closing := [entry for entry in due.to_post if entry[0] <= book.closed_through]:
+    for due in dues or dues_of(contract, book):
+        entries = due.to_post
+        if closing := entries[: bisect_right(entries, book.closed_through, key=itemgetter(0))]:
             posted[due.line.line_id] = _plus(posted.get(due.line.line_id, (0, 0)), closing)
     return replace(contract, posted=posted, closed_through=book.closed_through)
 

@@ -1,14 +1,18 @@
 """Blocks of contracts, and a stamp for each that changes with its contracts, the policy and the open month."""
 
+from collections.abc import Iterable, Iterator
+from itertools import groupby
+
 from django.db.models import QuerySet
 
 from ramp.engine.findings import digest
 from ramp.store.book import read_book
 from ramp.store.bulk import select
+from ramp.store.contracts import BATCH_LINES, batches
 from revenue.models import Contract, Invoice
 
 BLOCK_SIZE = 500
-CACHE_FORMAT = 4
+CACHE_FORMAT = 5
 """Raise it whenever what a cache holds, or how that is worked out, changes. Every older block is then stale."""
 
 
@@ -27,5 +31,25 @@ def block_stamps(block: int | None = None) -> dict[int, str]:
     return {number: digest(values) for number, values in parts.items()}
 
 
+def block_of(pk: int) -> int:
+    return pk // BLOCK_SIZE
+
+
 def block_contracts(block: int) -> QuerySet[Contract]:
     return Contract.objects.filter(pk__gte=block * BLOCK_SIZE, pk__lt=(block + 1) * BLOCK_SIZE).order_by("pk")
+
+
+def fits_in_memory(line_counts: Iterable[int]) -> bool:
+    """Whether the contracts of a block are few enough lines to be loaded together."""
+    return sum(line_counts) <= 2 * BATCH_LINES
+
+
+def batches_by_block(contracts: QuerySet[Contract]) -> Iterator[list[int]]:
+    """By id. Each batch is within one block, and is all of these contracts in it if they fit in memory."""
+    sizes = list(contracts.order_by("pk").values_list("pk", "line_count"))
+    for block, same in groupby(sizes, lambda size: block_of(size[0])):
+        ids, counts = zip(*same, strict=True)
+        if fits_in_memory(counts):
+            yield list(ids)
+        else:
+            yield from batches(contracts & block_contracts(block))

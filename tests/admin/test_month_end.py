@@ -271,6 +271,7 @@ def test_after_a_large_change_the_dashboard_answers_at_once_and_its_revenue_foll
     for number in range(5):
         store(ramp(f"RC-{number}"))
     close("2021-01")
+    succeed("policy", "fiscal_year_start=2")
     waiting = web.get("/admin/").text
     assert "40%" in waiting and "No open holds" in waiting and "review is being worked out" in waiting
     assert [web.get("/admin/revenue-progress/").json() for _ in range(2)] == [

@@ -9,6 +9,7 @@ from decimal import Decimal
 import pytest
 import requests
 
+from tests.books import write_for_a_list
 from tests.faults.conftest import MONTH, book_of, start_converting
 from tests.installation import kill, wait_until
 
@@ -121,3 +122,17 @@ def test_eight_clients_edit_and_release_at_once(site):
     totals = [row["total_price"] for row in sessions[0].get(f"{v1}/contracts/").json()["results"]]
     assert totals == [f"{900 + CLIENTS * ROUNDS}.00", f"{900 + 2 * CLIENTS * ROUNDS}.00"]
     site.run("verify")
+
+
+def test_going_live_with_helpers_stores_what_one_process_does(site, big_file, tmp_path):
+    site.run("import_lines", big_file)
+    site.run("import_ssp", write_for_a_list(tmp_path, big_file)[2])
+    openings = "revenue_line l JOIN revenue_opening o ON o.line_id = l.id"
+    outcomes = [
+        (
+            site.run("go_live", "2024-01", "--no-input", "--processes", processes).stdout,
+            sorted(site.sql(f"SELECT l.line_id, contractual, adjustment FROM {openings}")),
+        )
+        for processes in (2, 1)
+    ]
+    assert outcomes[0] == outcomes[1] and len(outcomes[0][1]) > 4000

@@ -39,6 +39,7 @@ def test_a_draft_after_an_import_needs_no_write(site, tmp_path):
 def test_nothing_is_cached_inside_a_snapshot(db):
     load(TEN_A_DAY)
     close("2021-01")
+    WaterfallBlock.objects.all().delete()
     with snapshot():
         assert [row.credit for row in journal.summary_table(None, "2021-02", draft=True).rows] == [0, 280]
     assert not WaterfallBlock.objects.exists()

@@ -6,6 +6,7 @@ from ramp.management.terminal import Terminal
 from ramp.reports.blocks import book_stamp
 from ramp.reports.currencies import STARTING_HEADERS
 from ramp.services.go_live import GoLive, go_live, try_go_live
+from ramp.services.jobs.processes import EVERY_CORE
 
 
 class Command(base.Command):
@@ -15,16 +16,20 @@ class Command(base.Command):
         parser.add_argument("period", type=arguments.month, metavar="YYYY-MM")
         parser.add_argument("--dry-run", action="store_true", help="show the opening positions, and change nothing")
         parser.add_argument("--no-input", "--noinput", action="store_true", help="approve without being asked")
+        arguments.add_process_option(parser, EVERY_CORE)
 
     def run(self, options: dict[str, Any]) -> None:
         month, stamp = options["period"], None
         if options["dry_run"] or not options["no_input"]:
             stamp = book_stamp()
-            self._show(try_go_live(month))
+            with self.progress() as progress:
+                result = try_go_live(month, options["processes"], progress)
+            self._show(result)
             if options["dry_run"]:
                 return
             self.confirm("Type yes to approve these figures and go live: ", "Nothing was changed.")
-        result = go_live(month, by=self.actor, stamp=stamp)
+        with self.progress() as progress:
+            result = go_live(month, by=self.actor, stamp=stamp, processes=options["processes"], progress=progress)
         if stamp is None:
             self._show(result)
         self.stdout.write(f"The book is live from {month}.")

@@ -1,14 +1,13 @@
 from argparse import ArgumentParser
-from collections.abc import Iterable
-from contextlib import closing
+from functools import partial
 from typing import Any
 
 from django.core.management import CommandError
 
 from ramp.management import arguments, base
 from ramp.reports.verification import batch_faults, book_faults
-from ramp.services.jobs import helper
-from ramp.services.jobs.dispatch import HELPERS_FROM_CHUNKS, LocalWorkers
+from ramp.services.jobs.processes import EVERY_CORE, helpers_for
+from ramp.store.contracts import batches
 from ramp.store.transactions import snapshot
 from revenue.models import Contract
 
@@ -17,19 +16,13 @@ class Command(base.Command):
     help = "Recompute the stored book and check its totals. Changes nothing."
 
     def add_arguments(self, parser: ArgumentParser) -> None:
-        arguments.add_process_option(parser)
+        arguments.add_process_option(parser, EVERY_CORE)
 
     def run(self, options: dict[str, Any]) -> None:
-        faults, workers = 0, LocalWorkers(options["processes"] + 1)
-
-        def each(batches: list[list[int]]) -> Iterable[list[str]]:
-            if len(batches) >= HELPERS_FROM_CHUNKS and options["processes"] > 1:
-                workers.start_helpers()
-            return workers.pool.map(helper.verify, batches) if workers.pool else map(batch_faults, batches)
-
-        with closing(workers), snapshot(), self.progress() as progress:
+        faults, every = 0, list(batches(Contract.objects.order_by("pk")))
+        with helpers_for(len(every), options["processes"]) as helpers, snapshot(), self.progress() as progress:
             count = Contract.objects.count()
-            for fault in book_faults(progress, each):
+            for fault in book_faults(progress, partial(helpers.map, batch_faults)):
                 self.stdout.write(fault)
                 faults += 1
         if faults:

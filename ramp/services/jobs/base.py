@@ -38,6 +38,9 @@ class Work:
         """Do what needs no lock, and return the rest. That runs in the transaction that marks the chunk done."""
         raise NotImplementedError
 
+    def after_commit(self) -> None:
+        """Whatever the chunk that was prepared makes cheap, and the job can do without."""
+
     def finish(self) -> None:
         """Runs once every chunk is done, in the transaction that marks the job done."""
 

@@ -12,6 +12,7 @@ from django.utils import timezone
 
 from ramp.services.close import CloseWork
 from ramp.services.downloads import DownloadWork, ReconcileWork
+from ramp.services.go_live_jobs import GoLiveWork
 from ramp.services.imports import ImportWork
 from ramp.services.jobs.base import Counts, Work, add_counts
 from ramp.services.policy import TrialWork
@@ -29,6 +30,8 @@ KINDS: dict[str, type[Work]] = {
     JobKind.SSP: ApplyingWork,
     JobKind.SSP_TRIAL: ApplyingWork,
     JobKind.CLOSE: CloseWork,
+    JobKind.GO_LIVE: GoLiveWork,
+    JobKind.GO_LIVE_TRIAL: GoLiveWork,
     JobKind.DOWNLOAD: DownloadWork,
     JobKind.RECONCILE: ReconcileWork,
 }
@@ -70,12 +73,17 @@ def _work_on(chunk_id: int) -> None:
     if chunk is None:
         return
     with no_cycle_search():
-        commit = KINDS[chunk.job.kind](chunk.job).prepare(bytes(chunk.payload))
+        work = KINDS[chunk.job.kind](chunk.job)
+        commit = work.prepare(bytes(chunk.payload))
         with writing():
             if Chunk.objects.filter(pk=chunk_id, done=False).update(done=True, payload=b""):
                 Chunk.objects.filter(pk=chunk_id).update(result=commit())
                 Job.objects.filter(pk=chunk.job_id).update(active_at=timezone.now())
-        del commit
+        try:
+            work.after_commit()
+        except Exception:
+            logger.exception("Chunk %s is done, and left the reports' caches as they were", chunk_id)
+        del commit, work
     finish_if_done(chunk.job_id)
 
 

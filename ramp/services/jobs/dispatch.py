@@ -1,12 +1,10 @@
 """Where chunks are worked: in this process, with helper processes beside it, or by Celery workers."""
 
 import contextlib
-import multiprocessing
-import os
 import time
 from collections import deque
-from collections.abc import Callable
-from concurrent.futures import Future, ProcessPoolExecutor, wait
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from datetime import timedelta
 
@@ -15,16 +13,16 @@ from django.utils import timezone
 
 from ramp.services.jobs import helper
 from ramp.services.jobs.chunks import patiently, work_on
+from ramp.services.jobs.processes import EVERY_CORE, SHARED_FROM_BATCHES, start_pool
 from revenue.choices import JobStatus
 from revenue.models import Chunk, Job
 
 Waiting = Callable[[], list[int]]
 """Reports progress, and gives the ids of the chunks still to do: none once the job has ended."""
 
-USUAL_PROCESSES = min(os.cpu_count() or 1, 2)
+USUAL_PROCESSES = min(EVERY_CORE, 2)
 HELPERS_FROM_BYTES = 6_000_000
-HELPERS_FROM_CHUNKS = 12
-"""A helper takes about a second to start, so smaller jobs do without."""
+HELPERS_FROM_CHUNKS = SHARED_FROM_BATCHES
 
 
 class Stalled(Exception):
@@ -40,8 +38,7 @@ class LocalWorkers:
 
     def start_helpers(self) -> None:
         if self.helpers and not self.pool:
-            self.pool = ProcessPoolExecutor(self.helpers, multiprocessing.get_context("spawn"), helper.start)
-            self.pool.submit(int)  # The pool starts a process only when it has something to do.
+            self.pool = start_pool(self.helpers)
 
     def close(self) -> None:
         if self.pool:
@@ -51,16 +48,32 @@ class LocalWorkers:
         ids = deque(waiting())
         if len(ids) >= HELPERS_FROM_CHUNKS:
             self.start_helpers()
-        handed_out: set[Future[None]] = set()
-        with contextlib.suppress(BrokenProcessPool):  # What a dead helper left undone is done below.
-            while self.pool and ids and waiting():
-                handed_out = {future for future in handed_out if not future.done()}
-                while len(ids) > 1 and len(handed_out) < 2 * self.helpers:
-                    handed_out.add(self.pool.submit(helper.work_on, ids.popleft()))
-                work_on(ids.popleft())
-        wait(handed_out)
+        if pool := self.pool:
+
+            def keep_busy() -> None:
+                with contextlib.suppress(BrokenProcessPool):  # What a dead helper left undone is done below.
+                    for chunk_id in _taken_from(ids):
+                        pool.submit(helper.work_on, chunk_id).result()
+
+            with ThreadPoolExecutor(self.helpers) as threads:
+                for _ in range(self.helpers):
+                    threads.submit(keep_busy)
+                try:
+                    for chunk_id in _taken_from(ids):
+                        work_on(chunk_id)
+                        if not waiting():
+                            break
+                finally:
+                    ids.clear()
         while left := waiting():
             work_on(left[0])
+
+
+def _taken_from(ids: deque[int]) -> Iterator[int]:
+    """Several threads may take from them at once."""
+    with contextlib.suppress(IndexError):
+        while True:
+            yield ids.popleft()
 
 
 def work_by_celery(waiting: Waiting) -> None:

@@ -6,17 +6,23 @@ import multiprocessing
 import os
 import signal
 import threading
+from collections.abc import Callable
+from typing import TypeVar
 
 import django
+from django.apps import apps
 
 from config.cli import COLLECT_AFTER
+
+Result = TypeVar("Result")
 
 
 def start() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_die_with_parent, daemon=True).start()
-    django.setup()
     gc.set_threshold(COLLECT_AFTER)
+    if not apps.ready:
+        django.setup()
     importlib.import_module("ramp.services.jobs.chunks")
 
 
@@ -32,20 +38,15 @@ def work_on(chunk_id: int) -> None:
     chunks.work_on(chunk_id)
 
 
-def verify(ids: list[int]) -> list[str]:
-    from ramp.reports.verification import batch_faults
-    from ramp.services.jobs.chunks import no_cycle_search
+def in_snapshot(work: Callable[[list[int]], Result], ids: list[int]) -> Result:
     from ramp.store.transactions import snapshot
 
-    with snapshot(), no_cycle_search():
-        return batch_faults(ids)
+    with snapshot():
+        return work(ids)
 
 
 def refresh_waterfall() -> None:
     start()
-    from ramp.reports.blocks import refresh_blocks
-    from ramp.reports.bridge import bridge
-    from ramp.store.book import read_book
+    from ramp.reports.warming import warm_all
 
-    refresh_blocks(backwards=True)
-    bridge(read_book().open_month)
+    warm_all()

@@ -17,6 +17,7 @@ from ramp.services.actors import Actor
 from ramp.services.errors import Refused
 from ramp.services.jobs import dispatch
 from ramp.services.jobs.chunks import KINDS, describe_fault, fail, finish_if_done, patiently
+from ramp.services.jobs.processes import can_fork
 from revenue.choices import JobStatus
 from revenue.models import Chunk, Contract, Job
 
@@ -31,8 +32,8 @@ def run(job: Job, progress: Progress | None = None, processes: int = 1) -> Job:
     report = _Reporter(job, progress)
     local = dispatch.LocalWorkers(1 if settings.CELERY_BROKER_URL else processes)
     try:
-        if job.options.get("size", 0) >= dispatch.HELPERS_FROM_BYTES and "file" not in job.options:
-            local.start_helpers()
+        if job.options.get("size", 0) >= dispatch.HELPERS_FROM_BYTES and "file" not in job.options and not can_fork():
+            local.start_helpers()  # So that they are ready once the file is read.
         if job.chunk_count is None:
             _plan(job, report)
         if settings.CELERY_BROKER_URL:
@@ -62,10 +63,14 @@ def run(job: Job, progress: Progress | None = None, processes: int = 1) -> Job:
     return job
 
 
+def is_small_book() -> bool:
+    return not Contract.objects.all()[SMALL_BOOK_CONTRACTS:].exists()
+
+
 def launch(job: Job) -> Job:
     """For a web request: a small job is finished on return, and any other goes on in a thread."""
     size = job.options.get("size")
-    small = size < SMALL_FILE_BYTES if size is not None else not Contract.objects.all()[SMALL_BOOK_CONTRACTS:].exists()
+    small = size < SMALL_FILE_BYTES if size is not None else is_small_book()
     if small and not settings.CELERY_BROKER_URL:
         return run(job)
     transaction.on_commit(threading.Thread(target=_run_in_thread, args=(job.pk,), daemon=True).start)
@@ -95,7 +100,7 @@ def percent_done(job: Job) -> int:
     """Reading a file counts as the first fifth."""
     if job.status == JobStatus.DONE:
         return 100
-    if "file" in job.options:
+    if "file" in job.options or "percent" in job.reading:
         return job.reading.get("percent", 0)
     if not job.chunk_count:
         return job.reading.get("percent_read", 0) // 5

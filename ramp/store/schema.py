@@ -1,0 +1,30 @@
+"""Whether the database has every migration. Each command asks, so the usual answer loads none of them."""
+
+import pkgutil
+from pathlib import Path
+
+from django.apps import apps
+from django.db import connection
+
+from ramp.store.bulk import select
+
+_TABLE = "django_migrations"
+
+
+def applied_migrations() -> set[tuple[str, str]]:
+    """Each one's app and name."""
+    return set(select(f"SELECT app, name FROM {_TABLE}")) if _TABLE in connection.introspection.table_names() else set()
+
+
+def is_migrated() -> bool:
+    on_disk = {
+        (app.label, module.name)
+        for app in apps.get_app_configs()
+        for module in pkgutil.iter_modules([str(Path(app.path, "migrations"))])
+    }
+    if on_disk <= applied_migrations():
+        return True
+    from django.db.migrations.executor import MigrationExecutor  # Only the graph knows what a squash stands for.
+
+    executor = MigrationExecutor(connection)
+    return not executor.migration_plan(executor.loader.graph.leaf_nodes())
