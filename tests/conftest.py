@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 
@@ -28,6 +29,12 @@ def need_program(*names):
 def pytest_itemcollected(item):
     if item.path.parent.name == "faults" or "schemathesis" in item.name:
         item.add_marker("long")
+
+
+def pytest_collection_finish():
+    """All that is loaded by now stays, so searching it for cycles would only slow the tests."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 def pytest_runtest_setup(item):

@@ -1,6 +1,7 @@
 """A real installation in a scratch folder, driven through its processes as a user would. Everything is on loopback."""
 
 import contextlib
+import json
 import os
 import re
 import shutil
@@ -77,6 +78,14 @@ class Installation(contextlib.ExitStack):
         done = subprocess.run(self.command(*arguments), env=self.env, capture_output=True, text=True, **options)
         assert done.returncode == expect, done.stdout[-2000:] + done.stderr[-2000:]
         return done
+
+    def exports(self, *each):
+        """What `export` prints for each of these strings of arguments, from one process."""
+        script = (
+            "import json; from tests.cases import succeed; "
+            f"print(json.dumps([succeed('export', *words.split()).out for words in {each!r}]))"
+        )
+        return json.loads(self.run("shell", "--no-imports", "-c", script).stdout)
 
     def spawn(self, command, **env):
         """`log` on the process gives what it has printed so far."""

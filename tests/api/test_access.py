@@ -89,9 +89,9 @@ def test_each_role_against_each_route_and_method(operations, api_of, role):
             )
             options = {"format": "multipart"} if (route, method) == ("imports", "post") else {}
             with transaction.atomic():
-                if route in ("restate", "contracts/{id}/remove_duplicate"):
+                if least and route in ("restate", "contracts/{id}/remove_duplicate"):
                     succeed("go_live", "2021-06", "--no-input")
-                elif route in AFTER_A_CLOSE:
+                elif least and route in AFTER_A_CLOSE:
                     close("2021-01")
                 before = book_state()
                 answer = getattr(client, method)(url, body, **options)

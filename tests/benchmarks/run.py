@@ -16,14 +16,13 @@ from tests.installation import POSTGRES_URL, Installation
 PANDAS_SCRIPT = Path(__file__).with_name("pandas_script.py")
 PANDAS_TASKS = Path(__file__).with_name("pandas_tasks.py")
 REPORTS = (
-    "/admin/",  # With its progress bar. The waterfall then waits until the revenue is worked out.
     "/admin/waterfall/",
+    "/admin/bridge/",
+    "/admin/review/",
     "/admin/",
     "/admin/revenue-report/",
     "/admin/revenue-report/?by=product",
     "/admin/revenue-report/?by=contract&search=RC-00007",
-    "/admin/review/",
-    "/admin/bridge/",
     "/admin/balances/",
     "/admin/balances/?from=2024-01&to=2024-12",
     "/admin/balances/contracts/?report=rollforward&figure=revenue&currency=USD&from=2024-01&to=2024-12",
@@ -77,28 +76,45 @@ def ours(site, *arguments):
 
 def fresh(folder, postgres=False):
     shutil.rmtree(folder, ignore_errors=True)
-    site = Installation(folder, postgres)
+    site, empty = Installation(folder, postgres), folder.with_name("empty")
+    if not postgres and empty.exists():
+        shutil.copytree(empty, folder, dirs_exist_ok=True)
+        return site
     site.run("migrate")
+    if not postgres:
+        shutil.copytree(folder, empty)
     return site
 
 
-def imports(scratch, sizes, repeats):
-    """Ours and the script take turns, so that a busy moment of the machine falls on both."""
-    for lines in sizes:
-        book, runs = write_book(scratch / f"{lines}.csv", lines), []
-        for _ in range(repeats):
-            (scratch / "pandas.db").unlink(missing_ok=True)
-            script = measure([sys.executable, PANDAS_SCRIPT, book, scratch / "pandas.db"])
-            runs.append((*ours(fresh(scratch / "site"), "import_lines", book), *script))
-        seconds, memory, script, script_memory = map(statistics.median, zip(*runs, strict=True))
-        print(
-            f"import {lines:,}: {seconds:.1f} s, {seconds / lines * 1e6:.1f} µs a line, {memory:.0f} MB; "
-            f"pandas {script:.1f} s, {script_memory:.0f} MB; ratio {seconds / script:.2f}"
-        )
+def compare(name, work, yardstick, repeats):
+    """They take turns, so that a busy moment of the machine falls on both. The ratio is the median of the turns'."""
+    turns = [(yardstick()[0], *work()) for _ in range(repeats)]
+    theirs, seconds, memory = map(statistics.median, zip(*turns, strict=True))
+    ratios = sorted(own / other for other, own, _ in turns)
+    print(
+        f"{name}: {seconds:.1f} s, {memory:.0f} MB; yardstick {theirs:.1f} s; "
+        f"ratio {statistics.median(ratios):.2f} ({ratios[0]:.2f} to {ratios[-1]:.2f})",
+        flush=True,
+    )
+
+
+def on_a_copy(folder, *arguments):
+    copy = folder.with_name("copy")
+    shutil.rmtree(copy, ignore_errors=True)
+    return ours(Installation(shutil.copytree(folder, copy)), *arguments)
+
+
+def first_import(scratch, lines, repeats):
+    book = write_book(scratch / f"{lines}.csv", lines)
+
+    def script():
+        (scratch / "pandas.db").unlink(missing_ok=True)
+        return measure([sys.executable, PANDAS_SCRIPT, book, scratch / "pandas.db"])
+
+    compare(f"import {lines:,}", lambda: ours(fresh(scratch / "site"), "import_lines", book), script, repeats)
 
 
 def monthly_work(scratch, lines, repeats):
-    """Each piece of work takes turns with its yardstick."""
     book, workbook, site = write_book(scratch / "monthly.csv", lines), scratch / "out.xlsx", scratch / "monthly"
     database = site / "rampledger.sqlite3"
 
@@ -108,26 +124,30 @@ def monthly_work(scratch, lines, repeats):
     def pandas(*arguments):
         return lambda: measure([sys.executable, PANDAS_TASKS, *arguments])
 
-    pairs = {
-        "import again, unchanged": (command("import_lines", book), lambda: ours(fresh(site), "import_lines", book)),
-        "allocations as CSV": (
-            command("export", "allocations", "--output", scratch / "out.csv"),
-            pandas("to_csv", database, scratch / "theirs.csv"),
-        ),
-        "allocations as xlsx": (
-            command("export", "allocations", "--output", workbook),
-            pandas("to_excel", database, scratch / "theirs.xlsx"),
-        ),
-        "dry run of that workbook": (command("import_lines", workbook, "--dry-run"), pandas("read_excel", workbook)),
-    }
-    for name, (work, yardstick) in pairs.items():
-        runs = [(*yardstick(), *work()) for _ in range(repeats)]
-        theirs, _, seconds, memory = map(statistics.median, zip(*runs, strict=True))
-        print(f"{name}: {seconds:.1f} s, {memory:.0f} MB; yardstick {theirs:.1f} s; ratio {seconds / theirs:.2f}")
+    def first():
+        return ours(fresh(site), "import_lines", book)
+
+    compare("import again, unchanged", command("import_lines", book), first, repeats)
+    as_csv, as_xlsx = (command("export", "allocations", "--output", out) for out in (scratch / "out.csv", workbook))
+    compare("allocations as CSV", as_csv, pandas("to_csv", database, scratch / "theirs.csv"), repeats)
+    compare("allocations as xlsx", as_xlsx, pandas("to_excel", database, scratch / "theirs.xlsx"), 1)
+    dry_run = command("import_lines", workbook, "--dry-run")
+    compare("dry run of that workbook", dry_run, pandas("read_excel", workbook), 1)
+
+    live = Installation(shutil.copytree(site, scratch / "live"))
+    print("go live: {:.1f} s, {:.0f} MB".format(*ours(live, "go_live", "2024-11", "--no-input")))
+    live.run("close_period", "2024-11", "--no-input")
+
+    def month_end():
+        closing, memory = on_a_copy(live.home, "close_period", "2024-12", "--no-input")
+        return closing + ours(Installation(scratch / "copy"), "export", "journal", "--draft", "--summary")[0], memory
+
+    compare("a close and the next draft summary", month_end, first, repeats)
+    compare("verify", lambda: ours(live, "verify"), first, repeats)
 
 
 def foreign_close(scratch, lines, repeats):
-    """A month that is not the first, of a dollar book with invoices. Each run closes a copy."""
+    """A month that is not the first, of a dollar book with invoices."""
     for name in ("domestic", "foreign"):
         site, book = fresh(scratch / name), write_book(scratch / f"{name}.csv", lines, in_euros=name == "foreign")
         site.run("import_rates", write_rates(scratch / "rates.csv"))
@@ -137,17 +157,10 @@ def foreign_close(scratch, lines, repeats):
         site.run("go_live", "2024-11", "--no-input")
         site.run("close_period", "2024-11", "--no-input")
 
-    def close_a_copy(name):
-        shutil.rmtree(scratch / "copy", ignore_errors=True)
-        shutil.copytree(scratch / name, scratch / "copy")
-        return ours(Installation(scratch / "copy"), "close_period", "2024-12", "--no-input")
+    def close(name):
+        return lambda: on_a_copy(scratch / name, "close_period", "2024-12", "--no-input")
 
-    runs = [(*close_a_copy("domestic"), *close_a_copy("foreign")) for _ in range(repeats)]
-    domestic, _, seconds, memory = map(statistics.median, zip(*runs, strict=True))
-    print(
-        f"close, a third foreign: {seconds:.1f} s, {memory:.0f} MB; none {domestic:.1f} s; ratio "
-        f"{seconds / domestic:.2f}"
-    )
+    compare("close, a third foreign", close("foreign"), close("domestic"), repeats)
 
 
 def listed_import(scratch, lines, repeats):
@@ -157,9 +170,9 @@ def listed_import(scratch, lines, repeats):
         (site := fresh(scratch / "listed")).run("import_ssp", ssp_list)
         return ours(site, "import_lines", bare)
 
-    runs = [(*ours(fresh(scratch / "listed"), "import_lines", given), *with_the_list()) for _ in range(repeats)]
-    usual, _, seconds, memory = map(statistics.median, zip(*runs, strict=True))
-    print(f"import with a list: {seconds:.1f} s, {memory:.0f} MB; with SSPs {usual:.1f} s; ratio {seconds / usual:.2f}")
+    compare(
+        "import with a list", with_the_list, lambda: ours(fresh(scratch / "listed"), "import_lines", given), repeats
+    )
 
 
 def timed_get(session, url, repeats=7):
@@ -205,7 +218,7 @@ def lived_in_book(scratch, lines):
         "verify": ("verify",),
     }
     for name, arguments in steps.items():
-        print("{}: {:.1f} s, {:.0f} MB".format(name, *ours(site, *arguments)))
+        print("{}: {:.1f} s, {:.0f} MB".format(name, *ours(site, *arguments)), flush=True)
     with site:
         url, session = site.serve(), site.browse("reader")
         for page in REPORTS:
@@ -228,13 +241,13 @@ def workers(scratch, lines):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--lines", type=int, default=1_000_000)
-    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--repeats", type=int, default=5)
     parser.add_argument("--only", choices=("monthly", "large"), help="the work on a tenth of the lines, or on all")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         scratch, lines = Path(folder), options.lines
         if options.only != "large":
-            imports(scratch, [lines // 10], options.repeats)
+            first_import(scratch, lines // 10, options.repeats)
             monthly_work(scratch, lines // 10, options.repeats)
             listed_import(scratch, lines // 10, options.repeats)
             foreign_close(scratch, lines // 10, options.repeats)
@@ -243,7 +256,7 @@ def main():
             else:
                 print("workers: not measured, as TEST_DATABASE_URL is not set")
         if options.only != "monthly":
-            imports(scratch, [lines], options.repeats)
+            first_import(scratch, lines, 1)
             pages(scratch, Installation(scratch / "site"))
             lived_in_book(scratch, lines)
 

@@ -42,14 +42,15 @@ def restored(site, folder, migration):
     return site
 
 
-def assert_as_it_was(site, name, export, reworded=()):
+def assert_as_they_were(site, folder, exports, reworded=()):
     """In the columns that there were, which still come first."""
-    then, now = case(name), parse(site.run("export", *export.split()).stdout)
-    if "--draft" in export:  # An open month follows today's rule for the non-current part.
-        then, now = ([row for row in rows if row["account"] not in ("2400", "2700")] for rows in (then, now))
-    assert list(now[0])[: len(then[0])] == list(then[0])
-    columns = [name for name in then[0] if name not in reworded]
-    assert [[row[name] for name in columns] for row in now] == [[row[name] for name in columns] for row in then]
+    for (name, export), printed in zip(exports.items(), site.exports(*exports.values()), strict=True):
+        then, now = case(f"{folder}/{name}"), parse(printed)
+        if "--draft" in export:  # An open month follows today's rule for the non-current part.
+            then, now = ([row for row in rows if row["account"] not in ("2400", "2700")] for rows in (then, now))
+        assert list(now[0])[: len(then[0])] == list(then[0]), export
+        columns = [column for column in then[0] if column not in reworded]
+        assert [[row[c] for c in columns] for row in now] == [[row[c] for c in columns] for row in then], export
 
 
 def test_format_1_moves_no_figure_and_closes_to_the_same_journal(empty_site):
@@ -57,8 +58,7 @@ def test_format_1_moves_no_figure_and_closes_to_the_same_journal(empty_site):
     assert "Back it up, then run: rampledger migrate" in site.run("verify", expect=1).stderr
     site.run("migrate")
     site.run("verify")
-    for what in ("allocations", "waterfall", "holds"):
-        assert_as_it_was(site, f"format1/{what}", what, REWORDED)
+    assert_as_they_were(site, "format1", {what: what for what in ("allocations", "waterfall", "holds")}, REWORDED)
     assert "0 changed, 8 unchanged" in site.run("reallocate").stdout
     assert {"schedule_rounding=by_days", "amendment_treatment=retrospective"} < set(site.run("policy").stdout.split())
 
@@ -77,7 +77,7 @@ def test_format_1_moves_no_figure_and_closes_to_the_same_journal(empty_site):
             site.sql(statement)
 
     site.run("close_period", "2024-09", "--no-input")
-    assert_as_it_was(site, "format1/journal", "journal")
+    assert_as_they_were(site, "format1", {"journal": "journal"})
     site.run("verify")
 
 
@@ -85,13 +85,12 @@ def test_format_2_exports_what_it_did_and_closes_to_the_same_revenue(empty_site)
     site = restored(empty_site, "format2", "0004_keep_stored_figures")
     site.run("migrate")
     site.run("verify")
-    for name, export in FORMAT_2_EXPORTS.items():
-        assert_as_it_was(site, f"format2/{name}", export)
+    assert_as_they_were(site, "format2", FORMAT_2_EXPORTS)
     assert "0 changed, 8 unchanged" in site.run("reallocate").stdout
     with pytest.raises(Exception, match="cannot be changed"):
         site.sql("UPDATE revenue_period SET closed_by = ''")
 
     site.run("close_period", "2024-09", "--no-input")
     assert parse(site.run("export", "journal", "--opening").stdout) == []
-    assert_as_it_was(site, "format2/later-revenue", "revenue --from 2024-04 --to 2024-09 --by contract")
+    assert_as_they_were(site, "format2", {"later-revenue": "revenue --from 2024-04 --to 2024-09 --by contract"})
     site.run("verify")
