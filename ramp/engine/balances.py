@@ -1,5 +1,6 @@
 """A contract's balance, its non-current part and its remaining performance obligations at a month's end."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date, timedelta
 from typing import NamedTuple
@@ -103,13 +104,13 @@ def standings(
     `posted` has the revenue, carve, catch-up and opening revenue that stand before any of `due`.
     `uncommitted` is the part of `due` that is earned like the rest, and is no remaining obligation until then.
     """
-    net: dict[Month, Money] = {}
-    carves: dict[Month, Money] = {}
-    for month, contractual, adjustment in due:
-        net[month] = net.get(month, 0) + contractual + adjustment
-        carves[month] = carves.get(month, 0) + adjustment
     ahead = months_from(months[0], add_months(months[-1], 2 * YEAR))
-    nets, adjustments = [net.get(month, 0) for month in ahead], [carves.get(month, 0) for month in ahead]
+    net = defaultdict(int, dict.fromkeys(ahead, 0))
+    carves = net.copy()
+    for month, contractual, adjustment in due:
+        net[month] += contractual + adjustment
+        carves[month] += adjustment
+    nets, adjustments = list(net.values())[: len(ahead)], list(carves.values())[: len(ahead)]
     revenue, carve, left = posted.revenue, posted.carve, sum(net.values())
     earlier = [billing for month, billing in invoices.items() if month < months[0]]
     billed, brought = sum(billing.amount for billing in earlier), sum(billing.opening for billing in earlier)

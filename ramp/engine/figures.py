@@ -50,7 +50,7 @@ class Allocation:
 
 def conclude(sheet: Worksheet, rules: Rules, blocking: list[Finding], basis: Basis | None = None) -> Allocation:
     """The figures, rate check and warnings of a sheet whose splits are made, or which these findings block."""
-    settle(sheet, rules, blocking)
+    _keep_unpooled(sheet, blocking)
     if blocking:
         empty = [Figures(row.days, row.open_ended) for row in sheet.rows]
         return Allocation(sheet, rules, basis, empty, blocking, sheet_warnings(sheet), blocked=True)
@@ -59,12 +59,17 @@ def conclude(sheet: Worksheet, rules: Rules, blocking: list[Finding], basis: Bas
 
 
 def settle(sheet: Worksheet, rules: Rules, blocking: list[Finding]) -> Allocation:
-    """As much of `conclude` as a schedule needs: each line that no pool gave a part keeps its own."""
+    """As much of `conclude` as a schedule needs."""
+    _keep_unpooled(sheet, blocking)
+    return Allocation(sheet, rules, None, [], blocking, [], blocked=bool(blocking))
+
+
+def _keep_unpooled(sheet: Worksheet, blocking: list[Finding]) -> None:
+    """Each line that no pool gave a part keeps its own."""
     pooled = set() if blocking else {row for pool in sheet.pools for row in pool.rows}
     for row in sheet.rows:
         if row not in pooled:
             row.part = row.relative_part = row.rest
-    return Allocation(sheet, rules, None, [], blocking, [], blocked=bool(blocking))
 
 
 def _figures(sheet: Worksheet) -> list[Figures]:

@@ -1,5 +1,6 @@
 """Revenue by calendar month, and what of it is still to be posted."""
 
+from bisect import bisect_left
 from collections.abc import Sequence
 from datetime import date
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
@@ -39,7 +40,8 @@ def spread(amount: Money, days: Sequence[int], unit: Money) -> list[Money]:
     """An amount over months by their days, rounded half away from zero, the last month taking what is left."""
     size, per_unit = abs(amount), sum(days) * unit
     half, step = per_unit >> 1, unit if amount > 0 else -unit
-    parts = [(size * count + half) // per_unit * step for count in days]
+    part_of = {count: (size * count + half) // per_unit * step for count in set(days)}  # Few months differ.
+    parts = [part_of[count] for count in days]
     parts[-1] += amount - sum(parts)
     return parts
 
@@ -101,14 +103,10 @@ def outstanding(entries: list[Entry], posted: tuple[Money, Money], first_open: M
     """
     if not first_open:
         return entries, 0
-    contractual, adjustment = (-amount for amount in posted)
-    closed = 0
-    for month, its_contractual, its_adjustment in entries:
-        if month >= first_open:
-            break
+    contractual, adjustment, closed = -posted[0], -posted[1], bisect_left(entries, (first_open,))
+    for _, its_contractual, its_adjustment in entries[:closed]:
         contractual += its_contractual
         adjustment += its_adjustment
-        closed += 1
     later = entries[closed:]
     if contractual or adjustment:
         month, own_contractual, own_adjustment = later[0] if later else ("", 0, 0)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import date, timedelta
 from decimal import Decimal
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 from ramp.engine.amounts import (
@@ -67,6 +68,7 @@ def end_of_term(start: date, months: int) -> date | None:
 PARSERS: dict[str, Callable[[str], Any]] = {name: column.storage.parse for name, column in COLUMNS.items()}
 _REQUIRED = [name for name, column in COLUMNS.items() if column.required]
 _IN_MINOR_UNITS = columns_held_as(MONEY)
+_amounts = attrgetter(*_IN_MINOR_UNITS)
 MISSING = "This is empty. Give it a value."
 
 
@@ -114,9 +116,10 @@ def check_lines(lines: Sequence[SalesLine], currency: str) -> list[Problem]:
         seen.add(line.line_id)
         if end is not None and not 0 <= (end - start).days < MAX_TERM_DAYS:
             problems.append(Problem("end_date", _wrong_term(start, end), index))
-        for name in _IN_MINOR_UNITS:
-            if (amount := getattr(line, name)) and amount % unit:
-                problems.append(Problem(name, too_fine(amount, currency), index))
+        for amount in _amounts(line):
+            if amount and amount % unit:
+                problems += _too_fine_in(line, currency, index)
+                break
         if line.quantity and line.quantity < 0 < line.price:
             problems.append(Problem("quantity", _wrong_sign(line.quantity), index))
         if line.recognition == EVERGREEN and line.shared:
@@ -128,6 +131,14 @@ def check_lines(lines: Sequence[SalesLine], currency: str) -> list[Problem]:
         message = f"The prices add up to {show_money(total, currency)} and the limit is {limit}. Split the contract."
         problems.append(Problem("lines", message))
     return problems
+
+
+def _too_fine_in(line: SalesLine, currency: str, index: int) -> list[Problem]:
+    return [
+        Problem(name, too_fine(amount, currency), index)
+        for name, amount in zip(_IN_MINOR_UNITS, _amounts(line), strict=True)
+        if amount and amount % MINOR_UNIT[currency]
+    ]
 
 
 def _wrong_term(start: date, end: date) -> str:

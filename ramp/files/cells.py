@@ -1,7 +1,7 @@
 """Text cells: what spreadsheets do to text, and how it is kept from being taken for a formula."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from ramp.engine.parsers import Invalid, parse_text, quoted
@@ -32,6 +32,10 @@ class Memo(dict[str, Any]):
 def escape(text: str) -> str:
     """For CSV: a leading apostrophe keeps text from passing for a formula, error or NULL. `read_text` removes it."""
     return f"'{text}" if _FORMULA.match(text) else text
+
+
+def any_to_escape(texts: Iterable[str]) -> bool:
+    return any(map(_FORMULA.match, texts))
 
 
 def narrowed(cell: str) -> str:

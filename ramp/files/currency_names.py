@@ -2,8 +2,6 @@
 
 from functools import cache
 
-import iso4217
-
 from ramp.engine.amounts import DECIMALS
 from ramp.engine.parsers import parse_currency
 
@@ -28,6 +26,8 @@ def _plain(name: str) -> str:
 
 @cache
 def _codes() -> dict[str, str]:
+    import iso4217  # Slow to import, and most files give codes.
+
     named: dict[str, set[str]] = {}
     for currency in iso4217.Currency:
         if currency.code in DECIMALS:

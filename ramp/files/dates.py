@@ -18,6 +18,7 @@ _YEAR_FIRST = re.compile(
 )
 _ISO = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
 _YEAR = r"([0-9]{4}|[0-9]{2})"
+_ISO_DAYS = re.compile("(?:[0-9]{4}-[0-9]{2}-[0-9]{2}| )*+")
 _NUMERIC = re.compile(rf"([0-9]{{1,2}})[-/.] ?([0-9]{{1,2}})[-/.] ?{_YEAR}")
 _DAY = r"([0-9]{1,2})(?:st|nd|rd|th)?"
 _DAY_FIRST = re.compile(rf"{_DAY}[-/. ]*([a-z]{{3,}})[-/., ]*{_YEAR}")
@@ -69,6 +70,8 @@ class DateEvidence:
         self.either = ""
 
     def see(self, cells: Sequence[str], rows: Sequence[str]) -> None:
+        if _ISO_DAYS.fullmatch(" ".join(cells)):
+            return
         for cell in dict.fromkeys(cells):
             match = None if cell[:4].isdigit() else _NUMERIC.fullmatch(_bare(cell.strip('=" ')))
             if not match:

@@ -17,7 +17,8 @@ class Rows(NamedTuple):
 
 
 def rows_by_contract(payload: bytes, layout: Layout, salt: str) -> dict[str, Rows]:
-    reading, numbers = f"{asdict(layout)}{salt}", Memo(layout.reader("contract"))
+    of_reading = hashlib.blake2b(f"{asdict(layout)}{salt}".encode(), digest_size=16)
+    numbers = Memo(layout.reader("contract"))
     width = 1 + len(layout.headers)
     found = {}
     for block in blocks_in(payload):
@@ -28,8 +29,9 @@ def rows_by_contract(payload: bytes, layout: Layout, salt: str) -> dict[str, Row
             start += len(own)
             values = own.copy()
             del values[::width]
-            digest = hashlib.blake2b(f"{reading}{SEPARATOR.join(values)}".encode(), digest_size=16).hexdigest()
-            found[number] = Rows("" if "!" in "".join(own[::width]) else digest, count, own)
+            digest = of_reading.copy()
+            digest.update(SEPARATOR.join(values).encode())
+            found[number] = Rows("" if "!" in "".join(own[::width]) else digest.hexdigest(), count, own)
     return found
 
 

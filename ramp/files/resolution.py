@@ -36,7 +36,8 @@ class Resolution:
         absent: str = "",
         booked: date | None = None,
     ) -> None:
-        self.family, self.parts = family, list[Resolved]()
+        self.family = family
+        self.parts: list[Resolved] = []
         orders = {*standing.orders, *(part.number for part in family.parts)} - {family.number}
         currency, lines, versions = standing.currency, standing.lines, standing.source_versions
         for part in family.parts:

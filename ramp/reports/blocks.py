@@ -3,6 +3,7 @@
 No write has to remember the cache: a block is worked out again whenever its stamp has moved.
 """
 
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from itertools import accumulate
 from typing import NamedTuple, TypeAlias
@@ -93,14 +94,15 @@ def add_totals(total: Totals, more: Totals) -> None:
 
 
 def _revenue_of(dues: list[Due], posted: list[Posted]) -> ContractRevenue | None:
-    net = {entry.period: entry.contractual + entry.adjustment for entry in posted}
+    net = defaultdict(int, {entry.period: entry.contractual + entry.adjustment for entry in posted})
     for due in dues:
         for month, contractual, adjustment in due.to_post:
-            net[month] = net.get(month, 0) + contractual + adjustment
+            net[month] += contractual + adjustment
     if not net:
         return None
-    contract, amounts = dues[0].contract, [net.get(month, 0) for month in months_from(min(net), max(net))]
-    return ContractRevenue(contract.pk, *contract.header, min(net), " ".join(map(str, accumulate(amounts, initial=0))))
+    contract, months = dues[0].contract, months_from(min(net), max(net))
+    to_date = accumulate([net[month] for month in months], initial=0)
+    return ContractRevenue(contract.pk, *contract.header, months[0], " ".join(map(str, to_date)))
 
 
 def book_stamp() -> str:

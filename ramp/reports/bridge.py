@@ -22,6 +22,7 @@ from ramp.reports.lines_seen import Seen, lines_seen
 from ramp.reports.waterfall import LineMonth, open_months
 from ramp.store.balances import load_standings
 from ramp.store.book import Book, read_book
+from ramp.store.bulk import among
 from ramp.store.contracts import Header, StoredContract, batches
 from ramp.store.earnings import Due, dues_by_contract
 from ramp.store.lens import PLAIN, Lens
@@ -166,9 +167,9 @@ def _amendments(ids: Collection[int], months: Sequence[Month]) -> dict[int, dict
     """For each contract and each of these months in which an amendment first counts, its cause."""
     found: dict[int, dict[Month, str]] = {}
     for month in months:
-        for amendment in counting_in(Amendment.objects.filter(contract_id__in=ids).defer("posted"), month).order_by(
-            "pk"
-        ):
+        for amendment in counting_in(
+            Amendment.objects.filter(contract_id__in=among(ids)).defer("posted"), month
+        ).order_by("pk"):
             own = found.setdefault(amendment.contract_id, {})
             kinds = {made.kind for made in decisions_of(amendment) if made.period in ("", month)}
             if not amendment.redone:

@@ -53,7 +53,8 @@ class Outcome:
                 self._count_rows("unchanged", self.rows[number].size, currency, price - conceded, hold_codes, warnings)
             else:
                 ids.append(pk)
-        joined = Order.objects.filter(number__in=list(self.rows)).values_list("contract_id", flat=True)
+        orders = Order.objects.filter(number__in=list(self.rows)) if Order.objects.exists() else Order.objects.none()
+        joined = orders.values_list("contract_id", flat=True)
         return list({*ids, *joined, *(ids_of(self.parents).values() if self.parents else ())})
 
     def work_out(self, stored: dict[int, StoredContract], book: Book, by: Actor | None, note: str) -> None:

@@ -6,6 +6,7 @@ from typing import TypeVar
 
 from ramp.services.errors import Gone, Stale
 from ramp.store.book import Book, read_book
+from ramp.store.bulk import among
 from ramp.store.closing import CloseRows
 from ramp.store.contracts import StoredContract, load_contracts, lock_contracts
 from ramp.store.transactions import snapshot, writing
@@ -43,7 +44,7 @@ def locked_contract(pk: int, version: int | None = None) -> Iterator[tuple[Store
 
 def state_of(ids: Collection[int]) -> set[tuple[int, int, str]]:
     """Differs once any of these contracts has been changed or posted."""
-    return set(Contract.objects.filter(pk__in=ids).values_list("pk", "version", "closed_through"))
+    return set(Contract.objects.filter(pk__in=among(ids)).values_list("pk", "version", "closed_through"))
 
 
 def prepared(

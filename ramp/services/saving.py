@@ -37,6 +37,7 @@ _EVENT = ("contract_number", "actor", "door", "action", "note", "changes", "poli
 _HOLD = ("contract_id", "contract_number", "code", "subject", "message", "lines", "fingerprint", "raised_at")
 _NEW_HOLD = {"status": "open", "in_force": True, "ended_by": "", "reason": "", "comment": "", "by_controller": False}
 
+_CREATED = Action.CREATED.value
 _encode = json.JSONEncoder(separators=(",", ":"), default=str, check_circular=False).encode
 
 
@@ -65,7 +66,7 @@ class Writes:
     """
 
     def __init__(self, revisions: Iterable[Revision], book: Book, by: Actor, note: str = "", action: str = "") -> None:
-        self.book, self.by, self.action = book, by, action
+        self.book, self.by, self.action, self.policy = book, by, action, _policy(book.rules)
         self.kept: list[_Pending] = []
         self.changed_lines: list[bulk.Row] = []
         self.deleted_lines: list[int] = []
@@ -74,7 +75,8 @@ class Writes:
             added = self._sort_lines(revision)
             if action or revision.changed or (revision.stored and revision.stored.version == 0):
                 self.kept.append(self._pending(revision, book, note, action, added))
-                self.former_lines += _former_lines(revision, book.last_closed)
+                if revision.before:
+                    self.former_lines += _former_lines(revision, book.last_closed)
 
     def _pending(self, revision: Revision, book: Book, note: str, action: str, added: list[bulk.Row]) -> _Pending:
         before, header, amendment, by = revision.before, revision.header, revision.amendment, self.by
@@ -97,12 +99,15 @@ class Writes:
             revision.opening,
             revision.file_digest,
             (*header, *revision.summary, *revision.kept, version, book.closed_through, editor),
-            (header.number, by.name, by.door, what, text, changes, _policy(revision.allocation.rules)),
+            (header.number, by.name, by.door, what, text, changes, self._recorded(revision.allocation.rules)),
             added,
             revision.orders,
             revision.absorbed,
             revision.restated,
         )
+
+    def _recorded(self, rules: Rules) -> str:
+        return self.policy if rules is self.book.rules else _policy(rules)
 
     def _sort_lines(self, revision: Revision) -> list[bulk.Row]:
         """Note the lines to update and delete, and return those to add."""
@@ -215,7 +220,7 @@ def _former_lines(revision: Revision, last_closed: Month) -> Iterator[FormerLine
 def _action(revision: Revision, lines_changed: bool) -> str:
     before = revision.before
     if before is None or before.version == 0:
-        return Action.CREATED.value
+        return _CREATED
     if revision.amendment:
         return Action.AMENDED.value
     return (Action.CHANGED if lines_changed or before.header != revision.header else Action.REALLOCATED).value

@@ -3,7 +3,7 @@
 from bisect import bisect_right
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from itertools import groupby, islice
+from itertools import chain, groupby, islice
 from typing import NamedTuple
 
 from django.db.models import QuerySet
@@ -79,7 +79,7 @@ def standings_of(
         carve = sum(adjustment for _, _, adjustment in earlier)
         found = standings(
             posted._replace(revenue=posted.revenue + sum(c for _, c, _ in earlier) + carve, carve=posted.carve + carve),
-            (entry for line in known for entry in line.entries),
+            chain.from_iterable([line.entries for line in known]),
             sum(line.undated for line in known),
             known[0].held if known else held,
             invoices,

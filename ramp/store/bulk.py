@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 from django.core.exceptions import EmptyResultSet
 from django.db import connection
 from django.db.models import Model, QuerySet
+from django.db.models.expressions import RawSQL
 
 Row = Sequence[Any]
 Stored = TypeVar("Stored", bound=Model)
@@ -48,6 +49,11 @@ def in_pages(records: QuerySet[Stored], size: int = 200) -> Iterator[Stored]:
 def id_list(ids: Iterable[int]) -> str:
     """Integers for `IN (...)`, written out because SQLite limits the number of parameters."""
     return ",".join(str(int(pk)) for pk in ids) or "NULL"
+
+
+def among(ids: Iterable[int]) -> RawSQL:
+    """For an `__in` filter. The ORM takes several microseconds over each value of a list."""
+    return RawSQL(id_list(ids), [])
 
 
 def insert(model: type[Model], names: Sequence[str], rows: Iterable[Row]) -> None:

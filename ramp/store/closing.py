@@ -27,7 +27,7 @@ class CloseRows:
 
     def __init__(self, ids: Collection[int], book: Book, rates: Rates | None = None) -> None:
         self.book, self.rates = book, rates
-        behind = Contract.objects.filter(pk__in=ids, closed_through__lt=book.closed_through)
+        behind = Contract.objects.filter(pk__in=bulk.among(ids), closed_through__lt=book.closed_through)
         self.ids = list(behind.values_list("pk", flat=True))
         self.postings: list[tuple[int, str, int, int, int]] = []
         self.standings: list[ContractStanding] = []
@@ -125,4 +125,4 @@ class CloseRows:
             insert_conversions(self.conversions)
             keep_items(self.doubts)
             bulk.update(Contract, ("ledger_from",), self.starting)
-            Contract.objects.filter(pk__in=self.ids).update(closed_through=self.book.closed_through)
+            Contract.objects.filter(pk__in=bulk.among(self.ids)).update(closed_through=self.book.closed_through)

@@ -21,7 +21,7 @@ from ramp.engine.treatments import Decision
 from ramp.store.activity import load_events
 from ramp.store.balances import billing_by_month
 from ramp.store.book import Book
-from ramp.store.bulk import id_list, select
+from ramp.store.bulk import among, id_list, select
 from ramp.store.contracts import StoredContract, brought_in
 from ramp.store.earnings import Due, last_stage
 from revenue.choices import HOLD_CAUSES, HoldStatus
@@ -109,7 +109,7 @@ class ContractDoubts:
     def _amendments(self) -> dict[int, list[Amendment]]:
         found: dict[int, list[Amendment]] = {}
         recent = Amendment.objects.filter(Q(month__gte=self.month) | Q(waits_until__gte=self.month))
-        for own in recent.filter(contract_id__in=list(self.dues)).defer("posted").order_by("pk"):
+        for own in recent.filter(contract_id__in=among(self.dues)).defer("posted").order_by("pk"):
             if own.month == self.month if own.moved is None else self.month in own.moved:
                 found.setdefault(own.contract_id, []).append(own)
         return found
@@ -158,7 +158,7 @@ class ContractDoubts:
             and kept.entered_after == due.contract.closed_through
             and not (kept.agreed_on or kept.opening_through)
         ]
-        entered = Contract.objects.filter(pk__in=new).values_list("pk", "created_at")
+        entered = Contract.objects.filter(pk__in=among(new)).values_list("pk", "created_at")
         return {pk for pk, at in entered if timezone.localdate(at) > self.end}
 
     @cached_property

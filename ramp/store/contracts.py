@@ -15,7 +15,7 @@ from ramp.engine.figures import Figures
 from ramp.engine.inputs import NO_ACTIVITY, Activity, Basis, Release
 from ramp.engine.line import FINE_MONEY, QUANTITY, SalesLine, columns_held_as
 from ramp.engine.months import Month, month_of
-from ramp.store.bulk import id_list, select
+from ramp.store.bulk import among, id_list, select
 from ramp.store.timeline import Timeline, decode
 from revenue.lookups import ByCodePoint
 from revenue.models import Hold
@@ -149,7 +149,7 @@ def load_contracts(ids: Collection[int], with_figures: bool = True) -> dict[int,
     contracts = load_headers(ids)
     for contract_id, stored in load_lines(f"contract_id IN ({id_list(ids)})", with_figures):
         contracts[contract_id].lines[stored.line.line_id] = stored
-    for hold in Hold.objects.filter(contract_id__in=list(ids), in_force=True).order_by("pk"):
+    for hold in Hold.objects.filter(contract_id__in=among(ids), in_force=True).order_by("pk"):
         contracts[hold.contract_id or 0].holds.append(hold)
     for contract_id, number in select(
         f"SELECT contract_id, number FROM revenue_order WHERE contract_id IN ({id_list(ids)}) ORDER BY id"

@@ -24,6 +24,7 @@ from ramp.store.postings import load_postings, posting_totals  # noqa: F401  (re
 from revenue.choices import ContractStatus, HoldCode, WarningCode
 
 _NEVER = "9999-12"
+_month_of = itemgetter(0)
 _ON_HOLD = ContractStatus.ON_HOLD.value
 """Read for every line, and an enum's member is slow to look up."""
 
@@ -283,7 +284,7 @@ def once_closed(contract: StoredContract, book: Book, dues: Sequence[Due] = ()) 
     posted = dict(contract.posted)
     for due in dues or dues_of(contract, book):
         entries = due.to_post
-        if closing := entries[: bisect_right(entries, book.closed_through, key=itemgetter(0))]:
+        if closing := entries[: bisect_right(entries, book.closed_through, key=_month_of)]:
             posted[due.line.line_id] = _plus(posted.get(due.line.line_id, (0, 0)), closing)
     return replace(contract, posted=posted, closed_through=book.closed_through)
 

@@ -12,7 +12,7 @@ from itertools import groupby, islice, zip_longest
 from typing import IO, Any, NamedTuple, TypeAlias
 
 from ramp.engine.columns import label, plain
-from ramp.files.cells import escape
+from ramp.files.cells import any_to_escape, escape
 
 SHEET_ROWS = 1_048_000
 FORMATS = {
@@ -68,11 +68,10 @@ def _as_csv(column: Written) -> Iterable[str]:
     if column.kind != TEXT:
         return column.texts
     distinct = set(column.texts)
+    if not (any_to_escape(distinct) or _NEEDS_QUOTES.search("".join(distinct))):
+        return column.texts
     cells = {text: escape(text) for text in distinct}
-    if _NEEDS_QUOTES.search("".join(distinct)):
-        cells |= {
-            text: '"' + cell.replace('"', '""') + '"' for text, cell in cells.items() if _NEEDS_QUOTES.search(cell)
-        }
+    cells |= {text: '"' + cell.replace('"', '""') + '"' for text, cell in cells.items() if _NEEDS_QUOTES.search(cell)}
     return map(cells.__getitem__, column.texts)
 
 
