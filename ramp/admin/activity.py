@@ -25,7 +25,7 @@ from revenue.models import Delivery, Invoice
 @require_POST
 def _delete(request: HttpRequest, pk: int, kind: str) -> HttpResponseBase:
     record: Any = get_object_or_404(SORTS[kind].model.objects.all(), pk=pk)
-    delete_one(kind, record.contract_id, pk, by=actor(request))
+    delete_one(kind, record.contract_id, pk, by=actor(request), reason=request.POST.get("reason", ""))
     messages.success(request, f"The {record._meta.verbose_name} {record} was deleted.")
     if kind == EVENTS:
         return redirect("admin:revenue_contract_line", record.contract_id, record.line_id)

@@ -128,7 +128,7 @@ class PreviewForm(ImportOptionsForm):
             *((c, " and ".join(map(label, c.split(",")))) for c in columns),
         ]
         if self.kind != LINES:
-            for name in ("end_dates", "price_per", "prorate", "treatment", "effective", "booked", "reason", "absent"):
+            for name in ("end_dates", "price_per", "prorate", "treatment", "effective", "booked", "absent"):
                 self.fields[name].widget = forms.HiddenInput()
         if self.kind != INVOICES:
             self.fields["credits"].widget = forms.HiddenInput()

@@ -100,7 +100,8 @@ def confirm(request: HttpRequest, pk: int) -> HttpResponseBase:
     apply_to, version = request.POST.get("apply_to", ""), trial.options["policy_version"]
     if apply_to not in ("", *ApplyTo.values):
         raise Http404
-    if job := change_policy(tried_values(trial), by=actor(request), version=version, apply_to=apply_to):
+    reason = request.POST.get("reason", "")
+    if job := change_policy(tried_values(trial), by=actor(request), version=version, apply_to=apply_to, reason=reason):
         return follow(
             request, job, "The policy was changed and contracts allocated again", "admin:revenue_policy_changelist"
         )

@@ -130,12 +130,11 @@ class _Records(Resource):
     def retrieve(self, request: Request, pk: str) -> Response:
         return self._answer(pk)
 
-    @extend_schema(parameters=[IF_MATCH])
+    @extend_schema(parameters=[IF_MATCH, bodies.ReasonQuery])
     def destroy(self, request: Request, pk: str) -> Response:
         """Delete it, until its month has closed."""
-        self.body(bodies.NoBody)
-        record = self.found(pk)
-        delete_one(self.kind, record.contract_id, record.pk, by=self.by, version=self.version)
+        reason, record = self.body(bodies.ReasonQuery).get("reason", ""), self.found(pk)
+        delete_one(self.kind, record.contract_id, record.pk, by=self.by, version=self.version, reason=reason)
         return Response(status=204)
 
 

@@ -163,7 +163,10 @@ class PolicyChangeSerializer(Input):
     def get_fields(self) -> dict[str, Any]:
         help_text = "Whether contracts with postings keep the settings that move figures. The default is `all`."
         apply_to = serializers.ChoiceField(choices.ApplyTo.choices, required=False, help_text=help_text)
-        return policy_fields(Policy.setting_names(), required=False) | {"apply_to": apply_to}
+        return policy_fields(Policy.setting_names(), required=False) | {
+            "apply_to": apply_to,
+            "reason": text_in("Kept in the history."),
+        }
 
 
 class PolicyOverridesSerializer(Input):

@@ -49,7 +49,8 @@ class PolicyResource(Resource):
     def partial_update(self, request: Request) -> Response:
         """Change some settings, and allocate the book again. `reallocation_pending` is true until that is done."""
         values = self.body(bodies.PolicyChangeSerializer)
-        if job := change_policy(values, by=self.by, version=self.version, apply_to=values.pop("apply_to", "")):
+        apply_to, reason = values.pop("apply_to", ""), values.pop("reason", "")
+        if job := change_policy(values, by=self.by, version=self.version, apply_to=apply_to, reason=reason):
             launch(job)
         return self.retrieve(request)
 

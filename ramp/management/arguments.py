@@ -82,12 +82,16 @@ def add_list_options(parser: argparse.ArgumentParser) -> None:
     _add_reading_options(parser.add_argument_group("reading the file").add_argument)
 
 
+def add_reason_option(add: Callable[..., object]) -> None:
+    add("--reason", type=checked(parse_reason), help="kept in the history of what changes")
+
+
 def add_amendment_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("changes to stored contracts").add_argument
     add("--treatment", choices=Treatment.values, help="of amendments (default: the policy's)")
     add("--effective", type=checked(parse_date), metavar="YYYY-MM-DD", help="the day from which the deal changed")
     add("--booked", type=checked(parse_date), metavar="YYYY-MM-DD", help="the booking date of rows that give none")
-    add("--reason", type=checked(parse_reason), help="kept with each contract that changes")
+    add_reason_option(add)
     add("--absent", choices=("keep", "cancel"), help="for a contract's stored lines that the file leaves out")
 
 

@@ -39,6 +39,8 @@ class ImportCommand(base.Command):
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         arguments.add_file_options(parser, self.kind == LINES)
+        if self.kind != LINES:  # Lines have it among the options of an amendment.
+            arguments.add_reason_option(parser.add_argument)
         either = parser.add_mutually_exclusive_group()
         either.add_argument("--dry-run", action="store_true", help="say what would happen, and store nothing")
         either.add_argument("--refused", type=Path, metavar="FILE", help="save what is refused there, to correct")

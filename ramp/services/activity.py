@@ -23,6 +23,7 @@ from ramp.engine.validation import MAX_CONTRACT_TOTAL, InvalidInput, Problem, pa
 from ramp.engine.worksheet import lay_out
 from ramp.files.kinds import EVENTS, INVOICES
 from ramp.services.actors import Actor
+from ramp.services.contracts import make_intent
 from ramp.services.errors import Gone, Refused
 from ramp.services.locking import locked_contract
 from ramp.services.saving import Writes
@@ -236,10 +237,12 @@ def record_one(
         return saved.pk or 0, key not in recording.stored
 
 
-def delete_one(kind: str, contract_pk: int, pk: int, *, by: Actor, version: int | None = None) -> None:
+def delete_one(
+    kind: str, contract_pk: int, pk: int, *, by: Actor, version: int | None = None, reason: str = ""
+) -> None:
     """Delete an event or invoice line of an open month."""
     by.require(roles.EDIT)
-    sort = SORTS[kind]
+    sort, reason = SORTS[kind], make_intent({"reason": reason}).reason
     with locked_contract(contract_pk, version) as (contract, book):
         recording = Recording(sort, contract, sort.load([contract_pk]), book)
         record = next((record for record in recording.stored.values() if record.pk == pk), None)
@@ -255,4 +258,4 @@ def delete_one(kind: str, contract_pk: int, pk: int, *, by: Actor, version: int 
                 "events_depend", "Without this event the line's others go below 0 or past 100%. Delete them first."
             )
         bulk.delete(sort.model, [pk])
-        Writes([recording.revision()], book, by, action=sort.action.value).save()
+        Writes([recording.revision()], book, by, reason, action=sort.action.value).save()

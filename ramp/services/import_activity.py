@@ -39,6 +39,7 @@ class ActivityOutcome:
         self.changes: list[Recorded] = []
         self.counts: Counts = defaultdict(int, refused=0, warnings={}, prices={})
         revisions = list(self._revisions(book))
+        note = f"{self.asked.reason} {note}".strip()
         self.writes = Writes(revisions, book, by, note, self.sort.action.value) if by else None
 
     def save(self) -> None:

@@ -25,6 +25,7 @@ from ramp.files.scan import Progress
 from ramp.reports.effects import Effect, add_revision
 from ramp.reports.previews import count_affected
 from ramp.services.actors import Actor
+from ramp.services.contracts import make_intent
 from ramp.services.entities import why_fixed
 from ramp.services.errors import Refused, Stale
 from ramp.services.jobs.base import Counts, Work, add_counts, create_job, id_payloads
@@ -95,7 +96,7 @@ def _clean(name: str, value: Any, current: Any) -> Any:
 
 
 def change_policy(
-    values: Mapping[str, object], *, by: Actor, version: int | None = None, apply_to: str = ""
+    values: Mapping[str, object], *, by: Actor, version: int | None = None, apply_to: str = "", reason: str = ""
 ) -> Job | None:
     """Returns the job that allocates the book again, if the change needs one. No month closes until it is done.
 
@@ -103,6 +104,7 @@ def change_policy(
     name to `all`, they also let go of any value that they kept earlier for the settings given.
     """
     by.require(roles.POLICY)
+    reason = make_intent({"reason": reason}).reason
     with writing(alone=True):
         policy = Policy.current()
         if version is not None and version != policy.version:
@@ -123,7 +125,7 @@ def change_policy(
         note = ""
         if regrouped or moves_figures(changes):
             note = f"Applied to: {ApplyTo(apply_to or ApplyTo.ALL).label.lower()}."
-        record(Action.POLICY_CHANGED, by, read_book(), changes={"policy": changes}, note=note)
+        record(Action.POLICY_CHANGED, by, read_book(), changes={"policy": changes}, note=f"{reason} {note}".strip())
         return reallocation_job(None, by, "After a policy change") if policy.reallocation_pending else None
 
 

@@ -29,6 +29,20 @@ def reallocation_job(ids: Sequence[int] | None, by: Actor, note: str) -> Job:
     return create_job(JobKind.REALLOCATE, title, options, by)
 
 
+def prepared_writes(
+    payload: bytes, work: Callable[[dict[int, StoredContract], Book], tuple[Writes, Counts]]
+) -> Callable[[], Counts]:
+    """What `Work.prepare` gives for a chunk of stored contracts that are each revised."""
+    confirm = prepared(lambda: json.loads(payload), work)
+
+    def commit() -> Counts:
+        writes, counts = confirm()
+        writes.save()
+        return counts
+
+    return commit
+
+
 class ReallocationWork(Work):
     permission = roles.EDIT
 
@@ -52,14 +66,7 @@ class ReallocationWork(Work):
                 "warnings": warnings,
             }
 
-        confirm = prepared(lambda: json.loads(payload), work)
-
-        def commit() -> Counts:
-            writes, counts = confirm()
-            writes.save()
-            return counts
-
-        return commit
+        return prepared_writes(payload, work)
 
     def finish(self) -> None:
         if self.job.options["ids"] is None:

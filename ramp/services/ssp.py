@@ -13,8 +13,7 @@ from ramp.reports.effects import Effect, add_revision
 from ramp.services.actors import Actor
 from ramp.services.errors import Gone, Refused, Stale
 from ramp.services.jobs.base import Counts, Work, create_job
-from ramp.services.locking import prepared
-from ramp.services.reallocation import ReallocationWork
+from ramp.services.reallocation import ReallocationWork, prepared_writes
 from ramp.services.recorded import Recorded
 from ramp.services.saving import Writes, record
 from ramp.store import bulk
@@ -134,14 +133,7 @@ class ApplyingWork(Work):
             revisions, counts = _applied(contracts, book)
             return Writes(revisions, book, self.by), counts
 
-        confirm = prepared(lambda: json.loads(payload), work)
-
-        def commit() -> Counts:
-            writes, counts = confirm()
-            writes.save()
-            return counts
-
-        return commit
+        return prepared_writes(payload, work)
 
     def finish(self) -> None:
         self.job.reading["month"] = read_book().open_month

@@ -1,7 +1,7 @@
 """The review's items that one contract shows by itself. The report cache and the close both find them here."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from datetime import date, datetime, timedelta
+from datetime import date, datetime, time, timedelta
 from fractions import Fraction
 from functools import cached_property
 
@@ -24,6 +24,8 @@ from ramp.store.book import Book
 from ramp.store.bulk import among, id_list, select
 from ramp.store.contracts import StoredContract, brought_in
 from ramp.store.earnings import Due, last_stage
+from ramp.store.late_edits import edits_since, moved_by_edits
+from ramp.store.timeline import Json
 from revenue.choices import HOLD_CAUSES, HoldStatus
 from revenue.models import Amendment, Contract, Period
 
@@ -136,6 +138,8 @@ class ContractDoubts:
             late = (own for own in self._amendments.get(contract.pk, ()) if timezone.localdate(own.at) > self.end)
             undated = (own for own in late if not any(Decision(*made).agreed for made in own.decisions))
             unagreed = sum((own.moved or {}).get(self.month, 0) for own in undated)
+            if contract.pk in self._edited_late and contract.kept.agreed_in <= self.month:
+                unagreed += moved_by_edits(contract, self._edited_late[contract.pk], self.month, self.book)
         if unagreed:
             yield "CUT_OFF", unagreed, ""
 
@@ -160,6 +164,12 @@ class ContractDoubts:
         ]
         entered = Contract.objects.filter(pk__in=among(new)).values_list("pk", "created_at")
         return {pk for pk, at in entered if timezone.localdate(at) > self.end}
+
+    @cached_property
+    def _edited_late(self) -> dict[int, list[Json]]:
+        ended = timezone.make_aware(datetime.combine(self.end, time.max))
+        ids = [pk for pk, (due, *_) in self.dues.items() if not due.contract.posted and not due.held]
+        return edits_since(ids, max(ended, self._since or ended))
 
     @cached_property
     def _brought_in(self) -> dict[int, Money]:

@@ -117,7 +117,7 @@ def decode(text: str, lines: Sequence[SalesLine]) -> Timeline:
 
 def _change(stored: Json) -> Change:
     return Change(
-        lines={line_id: values and _line(values) for line_id, values in stored["lines"].items()},
+        lines={line_id: values and line_from(values) for line_id, values in stored["lines"].items()},
         treatment=stored["treatment"],
         effective=_day(stored["effective"]),
         agreed=_day(stored["agreed"]),
@@ -134,7 +134,7 @@ def _decoded(stored: list[Json], lines: Sequence[SalesLine], earlier_release: bo
             if values is None:
                 by_id.pop(line_id, None)
             else:
-                by_id[line_id] = _line(values)
+                by_id[line_id] = line_from(values)
         basis = None
         if "basis" in version:
             month, posted = version["basis"]
@@ -153,7 +153,7 @@ def _decoded(stored: list[Json], lines: Sequence[SalesLine], earlier_release: bo
     return versions[::-1]
 
 
-def _line(stored: Json) -> SalesLine:
+def line_from(stored: Json) -> SalesLine:
     values: Json = stored | {name: _day(stored.get(name)) for name in _DAYS}
     return SalesLine(**values)
 

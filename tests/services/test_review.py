@@ -1,5 +1,6 @@
 """Each item of the review beside its nearest innocent case, and accepting them."""
 
+from datetime import UTC, datetime
 from decimal import Decimal
 
 import openpyxl
@@ -11,7 +12,7 @@ from ramp.reports.previews import after_release
 from ramp.services.review import accept
 from ramp.store.book import read_book
 from ramp.store.earnings import load_for_preview
-from revenue.models import Acceptance, Contract, Event, Hold, ReviewItem
+from revenue.models import Acceptance, Contract, Event, Hold, Invoice, ReviewItem
 from tests.cases import SYSTEM, close, command, hold, load, release_all, revenue, send, succeed, table, write_csv
 
 pytestmark = pytest.mark.django_db
@@ -150,6 +151,37 @@ def test_cut_off_is_one_item_for_what_came_late_with_no_day_agreed():
     assert (item["amount"], item["message"].rpartition(": ")[2]) == ("1200.00", "A, OLD.")
 
 
+def test_cut_off_has_an_edit_after_the_month_to_a_contract_that_had_not_begun_to_earn():
+    sell("OLD"), close("2024-01")
+    new = YEAR | {"start_date": "2024-02-01", "end_date": "2025-01-31", "booking_date": ""}
+    for number in ("REPRICED", "SWAPPED", "RENAMED", "UNTOUCHED"):
+        load([new], contract=number)
+    Contract.objects.update(created_at=datetime(2024, 2, 10, tzinfo=UTC))
+    assert not items("CUT_OFF")
+    load([new | {"ext_sell_price": 18000}], contract="REPRICED")
+    load([new | {"ext_sell_price": 24000, "end_date": "2025-01-31"}], contract="REPRICED")
+    load([new | {"line_id": "OTHER", "ext_sell_price": 3600}], "--absent", "cancel", contract="SWAPPED")
+    load([new | {"product": "Seats"}], contract="RENAMED")
+    (item,) = [row for row in items() if row["code"] == "CUT_OFF"]
+    assert (item["amount"], item["message"].rpartition(": ")[2]) == ("300.00", "REPRICED, SWAPPED.")  # 1,000 less 700
+    close("2024-02")
+    assert not items("CUT_OFF")
+
+
+def test_a_reason_is_kept_for_the_policy_and_for_invoices_that_come_and_go(api, web):
+    sell()
+    succeed("policy", "rate_tolerance=2", "--reason", "Agreed with audit.")
+    api.patch("/api/v1/policy/", {"default_currency": "EUR", "reason": "We moved."})
+    rows = [{"invoice_number": number, "date": "2024-01-01", "amount": 5} for number in "AB"]
+    load(rows, "--reason", "Missed.", what="invoices")
+    first, second = Invoice.objects.order_by("pk")
+    api.delete(f"/api/v1/invoices/{first.pk}/?reason=Void.")
+    web.post(f"/admin/revenue/invoice/{second.pk}/delete/", {"reason": "Twice."})
+    events = Event.objects.filter(action__in=("policy_changed", "invoiced")).order_by("pk")
+    notes = ["Agreed with audit.", "We moved.", "Missed. Imported from invoices.csv", "Void.", "Twice."]
+    assert [event.note for event in events][-5:] == notes
+
+
 def test_a_policy_change_that_moves_figures():
     sell()
     assert not items("POLICY_CHANGED")
@@ -211,11 +243,11 @@ def test_refused_rows_stay_until_they_go_in():
     assert items("REFUSED_ROWS") == {"": ""}
     sell()
     invoice = {"invoice_number": "7", "date": "2024-01-01", "amount": "?"}
-    assert not items() and send([invoice], what="invoices").code == 1
+    assert not items("REFUSED_ROWS") and send([invoice], what="invoices").code == 1
     bill("K", 5)
     assert items("REFUSED_ROWS")
     load([invoice | {"amount": 5}], what="invoices")
-    assert not items()
+    assert not items("REFUSED_ROWS")
 
 
 def test_acceptance_lasts_for_the_month_and_a_close_keeps_it():

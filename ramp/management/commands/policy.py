@@ -32,6 +32,7 @@ class Command(base.Command):
             "--apply-to", choices=ApplyTo.values, help="unposted leaves contracts with postings alone (default: all)"
         )
         parser.add_argument("--dry-run", action="store_true", help="say what would happen, and change nothing")
+        arguments.add_reason_option(parser.add_argument)
         arguments.add_process_option(parser)
 
     def run(self, options: dict[str, Any]) -> None:
@@ -43,7 +44,7 @@ class Command(base.Command):
         if options["dry_run"]:
             self._try(values, apply_to or ApplyTo.ALL.value)
             return
-        if values and (job := change_policy(values, by=self.actor, apply_to=apply_to)):
+        if values and (job := change_policy(values, by=self.actor, apply_to=apply_to, reason=options["reason"] or "")):
             counts = self.run_job(job, options["processes"]).result
             self.note(f"Contracts allocated again: {counts.get('changed', 0):,}. On hold: {counts.get('held', 0):,}.")
             self.note_warnings(counts.get("warnings", {}))

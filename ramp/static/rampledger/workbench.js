@@ -88,7 +88,11 @@ function setUpTabs(nav) {
 }
 
 function askFirst(form) {
-  form.addEventListener("submit", (event) => confirm(form.dataset.confirm) || event.preventDefault());
+  form.addEventListener("submit", (event) => {
+    const reason = prompt(form.dataset.confirm);
+    if (reason === null) event.preventDefault();
+    else form.elements.reason.value = reason;
+  });
 }
 
 function setUpBuilder(form) {
