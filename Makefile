@@ -13,7 +13,7 @@ test: .venv/.tests
 	$(COMPILE)
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -m 'not long and not walk' $(ARGS)
 
-# Killed processes and workers, Schemathesis, and the random walks through a book.
+# Killed processes and workers, files that would exhaust memory, Schemathesis, and the random walks through a book.
 long: .venv/.tests
 	$(COMPILE)
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -m 'long or walk' $(ARGS)

@@ -1,3 +1,4 @@
+import contextlib
 import gc
 import os
 import shutil
@@ -91,9 +92,18 @@ def issuer():
 
 @pytest.fixture(scope="session")
 def migrated(tmp_path_factory):
-    with Installation(tmp_path_factory.mktemp("migrated"), postgres=bool(POSTGRES_URL)) as installation:
+    """On SQLite, the first worker to make it leaves it for the others."""
+    folder = tmp_path_factory.getbasetemp()
+    shared = (folder.parent if "PYTEST_XDIST_WORKER" in os.environ else folder) / "migrated"
+    if shared.exists():
+        yield Installation(shared)
+        return
+    with Installation(tmp_path_factory.mktemp("migrating"), postgres=bool(POSTGRES_URL)) as installation:
         installation.run("migrate")
         installation.add_users(viewer="Viewer", analyst="Analyst", controller="Controller")
+        if not POSTGRES_URL:
+            with contextlib.suppress(OSError):  # Another worker was quicker, or the system has no links.
+                shared.symlink_to(installation.home)
         yield installation
 
 

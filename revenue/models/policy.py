@@ -170,7 +170,8 @@ class Policy(models.Model):
 
     @classmethod
     def current(cls) -> "Policy":
-        return cls.objects.filter(pk=1).first() or cls(pk=1)
+        """Every chunk and page asks, and the ORM takes longer to name so many columns than to read them."""
+        return next(iter(cls.objects.raw("SELECT * FROM revenue_policy WHERE id = 1")), None) or cls(pk=1)
 
     @classmethod
     def setting_names(cls) -> list[str]:

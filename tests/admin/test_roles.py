@@ -17,6 +17,7 @@ from ramp.services.contracts import update_contract
 from ramp.services.downloads import start_download
 from ramp.services.jobs.runner import run
 from ramp.services.ssp import record_ssps
+from ramp.store.bulk import select
 from revenue.models import Contract, Event, Hold, Job, Period, Policy
 from tests.cases import DATA, SYSTEM, add_form, close, edit_form, store
 from tests.factories import LineValues, mixed_methods, ramp
@@ -31,7 +32,8 @@ def upload():
 
 
 def book_state():
-    return [list(model.objects.order_by("pk").values()) for model in (Contract, Hold, Event, Job, Period, Policy)]
+    tables = (model._meta for model in (Contract, Hold, Event, Job, Period, Policy))
+    return [select(f"SELECT * FROM {table.db_table} ORDER BY {table.pk.column}") for table in tables]
 
 
 @pytest.fixture

@@ -9,6 +9,10 @@ from tests.browser.test_workbench import click, give_reason, queue_row, shows
 from tests.cases import as_rows, write_csv
 from tests.factories import mixed_methods, ramp
 
+AXE = f"() => {{ if (!window.axe) {{ {Axe().axe_script}\n}} }}"
+VIOLATIONS = """async () => (await axe.run("#content", {resultTypes: ["violations"]})).violations
+    .map((found) => [found.id, found.help, found.nodes.map((node) => node.html)])"""
+"""Bringing all of axe's results back to Python takes longer than finding them."""
 STEPS = {"ramp_deal_ref": "", "product": "Seats"}
 
 
@@ -23,8 +27,8 @@ def book(site, tmp_path):
 
 def sees(page, *texts):
     shows(page, *texts)
-    found = Axe().run(page, context="#content")
-    assert found.violations_count == 0, found.generate_report()
+    page.evaluate(AXE)
+    assert page.evaluate(VIOLATIONS) == []
 
 
 def upload(page, path, kind):
@@ -129,6 +133,10 @@ def test_a_month_end(sign_in, site, tmp_path):
     download.value.save_as(tmp_path / "pack.xlsx")
     pack = openpyxl.load_workbook(tmp_path / "pack.xlsx")
     assert "Passed" in pack["Verify"]["A2"].value and "They left." in str(list(pack["Amendments"].values))
+
+    page.evaluate("document.querySelector('#content').append(new Image(9, 9))")
+    page.evaluate(AXE)
+    assert [rule for rule, *_ in page.evaluate(VIOLATIONS)] == ["image-alt"]  # So the check can fail.
 
     for name in (
         "Revenue report",

@@ -12,7 +12,7 @@ from tests.files.books import xlsb
 from tests.files.test_reading import CLEAN, HEADER, workbook
 from tests.installation import Installation
 
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the memory cap needs Linux")
+pytestmark = [pytest.mark.long, pytest.mark.skipif(sys.platform != "linux", reason="the memory cap needs Linux")]
 GOOD_WORKBOOK = workbook(lambda book, sheet: None)
 
 

@@ -4,7 +4,7 @@ from argparse import ArgumentParser
 from typing import Any
 
 from django.conf import settings
-from django.contrib.auth.models import User
+from django.contrib.auth.models import Group, User
 from django.core.management import CommandError, call_command
 from django.core.wsgi import get_wsgi_application
 from django.db import connection
@@ -13,8 +13,18 @@ from waitress import create_server
 from ramp.files.options import MAX_UPLOAD_BYTES
 from ramp.management import arguments, base
 from ramp.services.jobs.upkeep import keep_waterfall_ready
+from ramp.store.schema import is_migrated
+from revenue.models import Policy
+from revenue.roles import ROLES
 
 DEFAULT_PORT = 8000
+
+
+def _needs_migrating() -> bool:
+    """That takes a second even with nothing to do. It also finishes an upgrade, and makes any missing role."""
+    if not is_migrated() or Policy.current().upgrade_pending:
+        return True
+    return Group.objects.filter(name__in=ROLES).count() < len(ROLES)
 
 
 class Command(base.Command):
@@ -28,7 +38,8 @@ class Command(base.Command):
 
     def run(self, options: dict[str, Any]) -> None:
         server = self._listen(options["host"], options["port"])
-        call_command("migrate", verbosity=0)
+        if _needs_migrating():
+            call_command("migrate", verbosity=0)
         greeting = self.prepare()
         connection.close()
         addresses = getattr(server, "effective_listen", None) or [(server.effective_host, server.effective_port)]
