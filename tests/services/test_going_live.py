@@ -64,5 +64,6 @@ def test_a_large_book_is_previewed_and_taken_live_by_jobs(web, monkeypatch):
     assert "has changed since" in web.post(f"{PAGE}?period=2021-02", {"stamp": preview.stamp}, follow=True).text
     assert not read_book().first_month
 
-    assert "Tie it to your ledger" in web.post(f"{PAGE}?period=2021-02", {"stamp": book_stamp()}, follow=True).text
+    done = web.post(f"{PAGE}?period=2021-02", {"stamp": book_stamp()}, follow=True).text
+    assert "The book is live from 2021-02" in done and "opening position: 2." in done
     assert (read_book().first_month, Job.objects.latest("pk").result) == ("2021-02", {"contracts": 2})
