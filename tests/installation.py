@@ -19,7 +19,8 @@ import requests
 
 ROOT = Path(__file__).resolve().parent.parent
 POSTGRES_URL = os.environ.get("TEST_DATABASE_URL", "")
-PASSWORD = uuid.uuid4().hex
+PASSWORD = os.environ.get("PYTEST_XDIST_TESTRUNUID") or uuid.uuid4().hex
+"""The same for every worker of a run, as they share their users."""
 _OURS = ("DATABASE_URL", "CELERY_", "RAMPLEDGER_", "DJANGO_", "SECRET_KEY", "ALLOWED_HOSTS")
 
 
