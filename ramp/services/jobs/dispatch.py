@@ -9,6 +9,7 @@ from concurrent.futures.process import BrokenProcessPool
 from datetime import timedelta
 
 from django.conf import settings
+from django.db import connection
 from django.utils import timezone
 
 from ramp.services.jobs import helper
@@ -37,7 +38,8 @@ class LocalWorkers:
         self.pool: ProcessPoolExecutor | None = None
 
     def start_helpers(self) -> None:
-        if self.helpers and not self.pool:
+        """There are none inside a transaction, since they could not see what it has written."""
+        if self.helpers and not self.pool and not connection.in_atomic_block:
             self.pool = start_pool(self.helpers)
 
     def close(self) -> None:
