@@ -44,10 +44,10 @@ class Relay:
                     near.close()
                     continue
                 far = socket.create_connection((self.url.hostname, self.url.port or 5432))
-                self.sockets += [near, far]
                 for pair in ((near, far), (far, near)):
                     pair[0].setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
                     threading.Thread(target=self._pass_on, args=pair, daemon=True).start()
+                self.sockets += [near, far]  # Last, since a cut closes them, and an error here would end the relay.
 
     def _pass_on(self, source, target):
         with contextlib.suppress(OSError):
