@@ -140,11 +140,12 @@ def _journal_notes(asked: ReportQuery) -> list[str]:
 
 
 def _holds_released(period: Period, lens: Lens) -> list[Table]:
-    released = Hold.objects.filter(status=HoldStatus.RELEASED, ended_at__lte=period.closed_at)
+    moment = period.took_effect_at
+    released = Hold.objects.filter(status=HoldStatus.RELEASED, ended_at__lte=moment)
     released = released.filter(contract__entity=lens.entity) if lens.entity else released
     if previous := journal.closed_periods(add_months(period.month, -1)).first():
-        released = released.filter(ended_at__gt=previous.closed_at)
-    holds = Hold.objects.filter(Q(ended_at=None) | Q(ended_at__gt=period.closed_at), raised_at__lte=period.closed_at)
+        released = released.filter(ended_at__gt=previous.took_effect_at)
+    holds = Hold.objects.filter(Q(ended_at=None) | Q(ended_at__gt=moment), raised_at__lte=moment)
     contracts = Contract.objects.filter(entity=lens.entity) if lens.entity else Contract.objects.all()
     warnings = [own.row(period.month)[1:-1] for own in warnings_of(contracts, next_to_close())]
     return [

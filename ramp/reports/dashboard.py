@@ -32,7 +32,9 @@ def failed_jobs(since: Period | None) -> int:
     jobs = Job.objects.filter(kind__in=(JobKind.IMPORT, JobKind.REALLOCATE, JobKind.CLOSE, JobKind.SSP)).exclude(
         status=JobStatus.DONE
     )
-    jobs = jobs.filter(created_at__gt=since.closed_at) if since else jobs
+    if since:
+        made_good = Q(kind=JobKind.CLOSE, created_at__lte=since.closed_at)
+        jobs = jobs.filter(created_at__gt=since.took_effect_at).exclude(made_good)
     return sum(job.state == JobStatus.FAILED for job in jobs.only("status", "active_at"))
 
 

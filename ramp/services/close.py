@@ -115,6 +115,7 @@ def start_close(through: Month, *, by: Actor, stamp: str | None = None) -> Job |
             raise Stale("The book")
         book, policy, invoiced = read_book(), Policy.current(), Invoice.objects.exists()
         shared = {
+            "begun_at": timezone.now(),
             "accounts": policy.accounts,
             "invoiced": invoiced,
             "balance_entries": invoiced and policy.balance_entries,

@@ -5,8 +5,7 @@ from datetime import date, datetime, time, timedelta
 from fractions import Fraction
 from functools import cached_property
 
-from django.db.models import Max, Q, Value
-from django.db.models.functions import Coalesce
+from django.db.models import Q
 from django.utils import timezone
 
 from ramp.engine.amounts import MINOR_UNIT, Money, rounded, show_money
@@ -36,9 +35,9 @@ Found = tuple[str, Money | None, str]
 
 
 def last_closed_at(month: Month) -> datetime | None:
-    """When the review of that month began. A close that is under way has taken effect."""
-    closed_at = Coalesce("closed_at", Value(timezone.now()))
-    return Period.objects.filter(month__lt=month).aggregate(last=Max(closed_at))["last"]
+    """When the review of that month began."""
+    before = Period.objects.filter(month__lt=month).only("begun_at", "closed_at").order_by("month").last()
+    return before.took_effect_at if before else None
 
 
 def _is_metered(due: Due) -> bool:

@@ -1,3 +1,5 @@
+from datetime import datetime
+
 from django.db import models
 from django.utils import timezone
 
@@ -28,6 +30,7 @@ class Period(models.Model):
     by_ledger = models.JSONField(null=True, help_text="Its sums for each entity and currency, if it has `functional`.")
     has_dimensions = models.BooleanField(default=False)
     review_threshold = ScaledField(null=True, help_text="Empty for a close that kept no review.")
+    begun_at = models.DateTimeField(null=True, help_text="Empty for a close that an earlier release made.")
 
     class Meta:
         default_permissions = ()
@@ -36,6 +39,11 @@ class Period(models.Model):
 
     def __str__(self) -> str:
         return self.month
+
+    @property
+    def took_effect_at(self) -> datetime:
+        """What is done after this belongs to the next month, however long the close then takes to finish."""
+        return self.begun_at or self.closed_at or timezone.now()
 
 
 class TieOut(models.Model):

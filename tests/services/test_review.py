@@ -7,12 +7,14 @@ import openpyxl
 import pytest
 from django.db import DatabaseError, transaction
 
+from ramp.reports.dashboard import failed_jobs
 from ramp.reports.effects import effect_of
 from ramp.reports.previews import after_release
+from ramp.services.close import start_close
 from ramp.services.review import accept
 from ramp.store.book import read_book
 from ramp.store.earnings import load_for_preview
-from revenue.models import Acceptance, Contract, Event, Hold, Invoice, ReviewItem
+from revenue.models import Acceptance, Contract, Event, Hold, Invoice, Job, Period, ReviewItem
 from tests.cases import SYSTEM, close, command, hold, load, release_all, revenue, send, succeed, table, write_csv
 
 pytestmark = pytest.mark.django_db
@@ -87,6 +89,34 @@ def test_a_hold_and_its_release_as_sold():
     assert (items("HELD"), items("AS_SOLD")) == ({}, {"K": "48000.00"})
     close("2024-01")
     assert not items("AS_SOLD") and items("AS_SOLD", "--period", "2024-01")
+
+
+def test_a_release_while_a_close_is_unfinished_is_reviewed_with_the_next_month(tmp_path):
+    def sheets_with_it(month):
+        succeed("export", "pack", "--period", month, "--output", tmp_path / "pack.xlsx")
+        sheets = [sheet for sheet in openpyxl.load_workbook(tmp_path / "pack.xlsx") if sheet.title.startswith("Holds")]
+        return [sheet.title for sheet in sheets if any("K" in row for row in sheet.values)]
+
+    load([RAMP[0] | {"avg_pricing_method": "term"}, RAMP[1]])
+    start_close("2024-01", by=SYSTEM)
+    release_all()
+    close("2024-01")
+    assert (items("HELD", "--period", "2024-01"), items("AS_SOLD", "--period", "2024-01")) == ({"K": "1000.00"}, {})
+    assert items("AS_SOLD") == {"K": "48000.00"}
+    close("2024-02")
+    assert items("AS_SOLD", "--period", "2024-02") and not items("AS_SOLD")
+    assert (sheets_with_it("2024-01"), sheets_with_it("2024-02")) == (["Holds open at the close"], ["Holds released"])
+
+
+def test_an_import_that_fails_while_a_close_is_unfinished_stays_on_the_checklist(tmp_path):
+    sell()
+    stopped = start_close("2024-01", by=SYSTEM)
+    Job.objects.filter(pk=stopped.pk).update(status="failed")
+    assert command("import_lines", write_csv(tmp_path / "bad.csv", [{"nothing": "known"}])).code == 1
+    close("2024-01")
+    assert failed_jobs(Period.objects.get(month="2024-01")) == 1
+    close("2024-02")
+    assert failed_jobs(Period.objects.get(month="2024-02")) == 0
 
 
 def test_what_is_brought_in_after_the_first_close():
