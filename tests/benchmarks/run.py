@@ -31,7 +31,6 @@ REPORTS = (
     "/admin/revenue/invoice/",
 )
 PAGES = (
-    "/admin/",
     "/admin/revenue/contract/",
     "/admin/revenue/contract/?o=-5",
     "/admin/revenue/contract/?search=RC-00000",
@@ -161,6 +160,12 @@ def foreign_close(scratch, lines, repeats):
         return lambda: on_a_copy(scratch / name, "close_period", "2024-12", "--no-input")
 
     compare("close, a third foreign", close("foreign"), close("domestic"), repeats)
+    with Installation(scratch / "copy") as closed:
+        closed.add_users(reader="Viewer")
+        url, session = closed.serve(), closed.browse("reader")
+        for page in ("/admin/waterfall/?in=functional", "/admin/bridge/?in=functional"):
+            first, later = timed_get(session, url + page, 1), timed_get(session, url + page, 3)
+            print(f"{page}: {later:.2f} s; first view {first:.2f} s", flush=True)
 
 
 def listed_import(scratch, lines, repeats):
@@ -176,11 +181,13 @@ def listed_import(scratch, lines, repeats):
 
 
 def timed_get(session, url, repeats=7):
+    """A redirect or a progress bar would be quick, and is not the page."""
     times = []
     for _ in range(repeats):
         start = time.perf_counter()
-        session.get(url, allow_redirects=False).raise_for_status()
+        page = session.get(url, allow_redirects=False)
         times.append(time.perf_counter() - start)
+        assert page.status_code == 200 and b"<progress" not in page.content, url
     return statistics.median(times)
 
 
