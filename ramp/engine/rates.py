@@ -73,7 +73,8 @@ class RateTable:
         self.pairs, self.load = pairs, load
         self.series: dict[tuple[str, str], Series] = {}
         self.found: dict[Wanted, Fraction | None] = {}
-        self.latest_found: dict[Wanted, Fraction | None] = {}
+        self.known: dict[tuple[str, str], list[tuple[date, str]]] = {}
+        self.latest_found: dict[tuple[str, str, date], Fraction | None] = {}
         self.used: set[Wanted] = set()
         """The given rates that went into an answer."""
 
@@ -120,24 +121,28 @@ class RateTable:
 
     def latest(self, wanted: Wanted) -> Fraction | None:
         """For an estimate: the last rate of any kind by then, or failing that the first after."""
-        if wanted not in self.latest_found:
-            ends = {wanted.source, wanted.target}
-            near = (
-                pair for pair in self.pairs if {*pair} <= {*ends, *self._common(wanted)} and not ends.isdisjoint(pair)
-            )
-            known = {key for pair in near for key in self._series(*pair)}
-            by = wanted.day if wanted.kind == DAILY_RATE else last_day(month_of(wanted.day))
+        if not (known := self._known(wanted)):
+            return None
+        asked = wanted.day if wanted.kind == DAILY_RATE else last_day(month_of(wanted.day))
+        by = min(asked, last_day(month_of(known[-1][0])))  # Every month after the last rate has the same answer.
 
-            def distance(key: tuple[str, date]) -> tuple[bool, int]:
-                kind, day = key
-                stands_for = last_day(month_of(day)) if kind == CLOSING else day
-                return day > by, abs((by - stands_for).days)
+        def distance(key: tuple[date, str]) -> tuple[bool, int, str, date]:
+            day, kind = key
+            stands_for = last_day(month_of(day)) if kind == CLOSING else day
+            return day > by, abs((by - stands_for).days), kind, day
 
-            rates = (
-                self.quoted(wanted._replace(kind=kind, day=day)) for kind, day in sorted(sorted(known), key=distance)
-            )
-            self.latest_found[wanted] = next(filter(None, rates), None)
-        return self.latest_found[wanted]
+        if (search := (wanted.source, wanted.target, by)) not in self.latest_found:
+            rates = (self.quoted(wanted._replace(kind=kind, day=day)) for day, kind in sorted(known, key=distance))
+            self.latest_found[search] = next(filter(None, rates), None)
+        return self.latest_found[search]
+
+    def _known(self, wanted: Wanted) -> list[tuple[date, str]]:
+        """In order, the day and kind of each rate that could lead from its source to its target."""
+        if (ends := (wanted.source, wanted.target)) not in self.known:
+            allowed = {*ends, *self._common(wanted)}
+            near = (pair for pair in self.pairs if {*pair} <= allowed and {*pair} & {*ends})
+            self.known[ends] = sorted({(day, kind) for pair in near for kind, day in self._series(*pair)})
+        return self.known[ends]
 
     def _common(self, wanted: Wanted) -> list[str]:
         def partners(currency: str) -> set[str]:
