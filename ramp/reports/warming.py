@@ -1,10 +1,15 @@
 """Fills the caches of the reports that people open first, from one reading of each block."""
 
+from contextlib import suppress
+
 from ramp.reports.blocks import WATERFALL, Dues, stale_blocks, waterfall_of
 from ramp.reports.bridge import bridge, bridge_cache, bridge_of
+from ramp.reports.caches import BlockCache
+from ramp.reports.lens_blocks import waterfall_cache
 from ramp.store.book import Book, read_book
 from ramp.store.earnings import dues_by_contract
-from ramp.store.lens import PLAIN
+from ramp.store.lens import IN_LEDGERS, PLAIN, REPORTING, Lens
+from ramp.store.rates import MissingRates
 from ramp.store.stamps import block_contracts, block_stamps, fits_in_memory
 from ramp.store.transactions import snapshot, writing
 
@@ -29,6 +34,21 @@ def warm_all() -> None:
         if WATERFALL.stale(block_stamps(block)):
             warm(block)
     bridge(read_book().open_month)
+    for cache in _converted_caches():
+        with suppress(MissingRates):  # The page names them.
+            cache.refresh(reversed(cache.stale(block_stamps())))
+
+
+def blocks_to_warm() -> int:
+    stamps = block_stamps()
+    return sum(len(cache.stale(stamps)) for cache in (WATERFALL, *_converted_caches()))
+
+
+def _converted_caches() -> list[BlockCache]:
+    """Those of the dashboard and the close's preview. A close leaves them, as they convert every month to come."""
+    book = read_book()
+    used = {Lens(REPORTING): book.reporting_currency, IN_LEDGERS: book.functional}
+    return [waterfall_cache(lens) for lens, currency in used.items() if currency]
 
 
 def _dues_of_block(block: int, book: Book, known: Dues) -> Dues | None:

@@ -1,15 +1,27 @@
-"""A close leaves the reports' caches just as a reader would have worked them out."""
+"""A close, and the server between requests, leave the reports' caches as a reader would have worked them out."""
 
 import pytest
 
-from ramp.reports import warming
+from ramp.reports import lens_blocks, warming
 from ramp.reports.blocks import stale_blocks
 from ramp.reports.review import review
 from ramp.services import close as closing
+from ramp.services.jobs import upkeep
 from ramp.services.jobs.runner import run
 from ramp.store import contracts, stamps
+from revenue.models import LensBlock
 from tests.books import write_book, write_invoices
-from tests.cases import SYSTEM, assert_caches_are_fresh_and_right, close, exported, load, release_all, store, succeed
+from tests.cases import (
+    SYSTEM,
+    assert_caches_are_fresh_and_right,
+    close,
+    exported,
+    load,
+    release_all,
+    store,
+    succeed,
+    write_csv,
+)
 from tests.factories import mixed_methods
 
 TEN_A_DAY = "line_id start_date end_date ext_sell_price\nS 2021-01-01 2021-12-31 3650"
@@ -60,3 +72,35 @@ def test_a_release_is_reviewed_in_one_month_though_the_next_is_worked_out_during
     release_all("RC-HELD")
     run(closing.start_close("2021-02", by=SYSTEM))
     assert "AS_SOLD" in codes("2021-02") - codes("2021-03")
+
+
+@pytest.fixture
+def helpers_started(db, monkeypatch):
+    """The helper's work is done in this process, which alone can see the test's book."""
+    started = []
+    monkeypatch.setattr(upkeep, "FEW_BLOCKS", 0)
+    monkeypatch.setattr(upkeep, "_warm_in_a_helper", lambda: started.append(warming.warm_all()))
+    return started
+
+
+def test_the_server_warms_no_converted_report_of_a_book_that_converts_nothing(helpers_started):
+    load(TEN_A_DAY)
+    upkeep.warm_if_behind(upkeep.warm_if_behind(None))
+    assert (len(helpers_started), stale_blocks(), LensBlock.objects.count()) == (1, [], 0)
+
+
+def test_the_server_warms_converted_reports_once_it_has_rates(helpers_started, web, tmp_path, monkeypatch):
+    succeed("policy", "functional_currency=USD")
+    succeed("go_live", "2021-01", "--no-input")
+    load("line_id currency start_date end_date ext_sell_price\nS EUR 2021-01-01 2021-12-31 3650")
+    tried = None
+    for _ in range(5):
+        tried = upkeep.warm_if_behind(tried)
+    assert (len(helpers_started), stale_blocks(), warming.blocks_to_warm()) == (2, [], 2)
+
+    rate = {"date": "2021-01-01", "from": "EUR", "to": "USD", "rate": "1.5"}
+    succeed("import_rates", write_csv(tmp_path / "rates.csv", [rate | {"kind": "average"}, rate | {"kind": "closing"}]))
+    upkeep.warm_if_behind(tried)
+    monkeypatch.delattr(lens_blocks, "lines_seen")  # So that these pages can only come from the caches.
+    for page in ("/admin/", "/admin/revenue/period/close/?through=2021-01"):
+        assert "465.00" in web.get(page).text  # 31 days of 10.00, at 1.5

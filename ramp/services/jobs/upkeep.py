@@ -3,13 +3,16 @@
 import logging
 import multiprocessing
 import time
+from typing import NamedTuple
 
 from django.db import Error, connection
 
-from ramp.reports.blocks import stale_blocks
+from ramp.reports.blocks import book_stamp
+from ramp.reports.warming import blocks_to_warm
 from ramp.services import uploads
 from ramp.services.jobs import helper
 from ramp.services.jobs.base import drop_old_payloads
+from ramp.store.book import read_book
 from revenue.choices import JobStatus
 from revenue.models import Job
 
@@ -20,19 +23,41 @@ FEW_BLOCKS = 8
 logger = logging.getLogger(__name__)
 
 
+class Backlog(NamedTuple):
+    blocks: int
+    book_stamp: str
+    rates_version: int
+
+
 def keep_waterfall_ready() -> None:
-    """After a large change, refresh the book waterfall in another process, which leaves pages their speed."""
+    tried = None
     while True:
         try:
             drop_old_payloads()
             uploads.make_room()
-            busy = any(not job.interrupted for job in Job.objects.filter(status=JobStatus.RUNNING))
-            if not busy and len(stale_blocks()) > FEW_BLOCKS:
-                process = multiprocessing.get_context("spawn").Process(target=helper.refresh_waterfall, daemon=True)
-                process.start()
-                process.join()
+            tried = warm_if_behind(tried)
         except (Error, OSError) as error:
             logger.warning("Upkeep has to wait: %s", error)
         finally:
             connection.close()
         time.sleep(PAUSE_SECONDS)
+
+
+def warm_if_behind(tried: Backlog | None) -> Backlog | None:
+    """After a large change, fill the reports' caches in another process, which leaves pages their speed.
+
+    Returns the last backlog that was tried. One that stayed as it was, as for want of rates, is not tried again.
+    """
+    busy = any(not job.interrupted for job in Job.objects.filter(status=JobStatus.RUNNING))
+    if busy or (blocks := blocks_to_warm()) <= FEW_BLOCKS:
+        return tried
+    backlog = Backlog(blocks, book_stamp(), read_book().rates_version)
+    if backlog != tried:
+        _warm_in_a_helper()
+    return backlog
+
+
+def _warm_in_a_helper() -> None:
+    process = multiprocessing.get_context("spawn").Process(target=helper.refresh_waterfall, daemon=True)
+    process.start()
+    process.join()
