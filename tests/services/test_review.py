@@ -212,6 +212,11 @@ def test_a_reason_is_kept_for_the_policy_and_for_invoices_that_come_and_go(api, 
     assert [event.note for event in events][-5:] == notes
 
 
+def test_cut_off_leaves_out_a_line_added_with_a_day_of_its_own():
+    sell(), sell(line_id="MORE", booking_date="2024-01-20")
+    assert revenue()["2024-02"] != "1,000.00" and not items("CUT_OFF")
+
+
 def test_a_policy_change_that_moves_figures():
     sell()
     assert not items("POLICY_CHANGED")
@@ -272,12 +277,14 @@ def test_refused_rows_stay_until_they_go_in():
     sell("OTHER"), sell(line_id="ANOTHER")
     assert items("REFUSED_ROWS") == {"": ""}
     sell()
+    late_line = [("CUT_OFF", "1000.00")]  # It came after the month, with no later booking date than its contract's.
     invoice = {"invoice_number": "7", "date": "2024-01-01", "amount": "?"}
-    assert not items("REFUSED_ROWS") and send([invoice], what="invoices").code == 1
+    assert [(row["code"], row["amount"]) for row in items()] == late_line
+    assert send([invoice], what="invoices").code == 1
     bill("K", 5)
     assert items("REFUSED_ROWS")
     load([invoice | {"amount": 5}], what="invoices")
-    assert not items("REFUSED_ROWS")
+    assert [(row["code"], row["amount"]) for row in items()] == late_line
 
 
 def test_acceptance_lasts_for_the_month_and_a_close_keeps_it():
