@@ -27,9 +27,9 @@ from ramp.services.actors import Actor
 from ramp.services.errors import Refused
 from ramp.services.jobs import runner
 from ramp.store.contracts import ids_of
-from ramp.store.schema import applied_migrations, is_migrated
+from ramp.store.schema import applied_migrations, is_current
 from revenue.choices import Door, JobStatus
-from revenue.models import Contract, Job, Policy
+from revenue.models import Contract, Job
 
 WRONG_CALL = 2
 NAMED = 3
@@ -162,7 +162,7 @@ def require_current_schema() -> None:
     """A new database is set up on first use. An older one is upgraded only when asked, after a backup."""
     if not applied_migrations():
         call_command("migrate", verbosity=0)
-    elif not is_migrated() or Policy.current().upgrade_pending:
+    elif not is_current():
         raise CommandError("The database is from an earlier version. Back it up, then run: rampledger migrate")
 
 

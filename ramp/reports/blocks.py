@@ -4,7 +4,7 @@ No write has to remember the cache: a block is worked out again whenever its sta
 """
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable
 from itertools import accumulate
 from typing import NamedTuple, TypeAlias
 
@@ -128,10 +128,9 @@ def refresh_blocks(backwards: bool = False) -> None:
     WATERFALL.refresh(sorted(stale_blocks(), reverse=backwards))
 
 
-def dues_in(block: int, book: Book, at_hand: Dues | None = None) -> Iterator[tuple[list[int], Dues]]:
-    """A batch of contracts at a time."""
-    for ids in batches(block_contracts(block)):
-        yield ids, dues_by_contract(ids, book) if at_hand is None else {pk: at_hand[pk] for pk in ids if pk in at_hand}
+def dues_among(ids: Collection[int], book: Book, at_hand: Dues | None) -> Dues:
+    """They are loaded only if none are at hand."""
+    return dues_by_contract(ids, book) if at_hand is None else {pk: at_hand[pk] for pk in ids if pk in at_hand}
 
 
 def waterfall_of(block: int, at_hand: Dues | None = None) -> dict[str, object]:
@@ -141,8 +140,8 @@ def waterfall_of(block: int, at_hand: Dues | None = None) -> dict[str, object]:
     by_product: dict[str, Totals] = {}
     by_contract: list[ContractRevenue] = []
     open_month, review, invoiced = OpenMonth(), list[Item](), Invoice.objects.exists()
-    for ids, dues in dues_in(block, book, at_hand):
-        posted = posted_by_contract(ids)
+    for ids in batches(block_contracts(block)):
+        dues, posted = dues_among(ids, book, at_hand), posted_by_contract(ids)
         for product, more in totals_by_product(ids, dues).items():
             add_totals(totals, more)
             add_totals(by_product.setdefault(product, {}), more)

@@ -15,7 +15,7 @@ from ramp.engine.rates import converted
 from ramp.engine.treatments import ENDING, ESTIMATE
 from ramp.files.writers.tables import Table
 from ramp.reports.amendments import counting_in, decisions_of
-from ramp.reports.blocks import POSTED, SCHEDULED, Dues
+from ramp.reports.blocks import POSTED, SCHEDULED, Dues, dues_among
 from ramp.reports.caches import BlockCache
 from ramp.reports.lens_blocks import lens_cache
 from ramp.reports.lines_seen import Seen, lines_seen
@@ -24,7 +24,7 @@ from ramp.store.balances import load_standings
 from ramp.store.book import Book, read_book
 from ramp.store.bulk import among
 from ramp.store.contracts import Header, StoredContract, batches
-from ramp.store.earnings import Due, dues_by_contract
+from ramp.store.earnings import Due
 from ramp.store.lens import PLAIN, Lens
 from ramp.store.postings import load_postings
 from ramp.store.stamps import block_contracts
@@ -132,7 +132,7 @@ def _contracts(ids: Collection[int], month: Month, lens: Lens, at_hand: Dues | N
     amended = _amendments(ids, (previous, month))
     seen = {} if lens == PLAIN else _seen_by_contract(ids, lens)
     sold = (
-        _two_months(ids, month, dues_by_contract(ids, book) if at_hand is None else at_hand)
+        _two_months(ids, month, dues_among(ids, book, at_hand))
         if lens == PLAIN
         else {key: [line.sold for line in lines] for key, lines in seen.items()}
     )

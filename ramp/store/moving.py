@@ -7,10 +7,10 @@ from django.apps import apps
 from django.contrib.auth.models import Group, Permission
 from django.contrib.contenttypes.models import ContentType
 from django.db import connection
-from django.db.migrations.recorder import MigrationRecorder
 from django.db.models import Model
 
 from ramp.store import bulk
+from ramp.store.schema import applied_migrations
 from revenue.models import Period
 
 
@@ -29,7 +29,7 @@ def open_source(path: Path) -> sqlite3.Connection:
 
 def is_this_version(source: sqlite3.Connection) -> bool:
     theirs = source.execute("SELECT app, name FROM django_migrations")
-    return set(theirs) == set(MigrationRecorder(connection).applied_migrations())
+    return set(theirs) == applied_migrations()
 
 
 def copy_tables(source: sqlite3.Connection) -> int:

@@ -151,7 +151,7 @@ def revise(stored: StoredContract | None, draft: Draft, book: Book, before: Stor
     currency, in_force = draft.header.currency, stored.holds if stored else []
     if (listed := _with_listed_ssps(before, draft, book)) is not draft.lines:
         draft = draft._replace(lines=listed)
-    if draft.absorbed and any(order.openings for order in draft.absorbed):
+    if any(order.openings for order in draft.absorbed):
         draft = draft._replace(opening=True)
     opening_through = opening_to_take(before, draft.lines, draft.opening, book)
     timeline, kept, amendment, ignored = _follow(before, draft, book, opening_through)
@@ -297,12 +297,9 @@ def _warn_of_its_past(allocation: Allocation, timeline: Timeline, activity: Acti
             for warning in allocation.warnings
             if warning.code != "SEGMENT_OVERLAP" or ordinary.isdisjoint(line_id for line_id, _ in warning.lines)
         ]
-    if timeline.ended_early:
-        allocation.warnings.extend(earned_early(allocation.sheet, timeline.ended_early))
-    if activity.invoices:
-        allocation.warnings.extend(overbilled(allocation.sheet, activity))
-    if allocation.rules.hold_on_warnings:
-        allocation.findings.extend(holding(allocation.warnings, allocation.rules))
+    allocation.warnings.extend(earned_early(allocation.sheet, timeline.ended_early))
+    allocation.warnings.extend(overbilled(allocation.sheet, activity))
+    allocation.findings.extend(holding(allocation.warnings, allocation.rules))
 
 
 def records_of(contract: StoredContract, unfixed_opening: bool = False) -> dict[str, str]:
@@ -339,9 +336,7 @@ def _summarise(header: Header, stage: Stage, figures: list[Figures], holds: Hold
     lines = [row.line for row in rows]
     live = [row.line for row in rows if not row.cancelled and row.kind != SHARED] or lines
     start = live[0].start_date if live else None
-    endless = None in [row.days for row in rows] and (
-        any(f.open_ended for f in figures) or any(ln.end_date is None and ln.evergreen for ln in live)
-    )
+    endless = any(f.open_ended for f in figures) or any(ln.end_date is None and ln.evergreen for ln in live)
     end = None if endless else max([line.end_date or line.start_date for line in live], default=None)
     words = [header.number, header.customer, *sorted({line.ramp_deal_ref for line in lines})]
     words += sorted({line.product for line in lines})

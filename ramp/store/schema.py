@@ -7,6 +7,7 @@ from django.apps import apps
 from django.db import connection
 
 from ramp.store.bulk import select
+from revenue.models import Policy
 
 _TABLE = "django_migrations"
 
@@ -28,3 +29,8 @@ def is_migrated() -> bool:
 
     executor = MigrationExecutor(connection)
     return not executor.migration_plan(executor.loader.graph.leaf_nodes())
+
+
+def is_current() -> bool:
+    """Migrated, with no upgrade left to finish."""
+    return is_migrated() and not Policy.current().upgrade_pending

@@ -13,8 +13,7 @@ from waitress import create_server
 from ramp.files.options import MAX_UPLOAD_BYTES
 from ramp.management import arguments, base
 from ramp.services.jobs.upkeep import keep_waterfall_ready
-from ramp.store.schema import is_migrated
-from revenue.models import Policy
+from ramp.store.schema import is_current
 from revenue.roles import ROLES
 
 DEFAULT_PORT = 8000
@@ -22,9 +21,7 @@ DEFAULT_PORT = 8000
 
 def _needs_migrating() -> bool:
     """That takes a second even with nothing to do. It also finishes an upgrade, and makes any missing role."""
-    if not is_migrated() or Policy.current().upgrade_pending:
-        return True
-    return Group.objects.filter(name__in=ROLES).count() < len(ROLES)
+    return not is_current() or Group.objects.filter(name__in=ROLES).count() < len(ROLES)
 
 
 class Command(base.Command):

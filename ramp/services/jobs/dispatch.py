@@ -9,7 +9,6 @@ from concurrent.futures.process import BrokenProcessPool
 from datetime import timedelta
 
 from django.conf import settings
-from django.db import connection
 from django.utils import timezone
 
 from ramp.services.jobs import helper
@@ -38,8 +37,7 @@ class LocalWorkers:
         self.pool: ProcessPoolExecutor | None = None
 
     def start_helpers(self) -> None:
-        """There are none inside a transaction, since they could not see what it has written."""
-        if self.helpers and not self.pool and not connection.in_atomic_block:
+        if self.helpers and not self.pool:
             self.pool = start_pool(self.helpers)
 
     def close(self) -> None:

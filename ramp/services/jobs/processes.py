@@ -29,11 +29,13 @@ def can_fork() -> bool:
     return sys.platform == "linux" and threading.active_count() == 1
 
 
-def start_pool(helpers: int) -> ProcessPoolExecutor:
-    """Call outside any transaction: a fork must not inherit an open connection."""
+def start_pool(helpers: int) -> ProcessPoolExecutor | None:
+    """There is none inside a transaction, since helpers could not see what it has written."""
+    if connection.in_atomic_block:
+        return None
     forks = can_fork()
     if forks:
-        connection.close()
+        connection.close()  # A fork must not inherit an open connection.
     pool = ProcessPoolExecutor(helpers, multiprocessing.get_context("fork" if forks else "spawn"), helper.start)
     for _ in range(helpers):
         pool.submit(int)  # The pool starts a process only when it has something to do.
@@ -43,7 +45,7 @@ def start_pool(helpers: int) -> ProcessPoolExecutor:
 class Helpers:
     """Each batch is worked in a snapshot of its own, so the work must write nothing."""
 
-    def __init__(self, pool: ProcessPoolExecutor | None = None, count: int = 0) -> None:
+    def __init__(self, pool: ProcessPoolExecutor | None, count: int) -> None:
         self.pool, self.count = pool, count
 
     def map(self, work: Callable[[list[int]], Result], batches: Sequence[list[int]]) -> Iterator[Result]:
@@ -67,13 +69,10 @@ class Helpers:
 
 @contextmanager
 def helpers_for(batch_count: int, processes: int) -> Iterator[Helpers]:
-    """There are none inside a transaction, since they could not see what it has written."""
-    if processes < 2 or batch_count < SHARED_FROM_BATCHES or connection.in_atomic_block:
-        yield Helpers()
-        return
     count = min(processes, batch_count)
-    pool = start_pool(count)
+    pool = start_pool(count) if processes > 1 and batch_count >= SHARED_FROM_BATCHES else None
     try:
         yield Helpers(pool, count)
     finally:
-        pool.shutdown(cancel_futures=True)
+        if pool:
+            pool.shutdown(cancel_futures=True)
