@@ -1,61 +1,22 @@
 """Each item of the review beside its nearest innocent case, and accepting them."""
 
 from datetime import UTC, datetime
-from decimal import Decimal
 
 import openpyxl
 import pytest
 from django.db import DatabaseError, transaction
 
-from ramp.reports.dashboard import failed_jobs
-from ramp.reports.effects import effect_of
-from ramp.reports.previews import after_release
 from ramp.services.close import start_close
 from ramp.services.review import accept
-from ramp.store.book import read_book
-from ramp.store.earnings import load_for_preview
-from revenue.models import Acceptance, Contract, Event, Hold, Invoice, Job, Period, ReviewItem
+from revenue.models import Acceptance, Contract, ReviewItem
 from tests.cases import SYSTEM, close, command, hold, load, release_all, revenue, send, succeed, table, write_csv
+from tests.services.selling import RAMP, YEAR, bill, items, sell
 
-pytestmark = pytest.mark.django_db
-YEAR = {
-    "line_id": "S",
-    "start_date": "2024-01-01",
-    "end_date": "2024-12-31",
-    "ext_sell_price": 12000,
-    "booking_date": "2023-12-15",
-}
-RAMP = [
-    YEAR | {"line_id": "Y1", "ramp_deal_ref": "R", "quantity": 1, "customer": "Acme"},
-    YEAR | {"line_id": "Y2", "ramp_deal_ref": "R", "quantity": 1, "customer": "Acme", "ext_sell_price": 36000},
-]
-RAMP[1] |= {"start_date": "2025-01-01", "end_date": "2025-12-31"}
-
-
-@pytest.fixture(autouse=True)
-def _in_equal_months(db):
-    succeed("policy", "default_recognition=monthly", "ramp_term_unit=months")
-
-
-def sell(contract="K", *options, **values):
-    load([YEAR | values], *options, contract=contract)
-
-
-def bill(contract, amount, day="2024-01-01", **values):
-    load(
-        [{"invoice_number": f"{day} {amount}", "date": day, "amount": amount} | values],
-        what="invoices",
-        contract=contract,
-    )
+pytestmark = pytest.mark.usefixtures("in_equal_months")
 
 
 def deliver(contract, day, **measure):
     load([{"line_id": "S", "event_id": day, "date": day} | measure], what="events", contract=contract)
-
-
-def items(code=None, *options, unaccepted=True):
-    rows = [row for row in command("export", "review", *options).rows if not (unaccepted and row["accepted_by"])]
-    return {row["contract"]: row["amount"] for row in rows if row["code"] == code} if code else rows
 
 
 def test_a_negative_month_and_the_amendment_behind_it():
@@ -106,17 +67,6 @@ def test_a_release_while_a_close_is_unfinished_is_reviewed_with_the_next_month(t
     close("2024-02")
     assert items("AS_SOLD", "--period", "2024-02") and not items("AS_SOLD")
     assert (sheets_with_it("2024-01"), sheets_with_it("2024-02")) == (["Holds open at the close"], ["Holds released"])
-
-
-def test_an_import_that_fails_while_a_close_is_unfinished_stays_on_the_checklist(tmp_path):
-    sell()
-    stopped = start_close("2024-01", by=SYSTEM)
-    Job.objects.filter(pk=stopped.pk).update(status="failed")
-    assert command("import_lines", write_csv(tmp_path / "bad.csv", [{"nothing": "known"}])).code == 1
-    close("2024-01")
-    assert failed_jobs(Period.objects.get(month="2024-01")) == 1
-    close("2024-02")
-    assert failed_jobs(Period.objects.get(month="2024-02")) == 0
 
 
 def test_what_is_brought_in_after_the_first_close():
@@ -196,20 +146,6 @@ def test_cut_off_has_an_edit_after_the_month_to_a_contract_that_had_not_begun_to
     assert (item["amount"], item["message"].rpartition(": ")[2]) == ("300.00", "REPRICED, SWAPPED.")  # 1,000 less 700
     close("2024-02")
     assert not items("CUT_OFF")
-
-
-def test_a_reason_is_kept_for_the_policy_and_for_invoices_that_come_and_go(api, web):
-    sell()
-    succeed("policy", "rate_tolerance=2", "--reason", "Agreed with audit.")
-    api.patch("/api/v1/policy/", {"default_currency": "EUR", "reason": "We moved."})
-    rows = [{"invoice_number": number, "date": "2024-01-01", "amount": 5} for number in "AB"]
-    load(rows, "--reason", "Missed.", what="invoices")
-    first, second = Invoice.objects.order_by("pk")
-    api.delete(f"/api/v1/invoices/{first.pk}/?reason=Void.")
-    web.post(f"/admin/revenue/invoice/{second.pk}/delete/", {"reason": "Twice."})
-    events = Event.objects.filter(action__in=("policy_changed", "invoiced")).order_by("pk")
-    notes = ["Agreed with audit.", "We moved.", "Missed. Imported from invoices.csv", "Void.", "Twice."]
-    assert [event.note for event in events][-5:] == notes
 
 
 def test_cut_off_leaves_out_a_line_added_with_a_day_of_its_own():
@@ -354,63 +290,3 @@ def test_a_renewal_that_overlaps_is_still_warned_of():
     load(RAMP), close("2024-01")
     load([RAMP[1] | {"line_id": "Y3", "start_date": "2025-12-31", "end_date": "2026-12-30"}])
     assert Contract.objects.get().warnings == "SEGMENT_OVERLAP"
-
-
-def test_the_pack_opens_on_a_summary_and_has_the_revenue_note(tmp_path):
-    sell(product="Seats"), sell("SETUP", product="Set-up", end_date="", ext_sell_price=700), bill("K", 12000)
-    close("2024-02")
-    succeed("export", "pack", "--period", "2024-02", "--output", tmp_path / "pack.xlsx")
-    pack = openpyxl.load_workbook(tmp_path / "pack.xlsx")
-    assert dict(pack["Summary"].values)["Revenue"] == "1,000.00 USD, and 2,700.00 in the year to date"
-    note = {row[1:3]: row[3:] for row in pack["Revenue note"].values}
-    assert note["Revenue by timing", "At a point in time"] == (0, 700)
-    assert note["Contract liabilities", "Revenue that was in the opening liability"] == (1000, 0)
-    assert note["Remaining obligations", "Total"] == (10000, 10000)
-    header, *_, total = pack["Balances"].values
-    assert total[header.index("Contract liability")] == "=SUMIFS($G$2:$G$3,$D$2:$D$3,D5)"
-
-
-def test_analysis_and_a_drill_down(web):
-    sell("A", customer="Acme"), sell("B", customer="Bolt", start_date="2024-04-01", ext_sell_price=27000)
-
-    def cells(url):
-        grid = web.get(url).context["grid"]
-        return [[cell.value for cell in row] for row in grid.rows + grid.totals]
-
-    assert cells("/admin/analysis/?view=quarter&to=2024-05") == [
-        ["Bolt", 0, 9000, 9000],
-        ["Acme", 3000, 3000, 0],
-        ["Total", 3000, 12000, 9000],
-    ]
-    assert cells("/admin/analysis/?from=2024-03&to=2024-04&by=product")[0][1:] == [1000, 4000, 5000]
-    drill = "/admin/waterfall/contracts/?currency=USD&period=2024-Q2"
-    assert [(row[0], row[4]) for row in cells(f"{drill}&order=-Total")] == [("B", 9000), ("A", 3000), ("Total", 12000)]
-    assert [row[0] for row in cells(f"{drill}&search=acme")] == ["A", "Total"]
-    assert b"B,Bolt,0.00,9000.00" in web.get(f"{drill}&format=csv").getvalue()
-
-
-def test_a_release_offers_fitting_reasons_and_shows_the_catch_up_that_then_posts(web):
-    load(RAMP), close("2024-03")
-    load([RAMP[0] | {"avg_pricing_method": "term"}], "--treatment", "correction")
-    close("2024-04")
-    blocking, book = Hold.objects.get(), read_book()
-    page = web.get(f"/admin/revenue/hold/release/?ids={blocking.pk}").text
-    assert "Accepted as sold" in page and "Rounding accepted" not in page
-    (stored,) = load_for_preview([blocking.contract_id], book).values()
-    (shown,) = effect_of([after_release(stored, [blocking.pk], book)], book).totals
-    release_all(), close("2024-05")
-    assert shown.catch_up_after == Decimal(items("CATCH_UP", "--period", "2024-05")["K"]) == -2000
-    assert "METHOD_MISMATCH" not in web.get("/admin/revenue/event/").text
-
-
-def test_an_invoice_preview_shows_the_balances():
-    sell(), close("2024-01")
-    result = load([{"invoice_number": 1, "date": "2024-02-01", "amount": 12000}], "--dry-run", what="invoices")
-    assert result.out.split()[-5:] == ["USD", "0.00", "10,000.00", "2,000.00", "0.00"]
-
-
-def test_a_reason_is_kept_whether_or_not_the_change_is_an_amendment(api):
-    sell(), sell("K", "--reason", "Mistyped", ext_sell_price=9000)
-    api.delete(f"/api/v1/contracts/{Contract.objects.get().pk}/?reason=Lost")
-    changed, deleted = Event.objects.filter(action__in=("changed", "deleted")).order_by("pk")
-    assert (changed.note.split()[0], deleted.note) == ("Mistyped", "Lost")
