@@ -23,7 +23,7 @@ from ramp.engine.validation import MAX_CONTRACT_TOTAL, InvalidInput, Problem, pa
 from ramp.engine.worksheet import lay_out
 from ramp.files.kinds import EVENTS, INVOICES
 from ramp.services.actors import Actor
-from ramp.services.contracts import make_intent
+from ramp.services.contracts import checked_reason
 from ramp.services.errors import Gone, Refused
 from ramp.services.locking import locked_contract
 from ramp.services.saving import Writes
@@ -242,7 +242,7 @@ def delete_one(
 ) -> None:
     """Delete an event or invoice line of an open month."""
     by.require(roles.EDIT)
-    sort, reason = SORTS[kind], make_intent({"reason": reason}).reason
+    sort, reason = SORTS[kind], checked_reason(reason)
     with locked_contract(contract_pk, version) as (contract, book):
         recording = Recording(sort, contract, sort.load([contract_pk]), book)
         record = next((record for record in recording.stored.values() if record.pk == pk), None)

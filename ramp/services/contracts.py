@@ -53,6 +53,12 @@ def make_intent(values: Values) -> Intent:
     return intent
 
 
+def checked_reason(text: str) -> str:
+    """For the history of a change that is no amendment. It may be empty."""
+    reason: str = parse_values({"reason": text}, {"reason": parse_reason})["reason"]
+    return reason
+
+
 def agreed_day(values: Values) -> date | None:
     """The day on which a person says that a change was agreed."""
     day: date | None = parse_values(values, {"booked": parse_date})["booked"]
@@ -217,7 +223,7 @@ def delete_line(
 
 def delete_contract(pk: int, *, by: Actor, version: int | None = None, reason: str = "") -> None:
     by.require(roles.EDIT)
-    reason = make_intent({"reason": reason}).reason
+    reason = checked_reason(reason)
     with locked_contract(pk, version) as (stored, book):
         refuse_if_posted(stored, book)
         remove(stored)

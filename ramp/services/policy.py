@@ -25,7 +25,7 @@ from ramp.files.scan import Progress
 from ramp.reports.effects import Effect, add_revision
 from ramp.reports.previews import count_affected
 from ramp.services.actors import Actor
-from ramp.services.contracts import make_intent
+from ramp.services.contracts import checked_reason
 from ramp.services.entities import why_fixed
 from ramp.services.errors import Refused, Stale
 from ramp.services.jobs.base import Counts, Work, add_counts, create_job, id_payloads
@@ -104,7 +104,7 @@ def change_policy(
     name to `all`, they also let go of any value that they kept earlier for the settings given.
     """
     by.require(roles.POLICY)
-    reason = make_intent({"reason": reason}).reason
+    reason = checked_reason(reason)
     with writing(alone=True):
         policy = Policy.current()
         if version is not None and version != policy.version:
