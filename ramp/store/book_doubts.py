@@ -22,7 +22,7 @@ from ramp.engine.wording import counted
 from ramp.store import bulk
 from ramp.store.activity import load_invoices
 from ramp.store.book import FIGURE_RULES, Book
-from ramp.store.contract_doubts import last_closed_at
+from ramp.store.contract_doubts import review_began_at
 from ramp.store.contracts import BATCH_CONTRACTS, StoredContract, each_contract, ids_of, load_headers
 from ramp.store.converting import worth
 from ramp.store.rates import rate_table
@@ -132,7 +132,7 @@ def _odd_rates(month: Month, book: Book) -> Iterator[Item]:
 def _policy_changes(month: Month, book: Book) -> Iterator[Item]:
     """Setting up a new book is no change."""
     went_live = Event.objects.filter(contract=None, action=Action.WENT_LIVE)
-    since = last_closed_at(month) or went_live.aggregate(last=Max("at"))["last"]
+    since = review_began_at(month) or went_live.aggregate(last=Max("at"))["last"]
     events = Event.objects.filter(contract=None, action=Action.POLICY_CHANGED, at__gt=since) if since else ()
     changes = [
         (event.pk, f"{label(name)} from {old or 'none'} to {new or 'none'}, by {event.actor}")

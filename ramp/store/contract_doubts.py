@@ -34,8 +34,8 @@ USUAL_MONTHS = 3
 Found = tuple[str, Money | None, str]
 
 
-def last_closed_at(month: Month) -> datetime | None:
-    """When the review of that month began."""
+def review_began_at(month: Month) -> datetime | None:
+    """When the close before that month took effect."""
     before = Period.objects.filter(month__lt=month).only("begun_at", "closed_at").order_by("month").last()
     return before.took_effect_at if before else None
 
@@ -150,7 +150,7 @@ class ContractDoubts:
 
     @cached_property
     def _since(self) -> datetime | None:
-        return last_closed_at(self.month)
+        return review_began_at(self.month)
 
     @cached_property
     def _entered_late(self) -> set[int]:
