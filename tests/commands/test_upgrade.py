@@ -23,6 +23,18 @@ FORMAT_2_EXPORTS = {
     "revenue": "revenue --from 2024-01 --to 2024-12 --by product",
     "bridge": "bridge --period 2024-02",
 }
+FORMAT_3_EXPORTS = {
+    **FORMAT_2_EXPORTS,
+    "ssp": "ssp",
+    "rates": "rates",
+    "review": "review --period 2024-03",
+    "tie-out": "tie_out --period 2024-01",
+    "opening": "journal --opening",
+    "accounts": "accounts --from 2024-01 --to 2024-03",
+    "functional": "revenue --from 2024-01 --to 2024-03 --by contract --in functional",
+    "reporting": "rollforward --from 2024-01 --to 2024-03 --in reporting",
+    "entity": "balances --entity UK",
+}
 
 
 @pytest.fixture
@@ -46,7 +58,7 @@ def assert_as_they_were(site, folder, exports, reworded=()):
     """In the columns that there were, which still come first."""
     for (name, export), printed in zip(exports.items(), site.exports(*exports.values()), strict=True):
         then, now = case(f"{folder}/{name}"), parse(printed)
-        if "--draft" in export:  # An open month follows today's rule for the non-current part.
+        if "--draft" in export and folder == "format2":  # An open month follows today's rule for the non-current part.
             then, now = ([row for row in rows if row["account"] not in ("2400", "2700")] for rows in (then, now))
         assert list(now[0])[: len(then[0])] == list(then[0]), export
         columns = [column for column in then[0] if column not in reworded]
@@ -93,4 +105,21 @@ def test_format_2_exports_what_it_did_and_closes_to_the_same_revenue(empty_site)
     site.run("close_period", "2024-09", "--no-input")
     assert parse(site.run("export", "journal", "--opening").stdout) == []
     assert_as_they_were(site, "format2", {"later-revenue": "revenue --from 2024-04 --to 2024-09 --by contract"})
+    site.run("verify")
+
+
+def test_format_3_exports_what_it_did_and_closes_to_the_same_journal(empty_site):
+    site = restored(empty_site, "format3", "0014_period_begun_at")
+    site.run("migrate")
+    site.run("verify")
+    assert_as_they_were(site, "format3", FORMAT_3_EXPORTS)
+    assert "0 changed, 11 unchanged" in site.run("reallocate").stdout
+    assert_as_they_were(site, "format3", {"allocations": "allocations", "waterfall": "waterfall --undated"})
+
+    site.run("close_period", "2024-09", "--no-input")
+    later = {
+        "later-journal": "journal --summary",
+        "later-revenue": "revenue --from 2024-04 --to 2024-09 --by contract",
+    }
+    assert_as_they_were(site, "format3", later)
     site.run("verify")
