@@ -1,0 +1,10 @@
+"""These tables say where to find each name that a module offered in an earlier release and no longer defines.
+
+Both are keyed by the module's path today, even if the name was released under an older path.
+"""
+
+FORMER_CONTENTS: dict[str, str] = {}
+"""Each of these packages took the path of a released module, so it also offers the names that the module had."""
+
+FORMER_NAMES: dict[str, dict[str, str]] = {}
+"""Each former name maps to `module:name`, as `pkgutil.resolve_name` reads it."""
