@@ -6,19 +6,19 @@ from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
 
-from ramp.engine.agreements import named_dates, read_first
-from ramp.engine.amounts import MINOR_UNIT, Money, to_money
-from ramp.engine.cut_off import Past, by_day_agreed, enter, scheduled
-from ramp.engine.findings import Finding
-from ramp.engine.inputs import AUTOMATIC, Rules
-from ramp.engine.line import SalesLine, inside_name, outside_name
-from ramp.engine.months import Month, is_month, month_of
-from ramp.engine.parsers import quoted
-from ramp.engine.replay import replay
-from ramp.engine.schedule import Entry, outstanding
-from ramp.engine.ssp_list import SSP_PARSERS, SspList, check_row, with_listed
-from ramp.engine.validation import PARSERS, InvalidInput, Problem, parse_header, parse_lines, parse_values
-from ramp.engine.versions import Version
+from ramp.engine.allocation.findings import Finding
+from ramp.engine.amendments.booking_dates import named_dates, read_first
+from ramp.engine.amendments.cut_off import Past, by_day_agreed, enter, scheduled
+from ramp.engine.amendments.replay import replay
+from ramp.engine.core.amounts import MINOR_UNIT, Money, to_money
+from ramp.engine.core.months import Month, is_month, month_of
+from ramp.engine.core.parsers import quoted
+from ramp.engine.recognition.schedule import Entry, outstanding
+from ramp.engine.sales.line import SalesLine, inside_name, outside_name
+from ramp.engine.sales.rules import AUTOMATIC, Rules
+from ramp.engine.sales.ssp_list import SSP_PARSERS, SspList, check_row, with_listed
+from ramp.engine.sales.validation import PARSERS, InvalidInput, Problem, parse_header, parse_lines, parse_values
+from ramp.engine.sales.versions import Version
 
 __all__ = ["AllocatedContract", "AllocatedLine", "Finding", "InvalidInput", "MonthRevenue", "Rules", "allocate"]
 

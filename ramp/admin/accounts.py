@@ -13,12 +13,12 @@ from ramp.admin.file_forms import ListForm
 from ramp.admin.forms import NumberField, add_problems
 from ramp.admin.grids import Grid, Link, url
 from ramp.admin.pages import actor, chosen_lens, chosen_month, lens_tabs, page
-from ramp.engine.accounts import ROLES, Ledger
-from ramp.engine.amounts import DECIMALS
 from ramp.engine.columns import label
-from ramp.engine.months import Month
-from ramp.engine.parsers import parse_money
-from ramp.engine.validation import InvalidInput
+from ramp.engine.core.amounts import DECIMALS
+from ramp.engine.core.months import Month
+from ramp.engine.core.parsers import parse_money
+from ramp.engine.ledger.accounts import ROLES, Ledger
+from ramp.engine.sales.validation import InvalidInput
 from ramp.files.kinds import TRIAL_BALANCE
 from ramp.files.lists import ListRow
 from ramp.reports import accounts, balances

@@ -23,14 +23,14 @@ from ramp.admin.amendment_forms import (
 from ramp.admin.forms import add_problems
 from ramp.admin.grids import Grid, contract_link
 from ramp.admin.pages import actor, crumbs, page, read_contract, whole_number
-from ramp.engine import intents
+from ramp.engine.allocation.findings import digest
+from ramp.engine.amendments import operations
+from ramp.engine.amendments.replay import Stage
 from ramp.engine.columns import line_values
-from ramp.engine.findings import digest
-from ramp.engine.inputs import CORRECTION
-from ramp.engine.line import SalesLine
-from ramp.engine.months import first_day
-from ramp.engine.replay import Stage
-from ramp.engine.validation import InvalidInput
+from ramp.engine.core.months import first_day
+from ramp.engine.sales.line import SalesLine
+from ramp.engine.sales.rules import CORRECTION
+from ramp.engine.sales.validation import InvalidInput
 from ramp.reports import previews
 from ramp.reports.effects import effect_of
 from ramp.reports.transfers import new_transfers
@@ -55,7 +55,7 @@ def _ending(lines: list[SalesLine], last_day: date, given: Values, book: Book) -
 
 def end_early(request: HttpRequest, pk: int) -> HttpResponseBase:
     def change(stage: Stage, given: Values) -> Values:
-        lines = intents.end_early(stage, given["date"], given["lines"], given["unused"] != "no", given["fee"])
+        lines = operations.end_early(stage, given["date"], given["lines"], given["unused"] != "no", given["fee"])
         return _ending(lines, given["date"], given, book)
 
     stored, book = read_contract(pk)
@@ -70,8 +70,8 @@ def end_early(request: HttpRequest, pk: int) -> HttpResponseBase:
 def replace_deal(request: HttpRequest, pk: int) -> HttpResponseBase:
     def change(stage: Stage, given: Values) -> Values:
         last_day = given["date"] - timedelta(1)
-        ended = intents.end_early(stage, last_day, given["lines"], given["unused"] != "no")
-        lines = intents.with_new_deal(
+        ended = operations.end_early(stage, last_day, given["lines"], given["unused"] != "no")
+        lines = operations.with_new_deal(
             ended, given["product"], given["date"], given["months"], given["quantity"], given["price"]
         )
         return _ending(lines, last_day, given, book)
@@ -85,7 +85,7 @@ def replace_deal(request: HttpRequest, pk: int) -> HttpResponseBase:
 
 def go_month_to_month(request: HttpRequest, pk: int) -> HttpResponseBase:
     def change(stage: Stage, given: Values) -> Values:
-        lines = intents.go_month_to_month(stage, given["line"], given["date"], given["price"])
+        lines = operations.go_month_to_month(stage, given["line"], given["date"], given["price"])
         return {"lines": lines, "effective": given["date"]}
 
     stored, book = read_contract(pk)
@@ -143,7 +143,7 @@ def _result(stored: StoredContract, revision: Revision, book: Book) -> Values:
 def change_from(request: HttpRequest, pk: int) -> HttpResponseBase:
     def change(stage: Stage, given: Values) -> Values:
         chosen = (given[name] for name in ("line", "date", "quantity", "price", "later_too"))
-        return {"lines": intents.change_from(stage, *chosen), "effective": given["date"]}
+        return {"lines": operations.change_from(stage, *chosen), "effective": given["date"]}
 
     stored, book = read_contract(pk)
     running = (line.line_id for line in live_lines(stored) if str(line.end_date or "") >= book.open_month)
@@ -155,7 +155,7 @@ def change_from(request: HttpRequest, pk: int) -> HttpResponseBase:
 def renew(request: HttpRequest, pk: int) -> HttpResponseBase:
     def change(stage: Stage, given: Values) -> Values:
         chosen = (given[name] for name in ("line", "date", "months", "quantity", "price"))
-        return {"lines": intents.renew(stage, *chosen), "effective": given["date"]}
+        return {"lines": operations.renew(stage, *chosen), "effective": given["date"]}
 
     stored, book = read_contract(pk)
     form = RenewForm(request.POST or None, stored, **_after_the_last_line(stored))
@@ -169,7 +169,7 @@ def make_ramp(request: HttpRequest, pk: int) -> HttpResponseBase:
     line_ids = next((chain for chain in chains if request.GET.get("line", chain[0]) in chain), None)
     if line_ids is None:
         raise Refused("no_possible_ramp", "No lines of this contract look like a ramp any more. Nothing was changed.")
-    values = {"lines": intents.as_ramp(stored.inputs, line_ids), "treatment": CORRECTION}
+    values = {"lines": operations.as_ramp(stored.inputs, line_ids), "treatment": CORRECTION}
     about = f"Lines {', '.join(line_ids)} get one ramp reference, as if they had always had it."
     form = ReasonForm(request.POST or {})
     return _review(request, stored, book, "Make this a ramp", about, form, lambda stage, given: values)

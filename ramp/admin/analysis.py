@@ -7,9 +7,9 @@ from django.http import HttpRequest, HttpResponseBase
 
 from ramp.admin.grids import Grid, Link, contract_link, url
 from ramp.admin.pages import PAGE, chosen_currency, chosen_lens, chosen_month, download_table, lens_tabs, page
-from ramp.engine.amounts import to_money
-from ramp.engine.months import add_months, month_range
-from ramp.engine.validation import InvalidInput, Problem
+from ramp.engine.core.amounts import to_money
+from ramp.engine.core.months import add_months, month_range
+from ramp.engine.sales.validation import InvalidInput, Problem
 from ramp.files.writers.tables import Table
 from ramp.reports import revenue
 from ramp.reports.analysis import MOST_MONTHS, Across, across, to_compare

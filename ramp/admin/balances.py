@@ -9,7 +9,7 @@ from ramp.admin.downloads import offer
 from ramp.admin.drilling import Behind, drill
 from ramp.admin.grids import Grid, Link, url
 from ramp.admin.pages import chosen_currency, chosen_lens, chosen_month, lens_tabs, page
-from ramp.engine.months import period_of
+from ramp.engine.core.months import period_of
 from ramp.reports import balances
 from ramp.reports.catalogue import CATALOGUE
 from ramp.reports.downloads import Download

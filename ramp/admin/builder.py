@@ -12,11 +12,11 @@ from ramp.admin import charts
 from ramp.admin.forms import DayField, NumberField, add_problems, as_typed
 from ramp.admin.grids import Grid
 from ramp.admin.pages import actor, page
-from ramp.engine.inputs import MONTHS, SHARE
-from ramp.engine.line import MONTHLY
-from ramp.engine.months import months_later
-from ramp.engine.parsers import parse_fine, parse_money
-from ramp.engine.validation import InvalidInput
+from ramp.engine.core.months import months_later
+from ramp.engine.core.parsers import parse_fine, parse_money
+from ramp.engine.sales.line import MONTHLY
+from ramp.engine.sales.rules import MONTHS, SHARE
+from ramp.engine.sales.validation import InvalidInput
 from ramp.reports.contract import ContractReport
 from ramp.reports.effects import effect_of
 from ramp.reports.waterfall import by_period, revised_months

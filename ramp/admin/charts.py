@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
 
-from ramp.engine.amounts import to_money
-from ramp.engine.months import month_range, period_of
+from ramp.engine.core.amounts import to_money
+from ramp.engine.core.months import month_range, period_of
 from ramp.reports.activity import ToDate
 from ramp.reports.blocks import OPENING
 from ramp.reports.book_waterfall import UNDATED_PERIOD, CurrencyWaterfall, PeriodRow

@@ -17,7 +17,7 @@ from ramp.admin.grids import Grid, Link, contract_link, url
 from ramp.admin.jobs import follow
 from ramp.admin.listing import WorkbenchAdmin
 from ramp.admin.pages import actor, chosen_lens, page
-from ramp.engine.months import month_of, month_range
+from ramp.engine.core.months import month_of, month_range
 from ramp.reports.blocks import book_stamp
 from ramp.reports.book_waterfall import close_preview
 from ramp.reports.currencies import STARTING_HEADERS, starting_or_why_not

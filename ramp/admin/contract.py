@@ -15,8 +15,8 @@ from ramp.admin.grids import Grid
 from ramp.admin.history import show as show_event  # noqa: F401  (released under this path)
 from ramp.admin.lines import show as show_line  # noqa: F401  (released under this path)
 from ramp.admin.pages import actor, chosen_grain, crumbs, page, read_contract, whole_number
-from ramp.engine.months import GRAINS, period_of
-from ramp.engine.review import FAILED, WARNING
+from ramp.engine.allocation.checklist import FAILED, WARNING
+from ramp.engine.core.months import GRAINS, period_of
 from ramp.reports import activity, previews
 from ramp.reports.amendments import decisions_of, timeline
 from ramp.reports.contract import ContractReport

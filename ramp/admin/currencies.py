@@ -14,9 +14,9 @@ from ramp.admin.file_forms import ListForm
 from ramp.admin.forms import add_problems
 from ramp.admin.grids import Grid, Link, url
 from ramp.admin.pages import actor, page
-from ramp.engine.months import add_months, month_range
-from ramp.engine.rates import AVERAGE, CLOSING, Wanted, as_decimal
-from ramp.engine.validation import InvalidInput
+from ramp.engine.core.months import add_months, month_range
+from ramp.engine.ledger.fx_rates import AVERAGE, CLOSING, Wanted, as_decimal
+from ramp.engine.sales.validation import InvalidInput
 from ramp.files.kinds import RATES
 from ramp.reports.currencies import STARTING_HEADERS, starting_or_why_not
 from ramp.reports.downloads import Download

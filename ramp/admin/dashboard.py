@@ -9,9 +9,9 @@ from ramp.admin import charts
 from ramp.admin.grids import Grid, Link, url
 from ramp.admin.pages import chosen_currency, chosen_lens, lens_tabs
 from ramp.admin.review import percent_ready, shown
-from ramp.engine.amounts import to_money
-from ramp.engine.months import add_months
-from ramp.engine.validation import InvalidInput
+from ramp.engine.core.amounts import to_money
+from ramp.engine.core.months import add_months
+from ramp.engine.sales.validation import InvalidInput
 from ramp.reports import balances
 from ramp.reports.blocks import refresh_a_few
 from ramp.reports.book_waterfall import Selection, book_waterfall

@@ -9,10 +9,10 @@ from django.shortcuts import redirect
 
 from ramp.admin.forms import as_typed
 from ramp.admin.pages import actor, crumbs, page, read_contract, whole_number
+from ramp.engine.allocation.findings import digest
 from ramp.engine.columns import SCALES, label, plain
-from ramp.engine.findings import digest
-from ramp.engine.line import COLUMNS
-from ramp.engine.validation import InvalidInput
+from ramp.engine.sales.line import COLUMNS
+from ramp.engine.sales.validation import InvalidInput
 from ramp.reports import previews
 from ramp.reports.effects import effect_of
 from ramp.services.contracts import create_contract, line_rows, make_draft, update_contract

@@ -7,8 +7,8 @@ from django.http import QueryDict
 
 from ramp.admin.forms import DayField, ParsedField
 from ramp.engine.columns import label
-from ramp.engine.parsers import Invalid, parse_reason, parse_tolerance
-from ramp.engine.validation import InvalidInput, Problem
+from ramp.engine.core.parsers import Invalid, parse_reason, parse_tolerance
+from ramp.engine.sales.validation import InvalidInput, Problem
 from ramp.files.adapting import VALUES_SHOWN
 from ramp.files.headers import IGNORE
 from ramp.files.kinds import BILLING_NAMES, BOOKING_NAMES, EVENTS, INVOICES, KINDS, LINES, RATES

@@ -6,8 +6,8 @@ from typing import Any
 
 from django import forms
 
-from ramp.engine.parsers import Invalid, parse_date
-from ramp.engine.validation import InvalidInput
+from ramp.engine.core.parsers import Invalid, parse_date
+from ramp.engine.sales.validation import InvalidInput
 
 _WITH_COMMAS = re.compile(r"-?[1-9][0-9]{0,2}(,[0-9]{3})+(\.[0-9]+)?")
 

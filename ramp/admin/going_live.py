@@ -7,7 +7,7 @@ from django.shortcuts import redirect
 from ramp.admin.grids import Grid
 from ramp.admin.imports import differences_grid
 from ramp.admin.pages import actor, chosen_month, page
-from ramp.engine.months import Month
+from ramp.engine.core.months import Month
 from ramp.reports.blocks import book_stamp
 from ramp.reports.currencies import STARTING_HEADERS
 from ramp.services.go_live import go_live, try_go_live

@@ -15,11 +15,11 @@ from django.utils.html import format_html
 
 from ramp.admin.listing import WorkbenchAdmin, export_action, link
 from ramp.admin.pages import actor, crumbs, download_table, page, read_contract, whole_number
+from ramp.engine.allocation.findings import cause_of
 from ramp.engine.columns import line_values
-from ramp.engine.findings import cause_of
-from ramp.engine.inputs import CORRECTION, PROSPECTIVE
-from ramp.engine.parsers import MAX_COMMENT
-from ramp.engine.wording import counted
+from ramp.engine.core.parsers import MAX_COMMENT
+from ramp.engine.core.wording import counted
+from ramp.engine.sales.rules import CORRECTION, PROSPECTIVE
 from ramp.reports import exports, filtersets, previews
 from ramp.reports.effects import amounts_after, brought_in_notice, effect_of
 from ramp.services.contracts import update_contract

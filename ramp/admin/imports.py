@@ -15,9 +15,9 @@ from ramp.admin.file_forms import PreviewForm, UploadForm
 from ramp.admin.forms import add_problems
 from ramp.admin.grids import Grid
 from ramp.admin.pages import actor, download_table, page
-from ramp.engine.amounts import to_money
 from ramp.engine.columns import label
-from ramp.engine.validation import InvalidInput
+from ramp.engine.core.amounts import to_money
+from ramp.engine.sales.validation import InvalidInput
 from ramp.files.headers import INPUT_COLUMNS
 from ramp.files.kinds import EVENTS, INVOICES, KINDS, LINES
 from ramp.files.options import ReadOptions

@@ -12,8 +12,8 @@ from django.views.decorators.http import require_POST
 from ramp.admin.forms import DayField, add_problems, as_typed
 from ramp.admin.pages import actor, crumbs, page, read_contract, whole_number
 from ramp.engine.activity import MEASURES
-from ramp.engine.line import EVENTS
-from ramp.engine.validation import InvalidInput
+from ramp.engine.sales.line import EVENTS
+from ramp.engine.sales.validation import InvalidInput
 from ramp.files import kinds
 from ramp.reports import activity
 from ramp.reports.contract import ContractReport

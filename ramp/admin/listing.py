@@ -15,7 +15,7 @@ from django.urls import URLPattern, re_path, reverse
 from django.utils.html import format_html
 from unfold.admin import ModelAdmin
 
-from ramp.engine.parsers import quoted
+from ramp.engine.core.parsers import quoted
 from revenue import roles
 
 View = Callable[..., HttpResponseBase]

@@ -10,7 +10,7 @@ from django.template.loader import render_to_string
 from django.utils.deprecation import MiddlewareMixin
 from django.utils.http import url_has_allowed_host_and_scheme
 
-from ramp.engine.validation import InvalidInput
+from ramp.engine.sales.validation import InvalidInput
 from ramp.services.errors import Refused
 from ramp.templatetags.rampledger import for_page
 

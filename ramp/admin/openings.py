@@ -8,11 +8,11 @@ from django.shortcuts import redirect
 from ramp.admin.forms import NumberField, ParsedField, add_problems
 from ramp.admin.grids import Grid, contract_link
 from ramp.admin.pages import actor, crumbs, page, read_contract, whole_number
-from ramp.engine.amounts import show_money
-from ramp.engine.findings import digest
-from ramp.engine.line import line_order
-from ramp.engine.parsers import parse_comment, parse_money
-from ramp.engine.validation import InvalidInput, Problem
+from ramp.engine.allocation.findings import digest
+from ramp.engine.core.amounts import show_money
+from ramp.engine.core.parsers import parse_comment, parse_money
+from ramp.engine.sales.line import line_order
+from ramp.engine.sales.validation import InvalidInput, Problem
 from ramp.files.lists import ListRow
 from ramp.services.errors import Refused, Stale
 from ramp.services.restating import Restated, described, remove_duplicate, restate, try_removal

@@ -11,10 +11,10 @@ from django.http import FileResponse, Http404, HttpRequest, HttpResponse
 from django.shortcuts import render
 from django.utils.text import slugify
 
-from ramp.engine.line import DIMENSIONS
-from ramp.engine.months import GRAINS, Month, is_month
-from ramp.engine.parsers import quoted
-from ramp.engine.validation import InvalidInput, Problem
+from ramp.engine.core.months import GRAINS, Month, is_month
+from ramp.engine.core.parsers import quoted
+from ramp.engine.sales.line import DIMENSIONS
+from ramp.engine.sales.validation import InvalidInput, Problem
 from ramp.files.writers.tables import FORMATS, Table, write_table
 from ramp.services.actors import Actor
 from ramp.store.book import Book, read_book

@@ -10,9 +10,9 @@ from ramp.admin.jobs import follow
 from ramp.admin.listing import WorkbenchAdmin
 from ramp.admin.pages import actor, page, whole_number
 from ramp.engine.columns import label, plain
-from ramp.engine.inputs import MONTHS, SHARE
-from ramp.engine.line import MONTHLY
-from ramp.engine.validation import InvalidInput
+from ramp.engine.sales.line import MONTHLY
+from ramp.engine.sales.rules import MONTHS, SHARE
+from ramp.engine.sales.validation import InvalidInput
 from ramp.services.jobs.runner import launch
 from ramp.services.policy import change_policy, start_trial, tried_values
 from ramp.services.reallocation import start_reallocation

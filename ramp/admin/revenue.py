@@ -6,8 +6,8 @@ from django.http import HttpRequest, HttpResponseBase
 from ramp.admin.downloads import offer
 from ramp.admin.grids import Grid, Link, contract_link, url
 from ramp.admin.pages import PAGE, chosen_currency, chosen_lens, chosen_month, dimension_fields, lens_tabs, page
-from ramp.engine.line import DIMENSIONS
-from ramp.engine.months import year_start_of
+from ramp.engine.core.months import year_start_of
+from ramp.engine.sales.line import DIMENSIONS
 from ramp.reports import revenue
 from ramp.reports.downloads import Download
 from ramp.reports.lens_blocks import estimate_notes

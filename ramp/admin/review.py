@@ -11,11 +11,11 @@ from ramp.admin.downloads import offer
 from ramp.admin.forms import add_problems
 from ramp.admin.grids import contract_link, url
 from ramp.admin.pages import PAGE, actor, chosen_month, page
-from ramp.engine.doubts import DOUBTS, Item
-from ramp.engine.findings import cause_of
-from ramp.engine.parsers import MAX_COMMENT
-from ramp.engine.validation import InvalidInput
-from ramp.engine.wording import counted
+from ramp.engine.allocation.findings import cause_of
+from ramp.engine.core.parsers import MAX_COMMENT
+from ramp.engine.core.wording import counted
+from ramp.engine.ledger.review_items import DOUBTS, Item
+from ramp.engine.sales.validation import InvalidInput
 from ramp.reports.blocks import refresh_a_few
 from ramp.reports.downloads import Download
 from ramp.reports.journal import closed_periods

@@ -15,9 +15,9 @@ from ramp.admin.forms import add_problems, as_typed
 from ramp.admin.grids import Grid, Link, contract_link, url
 from ramp.admin.pages import PAGE, actor, page, whole_number
 from ramp.engine.columns import label
-from ramp.engine.ssp_list import SSP_PARSERS, name_of
-from ramp.engine.ssp_rows import MONTH, ONCE, YEAR
-from ramp.engine.validation import InvalidInput
+from ramp.engine.sales.ssp_list import SSP_PARSERS, name_of
+from ramp.engine.sales.ssp_rows import MONTH, ONCE, YEAR
+from ramp.engine.sales.validation import InvalidInput
 from ramp.files.kinds import SSP
 from ramp.files.lists import given_rows
 from ramp.reports.downloads import Download

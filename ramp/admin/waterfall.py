@@ -18,7 +18,7 @@ from ramp.admin.pages import (  # noqa: F401
     lens_tabs,
     page,
 )
-from ramp.engine.months import GRAINS
+from ramp.engine.core.months import GRAINS
 from ramp.reports.book_waterfall import PeriodRow, Selection, book_waterfall, contracts_in_period, waterfall_table
 from ramp.reports.filtersets import CurrencyField
 from ramp.reports.lens_blocks import estimate_notes

@@ -7,11 +7,11 @@ from rest_framework.serializers import Serializer
 
 from ramp.api import line_fields
 from ramp.api.fields import Choice, Text, Value, amount, blank_text
+from ramp.engine.allocation.checklist import RESULTS
+from ramp.engine.allocation.findings import CAUSES, WARNINGS
+from ramp.engine.amendments.treatments import ENDING, ESTIMATE
 from ramp.engine.columns import FIGURE_COLUMNS
-from ramp.engine.findings import CAUSES, WARNINGS
-from ramp.engine.line import DIMENSIONS, FIRST_COLUMNS, LATER_COLUMNS
-from ramp.engine.review import RESULTS
-from ramp.engine.treatments import ENDING, ESTIMATE
+from ramp.engine.sales.line import DIMENSIONS, FIRST_COLUMNS, LATER_COLUMNS
 from ramp.reports.blocks import ALL_STATES
 from revenue import choices
 

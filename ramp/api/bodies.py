@@ -9,10 +9,10 @@ from rest_framework import serializers
 from ramp.api import line_fields
 from ramp.api.answers import ContractSerializer, HoldSerializer, WrittenLineSerializer
 from ramp.api.fields import Input, Text, Value, amount, amount_in, choice_in, date_in, text_in
-from ramp.engine.line import DIMENSIONS
-from ramp.engine.months import GRAINS, MONTH_PATTERN
-from ramp.engine.parsers import MAX_COMMENT, Invalid, parse_currency
-from ramp.engine.validation import MAX_LINES, too_many_lines
+from ramp.engine.core.months import GRAINS, MONTH_PATTERN
+from ramp.engine.core.parsers import MAX_COMMENT, Invalid, parse_currency
+from ramp.engine.sales.line import DIMENSIONS
+from ramp.engine.sales.validation import MAX_LINES, too_many_lines
 from ramp.files.kinds import KINDS
 from ramp.files.options import PERIODS, PRORATIONS, parse_mapping, parse_rows
 from ramp.files.sources import SOURCES

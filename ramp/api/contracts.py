@@ -10,7 +10,7 @@ from rest_framework.response import Response
 from ramp.api import answers, bodies, presenting, tying
 from ramp.api.base import Resource, versioned
 from ramp.api.schema import IF_MATCH, RAMP, example
-from ramp.engine.validation import InvalidInput
+from ramp.engine.sales.validation import InvalidInput
 from ramp.reports import waterfall
 from ramp.reports.contract import ContractReport
 from ramp.reports.effects import effect_of

@@ -12,7 +12,7 @@ from rest_framework.serializers import Serializer
 from ramp.api.base import Resource
 from ramp.api.fields import Input, Text, amount, amount_in, choice_in, date_in, text_in
 from ramp.api.schema import example
-from ramp.engine.validation import InvalidInput
+from ramp.engine.sales.validation import InvalidInput
 from ramp.files.lists import given_rows
 from ramp.reports.filtersets import RateFilters
 from ramp.services.entities import save_entity

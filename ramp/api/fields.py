@@ -8,8 +8,8 @@ from drf_spectacular.extensions import OpenApiSerializerFieldExtension
 from rest_framework import serializers
 
 from ramp.engine.columns import plain
-from ramp.engine.parsers import MAX_TEXT
-from ramp.engine.validation import MISSING, as_text
+from ramp.engine.core.parsers import MAX_TEXT
+from ramp.engine.sales.validation import MISSING, as_text
 
 _DECIMAL = {"type": "string", "format": "decimal", "pattern": r"^-?[0-9]+(\.[0-9]+)?$"}
 _FIELD = {"required": False, "allow_null": True}

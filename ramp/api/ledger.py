@@ -10,7 +10,7 @@ from rest_framework.response import Response
 from ramp.api import answers, bodies, presenting
 from ramp.api.base import Resource, one_page, versioned
 from ramp.api.schema import IF_MATCH, example
-from ramp.engine.line import inside_name
+from ramp.engine.sales.line import inside_name
 from ramp.files.writers.tables import Table
 from ramp.reports import effects, journal
 from ramp.reports.balances import closed_period

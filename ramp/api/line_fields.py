@@ -6,7 +6,7 @@ from typing import Any
 from rest_framework import serializers
 
 from ramp.api.fields import Choice, Text, Value, amount, amount_in, date_in, text_in
-from ramp.engine.line import COLUMNS, outside_name
+from ramp.engine.sales.line import COLUMNS, outside_name
 from revenue.models import Line
 
 

@@ -9,7 +9,7 @@ from rest_framework.response import Response
 from ramp.api import answers, bodies, presenting
 from ramp.api.base import Resource, versioned
 from ramp.api.schema import IF_MATCH, example, ramp_line
-from ramp.engine.line import FIRST_COLUMNS
+from ramp.engine.sales.line import FIRST_COLUMNS
 from ramp.reports.filtersets import LineFilters
 from ramp.services.contracts import delete_line, make_intent, save_line
 from ramp.store.book import read_book

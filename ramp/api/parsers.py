@@ -7,7 +7,7 @@ from typing import IO, Any
 from rest_framework.exceptions import ParseError
 from rest_framework.parsers import JSONParser
 
-from ramp.engine.parsers import quoted
+from ramp.engine.core.parsers import quoted
 
 MAX_DEPTH = 10
 

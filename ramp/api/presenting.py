@@ -4,10 +4,10 @@ from collections.abc import Iterable, Mapping
 from datetime import datetime
 from typing import Any
 
-from ramp.engine.amounts import to_money
+from ramp.engine.allocation.findings import cause_of
+from ramp.engine.amendments.treatments import Decision
 from ramp.engine.columns import line_values, plain, present
-from ramp.engine.findings import cause_of
-from ramp.engine.treatments import Decision
+from ramp.engine.core.amounts import to_money
 from ramp.reports import effects
 from ramp.reports.amendments import decisions_of, timeline
 from ramp.reports.contract import ContractReport

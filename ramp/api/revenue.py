@@ -10,7 +10,7 @@ from ramp.api import answers, bodies
 from ramp.api.balances import RangeQuery
 from ramp.api.base import Resource, one_page
 from ramp.api.fields import amount
-from ramp.engine.parsers import parse_currency
+from ramp.engine.core.parsers import parse_currency
 from ramp.reports import bridge, revenue
 from ramp.reports.lens_blocks import estimate_notes
 from ramp.store.book import read_book

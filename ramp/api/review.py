@@ -9,8 +9,8 @@ from ramp.api import bodies
 from ramp.api.base import Resource
 from ramp.api.fields import Input, Value, text_in
 from ramp.api.schema import example
-from ramp.engine.parsers import MAX_COMMENT, parse_text
-from ramp.engine.validation import parse_values
+from ramp.engine.core.parsers import MAX_COMMENT, parse_text
+from ramp.engine.sales.validation import parse_values
 from ramp.services.review import AT_ONCE, accept
 from revenue import roles
 

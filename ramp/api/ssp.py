@@ -12,8 +12,8 @@ from ramp.api.base import Resource
 from ramp.api.currencies import RatesRecordedSerializer
 from ramp.api.fields import Input, Text, amount, amount_in, date_in, text_in
 from ramp.api.schema import example
-from ramp.engine.ssp_list import SSP_PARSERS
-from ramp.engine.validation import InvalidInput
+from ramp.engine.sales.ssp_list import SSP_PARSERS
+from ramp.engine.sales.validation import InvalidInput
 from ramp.files.lists import given_rows
 from ramp.reports import effects
 from ramp.reports.ssp import listed_rows

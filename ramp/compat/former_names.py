@@ -3,7 +3,9 @@
 Both are keyed by the module's path today, even if the name was released under an older path.
 """
 
-FORMER_CONTENTS: dict[str, str] = {}
+FORMER_CONTENTS: dict[str, str] = {
+    "ramp.engine.allocation": "ramp.engine.allocation.steps",
+}
 """Each of these packages took the path of a released module, so it also offers the names that the module had."""
 
 FORMER_NAMES: dict[str, dict[str, str]] = {}

@@ -5,11 +5,18 @@ from datetime import date
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from ramp.engine.amounts import MINOR_UNIT, MONEY_PLACES, Fine, Money, show_fine, show_money, show_ratio, to_decimal
-from ramp.engine.inputs import Release
-from ramp.engine.line import EVENTS, SalesLine
-from ramp.engine.orders import qualified, too_long
-from ramp.engine.parsers import (
+from ramp.engine.allocation.worksheet import METERED, Row
+from ramp.engine.core.amounts import (
+    MINOR_UNIT,
+    MONEY_PLACES,
+    Fine,
+    Money,
+    show_fine,
+    show_money,
+    show_ratio,
+    to_decimal,
+)
+from ramp.engine.core.parsers import (
     MAX_TEXT,
     parse_currency,
     parse_date,
@@ -19,9 +26,11 @@ from ramp.engine.parsers import (
     parse_text,
     quoted,
 )
-from ramp.engine.patterns import shares_to_date
-from ramp.engine.rows import METERED, Row
-from ramp.engine.validation import MISSING, InvalidInput, Problem, too_fine
+from ramp.engine.recognition.patterns import shares_to_date
+from ramp.engine.sales.joined_orders import qualified, too_long
+from ramp.engine.sales.line import EVENTS, SalesLine
+from ramp.engine.sales.rules import Release
+from ramp.engine.sales.validation import MISSING, InvalidInput, Problem, too_fine
 
 MEASURES = ("percent", "quantity", "amount")
 _SHARED: dict[str, Callable[[str], Any]] = {

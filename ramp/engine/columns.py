@@ -4,9 +4,9 @@ from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from typing import Any
 
-from ramp.engine.amounts import DECIMALS, FINE_PLACES, MONEY_PLACES, PERCENT_PLACES, RATE_PLACES, to_decimal
-from ramp.engine.figures import Figures
-from ramp.engine.line import COLUMNS, MONEY, SalesLine, columns_held_as
+from ramp.engine.allocation.figures import Figures
+from ramp.engine.core.amounts import DECIMALS, FINE_PLACES, MONEY_PLACES, PERCENT_PLACES, RATE_PLACES, to_decimal
+from ramp.engine.sales.line import COLUMNS, MONEY, SalesLine, columns_held_as
 
 MONEY_COLUMNS = (
     *columns_held_as(MONEY),

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from ramp.engine.parsers import Invalid, quoted
+from ramp.engine.core.parsers import Invalid, quoted
 from ramp.files.blocks import Block, RowProblem, errors_by_row, memos_for
 from ramp.files.kinds import KINDS
 from ramp.files.layout import Layout, blocks_in

@@ -7,8 +7,8 @@ from itertools import groupby
 from typing import Any, NamedTuple
 
 from ramp.engine.columns import SCALES, plain, present
-from ramp.engine.parsers import MAX_TEXT, Invalid, parse_uniform
-from ramp.engine.validation import PARSERS
+from ramp.engine.core.parsers import MAX_TEXT, Invalid, parse_uniform
+from ramp.engine.sales.validation import PARSERS
 from ramp.files.cells import Memo
 from ramp.files.kinds import NUMBER_COLUMNS
 from ramp.files.layout import ROW, SEPARATOR, Layout

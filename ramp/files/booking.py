@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping
 
-from ramp.engine.line import SalesLine
-from ramp.engine.parsers import Invalid, parse_fine, parse_flag
+from ramp.engine.core.parsers import Invalid, parse_fine, parse_flag
+from ramp.engine.sales.line import SalesLine
 from ramp.files.cells import unwrap
 from ramp.files.layout import ROW, Columns
 from ramp.files.source import NUMBER_CELL

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from ramp.engine.parsers import Invalid, parse_text, quoted
+from ramp.engine.core.parsers import Invalid, parse_text, quoted
 from ramp.files.source import MERGED, NUMBER_CELL, UNCALCULATED
 
 _FORMULA = re.compile(r"'*(?:[=+\-@\t\r＝＋－＠]|#[A-Z/0]+[!?]?$|(?:NULL|null)$)")

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from datetime import date
 from typing import NamedTuple
 
-from ramp.engine.line import SalesLine, line_order
-from ramp.engine.orders import as_line_of, order_of, too_long
-from ramp.engine.parsers import MAX_TEXT, Invalid, quoted
-from ramp.engine.validation import (
+from ramp.engine.core.parsers import MAX_TEXT, Invalid, quoted
+from ramp.engine.sales.joined_orders import as_line_of, order_of, too_long
+from ramp.engine.sales.line import SalesLine, line_order
+from ramp.engine.sales.validation import (
     MISSING,
     PARSERS,
     check_lines,
@@ -17,7 +17,7 @@ from ramp.engine.validation import (
     end_of_term,
     wrong_currency,
 )
-from ramp.engine.versions import cancelled
+from ramp.engine.sales.versions import cancelled
 from ramp.files.blocks import Block, RowProblem, errors_by_row, memos_for
 from ramp.files.booking import join_ramps
 from ramp.files.cells import Memo

@@ -2,8 +2,8 @@
 
 from functools import cache
 
-from ramp.engine.amounts import DECIMALS
-from ramp.engine.parsers import parse_currency
+from ramp.engine.core.amounts import DECIMALS
+from ramp.engine.core.parsers import parse_currency
 
 _ALSO = {
     "USD": "United States Dollar, US$",

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from datetime import date, timedelta
 
-from ramp.engine.parsers import Invalid, quoted
+from ramp.engine.core.parsers import Invalid, quoted
 from ramp.files.cells import unwrap
 from ramp.files.options import FileRefused
 from ramp.files.source import NUMBER_CELL

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from typing import BinaryIO
 
-from ramp.engine.parsers import quoted
+from ramp.engine.core.parsers import quoted
 from ramp.files.options import FileRefused
 
 BLOCK = 4 * 2**20

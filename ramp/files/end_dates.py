@@ -8,7 +8,7 @@ from functools import lru_cache
 from itertools import chain, compress, pairwise
 from operator import ne
 
-from ramp.engine.parsers import Invalid
+from ramp.engine.core.parsers import Invalid
 from ramp.files.cells import Memo
 from ramp.files.dates import read_date
 from ramp.files.layout import ROW, SEPARATOR, Columns, Layout, blocks_in

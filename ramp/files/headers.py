@@ -6,8 +6,8 @@ import unicodedata
 from collections.abc import Sequence
 from functools import cache
 
-from ramp.engine.line import inside_name
-from ramp.engine.parsers import quoted
+from ramp.engine.core.parsers import quoted
+from ramp.engine.sales.line import inside_name
 from ramp.files.kinds import (
     AMOUNT_COLUMNS,
     BILLING_NAMES,

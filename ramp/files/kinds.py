@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ramp.engine.line import (
+from ramp.engine.sales.line import (
     COLUMNS,
     DAY,
     FINE_MONEY,

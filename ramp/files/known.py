@@ -10,8 +10,8 @@ from decimal import ROUND_HALF_UP, Decimal, localcontext
 from itertools import chain, islice
 from typing import IO
 
-from ramp.engine.amounts import DECIMALS
-from ramp.engine.parsers import quoted
+from ramp.engine.core.amounts import DECIMALS
+from ramp.engine.core.parsers import quoted
 from ramp.files.headers import exact_key
 from ramp.files.kinds import EVERY_KIND, INVOICES, LINES
 from ramp.files.numbers import DecimalEvidence

@@ -10,10 +10,10 @@ from datetime import date, timedelta
 from functools import lru_cache, partial
 from typing import Any
 
-from ramp.engine.parsers import parse_date, parse_fine, parse_flag, parse_money, parse_term_months
-from ramp.engine.rates import parse_rate_kind
-from ramp.engine.ssp_list import parse_per
-from ramp.engine.validation import PARSERS
+from ramp.engine.core.parsers import parse_date, parse_fine, parse_flag, parse_money, parse_term_months
+from ramp.engine.ledger.fx_rates import parse_rate_kind
+from ramp.engine.sales.ssp_list import parse_per
+from ramp.engine.sales.validation import PARSERS
 from ramp.files.cells import narrowed, read_id, read_ramp_ref, read_text, unwrap
 from ramp.files.currency_names import read_currency
 from ramp.files.dates import read_date

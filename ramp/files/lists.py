@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ramp.engine.parsers import Invalid, quoted
-from ramp.engine.validation import InvalidInput, Problem, as_text
+from ramp.engine.core.parsers import Invalid, quoted
+from ramp.engine.sales.validation import InvalidInput, Problem, as_text
 from ramp.files.adapting import require
 from ramp.files.blocks import Block, memos_for
 from ramp.files.dates import DateEvidence

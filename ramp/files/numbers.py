@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 from decimal import ROUND_HALF_UP, Decimal, localcontext
 from typing import NamedTuple
 
-from ramp.engine.amounts import DECIMALS
-from ramp.engine.parsers import Invalid, quoted
+from ramp.engine.core.amounts import DECIMALS
+from ramp.engine.core.parsers import Invalid, quoted
 from ramp.files.cells import narrowed, unwrap
 from ramp.files.options import FileRefused
 from ramp.files.source import NUMBER_CELL

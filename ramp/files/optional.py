@@ -7,8 +7,8 @@ from functools import partial
 from itertools import repeat
 
 from ramp.engine.columns import label
-from ramp.engine.line import outside_name
-from ramp.engine.parsers import Invalid, parse_date, quoted
+from ramp.engine.core.parsers import Invalid, parse_date, quoted
+from ramp.engine.sales.line import outside_name
 from ramp.files.cells import Memo
 from ramp.files.dates import DateEvidence, read_date
 from ramp.files.headers import key

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from ramp.engine.parsers import Invalid, parse_text, quoted
+from ramp.engine.core.parsers import Invalid, parse_text, quoted
 
 MAX_FILE_BYTES = 4 * 2**30
 MAX_UPLOAD_BYTES = 2**30

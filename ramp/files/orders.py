@@ -4,8 +4,8 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from ramp.engine.orders import other_currency, unknown_parent
-from ramp.engine.parsers import quoted
+from ramp.engine.core.parsers import quoted
+from ramp.engine.sales.joined_orders import other_currency, unknown_parent
 from ramp.files.cells import Memo
 from ramp.files.contracts import FileContract
 from ramp.files.layout import Columns, Layout, blocks_in

@@ -4,10 +4,10 @@ from datetime import date, timedelta
 from fractions import Fraction
 from typing import Any
 
-from ramp.engine.amounts import DECIMALS, MINOR_UNIT, rounded
-from ramp.engine.line import FINE_MONEY, MONEY, PRICES, SalesLine, columns_held_as
-from ramp.engine.months import last_day, month_of, months_between, months_later, term_in_months
-from ramp.engine.parsers import AMOUNT_DIGITS, Invalid
+from ramp.engine.core.amounts import DECIMALS, MINOR_UNIT, rounded
+from ramp.engine.core.months import last_day, month_of, months_between, months_later, term_in_months
+from ramp.engine.core.parsers import AMOUNT_DIGITS, Invalid
+from ramp.engine.sales.line import FINE_MONEY, MONEY, PRICES, SalesLine, columns_held_as
 from ramp.files.layout import Layout
 from ramp.files.options import CALENDAR, PERIODS
 

@@ -5,7 +5,7 @@ from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
-from ramp.engine.amounts import DECIMALS
+from ramp.engine.core.amounts import DECIMALS
 from ramp.files.headers import key
 from ramp.files.kinds import RATES
 from ramp.files.lists import MAX_LIST_ROWS, ListFile, read_columns, read_source

@@ -11,9 +11,9 @@ from decimal import Decimal, InvalidOperation
 from itertools import chain, islice
 from typing import TypeAlias
 
-from ramp.engine.amounts import DECIMALS
-from ramp.engine.parsers import AMOUNT_DIGITS, Invalid, quoted
-from ramp.engine.wording import counted
+from ramp.engine.core.amounts import DECIMALS
+from ramp.engine.core.parsers import AMOUNT_DIGITS, Invalid, quoted
+from ramp.engine.core.wording import counted
 from ramp.files.cells import unwrap
 from ramp.files.headers import IGNORE, exact_key, match_columns
 from ramp.files.kinds import LINES

@@ -4,9 +4,9 @@ from collections.abc import Collection, Mapping, Sequence
 from datetime import date
 from typing import NamedTuple
 
-from ramp.engine.line import SalesLine
-from ramp.engine.parsers import quoted
-from ramp.engine.validation import InvalidInput
+from ramp.engine.core.parsers import quoted
+from ramp.engine.sales.line import SalesLine
+from ramp.engine.sales.validation import InvalidInput
 from ramp.files.blocks import RowProblem
 from ramp.files.contracts import FileContract, Resolved
 from ramp.files.orders import Family

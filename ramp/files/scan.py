@@ -12,8 +12,8 @@ from itertools import groupby, repeat
 from pathlib import Path
 from typing import BinaryIO
 
-from ramp.engine.parsers import quoted
-from ramp.engine.validation import MAX_LINES, too_many_lines
+from ramp.engine.core.parsers import quoted
+from ramp.engine.sales.validation import MAX_LINES, too_many_lines
 from ramp.files.adapting import adapt, samples_of
 from ramp.files.booking import latest_rows
 from ramp.files.cells import Memo

@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 
-from ramp.engine.amounts import DECIMALS
-from ramp.engine.parsers import quoted
+from ramp.engine.core.amounts import DECIMALS
+from ramp.engine.core.parsers import quoted
 from ramp.files.cells import Memo
 from ramp.files.headers import exact_key, is_in_cents, map_option, words_of
 from ramp.files.kinds import AMOUNT_COLUMNS, INVOICES, LINES

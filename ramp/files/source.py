@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
-from ramp.engine.parsers import LONG_TEXT
+from ramp.engine.core.parsers import LONG_TEXT
 from ramp.files.options import MAX_CELL
 
 NUMBER_CELL = "\x02"

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Mapping
 from itertools import groupby
 from operator import itemgetter
 
-from ramp.engine.validation import MAX_LINES
+from ramp.engine.sales.validation import MAX_LINES
 from ramp.files.layout import SEPARATOR
 
 

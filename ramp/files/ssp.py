@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from datetime import date
 
-from ramp.engine.ssp_list import SspRow, check_row
-from ramp.engine.validation import InvalidInput, Problem
+from ramp.engine.sales.ssp_list import SspRow, check_row
+from ramp.engine.sales.validation import InvalidInput, Problem
 from ramp.files.lists import ListRow
 
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from decimal import Decimal
 
-from ramp.engine.parsers import Invalid, parse_date
+from ramp.engine.core.parsers import Invalid, parse_date
 from ramp.files.dates import read_date
 from ramp.files.headers import is_in_cents, map_option, words_of
 from ramp.files.kinds import AMOUNT_COLUMNS, DATE_COLUMNS

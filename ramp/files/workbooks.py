@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from itertools import islice
 from typing import BinaryIO
 
-from ramp.engine.parsers import LONG_TEXT, quoted
+from ramp.engine.core.parsers import LONG_TEXT, quoted
 from ramp.files.headers import find_header
 from ramp.files.html_sheets import html_sheets
 from ramp.files.options import (  # noqa: F401  (MAX_PART_BYTES was released under this path)

@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 from functools import cache, lru_cache
 from zoneinfo import ZoneInfo, available_timezones
 
-from ramp.engine.parsers import Invalid, quoted
+from ramp.engine.core.parsers import Invalid, quoted
 from ramp.files.headers import words_of
 from ramp.files.kinds import DATE_COLUMNS
 from ramp.files.reading import Cell, Reading, Row

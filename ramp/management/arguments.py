@@ -5,10 +5,18 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from ramp.engine.inputs import Rules
-from ramp.engine.line import DAILY, MONTHLY
-from ramp.engine.months import is_month
-from ramp.engine.parsers import Invalid, parse_currency, parse_date, parse_reason, parse_text, parse_tolerance, quoted
+from ramp.engine.core.months import is_month
+from ramp.engine.core.parsers import (
+    Invalid,
+    parse_currency,
+    parse_date,
+    parse_reason,
+    parse_text,
+    parse_tolerance,
+    quoted,
+)
+from ramp.engine.sales.line import DAILY, MONTHLY
+from ramp.engine.sales.rules import Rules
 from ramp.files.options import PERIODS, PRORATIONS, parse_mapping, parse_rows
 from ramp.files.sources import SOURCES
 from ramp.files.zones import parse_time_zone

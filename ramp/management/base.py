@@ -13,10 +13,10 @@ from django.core.management import BaseCommand, CommandError, call_command
 from django.db import DatabaseError, InterfaceError, connection
 from django.db.models import QuerySet
 
-from ramp.engine.findings import cause_of
-from ramp.engine.parsers import quoted
-from ramp.engine.validation import InvalidInput
-from ramp.engine.wording import counted
+from ramp.engine.allocation.findings import cause_of
+from ramp.engine.core.parsers import quoted
+from ramp.engine.core.wording import counted
+from ramp.engine.sales.validation import InvalidInput
 from ramp.files.contracts import RowProblem
 from ramp.files.lists import ListRow, read_list
 from ramp.files.options import FileRefused, ReadOptions

@@ -6,9 +6,9 @@ from typing import Any
 
 from django.core.management import CommandError
 
-from ramp.engine.amounts import show_money
 from ramp.engine.columns import label
-from ramp.engine.validation import InvalidInput
+from ramp.engine.core.amounts import show_money
+from ramp.engine.sales.validation import InvalidInput
 from ramp.files.kinds import KINDS, LINES
 from ramp.files.options import ReadOptions
 from ramp.files.writers.tables import write_table

@@ -6,7 +6,7 @@ from typing import Any
 
 from django.core.management.base import OutputWrapper
 
-from ramp.engine.review import describe_lines
+from ramp.engine.allocation.checklist import describe_lines
 from ramp.reports.contract import ContractReport
 from ramp.reports.currencies import STARTING_HEADERS, starting_or_why_not
 from ramp.reports.effects import Moved, Shown

@@ -6,9 +6,9 @@ from decimal import Decimal
 from itertools import pairwise
 from typing import NamedTuple
 
-from ramp.engine.accounts import ADJUSTMENT, LIABILITY, ROLES, Ledger, MonthSums, Sums, held_in_accounts
-from ramp.engine.amounts import show_money, to_money
-from ramp.engine.months import add_months
+from ramp.engine.core.amounts import show_money, to_money
+from ramp.engine.core.months import add_months
+from ramp.engine.ledger.accounts import ADJUSTMENT, LIABILITY, ROLES, Ledger, MonthSums, Sums, held_in_accounts
 from ramp.files.writers.tables import Table
 from ramp.reports.balances import notes_on
 from ramp.reports.journal import book_legs, chart_of, closed_periods

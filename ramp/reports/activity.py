@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 from django.db.models import QuerySet
 
 from ramp.engine.activity import EventValues, InvoiceValues
-from ramp.engine.amounts import to_money
-from ramp.engine.balances import Standing
 from ramp.engine.columns import present
-from ramp.engine.months import Month, month_range
+from ramp.engine.core.amounts import to_money
+from ramp.engine.core.months import Month, month_range
+from ramp.engine.ledger.balances import Standing
 from ramp.files.kinds import EVENTS, INVOICES
 from ramp.files.writers.tables import Table
 from ramp.reports.blocks import HELD, OPENING

@@ -8,12 +8,12 @@ from typing import NamedTuple
 from django.db.models import Q, QuerySet
 from django.utils import timezone
 
-from ramp.engine.amounts import to_money
+from ramp.engine.amendments.treatments import Decision
 from ramp.engine.columns import label, present
-from ramp.engine.line import COLUMNS, SalesLine
-from ramp.engine.months import Month
-from ramp.engine.treatments import Decision
-from ramp.engine.versions import LineChange, changes_between
+from ramp.engine.core.amounts import to_money
+from ramp.engine.core.months import Month
+from ramp.engine.sales.line import COLUMNS, SalesLine
+from ramp.engine.sales.versions import LineChange, changes_between
 from ramp.files.writers.tables import Table
 from ramp.store.bulk import in_pages
 from ramp.store.revision import Revision

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from ramp.engine.amounts import Money
-from ramp.engine.months import Month, add_months
+from ramp.engine.core.amounts import Money
+from ramp.engine.core.months import Month, add_months
 from ramp.reports.revenue import CONTRACT, Query, earned
 
 MOST_MONTHS = 24

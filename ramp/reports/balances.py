@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from django.db.models import QuerySet
 
-from ramp.engine.amounts import Money, to_money
-from ramp.engine.months import Month
-from ramp.engine.validation import InvalidInput, Problem
+from ramp.engine.core.amounts import Money, to_money
+from ramp.engine.core.months import Month
+from ramp.engine.sales.validation import InvalidInput, Problem
 from ramp.files.writers.tables import Table
 from ramp.reports.journal import closed_periods
 from ramp.reports.roll_forward import RollForward, roll_forward, roll_forward_table, rolled_contracts  # noqa: F401  (released under this path)

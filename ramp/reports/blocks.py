@@ -8,9 +8,9 @@ from collections.abc import Collection, Iterable
 from itertools import accumulate
 from typing import NamedTuple, TypeAlias
 
-from ramp.engine.doubts import Item
-from ramp.engine.findings import digest
-from ramp.engine.months import Month, months_from
+from ramp.engine.allocation.findings import digest
+from ramp.engine.core.months import Month, months_from
+from ramp.engine.ledger.review_items import Item
 from ramp.reports.caches import BlockCache
 from ramp.reports.open_month import OpenMonth
 from ramp.store.book import Book, read_book

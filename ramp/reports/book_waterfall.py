@@ -8,9 +8,9 @@ from typing import Any, NamedTuple, TypedDict
 
 from django.db.models import QuerySet
 
-from ramp.engine.amounts import to_money
-from ramp.engine.line import EVERGREEN
-from ramp.engine.months import Month, add_months, period_of
+from ramp.engine.core.amounts import to_money
+from ramp.engine.core.months import Month, add_months, period_of
+from ramp.engine.sales.line import EVERGREEN
 from ramp.files.writers.tables import Table
 from ramp.reports.blocks import (
     CATCH_UP,

@@ -7,12 +7,12 @@ from fractions import Fraction
 from functools import partial
 from typing import NamedTuple
 
-from ramp.engine.amounts import MINOR_UNIT, Money, divide, to_money
-from ramp.engine.line import DAILY, IMMEDIATE
-from ramp.engine.months import Month, add_months, first_day, last_day
-from ramp.engine.patterns import ON_RELEASE, recognition_of
-from ramp.engine.rates import converted
-from ramp.engine.treatments import ENDING, ESTIMATE
+from ramp.engine.amendments.treatments import ENDING, ESTIMATE
+from ramp.engine.core.amounts import MINOR_UNIT, Money, divide, to_money
+from ramp.engine.core.months import Month, add_months, first_day, last_day
+from ramp.engine.ledger.fx_rates import converted
+from ramp.engine.recognition.patterns import ON_RELEASE, recognition_of
+from ramp.engine.sales.line import DAILY, IMMEDIATE
 from ramp.files.writers.tables import Table
 from ramp.reports.amendments import counting_in, decisions_of
 from ramp.reports.blocks import POSTED, SCHEDULED, Dues, dues_among

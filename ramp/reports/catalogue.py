@@ -6,9 +6,9 @@ from typing import Any, NamedTuple, cast
 
 from django.db.models import Q, QuerySet
 
-from ramp.engine.line import DIMENSIONS
-from ramp.engine.months import add_months
-from ramp.engine.validation import InvalidInput, Problem
+from ramp.engine.core.months import add_months
+from ramp.engine.sales.line import DIMENSIONS
+from ramp.engine.sales.validation import InvalidInput, Problem
 from ramp.files.kinds import EVENTS, INVOICES
 from ramp.files.writers.tables import Table
 from ramp.reports import balances, exports, journal, revenue

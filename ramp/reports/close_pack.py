@@ -8,9 +8,9 @@ from typing import IO, Any
 
 from django.utils import timezone
 
-from ramp.engine.doubts import DOUBTS
-from ramp.engine.months import add_months
-from ramp.engine.wording import counted
+from ramp.engine.core.months import add_months
+from ramp.engine.core.wording import counted
+from ramp.engine.ledger.review_items import DOUBTS
 from ramp.files.scan import Progress
 from ramp.files.writers.tables import Table, Workbook
 from ramp.reports import balances

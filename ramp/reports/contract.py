@@ -7,16 +7,16 @@ from typing import IO, Any
 
 from django.utils import timezone
 
-from ramp.engine.agreements import read_first
-from ramp.engine.amounts import HUNDRED_PERCENT, PERCENT_PLACES, to_decimal, to_money
+from ramp.engine.allocation.checklist import Check, review
+from ramp.engine.allocation.daily_revenue import in_a_whole_month
+from ramp.engine.allocation.defaults import own_ssp
+from ramp.engine.allocation.figures import Allocation, Figures
+from ramp.engine.allocation.worksheet import MONTH_TO_MONTH, Member, Row
+from ramp.engine.amendments.booking_dates import read_first
 from ramp.engine.columns import line_values, present
-from ramp.engine.figures import Allocation, Figures
-from ramp.engine.line import MONTHLY, SalesLine
-from ramp.engine.proportions import Weight, prorate
-from ramp.engine.resolving import own_ssp
-from ramp.engine.review import Check, review
-from ramp.engine.rows import MONTH_TO_MONTH, Member, Row
-from ramp.engine.runs import in_a_whole_month
+from ramp.engine.core.amounts import HUNDRED_PERCENT, PERCENT_PLACES, to_decimal, to_money
+from ramp.engine.core.proportions import Weight, prorate
+from ramp.engine.sales.line import MONTHLY, SalesLine
 from ramp.files.writers.audit_workbook import write_audit_workbook
 from ramp.files.writers.tables import Table
 from ramp.reports.activity import activity_tables

@@ -3,10 +3,10 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 
-from ramp.engine.amounts import Money
-from ramp.engine.conversion import LineAmounts
-from ramp.engine.months import Month, add_months, month_range
-from ramp.engine.parsers import quoted
+from ramp.engine.core.amounts import Money
+from ramp.engine.core.months import Month, add_months, month_range
+from ramp.engine.core.parsers import quoted
+from ramp.engine.ledger.fx_conversion import LineAmounts
 from ramp.store.book import Book
 from ramp.store.contracts import StoredContract, add_amounts
 from ramp.store.conversions import Figures, load_conversions

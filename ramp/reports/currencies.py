@@ -5,10 +5,10 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import NamedTuple
 
-from ramp.engine.accounts import Ledger, balance_of
-from ramp.engine.amounts import show_money, show_ratio, to_money
-from ramp.engine.conversion import CREDITED, FROM_LAYER, REMEASURED, SETTLED, TAKEN_BACK, UNBILLED, Working
-from ramp.engine.rates import as_decimal, describe_missing
+from ramp.engine.core.amounts import show_money, show_ratio, to_money
+from ramp.engine.ledger.accounts import Ledger, balance_of
+from ramp.engine.ledger.fx_conversion import CREDITED, FROM_LAYER, REMEASURED, SETTLED, TAKEN_BACK, UNBILLED, Working
+from ramp.engine.ledger.fx_rates import as_decimal, describe_missing
 from ramp.files.writers.tables import Table
 from ramp.store.book import Book
 from ramp.store.contracts import StoredContract

@@ -7,7 +7,7 @@ from typing import Any, TypedDict
 from django.db.models import Count, Min, Q
 from django.utils import timezone
 
-from ramp.engine.amounts import to_money
+from ramp.engine.core.amounts import to_money
 from ramp.store.counts import held_prices
 from revenue.choices import ContractStatus, HoldCode, HoldStatus, JobKind, JobStatus, WarningCode
 from revenue.models import Contract, Hold, Job, Period

@@ -8,8 +8,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 from typing import Any, NamedTuple, TypedDict
 
-from ramp.engine.amounts import Money, show_money, to_money
-from ramp.engine.months import month_of
+from ramp.engine.core.amounts import Money, show_money, to_money
+from ramp.engine.core.months import month_of
 from ramp.store.book import Book
 from ramp.store.contracts import StoredContract
 from ramp.store.earnings import Due, dues_of

@@ -4,7 +4,12 @@ from collections.abc import Iterator, Mapping
 from fractions import Fraction
 from typing import NamedTuple
 
-from ramp.engine.amounts import (
+from ramp.engine.allocation.checks import rate_unit
+from ramp.engine.allocation.defaults import own_ssp
+from ramp.engine.allocation.figures import Allocation
+from ramp.engine.allocation.weights import term_of
+from ramp.engine.allocation.worksheet import DISCOUNT, METERED, MONTH_TO_MONTH, REDUCTION, SHARED, Member, Pool, Row
+from ramp.engine.core.amounts import (
     DECIMALS,
     FINE_ONE,
     HUNDRED_PERCENT,
@@ -19,14 +24,9 @@ from ramp.engine.amounts import (
     show_ratio,
     to_decimal,
 )
-from ramp.engine.checks import rate_unit
-from ramp.engine.figures import Allocation
-from ramp.engine.inputs import DAYS, SHARE
-from ramp.engine.line import BILLING, DAILY, EVENTS, EVERGREEN, IMMEDIATE, MONTHLY, VOLUME
-from ramp.engine.proportions import Weight, prorate, quarters
-from ramp.engine.resolving import own_ssp
-from ramp.engine.rows import DISCOUNT, METERED, MONTH_TO_MONTH, REDUCTION, SHARED, Member, Pool, Row
-from ramp.engine.weights import term_of
+from ramp.engine.core.proportions import Weight, prorate, quarters
+from ramp.engine.sales.line import BILLING, DAILY, EVENTS, EVERGREEN, IMMEDIATE, MONTHLY, VOLUME
+from ramp.engine.sales.rules import DAYS, SHARE
 from ramp.reports.ssp import how_listed
 
 

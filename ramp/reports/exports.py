@@ -7,12 +7,12 @@ from typing import Any
 from django.db.models import QuerySet
 from django.utils import timezone
 
+from ramp.engine.allocation.checklist import describe_lines
+from ramp.engine.allocation.figures import Figures
+from ramp.engine.allocation.findings import cause_of
 from ramp.engine.columns import FIGURE_COLUMNS, SCALES, line_values, written
-from ramp.engine.figures import Figures
-from ramp.engine.findings import cause_of
-from ramp.engine.line import SalesLine, inside_name, line_order, outside_name
-from ramp.engine.months import Month
-from ramp.engine.review import describe_lines
+from ramp.engine.core.months import Month
+from ramp.engine.sales.line import SalesLine, inside_name, line_order, outside_name
 from ramp.files.headers import INPUT_COLUMNS
 from ramp.files.kinds import DATE_COLUMNS, KINDS, LATER_ALIASES, LINES
 from ramp.files.writers.tables import DAY, NUMBER, TEXT, WHOLE, Table, Written

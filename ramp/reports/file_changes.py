@@ -5,9 +5,9 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from datetime import date
 from typing import NamedTuple
 
-from ramp.engine.inputs import CORRECTION, RETROSPECTIVE
-from ramp.engine.parsers import quoted
-from ramp.engine.validation import InvalidInput
+from ramp.engine.core.parsers import quoted
+from ramp.engine.sales.rules import CORRECTION, RETROSPECTIVE
+from ramp.engine.sales.validation import InvalidInput
 from ramp.files.contracts import FileContract
 from ramp.files.orders import Known, families
 from ramp.files.resolution import NOTHING_STORED, Resolution, Standing

@@ -8,8 +8,8 @@ from django import forms
 from django.core.validators import MaxValueValidator, RegexValidator
 from django.db.models import Exists, OuterRef, Q, QuerySet
 
-from ramp.engine.months import MONTH_PATTERN
-from ramp.engine.parsers import Invalid, parse_currency
+from ramp.engine.core.months import MONTH_PATTERN
+from ramp.engine.core.parsers import Invalid, parse_currency
 from ramp.reports.dashboard import AGES, aged
 from ramp.store.contracts import ids_of
 from ramp.store.lens import BASES

@@ -6,11 +6,19 @@ from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from typing import Any, NamedTuple
 
-from ramp.engine.amounts import DECIMALS, FINE_ONE, FINE_PER_MONEY, FINE_PLACES, MONEY_ONE, PERCENT_PLACES, to_decimal
 from ramp.engine.columns import present
-from ramp.engine.inputs import AUTOMATIC, RETROSPECTIVE, Rules
-from ramp.engine.line import TERM, VOLUME, SalesLine
-from ramp.engine.ssp_list import NO_LIST, SspList
+from ramp.engine.core.amounts import (
+    DECIMALS,
+    FINE_ONE,
+    FINE_PER_MONEY,
+    FINE_PLACES,
+    MONEY_ONE,
+    PERCENT_PLACES,
+    to_decimal,
+)
+from ramp.engine.sales.line import TERM, VOLUME, SalesLine
+from ramp.engine.sales.rules import AUTOMATIC, RETROSPECTIVE, Rules
+from ramp.engine.sales.ssp_list import NO_LIST, SspList
 from ramp.files.contracts import FileContract, RowProblem, read_chunk
 from ramp.files.kinds import RESULT_NAMES
 from ramp.files.resolution import Resolution

@@ -8,11 +8,11 @@ from typing import NamedTuple, TypedDict
 
 from django.db.models import QuerySet
 
-from ramp.engine.amounts import Money, to_money
-from ramp.engine.legs import Chart, Leg, sum_legs
-from ramp.engine.line import NO_DIMENSIONS, Dimensions, outside_name
-from ramp.engine.months import Month, last_day
-from ramp.engine.validation import InvalidInput, Problem
+from ramp.engine.core.amounts import Money, to_money
+from ramp.engine.core.months import Month, last_day
+from ramp.engine.ledger.journal_legs import Chart, Leg, sum_legs
+from ramp.engine.sales.line import NO_DIMENSIONS, Dimensions, outside_name
+from ramp.engine.sales.validation import InvalidInput, Problem
 from ramp.files.writers.tables import Table
 from ramp.reports.blocks import WATERFALL
 from ramp.reports.journal_sources import Source, Sources, move_legs, with_moves

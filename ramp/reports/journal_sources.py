@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from django.db.models import QuerySet
 
-from ramp.engine.accounts import ADJUSTMENT, EXCHANGE, LIABILITY, to_new_codes
-from ramp.engine.legs import Chart, Leg
-from ramp.engine.months import add_months
+from ramp.engine.core.months import add_months
+from ramp.engine.ledger.accounts import ADJUSTMENT, EXCHANGE, LIABILITY, to_new_codes
+from ramp.engine.ledger.journal_legs import Chart, Leg
 from ramp.reports.open_month import Moves, due_in, standings_in
 from ramp.store.balances import ContractStanding, load_standings, sums_of
 from ramp.store.book import Book, read_book

@@ -7,12 +7,12 @@ from itertools import groupby
 from operator import attrgetter
 from typing import NamedTuple
 
-from ramp.engine.amounts import MONEY_PLACES, to_money
 from ramp.engine.columns import label
-from ramp.engine.legs import Leg, sum_legs
-from ramp.engine.line import DIMENSIONS, inside_name
-from ramp.engine.parsers import parse_account_names
-from ramp.engine.validation import InvalidInput, Problem
+from ramp.engine.core.amounts import MONEY_PLACES, to_money
+from ramp.engine.core.parsers import parse_account_names
+from ramp.engine.ledger.journal_legs import Leg, sum_legs
+from ramp.engine.sales.line import DIMENSIONS, inside_name
+from ramp.engine.sales.validation import InvalidInput, Problem
 from ramp.files.options import some
 from ramp.files.writers.tables import Table
 from ramp.reports.journal import SummaryRow

@@ -4,9 +4,9 @@ from collections import Counter
 from collections.abc import Callable, Iterable
 from itertools import accumulate
 
-from ramp.engine.findings import digest
-from ramp.engine.months import Month, month_range
-from ramp.engine.rates import AVERAGE, CLOSING, Wanted, describe_missing
+from ramp.engine.allocation.findings import digest
+from ramp.engine.core.months import Month, month_range
+from ramp.engine.ledger.fx_rates import AVERAGE, CLOSING, Wanted, describe_missing
 from ramp.reports.blocks import CATCH_UP, POSTED, SCHEDULED, WATERFALL, ContractRevenue, Totals, add_totals
 from ramp.reports.caches import BlockCache, Columns
 from ramp.reports.lines_seen import Seen, lines_seen

@@ -6,11 +6,11 @@ from fractions import Fraction
 from itertools import groupby
 from typing import NamedTuple, TypeAlias
 
-from ramp.engine.amounts import MINOR_UNIT, Money
-from ramp.engine.balances import YEAR
-from ramp.engine.line import DIMENSIONS
-from ramp.engine.months import Month, add_months, first_open, month_range
-from ramp.engine.rates import AVERAGE, CLOSING, converted
+from ramp.engine.core.amounts import MINOR_UNIT, Money
+from ramp.engine.core.months import Month, add_months, first_open, month_range
+from ramp.engine.ledger.balances import YEAR
+from ramp.engine.ledger.fx_rates import AVERAGE, CLOSING, converted
+from ramp.engine.sales.line import DIMENSIONS
 from ramp.reports.blocks import HELD, OPENING, POSTED, SCHEDULED
 from ramp.reports.waterfall import LineMonth, stored_months
 from ramp.store.book import read_book

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ramp.engine.amounts import Money
-from ramp.engine.months import Month
+from ramp.engine.core.amounts import Money
+from ramp.engine.core.months import Month
 from ramp.store.balances import ContractStanding, billing_by_month, standings_of
 from ramp.store.earnings import Due
 from ramp.store.postings import AccountSums

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
-from ramp.engine.accounts import ADJUSTMENT, DIFFERENCE, LIABILITY, Ledger, held_in_accounts, to_our_figures
-from ramp.engine.amounts import to_money
-from ramp.engine.legs import Chart, Leg, sum_legs
-from ramp.engine.line import inside_name
-from ramp.engine.months import Month, first_day
+from ramp.engine.core.amounts import to_money
+from ramp.engine.core.months import Month, first_day
+from ramp.engine.ledger.accounts import ADJUSTMENT, DIFFERENCE, LIABILITY, Ledger, held_in_accounts, to_our_figures
+from ramp.engine.ledger.journal_legs import Chart, Leg, sum_legs
+from ramp.engine.sales.line import inside_name
 from ramp.files.writers.tables import Table
 from ramp.reports.journal import COLUMNS, SUMMARY_COLUMNS, SummaryRow, closed_periods
 from ramp.reports.tie_out import accounts_at_the_start, latest_tie_outs, scaled_difference

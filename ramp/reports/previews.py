@@ -8,13 +8,13 @@ from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import Any
 
-from ramp.engine.amounts import to_money
 from ramp.engine.columns import present
-from ramp.engine.inputs import AUTOMATIC, CORRECTION, PROSPECTIVE, RETROSPECTIVE
-from ramp.engine.line import EVERGREEN, TERM, VOLUME, SalesLine
-from ramp.engine.months import first_open
-from ramp.engine.validation import InvalidInput
-from ramp.engine.versions import Version
+from ramp.engine.core.amounts import to_money
+from ramp.engine.core.months import first_open
+from ramp.engine.sales.line import EVERGREEN, TERM, VOLUME, SalesLine
+from ramp.engine.sales.rules import AUTOMATIC, CORRECTION, PROSPECTIVE, RETROSPECTIVE
+from ramp.engine.sales.validation import InvalidInput
+from ramp.engine.sales.versions import Version
 from ramp.reports.effects import Amounts, amounts_after, amounts_of, brought_in_notice
 from ramp.reports.exports import in_order
 from ramp.reports.waterfall import revised_dues

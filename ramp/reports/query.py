@@ -6,8 +6,8 @@ from typing import Self
 
 from django.db.models import QuerySet
 
-from ramp.engine.line import NO_DIMENSIONS
-from ramp.engine.months import Month
+from ramp.engine.core.months import Month
+from ramp.engine.sales.line import NO_DIMENSIONS
 from ramp.reports.filtersets import ContractFilters
 from ramp.store.book import read_book
 from ramp.store.lens import TRANSACTION, Lens

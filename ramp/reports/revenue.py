@@ -6,10 +6,10 @@ from decimal import Decimal
 from functools import cache
 from typing import NamedTuple
 
-from ramp.engine.amounts import Money, to_money
-from ramp.engine.line import DIMENSIONS
-from ramp.engine.months import Month, add_months, months_between
-from ramp.engine.validation import InvalidInput, Problem
+from ramp.engine.core.amounts import Money, to_money
+from ramp.engine.core.months import Month, add_months, months_between
+from ramp.engine.sales.line import DIMENSIONS
+from ramp.engine.sales.validation import InvalidInput, Problem
 from ramp.files.writers.tables import Table
 from ramp.reports.blocks import POSTED, SCHEDULED
 from ramp.reports.book_waterfall import NO_NAME, cached

@@ -4,10 +4,10 @@ from collections import Counter
 from collections.abc import Iterator
 from decimal import Decimal
 
-from ramp.engine.amounts import to_money
-from ramp.engine.line import BILLING, EVENTS, IMMEDIATE
-from ramp.engine.months import Month, year_start_of
-from ramp.engine.schedule import Earning
+from ramp.engine.core.amounts import to_money
+from ramp.engine.core.months import Month, year_start_of
+from ramp.engine.recognition.schedule import Earning
+from ramp.engine.sales.line import BILLING, EVENTS, IMMEDIATE
 from ramp.files.writers.tables import Table
 from ramp.reports import balances
 from ramp.reports.blocks import POSTED

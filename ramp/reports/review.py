@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 from django.db.models import QuerySet
 
-from ramp.engine.amounts import MINOR_UNIT, MONEY_PLACES, Money, show_money, to_money
-from ramp.engine.doubts import Item
-from ramp.engine.findings import WARNINGS, digest
-from ramp.engine.months import Month, month_range
-from ramp.engine.rates import CLOSING, converted
-from ramp.engine.validation import InvalidInput, Problem
-from ramp.engine.wording import counted
+from ramp.engine.allocation.findings import WARNINGS, digest
+from ramp.engine.core.amounts import MINOR_UNIT, MONEY_PLACES, Money, show_money, to_money
+from ramp.engine.core.months import Month, month_range
+from ramp.engine.core.wording import counted
+from ramp.engine.ledger.fx_rates import CLOSING, converted
+from ramp.engine.ledger.review_items import Item
+from ramp.engine.sales.validation import InvalidInput, Problem
 from ramp.files.writers.tables import Table
 from ramp.reports.blocks import WATERFALL
 from ramp.reports.caches import BlockCache

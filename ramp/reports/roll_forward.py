@@ -6,10 +6,10 @@ from decimal import Decimal
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from ramp.engine.accounts import MonthSums, Sums, added
-from ramp.engine.amounts import Money, to_money
-from ramp.engine.balances import Movements
-from ramp.engine.months import add_months
+from ramp.engine.core.amounts import Money, to_money
+from ramp.engine.core.months import add_months
+from ramp.engine.ledger.accounts import MonthSums, Sums, added
+from ramp.engine.ledger.balances import Movements
 from ramp.files.writers.tables import Table
 from ramp.reports.viewer import Viewer, periods_from
 from ramp.store.balances import earned_from_opening_liability

@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 from django.db.models.functions import Coalesce
 
-from ramp.engine.amounts import (
+from ramp.engine.allocation.defaults import own_ssp
+from ramp.engine.core.amounts import (
     DECIMALS,
     FINE_ONE,
     FINE_PER_MONEY,
@@ -22,12 +23,11 @@ from ramp.engine.amounts import (
     show_ratio,
     to_decimal,
 )
-from ramp.engine.balances import YEAR
-from ramp.engine.line import SalesLine
-from ramp.engine.months import add_months, first_day, last_day, term_in_months
-from ramp.engine.resolving import own_ssp
-from ramp.engine.ssp_list import name_of
-from ramp.engine.ssp_rows import MEASURES, MONTH, OF_LIST, ONCE, kept_in
+from ramp.engine.core.months import add_months, first_day, last_day, term_in_months
+from ramp.engine.ledger.balances import YEAR
+from ramp.engine.sales.line import SalesLine
+from ramp.engine.sales.ssp_list import name_of
+from ramp.engine.sales.ssp_rows import MEASURES, MONTH, OF_LIST, ONCE, kept_in
 from ramp.files.writers.tables import Table
 from ramp.store.book import read_book
 from ramp.store.bulk import id_list

@@ -4,10 +4,10 @@ from collections.abc import Iterable, Iterator, Mapping
 from decimal import Decimal
 from typing import NamedTuple
 
-from ramp.engine.accounts import LIABILITY, ROLES, Ledger, held_in_accounts
-from ramp.engine.amounts import MONEY_PLACES, Money, show_money, to_money
-from ramp.engine.months import Month, add_months
-from ramp.engine.validation import InvalidInput, Problem
+from ramp.engine.core.amounts import MONEY_PLACES, Money, show_money, to_money
+from ramp.engine.core.months import Month, add_months
+from ramp.engine.ledger.accounts import LIABILITY, ROLES, Ledger, held_in_accounts
+from ramp.engine.sales.validation import InvalidInput, Problem
 from ramp.files.writers.tables import Table
 from ramp.reports.journal import chart_of, closed_periods
 from ramp.store import ledger_start

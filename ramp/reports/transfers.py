@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from datetime import date
 from typing import NamedTuple
 
-from ramp.engine.amounts import Money, show_money, to_money
-from ramp.engine.rows import MemberKey, Transfer
-from ramp.engine.transfers import CANCELLED, NAMED_RAMP, REPLACEMENT, SOLD_WITH, WHOLE_DEAL
+from ramp.engine.allocation.transfers import CANCELLED, NAMED_RAMP, REPLACEMENT, SOLD_WITH, WHOLE_DEAL
+from ramp.engine.allocation.worksheet import MemberKey, Transfer
+from ramp.engine.core.amounts import Money, show_money, to_money
 from ramp.files.options import some
 from ramp.files.writers.tables import Table
 from ramp.store.book import Book

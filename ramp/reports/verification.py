@@ -4,18 +4,18 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 
-from ramp.engine.amounts import DECIMALS, MINOR_UNIT, show_money
-from ramp.engine.balances import Standing
+from ramp.engine.allocation.daily_revenue import by_month, earned
+from ramp.engine.allocation.figures import Figures
+from ramp.engine.allocation.warnings import metered_revenue
+from ramp.engine.allocation.worksheet import METERED, MONTH_TO_MONTH
+from ramp.engine.amendments.replay import Stage
 from ramp.engine.columns import plain, present
-from ramp.engine.cross_check import mistimed
-from ramp.engine.figures import Figures
-from ramp.engine.months import Month, add_months
-from ramp.engine.parsers import quoted
-from ramp.engine.replay import Stage
-from ramp.engine.rows import METERED, MONTH_TO_MONTH
-from ramp.engine.runs import by_month, earned
-from ramp.engine.validation import check_lines
-from ramp.engine.warnings import metered_revenue
+from ramp.engine.core.amounts import DECIMALS, MINOR_UNIT, show_money
+from ramp.engine.core.months import Month, add_months
+from ramp.engine.core.parsers import quoted
+from ramp.engine.ledger.balances import Standing
+from ramp.engine.ledger.cross_check import mistimed
+from ramp.engine.sales.validation import check_lines
 from ramp.files.scan import Progress
 from ramp.reports.accounts import account_faults
 from ramp.reports.conversion_checks import conversion_faults

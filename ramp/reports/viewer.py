@@ -5,10 +5,10 @@ from functools import cached_property
 
 from django.db.models import QuerySet
 
-from ramp.engine.accounts import Ledger, MonthSums, Sums
-from ramp.engine.amounts import MINOR_UNIT
-from ramp.engine.months import Month, add_months
-from ramp.engine.rates import AVERAGE, CLOSING, converted
+from ramp.engine.core.amounts import MINOR_UNIT
+from ramp.engine.core.months import Month, add_months
+from ramp.engine.ledger.accounts import Ledger, MonthSums, Sums
+from ramp.engine.ledger.fx_rates import AVERAGE, CLOSING, converted
 from ramp.store.book import Book, read_book
 from ramp.store.ledgers import ContractMonth, contract_months, ids_in, month_totals
 from ramp.store.lens import Lens

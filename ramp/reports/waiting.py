@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from django.db.models import QuerySet
 
-from ramp.engine.months import Month
+from ramp.engine.core.months import Month
 from ramp.files.options import some
 from ramp.store.contracts import StoredContract, each_contract
 from ramp.store.transactions import snapshot

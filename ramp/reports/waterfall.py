@@ -4,9 +4,9 @@ from collections.abc import Collection, Iterable, Iterator
 from decimal import Decimal
 from typing import Any, NamedTuple
 
-from ramp.engine.amounts import Money, to_money
-from ramp.engine.line import line_order
-from ramp.engine.months import Month, period_of
+from ramp.engine.core.amounts import Money, to_money
+from ramp.engine.core.months import Month, period_of
+from ramp.engine.sales.line import line_order
 from ramp.reports.blocks import ALL_STATES, HELD, OPENING, POSTED, SCHEDULED, UNDATED
 from ramp.store.book import Book
 from ramp.store.contracts import Header

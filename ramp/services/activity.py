@@ -14,13 +14,13 @@ from ramp.engine.activity import (
     check_invoice,
     out_of_bounds,
 )
-from ramp.engine.amounts import show_money
-from ramp.engine.inputs import Release
-from ramp.engine.months import month_of
-from ramp.engine.orders import order_of
-from ramp.engine.parsers import MAX_TEXT, quoted
-from ramp.engine.validation import MAX_CONTRACT_TOTAL, InvalidInput, Problem, parse_values
-from ramp.engine.worksheet import lay_out
+from ramp.engine.allocation.build import lay_out
+from ramp.engine.core.amounts import show_money
+from ramp.engine.core.months import month_of
+from ramp.engine.core.parsers import MAX_TEXT, quoted
+from ramp.engine.sales.joined_orders import order_of
+from ramp.engine.sales.rules import Release
+from ramp.engine.sales.validation import MAX_CONTRACT_TOTAL, InvalidInput, Problem, parse_values
 from ramp.files.kinds import EVENTS, INVOICES
 from ramp.services.actors import Actor
 from ramp.services.contracts import checked_reason

@@ -9,10 +9,10 @@ from collections.abc import Callable, Iterator, Sequence
 
 from django.utils import timezone
 
-from ramp.engine.balances import YEAR
-from ramp.engine.months import Month, is_month, month_of, month_range
-from ramp.engine.parsers import quoted
-from ramp.engine.validation import InvalidInput, Problem
+from ramp.engine.core.months import Month, is_month, month_of, month_range
+from ramp.engine.core.parsers import quoted
+from ramp.engine.ledger.balances import YEAR
+from ramp.engine.sales.validation import InvalidInput, Problem
 from ramp.files.scan import Progress
 from ramp.reports.blocks import book_stamp
 from ramp.reports.opening_entries import to_keep

@@ -9,12 +9,12 @@ from typing import Any
 from django.db import IntegrityError, transaction
 from django.utils import timezone
 
-from ramp.engine.agreements import named_dates
+from ramp.engine.amendments.booking_dates import named_dates
 from ramp.engine.columns import line_values
-from ramp.engine.inputs import CORRECTION, RETROSPECTIVE
-from ramp.engine.line import LATER_COLUMNS, SalesLine
-from ramp.engine.parsers import parse_choice, parse_date, parse_reason, parse_text, quoted
-from ramp.engine.validation import InvalidInput, Problem, as_text, parse_header, parse_lines, parse_values
+from ramp.engine.core.parsers import parse_choice, parse_date, parse_reason, parse_text, quoted
+from ramp.engine.sales.line import LATER_COLUMNS, SalesLine
+from ramp.engine.sales.rules import CORRECTION, RETROSPECTIVE
+from ramp.engine.sales.validation import InvalidInput, Problem, as_text, parse_header, parse_lines, parse_values
 from ramp.services.actors import Actor
 from ramp.services.errors import Gone, Refused
 from ramp.services.locking import locked, locked_contract

@@ -13,13 +13,13 @@ from django.contrib.auth.models import User
 from django.db import transaction
 from django.utils import timezone
 
-from ramp.engine import intents
-from ramp.engine.amounts import FINE_ONE, to_money
-from ramp.engine.inputs import MONTHS, PROSPECTIVE, SHARE
-from ramp.engine.line import MONTHLY
-from ramp.engine.months import Month, add_months, first_day, month_of
-from ramp.engine.ssp_list import SSP_PARSERS
-from ramp.engine.validation import parse_values
+from ramp.engine.amendments import operations
+from ramp.engine.core.amounts import FINE_ONE, to_money
+from ramp.engine.core.months import Month, add_months, first_day, month_of
+from ramp.engine.sales.line import MONTHLY
+from ramp.engine.sales.rules import MONTHS, PROSPECTIVE, SHARE
+from ramp.engine.sales.ssp_list import SSP_PARSERS
+from ramp.engine.sales.validation import parse_values
 from ramp.files.kinds import EVENTS, INVOICES
 from ramp.files.lists import given_rows
 from ramp.services import demo_company
@@ -163,21 +163,25 @@ def _amend(turn: int, month: Month, by: Actor) -> None:
     revisions: list[Revision] = []
     for contract in list(_book().values())[demo_company.NAMED + turn :: 23]:
         stage = revise_as_stored(contract, book).stages[-1]
-        running = next((row.line for row in stage.allocation.sheet.rows if intents.runs_on(row, day)), None)
+        running = next((row.line for row in stage.allocation.sheet.rows if operations.runs_on(row, day)), None)
         if running is None or contract.kept.timeline or contract.summary.end_date is None:
             continue
         if contract.pk % 4 == 0:
-            lines, effective, reason = intents.end_early(stage, day - timedelta(1), contract.lines), day, "They left."
+            lines, effective, reason = (
+                operations.end_early(stage, day - timedelta(1), contract.lines),
+                day,
+                "They left.",
+            )
         elif contract.pk % 4 == 1:
             last, effective = (
                 max(contract.inputs, key=lambda ln: ln.end_date or date.min),
                 contract.summary.end_date + timedelta(1),
             )
-            lines, reason = intents.renew(stage, last.line_id, effective, 12, None, None), "Renewed for a year."
+            lines, reason = operations.renew(stage, last.line_id, effective, 12, None, None), "Renewed for a year."
         else:
             more = (running.quantity or 0) + 25 * FINE_ONE
             lines, effective, reason = (
-                intents.change_from(stage, running.line_id, day, more, None, True),
+                operations.change_from(stage, running.line_id, day, more, None, True),
                 day,
                 "25 more.",
             )

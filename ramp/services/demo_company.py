@@ -6,7 +6,7 @@ from datetime import timedelta
 from decimal import Decimal
 from typing import Any
 
-from ramp.engine.months import Month, add_months, first_day, month_range, months_later
+from ramp.engine.core.months import Month, add_months, first_day, month_range, months_later
 
 COUNT = 280
 NAMED = 25

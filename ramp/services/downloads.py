@@ -12,7 +12,7 @@ from typing import IO
 from django.db import Error, connection
 from django.utils import timezone
 
-from ramp.engine.validation import InvalidInput
+from ramp.engine.sales.validation import InvalidInput
 from ramp.files.options import FileRefused, ReadOptions
 from ramp.files.scan import Progress, scan
 from ramp.files.writers.tables import write_table

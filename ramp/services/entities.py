@@ -4,8 +4,8 @@ import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from ramp.engine.parsers import Invalid, parse_currency, parse_text, quoted
-from ramp.engine.validation import MISSING, InvalidInput, Problem, parse_values
+from ramp.engine.core.parsers import Invalid, parse_currency, parse_text, quoted
+from ramp.engine.sales.validation import MISSING, InvalidInput, Problem, parse_values
 from ramp.services.actors import Actor
 from ramp.services.errors import Refused
 from ramp.services.saving import record

@@ -10,11 +10,11 @@ from typing import IO, NamedTuple
 from django.db import transaction
 from django.utils import timezone
 
-from ramp.engine.amounts import Money, to_money
-from ramp.engine.line import BILLING
-from ramp.engine.months import Month, add_months, is_month, month_of
-from ramp.engine.parsers import quoted
-from ramp.engine.validation import InvalidInput, Problem
+from ramp.engine.core.amounts import Money, to_money
+from ramp.engine.core.months import Month, add_months, is_month, month_of
+from ramp.engine.core.parsers import quoted
+from ramp.engine.sales.line import BILLING
+from ramp.engine.sales.validation import InvalidInput, Problem
 from ramp.files.options import some
 from ramp.files.scan import Progress
 from ramp.reports.blocks import book_stamp

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from django.utils import timezone
 
 from ramp.engine.columns import plain
-from ramp.engine.months import Month
+from ramp.engine.core.months import Month
 from ramp.files.options import FileRefused
 from ramp.files.scan import Progress
 from ramp.reports.blocks import book_stamp

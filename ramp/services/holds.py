@@ -5,9 +5,9 @@ from collections.abc import Collection, Mapping, Sequence
 from django.core.exceptions import PermissionDenied
 from django.utils import timezone
 
-from ramp.engine.findings import digest
-from ramp.engine.parsers import Invalid, parse_comment, quoted
-from ramp.engine.validation import InvalidInput, Problem
+from ramp.engine.allocation.findings import digest
+from ramp.engine.core.parsers import Invalid, parse_comment, quoted
+from ramp.engine.sales.validation import InvalidInput, Problem
 from ramp.services.actors import Actor
 from ramp.services.errors import Gone, Refused, Stale
 from ramp.services.locking import locked

@@ -3,8 +3,8 @@
 from collections import defaultdict
 from collections.abc import Iterator
 
-from ramp.engine.months import month_of
-from ramp.engine.parsers import quoted
+from ramp.engine.core.months import month_of
+from ramp.engine.core.parsers import quoted
 from ramp.files.activity import FileActivity, read_activity
 from ramp.files.blocks import RowProblem
 from ramp.files.kinds import INVOICES

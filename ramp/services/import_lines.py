@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
-from ramp.engine.amounts import Money
+from ramp.engine.core.amounts import Money
 from ramp.files.contracts import CANCEL, FileContract, read_chunk
 from ramp.files.digests import chunk_of, rows_by_contract
 from ramp.files.layout import Layout

@@ -6,9 +6,9 @@ from datetime import date
 from itertools import islice
 from pathlib import Path
 
-from ramp.engine.findings import WARNING_CAUSES
-from ramp.engine.parsers import parse_date, quoted
-from ramp.engine.validation import parse_values
+from ramp.engine.allocation.findings import WARNING_CAUSES
+from ramp.engine.core.parsers import parse_date, quoted
+from ramp.engine.sales.validation import parse_values
 from ramp.files.blocks import RowProblem
 from ramp.files.kinds import LINES
 from ramp.files.layout import Layout, numbers_in

@@ -1,9 +1,9 @@
 """Joining an order to a contract, from a form or a request. Files do so through `files.orders`."""
 
-from ramp.engine.line import SalesLine
-from ramp.engine.orders import as_line_of, other_currency, qualified, too_long, unknown_parent
-from ramp.engine.parsers import quoted
-from ramp.engine.validation import MISSING, InvalidInput, Problem, check_lines
+from ramp.engine.core.parsers import quoted
+from ramp.engine.sales.joined_orders import as_line_of, other_currency, qualified, too_long, unknown_parent
+from ramp.engine.sales.line import SalesLine
+from ramp.engine.sales.validation import MISSING, InvalidInput, Problem, check_lines
 from ramp.services.actors import Actor
 from ramp.services.contracts import Values, agreed_day, make_draft, make_intent, number_taken, parent_in
 from ramp.services.errors import Gone, Refused, Stale

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
-from ramp.engine.findings import digest
+from ramp.engine.allocation.findings import digest
 from ramp.files.options import FileRefused, ReadOptions
 from ramp.files.scan import headers_of
 from revenue.models import SavedMapping

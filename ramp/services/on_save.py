@@ -9,8 +9,8 @@ from django.core.exceptions import ValidationError
 from django.db.models import Model, ProtectedError
 
 from ramp.engine.columns import SCALES, line_values
-from ramp.engine.line import SalesLine
-from ramp.engine.validation import InvalidInput, Problem, check_lines, duplicate_id, parse_header, parse_lines
+from ramp.engine.sales.line import SalesLine
+from ramp.engine.sales.validation import InvalidInput, Problem, check_lines, duplicate_id, parse_header, parse_lines
 from ramp.services.actors import Actor
 from ramp.services.contracts import make_intent
 from ramp.services.locking import locked

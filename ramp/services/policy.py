@@ -8,10 +8,10 @@ from typing import Any
 
 from django.db.models import Exists, F, OuterRef, Q
 
-from ramp.engine.amounts import MONEY_PLACES, to_decimal
+from ramp.engine.allocation.findings import WARNINGS
 from ramp.engine.columns import label, plain
-from ramp.engine.findings import WARNINGS
-from ramp.engine.parsers import (
+from ramp.engine.core.amounts import MONEY_PLACES, to_decimal
+from ramp.engine.core.parsers import (
     Invalid,
     parse_account_names,
     parse_currency,
@@ -20,7 +20,7 @@ from ramp.engine.parsers import (
     parse_tolerance,
     quoted,
 )
-from ramp.engine.validation import MISSING, InvalidInput, Problem, as_text
+from ramp.engine.sales.validation import MISSING, InvalidInput, Problem, as_text
 from ramp.files.scan import Progress
 from ramp.reports.effects import Effect, add_revision
 from ramp.reports.previews import count_affected

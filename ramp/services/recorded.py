@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from ramp.engine.validation import Problem
+from ramp.engine.sales.validation import Problem
 
 
 @dataclass

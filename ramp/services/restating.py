@@ -6,13 +6,13 @@ from dataclasses import replace
 from decimal import Decimal
 from typing import Any, NamedTuple
 
-from ramp.engine.amounts import MINOR_UNIT, Money, to_money
-from ramp.engine.inputs import CORRECTION
-from ramp.engine.months import last_day
-from ramp.engine.orders import qualified
-from ramp.engine.parsers import parse_comment, parse_money, parse_text, quoted
-from ramp.engine.validation import MISSING, InvalidInput, Problem, parse_values, too_fine
-from ramp.engine.versions import cancelled
+from ramp.engine.core.amounts import MINOR_UNIT, Money, to_money
+from ramp.engine.core.months import last_day
+from ramp.engine.core.parsers import parse_comment, parse_money, parse_text, quoted
+from ramp.engine.sales.joined_orders import qualified
+from ramp.engine.sales.rules import CORRECTION
+from ramp.engine.sales.validation import MISSING, InvalidInput, Problem, parse_values, too_fine
+from ramp.engine.sales.versions import cancelled
 from ramp.files.kinds import INVOICES
 from ramp.files.lists import ListRow
 from ramp.reports.effects import Shown, effect_of

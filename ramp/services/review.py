@@ -5,11 +5,11 @@ from collections.abc import Collection, Sequence
 from django.core.exceptions import PermissionDenied
 from django.utils import timezone
 
-from ramp.engine.doubts import DOUBTS
-from ramp.engine.months import Month, is_month
-from ramp.engine.parsers import parse_comment, quoted
-from ramp.engine.validation import MISSING, InvalidInput, Problem, parse_values
-from ramp.engine.wording import counted
+from ramp.engine.core.months import Month, is_month
+from ramp.engine.core.parsers import parse_comment, quoted
+from ramp.engine.core.wording import counted
+from ramp.engine.ledger.review_items import DOUBTS
+from ramp.engine.sales.validation import MISSING, InvalidInput, Problem, parse_values
 from ramp.reports.review import Listed, first_with_open_items, review, warnings_of
 from ramp.services.actors import Actor
 from ramp.services.errors import Refused

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 from django.utils import timezone
 
-from ramp.engine.amounts import Money
-from ramp.engine.inputs import Rules
-from ramp.engine.line import SalesLine
-from ramp.engine.months import Month
+from ramp.engine.core.amounts import Money
+from ramp.engine.core.months import Month
+from ramp.engine.sales.line import SalesLine
+from ramp.engine.sales.rules import Rules
 from ramp.reports.effects import brought_in_notice, moved_by
 from ramp.services.actors import Actor
 from ramp.store import bulk

@@ -3,9 +3,9 @@
 import json
 from collections.abc import Callable, Iterator, Sequence
 
-from ramp.engine.inputs import CORRECTION
-from ramp.engine.ssp_list import SspRow
-from ramp.engine.ssp_rows import as_kept
+from ramp.engine.sales.rules import CORRECTION
+from ramp.engine.sales.ssp_list import SspRow
+from ramp.engine.sales.ssp_rows import as_kept
 from ramp.files.lists import ListRow
 from ramp.files.scan import Progress
 from ramp.files.ssp import checked_rows

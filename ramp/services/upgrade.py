@@ -4,8 +4,8 @@ from typing import Any
 
 from django.contrib.auth.models import User
 
-from ramp.engine.balances import Standing
-from ramp.engine.months import Month
+from ramp.engine.core.months import Month
+from ramp.engine.ledger.balances import Standing
 from ramp.store import bulk
 from ramp.store.balances import ContractStanding, insert_standings
 from ramp.store.book import Book, read_book

@@ -9,7 +9,7 @@ from django.conf import settings
 from django.core.files.uploadedfile import UploadedFile
 from django.db import transaction
 
-from ramp.engine.validation import InvalidInput, Problem
+from ramp.engine.sales.validation import InvalidInput, Problem
 from ramp.files.options import MAX_UPLOAD_BYTES, show_size
 
 KEPT_SECONDS = 7 * 24 * 3600

@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeAlias
 from django.db.models import Min
 
 from ramp.engine.activity import EventValues, InvoiceValues
-from ramp.engine.months import Month
+from ramp.engine.core.months import Month
 from ramp.store import bulk
 from ramp.store.bulk import id_list, select
 from ramp.store.contracts import StoredContract, wide

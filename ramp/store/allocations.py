@@ -5,7 +5,7 @@ from itertools import chain, groupby
 from operator import itemgetter
 from typing import Any
 
-from ramp.engine.line import DAY, columns_held_as
+from ramp.engine.sales.line import DAY, columns_held_as
 from ramp.store.bulk import id_list, select
 from ramp.store.contracts import LINE_COLUMNS, WIDE_COLUMNS
 

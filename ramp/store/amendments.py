@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 from django.utils import timezone
 
-from ramp.engine.agreements import FirstAgreed, Reading, dates_count_after, read_first, read_later
-from ramp.engine.amounts import MINOR_UNIT, Money
-from ramp.engine.cut_off import Change, Past, Waiting, by_day_agreed, enter, scheduled
-from ramp.engine.inputs import AUTOMATIC, CORRECTION, PROSPECTIVE, RETROSPECTIVE, Rules
-from ramp.engine.line import SalesLine
-from ramp.engine.months import Month, month_of
-from ramp.engine.treatments import Decision, ended_early, feeds_a_figure
-from ramp.engine.validation import InvalidInput, Problem
-from ramp.engine.versions import LineChange, Version, changes_between, correct
+from ramp.engine.amendments.booking_dates import FirstAgreed, Reading, dates_count_after, read_first, read_later
+from ramp.engine.amendments.cut_off import Change, Past, Waiting, by_day_agreed, enter, scheduled
+from ramp.engine.amendments.treatments import Decision, ended_early, feeds_a_figure
+from ramp.engine.core.amounts import MINOR_UNIT, Money
+from ramp.engine.core.months import Month, month_of
+from ramp.engine.sales.line import SalesLine
+from ramp.engine.sales.rules import AUTOMATIC, CORRECTION, PROSPECTIVE, RETROSPECTIVE, Rules
+from ramp.engine.sales.validation import InvalidInput, Problem
+from ramp.engine.sales.versions import LineChange, Version, changes_between, correct
 from ramp.store.book import Book
 from ramp.store.contracts import StoredContract
 from ramp.store.timeline import Timeline, Undo

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 from django.db.models import QuerySet
 
-from ramp.engine.amounts import MINOR_UNIT, Money
-from ramp.engine.balances import Billing, Standing, Undated, movements, standings
-from ramp.engine.line import NO_DIMENSIONS, Dimensions
-from ramp.engine.months import Month, add_months
+from ramp.engine.core.amounts import MINOR_UNIT, Money
+from ramp.engine.core.months import Month, add_months
+from ramp.engine.ledger.balances import Billing, Standing, Undated, movements, standings
+from ramp.engine.sales.line import NO_DIMENSIONS, Dimensions
 from ramp.store import bulk
 from ramp.store.bulk import all_joined, exact_sums, id_list, select
 from ramp.store.contracts import Header, StoredContract, by_number

@@ -9,13 +9,13 @@ from typing import Any
 from django.db.models import Max
 from django.utils import timezone
 
-from ramp.engine.amounts import FINE_PLACES, to_decimal
 from ramp.engine.columns import plain
-from ramp.engine.inputs import Rules
-from ramp.engine.months import Month, add_months, first_open, month_of
-from ramp.engine.parsers import parse_fine
-from ramp.engine.ssp_list import NO_LIST, SspList
-from ramp.engine.validation import as_text
+from ramp.engine.core.amounts import FINE_PLACES, to_decimal
+from ramp.engine.core.months import Month, add_months, first_open, month_of
+from ramp.engine.core.parsers import parse_fine
+from ramp.engine.sales.rules import Rules
+from ramp.engine.sales.ssp_list import NO_LIST, SspList
+from ramp.engine.sales.validation import as_text
 from ramp.store.ssp_list import stored_list
 from revenue.models import Entity, Period, Policy
 

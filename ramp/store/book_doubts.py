@@ -10,15 +10,15 @@ from django.db.models import Count, Max, Q, QuerySet
 from django.db.models.functions import Lower
 
 from ramp.engine.activity import InvoiceValues
-from ramp.engine.amounts import MINOR_UNIT, show_money
+from ramp.engine.amendments.treatments import ENDING
 from ramp.engine.columns import label
-from ramp.engine.doubts import NAMED, Item
-from ramp.engine.line import SalesLine
-from ramp.engine.months import Month, first_day
-from ramp.engine.orders import order_of
-from ramp.engine.rates import DAILY_RATE, Wanted, converted
-from ramp.engine.treatments import ENDING
-from ramp.engine.wording import counted
+from ramp.engine.core.amounts import MINOR_UNIT, show_money
+from ramp.engine.core.months import Month, first_day
+from ramp.engine.core.wording import counted
+from ramp.engine.ledger.fx_rates import DAILY_RATE, Wanted, converted
+from ramp.engine.ledger.review_items import NAMED, Item
+from ramp.engine.sales.joined_orders import order_of
+from ramp.engine.sales.line import SalesLine
 from ramp.store import bulk
 from ramp.store.activity import load_invoices
 from ramp.store.book import FIGURE_RULES, Book

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from ramp.engine.amounts import show_money
+from ramp.engine.core.amounts import show_money
 from ramp.store.contracts import LINE_COLUMNS, Header, StoredContract
 from ramp.store.revision import Record, Revision
 from revenue.choices import HoldStatus

@@ -6,8 +6,8 @@ from datetime import date
 
 from django.db.models import Q, QuerySet
 
-from ramp.engine.months import Month, add_months, first_day
-from ramp.engine.rates import AVERAGE, CLOSING, DAILY_RATE, RateTable, Wanted
+from ramp.engine.core.months import Month, add_months, first_day
+from ramp.engine.ledger.fx_rates import AVERAGE, CLOSING, DAILY_RATE, RateTable, Wanted
 from ramp.store.book import Book
 from ramp.store.closing import CloseRows
 from ramp.store.contracts import batches

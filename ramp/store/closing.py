@@ -5,9 +5,9 @@ from itertools import chain, dropwhile
 
 from django.db.models import Min
 
-from ramp.engine.doubts import Item
-from ramp.engine.months import Month, first_open, month_range
-from ramp.engine.replay import Stage
+from ramp.engine.amendments.replay import Stage
+from ramp.engine.core.months import Month, first_open, month_range
+from ramp.engine.ledger.review_items import Item
 from ramp.store import bulk
 from ramp.store.balances import ContractStanding, billing_by_month, insert_standings, load_standings, standings_of
 from ramp.store.book import Book

@@ -8,15 +8,15 @@ from functools import cached_property
 from django.db.models import Q
 from django.utils import timezone
 
-from ramp.engine.amounts import MINOR_UNIT, Money, rounded, show_money
-from ramp.engine.balances import YEAR
-from ramp.engine.doubts import Item
-from ramp.engine.findings import cause_of
-from ramp.engine.inputs import Release
-from ramp.engine.line import BILLING, EVENTS, EVERGREEN
-from ramp.engine.months import Month, add_months, first_day, last_day, month_of
-from ramp.engine.patterns import share_of
-from ramp.engine.treatments import Decision
+from ramp.engine.allocation.findings import cause_of
+from ramp.engine.amendments.treatments import Decision
+from ramp.engine.core.amounts import MINOR_UNIT, Money, rounded, show_money
+from ramp.engine.core.months import Month, add_months, first_day, last_day, month_of
+from ramp.engine.ledger.balances import YEAR
+from ramp.engine.ledger.review_items import Item
+from ramp.engine.recognition.patterns import share_of
+from ramp.engine.sales.line import BILLING, EVENTS, EVERGREEN
+from ramp.engine.sales.rules import Release
 from ramp.store.activity import load_events
 from ramp.store.balances import billing_by_month
 from ramp.store.book import Book

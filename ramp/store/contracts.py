@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 from django.db import connection
 from django.db.models import QuerySet
 
-from ramp.engine.amounts import Money
-from ramp.engine.figures import Figures
-from ramp.engine.inputs import NO_ACTIVITY, Activity, Basis, Release
-from ramp.engine.line import FINE_MONEY, QUANTITY, SalesLine, columns_held_as
-from ramp.engine.months import Month, month_of
+from ramp.engine.allocation.figures import Figures
+from ramp.engine.core.amounts import Money
+from ramp.engine.core.months import Month, month_of
+from ramp.engine.sales.line import FINE_MONEY, QUANTITY, SalesLine, columns_held_as
+from ramp.engine.sales.rules import NO_ACTIVITY, Activity, Basis, Release
 from ramp.store.bulk import among, id_list, select
 from ramp.store.timeline import Timeline, decode
 from revenue.lookups import ByCodePoint

@@ -4,10 +4,10 @@ import json
 from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
-from ramp.engine.accounts import Sums
-from ramp.engine.balances import Movements
-from ramp.engine.conversion import Layer, LineAmounts, Pair, Position, Working
-from ramp.engine.months import Month
+from ramp.engine.core.months import Month
+from ramp.engine.ledger.accounts import Sums
+from ramp.engine.ledger.balances import Movements
+from ramp.engine.ledger.fx_conversion import Layer, LineAmounts, Pair, Position, Working
 from ramp.store import bulk
 from ramp.store.bulk import id_list, select
 from revenue.models import Conversion

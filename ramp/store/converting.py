@@ -6,11 +6,12 @@ from fractions import Fraction
 from functools import cache, partial
 from typing import Any, cast
 
-from ramp.engine.accounts import added
 from ramp.engine.activity import InvoiceValues
-from ramp.engine.amounts import FINE_ONE, MINOR_UNIT, Money
-from ramp.engine.balances import YEAR, Standing
-from ramp.engine.conversion import (
+from ramp.engine.core.amounts import FINE_ONE, MINOR_UNIT, Money
+from ramp.engine.core.months import Month, add_months, months_between
+from ramp.engine.ledger.accounts import added
+from ramp.engine.ledger.balances import YEAR, Standing
+from ramp.engine.ledger.fx_conversion import (
     Billed,
     Converted,
     LineAmounts,
@@ -21,9 +22,8 @@ from ramp.engine.conversion import (
     run_on,
     take_back,
 )
-from ramp.engine.line import line_order
-from ramp.engine.months import Month, add_months, months_between
-from ramp.engine.rates import AVERAGE, CLOSING, DAILY_RATE, Wanted, converted
+from ramp.engine.ledger.fx_rates import AVERAGE, CLOSING, DAILY_RATE, Wanted, converted
+from ramp.engine.sales.line import line_order
 from ramp.store.activity import Recorded, load_invoices
 from ramp.store.book import Book
 from ramp.store.contracts import BroughtIn, StoredContract, add_amounts, brought_in

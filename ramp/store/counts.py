@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from django.db.models import Count
 
-from ramp.engine.amounts import Money
+from ramp.engine.core.amounts import Money
 from ramp.store.bulk import exact_sum, joined, select
 from ramp.store.review import warned_of
 from revenue.choices import WarningCode

@@ -6,16 +6,16 @@ from dataclasses import dataclass, field, replace
 from operator import itemgetter
 from typing import NamedTuple
 
-from ramp.engine.amounts import Money
-from ramp.engine.floors import with_floors
-from ramp.engine.inputs import Activity, Rules
-from ramp.engine.line import NO_DIMENSIONS, Dimensions
-from ramp.engine.months import Month, add_months, first_open, last_day
-from ramp.engine.replay import Stage, replay
-from ramp.engine.rows import MONTH_TO_MONTH, Row
-from ramp.engine.runs import by_month
-from ramp.engine.schedule import Earning, Entry, outstanding
-from ramp.engine.versions import Version
+from ramp.engine.allocation.daily_revenue import by_month
+from ramp.engine.allocation.worksheet import MONTH_TO_MONTH, Row
+from ramp.engine.amendments.opening_minimums import with_floors
+from ramp.engine.amendments.replay import Stage, replay
+from ramp.engine.core.amounts import Money
+from ramp.engine.core.months import Month, add_months, first_open, last_day
+from ramp.engine.recognition.schedule import Earning, Entry, outstanding
+from ramp.engine.sales.line import NO_DIMENSIONS, Dimensions
+from ramp.engine.sales.rules import Activity, Rules
+from ramp.engine.sales.versions import Version
 from ramp.store.book import Book, read_book
 from ramp.store.bulk import exact_sum, id_list, joined, select  # noqa: F401  (released under this path)
 from ramp.store.contracts import Kept, StoredContract, load_contracts

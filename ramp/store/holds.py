@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from ramp.engine.checks import blocking_findings
-from ramp.engine.findings import Finding, fingerprints
-from ramp.engine.inputs import Rules
-from ramp.engine.line import SalesLine
-from ramp.engine.worksheet import lay_out
+from ramp.engine.allocation.build import lay_out
+from ramp.engine.allocation.checks import blocking_findings
+from ramp.engine.allocation.findings import Finding, fingerprints
+from ramp.engine.sales.line import SalesLine
+from ramp.engine.sales.rules import Rules
 from revenue.choices import HoldCode, HoldStatus
 from revenue.models import Hold
 

@@ -3,12 +3,12 @@
 from collections.abc import Collection, Sequence
 from datetime import datetime
 
-from ramp.engine.amounts import Money
+from ramp.engine.amendments.replay import replay
 from ramp.engine.columns import plain
-from ramp.engine.line import COLUMNS, SalesLine
-from ramp.engine.months import Month
-from ramp.engine.replay import replay
-from ramp.engine.versions import Version
+from ramp.engine.core.amounts import Money
+from ramp.engine.core.months import Month
+from ramp.engine.sales.line import COLUMNS, SalesLine
+from ramp.engine.sales.versions import Version
 from ramp.store.book import Book
 from ramp.store.bulk import among
 from ramp.store.contracts import StoredContract

@@ -7,12 +7,12 @@ from typing import NamedTuple, cast
 
 from django.db.models import Q, QuerySet
 
-from ramp.engine.accounts import Ledger, Sums, added, flows_between, never_reversed
 from ramp.engine.activity import InvoiceValues
-from ramp.engine.amounts import MINOR_UNIT, Money
-from ramp.engine.balances import Billing, Standing
-from ramp.engine.months import Month, last_day
-from ramp.engine.rates import DAILY_RATE, Wanted
+from ramp.engine.core.amounts import MINOR_UNIT, Money
+from ramp.engine.core.months import Month, last_day
+from ramp.engine.ledger.accounts import Ledger, Sums, added, flows_between, never_reversed
+from ramp.engine.ledger.balances import Billing, Standing
+from ramp.engine.ledger.fx_rates import DAILY_RATE, Wanted
 from ramp.store.activity import load_invoices
 from ramp.store.balances import billing_by_month, load_standings, sums_of
 from ramp.store.book import Book

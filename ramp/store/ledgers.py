@@ -4,10 +4,10 @@ from collections.abc import Collection, Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple, TypeAlias
 
-from ramp.engine.accounts import Ledger, MonthSums, Sums, added, flows_between, never_reversed
-from ramp.engine.amounts import Money
-from ramp.engine.balances import Standing, movements
-from ramp.engine.months import Month, add_months
+from ramp.engine.core.amounts import Money
+from ramp.engine.core.months import Month, add_months
+from ramp.engine.ledger.accounts import Ledger, MonthSums, Sums, added, flows_between, never_reversed
+from ramp.engine.ledger.balances import Standing, movements
 from ramp.store.balances import balance_totals, load_standings, movement_totals, sums_of
 from ramp.store.contracts import Header
 from ramp.store.conversions import Figures, load_conversions

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from dataclasses import astuple, dataclass
 from typing import Any
 
-from ramp.engine.findings import digest
-from ramp.engine.line import DIMENSIONS, Dimensions
-from ramp.engine.parsers import quoted
-from ramp.engine.validation import InvalidInput, Problem
+from ramp.engine.allocation.findings import digest
+from ramp.engine.core.parsers import quoted
+from ramp.engine.sales.line import DIMENSIONS, Dimensions
+from ramp.engine.sales.validation import InvalidInput, Problem
 from ramp.store.book import Book
 
 TRANSACTION, FUNCTIONAL, REPORTING = BASES = "transaction", "functional", "reporting"

@@ -3,10 +3,10 @@
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-from ramp.engine.amounts import Money
-from ramp.engine.line import SalesLine
-from ramp.engine.months import Month
-from ramp.engine.replay import Stage
+from ramp.engine.amendments.replay import Stage
+from ramp.engine.core.amounts import Money
+from ramp.engine.core.months import Month
+from ramp.engine.sales.line import SalesLine
 from ramp.store import bulk
 from ramp.store.book import Book
 from ramp.store.contracts import StoredContract

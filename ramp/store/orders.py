@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 
-from ramp.engine.inputs import Activity, Release
-from ramp.engine.line import SalesLine
-from ramp.engine.months import add_months
-from ramp.engine.orders import as_line_of, order_of, qualified, too_long
-from ramp.engine.parsers import quoted
+from ramp.engine.core.months import add_months
+from ramp.engine.core.parsers import quoted
+from ramp.engine.sales.joined_orders import as_line_of, order_of, qualified, too_long
+from ramp.engine.sales.line import SalesLine
+from ramp.engine.sales.rules import Activity, Release
 from ramp.store import bulk
 from ramp.store.activity import load_invoices
 from ramp.store.book import Book

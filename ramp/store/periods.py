@@ -3,7 +3,7 @@
 from django.db.models import Min
 from django.utils import timezone
 
-from ramp.engine.months import Month, month_of
+from ramp.engine.core.months import Month, month_of
 from ramp.store.activity import earliest_month
 from ramp.store.book import read_book
 from revenue.models import Line

@@ -4,9 +4,9 @@ from collections.abc import Collection, Iterator, Sequence
 from datetime import date
 from typing import Any, NamedTuple
 
-from ramp.engine.amounts import Money
-from ramp.engine.line import Dimensions
-from ramp.engine.months import Month
+from ramp.engine.core.amounts import Money
+from ramp.engine.core.months import Month
+from ramp.engine.sales.line import Dimensions
 from ramp.store.bulk import all_joined, exact_sums, id_list, select
 from ramp.store.contracts import brought_in
 

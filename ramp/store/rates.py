@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from fractions import Fraction
 
-from ramp.engine.amounts import FINE_ONE
-from ramp.engine.months import Month
-from ramp.engine.rates import RateTable, Series, Wanted, describe_missing
-from ramp.engine.validation import InvalidInput, Problem
+from ramp.engine.core.amounts import FINE_ONE
+from ramp.engine.core.months import Month
+from ramp.engine.ledger.fx_rates import RateTable, Series, Wanted, describe_missing
+from ramp.engine.sales.validation import InvalidInput, Problem
 from ramp.store.bulk import select
 from revenue.models import Period
 

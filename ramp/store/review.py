@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 from django.db.models import Exists, OuterRef, QuerySet
 
-from ramp.engine.amounts import Money
-from ramp.engine.doubts import DOUBTS, Item
-from ramp.engine.months import Month
+from ramp.engine.core.amounts import Money
+from ramp.engine.core.months import Month
+from ramp.engine.ledger.review_items import DOUBTS, Item
 from ramp.store import bulk
 from revenue.models import Acceptance, Contract, ReviewItem
 

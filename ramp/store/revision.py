@@ -5,18 +5,18 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import NamedTuple
 
-from ramp.engine.amounts import MINOR_UNIT, Money
-from ramp.engine.figures import Allocation, Figures
-from ramp.engine.inputs import NO_ACTIVITY, Activity
-from ramp.engine.line import SalesLine
-from ramp.engine.months import Month
-from ramp.engine.orders import as_line_of
-from ramp.engine.parsers import quoted
-from ramp.engine.replay import Stage, replay
-from ramp.engine.rows import SHARED
-from ramp.engine.validation import InvalidInput, Problem
-from ramp.engine.versions import Version
-from ramp.engine.warnings import add_ons, earned_early, holding, overbilled
+from ramp.engine.allocation.figures import Allocation, Figures
+from ramp.engine.allocation.warnings import add_ons, earned_early, holding, overbilled
+from ramp.engine.allocation.worksheet import SHARED
+from ramp.engine.amendments.replay import Stage, replay
+from ramp.engine.core.amounts import MINOR_UNIT, Money
+from ramp.engine.core.months import Month
+from ramp.engine.core.parsers import quoted
+from ramp.engine.sales.joined_orders import as_line_of
+from ramp.engine.sales.line import SalesLine
+from ramp.engine.sales.rules import NO_ACTIVITY, Activity
+from ramp.engine.sales.validation import InvalidInput, Problem
+from ramp.engine.sales.versions import Version
 from ramp.store.amendments import NO_TERMS, Intent, Made, Terms, apply_change, begin, is_earning, was_closed_on
 from ramp.store.book import Book
 from ramp.store.contracts import Header, Kept, StoredContract, StoredLine, Summary, add_amounts

@@ -3,13 +3,13 @@
 from collections.abc import Mapping, Sequence
 from datetime import date
 
-from ramp.engine.findings import digest
-from ramp.engine.inputs import Rules
-from ramp.engine.line import SalesLine
-from ramp.engine.resolving import own_ssp
-from ramp.engine.ssp_list import NO_LIST, SspList, SspRow, name_of, with_listed
-from ramp.engine.ssp_rows import Listed
-from ramp.engine.versions import Version
+from ramp.engine.allocation.defaults import own_ssp
+from ramp.engine.allocation.findings import digest
+from ramp.engine.sales.line import SalesLine
+from ramp.engine.sales.rules import Rules
+from ramp.engine.sales.ssp_list import NO_LIST, SspList, SspRow, name_of, with_listed
+from ramp.engine.sales.ssp_rows import Listed
+from ramp.engine.sales.versions import Version
 from ramp.store.bulk import select
 
 _kept: dict[str, SspList] = {}

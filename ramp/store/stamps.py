@@ -5,7 +5,7 @@ from itertools import groupby
 
 from django.db.models import QuerySet
 
-from ramp.engine.findings import digest
+from ramp.engine.allocation.findings import digest
 from ramp.store.book import read_book
 from ramp.store.bulk import select
 from ramp.store.contracts import BATCH_LINES, batches

@@ -9,11 +9,11 @@ from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import Any, NamedTuple, TypeAlias
 
-from ramp.engine.cut_off import Change, Past, Waiting
-from ramp.engine.inputs import Basis
-from ramp.engine.line import DAY, SalesLine, columns_held_as
-from ramp.engine.months import Month
-from ramp.engine.versions import Dated, Version, changes_between
+from ramp.engine.amendments.cut_off import Change, Past, Waiting
+from ramp.engine.core.months import Month
+from ramp.engine.sales.line import DAY, SalesLine, columns_held_as
+from ramp.engine.sales.rules import Basis
+from ramp.engine.sales.versions import Dated, Version, changes_between
 
 FORMAT = 3
 """A timeline that names none was stored by an earlier release."""

@@ -12,9 +12,9 @@ from django.utils.html import format_html
 from django.utils.timesince import timesince
 
 from ramp.engine import columns
-from ramp.engine.amounts import MONEY_PLACES, show_money
-from ramp.engine.findings import Cause, cause_of
-from ramp.engine.line import COLUMNS
+from ramp.engine.allocation.findings import Cause, cause_of
+from ramp.engine.core.amounts import MONEY_PLACES, show_money
+from ramp.engine.sales.line import COLUMNS
 from ramp.reports import previews
 from revenue.choices import HOLD_CAUSES
 from revenue.models import Contract, Job, Line, Policy

@@ -7,7 +7,7 @@ import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
 
 from ramp.admin import downloads, pages, reconcile
-from ramp.engine.months import add_months, first_day
+from ramp.engine.core.months import add_months, first_day
 from ramp.reports.book_waterfall import close_preview
 from ramp.services import demo_company
 from ramp.services.demo import load_demo

@@ -8,7 +8,7 @@ from django.db import transaction
 from django.test import Client
 from django.urls import get_resolver, resolve
 
-from ramp.engine.ssp_list import SSP_PARSERS
+from ramp.engine.sales.ssp_list import SSP_PARSERS
 from ramp.files.lists import given_rows
 from ramp.reports.blocks import book_stamp
 from ramp.reports.downloads import Download

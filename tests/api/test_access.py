@@ -8,7 +8,7 @@ from knox.models import AuthToken
 from rest_framework.test import APIClient
 from rest_framework.throttling import UserRateThrottle
 
-from ramp.engine.ssp_list import SSP_PARSERS
+from ramp.engine.sales.ssp_list import SSP_PARSERS
 from ramp.files.lists import given_rows
 from ramp.services.activity import record_one
 from ramp.services.ssp import record_ssps

@@ -11,7 +11,7 @@ import requests
 from packaging.requirements import Requirement
 
 from config import environment
-from ramp.engine.currencies import DECIMALS
+from ramp.engine.core.currencies import DECIMALS
 from tests.cases import close, command, store
 from tests.factories import ramp
 from tests.installation import ROOT, Installation

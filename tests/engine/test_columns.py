@@ -7,11 +7,11 @@ import pytest
 from ramp.admin.editing import FIELDS
 from ramp.api.answers import LineSerializer
 from ramp.api.bodies import NestedLineSerializer
-from ramp.engine.inputs import Rules
-from ramp.engine.line import COLUMNS, FINE_MONEY, QUANTITY, outside_name
-from ramp.engine.treatments import feeds_a_figure
-from ramp.engine.validation import parse_lines
-from ramp.engine.versions import LineChange
+from ramp.engine.amendments.treatments import feeds_a_figure
+from ramp.engine.sales.line import COLUMNS, FINE_MONEY, QUANTITY, outside_name
+from ramp.engine.sales.rules import Rules
+from ramp.engine.sales.validation import parse_lines
+from ramp.engine.sales.versions import LineChange
 from ramp.files.kinds import KINDS, LINES
 from ramp.reports.exports import ALLOCATION_COLUMNS
 from revenue.fields import WideScaledField

@@ -5,9 +5,9 @@ from fractions import Fraction
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ramp.engine.amounts import MONEY_PLACES
-from ramp.engine.conversion import Billed, LineAmounts, MonthRates, Pair, Position, convert_month
-from ramp.engine.rates import converted
+from ramp.engine.core.amounts import MONEY_PLACES
+from ramp.engine.ledger.fx_conversion import Billed, LineAmounts, MonthRates, Pair, Position, convert_month
+from ramp.engine.ledger.fx_rates import converted
 
 YEN, DOLLARS, DINARS = (10 ** (MONEY_PLACES - decimals) for decimals in (0, 2, 3))
 UNITS = st.sampled_from([YEN, DOLLARS, DINARS])

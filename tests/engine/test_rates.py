@@ -3,7 +3,7 @@
 from datetime import date
 from fractions import Fraction
 
-from ramp.engine.rates import AVERAGE, CLOSING, DAILY_RATE, RateTable, Wanted
+from ramp.engine.ledger.fx_rates import AVERAGE, CLOSING, DAILY_RATE, RateTable, Wanted
 
 EURO = {
     (DAILY_RATE, date(2024, 1, 10)): Fraction("1.1"),

@@ -2,13 +2,13 @@ from decimal import Decimal
 
 import pytest
 
-from ramp.engine.allocation import allocate
-from ramp.engine.amounts import MONEY_ONE
-from ramp.engine.findings import CAUSES, fingerprints
-from ramp.engine.inputs import Basis, Rules
-from ramp.engine.proportions import split
-from ramp.engine.review import review
-from ramp.engine.validation import parse_lines
+from ramp.engine.allocation.checklist import review
+from ramp.engine.allocation.findings import CAUSES, fingerprints
+from ramp.engine.allocation.steps import allocate
+from ramp.engine.core.amounts import MONEY_ONE
+from ramp.engine.core.proportions import split
+from ramp.engine.sales.rules import Basis, Rules
+from ramp.engine.sales.validation import parse_lines
 from revenue.choices import HoldCode
 from tests.cases import case
 from tests.factories import LineValues, ramp

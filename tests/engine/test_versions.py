@@ -8,14 +8,14 @@ from itertools import pairwise
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ramp.engine.amounts import FINE_ONE
-from ramp.engine.cross_check import mistimed
-from ramp.engine.inputs import Activity, Release, Rules
-from ramp.engine.line import RECOGNITIONS, SalesLine
-from ramp.engine.months import days_by_month, month_of
-from ramp.engine.replay import replay
-from ramp.engine.treatments import amend
-from ramp.engine.versions import Version
+from ramp.engine.amendments.replay import replay
+from ramp.engine.amendments.treatments import amend
+from ramp.engine.core.amounts import FINE_ONE
+from ramp.engine.core.months import days_by_month, month_of
+from ramp.engine.ledger.cross_check import mistimed
+from ramp.engine.sales.line import RECOGNITIONS, SalesLine
+from ramp.engine.sales.rules import Activity, Release, Rules
+from ramp.engine.sales.versions import Version
 from ramp.reports.explanation import Explainer
 from ramp.store.timeline import Timeline, decode, encode
 

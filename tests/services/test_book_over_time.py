@@ -9,7 +9,7 @@ from hypothesis import Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule, run_state_machine_as_test
 
-from ramp.engine.months import add_months
+from ramp.engine.core.months import add_months
 from ramp.reports import balances
 from ramp.reports.book_waterfall import Selection, book_waterfall
 from ramp.services.activity import record_one

@@ -4,7 +4,7 @@ import pytest
 from django.db import connection
 from django.utils import timezone
 
-from ramp.engine.months import add_months, month_of
+from ramp.engine.core.months import add_months, month_of
 from ramp.reports.book_waterfall import Selection, book_waterfall, close_preview
 from ramp.services.close import start_close
 from ramp.services.contracts import update_contract

@@ -159,7 +159,7 @@ def test_reports_in_each_currency(euros, rates):
 
 def test_verify_recomputes_the_conversion(euros, monkeypatch):
     close("2024-01")
-    monkeypatch.setattr("ramp.engine.conversion.converted", lambda amount, rate, unit: amount)
+    monkeypatch.setattr("ramp.engine.ledger.fx_conversion.converted", lambda amount, rate, unit: amount)
     assert command("verify").code == 1
 
 

@@ -13,7 +13,7 @@ from hypothesis import Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule, run_state_machine_as_test
 
-from ramp.engine.months import add_months, first_day, month_of
+from ramp.engine.core.months import add_months, first_day, month_of
 from ramp.reports.transfers import transfers_of
 from ramp.store.book import read_book
 from ramp.store.contracts import each_contract

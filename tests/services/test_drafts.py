@@ -3,7 +3,7 @@
 import contextlib
 import sqlite3
 
-from ramp.engine import runs
+from ramp.engine.allocation import daily_revenue
 from ramp.reports import journal
 from ramp.services.close import start_close
 from ramp.services.jobs.runner import run
@@ -83,6 +83,6 @@ def test_verify_catches_events_that_are_scheduled_in_the_wrong_month(db, monkeyp
     load("line_id start_date end_date ext_sell_price recognition\nP 2021-01-01 2021-12-31 1000 events")
     load("line_id event_id date percent\nP design 2021-03-15 40", what="events")
     succeed("verify")
-    on_day = runs.on_day
-    monkeypatch.setattr(runs, "on_day", lambda day, *amounts: on_day(day.replace(month=4), *amounts))
+    on_day = daily_revenue.on_day
+    monkeypatch.setattr(daily_revenue, "on_day", lambda day, *amounts: on_day(day.replace(month=4), *amounts))
     assert "contractual revenue through 2021-03 is scheduled at 0.00, and 400.00 was released" in command("verify").out

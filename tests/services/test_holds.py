@@ -1,7 +1,7 @@
 import pytest
 from django.core.exceptions import PermissionDenied
 
-from ramp.engine.validation import InvalidInput
+from ramp.engine.sales.validation import InvalidInput
 from ramp.services.actors import Actor
 from ramp.services.close import start_close
 from ramp.services.contracts import create_contract, update_contract

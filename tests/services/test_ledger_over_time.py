@@ -12,7 +12,7 @@ from hypothesis import Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule, run_state_machine_as_test
 
-from ramp.engine.months import add_months
+from ramp.engine.core.months import add_months
 from revenue.models import Contract, Hold
 from tests.cases import close, command, hold, load, netted, release_all, succeed, table, write_csv
 from tests.services.test_tying import RAMP

@@ -21,7 +21,7 @@ from hypothesis.stateful import (
     run_state_machine_as_test,
 )
 
-from ramp.engine.months import add_months, first_day, last_day, month_of, month_range
+from ramp.engine.core.months import add_months, first_day, last_day, month_of, month_range
 from ramp.reports.waterfall import stored_months
 from ramp.services.close import start_close
 from ramp.services.contracts import update_contract

@@ -7,14 +7,14 @@ from decimal import Context, Decimal
 from fractions import Fraction
 from typing import IO, Any, NamedTuple
 
-from ramp.engine.amounts import DECIMALS, FINE_ONE, to_money
+from ramp.engine.allocation.figures import Allocation
+from ramp.engine.allocation.worksheet import METERED, MONTH_TO_MONTH, REDUCTION, SHARED, Pool, Row
 from ramp.engine.columns import label
-from ramp.engine.figures import Allocation
-from ramp.engine.inputs import DAYS
-from ramp.engine.line import IMMEDIATE, VOLUME
-from ramp.engine.months import term_in_months
-from ramp.engine.proportions import Weight
-from ramp.engine.rows import METERED, MONTH_TO_MONTH, REDUCTION, SHARED, Pool, Row
+from ramp.engine.core.amounts import DECIMALS, FINE_ONE, to_money
+from ramp.engine.core.months import term_in_months
+from ramp.engine.core.proportions import Weight
+from ramp.engine.sales.line import IMMEDIATE, VOLUME
+from ramp.engine.sales.rules import DAYS
 from ramp.files.writers.tables import Table, Workbook, number_format
 
 _INPUTS = (

@@ -7,7 +7,7 @@ from typing import Any
 from django.core.management import CommandError
 
 from ramp.engine.columns import plain
-from ramp.engine.ssp_list import NO_LIST, SspList
+from ramp.engine.sales.ssp_list import NO_LIST, SspList
 from ramp.files.kinds import SSP
 from ramp.files.lists import read_list
 from ramp.files.options import ReadOptions

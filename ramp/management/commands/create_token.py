@@ -4,7 +4,7 @@ from typing import Any
 from django.contrib.auth.models import User
 from django.core.management import CommandError
 
-from ramp.engine.parsers import quoted
+from ramp.engine.core.parsers import quoted
 from ramp.management import arguments, base
 from ramp.services.tokens import DEFAULT_DAYS, MAX_DAYS, create_token
 

@@ -3,8 +3,8 @@ from typing import Any
 
 from django.core.management import CommandError
 
-from ramp.engine.parsers import quoted
-from ramp.engine.validation import InvalidInput
+from ramp.engine.core.parsers import quoted
+from ramp.engine.sales.validation import InvalidInput
 from ramp.management import base
 from ramp.management.terminal import Terminal
 from ramp.services.entities import SETTINGS, save_entity

@@ -6,8 +6,8 @@ from typing import Any
 
 from django.core.management import CommandError
 
-from ramp.engine.line import DIMENSIONS
-from ramp.engine.parsers import parse_currency
+from ramp.engine.core.parsers import parse_currency
+from ramp.engine.sales.line import DIMENSIONS
 from ramp.files.writers.tables import write_csv
 from ramp.management import arguments, base
 from ramp.reports.catalogue import CATALOGUE

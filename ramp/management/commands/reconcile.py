@@ -5,7 +5,7 @@ from typing import Any
 from django.core.management import CommandError
 
 from ramp.engine.columns import label
-from ramp.engine.parsers import parse_tolerance, quoted
+from ramp.engine.core.parsers import parse_tolerance, quoted
 from ramp.files.writers.tables import Table, write_csv
 from ramp.management import arguments, base
 from ramp.management.terminal import Terminal

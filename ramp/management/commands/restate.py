@@ -1,7 +1,7 @@
 from argparse import ArgumentParser
 from typing import Any
 
-from ramp.engine.parsers import parse_comment
+from ramp.engine.core.parsers import parse_comment
 from ramp.files.kinds import OPENINGS
 from ramp.management import arguments, base
 from ramp.management.terminal import Terminal

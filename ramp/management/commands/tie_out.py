@@ -3,7 +3,7 @@ from typing import Any
 
 from django.core.management import CommandError
 
-from ramp.engine.accounts import Ledger
+from ramp.engine.ledger.accounts import Ledger
 from ramp.files.kinds import TRIAL_BALANCE
 from ramp.management import arguments, base
 from ramp.management.terminal import Terminal

@@ -1,0 +1,127 @@
+"""A line's revenue to the day: what one version schedules for it, and how much of that came before a later one."""
+
+from collections.abc import Iterable
+from datetime import date
+from fractions import Fraction
+from typing import NamedTuple
+
+from ramp.engine.allocation.worksheet import METERED, SHARED, Row
+from ramp.engine.core.amounts import Money, divide, rounded
+from ramp.engine.core.months import first_day, last_day, month_of
+from ramp.engine.recognition.patterns import metered_events, released, share_before
+from ramp.engine.recognition.schedule import Entry, over_time
+from ramp.engine.sales.line import IMMEDIATE
+from ramp.engine.sales.rules import DAYS, Activity
+
+
+class Run(NamedTuple):
+    """Revenue that is earned from `start` through `end`, evenly within each of its months."""
+
+    start: date
+    end: date
+    entries: list[Entry]
+
+
+def on_day(day: date, contractual: Money, adjustment: Money) -> Run:
+    return Run(day, day, [(month_of(day), contractual, adjustment)])
+
+
+def runs_of(row: Row, activity: Activity, unit: Money, rounding: str, part_months: str = DAYS) -> list[Run]:
+    """The row's part, from its `since` on."""
+    runs = _by_its_pattern(row, activity, unit, rounding, part_months)
+    if row.kind != SHARED or row.transfer != -row.price:  # As sold, a shared line keeps its price.
+        return runs
+    # Whatever its price does, its carve undoes.
+    runs = [run._replace(entries=[(month, amount, -amount) for month, amount, _ in run.entries]) for run in runs]
+    return [*runs, on_day(row.since, 0, -row.posted)] if row.since and row.posted else runs
+
+
+def _by_its_pattern(row: Row, activity: Activity, unit: Money, rounding: str, part_months: str) -> list[Run]:
+    line, since = row.line, row.since or date.min
+    price = row.price - row.contractual
+    carve = row.part - price
+    if row.open_ended:
+        return []
+    if row.kind == METERED:
+        return _metered(row, activity)
+    if row.on_release and not row.cancelled:
+        return _as_released(row, activity, unit)
+    if row.at_once or not row.days_left or row.cancelled:
+        return [on_day(row.since or line.start_date, price, carve)]
+    start = max(line.start_date, since)
+    end = start if row.recognition == IMMEDIATE else line.end_date or start
+    return [Run(start, end, over_time(row.recognition, start, end, price, carve, unit, rounding, part_months))]
+
+
+def _metered(row: Row, activity: Activity) -> list[Run]:
+    events = metered_events(row.line.line_id, activity)
+    runs = [on_day(max(event.day, row.since or date.min), event.amount or 0, 0) for event in events]
+    return [on_day(row.since, -row.contractual, row.contractual - row.posted), *runs] if row.since else runs
+
+
+def _as_released(row: Row, activity: Activity, unit: Money) -> list[Run]:
+    """To date, contractual revenue is the price times the share released. The carve keeps step with it."""
+    shares, since = released(row.recognition, row.line, activity, row.uplift), row.since or date.min
+    before = share_before(shares, since)
+    price_left, adjusted = row.price - row.contractual, row.posted - row.contractual
+    carve_left = row.part - price_left
+    caught_up = rounded(row.price * before, unit) == row.contractual
+
+    def adjustment_to_date(share: Fraction, contractual: Money) -> Money:
+        if before == 1:
+            return rounded((adjusted + carve_left) * share, unit)
+        if price_left and caught_up:
+            return adjusted + rounded(Fraction(carve_left * (contractual - row.contractual), price_left), unit)
+        return adjusted + rounded(carve_left * (share - before) / (1 - before), unit)
+
+    steps = ([(since, before)] if row.since else []) + [(day, share) for day, share in shares if day >= since]
+    runs, contractual_so_far, adjustment_so_far = [], row.contractual, adjusted
+    for day, share in steps:
+        contractual = rounded(row.price * share, unit)
+        adjustment = adjustment_to_date(share, contractual)
+        runs.append(on_day(day, contractual - contractual_so_far, adjustment - adjustment_so_far))
+        contractual_so_far, adjustment_so_far = contractual, adjustment
+    return runs
+
+
+def before(runs: Iterable[Run], day: date, unit: Money) -> list[Run]:
+    """What was earned before a day. Each of that month's two amounts is taken by days and rounded."""
+    kept, month = [], month_of(day)
+    for run in runs:
+        if run.end < day:
+            kept.append(run)
+        elif run.start < day:
+            entries = [(when, amount, carve) for when, amount, carve in run.entries if when < month]
+            _, contractual, adjustment = run.entries[len(entries)]
+            start, end = max(run.start, first_day(month)), min(run.end, last_day(month))
+            gone, days = (day - start).days, ((end - start).days + 1) * unit
+            entries.append((month, divide(contractual * gone, days) * unit, divide(adjustment * gone, days) * unit))
+            kept.append(Run(run.start, date.fromordinal(day.toordinal() - 1), entries))
+    return kept
+
+
+def in_a_whole_month(runs: list[Run]) -> Money | None:
+    """The net revenue of the first whole month in the latest run that has one."""
+    for run in reversed(runs):
+        for month, contractual, adjustment in run.entries:
+            if run.start <= first_day(month) and last_day(month) <= run.end:
+                return contractual + adjustment
+    return None
+
+
+def by_month(runs: list[Run]) -> list[Entry]:
+    if len(runs) == 1:
+        return runs[0].entries
+    months: dict[str, tuple[Money, Money]] = {}
+    for run in runs:
+        for month, contractual, adjustment in run.entries:
+            contractual_so_far, adjustment_so_far = months.get(month, (0, 0))
+            months[month] = contractual_so_far + contractual, adjustment_so_far + adjustment
+    return [(month, *months[month]) for month in sorted(months)]
+
+
+def earned(runs: Iterable[Run]) -> tuple[Money, Money]:
+    """Contractual and net revenue."""
+    entries = [entry for run in runs for entry in run.entries]
+    contractual = sum([amount for _, amount, _ in entries])
+    return contractual, contractual + sum([amount for _, _, amount in entries])

@@ -1,0 +1,136 @@
+"""Changes that wait for a later month.
+
+A month posts what it would if every change agreed after it had been entered only once it had closed. So such a change
+is kept with the versions that stood before it, and is made again whenever something is entered ahead of it.
+"""
+
+from collections.abc import Mapping, Sequence
+from datetime import date
+from typing import NamedTuple
+
+from ramp.engine.amendments.treatments import Decision, amend
+from ramp.engine.core.amounts import Money
+from ramp.engine.core.months import Month, add_months, first_day, month_of
+from ramp.engine.sales.line import SalesLine
+from ramp.engine.sales.rules import CORRECTION, PROSPECTIVE, Rules
+from ramp.engine.sales.validation import InvalidInput, Problem
+from ramp.engine.sales.versions import LineChange, Version, cancelled, correct
+
+MAX_CHANGES = 200
+"""Of one contract in one file or request. Each is a version, and every version is replayed."""
+
+
+class Change(NamedTuple):
+    """One change, as it was entered."""
+
+    lines: Mapping[str, SalesLine | None]
+    """The new values by line id. None deletes the line."""
+    treatment: str
+    effective: date | None = None
+    agreed: date | None = None
+    month: Month = ""
+    """The month that it waits for, if any."""
+    never_earned: tuple[str, ...] = ()
+    """Lines to cancel in every version, whichever amendment cancelled them."""
+
+
+class Waiting(NamedTuple):
+    change: Change
+    before: Sequence[Version]
+
+
+class Past(NamedTuple):
+    versions: Sequence[Version]
+    """With every change made."""
+    waiting: Sequence[Waiting] = ()
+    """In order of month, and then of entry."""
+
+    def as_of(self, month: Month) -> Sequence[Version]:
+        """The versions that the close of a month counts."""
+        return next((waiting.before for waiting in self.waiting if waiting.change.month > month), self.versions)
+
+    def first_months(self) -> dict[str, Month]:
+        """For each line that a waiting change adds, the month that it waits for."""
+        months: dict[str, Month] = {}
+        for change, before in self.waiting:
+            months |= dict.fromkeys(change.lines.keys() - {line.line_id for line in before[-1].lines}, change.month)
+        return months
+
+
+def by_day_agreed(
+    values: Mapping[str, SalesLine | None],
+    agreed: Mapping[str, date],
+    named: Mapping[str, date],
+    treatment: str,
+    effective: date | None = None,
+    history: bool = False,
+) -> list[Change]:
+    """One for each day agreed. In a later file, the lines with no such day go with the earliest."""
+    earliest = None if history else min(agreed.values(), default=None)
+    groups: dict[tuple[date | None, date | None], dict[str, SalesLine | None]] = {} if values else {(None, None): {}}
+    for line_id, line in values.items():
+        groups.setdefault((agreed.get(line_id, earliest), named.get(line_id) or effective), {})[line_id] = line
+    if len(groups) > MAX_CHANGES:
+        message = (
+            f"The lines have {len(groups):,} different dates of change, and the limit is {MAX_CHANGES}. Split them."
+        )
+        raise InvalidInput([Problem("booking_date", message)])
+    return [
+        Change(groups[day, dated], PROSPECTIVE if dated else treatment, dated, day)
+        for day, dated in sorted(groups, key=lambda key: (key[0] or date.min, key[1] or date.min))
+    ]
+
+
+def scheduled(changes: Sequence[Change], past: Past, in_force: Month) -> list[Change]:
+    """Each with the month that it waits for. A change to a line that is waiting waits with it."""
+    waits = {line_id: w.change.month for w in past.waiting if w.change.month > in_force for line_id in w.change.lines}
+    parts = []
+    for change in changes:
+        own = month_of(change.agreed) if change.agreed else ""
+        by_month: dict[Month, dict[str, SalesLine | None]] = {} if change.lines else {own: {}}
+        for line_id, line in change.lines.items():
+            by_month.setdefault(max(own, waits.get(line_id, "")), {})[line_id] = line
+        parts += [change._replace(lines=lines, month=month) for month, lines in sorted(by_month.items())]
+    return parts
+
+
+def enter(
+    past: Past, changes: Sequence[Change], *, in_force: Month, open_month: Month, rules: Rules, unit: Money
+) -> tuple[Past, list[tuple[Change, list[Decision]]]]:
+    """Make changes that have their months. Those of months through `in_force` do not wait."""
+    earlier = [waiting.change for waiting in past.waiting if waiting.change.month > in_force]
+    versions, waiting, made = past.as_of(in_force), list[Waiting](), []
+    queue = [(change, False) for change in earlier] + [(change, True) for change in changes]
+    for change, is_new in sorted(queue, key=lambda entry: max(entry[0].month, in_force)):
+        waits = change.month > in_force
+        if waits:
+            change = _without_deletions(change, Past(versions, waiting).as_of(add_months(change.month, -1)))
+            waiting.append(Waiting(change, versions))
+        lines = [line for line in ({ln.line_id: ln for ln in versions[-1].lines} | dict(change.lines)).values() if line]
+        first_open = first_day(change.month if waits else open_month)
+        versions, decisions = amend(
+            versions, lines, change.treatment, change.effective, first_open, rules, unit, agreed=change.agreed
+        )
+        if change.never_earned and change.treatment == CORRECTION:
+            versions = _never_earned(versions, change.never_earned, unit)
+        if is_new:
+            made.append((change, decisions))
+    return Past(versions, waiting), made
+
+
+def _without_deletions(change: Change, until_then: Sequence[Version]) -> Change:
+    """A line that earlier months may post to must stay, so it is cancelled instead."""
+    known = {line.line_id: line for line in until_then[-1].lines}
+    lines = {i: cancelled(known[i]) if line is None and i in known else line for i, line in change.lines.items()}
+    return change._replace(lines=lines)
+
+
+def _never_earned(versions: Sequence[Version], line_ids: Sequence[str], unit: Money) -> list[Version]:
+    """It also lets go of any basis."""
+    now = {line.line_id: line for line in versions[-1].lines}
+    gone = {line_id for line_id in line_ids if line_id not in now or now[line_id].cancelled}
+    cleared = []
+    for version in versions:
+        changes = [LineChange(ln.line_id, ln, now.get(ln.line_id)) for ln in version.lines if ln.line_id in gone]
+        cleared += correct([version], changes, unit)
+    return [cleared[0]._replace(effective=None, basis=None), *cleared[1:]]

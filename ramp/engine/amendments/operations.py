@@ -1,0 +1,205 @@
+"""Ordinary changes to a deal, as the lines that they leave. Each prorates, so that nobody does so by hand."""
+
+from collections.abc import Collection, Iterable, Sequence
+from datetime import date, timedelta
+from fractions import Fraction
+from itertools import count
+from typing import Any
+
+from ramp.engine.allocation.daily_revenue import before, earned
+from ramp.engine.allocation.weights import term_of
+from ramp.engine.allocation.worksheet import Row
+from ramp.engine.amendments.replay import Stage
+from ramp.engine.core.amounts import MINOR_UNIT, Fine, Money, rounded
+from ramp.engine.core.months import months_later, term_in_months
+from ramp.engine.core.parsers import MAX_TEXT, quoted
+from ramp.engine.sales.line import COLUMNS, DAILY, EVERGREEN, FEE, MONTHLY, PRICES, SalesLine
+from ramp.engine.sales.rules import DAYS, MONTHS
+from ramp.engine.sales.validation import InvalidInput, Problem
+from ramp.engine.sales.versions import cancelled
+
+_DAY = timedelta(1)
+
+
+def end_early(
+    stage: Stage, last_day: date, line_ids: Collection[str], refunded: bool = True, fee: Money | None = None
+) -> list[SalesLine]:
+    """A running line ends on the last day and, if the rest is `refunded`, at what it has earned of its price by then.
+
+    A later line is cancelled. One that has begun and is earned at once, by events or by billing is left as it is, and
+    so is a shared line, whose price follows the others.
+    """
+    lines = []
+    for row in stage.allocation.sheet.rows:
+        line = row.line
+        if line.line_id not in line_ids or (line.shared and line.start_date <= last_day):
+            pass
+        elif line.start_date > last_day:
+            line = cancelled(line)
+        elif line.evergreen and not row.cancelled:
+            line = line._replace(end_date=min(last_day, line.end_date or last_day))
+        elif runs_on(row, last_day + _DAY):
+            line = _until(stage, row, last_day) if refunded else line._replace(end_date=last_day)
+        lines.append(line)
+    if lines == [row.line for row in stage.allocation.sheet.rows]:
+        raise InvalidInput(
+            [Problem("date", f"None of these lines is earned over time after {last_day}. Check the date.")]
+        )
+    if fee:
+        lines.append(_new_line("Termination fee", last_day, fee, lines)._replace(charge_type=FEE))
+    return lines
+
+
+def with_new_deal(
+    lines: Sequence[SalesLine], product: str, start: date, months: int, quantity: Fine | None, price: Money
+) -> list[SalesLine]:
+    """Add a line in no ramp or pool. Beside an early ending, it is the replacement."""
+    deal = _new_line(product, start, price, lines)._replace(
+        end_date=months_later(start, months) - _DAY, quantity=quantity, charge_type="recurring"
+    )
+    return [*lines, deal]
+
+
+def go_month_to_month(stage: Stage, line_id: str, start: date, rate: Money | None) -> list[SalesLine]:
+    """Follow a line with an evergreen one, at its own rate for a month unless another is given."""
+    lines = [row.line for row in stage.allocation.sheet.rows]
+    line = next(line for line in lines if line.line_id == line_id)
+    if line.end_date is None or start <= line.end_date:
+        message = f"Line {quoted(line_id)} has not ended by {start}. Give a later day, or end the line early first."
+        raise InvalidInput([Problem("date", message)])
+    if rate is None:
+        rate = rounded(line.price / term_in_months(line.start_date, line.end_date), _unit(stage))
+    monthly = _new_line(line.product or line_id, start, rate, lines)
+    return [
+        *lines,
+        monthly._replace(
+            product=line.product, quantity=line.quantity, recognition=EVERGREEN, revenue_account=line.revenue_account
+        ),
+    ]
+
+
+def _new_line(product: str, start: date, price: Money, others: Iterable[SalesLine]) -> SalesLine:
+    blank: dict[str, Any] = {name: column.storage.parse("") for name, column in COLUMNS.items()}
+    return SalesLine(**blank)._replace(
+        line_id=_new_id(f"{product}.{start}", others),
+        product=product,
+        start_date=start,
+        ext_sell_price=price,
+        cv_eligible_flag="N",
+    )
+
+
+def change_from(
+    stage: Stage, line_id: str, day: date, quantity: Fine | None, yearly_price: Money | None, later_too: bool
+) -> list[SalesLine]:
+    """Split a line on a day. Without a new price, each unit costs what it did.
+
+    With `later_too`, the later segments of its ramp gain or lose as many units, each at its own unit price.
+    """
+    rows, unit = stage.allocation.sheet.rows, _unit(stage)
+    row = next(row for row in rows if row.line.line_id == line_id)
+    line, end = row.line, row.line.end_date
+    if end is None or not line.start_date <= day <= end or row.recognition not in (DAILY, MONTHLY):
+        raise InvalidInput(
+            [Problem("date", f"Line {quoted(line_id)} is not earned over time on {day}. Check the date.")]
+        )
+    if quantity is None and yearly_price is None:
+        raise InvalidInput([Problem("quantity", "Give a new quantity, a new price, or both.")])
+    if quantity is not None and (quantity <= 0 or (line.quantity or 0) <= 0):
+        raise InvalidInput([Problem("quantity", "Both the line's quantity and the new one must be above 0.")])
+
+    lines, rest = [other.line for other in rows if other is not row], line
+    term_unit = MONTHS if row.recognition == MONTHLY else DAYS
+    share = Fraction(term_of(day, end, term_unit)) / term_of(line.start_date, end, term_unit)
+    if day > line.start_date:
+        lines.append(done := _scaled(line, 1 - share, unit)._replace(end_date=day - _DAY))
+        left = {name: n - getattr(done, name) for name in PRICES if (n := getattr(line, name)) is not None}
+        rest = line._replace(
+            line_id=_new_id(f"{line_id}.{day}", lines), start_date=day, recognised_to_date=None, **left
+        )
+        rest = rest._replace(charge_segment="", booking_date=None)
+    if quantity is not None:
+        more = quantity - (line.quantity or 0)
+        later = {o.line.line_id for o in rows if later_too and row.ref and o.ref == row.ref and o.line.start_date > end}
+        exact = _scaled(line, share * Fraction(quantity, line.quantity or 1), unit)  # Rounded once, from the whole.
+        rest = rest._replace(quantity=quantity, **{name: getattr(exact, name) for name in PRICES})
+        lines = [_with_more_units(other, more, unit) if other.line_id in later else other for other in lines]
+    if yearly_price is not None:
+        price = rounded(yearly_price * term_in_months(day, end) / 12, unit)
+        rest = rest._replace(ext_sell_price=price, allocatable_ext_price=None)
+    return [*lines, rest]
+
+
+def renew(
+    stage: Stage, line_id: str, start: date, months: int, quantity: Fine | None, price: Money | None
+) -> list[SalesLine]:
+    """Add a segment like this line. Its SSP, and its price unless one is given, go by its term and quantity."""
+    lines = [row.line for row in stage.allocation.sheet.rows]
+    line = next(line for line in lines if line.line_id == line_id)
+    if line.end_date is None or start <= line.start_date:
+        raise InvalidInput([Problem("date", f"A renewal follows a line's term, and {start} does not. Check the date.")])
+    end = months_later(start, months) - _DAY
+    scale = months / term_in_months(line.start_date, line.end_date)
+    if quantity and line.quantity:
+        scale *= Fraction(quantity, line.quantity)
+    renewal = _scaled(line, scale, _unit(stage))._replace(
+        line_id=_new_id(f"{line.charge_number or line.ramp_deal_ref or line.product or line_id}.{start}", lines),
+        charge_segment="",
+        start_date=start,
+        end_date=end,
+        quantity=quantity or line.quantity,
+        recognised_to_date=None,
+        booking_date=None,
+    )
+    return [*lines, renewal if price is None else renewal._replace(ext_sell_price=price, allocatable_ext_price=None)]
+
+
+def as_ramp(lines: Sequence[SalesLine], line_ids: Collection[str]) -> list[SalesLine]:
+    """Give these lines a ramp reference of their own, named for their product."""
+    first = next(line for line in lines if line.line_id in line_ids)
+    ref = _unused(first.product or first.charge_number, {line.ramp_deal_ref for line in lines})
+    return [line._replace(ramp_deal_ref=ref) if line.line_id in line_ids else line for line in lines]
+
+
+def runs_on(row: Row, day: date) -> bool:
+    """Whether the line has begun before a day, and is still being earned over time on it."""
+    line = row.line
+    over_time = row.recognition in (DAILY, MONTHLY) and not (row.cancelled or line.shared)
+    return over_time and line.end_date is not None and line.start_date < day <= line.end_date
+
+
+def _unit(stage: Stage) -> Money:
+    return MINOR_UNIT[stage.allocation.sheet.currency]
+
+
+def _until(stage: Stage, row: Row, last_day: date) -> SalesLine:
+    line, unit, term_unit = row.line, _unit(stage), stage.allocation.rules.ramp_term_unit
+    share = Fraction(term_of(line.start_date, last_day, term_unit)) / term_of(
+        line.start_date, line.end_date or last_day, term_unit
+    )
+    contractual, _ = earned(before(stage.runs[line.line_id], last_day + _DAY, unit))
+    price: dict[str, Any] = {
+        "ext_sell_price" if line.allocatable_ext_price is None else "allocatable_ext_price": contractual
+    }
+    return _scaled(line, share, unit)._replace(end_date=last_day, **price)
+
+
+def _with_more_units(line: SalesLine, more: Fine, unit: Money) -> SalesLine:
+    if not line.quantity or line.quantity < 0 or line.price < 0:
+        return line
+    quantity = max(line.quantity + more, 0)
+    return _scaled(line, Fraction(quantity, line.quantity), unit)._replace(quantity=quantity)
+
+
+def _scaled(line: SalesLine, factor: Fraction, unit: Money) -> SalesLine:
+    given = {name: getattr(line, name) for name in PRICES}
+    amounts: dict[str, Any] = {name: rounded(n * factor, unit * PRICES[name]) for name, n in given.items() if n}
+    return line._replace(**amounts)
+
+
+def _new_id(wanted: str, lines: Iterable[SalesLine]) -> str:
+    return _unused(wanted[-(MAX_TEXT - 6) :], {line.line_id for line in lines})
+
+
+def _unused(wanted: str, taken: Collection[str]) -> str:
+    return next(name for n in count(1) if (name := wanted if n == 1 else f"{wanted[: MAX_TEXT - 6]}-{n}") not in taken)

@@ -1,0 +1,87 @@
+"""An early ending and the deal that replaces it often come in different files. This gives them one date."""
+
+from collections.abc import Collection, Iterator, Sequence
+from datetime import date
+from typing import NamedTuple
+
+from ramp.engine.allocation.build import lay_out
+from ramp.engine.allocation.endings import ending_early
+from ramp.engine.allocation.worksheet import MemberKey
+from ramp.engine.core.amounts import Money
+from ramp.engine.sales.rules import Rules
+from ramp.engine.sales.versions import Dated, Version, change_from, changes_between
+
+REPLACED_WITHIN_DAYS = 92
+
+
+class _Made(NamedTuple):
+    """A dated change, with what it did."""
+
+    position: int
+    """Of its version."""
+    dated: Dated
+    endings: dict[MemberKey, date]
+    starts: list[tuple[MemberKey, date]]
+    """Of the lines that it added."""
+
+
+def pair_replacements(
+    versions: list[Version], fresh: Collection[Dated], rules: Rules, unit: Money
+) -> tuple[list[Version], dict[str, date]]:
+    """The versions, and the new date of each line that moved. `fresh` are the changes just made."""
+    moved: dict[str, date] = {}
+    while move := next(_moves(versions, fresh, rules), None):
+        late, day = move
+        versions = _brought_forward(versions, late, day, unit)
+        moved |= dict.fromkeys(late.dated.line_ids, day)
+    return versions, moved
+
+
+def _moves(versions: Sequence[Version], fresh: Collection[Dated], rules: Rules) -> Iterator[tuple[_Made, date]]:
+    if not any(dated.ends_early for version in versions for dated in version.dated):
+        return
+    made = list(_made(versions, rules))
+    for ending in (change for change in made if change.endings):
+        for addition in made:
+            early, late = sorted((ending, addition), key=lambda change: change.position)
+            can_move = early.position < late.position and not late.dated.fixed
+            if can_move and _replaces(addition, ending, fresh) and (day := versions[early.position].effective):
+                yield late, day
+
+
+def _replaces(addition: _Made, ending: _Made, fresh: Collection[Dated]) -> bool:
+    if addition.dated.month == ending.dated.month:
+        in_time = addition.dated in fresh or ending.dated in fresh
+    else:
+        in_time = ending.dated in fresh and addition.position > ending.position
+    return in_time and any(
+        key != ended and abs((start - last_day).days) <= REPLACED_WITHIN_DAYS
+        for ended, last_day in ending.endings.items()
+        for key, start in addition.starts
+    )
+
+
+def _made(versions: Sequence[Version], rules: Rules) -> Iterator[_Made]:
+    for position, version in enumerate(versions):
+        if position and version.dated:
+            old, new = (lay_out(own.lines, "", rules) for own in (versions[position - 1], version))
+            known, ended = {row.line.line_id for row in old.rows}, ending_early(old, new)
+            for dated in version.dated:
+                ids = set(dated.line_ids)
+                keys = {row.key for row in (*old.rows, *new.rows) if row.line.line_id in ids and dated.ends_early}
+                added = (row for row in new.rows if row.is_member and row.line.line_id in ids - known)
+                starts = [(row.key, row.line.start_date) for row in added]
+                yield _Made(position, dated, {key: ended[key] for key in keys & ended.keys()}, starts)
+
+
+def _brought_forward(versions: list[Version], late: _Made, day: date, unit: Money) -> list[Version]:
+    position, version = late.position, versions[late.position]
+    changes = [
+        c for c in changes_between(versions[position - 1].lines, version.lines) if c.line_id in late.dated.line_ids
+    ]
+    emptied = version._replace(dated=tuple(dated for dated in version.dated if dated != late.dated))
+    versions = [*versions[:position], emptied, *versions[position + 1 :]]
+    versions = change_from(versions, changes, day, unit, late.dated, until=version.effective or date.max)
+    if not emptied.dated and not changes_between(versions[position - 1].lines, emptied.lines):
+        del versions[position]
+    return versions

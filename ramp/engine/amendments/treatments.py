@@ -1,0 +1,176 @@
+"""What an amendment does to a contract's versions: which lines are corrected, which change from a date, and why."""
+
+from collections.abc import Mapping, Sequence
+from datetime import date
+from typing import NamedTuple
+
+from ramp.engine.allocation.build import lay_out
+from ramp.engine.allocation.defaults import what_bears
+from ramp.engine.allocation.endings import ending_early
+from ramp.engine.amendments.effective_dates import (
+    Group,
+    Now,
+    date_automatically,
+    date_together,
+    is_not_begun,
+    lengthened_or_cut,
+)
+from ramp.engine.amendments.replacements import pair_replacements
+from ramp.engine.core.amounts import Money
+from ramp.engine.core.months import Month, month_of
+from ramp.engine.sales.line import VARIABLE, SalesLine
+from ramp.engine.sales.rules import AUTOMATIC, CORRECTION, PROSPECTIVE, RETROSPECTIVE, Rules
+from ramp.engine.sales.versions import Dated, LineChange, Version, change_from, changes_between, correct
+
+ENDING, ESTIMATE = "early_ending", "estimate"
+
+
+class Decision(NamedTuple):
+    line_id: str
+    treatment: str
+    effective: date | None
+    why: str
+    agreed: date | None = None
+    period: Month = ""
+    """The first month whose close counts it."""
+    kind: str = ""
+    """Whether it ends a member early or changes an estimate."""
+
+
+class Amended(NamedTuple):
+    versions: list[Version]
+    decisions: list[Decision]
+
+
+def amend(
+    versions: Sequence[Version],
+    lines: Sequence[SalesLine],
+    treatment: str,
+    effective: date | None,
+    first_open: date,
+    rules: Rules,
+    unit: Money,
+    agreed: date | None = None,
+) -> Amended:
+    """The versions once `lines` replace those of the last. `first_open` is the first day of the first open month."""
+    changes = changes_between(versions[-1].lines, lines)
+    bearing = [_bearing(change, rules) for change in changes if feeds_a_figure(change, rules)]
+    if treatment == RETROSPECTIVE:
+        decisions = [Decision(c.line_id, treatment, None, "The contract starts again.", agreed) for c in bearing]
+        return Amended([Version(None, lines)], decisions)
+    now = Now(agreed or first_open, is_agreed=agreed is not None)
+    automatic = treatment == AUTOMATIC and not effective
+    if treatment == CORRECTION:
+        whys = {}
+    elif automatic:
+        whys = {change.line_id: why for change in bearing if (why := _why_the_deal_changed(change, now))}
+    else:
+        why = "The deal changed on the date named." if effective else "The deal changed."
+        whys = dict.fromkeys((change.line_id for change in bearing), why)
+    ending = _ending_early(versions[-1].lines, [change for change in changes if change.line_id in whys], rules)
+    sold = () if ending else tuple(c.line_id for c in bearing if c.line_id in whys and _is_sale(c))
+    estimates = {change.line_id for change in bearing if _is_estimate(change, sold)}
+    prospective = [change for change in bearing if change.line_id in whys.keys() - estimates]
+    groups = date_automatically(prospective, now, sold) if automatic else date_together(prospective, now, effective)
+
+    by_id, moving = {change.line_id: change for change in changes}, {change.line_id for change in prospective}
+    amended = correct(versions, [change for change in changes if change.line_id not in moving], unit)
+    records = []
+    for group in sorted(groups, key=lambda group: group.effective):
+        ids = tuple(change.line_id for change in group.changes)
+        has_shared = any(change.new and change.new.shared for change in group.changes)
+        records.append(
+            Dated(ids, month_of(now.day), not automatic, not ending.isdisjoint(ids), sold if has_shared else ())
+        )
+        amended = change_from(amended, [by_id[line_id] for line_id in ids], group.effective, unit, records[-1])
+    moved: Mapping[str, date] = {}
+    if automatic or effective:
+        amended, moved = pair_replacements(amended, records, rules, unit)
+
+    decisions = [_corrected(c.line_id, c.line_id in estimates, automatic) for c in bearing if c.line_id not in moving]
+    decisions += _prospective(groups, whys, moved, ending)
+    return Amended(amended, sorted(decision._replace(agreed=agreed) for decision in decisions))
+
+
+def _corrected(line_id: str, is_estimate: bool, automatic: bool) -> Decision:
+    if is_estimate:
+        return Decision(
+            line_id, CORRECTION, None, "It is a change of estimate, which is caught up at once.", kind=ESTIMATE
+        )
+    why = "It had started and has no new end date with a new price, so the record is taken to be wrong."
+    return Decision(line_id, CORRECTION, None, why if automatic else "The record was wrong.")
+
+
+def _prospective(
+    groups: Sequence[Group], whys: Mapping[str, str], moved: Mapping[str, date], ending: set[str]
+) -> list[Decision]:
+    """`moved` may have lines of earlier amendments too."""
+    dates = {change.line_id: (group.effective, group.why) for group in groups for change in group.changes}
+    dates |= {line_id: (day, "An early ending and its replacement take one date.") for line_id, day in moved.items()}
+    return [
+        Decision(
+            line_id,
+            PROSPECTIVE,
+            day,
+            f"{whys.get(line_id, '')} {why}".strip(),
+            kind=ENDING if line_id in ending else "",
+        )
+        for line_id, (day, why) in dates.items()
+    ]
+
+
+def feeds_a_figure(change: LineChange, rules: Rules) -> bool:
+    bearing = _bearing(change, rules)
+    return bearing.old != bearing.new
+
+
+def _bearing(change: LineChange, rules: Rules) -> LineChange:
+    return LineChange(change.line_id, *(line and what_bears(line, rules) for line in (change.old, change.new)))
+
+
+def _why_the_deal_changed(change: LineChange, now: Now) -> str:
+    """Empty where the change is taken for a correction."""
+    old = change.old
+    if old is None:
+        return "The line is new."
+    if now.is_agreed:
+        return "The change has a day on which it was agreed."
+    if is_not_begun(change, now):
+        return "The line starts in an open month."
+    if old.evergreen:
+        return "The line runs month to month."
+    return "The line has a new end date and a new price." if lengthened_or_cut(change) else ""
+
+
+def _ending_early(lines: Sequence[SalesLine], changes: Sequence[LineChange], rules: Rules) -> set[str]:
+    """The ids of the changed lines whose members these changes end early."""
+    if all(change.old is None and change.new and (change.new.quantity or 0) >= 0 for change in changes):
+        return set()
+    changed = {change.line_id: change.new for change in changes}
+    after = [line for line in ({line.line_id: line for line in lines} | changed).values() if line]
+    old, new = lay_out(lines, "", rules), lay_out(after, "", rules)
+    ended = ending_early(old, new)
+    return {row.line.line_id for row in (*old.rows, *new.rows) if row.key in ended and row.line.line_id in changed}
+
+
+def _is_sale(change: LineChange) -> bool:
+    """A priced line that is added, and that a shared line beside it is sold with."""
+    _, old, new = change
+    return old is None and new is not None and new.price > 0 and not (new.shared or new.evergreen)
+
+
+def _is_estimate(change: LineChange, sold: Sequence[str]) -> bool:
+    is_variable = all(line.charge_type == VARIABLE for line in (change.old, change.new) if line)
+    return is_variable and not (change.old is None and sold)
+
+
+def ended_early(known: Mapping[str, date], changes: Sequence[LineChange]) -> dict[str, date]:
+    """For each line that an amendment ended earlier at the same price, the end date that it had."""
+    early = dict(known)
+    for line_id, old, new in changes:
+        former = early.pop(line_id, old and old.end_date)
+        if not (old and new) or new.shared or new.evergreen:
+            continue
+        if former and new.end_date and new.end_date < former and old.price == new.price != 0:
+            early[line_id] = former
+    return early

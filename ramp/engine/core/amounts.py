@@ -1,0 +1,66 @@
+"""Exact numbers: scaled integers, and how they are rounded and written."""
+
+from decimal import Decimal
+from fractions import Fraction
+from typing import TypeAlias
+
+from ramp.engine.core.currencies import DECIMALS as DECIMALS
+
+Money: TypeAlias = int
+"""Ten-thousandths of a currency unit: no ISO 4217 currency is finer."""
+Fine: TypeAlias = int
+"""Trillionths, for SSPs, list prices and quantities, which may be finer than the currency."""
+
+MONEY_PLACES = 4
+FINE_PLACES = 12
+PERCENT_PLACES = 8
+RATE_PLACES = 9
+
+MONEY_ONE: int = 10**MONEY_PLACES
+FINE_ONE: int = 10**FINE_PLACES
+FINE_PER_MONEY = FINE_ONE // MONEY_ONE
+HUNDRED_PERCENT: int = 100 * 10**PERCENT_PLACES
+RATE_PER_MONEY: int = 10 ** (RATE_PLACES - MONEY_PLACES)
+
+MINOR_UNIT: dict[str, Money] = {code: 10 ** (MONEY_PLACES - places) for code, places in DECIMALS.items()}
+
+
+def divide(numerator: int, denominator: int) -> int:
+    """The quotient by a positive denominator, rounded half away from zero."""
+    if numerator >= 0:
+        return (numerator + (denominator >> 1)) // denominator
+    return -(((denominator >> 1) - numerator) // denominator)
+
+
+def rounded(value: Fraction, unit: int = 1) -> int:
+    """The nearest multiple of the unit, half away from zero."""
+    return divide(value.numerator, value.denominator * unit) * unit
+
+
+def to_decimal(scaled: int, places: int, at_least: int = 0) -> Decimal:
+    """A scaled integer as a Decimal with `at_least` decimals, and more only where they are not zero."""
+    shortened, rest = divmod(scaled, 10 ** (places - at_least))
+    if not rest:
+        return Decimal(f"{shortened}E-{at_least}")
+    while scaled % 10 == 0:
+        scaled //= 10
+        places -= 1
+    return Decimal(f"{scaled}E-{places}")
+
+
+def to_money(amount: Money, currency: str) -> Decimal:
+    return to_decimal(amount, MONEY_PLACES, DECIMALS[currency])
+
+
+def show_money(amount: Money, currency: str) -> str:
+    """An amount as people read it: 9,421.20."""
+    return f"{to_money(amount, currency):,f}"
+
+
+def show_fine(value: Fine, currency: str = "") -> str:
+    """A quantity or, given its currency, an SSP, as people read it."""
+    return f"{to_decimal(value, FINE_PLACES, DECIMALS[currency] if currency else 0):,f}"
+
+
+def show_ratio(value: Fraction, places: int, at_least: int = 0) -> str:
+    return f"{to_decimal(rounded(value * 10**places), places, at_least):,f}"

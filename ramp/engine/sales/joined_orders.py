@@ -1,0 +1,38 @@
+"""Joined orders. An order's lines are lines of another contract, where their ids start with its own number."""
+
+from collections.abc import Iterable
+
+from ramp.engine.core.parsers import MAX_TEXT, quoted
+from ramp.engine.sales.line import SalesLine
+
+
+def qualified(order: str, name: str) -> str:
+    return f"{order}/{name}" if order and name else name
+
+
+def as_line_of(order: str, line: SalesLine) -> SalesLine:
+    return line._replace(line_id=qualified(order, line.line_id), ramp_deal_ref=qualified(order, line.ramp_deal_ref))
+
+
+def order_of(line_id: str, orders: Iterable[str]) -> str:
+    """Empty for a line of the contract's own."""
+    return max((order for order in orders if line_id.startswith(f"{order}/")), key=len, default="")
+
+
+def too_long(*names: str) -> str:
+    """Why these cannot be kept, once they have an order's number before them."""
+    for name in names:
+        if len(name) > MAX_TEXT:
+            return f"With the order's number before it, {quoted(name)} is over {MAX_TEXT} characters. Shorten it."
+    return ""
+
+
+def other_currency(order: str, currency: str, parent: str, its_currency: str) -> str:
+    return (
+        f"{quoted(order)} is in {currency} and its parent {quoted(parent)} is in {its_currency}. "
+        "A contract has one currency: correct one of them, or keep them apart."
+    )
+
+
+def unknown_parent(parent: str) -> str:
+    return f"There is no contract {quoted(parent)} to join. Correct the number, or import that contract first."

@@ -1,0 +1,98 @@
+"""A row of the SSP list, and how a line keeps the one that it took.
+
+The line keeps it as text that people can read: `100 a month from 2025-01-01, range 85 to 115, times 13/12`.
+"""
+
+import re
+from datetime import date
+from functools import lru_cache
+from typing import NamedTuple
+
+from ramp.engine.core.amounts import FINE_ONE, FINE_PLACES, Fine, divide, to_decimal
+from ramp.engine.core.months import term_in_months
+from ramp.engine.core.parsers import Invalid, parse_date, parse_fine, parse_text, quoted
+
+MONTH, YEAR, ONCE, OF_LIST = "month", "year", "once", "percent"
+MEASURES = {MONTH: "a month", YEAR: "a year", ONCE: "once", OF_LIST: "percent of list"}
+NOT_LISTED = "not in the list"
+"""Kept by a line that looked for a row and found none."""
+_TIMES = ", times "
+_ROW = re.compile(rf"([0-9.]+) ({'|'.join(MEASURES.values())}) from ([-0-9]{{10}})(?:, range ([0-9.]+) to ([0-9.]+))?")
+_RATIO = re.compile(r"[0-9]{1,60}/[1-9][0-9]{0,59}")
+
+
+class Listed(NamedTuple):
+    """What a row says. With no range, both bounds are its value."""
+
+    value: Fine
+    per: str
+    since: date
+    low: Fine
+    high: Fine
+
+    def extent(
+        self, quantity: Fine | None, start: date, end: date | None, list_price: Fine | None
+    ) -> tuple[int, int] | None:
+        """What its value is multiplied by, as a ratio. None if the line lacks what that needs."""
+        if self.per == OF_LIST:
+            return None if list_price is None else (list_price, 100 * FINE_ONE)
+        units = FINE_ONE if quantity is None else quantity
+        if self.per == ONCE:
+            return units, FINE_ONE
+        if end is None:
+            return None
+        periods, over = _periods(start, end, self.per)
+        return units * periods, over
+
+
+@lru_cache(maxsize=16384)
+def _periods(start: date, end: date, per: str) -> tuple[int, int]:
+    """The months or years of a term as a ratio, which also takes the scale off a quantity."""
+    months = term_in_months(start, end)
+    return months.numerator, FINE_ONE * months.denominator * (12 if per == YEAR else 1)
+
+
+@lru_cache(maxsize=8192)
+def _as_text(row: Listed) -> str:
+    value, low, high = (f"{to_decimal(amount, FINE_PLACES):f}" for amount in (row.value, row.low, row.high))
+    return f"{value} {MEASURES[row.per]} from {row.since}" + (
+        "" if value == low == high else f", range {low} to {high}"
+    )
+
+
+def as_kept(row: Listed, times: int = 1, over: int = 1) -> str:
+    return _as_text(row) if times == over else f"{_as_text(row)}{_TIMES}{times}/{over}"
+
+
+@lru_cache(maxsize=8192)
+def _row_in(text: str) -> Listed:
+    match = _ROW.fullmatch(text)
+    if match is None:
+        raise Invalid(f"{quoted(text)} is not a row of the SSP list as an export gives it. Leave it empty.")
+    value, low, high = (parse_fine(own or match[1]) or 0 for own in match.group(1, 4, 5))
+    per = next(name for name, words in MEASURES.items() if words == match[2])
+    return Listed(value, per, parse_date(match[3]) or date.min, low, high)
+
+
+@lru_cache(maxsize=1024)
+def kept_in(text: str) -> tuple[Listed, int, int]:
+    """The row, and the ratio that its range gave."""
+    row, _, ratio = text.partition(_TIMES)
+    times, _, over = ratio.partition("/")
+    return _row_in(row), int(times or 1), int(over or 1)
+
+
+def parse_kept(text: str) -> str:
+    text = parse_text(text)
+    if text not in ("", NOT_LISTED):
+        row, has_ratio, ratio = text.partition(_TIMES)
+        _row_in(text if has_ratio and not _RATIO.fullmatch(ratio) else row)
+    return text
+
+
+def ssp_from(text: str, quantity: Fine | None, start: date, end: date | None, list_price: Fine | None) -> Fine | None:
+    if text == NOT_LISTED:
+        return None
+    row, times, over = kept_in(text)
+    extent = row.extent(quantity, start, end, list_price)
+    return extent and divide(row.value * extent[0] * times, extent[1] * over)
