@@ -9,7 +9,7 @@ class RampConfig(AppConfig):
     def ready(self) -> None:
         from ramp.services.on_save import around_edit
         from ramp.services.upgrade import after_migrate
-        from ramp.store.timeouts import limit_waiting
+        from ramp.store.db.timeouts import limit_waiting
         from revenue import edits
 
         edits.wrappers.append(around_edit)

@@ -17,7 +17,7 @@ from ramp.services.actors import Actor
 from ramp.services.contracts import create_contract
 from ramp.services.holds import apply_holds, release_holds
 from ramp.store.book import read_book
-from ramp.store.stamps import block_stamps
+from ramp.store.cache_keys import block_stamps
 from revenue.choices import Door
 from revenue.models import Contract, Hold
 

@@ -30,7 +30,7 @@ from ramp.reports.tie_out import accounts_at_the_start, latest_tie_outs, our_fig
 from ramp.services.errors import Stale
 from ramp.services.tie_out import tie_out
 from ramp.store.book import Book, read_book
-from ramp.store.lens import FUNCTIONAL, TRANSACTION
+from ramp.store.report_scope import FUNCTIONAL, TRANSACTION
 from ramp.templatetags.rampledger import for_page
 from revenue import roles
 from revenue.models import TieOut

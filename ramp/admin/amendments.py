@@ -37,11 +37,11 @@ from ramp.reports.transfers import new_transfers
 from ramp.services.contracts import make_draft, try_update, update_contract
 from ramp.services.errors import Refused, Stale
 from ramp.services.joining import find_parent, join_contract, try_join
-from ramp.store.amendments import can_redo
 from ramp.store.book import Book
 from ramp.store.contracts import StoredContract
-from ramp.store.orders import has_been_through_a_close
-from ramp.store.revision import Revision, revise_as_stored
+from ramp.store.revisions.amendments import can_redo
+from ramp.store.revisions.joined_orders import has_been_through_a_close
+from ramp.store.revisions.revision import Revision, revise_as_stored
 
 Values = dict[str, Any]
 MONTHS_SHOWN = 4

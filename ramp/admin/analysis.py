@@ -15,7 +15,7 @@ from ramp.reports import revenue
 from ramp.reports.analysis import MOST_MONTHS, Across, across, to_compare
 from ramp.reports.lens_blocks import estimate_notes
 from ramp.store.book import read_book
-from ramp.store.lens import BASES, CONSTANT
+from ramp.store.report_scope import BASES, CONSTANT
 
 MONTHS_AT_FIRST = 6
 VIEWS = {

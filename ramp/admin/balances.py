@@ -16,8 +16,8 @@ from ramp.reports.downloads import Download
 from ramp.reports.journal import closed_periods
 from ramp.reports.lens_blocks import estimate_notes
 from ramp.store.book import read_book
-from ramp.store.ledgers import ContractMonth
-from ramp.store.lens import Lens
+from ramp.store.close.ledger_totals import ContractMonth
+from ramp.store.report_scope import Lens
 from revenue.models import Period
 
 FIGURES = {

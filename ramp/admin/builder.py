@@ -23,7 +23,7 @@ from ramp.reports.waterfall import by_period, revised_months
 from ramp.services.contracts import create_contract, make_draft
 from ramp.services.errors import Refused
 from ramp.store.book import Book, read_book
-from ramp.store.revision import Revision, revise
+from ramp.store.revisions.revision import Revision, revise
 from revenue.models import Contract
 
 YEARS, YEARS_SHOWN = 10, 3

@@ -29,9 +29,9 @@ from ramp.reports.review import review
 from ramp.reports.waiting import first_waiting, waiting_after
 from ramp.services.close import close_warnings, missing_rates, months_to_close, reaches_far_back, start_close
 from ramp.store.book import read_book
+from ramp.store.close.periods import next_to_close
 from ramp.store.counts import warning_counts
-from ramp.store.lens import IN_LEDGERS
-from ramp.store.periods import next_to_close
+from ramp.store.report_scope import IN_LEDGERS
 from ramp.templatetags.rampledger import hold_title, moment, money
 from revenue import roles
 from revenue.choices import ContractStatus, PeriodStatus

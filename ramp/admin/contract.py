@@ -28,13 +28,13 @@ from ramp.reports.transfers import transfers_of
 from ramp.reports.waterfall import LineMonth, by_period, stored_months
 from ramp.services.contracts import delete_contract, refuse_if_posted, update_contract
 from ramp.store.activity import load_invoices
-from ramp.store.amendments import can_redo
 from ramp.store.book import Book
 from ramp.store.contracts import StoredContract
-from ramp.store.converting import is_foreign
-from ramp.store.orders import has_been_through_a_close
-from ramp.store.rates import MissingRates
-from ramp.store.transactions import snapshot
+from ramp.store.db.transactions import snapshot
+from ramp.store.fx.converter import is_foreign
+from ramp.store.fx.rates import MissingRates
+from ramp.store.revisions.amendments import can_redo
+from ramp.store.revisions.joined_orders import has_been_through_a_close
 from revenue.models import Amendment, Contract, Event, Hold, Invoice
 
 STEPS_INLINE_UP_TO = 40

@@ -24,9 +24,9 @@ from ramp.services.close import missing_rates
 from ramp.services.entities import SETTINGS, save_entity
 from ramp.services.rates import record_rates
 from ramp.store.book import read_book
-from ramp.store.close_rates import pairs_in_use, pairs_to_report
-from ramp.store.periods import next_to_close
-from ramp.store.rates import Rates
+from ramp.store.close.periods import next_to_close
+from ramp.store.close.rates import pairs_in_use, pairs_to_report
+from ramp.store.fx.rates import Rates
 from ramp.templatetags.rampledger import for_page
 from revenue import roles
 from revenue.models import Contract, Entity, Rate

@@ -21,9 +21,9 @@ from ramp.reports.lens_blocks import estimate_notes, waterfall_cache
 from ramp.reports.review import review
 from ramp.reports.tie_out import latest_tie_outs, ties
 from ramp.store.book import Book, read_book
+from ramp.store.close.periods import next_to_close
 from ramp.store.counts import warning_counts
-from ramp.store.lens import PLAIN, REPORTING, TRANSACTION, Lens
-from ramp.store.periods import next_to_close
+from ramp.store.report_scope import PLAIN, REPORTING, TRANSACTION, Lens
 from revenue import roles
 from revenue.choices import PeriodStatus
 from revenue.models import Invoice, Period, Policy

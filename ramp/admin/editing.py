@@ -17,10 +17,10 @@ from ramp.reports import previews
 from ramp.reports.effects import effect_of
 from ramp.services.contracts import create_contract, line_rows, make_draft, update_contract
 from ramp.services.errors import Refused, Stale
-from ramp.store.amendments import is_earning
 from ramp.store.book import Book, read_book
 from ramp.store.contracts import StoredContract
-from ramp.store.revision import revise
+from ramp.store.revisions.amendments import is_earning
+from ramp.store.revisions.revision import revise
 from revenue.choices import Treatment
 from revenue.models import Contract, Line
 

@@ -25,10 +25,10 @@ from ramp.reports.effects import amounts_after, brought_in_notice, effect_of
 from ramp.services.contracts import update_contract
 from ramp.services.errors import Refused, Stale
 from ramp.services.holds import apply_holds, refuse_if_ended, release_holds, why_barred
-from ramp.store.amendments import is_earning
 from ramp.store.book import read_book
-from ramp.store.earnings import load_for_preview
-from ramp.store.transactions import snapshot
+from ramp.store.db.transactions import snapshot
+from ramp.store.ledger.unposted import load_for_preview
+from ramp.store.revisions.amendments import is_earning
 from ramp.templatetags.rampledger import age, moment, money
 from revenue import roles
 from revenue.choices import HoldCode, ReleaseReason, Treatment

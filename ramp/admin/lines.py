@@ -21,7 +21,7 @@ from ramp.reports.explanation import Explainer
 from ramp.reports.waterfall import by_period, stored_months
 from ramp.services.activity import record_one
 from ramp.store.activity import load_events
-from ramp.store.transactions import snapshot
+from ramp.store.db.transactions import snapshot
 
 
 class DeliveryForm(forms.Form):

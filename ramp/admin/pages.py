@@ -19,9 +19,9 @@ from ramp.files.writers.tables import FORMATS, Table, write_table
 from ramp.services.actors import Actor
 from ramp.store.book import Book, read_book
 from ramp.store.contracts import StoredContract
-from ramp.store.earnings import load_for_preview
-from ramp.store.lens import BASES, CONSTANT, FUNCTIONAL, REPORTING, TRANSACTION, Lens, lens_from
-from ramp.store.transactions import snapshot
+from ramp.store.db.transactions import snapshot
+from ramp.store.ledger.unposted import load_for_preview
+from ramp.store.report_scope import BASES, CONSTANT, FUNCTIONAL, REPORTING, TRANSACTION, Lens, lens_from
 from revenue.choices import Door
 from revenue.models import Contract
 

@@ -12,7 +12,7 @@ from ramp.reports import revenue
 from ramp.reports.downloads import Download
 from ramp.reports.lens_blocks import estimate_notes
 from ramp.store.book import read_book
-from ramp.store.lens import BASES, CONSTANT
+from ramp.store.report_scope import BASES, CONSTANT
 
 
 def report(request: HttpRequest) -> HttpResponseBase:

@@ -23,8 +23,8 @@ from ramp.reports.review import Listed, review, review_cache, warnings_of
 from ramp.services.errors import Refused
 from ramp.services.review import accept, title_of
 from ramp.store.book import read_book
+from ramp.store.close.periods import next_to_close
 from ramp.store.counts import warning_counts
-from ramp.store.periods import next_to_close
 from revenue import roles
 from revenue.choices import WarningCode
 from revenue.models import Acceptance, Contract

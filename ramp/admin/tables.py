@@ -12,7 +12,7 @@ from ramp.engine.columns import label
 from ramp.reports.catalogue import CATALOGUE
 from ramp.reports.downloads import Download
 from ramp.store.contracts import ids_of
-from ramp.store.transactions import snapshot
+from ramp.store.db.transactions import snapshot
 from ramp.templatetags.rampledger import moment
 
 _MONTHS = {"period": "Month", "from": "From", "to": "To"}

@@ -23,7 +23,7 @@ from ramp.reports.book_waterfall import PeriodRow, Selection, book_waterfall, co
 from ramp.reports.filtersets import CurrencyField
 from ramp.reports.lens_blocks import estimate_notes
 from ramp.store.book import read_book
-from ramp.store.lens import PLAIN
+from ramp.store.report_scope import PLAIN
 
 _HEADERS = ("Posted", "Scheduled", "Total", "Held")
 _ONLY = {"total": "Revenue", "held": "Held revenue", "catch_up": "Catch-up"}

@@ -21,7 +21,7 @@ from ramp.reports.activity import records_by_key
 from ramp.reports.filtersets import DeliveryFilters, InvoiceFilters
 from ramp.services.activity import delete_one, record_one
 from ramp.store.contracts import ids_of
-from ramp.store.transactions import snapshot
+from ramp.store.db.transactions import snapshot
 from revenue.models import Delivery, Invoice
 
 

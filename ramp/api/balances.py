@@ -19,8 +19,8 @@ from ramp.reports.viewer import Viewer
 from ramp.services.go_live import go_live, try_go_live
 from ramp.services.jobs.processes import EVERY_CORE
 from ramp.store.book import read_book
-from ramp.store.lens import lens_from
-from ramp.store.transactions import snapshot
+from ramp.store.db.transactions import snapshot
+from ramp.store.report_scope import lens_from
 from revenue import roles
 from revenue.models import Balance
 

@@ -13,7 +13,7 @@ from rest_framework.serializers import Serializer
 from rest_framework.viewsets import GenericViewSet
 
 from ramp.services.actors import Actor
-from ramp.store.transactions import snapshot
+from ramp.store.db.transactions import snapshot
 from revenue import roles
 from revenue.choices import Door
 

@@ -18,7 +18,7 @@ from ramp.files.options import PERIODS, PRORATIONS, parse_mapping, parse_rows
 from ramp.files.sources import SOURCES
 from ramp.files.zones import parse_time_zone
 from ramp.store.book import NUMBER_SETTINGS, RULE_NAMES
-from ramp.store.lens import BASES, CONSTANT
+from ramp.store.report_scope import BASES, CONSTANT
 from revenue import choices
 from revenue.models import Policy
 

@@ -29,9 +29,9 @@ from ramp.services.policy import clean_settings
 from ramp.services.restating import remove_duplicate
 from ramp.store.book import Book, read_book, rules_of
 from ramp.store.contracts import load_contracts, load_headers
-from ramp.store.earnings import load_for_preview
-from ramp.store.revision import Revision, revise
-from ramp.store.transactions import snapshot
+from ramp.store.db.transactions import snapshot
+from ramp.store.ledger.unposted import load_for_preview
+from ramp.store.revisions.revision import Revision, revise
 from revenue import roles
 from revenue.models import Amendment, Contract, Event, Hold, Line, Policy
 

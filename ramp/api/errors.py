@@ -14,7 +14,7 @@ from rest_framework.response import Response
 from ramp.engine.sales.validation import InvalidInput
 from ramp.files.options import show_size
 from ramp.services.errors import Refused
-from ramp.store.revision import PostedRevenue
+from ramp.store.revisions.revision import PostedRevenue
 
 logger = logging.getLogger(__name__)
 

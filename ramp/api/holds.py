@@ -13,8 +13,8 @@ from ramp.reports.filtersets import HoldFilters
 from ramp.reports.previews import after_release
 from ramp.services.holds import apply_holds, refuse_if_ended, release_holds
 from ramp.store.book import read_book
-from ramp.store.earnings import load_for_preview
-from ramp.store.transactions import snapshot
+from ramp.store.db.transactions import snapshot
+from ramp.store.ledger.unposted import load_for_preview
 from revenue import roles
 from revenue.choices import HoldCode
 from revenue.models import Hold

@@ -25,8 +25,8 @@ from ramp.services.jobs.runner import launch
 from ramp.services.policy import change_policy, try_policy_on_book
 from ramp.store.book import read_book, settings_of
 from ramp.store.counts import warning_counts
-from ramp.store.lens import lens_from
-from ramp.store.transactions import snapshot
+from ramp.store.db.transactions import snapshot
+from ramp.store.report_scope import lens_from
 from revenue import roles
 from revenue.choices import ApplyTo, ContractStatus, JobStatus, PeriodStatus
 from revenue.models import Contract, Period, Policy, Posting

@@ -14,8 +14,8 @@ from ramp.reports.filtersets import LineFilters
 from ramp.services.contracts import delete_line, make_intent, save_line
 from ramp.store.book import read_book
 from ramp.store.contracts import lines_by_key, load_contracts, load_headers
-from ramp.store.revision import revise_as_stored
-from ramp.store.transactions import snapshot
+from ramp.store.db.transactions import snapshot
+from ramp.store.revisions.revision import revise_as_stored
 from revenue.models import Amendment, Contract, Line
 
 _WRITE: dict[str, Any] = {

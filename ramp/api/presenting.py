@@ -16,9 +16,9 @@ from ramp.reports.history import changes_in
 from ramp.reports.transfers import transfers_of
 from ramp.services.go_live import Difference
 from ramp.services.jobs.runner import percent_done
-from ramp.store.amendments import Made
 from ramp.store.book import read_book
 from ramp.store.contracts import Header, StoredContract, StoredLine, Summary
+from ramp.store.revisions.amendments import Made
 from revenue.choices import JobKind
 from revenue.models import Amendment, Event, Hold, Job
 

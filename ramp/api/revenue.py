@@ -14,7 +14,7 @@ from ramp.engine.core.parsers import parse_currency
 from ramp.reports import bridge, revenue
 from ramp.reports.lens_blocks import estimate_notes
 from ramp.store.book import read_book
-from ramp.store.lens import lens_from
+from ramp.store.report_scope import lens_from
 
 
 class RevenueQuery(RangeQuery, bodies.RevenueLensQuery):

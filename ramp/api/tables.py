@@ -18,7 +18,7 @@ from ramp.api.fields import Input, Text, amount
 from ramp.api.pagination import MAX_SIZE
 from ramp.reports.catalogue import CATALOGUE
 from ramp.reports.downloads import Download
-from ramp.store.transactions import snapshot
+from ramp.store.db.transactions import snapshot
 
 _MONTHS = {"period": "period", "from": "first", "to": "last"}
 

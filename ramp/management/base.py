@@ -27,7 +27,7 @@ from ramp.services.actors import Actor
 from ramp.services.errors import Refused
 from ramp.services.jobs import runner
 from ramp.store.contracts import ids_of
-from ramp.store.schema import applied_migrations, is_current
+from ramp.store.db.schema import applied_migrations, is_current
 from revenue.choices import Door, JobStatus
 from revenue.models import Contract, Job
 

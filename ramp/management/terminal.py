@@ -12,7 +12,7 @@ from ramp.reports.currencies import STARTING_HEADERS, starting_or_why_not
 from ramp.reports.effects import Moved, Shown
 from ramp.reports.waterfall import PeriodTotal, by_period, revised_months
 from ramp.store.book import Book
-from ramp.store.revision import Revision
+from ramp.store.revisions.revision import Revision
 
 
 class Terminal:

@@ -14,9 +14,9 @@ from ramp.reports.balances import notes_on
 from ramp.reports.journal import book_legs, chart_of, closed_periods
 from ramp.reports.viewer import Viewer, periods_from
 from ramp.store.book import read_book
-from ramp.store.ledger_start import invoices_counted_later
-from ramp.store.ledgers import ContractMonth, month_totals
-from ramp.store.lens import IN_LEDGERS, Lens, refuse_translation
+from ramp.store.close.ledger_start import invoices_counted_later
+from ramp.store.close.ledger_totals import ContractMonth, month_totals
+from ramp.store.report_scope import IN_LEDGERS, Lens, refuse_translation
 from revenue.models import Period
 
 FIGURES = ("opening", "brought_in", "billed", "journals", "closing")

@@ -16,8 +16,8 @@ from ramp.files.writers.tables import Table
 from ramp.reports.blocks import HELD, OPENING
 from ramp.reports.waterfall import LineMonth
 from ramp.store.activity import Recorded, load_events, load_invoices
-from ramp.store.balances import billing_by_month
 from ramp.store.contracts import Header, StoredContract, batches, by_number, load_headers
+from ramp.store.ledger.balances import billing_by_month
 from revenue.models import Contract
 
 _SORTS = {EVENTS: (load_events, EventValues._fields), INVOICES: (load_invoices, InvoiceValues._fields)}

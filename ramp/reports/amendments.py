@@ -15,8 +15,8 @@ from ramp.engine.core.months import Month
 from ramp.engine.sales.line import COLUMNS, SalesLine
 from ramp.engine.sales.versions import LineChange, changes_between
 from ramp.files.writers.tables import Table
-from ramp.store.bulk import in_pages
-from ramp.store.revision import Revision
+from ramp.store.db.bulk import in_pages
+from ramp.store.revisions.revision import Revision
 from revenue.models import Amendment, Contract
 
 _SHOWN = [name for name, column in COLUMNS.items() if column.feeds_a_figure]

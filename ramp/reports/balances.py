@@ -14,13 +14,13 @@ from ramp.files.writers.tables import Table
 from ramp.reports.journal import closed_periods
 from ramp.reports.roll_forward import RollForward, roll_forward, roll_forward_table, rolled_contracts  # noqa: F401  (released under this path)
 from ramp.reports.viewer import Viewer
-from ramp.store.balances import (
+from ramp.store.close.ledger_totals import AT_ONCE, ContractMonth
+from ramp.store.ledger.balances import (
     ContractStanding,
     standings_by_number,
     sums_of,
 )
-from ramp.store.ledgers import AT_ONCE, ContractMonth
-from ramp.store.lens import PLAIN, Lens
+from ramp.store.report_scope import PLAIN, Lens
 from revenue.models import Contract, Period
 
 NO_INVOICES = (

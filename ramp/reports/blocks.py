@@ -14,11 +14,11 @@ from ramp.engine.ledger.review_items import Item
 from ramp.reports.caches import BlockCache
 from ramp.reports.open_month import OpenMonth
 from ramp.store.book import Book, read_book
-from ramp.store.contract_doubts import ContractDoubts
+from ramp.store.cache_keys import BLOCK_SIZE, block_contracts, block_stamps  # noqa: F401  (released under this path)
 from ramp.store.contracts import batches
-from ramp.store.earnings import Due, dues_by_contract
-from ramp.store.postings import Posted, posted_by_contract, posted_by_product
-from ramp.store.stamps import BLOCK_SIZE, block_contracts, block_stamps  # noqa: F401  (released under this path)
+from ramp.store.ledger.postings import Posted, posted_by_contract, posted_by_product
+from ramp.store.ledger.unposted import Due, dues_by_contract
+from ramp.store.review.contract_items import ContractDoubts
 from revenue.models import Invoice, WaterfallBlock
 
 STATES = POSTED, SCHEDULED, HELD = "posted", "scheduled", "held"

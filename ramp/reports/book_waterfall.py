@@ -26,11 +26,11 @@ from ramp.reports.journal import PostedTotals, posted_totals
 from ramp.reports.lens_blocks import totals_of, waterfall_cache
 from ramp.reports.lines_seen import lines_seen
 from ramp.store.book import read_book
+from ramp.store.cache_keys import block_contracts
 from ramp.store.contracts import Header, batches, each_contract
-from ramp.store.earnings import dues_of, horizon_of, last_stage
-from ramp.store.lens import NO_NAME, PLAIN, Lens
-from ramp.store.stamps import block_contracts
-from ramp.store.transactions import snapshot
+from ramp.store.db.transactions import snapshot
+from ramp.store.ledger.unposted import dues_of, horizon_of, last_stage
+from ramp.store.report_scope import NO_NAME, PLAIN, Lens
 from revenue.models import Contract, Line
 
 BLOCKS_READ_AT_ONCE = 4

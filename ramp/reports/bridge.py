@@ -20,15 +20,15 @@ from ramp.reports.caches import BlockCache
 from ramp.reports.lens_blocks import lens_cache
 from ramp.reports.lines_seen import Seen, lines_seen
 from ramp.reports.waterfall import LineMonth, open_months
-from ramp.store.balances import load_standings
 from ramp.store.book import Book, read_book
-from ramp.store.bulk import among
+from ramp.store.cache_keys import block_contracts
 from ramp.store.contracts import Header, StoredContract, batches
-from ramp.store.earnings import Due
-from ramp.store.lens import PLAIN, Lens
-from ramp.store.postings import load_postings
-from ramp.store.stamps import block_contracts
-from ramp.store.transactions import snapshot
+from ramp.store.db.bulk import among
+from ramp.store.db.transactions import snapshot
+from ramp.store.ledger.balances import load_standings
+from ramp.store.ledger.postings import load_postings
+from ramp.store.ledger.unposted import Due
+from ramp.store.report_scope import PLAIN, Lens
 from revenue.choices import ContractStatus
 from revenue.models import Amendment, BridgeBlock
 

@@ -9,8 +9,8 @@ from typing import Any
 
 from django.db.models import Model
 
-from ramp.store.stamps import block_stamps
-from ramp.store.transactions import snapshot, write_if_free
+from ramp.store.cache_keys import block_stamps
+from ramp.store.db.transactions import snapshot, write_if_free
 
 Columns = Mapping[str, Any]
 

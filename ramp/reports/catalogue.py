@@ -27,9 +27,9 @@ from ramp.reports.review import ReviewRow, review_table, warnings_of
 from ramp.reports.ssp import sales_table, ssp_table, study_table
 from ramp.reports.tie_out import tie_out_table
 from ramp.store.book import read_book
-from ramp.store.lens import FUNCTIONAL, Lens, in_ledgers
-from ramp.store.periods import next_to_close
-from ramp.store.transactions import snapshot
+from ramp.store.close.periods import next_to_close
+from ramp.store.db.transactions import snapshot
+from ramp.store.report_scope import FUNCTIONAL, Lens, in_ledgers
 from revenue.choices import HoldStatus
 from revenue.models import Amendment, Contract, Event, Hold, Period
 

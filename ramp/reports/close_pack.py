@@ -22,8 +22,8 @@ from ramp.reports.review import review
 from ramp.reports.tie_out import latest_tie_outs, ties
 from ramp.reports.verification import book_faults
 from ramp.store.book import read_book
-from ramp.store.lens import PLAIN, REPORTING, Lens
-from ramp.store.rates import MissingRates
+from ramp.store.fx.rates import MissingRates
+from ramp.store.report_scope import PLAIN, REPORTING, Lens
 from revenue.models import Period
 
 FAULTS_LISTED = 10_000

@@ -28,8 +28,8 @@ from ramp.reports.transfers import transfers_table
 from ramp.reports.waiting import Waits, waits_of
 from ramp.store.book import Book
 from ramp.store.contracts import Header, StoredContract, Summary
-from ramp.store.rates import MissingRates
-from ramp.store.revision import Revision, revise_as_stored
+from ramp.store.fx.rates import MissingRates
+from ramp.store.revisions.revision import Revision, revise_as_stored
 from revenue.models import Amendment, Contract, Hold
 
 _SUMMED = ("relative_net_revenue", "net_revenue", "relative_carve", "ramp_carve", "carve", "undated")

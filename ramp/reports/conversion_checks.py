@@ -9,10 +9,10 @@ from ramp.engine.core.parsers import quoted
 from ramp.engine.ledger.fx_conversion import LineAmounts
 from ramp.store.book import Book
 from ramp.store.contracts import StoredContract, add_amounts
-from ramp.store.conversions import Figures, load_conversions
-from ramp.store.converting import ContractConverter, Converter
-from ramp.store.postings import Posted, load_postings
-from ramp.store.rates import MissingRates
+from ramp.store.fx.converter import ContractConverter, Converter
+from ramp.store.fx.rates import MissingRates
+from ramp.store.fx.saved_months import Figures, load_conversions
+from ramp.store.ledger.postings import Posted, load_postings
 from revenue.models import Period
 
 _COMPARED = ("billed", "revenue", "gain", "catch_up", "carve", "liability", "asset")

@@ -11,12 +11,12 @@ from ramp.engine.ledger.fx_conversion import CREDITED, FROM_LAYER, REMEASURED, S
 from ramp.engine.ledger.fx_rates import as_decimal, describe_missing
 from ramp.files.writers.tables import Table
 from ramp.store.book import Book
+from ramp.store.close.ledger_start import ledger_of, starting
 from ramp.store.contracts import StoredContract
-from ramp.store.conversions import load_conversions
-from ramp.store.converting import Converter
-from ramp.store.earnings import dues_of
-from ramp.store.ledger_start import ledger_of, starting
-from ramp.store.rates import MissingRates, Rates
+from ramp.store.fx.converter import Converter
+from ramp.store.fx.rates import MissingRates, Rates
+from ramp.store.fx.saved_months import load_conversions
+from ramp.store.ledger.unposted import dues_of
 from revenue.choices import PeriodStatus
 from revenue.models import Period, Rate
 

@@ -14,7 +14,7 @@ from ramp.reports.contract import write_audit
 from ramp.reports.query import ReportQuery
 from ramp.store.book import read_book
 from ramp.store.contracts import each_contract
-from ramp.store.transactions import snapshot
+from ramp.store.db.transactions import snapshot
 
 WORKBOOKS = AUDIT, PACK = "audit", "pack"
 ROWS_BETWEEN_REPORTS = 5000

@@ -12,8 +12,8 @@ from ramp.engine.core.amounts import Money, show_money, to_money
 from ramp.engine.core.months import month_of
 from ramp.store.book import Book
 from ramp.store.contracts import StoredContract
-from ramp.store.earnings import Due, dues_of
-from ramp.store.revision import Revision
+from ramp.store.ledger.unposted import Due, dues_of
+from ramp.store.revisions.revision import Revision
 
 MOVERS = 10
 BALANCES_MOVED = ("liabilities_before", "liabilities_after", "assets_before", "assets_after")

@@ -19,11 +19,11 @@ from ramp.files.writers.tables import DAY, NUMBER, TEXT, WHOLE, Table, Written
 from ramp.reports import waterfall
 from ramp.reports.history import Change, changes_in
 from ramp.reports.lines_seen import lines_seen
-from ramp.store.allocations import allocation_columns
-from ramp.store.bulk import in_pages
+from ramp.store.allocation_columns import allocation_columns
 from ramp.store.contracts import Header, StoredContract, Summary, batches, by_number, each_contract
-from ramp.store.lens import PLAIN, Lens
-from ramp.store.postings import Former
+from ramp.store.db.bulk import in_pages
+from ramp.store.ledger.postings import Former
+from ramp.store.report_scope import PLAIN, Lens
 from revenue.lookups import ByCodePoint
 from revenue.models import Contract, Event, Hold, Job
 

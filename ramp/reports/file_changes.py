@@ -12,11 +12,11 @@ from ramp.files.contracts import FileContract
 from ramp.files.orders import Known, families
 from ramp.files.resolution import NOTHING_STORED, Resolution, Standing
 from ramp.reports.effects import brought_in_notice
-from ramp.store.amendments import Terms
 from ramp.store.book import Book, entity_codes
 from ramp.store.contracts import Header, StoredContract
-from ramp.store.orders import has_been_through_a_close, lines_once_joined, why_not_joined
-from ramp.store.revision import Draft, Revision, records_of, revise
+from ramp.store.revisions.amendments import Terms
+from ramp.store.revisions.joined_orders import has_been_through_a_close, lines_once_joined, why_not_joined
+from ramp.store.revisions.revision import Draft, Revision, records_of, revise
 
 
 class Asked(NamedTuple):

@@ -12,7 +12,7 @@ from ramp.engine.core.months import MONTH_PATTERN
 from ramp.engine.core.parsers import Invalid, parse_currency
 from ramp.reports.dashboard import AGES, aged
 from ramp.store.contracts import ids_of
-from ramp.store.lens import BASES
+from ramp.store.report_scope import BASES
 from revenue.choices import (
     HOLD_CAUSES,
     Action,

@@ -26,7 +26,7 @@ from ramp.files.scan import ScannedFile
 from ramp.files.writers.tables import Table
 from ramp.reports.file_changes import Asked, changes_in_file, remarks_on
 from ramp.store.book import Book
-from ramp.store.revision import Draft, Revision, revise
+from ramp.store.revisions.revision import Draft, Revision, revise
 
 MAX_PROBLEMS = 10_000
 WARNINGS_NAMED = 50

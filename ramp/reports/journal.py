@@ -17,12 +17,12 @@ from ramp.files.writers.tables import Table
 from ramp.reports.blocks import WATERFALL
 from ramp.reports.journal_sources import Source, Sources, move_legs, with_moves
 from ramp.reports.open_month import Moves, OpenMonth
-from ramp.store.balances import (
+from ramp.store.book import read_book
+from ramp.store.ledger.balances import (
     balance_totals,
 )
-from ramp.store.book import read_book
-from ramp.store.lens import IN_LEDGERS, Lens, refuse_translation
-from ramp.store.postings import AccountSums, postings_by_key
+from ramp.store.ledger.postings import AccountSums, postings_by_key
+from ramp.store.report_scope import IN_LEDGERS, Lens, refuse_translation
 from revenue.choices import PeriodStatus
 from revenue.models import Contract, Invoice, Period, Policy, Posting
 

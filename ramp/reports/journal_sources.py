@@ -12,15 +12,15 @@ from ramp.engine.core.months import add_months
 from ramp.engine.ledger.accounts import ADJUSTMENT, EXCHANGE, LIABILITY, to_new_codes
 from ramp.engine.ledger.journal_legs import Chart, Leg
 from ramp.reports.open_month import Moves, due_in, standings_in
-from ramp.store.balances import ContractStanding, load_standings, sums_of
 from ramp.store.book import Book, read_book
 from ramp.store.contracts import batches, by_number, load_headers
-from ramp.store.conversions import Figures, load_conversions
-from ramp.store.converting import Converter, is_foreign
-from ramp.store.earnings import Due, dues_by_contract
-from ramp.store.lens import IN_LEDGERS, Lens
-from ramp.store.postings import Description, JournalPosting, postings_in
-from ramp.store.rates import Rates
+from ramp.store.fx.converter import Converter, is_foreign
+from ramp.store.fx.rates import Rates
+from ramp.store.fx.saved_months import Figures, load_conversions
+from ramp.store.ledger.balances import ContractStanding, load_standings, sums_of
+from ramp.store.ledger.postings import Description, JournalPosting, postings_in
+from ramp.store.ledger.unposted import Due, dues_by_contract
+from ramp.store.report_scope import IN_LEDGERS, Lens
 from revenue.models import Contract, Period
 
 MOVES = (

@@ -11,10 +11,10 @@ from ramp.reports.blocks import CATCH_UP, POSTED, SCHEDULED, WATERFALL, Contract
 from ramp.reports.caches import BlockCache, Columns
 from ramp.reports.lines_seen import Seen, lines_seen
 from ramp.store.book import Book, read_book
+from ramp.store.cache_keys import block_contracts
 from ramp.store.contracts import Header, batches
-from ramp.store.lens import CONSTANT, PLAIN, REPORTING, Lens
-from ramp.store.rates import Rates
-from ramp.store.stamps import block_contracts
+from ramp.store.fx.rates import Rates
+from ramp.store.report_scope import CONSTANT, PLAIN, REPORTING, Lens
 from revenue.models import LensBlock, Period
 
 

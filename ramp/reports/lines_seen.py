@@ -15,11 +15,11 @@ from ramp.reports.blocks import HELD, OPENING, POSTED, SCHEDULED
 from ramp.reports.waterfall import LineMonth, stored_months
 from ramp.store.book import read_book
 from ramp.store.contracts import StoredContract, add_amounts
-from ramp.store.conversions import Figures, load_conversions
-from ramp.store.converting import Converter
-from ramp.store.earnings import Due
-from ramp.store.lens import CONSTANT, Lens
-from ramp.store.rates import Rates
+from ramp.store.fx.converter import Converter
+from ramp.store.fx.rates import Rates
+from ramp.store.fx.saved_months import Figures, load_conversions
+from ramp.store.ledger.unposted import Due
+from ramp.store.report_scope import CONSTANT, Lens
 
 Line: TypeAlias = tuple[Due, list[LineMonth]]
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from ramp.engine.core.amounts import Money
 from ramp.engine.core.months import Month
-from ramp.store.balances import ContractStanding, billing_by_month, standings_of
-from ramp.store.earnings import Due
-from ramp.store.postings import AccountSums
+from ramp.store.ledger.balances import ContractStanding, billing_by_month, standings_of
+from ramp.store.ledger.postings import AccountSums
+from ramp.store.ledger.unposted import Due
 
 LARGEST = 5
 

@@ -11,7 +11,7 @@ from ramp.files.writers.tables import Table
 from ramp.reports.journal import COLUMNS, SUMMARY_COLUMNS, SummaryRow, closed_periods
 from ramp.reports.tie_out import accounts_at_the_start, latest_tie_outs, scaled_difference
 from ramp.store.book import Book, read_book
-from ramp.store.ledger_start import carve_brought_in, sums_at_the_start
+from ramp.store.close.ledger_start import carve_brought_in, sums_at_the_start
 from revenue.models import Policy
 
 

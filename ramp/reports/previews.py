@@ -20,9 +20,9 @@ from ramp.reports.exports import in_order
 from ramp.reports.waterfall import revised_dues
 from ramp.store.book import Book, read_book
 from ramp.store.contracts import StoredContract
-from ramp.store.earnings import Due, dues_of
-from ramp.store.revision import Draft, Revision, revise, revise_as_stored
-from ramp.store.timeline import Timeline, encode
+from ramp.store.ledger.unposted import Due, dues_of
+from ramp.store.revisions.revision import Draft, Revision, revise, revise_as_stored
+from ramp.store.versions_json import Timeline, encode
 from revenue.choices import HoldCode, HoldStatus, Pool
 from revenue.models import Hold
 

@@ -10,7 +10,7 @@ from ramp.engine.core.months import Month
 from ramp.engine.sales.line import NO_DIMENSIONS
 from ramp.reports.filtersets import ContractFilters
 from ramp.store.book import read_book
-from ramp.store.lens import TRANSACTION, Lens
+from ramp.store.report_scope import TRANSACTION, Lens
 from revenue.models import Contract
 
 

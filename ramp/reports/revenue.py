@@ -14,7 +14,7 @@ from ramp.files.writers.tables import Table
 from ramp.reports.blocks import POSTED, SCHEDULED
 from ramp.reports.book_waterfall import NO_NAME, cached
 from ramp.store.book import read_book
-from ramp.store.lens import PLAIN, Lens
+from ramp.store.report_scope import PLAIN, Lens
 
 GROUPINGS = CUSTOMER, PRODUCT, CONTRACT = "customer", "product", "contract"
 EVERY_GROUPING = (*GROUPINGS, *DIMENSIONS)

@@ -15,7 +15,7 @@ from ramp.reports.journal import closed_periods
 from ramp.reports.lines_seen import lines_seen
 from ramp.store.book import read_book
 from ramp.store.contracts import batches
-from ramp.store.lens import NO_NAME, Lens
+from ramp.store.report_scope import NO_NAME, Lens
 from revenue.models import Contract, Period
 
 _BALANCES = {

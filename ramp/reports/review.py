@@ -19,16 +19,16 @@ from ramp.files.writers.tables import Table
 from ramp.reports.blocks import WATERFALL
 from ramp.reports.caches import BlockCache
 from ramp.reports.lens_blocks import lens_cache
-from ramp.store import bulk
 from ramp.store.book import Book, read_book
-from ramp.store.book_doubts import book_doubts, some_of
-from ramp.store.contract_doubts import ContractDoubts
+from ramp.store.cache_keys import block_contracts
+from ramp.store.close.periods import next_to_close
 from ramp.store.contracts import batches
-from ramp.store.earnings import dues_by_contract
-from ramp.store.periods import next_to_close
-from ramp.store.rates import MissingRates, Rates
-from ramp.store.review import Acceptances, Accepted, kept_items
-from ramp.store.stamps import block_contracts
+from ramp.store.db import bulk
+from ramp.store.fx.rates import MissingRates, Rates
+from ramp.store.ledger.unposted import dues_by_contract
+from ramp.store.review.book_items import book_doubts, some_of
+from ramp.store.review.contract_items import ContractDoubts
+from ramp.store.review.saved_items import Acceptances, Accepted, kept_items
 from revenue.choices import WarningCode
 from revenue.models import Contract, Invoice, Period, Policy
 

@@ -12,9 +12,9 @@ from ramp.engine.ledger.accounts import MonthSums, Sums, added
 from ramp.engine.ledger.balances import Movements
 from ramp.files.writers.tables import Table
 from ramp.reports.viewer import Viewer, periods_from
-from ramp.store.balances import earned_from_opening_liability
-from ramp.store.ledgers import ContractMonth
-from ramp.store.lens import PLAIN, Lens
+from ramp.store.close.ledger_totals import ContractMonth
+from ramp.store.ledger.balances import earned_from_opening_liability
+from ramp.store.report_scope import PLAIN, Lens
 from revenue.models import Period
 
 

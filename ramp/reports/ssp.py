@@ -30,8 +30,8 @@ from ramp.engine.sales.ssp_list import name_of
 from ramp.engine.sales.ssp_rows import MEASURES, MONTH, OF_LIST, ONCE, kept_in
 from ramp.files.writers.tables import Table
 from ramp.store.book import read_book
-from ramp.store.bulk import id_list
 from ramp.store.contracts import batches, load_headers, load_lines
+from ramp.store.db.bulk import id_list
 from ramp.store.ssp_list import stored_rows
 from revenue.models import Contract
 

@@ -10,8 +10,8 @@ from ramp.engine.ledger.accounts import LIABILITY, ROLES, Ledger, held_in_accoun
 from ramp.engine.sales.validation import InvalidInput, Problem
 from ramp.files.writers.tables import Table
 from ramp.reports.journal import chart_of, closed_periods
-from ramp.store import ledger_start
 from ramp.store.book import Book
+from ramp.store.close import ledger_start
 from revenue.models import Invoice, Period, Policy, TieOut
 
 LATE, BROUGHT_IN = "late", "brought_in"

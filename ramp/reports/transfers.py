@@ -11,7 +11,7 @@ from ramp.files.options import some
 from ramp.files.writers.tables import Table
 from ramp.store.book import Book
 from ramp.store.contracts import StoredContract
-from ramp.store.revision import Revision, revise_as_stored
+from ramp.store.revisions.revision import Revision, revise_as_stored
 
 _SHARED = "That line delivers nothing, so its price belongs to"
 _WHY = {

@@ -19,13 +19,13 @@ from ramp.engine.sales.validation import check_lines
 from ramp.files.scan import Progress
 from ramp.reports.accounts import account_faults
 from ramp.reports.conversion_checks import conversion_faults
-from ramp.store import ledgers
-from ramp.store.balances import balance_totals, billing_by_month, load_standings, movement_totals
 from ramp.store.book import Book, read_book
+from ramp.store.close import ledger_totals
 from ramp.store.contracts import BroughtIn, StoredContract, Summary, batches, brought_in, load_contracts
-from ramp.store.earnings import dues_of
-from ramp.store.postings import AccountSums, account_sums, posted_by_contract, posting_totals
-from ramp.store.revision import Revision, revise_as_stored
+from ramp.store.ledger.balances import balance_totals, billing_by_month, load_standings, movement_totals
+from ramp.store.ledger.postings import AccountSums, account_sums, posted_by_contract, posting_totals
+from ramp.store.ledger.unposted import dues_of
+from ramp.store.revisions.revision import Revision, revise_as_stored
 from revenue.choices import PeriodStatus
 from revenue.models import Contract, Period, Posting
 
@@ -186,7 +186,7 @@ def period_faults() -> Iterator[str]:
             yield f"The balances of {month} no longer add up to the totals taken at its close."
         if period.movements is not None and movement_totals(month) != period.movements:
             yield f"The liabilities and assets of {month} no longer move as they did at its close."
-        if period.by_ledger is not None and ledgers.to_keep(period) != period.by_ledger:
+        if period.by_ledger is not None and ledger_totals.to_keep(period) != period.by_ledger:
             yield f"The entities and conversions of {month} no longer add up to the totals taken at its close."
     stray = Posting.objects.exclude(period__in=Period.objects.values("month"))
     for month in stray.order_by("period").values_list("period", flat=True).distinct():

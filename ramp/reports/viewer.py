@@ -10,9 +10,9 @@ from ramp.engine.core.months import Month, add_months
 from ramp.engine.ledger.accounts import Ledger, MonthSums, Sums
 from ramp.engine.ledger.fx_rates import AVERAGE, CLOSING, converted
 from ramp.store.book import Book, read_book
-from ramp.store.ledgers import ContractMonth, contract_months, ids_in, month_totals
-from ramp.store.lens import Lens
-from ramp.store.rates import Rates
+from ramp.store.close.ledger_totals import ContractMonth, contract_months, ids_in, month_totals
+from ramp.store.fx.rates import Rates
+from ramp.store.report_scope import Lens
 from revenue.choices import PeriodStatus
 from revenue.models import Period
 

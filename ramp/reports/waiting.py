@@ -7,7 +7,7 @@ from django.db.models import QuerySet
 from ramp.engine.core.months import Month
 from ramp.files.options import some
 from ramp.store.contracts import StoredContract, each_contract
-from ramp.store.transactions import snapshot
+from ramp.store.db.transactions import snapshot
 from revenue.models import Contract
 
 LISTED = 50

@@ -7,11 +7,11 @@ from ramp.reports.bridge import bridge, bridge_cache, bridge_of
 from ramp.reports.caches import BlockCache
 from ramp.reports.lens_blocks import waterfall_cache
 from ramp.store.book import Book, read_book
-from ramp.store.earnings import dues_by_contract
-from ramp.store.lens import IN_LEDGERS, PLAIN, REPORTING, Lens
-from ramp.store.rates import MissingRates
-from ramp.store.stamps import block_contracts, block_stamps, fits_in_memory
-from ramp.store.transactions import snapshot, writing
+from ramp.store.cache_keys import block_contracts, block_stamps, fits_in_memory
+from ramp.store.db.transactions import snapshot, writing
+from ramp.store.fx.rates import MissingRates
+from ramp.store.ledger.unposted import dues_by_contract
+from ramp.store.report_scope import IN_LEDGERS, PLAIN, REPORTING, Lens
 
 
 def warm(block: int, seen: Book | None = None, known: Dues | None = None) -> None:

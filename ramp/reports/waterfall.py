@@ -10,9 +10,9 @@ from ramp.engine.sales.line import line_order
 from ramp.reports.blocks import ALL_STATES, HELD, OPENING, POSTED, SCHEDULED, UNDATED
 from ramp.store.book import Book
 from ramp.store.contracts import Header
-from ramp.store.earnings import Due, dues_of, load_due
-from ramp.store.postings import Description, Former, load_openings, load_postings
-from ramp.store.revision import Revision
+from ramp.store.ledger.postings import Description, Former, load_openings, load_postings
+from ramp.store.ledger.unposted import Due, dues_of, load_due
+from ramp.store.revisions.revision import Revision
 
 COLUMNS = (
     *("contract", "line_id", "currency", "period", "contractual", "adjustment", "net_revenue", "state"),

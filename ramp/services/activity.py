@@ -27,11 +27,11 @@ from ramp.services.contracts import checked_reason
 from ramp.services.errors import Gone, Refused
 from ramp.services.locking import locked_contract
 from ramp.services.saving import Writes
-from ramp.store import bulk
 from ramp.store.activity import Recorded, Values, load_events, load_invoices, save_records
 from ramp.store.book import Book
 from ramp.store.contracts import StoredContract
-from ramp.store.revision import Record, Revision, revise_as_stored
+from ramp.store.db import bulk
+from ramp.store.revisions.revision import Record, Revision, revise_as_stored
 from revenue import roles
 from revenue.choices import Action
 from revenue.models import Delivery, Invoice

@@ -23,19 +23,19 @@ from ramp.services.jobs.base import Counts, Work, create_job
 from ramp.services.locking import state_of
 from ramp.services.review import refuse_if_unreviewed
 from ramp.services.saving import record
-from ramp.store import ledgers
-from ramp.store.balances import balance_totals, movement_totals
 from ramp.store.book import Book, read_book
-from ramp.store.book_doubts import book_doubts
-from ramp.store.close_rates import CloseRates
-from ramp.store.closing import CloseRows
+from ramp.store.cache_keys import batches_by_block, block_contracts, block_of
+from ramp.store.close import ledger_totals
+from ramp.store.close.periods import next_to_close
+from ramp.store.close.rates import CloseRates
+from ramp.store.close.rows import CloseRows
 from ramp.store.contracts import lock_contracts
-from ramp.store.periods import next_to_close
-from ramp.store.postings import account_sums, posting_totals
-from ramp.store.rates import MissingRates
-from ramp.store.review import keep_items
-from ramp.store.stamps import batches_by_block, block_contracts, block_of
-from ramp.store.transactions import snapshot, writing
+from ramp.store.db.transactions import snapshot, writing
+from ramp.store.fx.rates import MissingRates
+from ramp.store.ledger.balances import balance_totals, movement_totals
+from ramp.store.ledger.postings import account_sums, posting_totals
+from ramp.store.review.book_items import book_doubts
+from ramp.store.review.saved_items import keep_items
 from revenue import roles
 from revenue.choices import Action, JobKind, PeriodStatus
 from revenue.models import Contract, Invoice, Job, Line, Period, Policy
@@ -182,7 +182,7 @@ class CloseWork(Work):
             period.by_account = [sums._asdict() for sums in account_sums(period.month)]
             period.balances = balance_totals(period.month)
             period.movements = movement_totals(period.month) if period.invoiced else None
-            period.by_ledger = ledgers.to_keep(period) if period.functional else None
+            period.by_ledger = ledger_totals.to_keep(period) if period.functional else None
             period.save()
         postings = sum(totals["postings"] for period in periods for totals in period.totals.values())
         self.job.result = {"months": len(periods), "postings": postings}

@@ -19,12 +19,12 @@ from ramp.services.actors import Actor
 from ramp.services.errors import Gone, Refused
 from ramp.services.locking import locked, locked_contract
 from ramp.services.saving import Writes, record_deletion
-from ramp.store.amendments import Intent, Terms, asks_to_redo
 from ramp.store.book import Book
 from ramp.store.contracts import Header, StoredContract, ids_of, load_contracts
-from ramp.store.openings import is_unfixed
-from ramp.store.orders import remove
-from ramp.store.revision import CANCEL_INSTEAD, Draft, PostedRevenue, Revision, records_of, revise
+from ramp.store.revisions.amendments import Intent, Terms, asks_to_redo
+from ramp.store.revisions.joined_orders import remove
+from ramp.store.revisions.openings import is_unfixed
+from ramp.store.revisions.revision import CANCEL_INSTEAD, Draft, PostedRevenue, Revision, records_of, revise
 from revenue import roles
 from revenue.choices import Treatment
 from revenue.models import Line

@@ -38,7 +38,7 @@ from ramp.services.ssp import record_ssps
 from ramp.store.activity import Recorded, save_records
 from ramp.store.book import read_book
 from ramp.store.contracts import StoredContract, each_contract, ids_of
-from ramp.store.revision import Draft, Revision, revise, revise_as_stored
+from ramp.store.revisions.revision import Draft, Revision, revise, revise_as_stored
 from revenue.choices import Door
 from revenue.models import Contract
 

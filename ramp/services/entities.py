@@ -10,7 +10,7 @@ from ramp.services.actors import Actor
 from ramp.services.errors import Refused
 from ramp.services.saving import record
 from ramp.store.book import read_book
-from ramp.store.transactions import writing
+from ramp.store.db.transactions import writing
 from revenue import roles
 from revenue.choices import Action, PeriodStatus
 from revenue.models import Entity, Period, Policy

@@ -25,8 +25,8 @@ from ramp.services.jobs.processes import helpers_for
 from ramp.services.saving import Writes, record
 from ramp.store.book import Book, read_book
 from ramp.store.contracts import StoredContract, batches, load_contracts
-from ramp.store.revision import Revision, revise_as_stored
-from ramp.store.transactions import writing
+from ramp.store.db.transactions import writing
+from ramp.store.revisions.revision import Revision, revise_as_stored
 from revenue import roles
 from revenue.choices import Action, Door
 from revenue.models import Contract, Policy, TieOut

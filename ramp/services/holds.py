@@ -14,7 +14,7 @@ from ramp.services.locking import locked
 from ramp.services.saving import Writes
 from ramp.store.book import Book
 from ramp.store.contracts import StoredContract, load_contracts
-from ramp.store.revision import revise_as_stored
+from ramp.store.revisions.revision import revise_as_stored
 from revenue import roles
 from revenue.choices import Action, HoldCode, HoldStatus, ReleaseReason
 from revenue.models import Hold, Policy

@@ -10,7 +10,7 @@ from django.contrib.auth.models import Group, User
 from knox.models import AuthToken
 
 from config.sso import Provider
-from ramp.store.transactions import writing
+from ramp.store.db.transactions import writing
 from revenue.models import Identity
 from revenue.roles import ROLES
 

@@ -18,7 +18,7 @@ from ramp.services.saving import Writes
 from ramp.store.activity import Recorded, save_records
 from ramp.store.book import Book
 from ramp.store.contracts import StoredContract, ids_of
-from ramp.store.revision import Revision
+from ramp.store.revisions.revision import Revision
 from revenue.models import Refusal
 
 

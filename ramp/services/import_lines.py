@@ -14,11 +14,11 @@ from ramp.reports.file_changes import Asked, changes_in_file, remarks_on
 from ramp.services.actors import Actor
 from ramp.services.jobs.base import EXAMPLES, Counts, add_counts
 from ramp.services.saving import Writes
-from ramp.store import bulk
-from ramp.store.amendments import asks_to_redo
 from ramp.store.book import Book
 from ramp.store.contracts import StoredContract, ids_of
-from ramp.store.revision import Draft, Revision
+from ramp.store.db import bulk
+from ramp.store.revisions.amendments import asks_to_redo
+from ramp.store.revisions.revision import Draft, Revision
 from revenue.models import Contract, Order, Refusal
 
 

@@ -24,11 +24,11 @@ from ramp.services.jobs.base import Counts, Work, create_job
 from ramp.services.locking import prepared
 from ramp.services.uploads import discard
 from ramp.store.book import Book, read_book
-from ramp.store.bulk import in_pages
 from ramp.store.contracts import BATCH_CONTRACTS, StoredContract, ids_of
-from ramp.store.earnings import load_for_preview
-from ramp.store.orders import joined_numbers
-from ramp.store.transactions import snapshot
+from ramp.store.db.bulk import in_pages
+from ramp.store.db.transactions import snapshot
+from ramp.store.ledger.unposted import load_for_preview
+from ramp.store.revisions.joined_orders import joined_numbers
 from revenue import roles
 from revenue.choices import JobKind
 from revenue.models import Entity, Job, Refusal

@@ -9,11 +9,11 @@ from ramp.services.contracts import Values, agreed_day, make_draft, make_intent,
 from ramp.services.errors import Gone, Refused, Stale
 from ramp.services.locking import locked, locked_contract
 from ramp.services.saving import Writes
-from ramp.store.amendments import Terms
 from ramp.store.book import Book
 from ramp.store.contracts import StoredContract, ids_of, load_contracts
-from ramp.store.orders import has_been_through_a_close, lines_once_joined, why_not_joined
-from ramp.store.revision import Draft, Revision, revise
+from ramp.store.revisions.amendments import Terms
+from ramp.store.revisions.joined_orders import has_been_through_a_close, lines_once_joined, why_not_joined
+from ramp.store.revisions.revision import Draft, Revision, revise
 from revenue import roles
 
 

@@ -6,10 +6,10 @@ from typing import TypeVar
 
 from ramp.services.errors import Gone, Stale
 from ramp.store.book import Book, read_book
-from ramp.store.bulk import among
-from ramp.store.closing import CloseRows
+from ramp.store.close.rows import CloseRows
 from ramp.store.contracts import StoredContract, load_contracts, lock_contracts
-from ramp.store.transactions import snapshot, writing
+from ramp.store.db.bulk import among
+from ramp.store.db.transactions import snapshot, writing
 from revenue.models import Contract
 
 Outcome = TypeVar("Outcome")

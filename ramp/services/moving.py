@@ -8,8 +8,8 @@ from django.contrib.auth.models import User
 from django.db import connection
 
 from ramp.services.errors import Refused
-from ramp.store.moving import copy_tables, is_this_version, open_source
-from ramp.store.transactions import writing
+from ramp.store.db.copy_database import copy_tables, is_this_version, open_source
+from ramp.store.db.transactions import writing
 from revenue.models import Contract, Event, Job
 
 

@@ -16,7 +16,7 @@ from ramp.services.contracts import make_intent
 from ramp.services.locking import locked
 from ramp.services.saving import Writes, record_deletion
 from ramp.store.contracts import Header, load_contracts
-from ramp.store.revision import CANCEL_INSTEAD, Draft, revise
+from ramp.store.revisions.revision import CANCEL_INSTEAD, Draft, revise
 from revenue import roles
 from revenue.choices import Door
 from revenue.models import Contract, Line, Order

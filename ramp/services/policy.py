@@ -33,9 +33,9 @@ from ramp.services.reallocation import reallocation_job
 from ramp.services.saving import record
 from ramp.store.book import FIGURE_RULES, RULE_NAMES, read_book, rules_of, settings_of
 from ramp.store.contracts import batches
-from ramp.store.earnings import load_for_preview
-from ramp.store.revision import revise_as_stored
-from ramp.store.transactions import snapshot, writing
+from ramp.store.db.transactions import snapshot, writing
+from ramp.store.ledger.unposted import load_for_preview
+from ramp.store.revisions.revision import revise_as_stored
 from revenue import roles
 from revenue.choices import Action, ApplyTo, JobKind, PeriodStatus
 from revenue.models import Contract, Job, Line, Period, Policy

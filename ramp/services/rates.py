@@ -13,9 +13,9 @@ from ramp.files.lists import ListRow
 from ramp.services.actors import Actor
 from ramp.services.recorded import Recorded
 from ramp.services.saving import record
-from ramp.store import bulk
 from ramp.store.book import read_book
-from ramp.store.transactions import snapshot, writing
+from ramp.store.db import bulk
+from ramp.store.db.transactions import snapshot, writing
 from revenue import roles
 from revenue.choices import Action
 from revenue.models import Policy, Rate

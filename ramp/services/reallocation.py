@@ -11,7 +11,7 @@ from ramp.services.locking import prepared
 from ramp.services.saving import Writes
 from ramp.store.book import Book
 from ramp.store.contracts import StoredContract
-from ramp.store.revision import revise_as_stored
+from ramp.store.revisions.revision import revise_as_stored
 from revenue import roles
 from revenue.choices import JobKind
 from revenue.models import Contract, Job, Policy

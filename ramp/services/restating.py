@@ -24,9 +24,9 @@ from ramp.services.saving import Writes
 from ramp.store.activity import load_invoices, save_records
 from ramp.store.book import Book, read_book
 from ramp.store.contracts import StoredContract, ids_of, load_contracts
-from ramp.store.earnings import load_for_preview
-from ramp.store.revision import Draft, Revision, revise
-from ramp.store.transactions import snapshot
+from ramp.store.db.transactions import snapshot
+from ramp.store.ledger.unposted import load_for_preview
+from ramp.store.revisions.revision import Draft, Revision, revise
 from revenue import roles
 from revenue.choices import Action
 

@@ -14,11 +14,11 @@ from ramp.reports.review import Listed, first_with_open_items, review, warnings_
 from ramp.services.actors import Actor
 from ramp.services.errors import Refused
 from ramp.services.saving import record
-from ramp.store import bulk
 from ramp.store.book import read_book
+from ramp.store.close.periods import next_to_close
 from ramp.store.contracts import ids_of
-from ramp.store.periods import next_to_close
-from ramp.store.transactions import writing
+from ramp.store.db import bulk
+from ramp.store.db.transactions import writing
 from revenue import roles
 from revenue.choices import Action, WarningCode
 from revenue.models import Acceptance, Contract, Policy

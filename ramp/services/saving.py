@@ -14,16 +14,16 @@ from ramp.engine.sales.line import SalesLine
 from ramp.engine.sales.rules import Rules
 from ramp.reports.effects import brought_in_notice, moved_by
 from ramp.services.actors import Actor
-from ramp.store import bulk
-from ramp.store.amendments import Made
 from ramp.store.book import Book, recorded
-from ramp.store.changes import changes_of, changes_on_deletion
 from ramp.store.contracts import LINE_COLUMNS, Header, Kept, StoredContract, Summary, ids_of
+from ramp.store.db import bulk
 from ramp.store.holds import HoldChanges
-from ramp.store.openings import Taken, delete_openings, insert_openings, insert_restatements
-from ramp.store.orders import move_records, remove
-from ramp.store.postings import Description
-from ramp.store.revision import Revision
+from ramp.store.ledger.postings import Description
+from ramp.store.revisions.amendments import Made
+from ramp.store.revisions.history_diff import changes_of, changes_on_deletion
+from ramp.store.revisions.joined_orders import move_records, remove
+from ramp.store.revisions.openings import Taken, delete_openings, insert_openings, insert_restatements
+from ramp.store.revisions.revision import Revision
 from revenue.choices import Action, HoldStatus
 from revenue.models import Amendment, Contract, Event, FormerLine, Hold, Line, Order
 

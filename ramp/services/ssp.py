@@ -16,13 +16,13 @@ from ramp.services.jobs.base import Counts, Work, create_job
 from ramp.services.reallocation import ReallocationWork, prepared_writes
 from ramp.services.recorded import Recorded
 from ramp.services.saving import Writes, record
-from ramp.store import bulk
 from ramp.store.book import Book, read_book
 from ramp.store.contracts import StoredContract
-from ramp.store.earnings import load_for_preview
-from ramp.store.revision import Draft, Revision, revise
+from ramp.store.db import bulk
+from ramp.store.db.transactions import snapshot, writing
+from ramp.store.ledger.unposted import load_for_preview
+from ramp.store.revisions.revision import Draft, Revision, revise
 from ramp.store.ssp_list import as_applied, stamp_of, stored_rows
-from ramp.store.transactions import snapshot, writing
 from revenue import roles
 from revenue.choices import Action, JobKind, Pool
 from revenue.models import Job, Policy, Ssp

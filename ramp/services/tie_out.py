@@ -14,7 +14,7 @@ from ramp.reports.tie_out import accounts_at_the_start, known_differences, our_f
 from ramp.services.actors import Actor
 from ramp.services.saving import record
 from ramp.store.book import Book, entity_codes, read_book
-from ramp.store.transactions import snapshot, writing
+from ramp.store.db.transactions import snapshot, writing
 from revenue import roles
 from revenue.choices import Action
 from revenue.models import TieOut

@@ -6,14 +6,14 @@ from django.contrib.auth.models import User
 
 from ramp.engine.core.months import Month
 from ramp.engine.ledger.balances import Standing
-from ramp.store import bulk
-from ramp.store.balances import ContractStanding, insert_standings
 from ramp.store.book import Book, read_book
 from ramp.store.contracts import StoredContract, batches, load_contracts
-from ramp.store.postings import Posted, posted_by_contract
-from ramp.store.revision import revise_as_stored
-from ramp.store.schema import is_migrated
-from ramp.store.transactions import writing
+from ramp.store.db import bulk
+from ramp.store.db.schema import is_migrated
+from ramp.store.db.transactions import writing
+from ramp.store.ledger.balances import ContractStanding, insert_standings
+from ramp.store.ledger.postings import Posted, posted_by_contract
+from ramp.store.revisions.revision import revise_as_stored
 from revenue import roles
 from revenue.choices import HoldCode, HoldStatus
 from revenue.models import Contract, Hold, Line, Period, Policy

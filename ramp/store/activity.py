@@ -7,9 +7,9 @@ from django.db.models import Min
 
 from ramp.engine.activity import EventValues, InvoiceValues
 from ramp.engine.core.months import Month
-from ramp.store import bulk
-from ramp.store.bulk import id_list, select
 from ramp.store.contracts import StoredContract, wide
+from ramp.store.db import bulk
+from ramp.store.db.bulk import id_list, select
 from revenue.models import Delivery, Invoice
 
 Values: TypeAlias = EventValues | InvoiceValues

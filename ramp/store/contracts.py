@@ -15,8 +15,8 @@ from ramp.engine.core.amounts import Money
 from ramp.engine.core.months import Month, month_of
 from ramp.engine.sales.line import FINE_MONEY, QUANTITY, SalesLine, columns_held_as
 from ramp.engine.sales.rules import NO_ACTIVITY, Activity, Basis, Release
-from ramp.store.bulk import among, id_list, select
-from ramp.store.timeline import Timeline, decode
+from ramp.store.db.bulk import among, id_list, select
+from ramp.store.versions_json import Timeline, decode
 from revenue.lookups import ByCodePoint
 from revenue.models import Hold
 

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from django.db.models import Count
 
 from ramp.engine.core.amounts import Money
-from ramp.store.bulk import exact_sum, joined, select
-from ramp.store.review import warned_of
+from ramp.store.db.bulk import exact_sum, joined, select
+from ramp.store.review.saved_items import warned_of
 from revenue.choices import WarningCode
 from revenue.models import Acceptance, Contract
 

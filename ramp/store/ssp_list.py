@@ -10,7 +10,7 @@ from ramp.engine.sales.rules import Rules
 from ramp.engine.sales.ssp_list import NO_LIST, SspList, SspRow, name_of, with_listed
 from ramp.engine.sales.ssp_rows import Listed
 from ramp.engine.sales.versions import Version
-from ramp.store.bulk import select
+from ramp.store.db.bulk import select
 
 _kept: dict[str, SspList] = {}
 """The list last read, under its stamp."""

@@ -11,7 +11,7 @@ from ramp.engine.core.months import add_months, first_day
 from ramp.reports.book_waterfall import close_preview
 from ramp.services import demo_company
 from ramp.services.demo import load_demo
-from ramp.store import stamps
+from ramp.store import cache_keys
 from ramp.store.book import read_book
 from revenue.models import Contract, Hold, Job
 from tests.cases import DATA, add_form, close, command, edit_form, store, succeed
@@ -267,7 +267,7 @@ def test_a_ramp_in_equal_months_shows_what_a_month_earns(web, month):
 
 
 def test_after_a_large_change_the_dashboard_answers_at_once_and_its_revenue_follows(web, monkeypatch):
-    monkeypatch.setattr(stamps, "BLOCK_SIZE", 1)
+    monkeypatch.setattr(cache_keys, "BLOCK_SIZE", 1)
     for number in range(5):
         store(ramp(f"RC-{number}"))
     close("2021-01")

@@ -17,7 +17,7 @@ from ramp.services.contracts import update_contract
 from ramp.services.downloads import start_download
 from ramp.services.jobs.runner import run
 from ramp.services.ssp import record_ssps
-from ramp.store.bulk import select
+from ramp.store.db.bulk import select
 from revenue.models import Contract, Event, Hold, Job, Period, Policy
 from tests.cases import DATA, SYSTEM, add_form, close, edit_form, store
 from tests.factories import LineValues, mixed_methods, ramp

@@ -17,7 +17,7 @@ from ramp.engine.sales.line import RECOGNITIONS, SalesLine
 from ramp.engine.sales.rules import Activity, Release, Rules
 from ramp.engine.sales.versions import Version
 from ramp.reports.explanation import Explainer
-from ramp.store.timeline import Timeline, decode, encode
+from ramp.store.versions_json import Timeline, decode, encode
 
 CENT = 100
 START = date(2024, 1, 1)

@@ -17,7 +17,7 @@ from ramp.engine.core.months import add_months, first_day, month_of
 from ramp.reports.transfers import transfers_of
 from ramp.store.book import read_book
 from ramp.store.contracts import each_contract
-from ramp.store.revision import revise_as_stored
+from ramp.store.revisions.revision import revise_as_stored
 from revenue.models import Contract
 from tests.cases import close, command, load, succeed, table
 from tests.services.test_agreed_dates import RAMP

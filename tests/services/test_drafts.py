@@ -7,8 +7,8 @@ from ramp.engine.allocation import daily_revenue
 from ramp.reports import journal
 from ramp.services.close import start_close
 from ramp.services.jobs.runner import run
-from ramp.store import stamps
-from ramp.store.transactions import snapshot
+from ramp.store import cache_keys
+from ramp.store.db.transactions import snapshot
 from revenue.models import Contract, WaterfallBlock
 from tests.cases import SYSTEM, close, command, load, parse, pick, succeed, table, write_csv
 
@@ -52,7 +52,7 @@ def test_a_cache_of_another_format_is_not_read(db, monkeypatch):
     close("2021-01")
     succeed(*DRAFT)
     WaterfallBlock.objects.update(open_month={"shape": "unknown"})
-    monkeypatch.setattr(stamps, "CACHE_FORMAT", stamps.CACHE_FORMAT + 1)
+    monkeypatch.setattr(cache_keys, "CACHE_FORMAT", cache_keys.CACHE_FORMAT + 1)
     assert credited(succeed(*DRAFT).out) == "280.00"
 
 

@@ -7,7 +7,7 @@ import pytest
 from ramp.reports.effects import effect_of
 from ramp.reports.previews import after_release
 from ramp.store.book import read_book
-from ramp.store.earnings import load_for_preview
+from ramp.store.ledger.unposted import load_for_preview
 from revenue.models import Contract, Event, Hold, Invoice
 from tests.cases import close, load, release_all, succeed
 from tests.services.selling import RAMP, items, sell

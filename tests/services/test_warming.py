@@ -8,7 +8,7 @@ from ramp.reports.review import review
 from ramp.services import close as closing
 from ramp.services.jobs import upkeep
 from ramp.services.jobs.runner import run
-from ramp.store import contracts, stamps
+from ramp.store import cache_keys, contracts
 from revenue.models import LensBlock
 from tests.books import write_book, write_invoices
 from tests.cases import (
@@ -29,8 +29,8 @@ TEN_A_DAY = "line_id start_date end_date ext_sell_price\nS 2021-01-01 2021-12-31
 
 @pytest.mark.parametrize("batch_lines", [5000, 20])
 def test_in_blocks_that_fit_in_memory_and_in_those_that_do_not(db, tmp_path, monkeypatch, batch_lines):
-    monkeypatch.setattr(stamps, "BLOCK_SIZE", 16)
-    for module in (stamps, contracts):
+    monkeypatch.setattr(cache_keys, "BLOCK_SIZE", 16)
+    for module in (cache_keys, contracts):
         monkeypatch.setattr(module, "BATCH_LINES", batch_lines)
     book = write_book(tmp_path / "book.csv", 300, held_share=0.2)
     succeed("import_lines", book)

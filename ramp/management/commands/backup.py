@@ -6,7 +6,7 @@ from django.core.management import CommandError
 from django.db import connection
 
 from ramp.management import base
-from ramp.store.moving import back_up
+from ramp.store.db.copy_database import back_up
 
 
 class Command(base.Command):

@@ -10,9 +10,9 @@ from ramp.reports.review import review
 from ramp.reports.waiting import first_waiting, waiting_after
 from ramp.services.close import close_warnings, months_to_close, rates_to_close, start_close
 from ramp.store.book import read_book
+from ramp.store.close.periods import next_to_close
 from ramp.store.counts import warning_counts
-from ramp.store.lens import IN_LEDGERS
-from ramp.store.periods import next_to_close
+from ramp.store.report_scope import IN_LEDGERS
 from revenue.choices import ContractStatus
 from revenue.models import Contract
 

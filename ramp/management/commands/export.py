@@ -14,8 +14,8 @@ from ramp.reports.catalogue import CATALOGUE
 from ramp.reports.downloads import AUDIT, PACK, TABLES, WORKBOOKS, Download
 from ramp.reports.ledgers import LAYOUTS
 from ramp.reports.revenue import CONTRACT, EVERY_GROUPING
-from ramp.store.lens import BASES, CONSTANT
-from ramp.store.transactions import snapshot
+from ramp.store.db.transactions import snapshot
+from ramp.store.report_scope import BASES, CONSTANT
 
 _OPTIONS = {name: report.options for name, report in CATALOGUE.items()} | {
     AUDIT: ("contract",),

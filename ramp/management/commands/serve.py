@@ -13,7 +13,7 @@ from waitress import create_server
 from ramp.files.options import MAX_UPLOAD_BYTES
 from ramp.management import arguments, base
 from ramp.services.jobs.upkeep import keep_waterfall_ready
-from ramp.store.schema import is_current
+from ramp.store.db.schema import is_current
 from revenue.roles import ROLES
 
 DEFAULT_PORT = 8000

@@ -8,7 +8,7 @@ from ramp.management import arguments, base
 from ramp.reports.verification import batch_faults, book_faults
 from ramp.services.jobs.processes import EVERY_CORE, helpers_for
 from ramp.store.contracts import batches
-from ramp.store.transactions import snapshot
+from ramp.store.db.transactions import snapshot
 from revenue.models import Contract
 
 

@@ -18,7 +18,7 @@ from ramp.services.jobs.base import Counts, Work, add_counts
 from ramp.services.policy import TrialWork
 from ramp.services.reallocation import ReallocationWork
 from ramp.services.ssp import ApplyingWork
-from ramp.store.transactions import writing
+from ramp.store.db.transactions import writing
 from revenue.choices import JobKind, JobStatus
 from revenue.models import Chunk, Job
 

@@ -39,7 +39,7 @@ def work_on(chunk_id: int) -> None:
 
 
 def in_snapshot(work: Callable[[list[int]], Result], ids: list[int]) -> Result:
-    from ramp.store.transactions import snapshot
+    from ramp.store.db.transactions import snapshot
 
     with snapshot():
         return work(ids)

@@ -18,7 +18,7 @@ from ramp.engine.sales.validation import InvalidInput, Problem
 from ramp.engine.sales.versions import LineChange, Version, changes_between, correct
 from ramp.store.book import Book
 from ramp.store.contracts import StoredContract
-from ramp.store.timeline import Timeline, Undo
+from ramp.store.versions_json import Timeline, Undo
 from revenue.choices import HoldCode, HoldStatus
 
 

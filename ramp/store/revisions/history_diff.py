@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from ramp.engine.core.amounts import show_money
 from ramp.store.contracts import LINE_COLUMNS, Header, StoredContract
-from ramp.store.revision import Record, Revision
+from ramp.store.revisions.revision import Record, Revision
 from revenue.choices import HoldStatus
 
 _SUMMARY = ("status", "total_price", "carve_moved")

@@ -14,14 +14,14 @@ from ramp.engine.ledger.accounts import Ledger, Sums, added, flows_between, neve
 from ramp.engine.ledger.balances import Billing, Standing
 from ramp.engine.ledger.fx_rates import DAILY_RATE, Wanted
 from ramp.store.activity import load_invoices
-from ramp.store.balances import billing_by_month, load_standings, sums_of
 from ramp.store.book import Book
-from ramp.store.bulk import exact_sum, joined, select
-from ramp.store.close_rates import foreign_contracts
+from ramp.store.close.ledger_totals import month_totals
+from ramp.store.close.rates import foreign_contracts
 from ramp.store.contracts import StoredContract, batches, load_contracts, load_headers
-from ramp.store.converting import Converter, is_foreign, worth
-from ramp.store.ledgers import month_totals
-from ramp.store.rates import Rates
+from ramp.store.db.bulk import exact_sum, joined, select
+from ramp.store.fx.converter import Converter, is_foreign, worth
+from ramp.store.fx.rates import Rates
+from ramp.store.ledger.balances import billing_by_month, load_standings, sums_of
 from revenue.models import Contract, Invoice, Period
 
 _OF_LINES = "o JOIN revenue_line l ON l.id = o.line_id JOIN revenue_contract c ON c.id = l.contract_id"

@@ -7,7 +7,7 @@ from ramp.engine.core.amounts import FINE_ONE
 from ramp.engine.core.months import Month
 from ramp.engine.ledger.fx_rates import RateTable, Series, Wanted, describe_missing
 from ramp.engine.sales.validation import InvalidInput, Problem
-from ramp.store.bulk import select
+from ramp.store.db.bulk import select
 from revenue.models import Period
 
 

@@ -27,9 +27,9 @@ from ramp.engine.sales.line import line_order
 from ramp.store.activity import Recorded, load_invoices
 from ramp.store.book import Book
 from ramp.store.contracts import BroughtIn, StoredContract, add_amounts, brought_in
-from ramp.store.conversions import Figures, load_conversions
-from ramp.store.earnings import Due
-from ramp.store.rates import Rates
+from ramp.store.fx.rates import Rates
+from ramp.store.fx.saved_months import Figures, load_conversions
+from ramp.store.ledger.unposted import Due
 
 _TO_DATE = ("billed", "revenue", "gain", "catch_up", "opening_billed", "opening_revenue")
 _BANDS = ("within_12_months", "months_13_to_24", "beyond_24_months")

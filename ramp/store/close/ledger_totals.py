@@ -8,11 +8,11 @@ from ramp.engine.core.amounts import Money
 from ramp.engine.core.months import Month, add_months
 from ramp.engine.ledger.accounts import Ledger, MonthSums, Sums, added, flows_between, never_reversed
 from ramp.engine.ledger.balances import Standing, movements
-from ramp.store.balances import balance_totals, load_standings, movement_totals, sums_of
 from ramp.store.contracts import Header
-from ramp.store.conversions import Figures, load_conversions
-from ramp.store.lens import FUNCTIONAL, TRANSACTION
-from ramp.store.postings import adjustment_by_contract
+from ramp.store.fx.saved_months import Figures, load_conversions
+from ramp.store.ledger.balances import balance_totals, load_standings, movement_totals, sums_of
+from ramp.store.ledger.postings import adjustment_by_contract
+from ramp.store.report_scope import FUNCTIONAL, TRANSACTION
 from revenue.models import Balance, Contract, Period
 
 ByLedger: TypeAlias = dict[Ledger, MonthSums]

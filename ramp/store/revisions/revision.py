@@ -17,15 +17,24 @@ from ramp.engine.sales.line import SalesLine
 from ramp.engine.sales.rules import NO_ACTIVITY, Activity
 from ramp.engine.sales.validation import InvalidInput, Problem
 from ramp.engine.sales.versions import Version
-from ramp.store.amendments import NO_TERMS, Intent, Made, Terms, apply_change, begin, is_earning, was_closed_on
 from ramp.store.book import Book
 from ramp.store.contracts import Header, Kept, StoredContract, StoredLine, Summary, add_amounts
-from ramp.store.earnings import floored, horizon_of
 from ramp.store.holds import HoldChanges, match_holds, needs_every_ssp
-from ramp.store.openings import Taken, amounts_of, is_unfixed, opening_to_take, restatement, take
-from ramp.store.orders import activity_with
+from ramp.store.ledger.unposted import floored, horizon_of
+from ramp.store.revisions.amendments import (
+    NO_TERMS,
+    Intent,
+    Made,
+    Terms,
+    apply_change,
+    begin,
+    is_earning,
+    was_closed_on,
+)
+from ramp.store.revisions.joined_orders import activity_with
+from ramp.store.revisions.openings import Taken, amounts_of, is_unfixed, opening_to_take, restatement, take
 from ramp.store.ssp_list import as_applied, as_entered
-from ramp.store.timeline import Timeline, encode
+from ramp.store.versions_json import Timeline, encode
 from revenue.choices import ContractStatus
 
 CANCEL_INSTEAD = (

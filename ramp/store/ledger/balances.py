@@ -12,10 +12,10 @@ from ramp.engine.core.amounts import MINOR_UNIT, Money
 from ramp.engine.core.months import Month, add_months
 from ramp.engine.ledger.balances import Billing, Standing, Undated, movements, standings
 from ramp.engine.sales.line import NO_DIMENSIONS, Dimensions
-from ramp.store import bulk
-from ramp.store.bulk import all_joined, exact_sums, id_list, select
 from ramp.store.contracts import Header, StoredContract, by_number
-from ramp.store.earnings import Due
+from ramp.store.db import bulk
+from ramp.store.db.bulk import all_joined, exact_sums, id_list, select
+from ramp.store.ledger.unposted import Due
 from revenue.choices import ContractStatus
 from revenue.models import Balance, Contract
 

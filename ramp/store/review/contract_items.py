@@ -18,13 +18,13 @@ from ramp.engine.recognition.patterns import share_of
 from ramp.engine.sales.line import BILLING, EVENTS, EVERGREEN
 from ramp.engine.sales.rules import Release
 from ramp.store.activity import load_events
-from ramp.store.balances import billing_by_month
 from ramp.store.book import Book
-from ramp.store.bulk import among, id_list, select
 from ramp.store.contracts import StoredContract, brought_in
-from ramp.store.earnings import Due, last_stage
-from ramp.store.late_edits import edits_since, moved_by_edits
-from ramp.store.timeline import Json
+from ramp.store.db.bulk import among, id_list, select
+from ramp.store.ledger.balances import billing_by_month
+from ramp.store.ledger.unposted import Due, last_stage
+from ramp.store.review.late_edits import edits_since, moved_by_edits
+from ramp.store.versions_json import Json
 from revenue.choices import HOLD_CAUSES, HoldStatus
 from revenue.models import Amendment, Contract, Period
 

@@ -10,9 +10,9 @@ from ramp.engine.core.months import Month
 from ramp.engine.sales.line import COLUMNS, SalesLine
 from ramp.engine.sales.versions import Version
 from ramp.store.book import Book
-from ramp.store.bulk import among
 from ramp.store.contracts import StoredContract
-from ramp.store.timeline import Json, line_from
+from ramp.store.db.bulk import among
+from ramp.store.versions_json import Json, line_from
 from revenue.choices import Action
 from revenue.models import Event
 

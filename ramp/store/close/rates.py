@@ -9,9 +9,9 @@ from django.db.models import Q, QuerySet
 from ramp.engine.core.months import Month, add_months, first_day
 from ramp.engine.ledger.fx_rates import AVERAGE, CLOSING, DAILY_RATE, RateTable, Wanted
 from ramp.store.book import Book
-from ramp.store.closing import CloseRows
+from ramp.store.close.rows import CloseRows
 from ramp.store.contracts import batches
-from ramp.store.rates import Tally, rate_table
+from ramp.store.fx.rates import Tally, rate_table
 from revenue.models import Contract, Invoice, Rate
 
 

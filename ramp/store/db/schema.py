@@ -6,7 +6,7 @@ from pathlib import Path
 from django.apps import apps
 from django.db import connection
 
-from ramp.store.bulk import select
+from ramp.store.db.bulk import select
 from revenue.models import Policy
 
 _TABLE = "django_migrations"

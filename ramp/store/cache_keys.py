@@ -7,8 +7,8 @@ from django.db.models import QuerySet
 
 from ramp.engine.allocation.findings import digest
 from ramp.store.book import read_book
-from ramp.store.bulk import select
 from ramp.store.contracts import BATCH_LINES, batches
+from ramp.store.db.bulk import select
 from revenue.models import Contract, Invoice
 
 BLOCK_SIZE = 500

@@ -17,10 +17,10 @@ from ramp.engine.sales.line import NO_DIMENSIONS, Dimensions
 from ramp.engine.sales.rules import Activity, Rules
 from ramp.engine.sales.versions import Version
 from ramp.store.book import Book, read_book
-from ramp.store.bulk import exact_sum, id_list, joined, select  # noqa: F401  (released under this path)
 from ramp.store.contracts import Kept, StoredContract, load_contracts
+from ramp.store.db.bulk import exact_sum, id_list, joined, select  # noqa: F401  (released under this path)
 from ramp.store.holds import needs_every_ssp
-from ramp.store.postings import load_postings, posting_totals  # noqa: F401  (released under this path)
+from ramp.store.ledger.postings import load_postings, posting_totals  # noqa: F401  (released under this path)
 from revenue.choices import ContractStatus, HoldCode, WarningCode
 
 _NEVER = "9999-12"

@@ -7,11 +7,11 @@ from ramp.engine.core.parsers import quoted
 from ramp.engine.sales.joined_orders import as_line_of, order_of, qualified, too_long
 from ramp.engine.sales.line import SalesLine
 from ramp.engine.sales.rules import Activity, Release
-from ramp.store import bulk
 from ramp.store.activity import load_invoices
 from ramp.store.book import Book
 from ramp.store.contracts import StoredContract
-from ramp.store.openings import delete_openings, is_unfixed
+from ramp.store.db import bulk
+from ramp.store.revisions.openings import delete_openings, is_unfixed
 from revenue.choices import HoldCode
 from revenue.models import Contract, Delivery, Hold, Invoice, Line, Order
 

@@ -7,9 +7,9 @@ from ramp.engine.amendments.replay import Stage
 from ramp.engine.core.amounts import Money
 from ramp.engine.core.months import Month
 from ramp.engine.sales.line import SalesLine
-from ramp.store import bulk
 from ramp.store.book import Book
 from ramp.store.contracts import StoredContract
+from ramp.store.db import bulk
 from revenue.models import Line, Opening, Restatement
 
 

@@ -6,8 +6,8 @@ from operator import itemgetter
 from typing import Any
 
 from ramp.engine.sales.line import DAY, columns_held_as
-from ramp.store.bulk import id_list, select
 from ramp.store.contracts import LINE_COLUMNS, WIDE_COLUMNS
+from ramp.store.db.bulk import id_list, select
 
 _OF_CONTRACT = {
     "contract": "number",

@@ -8,17 +8,23 @@ from django.db.models import Min
 from ramp.engine.amendments.replay import Stage
 from ramp.engine.core.months import Month, first_open, month_range
 from ramp.engine.ledger.review_items import Item
-from ramp.store import bulk
-from ramp.store.balances import ContractStanding, billing_by_month, insert_standings, load_standings, standings_of
 from ramp.store.book import Book
-from ramp.store.contract_doubts import ContractDoubts
+from ramp.store.close.periods import next_to_close
 from ramp.store.contracts import StoredContract, load_contracts
-from ramp.store.conversions import Figures, insert_conversions
-from ramp.store.converting import Converter
-from ramp.store.earnings import Due, dues_of, once_closed, stage_in
-from ramp.store.periods import next_to_close
-from ramp.store.rates import Rates
-from ramp.store.review import keep_items
+from ramp.store.db import bulk
+from ramp.store.fx.converter import Converter
+from ramp.store.fx.rates import Rates
+from ramp.store.fx.saved_months import Figures, insert_conversions
+from ramp.store.ledger.balances import (
+    ContractStanding,
+    billing_by_month,
+    insert_standings,
+    load_standings,
+    standings_of,
+)
+from ramp.store.ledger.unposted import Due, dues_of, once_closed, stage_in
+from ramp.store.review.contract_items import ContractDoubts
+from ramp.store.review.saved_items import keep_items
 from revenue.models import Contract, Period, Posting
 
 

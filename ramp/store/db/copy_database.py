@@ -9,8 +9,8 @@ from django.contrib.contenttypes.models import ContentType
 from django.db import connection
 from django.db.models import Model
 
-from ramp.store import bulk
-from ramp.store.schema import applied_migrations
+from ramp.store.db import bulk
+from ramp.store.db.schema import applied_migrations
 from revenue.models import Period
 
 

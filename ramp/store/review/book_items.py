@@ -19,13 +19,13 @@ from ramp.engine.ledger.fx_rates import DAILY_RATE, Wanted, converted
 from ramp.engine.ledger.review_items import NAMED, Item
 from ramp.engine.sales.joined_orders import order_of
 from ramp.engine.sales.line import SalesLine
-from ramp.store import bulk
 from ramp.store.activity import load_invoices
 from ramp.store.book import FIGURE_RULES, Book
-from ramp.store.contract_doubts import review_began_at
 from ramp.store.contracts import BATCH_CONTRACTS, StoredContract, each_contract, ids_of, load_headers
-from ramp.store.converting import worth
-from ramp.store.rates import rate_table
+from ramp.store.db import bulk
+from ramp.store.fx.converter import worth
+from ramp.store.fx.rates import rate_table
+from ramp.store.review.contract_items import review_began_at
 from revenue.choices import Action, JobKind
 from revenue.models import Amendment, Contract, Delivery, Event, Invoice, Job, Line, Order, Refusal
 

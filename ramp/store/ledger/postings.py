@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 from ramp.engine.core.amounts import Money
 from ramp.engine.core.months import Month
 from ramp.engine.sales.line import Dimensions
-from ramp.store.bulk import all_joined, exact_sums, id_list, select
 from ramp.store.contracts import brought_in
+from ramp.store.db.bulk import all_joined, exact_sums, id_list, select
 
 _POSTINGS = "revenue_contract c JOIN revenue_line l ON l.contract_id = c.id JOIN revenue_posting p ON p.line_id = l.id"
 _OF_MONTH = "revenue_posting p JOIN revenue_line l ON l.id = p.line_id JOIN revenue_contract c ON c.id = l.contract_id"

@@ -8,8 +8,8 @@ from ramp.engine.core.months import Month
 from ramp.engine.ledger.accounts import Sums
 from ramp.engine.ledger.balances import Movements
 from ramp.engine.ledger.fx_conversion import Layer, LineAmounts, Pair, Position, Working
-from ramp.store import bulk
-from ramp.store.bulk import id_list, select
+from ramp.store.db import bulk
+from ramp.store.db.bulk import id_list, select
 from revenue.models import Conversion
 
 

@@ -8,7 +8,7 @@ from django.db.models import Exists, OuterRef, QuerySet
 from ramp.engine.core.amounts import Money
 from ramp.engine.core.months import Month
 from ramp.engine.ledger.review_items import DOUBTS, Item
-from ramp.store import bulk
+from ramp.store.db import bulk
 from revenue.models import Acceptance, Contract, ReviewItem
 
 
