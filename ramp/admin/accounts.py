@@ -19,8 +19,8 @@ from ramp.engine.core.months import Month
 from ramp.engine.core.parsers import parse_money
 from ramp.engine.ledger.accounts import ROLES, Ledger
 from ramp.engine.sales.validation import InvalidInput
-from ramp.files.kinds import TRIAL_BALANCE
-from ramp.files.lists import ListRow
+from ramp.files.columns.kinds import TRIAL_BALANCE
+from ramp.files.lists.base import ListRow
 from ramp.reports import accounts, balances
 from ramp.reports.downloads import Download
 from ramp.reports.journal import SummaryRow, closed_periods

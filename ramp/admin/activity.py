@@ -13,7 +13,7 @@ from ramp.admin.downloads import offer
 from ramp.admin.grids import contract_link
 from ramp.admin.listing import WorkbenchAdmin, link
 from ramp.admin.pages import actor
-from ramp.files.kinds import EVENTS, INVOICES
+from ramp.files.columns.kinds import EVENTS, INVOICES
 from ramp.reports import filtersets
 from ramp.reports.downloads import Download
 from ramp.services.activity import SORTS, delete_one

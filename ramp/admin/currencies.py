@@ -17,7 +17,7 @@ from ramp.admin.pages import actor, page
 from ramp.engine.core.months import add_months, month_range
 from ramp.engine.ledger.fx_rates import AVERAGE, CLOSING, Wanted, as_decimal
 from ramp.engine.sales.validation import InvalidInput
-from ramp.files.kinds import RATES
+from ramp.files.columns.kinds import RATES
 from ramp.reports.currencies import STARTING_HEADERS, starting_or_why_not
 from ramp.reports.downloads import Download
 from ramp.services.close import missing_rates

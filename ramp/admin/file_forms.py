@@ -9,15 +9,15 @@ from ramp.admin.forms import DayField, ParsedField
 from ramp.engine.columns import label
 from ramp.engine.core.parsers import Invalid, parse_reason, parse_tolerance
 from ramp.engine.sales.validation import InvalidInput, Problem
-from ramp.files.adapting import VALUES_SHOWN
-from ramp.files.headers import IGNORE
-from ramp.files.kinds import BILLING_NAMES, BOOKING_NAMES, EVENTS, INVOICES, KINDS, LINES, RATES
-from ramp.files.lists import ListFile, read_list
+from ramp.files.columns.headers import IGNORE
+from ramp.files.columns.kinds import BILLING_NAMES, BOOKING_NAMES, EVENTS, INVOICES, KINDS, LINES, RATES
+from ramp.files.detect.choose import VALUES_SHOWN
+from ramp.files.detect.column_plan import number
+from ramp.files.detect.time_zones import parse_time_zone
+from ramp.files.lists.base import ListFile, read_list
+from ramp.files.lists.rates import read_rates
 from ramp.files.options import ANNIVERSARY, CALENDAR, PERIODS, FileRefused, ReadOptions, parse_mapping, parse_rows
-from ramp.files.rates import read_rates
-from ramp.files.reading import number
 from ramp.files.sources import SOURCES
-from ramp.files.zones import parse_time_zone
 from ramp.reports.filtersets import CurrencyField
 from ramp.services import uploads
 from ramp.services.import_lines import Asked

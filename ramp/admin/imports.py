@@ -18,8 +18,8 @@ from ramp.admin.pages import actor, download_table, page
 from ramp.engine.columns import label
 from ramp.engine.core.amounts import to_money
 from ramp.engine.sales.validation import InvalidInput
-from ramp.files.headers import INPUT_COLUMNS
-from ramp.files.kinds import EVENTS, INVOICES, KINDS, LINES
+from ramp.files.columns.headers import INPUT_COLUMNS
+from ramp.files.columns.kinds import EVENTS, INVOICES, KINDS, LINES
 from ramp.files.options import ReadOptions
 from ramp.files.writers.tables import Table
 from ramp.reports import effects

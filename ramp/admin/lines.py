@@ -14,7 +14,7 @@ from ramp.admin.pages import actor, crumbs, page, read_contract, whole_number
 from ramp.engine.activity import MEASURES
 from ramp.engine.sales.line import EVENTS
 from ramp.engine.sales.validation import InvalidInput
-from ramp.files import kinds
+from ramp.files.columns import kinds
 from ramp.reports import activity
 from ramp.reports.contract import ContractReport
 from ramp.reports.explanation import Explainer

@@ -13,7 +13,7 @@ from ramp.engine.core.amounts import show_money
 from ramp.engine.core.parsers import parse_comment, parse_money
 from ramp.engine.sales.line import line_order
 from ramp.engine.sales.validation import InvalidInput, Problem
-from ramp.files.lists import ListRow
+from ramp.files.lists.base import ListRow
 from ramp.services.errors import Refused, Stale
 from ramp.services.restating import Restated, described, remove_duplicate, restate, try_removal
 from ramp.store.book import Book

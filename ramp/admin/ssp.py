@@ -18,8 +18,8 @@ from ramp.engine.columns import label
 from ramp.engine.sales.ssp_list import SSP_PARSERS, name_of
 from ramp.engine.sales.ssp_rows import MONTH, ONCE, YEAR
 from ramp.engine.sales.validation import InvalidInput
-from ramp.files.kinds import SSP
-from ramp.files.lists import given_rows
+from ramp.files.columns.kinds import SSP
+from ramp.files.lists.base import given_rows
 from ramp.reports.downloads import Download
 from ramp.reports.ssp import ListedRow, Study, listed_rows, studies
 from ramp.services.jobs.runner import launch

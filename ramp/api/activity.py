@@ -16,7 +16,7 @@ from ramp.api.fields import Input, Text, Value, amount, amount_in, date_in, text
 from ramp.api.lines import existing_contract
 from ramp.api.schema import IF_MATCH, example
 from ramp.engine.core.parsers import Invalid, parse_text, quoted
-from ramp.files.kinds import EVENTS, INVOICES
+from ramp.files.columns.kinds import EVENTS, INVOICES
 from ramp.reports.activity import records_by_key
 from ramp.reports.filtersets import DeliveryFilters, InvoiceFilters
 from ramp.services.activity import delete_one, record_one

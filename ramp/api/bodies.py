@@ -13,10 +13,10 @@ from ramp.engine.core.months import GRAINS, MONTH_PATTERN
 from ramp.engine.core.parsers import MAX_COMMENT, Invalid, parse_currency
 from ramp.engine.sales.line import DIMENSIONS
 from ramp.engine.sales.validation import MAX_LINES, too_many_lines
-from ramp.files.kinds import KINDS
+from ramp.files.columns.kinds import KINDS
+from ramp.files.detect.time_zones import parse_time_zone
 from ramp.files.options import PERIODS, PRORATIONS, parse_mapping, parse_rows
 from ramp.files.sources import SOURCES
-from ramp.files.zones import parse_time_zone
 from ramp.store.book import NUMBER_SETTINGS, RULE_NAMES
 from ramp.store.report_scope import BASES, CONSTANT
 from revenue import choices

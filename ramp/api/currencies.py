@@ -13,7 +13,7 @@ from ramp.api.base import Resource
 from ramp.api.fields import Input, Text, amount, amount_in, choice_in, date_in, text_in
 from ramp.api.schema import example
 from ramp.engine.sales.validation import InvalidInput
-from ramp.files.lists import given_rows
+from ramp.files.lists.base import given_rows
 from ramp.reports.filtersets import RateFilters
 from ramp.services.entities import save_entity
 from ramp.services.rates import RATE_PARSERS, record_rates

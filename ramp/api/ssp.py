@@ -14,7 +14,7 @@ from ramp.api.fields import Input, Text, amount, amount_in, date_in, text_in
 from ramp.api.schema import example
 from ramp.engine.sales.ssp_list import SSP_PARSERS
 from ramp.engine.sales.validation import InvalidInput
-from ramp.files.lists import given_rows
+from ramp.files.lists.base import given_rows
 from ramp.reports import effects
 from ramp.reports.ssp import listed_rows
 from ramp.services.jobs.runner import launch

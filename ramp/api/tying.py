@@ -11,7 +11,7 @@ from ramp.api.base import Resource, one_page
 from ramp.api.fields import Input, Text, Value, amount, amount_in, blank_text, text_in
 from ramp.api.schema import example
 from ramp.engine.core.parsers import MAX_COMMENT
-from ramp.files.lists import given_rows
+from ramp.files.lists.base import given_rows
 from ramp.reports.tie_out import latest_tie_outs, tie_out_rows, ties
 from ramp.services.restating import OPENING_PARSERS, restate
 from ramp.services.tie_out import BALANCE_PARSERS, tie_out

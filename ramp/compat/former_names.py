@@ -6,6 +6,7 @@ Both are keyed by the module's path today, even if the name was released under a
 FORMER_CONTENTS: dict[str, str] = {
     "ramp.engine.allocation": "ramp.engine.allocation.steps",
     "ramp.store.review": "ramp.store.review.saved_items",
+    "ramp.files.lists": "ramp.files.lists.base",
 }
 """Each of these packages took the path of a released module, so it also offers the names that the module had."""
 

@@ -14,26 +14,26 @@ from typing import BinaryIO
 
 from ramp.engine.core.parsers import quoted
 from ramp.engine.sales.validation import MAX_LINES, too_many_lines
-from ramp.files.adapting import adapt, samples_of
-from ramp.files.booking import latest_rows
-from ramp.files.cells import Memo
-from ramp.files.currency_names import SIGNS
-from ramp.files.dates import DateEvidence
-from ramp.files.delimited import open_delimited
-from ramp.files.end_dates import EndDateEvidence
-from ramp.files.headers import key
-from ramp.files.kinds import DATE_COLUMNS, KINDS, LINES, NUMBER_COLUMNS, PRICE_COLUMNS
-from ramp.files.layout import ROW, SEPARATOR, Columns, Layout, pack_chunk
-from ramp.files.numbers import DecimalEvidence
-from ramp.files.optional import OptionalColumns
+from ramp.files.chunks.layout import ROW, SEPARATOR, Columns, Layout, pack_chunk
+from ramp.files.chunks.spool import Spool
+from ramp.files.columns.headers import key
+from ramp.files.columns.kinds import DATE_COLUMNS, KINDS, LINES, NUMBER_COLUMNS, PRICE_COLUMNS
+from ramp.files.detect.choose import adapt, samples_of
+from ramp.files.detect.column_plan import Reading
+from ramp.files.detect.data_rows import DataRows, no_contract
+from ramp.files.detect.end_dates import EndDateEvidence
+from ramp.files.detect.optional_columns import OptionalColumns
+from ramp.files.detect.row_types import RowTypes
+from ramp.files.detect.suggestions import likeliest
+from ramp.files.formats.base import Source
+from ramp.files.formats.delimited import open_delimited
 from ramp.files.options import MAX_COLUMNS, MAX_FILE_BYTES, FileRefused, ReadOptions, show_size, some
-from ramp.files.orders import NO_BOOK, StoredNumbers, connected, links_in
-from ramp.files.reading import Reading
-from ramp.files.row_types import RowTypes
-from ramp.files.rows import DataRows, no_contract
-from ramp.files.source import Source
-from ramp.files.spool import Spool
-from ramp.files.suggestions import likeliest
+from ramp.files.records.joined_orders import NO_BOOK, StoredNumbers, connected, links_in
+from ramp.files.records.zuora_bookings import latest_rows
+from ramp.files.values.cells import Memo
+from ramp.files.values.currency_names import SIGNS
+from ramp.files.values.dates import DateEvidence
+from ramp.files.values.numbers import DecimalEvidence
 
 CHUNK_LINES = 5000
 CHUNK_CONTRACTS = 900
@@ -114,7 +114,9 @@ def open_source(path: Path, options: ReadOptions, stack: ExitStack) -> Source:
     if start.startswith(b"%PDF"):
         raise FileRefused("The file is a PDF. Export the lines as CSV or xlsx instead.")
     if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")) or _MARKUP.match(start.replace(b"\0", b"")):
-        from ramp.files.workbooks import open_workbook  # Its libraries take longer to load than most CSVs to read.
+        from ramp.files.formats.workbooks import (
+            open_workbook,  # Its libraries take longer to load than most CSVs to read.
+        )
 
         source = open_workbook(file, options, zipped=start.startswith(b"PK"))
     else:

@@ -17,9 +17,9 @@ from ramp.engine.core.parsers import (
 )
 from ramp.engine.sales.line import DAILY, MONTHLY
 from ramp.engine.sales.rules import Rules
+from ramp.files.detect.time_zones import parse_time_zone
 from ramp.files.options import PERIODS, PRORATIONS, parse_mapping, parse_rows
 from ramp.files.sources import SOURCES
-from ramp.files.zones import parse_time_zone
 from ramp.services.jobs.dispatch import USUAL_PROCESSES
 from revenue.choices import Fallback, Method, PartMonths, Pool, Rounding, TermUnit, Treatment
 

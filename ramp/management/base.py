@@ -17,10 +17,10 @@ from ramp.engine.allocation.findings import cause_of
 from ramp.engine.core.parsers import quoted
 from ramp.engine.core.wording import counted
 from ramp.engine.sales.validation import InvalidInput
-from ramp.files.contracts import RowProblem
-from ramp.files.lists import ListRow, read_list
+from ramp.files.lists.base import ListRow, read_list
 from ramp.files.options import FileRefused, ReadOptions
-from ramp.files.orders import NO_BOOK, StoredNumbers
+from ramp.files.records.contracts import RowProblem
+from ramp.files.records.joined_orders import NO_BOOK, StoredNumbers
 from ramp.files.scan import Progress, ScannedFile, scan
 from ramp.reports.from_file import FileAllocation
 from ramp.services.actors import Actor

@@ -9,7 +9,7 @@ from django.core.management import CommandError
 from ramp.engine.columns import label
 from ramp.engine.core.amounts import show_money
 from ramp.engine.sales.validation import InvalidInput
-from ramp.files.kinds import KINDS, LINES
+from ramp.files.columns.kinds import KINDS, LINES
 from ramp.files.options import ReadOptions
 from ramp.files.writers.tables import write_table
 from ramp.management import arguments, base

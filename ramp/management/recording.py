@@ -6,7 +6,7 @@ from typing import Any
 
 from django.core.management import CommandError
 
-from ramp.files.lists import ListFile
+from ramp.files.lists.base import ListFile
 from ramp.files.options import ReadOptions
 from ramp.management import arguments, base
 from ramp.services.recorded import Recorded

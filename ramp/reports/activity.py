@@ -11,7 +11,7 @@ from ramp.engine.columns import present
 from ramp.engine.core.amounts import to_money
 from ramp.engine.core.months import Month, month_range
 from ramp.engine.ledger.balances import Standing
-from ramp.files.kinds import EVENTS, INVOICES
+from ramp.files.columns.kinds import EVENTS, INVOICES
 from ramp.files.writers.tables import Table
 from ramp.reports.blocks import HELD, OPENING
 from ramp.reports.waterfall import LineMonth

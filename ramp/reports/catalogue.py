@@ -9,7 +9,7 @@ from django.db.models import Q, QuerySet
 from ramp.engine.core.months import add_months
 from ramp.engine.sales.line import DIMENSIONS
 from ramp.engine.sales.validation import InvalidInput, Problem
-from ramp.files.kinds import EVENTS, INVOICES
+from ramp.files.columns.kinds import EVENTS, INVOICES
 from ramp.files.writers.tables import Table
 from ramp.reports import balances, exports, journal, revenue
 from ramp.reports.accounts import AccountRow, account_notes, accounts_table

@@ -13,8 +13,8 @@ from ramp.engine.allocation.findings import cause_of
 from ramp.engine.columns import FIGURE_COLUMNS, SCALES, line_values, written
 from ramp.engine.core.months import Month
 from ramp.engine.sales.line import SalesLine, inside_name, line_order, outside_name
-from ramp.files.headers import INPUT_COLUMNS
-from ramp.files.kinds import DATE_COLUMNS, KINDS, LATER_ALIASES, LINES
+from ramp.files.columns.headers import INPUT_COLUMNS
+from ramp.files.columns.kinds import DATE_COLUMNS, KINDS, LATER_ALIASES, LINES
 from ramp.files.writers.tables import DAY, NUMBER, TEXT, WHOLE, Table, Written
 from ramp.reports import waterfall
 from ramp.reports.history import Change, changes_in

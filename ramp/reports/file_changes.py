@@ -8,9 +8,9 @@ from typing import NamedTuple
 from ramp.engine.core.parsers import quoted
 from ramp.engine.sales.rules import CORRECTION, RETROSPECTIVE
 from ramp.engine.sales.validation import InvalidInput
-from ramp.files.contracts import FileContract
-from ramp.files.orders import Known, families
-from ramp.files.resolution import NOTHING_STORED, Resolution, Standing
+from ramp.files.records.contracts import FileContract
+from ramp.files.records.joined_orders import Known, families
+from ramp.files.records.merge import NOTHING_STORED, Resolution, Standing
 from ramp.reports.effects import brought_in_notice
 from ramp.store.book import Book, entity_codes
 from ramp.store.contracts import Header, StoredContract

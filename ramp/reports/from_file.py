@@ -19,9 +19,9 @@ from ramp.engine.core.amounts import (
 from ramp.engine.sales.line import TERM, VOLUME, SalesLine
 from ramp.engine.sales.rules import AUTOMATIC, RETROSPECTIVE, Rules
 from ramp.engine.sales.ssp_list import NO_LIST, SspList
-from ramp.files.contracts import FileContract, RowProblem, read_chunk
-from ramp.files.kinds import RESULT_NAMES
-from ramp.files.resolution import Resolution
+from ramp.files.columns.kinds import RESULT_NAMES
+from ramp.files.records.contracts import FileContract, RowProblem, read_chunk
+from ramp.files.records.merge import Resolution
 from ramp.files.scan import ScannedFile
 from ramp.files.writers.tables import Table
 from ramp.reports.file_changes import Asked, changes_in_file, remarks_on

@@ -21,7 +21,7 @@ from ramp.engine.core.parsers import MAX_TEXT, quoted
 from ramp.engine.sales.joined_orders import order_of
 from ramp.engine.sales.rules import Release
 from ramp.engine.sales.validation import MAX_CONTRACT_TOTAL, InvalidInput, Problem, parse_values
-from ramp.files.kinds import EVENTS, INVOICES
+from ramp.files.columns.kinds import EVENTS, INVOICES
 from ramp.services.actors import Actor
 from ramp.services.contracts import checked_reason
 from ramp.services.errors import Gone, Refused

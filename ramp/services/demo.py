@@ -20,8 +20,8 @@ from ramp.engine.sales.line import MONTHLY
 from ramp.engine.sales.rules import MONTHS, PROSPECTIVE, SHARE
 from ramp.engine.sales.ssp_list import SSP_PARSERS
 from ramp.engine.sales.validation import parse_values
-from ramp.files.kinds import EVENTS, INVOICES
-from ramp.files.lists import given_rows
+from ramp.files.columns.kinds import EVENTS, INVOICES
+from ramp.files.lists.base import given_rows
 from ramp.services import demo_company
 from ramp.services.activity import SORTS, Recording
 from ramp.services.actors import Actor

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 
 from ramp.engine.core.months import month_of
 from ramp.engine.core.parsers import quoted
-from ramp.files.activity import FileActivity, read_activity
-from ramp.files.blocks import RowProblem
-from ramp.files.kinds import INVOICES
-from ramp.files.layout import Layout, numbers_in
+from ramp.files.chunks.layout import Layout, numbers_in
+from ramp.files.chunks.parsing import RowProblem
+from ramp.files.columns.kinds import INVOICES
+from ramp.files.records.activity import FileActivity, read_activity
 from ramp.reports.effects import add_balances, add_revision
 from ramp.services.activity import SORTS, Recording
 from ramp.services.actors import Actor

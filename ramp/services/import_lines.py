@@ -4,11 +4,11 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
 from ramp.engine.core.amounts import Money
-from ramp.files.contracts import CANCEL, FileContract, read_chunk
-from ramp.files.digests import chunk_of, rows_by_contract
-from ramp.files.layout import Layout
-from ramp.files.orders import parents_in
-from ramp.files.resolution import Resolution
+from ramp.files.chunks.digests import chunk_of, rows_by_contract
+from ramp.files.chunks.layout import Layout
+from ramp.files.records.contracts import CANCEL, FileContract, read_chunk
+from ramp.files.records.joined_orders import parents_in
+from ramp.files.records.merge import Resolution
 from ramp.reports.effects import add_revision
 from ramp.reports.file_changes import Asked, changes_in_file, remarks_on
 from ramp.services.actors import Actor

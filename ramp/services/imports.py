@@ -9,11 +9,11 @@ from pathlib import Path
 from ramp.engine.allocation.findings import WARNING_CAUSES
 from ramp.engine.core.parsers import parse_date, quoted
 from ramp.engine.sales.validation import parse_values
-from ramp.files.blocks import RowProblem
-from ramp.files.kinds import LINES
-from ramp.files.layout import Layout, numbers_in
+from ramp.files.chunks.layout import Layout, numbers_in
+from ramp.files.chunks.parsing import RowProblem
+from ramp.files.columns.kinds import LINES
 from ramp.files.options import ReadOptions
-from ramp.files.orders import StoredNumbers, parents_in
+from ramp.files.records.joined_orders import StoredNumbers, parents_in
 from ramp.files.scan import Progress, scan
 from ramp.reports.from_file import assumed_currency
 from ramp.services.actors import Actor

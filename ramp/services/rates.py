@@ -9,7 +9,7 @@ from ramp.engine.core.amounts import Fine, show_fine
 from ramp.engine.core.parsers import parse_currency, parse_date, parse_fine
 from ramp.engine.ledger.fx_rates import DAILY_RATE, Wanted, parse_rate_kind
 from ramp.engine.sales.validation import MISSING, InvalidInput
-from ramp.files.lists import ListRow
+from ramp.files.lists.base import ListRow
 from ramp.services.actors import Actor
 from ramp.services.recorded import Recorded
 from ramp.services.saving import record

@@ -13,8 +13,8 @@ from ramp.engine.sales.joined_orders import qualified
 from ramp.engine.sales.rules import CORRECTION
 from ramp.engine.sales.validation import MISSING, InvalidInput, Problem, parse_values, too_fine
 from ramp.engine.sales.versions import cancelled
-from ramp.files.kinds import INVOICES
-from ramp.files.lists import ListRow
+from ramp.files.columns.kinds import INVOICES
+from ramp.files.lists.base import ListRow
 from ramp.reports.effects import Shown, effect_of
 from ramp.services.activity import SORTS, Recording
 from ramp.services.actors import Actor

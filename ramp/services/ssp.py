@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterator, Sequence
 from ramp.engine.sales.rules import CORRECTION
 from ramp.engine.sales.ssp_list import SspRow
 from ramp.engine.sales.ssp_rows import as_kept
-from ramp.files.lists import ListRow
+from ramp.files.lists.base import ListRow
+from ramp.files.lists.ssp import checked_rows
 from ramp.files.scan import Progress
-from ramp.files.ssp import checked_rows
 from ramp.reports.effects import Effect, add_revision
 from ramp.services.actors import Actor
 from ramp.services.errors import Gone, Refused, Stale

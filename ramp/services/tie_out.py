@@ -8,7 +8,7 @@ from ramp.engine.core.amounts import MINOR_UNIT, Money, to_money
 from ramp.engine.core.parsers import parse_currency, parse_money, parse_text, quoted
 from ramp.engine.ledger.accounts import ROLES, Ledger
 from ramp.engine.sales.validation import InvalidInput, Problem, parse_values, too_fine
-from ramp.files.lists import ListRow
+from ramp.files.lists.base import ListRow
 from ramp.files.options import some
 from ramp.reports.tie_out import accounts_at_the_start, known_differences, our_figures, ties, unexplained
 from ramp.services.actors import Actor

@@ -9,7 +9,7 @@ from django.test import Client
 from django.urls import get_resolver, resolve
 
 from ramp.engine.sales.ssp_list import SSP_PARSERS
-from ramp.files.lists import given_rows
+from ramp.files.lists.base import given_rows
 from ramp.reports.blocks import book_stamp
 from ramp.reports.downloads import Download
 from ramp.services.activity import record_one

@@ -9,7 +9,7 @@ from rest_framework.test import APIClient
 from rest_framework.throttling import UserRateThrottle
 
 from ramp.engine.sales.ssp_list import SSP_PARSERS
-from ramp.files.lists import given_rows
+from ramp.files.lists.base import given_rows
 from ramp.services.activity import record_one
 from ramp.services.ssp import record_ssps
 from revenue.models import Job

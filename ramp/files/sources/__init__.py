@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 
-from ramp.files.headers import exact_key
+from ramp.files.columns.headers import exact_key
 
 _FILES = sorted(Path(__file__).parent.glob("*.toml"))
 NO_SOURCE = "none"

@@ -12,7 +12,7 @@ from itertools import groupby, islice, zip_longest
 from typing import IO, Any, NamedTuple, TypeAlias
 
 from ramp.engine.columns import label, plain
-from ramp.files.cells import any_to_escape, escape
+from ramp.files.values.cells import any_to_escape, escape
 
 SHEET_ROWS = 1_048_000
 FORMATS = {

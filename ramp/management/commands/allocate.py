@@ -8,10 +8,10 @@ from django.core.management import CommandError
 
 from ramp.engine.columns import plain
 from ramp.engine.sales.ssp_list import NO_LIST, SspList
-from ramp.files.kinds import SSP
-from ramp.files.lists import read_list
+from ramp.files.columns.kinds import SSP
+from ramp.files.lists.base import read_list
+from ramp.files.lists.ssp import checked_rows
 from ramp.files.options import ReadOptions
-from ramp.files.ssp import checked_rows
 from ramp.files.writers.tables import Table, write_csv
 from ramp.management import arguments, base
 from ramp.management.terminal import Terminal

@@ -1,4 +1,4 @@
-from ramp.files.kinds import EVENTS
+from ramp.files.columns.kinds import EVENTS
 from ramp.management.importing import ImportCommand
 
 

@@ -1,6 +1,6 @@
 from argparse import ArgumentParser
 
-from ramp.files.kinds import INVOICES
+from ramp.files.columns.kinds import INVOICES
 from ramp.management.importing import ImportCommand
 
 

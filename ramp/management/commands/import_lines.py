@@ -1,6 +1,6 @@
 from argparse import ArgumentParser
 
-from ramp.files.kinds import LINES
+from ramp.files.columns.kinds import LINES
 from ramp.management import arguments
 from ramp.management.importing import ImportCommand
 

@@ -1,5 +1,5 @@
-from ramp.files.kinds import RATES
-from ramp.files.rates import read_rates
+from ramp.files.columns.kinds import RATES
+from ramp.files.lists.rates import read_rates
 from ramp.management.recording import RecordingCommand
 from ramp.services.rates import record_rates
 

@@ -1,5 +1,5 @@
-from ramp.files.kinds import SSP
-from ramp.files.lists import read_list
+from ramp.files.columns.kinds import SSP
+from ramp.files.lists.base import read_list
 from ramp.management.recording import RecordingCommand
 from ramp.services.ssp import record_ssps
 

@@ -2,7 +2,7 @@ from argparse import ArgumentParser
 from typing import Any
 
 from ramp.engine.core.parsers import parse_comment
-from ramp.files.kinds import OPENINGS
+from ramp.files.columns.kinds import OPENINGS
 from ramp.management import arguments, base
 from ramp.management.terminal import Terminal
 from ramp.services.restating import restate

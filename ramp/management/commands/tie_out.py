@@ -4,7 +4,7 @@ from typing import Any
 from django.core.management import CommandError
 
 from ramp.engine.ledger.accounts import Ledger
-from ramp.files.kinds import TRIAL_BALANCE
+from ramp.files.columns.kinds import TRIAL_BALANCE
 from ramp.management import arguments, base
 from ramp.management.terminal import Terminal
 from ramp.reports.tie_out import tie_out_rows

@@ -1,0 +1,125 @@
+"""How a scanned file is to be read, and the chunks that its rows travel in.
+
+A chunk is one transaction's worth of whole contracts: their numbers, then their rows in blocks. A block is parsed
+at once, and is small enough to stay in the processor's cache.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
+from functools import lru_cache, partial
+from typing import Any
+
+from ramp.engine.core.parsers import parse_date, parse_fine, parse_flag, parse_money, parse_term_months
+from ramp.engine.ledger.fx_rates import parse_rate_kind
+from ramp.engine.sales.ssp_list import parse_per
+from ramp.engine.sales.validation import PARSERS
+from ramp.files.columns.headers import map_option
+from ramp.files.columns.kinds import (  # noqa: F401  (released under this path)
+    DATE_COLUMNS,
+    ID_COLUMNS,
+    LINES,
+    NUMBER_COLUMNS,
+    PERCENT_COLUMNS,
+    PRICE_COLUMNS,
+    TEXT_COLUMNS,
+)
+from ramp.files.formats.base import NUMBER_CELL
+from ramp.files.values.cells import narrowed, read_id, read_ramp_ref, read_text, unwrap
+from ramp.files.values.currency_names import read_currency
+from ramp.files.values.dates import read_date
+from ramp.files.values.numbers import read_number
+
+SEPARATOR = "\0"
+"""Joins every cell of a block. No cell holds one: a file with a NUL is refused."""
+_BETWEEN_BLOCKS = b"\xff"  # Never part of UTF-8.
+ROW = "row"
+"""The first column of a block: the row's number, then after "!" anything that is wrong with the row as a whole."""
+
+_PARSERS: dict[str, Callable[[str], Any]] = PARSERS | {
+    **dict.fromkeys(("currency", "from", "to"), read_currency),
+    "kind": parse_rate_kind,
+    "per": parse_per,
+    "term_months": parse_term_months,
+    "booking_version": parse_fine,
+    **dict.fromkeys(("amount", "functional_amount", "billing_price", "balance", "debit", "credit"), parse_money),
+    **dict.fromkeys(("booking_excluded", "billing_excluded", "concession"), parse_flag),
+}
+
+Columns = dict[str, Sequence[str]]
+
+
+def pack_chunk(numbers: list[str], blocks: list[bytes]) -> bytes:
+    return _BETWEEN_BLOCKS.join([SEPARATOR.join(numbers).encode(), *blocks])
+
+
+def numbers_in(chunk: bytes) -> list[str]:
+    return chunk[: chunk.index(_BETWEEN_BLOCKS)].decode().split(SEPARATOR)
+
+
+def blocks_in(chunk: bytes) -> list[bytes]:
+    return chunk.split(_BETWEEN_BLOCKS)[1:]
+
+
+@dataclass
+class Layout:
+    """Plain values, so that a job can keep it and a worker on another machine can read chunks by it."""
+
+    headers: dict[str, str]
+    """Our columns in block order, each with the file's own header."""
+    workbook: bool
+    date_epoch: str
+    date_order: str
+    decimal: str
+    end_dates: str
+    currency: str
+    price_per: str = ""
+    minor_units: bool = False
+    kind: str = LINES
+    ignored: Sequence[str] = ()
+    """Columns that travel with the rows, and turned out to hold something else."""
+    prorate: str = ""
+    likely_id: str = ""
+    """The header that could tell rows apart, where the file has none for their ids."""
+
+    def no_ids(self, column: str) -> str:
+        """For rows that cannot be told apart."""
+        option = map_option(self.likely_id or "Their header", column)
+        return f"Add a column {column}, or say which header has the ids with --map {option}."
+
+    def split(self, block: bytes) -> Columns:
+        cells = block.decode().split(SEPARATOR)
+        names = (ROW, *self.headers)
+        return {name: cells[index :: len(names)] for index, name in enumerate(names)}
+
+    def reader(self, column: str) -> Callable[[str], Any]:
+        """From a cell as written to its validated value."""
+        escaped = not self.workbook
+        if column in DATE_COLUMNS:
+            return partial(_date, self.date_order, self.date_epoch)
+        if column in NUMBER_COLUMNS:
+            return self._number_reader(column)
+        if column == "ramp_deal_ref":
+            return partial(read_ramp_ref, escaped=escaped)
+        if column in ID_COLUMNS:
+            return partial(read_id, escaped=escaped)
+        if column in TEXT_COLUMNS:
+            return partial(read_text, escaped=escaped)
+        parse = _PARSERS[column]
+        return lambda cell: parse(narrowed(unwrap(cell.removeprefix(NUMBER_CELL))))
+
+    def _number_reader(self, column: str) -> Callable[[str], Any]:
+        parse, mark = _PARSERS.get(column, parse_fine), self.decimal
+        dash_is_zero = column in ("ext_sell_price", "net_revenue", "carve", "balance", "debit", "credit")
+        suffix = "% " if column in PERCENT_COLUMNS else ""
+        return lambda cell: parse(read_number(cell.rstrip(suffix), mark, dash_is_zero))
+
+    def last_day(self, start: date, end: date, spans_days: bool) -> date:
+        """An exclusive end date as the last day of service. A cancelled or one-off line may end as it starts."""
+        return end - timedelta(1) if end != start or spans_days else end
+
+
+@lru_cache(maxsize=16384)
+def _date(order: str, epoch: str, cell: str) -> date | None:
+    """Cached beyond one chunk, as a whole book has only a few thousand dates."""
+    return parse_date(read_date(cell, order, epoch))

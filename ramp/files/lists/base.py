@@ -1,0 +1,129 @@
+"""Small files that are read whole, such as a trial balance. They are found and parsed as any other file is."""
+
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ramp.engine.core.parsers import Invalid, quoted
+from ramp.engine.sales.validation import InvalidInput, Problem, as_text
+from ramp.files.chunks.layout import ROW, SEPARATOR, Columns
+from ramp.files.chunks.parsing import Block, memos_for
+from ramp.files.columns.kinds import LISTS, TRIAL_BALANCE
+from ramp.files.detect.choose import require
+from ramp.files.detect.column_plan import Reading
+from ramp.files.detect.data_rows import DataRows
+from ramp.files.formats.base import Source
+from ramp.files.options import FileRefused, ReadOptions, some
+from ramp.files.scan import decide_spelling, layout_of, open_source, see_spelling
+from ramp.files.values.dates import DateEvidence
+from ramp.files.values.numbers import DecimalEvidence
+
+MAX_LIST_ROWS = 300_000
+
+
+@dataclass(slots=True)
+class ListRow:
+    """From a file or, with no block, from a form or request. A value that cannot be read is None until `check`."""
+
+    number: int
+    values: dict[str, Any]
+    faults: Sequence[Problem] = ()
+    block: Block | None = None
+    index: int = 0
+
+    def problem(self, column: str, message: str) -> Problem:
+        if self.block:
+            return Problem("file", str(self.block.problem(self.index, column, message)))
+        return Problem(column, message, self.number - 1)
+
+    def renumber(self, number: int) -> None:
+        if self.block:
+            self.block.cells[ROW][self.index] = str(number)  # type: ignore[index]
+            faults = self.block.faults.get(self.index, ())
+            self.faults = [Problem("file", str(fault._replace(row=number))) for fault in faults]
+        self.number = number
+
+    def check(self, currency: str = "") -> None:
+        """Raises what is wrong with its cells, and with any currency sign in them."""
+        signs = self.block.wrong_symbols(self.index, currency) if self.block and currency else ()
+        if problems := [*self.faults, *(Problem("file", str(problem)) for problem in signs)]:
+            raise InvalidInput(problems)
+
+
+class ListFile(NamedTuple):
+    rows: list[ListRow]
+    notes: list[str]
+
+
+def given_rows(rows: Sequence[Mapping[str, object]], parsers: Mapping[str, Callable[[str], Any]]) -> list[ListRow]:
+    """Values in the product's own spelling, as the rows of a file."""
+    parsed = []
+    for index, given in enumerate(rows):
+        values, faults = dict[str, Any].fromkeys(parsers), []
+        for name, parse in parsers.items():
+            try:
+                values[name] = parse(as_text(given.get(name)))
+            except Invalid as error:
+                faults.append(Problem(name, str(error), index))
+        parsed.append(ListRow(index + 1, values, faults))
+    return parsed
+
+
+def read_list(path: Path, options: ReadOptions) -> ListFile:
+    """Raises `FileRefused`."""
+    with ExitStack() as stack:
+        return read_source(open_source(path, options, stack), options)
+
+
+def read_source(source: Source, options: ReadOptions) -> ListFile:
+    reading = Reading(source, options)
+    if options.kind == TRIAL_BALANCE:
+        _complete_trial_balance(reading.columns, source)
+    require(reading)
+    reading.choose_rows()
+    rows, notes = read_columns(*reading.rewritten(), options)
+    return ListFile(rows, notes + reading.notes())
+
+
+def _complete_trial_balance(columns: dict[str, int], source: Source) -> None:
+    if not columns.keys() & {"account", "account_code"} and source.header and not source.header[0].strip():
+        columns["account"], source.header[0] = 0, "Account"  # Some ledgers leave that column without a header.
+    if "balance" not in columns and ("debit" in columns) != ("credit" in columns):
+        raise FileRefused("The file has only one of a debit and a credit column. Give both, or a balance.", "map")
+
+
+def read_columns(source: Source, columns: dict[str, int], options: ReadOptions) -> ListFile:
+    layout, data, batches = layout_of(source, columns, options), DataRows(source, columns, options), list[Columns]()
+    dates, decimals, count = DateEvidence(), DecimalEvidence(source.delimiter), 0
+    for batch in data:
+        batches.append(batch)
+        if (count := count + len(batch[ROW])) > MAX_LIST_ROWS:
+            raise FileRefused(f"The file has more than the limit of {MAX_LIST_ROWS:,} rows. Split it.")
+        see_spelling(batch, layout, dates, decimals)
+    if not count:
+        row = LISTS[options.kind].row
+        raise FileRefused(f"The file has a header and no {row}s. Add a row for each {row}.")
+    notes = source.notes + decide_spelling(layout, dates, decimals)
+    if ignored := [
+        quoted(cell.strip()) for n, cell in enumerate(source.header) if cell.strip() and n not in columns.values()
+    ]:
+        notes.append(f"Columns ignored: {some(ignored)}.")
+    if data.skipped:
+        notes.append(f"Passed over as totals or notes: row {some([str(number) for number in data.skipped])}.")
+    memos = memos_for(layout)
+    blocks = (
+        Block(SEPARATOR.join(map(SEPARATOR.join, zip(*b.values(), strict=True))).encode(), layout, memos)
+        for b in batches
+    )
+    return ListFile([_row(block, index) for block in blocks for index in range(len(block.cells[ROW]))], notes)
+
+
+def _row(block: Block, index: int) -> ListRow:
+    values = {
+        name: None if isinstance(column[index], Invalid) else column[index] for name, column in block.values.items()
+    }
+    values["currency"] = values.get("currency") or block.layout.currency
+    faults = [Problem("file", str(problem)) for problem in block.faults.get(index, ())]
+    return ListRow(block.row_number(index), values, faults, block, index)

@@ -1,0 +1,4 @@
+"""This package turns parsed rows into contracts, events and invoices.
+
+Start at `contracts.read_chunk`.
+"""

@@ -1,0 +1,344 @@
+"""A chunk of sales lines as validated contracts, each set against the lines that are stored for it."""
+
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass
+from datetime import date
+from typing import NamedTuple
+
+from ramp.engine.core.parsers import MAX_TEXT, Invalid, quoted
+from ramp.engine.sales.joined_orders import as_line_of, order_of, too_long
+from ramp.engine.sales.line import SalesLine, line_order
+from ramp.engine.sales.validation import (
+    MISSING,
+    PARSERS,
+    check_lines,
+    default_line_id,
+    duplicate_id,
+    end_of_term,
+    wrong_currency,
+)
+from ramp.engine.sales.versions import cancelled
+from ramp.files.chunks.layout import ROW, Layout, blocks_in
+from ramp.files.chunks.parsing import Block, RowProblem, errors_by_row, memos_for
+from ramp.files.columns.kinds import INPUT_ALIASES, LATER_ALIASES
+from ramp.files.records.prices import as_totals
+from ramp.files.records.zuora_bookings import join_ramps
+from ramp.files.values.cells import Memo
+
+KEEP, CANCEL = "keep", "cancel"
+CORRECTABLE_COLUMNS = (
+    *INPUT_ALIASES,
+    *LATER_ALIASES,
+    "term_months",
+    "amendment_effective_date",
+    "parent_contract",
+    "entity",
+)
+_TWIN = "#"
+"""Numbers the lines that share a charge number and start date, from the second on."""
+
+
+class Resolved(NamedTuple):
+    """A contract as it would stand with the file's rows applied. With any problem, none of it may be used."""
+
+    customer: str
+    currency: str
+    lines: list[SalesLine]
+    problems: list[RowProblem]
+    unmentioned: list[str]
+    currency_assumed: bool
+    effective: date | None = None
+    given: Mapping[int, SalesLine] = {}
+    """The rows that count, by their place in the block."""
+    source_versions: Mapping[str, int] = {}
+    outdated: int = 0
+    """Rows passed over because a later subscription version is stored."""
+    named: Mapping[str, date] = {}
+    """The effective date of each line whose row names one. `effective` is that date if there is only one."""
+
+
+class ParsedBlock(Block):
+    def __init__(self, rows: bytes, layout: Layout, memos: dict[str, Memo]) -> None:
+        super().__init__(rows, layout, memos)
+        size = len(self.cells[ROW])
+        columns = [self.values.get(name) or [PARSERS[name]("")] * size for name in SalesLine._fields]
+        self.lines: list[SalesLine] = list(map(SalesLine._make, zip(*columns, strict=True)))
+        self.derived: set[int] = set()
+        """The rows whose line id was made from a name and a start date, and so changes when they do."""
+        self.in_file = {*self.values, "end_date"} if "term_months" in self.values else set(self.values)
+        self._complete()
+
+    def _complete(self) -> None:
+        """Find what is missing, fill in end dates and line ids, and turn exclusive end dates into last days."""
+        exclusive, terms = self.layout.end_dates == "exclusive", self.values.get("term_months")
+        for index, line in enumerate(self.lines):
+            if index in self.flawed:
+                continue
+            if line.start_date is None:
+                self.fault(index, "start_date", MISSING)
+            if line.ext_sell_price is None:
+                self.fault(index, "ext_sell_price", MISSING)
+            if exclusive and isinstance(line.end_date, date) and isinstance(line.start_date, date):
+                spans_days = bool(line.ramp_deal_ref) and (line.quantity != 0 or line.price != 0)
+                last_day = self.layout.last_day(line.start_date, line.end_date, spans_days)
+                self.lines[index] = line._replace(end_date=last_day)
+            if terms and terms[index] and line.end_date is None and isinstance(line.start_date, date):
+                self._end_by_term(index, terms[index])
+            if not line.line_id and index not in self.faults:
+                self._name(index)
+
+    def _end_by_term(self, index: int, months: int | Invalid) -> None:
+        line = self.lines[index]
+        if line.charge_type == "one_time" and "end_date" in self.cells:
+            return
+        try:
+            if isinstance(months, Invalid):
+                raise months
+            self.lines[index] = line._replace(end_date=end_of_term(line.start_date, months))
+        except Invalid as error:
+            self.fault(index, "term_months", str(error))
+
+    def _name(self, index: int) -> None:
+        line = self.lines[index]
+        fallback = "" if "line_id" in self.cells else str(line.start_date)
+        self.lines[index] = line._replace(line_id=default_line_id(line) or fallback)
+        if not self.lines[index].line_id:
+            self.fault(index, "line_id", MISSING)
+        elif not (line.charge_number and line.charge_segment):
+            self.derived.add(index)
+
+
+@dataclass(slots=True)
+class FileContract:
+    number: str
+    block: ParsedBlock
+    rows: range
+
+    def resolve(
+        self,
+        default_currency: str,
+        stored_currency: str = "",
+        stored_lines: Mapping[str, SalesLine] | None = None,
+        *,
+        absent: str = "",
+        must_stay: Collection[str] = (),
+        source_versions: Mapping[str, int] | None = None,
+        booked: date | None = None,
+        orders: Collection[str] = (),
+    ) -> Resolved:
+        """A column that the file lacks keeps its stored values, and so does a line that it does not mention.
+
+        With `absent` set to cancel, such a line is deleted instead, or cancelled if it is among `must_stay`.
+        `orders` are the numbers joined to the contract. These rows say nothing of another number's lines.
+        """
+        block, stored = self.block, stored_lines or {}
+        problems: list[RowProblem] = []
+        currency, assumed = self._currency(stored_currency, default_currency, problems)
+        order = self.number if self.number in orders else ""
+        given = self._given(currency, stored, problems, order)
+        mentioned = {line.line_id for line in given.values()}
+        versions, outdated = dict(source_versions or {}), 0
+        if "booking_version" in block.values or "booking_excluded" in block.values:
+            outdated = self._apply_bookings(given, stored, versions)
+
+        lines = (
+            [self._merged(line, stored.get(line.line_id)) for line in given.values()] if stored else [*given.values()]
+        )
+        if booked:
+            lines = [
+                line._replace(booking_date=row.booking_date or booked)
+                for line, row in zip(lines, given.values(), strict=True)
+            ]
+        others = {line_id for line_id in stored if order_of(line_id, orders) != order} if orders else set()
+        unmentioned = sorted(stored.keys() - mentioned - others)
+        if unmentioned and not absent and block.derived:
+            problems += self._may_be_corrections(given, stored, unmentioned)
+        for line_id in sorted(stored.keys() - {line.line_id for line in lines}) if stored else ():
+            if absent != CANCEL or line_id in mentioned or line_id in others:
+                lines.append(stored[line_id])
+            elif line_id in must_stay:
+                lines.append(cancelled(stored[line_id])._replace(booking_date=booked or stored[line_id].booking_date))
+        rows = list(given)
+        for field, message, position in check_lines(lines, currency):
+            on_row = position is not None and position < len(rows)
+            if on_row and "line_id" not in block.cells and message == duplicate_id(lines[position or 0].line_id):
+                field, message = (
+                    "",
+                    (
+                        f"The file has no line ids, and nothing else tells this row from another. "
+                        f"{block.layout.no_ids('line_id')}"
+                    ),
+                )
+            problems.append(
+                block.problem(rows[position or 0] if on_row else self.rows[0], field if on_row else "", message)
+            )
+        if "booking_applies_to" in block.values and not problems:
+            lines = self._with_discounts_in_ramps(lines, given)
+        days = block.values.get("amendment_effective_date")
+        named = {line.line_id: days[index] for index, line in given.items() if days[index]} if days else {}
+        return Resolved(
+            customer=self._customer(rows),
+            currency=currency,
+            lines=lines,
+            problems=sorted(problems),
+            unmentioned=unmentioned,
+            currency_assumed=assumed,
+            effective=min(named.values()) if len(set(named.values())) == 1 else None,
+            given=given,
+            source_versions=versions,
+            outdated=outdated,
+            named=named,
+        )
+
+    def parents(self) -> list[str]:
+        named = self._column("parent_contract") if "parent_contract" in self.block.values else ()
+        return [
+            parent for parent in dict.fromkeys(named) if isinstance(parent, str) and parent not in ("", self.number)
+        ]
+
+    def entities(self) -> list[str]:
+        named = self._column("entity") if "entity" in self.block.values else ()
+        return [entity for entity in dict.fromkeys(named) if isinstance(entity, str) and entity]
+
+    def named_currency(self) -> str:
+        currency, assumed = self._currency("", "", [])
+        return "" if assumed else currency
+
+    def _column(self, name: str) -> list[object]:
+        values = self.block.values.get(name)
+        return values[self.rows.start : self.rows.stop] if values else [""] * len(self.rows)
+
+    def _currency(self, stored: str, default: str, problems: list[RowProblem]) -> tuple[str, bool]:
+        """The contract's currency, and whether it had to be assumed."""
+        given = [(c or self.block.layout.currency) if isinstance(c, str) else "" for c in self._column("currency")]
+        named = stored or next(filter(None, given), "")
+        if given.count(named) != len(given):
+            problems += [
+                self.block.problem(index, "currency", wrong_currency(code, named))
+                for index, code in zip(self.rows, given, strict=True)
+                if code and code != named
+            ]
+        return named or default, not named
+
+    def _given(
+        self, currency: str, stored: Mapping[str, SalesLine], problems: list[RowProblem], order: str
+    ) -> dict[int, SalesLine]:
+        block, layout = self.block, self.block.layout
+        given = dict(zip(self.rows, block.lines[self.rows.start : self.rows.stop], strict=True))
+        excluded = block.values.get("booking_excluded")
+        for index in self.rows if block.faults or block.dressed or layout.price_per or layout.minor_units else ():
+            faults = block.faults.get(index) or block.wrong_symbols(index, currency)
+            try:
+                if not faults and (layout.price_per or layout.minor_units):
+                    given[index] = as_totals(given[index], layout, currency)
+            except Invalid as error:
+                faults = [block.problem(index, "ext_sell_price", str(error))]
+            if faults:
+                line = given.pop(index)
+                if not (excluded and excluded[index] == "Y"):
+                    problems += faults
+                elif line.line_id in stored:
+                    given[index] = stored[line.line_id]
+        for index, line in list(given.items()) if order else ():
+            given[index] = line = as_line_of(order, line)
+            if fault := too_long(line.line_id, line.ramp_deal_ref):
+                problems.append(block.problem(index, "line_id", fault))
+        if block.derived:
+            self._number_twins(given, stored)
+        return given
+
+    def _number_twins(self, given: dict[int, SalesLine], stored: Mapping[str, SalesLine]) -> None:
+        """Different lines of one charge that start on one day get ids of their own, whatever the order of rows."""
+        twins: dict[str, list[int]] = {}
+        for index, line in given.items():
+            if index in self.block.derived and line.charge_number:
+                twins.setdefault(line.line_id, []).append(index)
+        for line_id, rows in twins.items():
+            if len({given[index] for index in rows}) == len(rows) > 1:
+                known = stored.get(line_id)
+                rows.sort(key=lambda i: (self._merged(given[i], known) != known, *map(str, given[i])))
+                for number, index in enumerate(rows[1:], 2):
+                    given[index] = given[index]._replace(line_id=f"{line_id[: MAX_TEXT - 6]}{_TWIN}{number}")
+
+    def _apply_bookings(
+        self, given: dict[int, SalesLine], stored: Mapping[str, SalesLine], versions: dict[str, int]
+    ) -> int:
+        """Drop and count the rows that a stored subscription version outdates. An excluded row cancels its line."""
+        outdated, values = 0, self.block.values
+        for index, line in list(given.items()):
+            version = values["booking_version"][index] if "booking_version" in values else None
+            if isinstance(version, int) and version < versions.get(line.line_id, version):
+                del given[index]
+                outdated += 1
+                continue
+            if isinstance(version, int):
+                versions[line.line_id] = version
+            if "booking_excluded" in values and values["booking_excluded"][index] == "Y":
+                del given[index]
+                if line.line_id in stored:
+                    given[index] = cancelled(stored[line.line_id])
+        return outdated
+
+    def _with_discounts_in_ramps(self, lines: list[SalesLine], given: Mapping[int, SalesLine]) -> list[SalesLine]:
+        by_id, charges = {line.line_id: line for line in lines}, self.block.values["booking_applies_to"]
+        join_ramps(by_id, {line.line_id: charges[index] for index, line in given.items() if charges[index]})
+        return list(by_id.values())
+
+    def _may_be_corrections(
+        self, given: Mapping[int, SalesLine], stored: Mapping[str, SalesLine], unmentioned: list[str]
+    ) -> list[RowProblem]:
+        """Without line ids, a corrected date or name looks like a new line, and would double the revenue."""
+        left_out = [stored[line_id] for line_id in unmentioned if not stored[line_id].cancelled]
+        twinned = {line.line_id.rpartition(_TWIN)[0] for line in left_out}
+        for index, line in given.items():
+            if index in self.block.derived and (line.line_id not in stored or line.line_id in twinned):
+                start, end = line.start_date, line.end_date or line.start_date
+                for other in left_out:
+                    if other.start_date <= end and start <= (other.end_date or other.start_date):
+                        message = (
+                            f"This line has no id and overlaps the stored line {quoted(other.line_id)}, which the file "
+                            "leaves out. If it replaces that line, use --absent cancel. "
+                            "If both stand, use --absent keep."
+                        )
+                        return [self.block.problem(index, "", message)]
+        return []
+
+    def _customer(self, good: list[int]) -> str:
+        """That of the earliest line that names one, so that the order of rows changes nothing."""
+        names = self._column("customer")
+        if len(set(names)) == 1:
+            return str(names[0]) if good else ""
+        rows = [index for index in good if index not in self.block.faults]
+        named = [(line_order(self.block.lines[i]), name) for i in rows if (name := names[i - self.rows.start])]
+        return str(min(named)[1]) if named else ""
+
+    def _merged(self, line: SalesLine, stored: SalesLine | None) -> SalesLine:
+        if stored is None or stored == line or (line.cancelled and line == cancelled(stored)):
+            return line
+        in_file = self.block.in_file | {"line_id"}
+        return SalesLine._make(n if f in in_file else o for f, n, o in zip(line._fields, line, stored, strict=True))
+
+    def rows_to_correct(self, currency: str, problems: list[RowProblem]) -> list[dict[str, str]]:
+        """The rows with good cells in the product's own spelling, so that once corrected they need few options.
+
+        Prices stay as the file gave them: by the month, by the year or in minor units.
+        """
+        block, errors = self.block, errors_by_row(problems)
+        rows = []
+        for index, excluded in zip(self.rows, self._column("booking_excluded"), strict=True):
+            values = {name: block.values[name][index] for name in CORRECTABLE_COLUMNS if name in block.values}
+            values["end_date"] = block.lines[index].end_date
+            row = {name: block.respelt(name, index, value, currency) for name, value in values.items()}
+            if block.layout.currency:
+                row["currency"] = row.get("currency") or block.layout.currency
+            number = block.row_number(index)
+            if excluded != "Y" or number in errors:
+                rows.append(row | {"source_row": str(number), "error": errors.get(number, "")})
+        return rows
+
+
+def read_chunk(payload: bytes, layout: Layout) -> Iterator[FileContract]:
+    memos = memos_for(layout)
+    for rows in blocks_in(payload):
+        block = ParsedBlock(rows, layout, memos)
+        yield from (FileContract(number, block, span) for number, span in block.contracts())

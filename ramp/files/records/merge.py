@@ -1,0 +1,101 @@
+"""A contract as a file leaves it, from the rows under all of its numbers."""
+
+from collections.abc import Collection, Mapping, Sequence
+from datetime import date
+from typing import NamedTuple
+
+from ramp.engine.core.parsers import quoted
+from ramp.engine.sales.line import SalesLine
+from ramp.engine.sales.validation import InvalidInput
+from ramp.files.chunks.parsing import RowProblem
+from ramp.files.records.contracts import FileContract, Resolved
+from ramp.files.records.joined_orders import Family
+
+
+class Standing(NamedTuple):
+    """What the contract has before the file."""
+
+    currency: str = ""
+    lines: Mapping[str, SalesLine] = {}
+    must_stay: Collection[str] = ()
+    source_versions: Mapping[str, int] = {}
+    orders: Collection[str] = ()
+
+
+NOTHING_STORED = Standing()
+
+
+class Resolution:
+    """With any problem, none of it may be used."""
+
+    def __init__(
+        self,
+        family: Family,
+        default_currency: str,
+        standing: Standing = NOTHING_STORED,
+        absent: str = "",
+        booked: date | None = None,
+    ) -> None:
+        self.family = family
+        self.parts: list[Resolved] = []
+        orders = {*standing.orders, *(part.number for part in family.parts)} - {family.number}
+        currency, lines, versions = standing.currency, standing.lines, standing.source_versions
+        for part in family.parts:
+            if self.parts:
+                last = self.parts[-1]
+                currency, lines, versions = last.currency, {ln.line_id: ln for ln in last.lines}, last.source_versions
+            self.parts.append(
+                part.resolve(
+                    default_currency,
+                    currency,
+                    lines,
+                    absent=absent,
+                    must_stay=standing.must_stay,
+                    source_versions=versions,
+                    booked=booked,
+                    orders=orders,
+                )
+            )
+        self.first, self.last = self.parts[0], self.parts[-1]
+        self.refused = any(read.problems for read in self.parts)
+        if family.fault:
+            self.refuse("parent_contract", family.fault)
+
+    @property
+    def given(self) -> list[SalesLine]:
+        return [line for read in self.parts for line in read.given.values()]
+
+    @property
+    def named(self) -> dict[str, date]:
+        return {line_id: day for read in self.parts for line_id, day in read.named.items()}
+
+    def refuse(self, column: str, message: str, line_id: str = "") -> None:
+        """At the row of a line or, failing that, the first row that fills the column."""
+        places = [
+            (part, read, index, read.given.get(index))
+            for part, read in zip(self.family.parts, self.parts, strict=True)
+            for index in part.rows
+        ]
+        of_line = (place for place in places if line_id and place[3] and place[3].line_id == line_id)
+        filled = (
+            place for place in places if column in place[0].block.values and place[0].block.values[column][place[2]]
+        )
+        part, read, index, _ = next(of_line, None) or next(filled, places[0])
+        read.problems.append(part.block.problem(index, column, message))
+        self.refused = True
+
+    def refuse_for(self, error: InvalidInput) -> None:
+        """Its problems go by the places of the contract's lines."""
+        for field, message, position in error.problems:
+            line_id = "" if position is None else self.last.lines[position].line_id
+            self.refuse(field if field in (*SalesLine._fields, "entity") else "", message, line_id)
+
+    def refusals(self) -> list[tuple[FileContract, str, Sequence[RowProblem]]]:
+        """The rows under each number, with their currency and problems. They go in together or not at all."""
+        pairs = list(zip(self.family.parts, self.parts, strict=True))
+        at_fault = next(part.number for part, read in pairs if read.problems)
+        message = f"It is one contract with {quoted(at_fault)}, which is refused. Correct that, and import both again."
+        return [
+            (part, read.currency, sorted(read.problems) or [part.block.problem(part.rows[0], "", message)])
+            for part, read in pairs
+        ]
