@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 from django.core.management import CommandError, call_command, get_commands
 
-from ramp.reports.blocks import WATERFALL
-from ramp.reports.bridge import bridge_cache
+from ramp.reports.monthly.totals import WATERFALL
+from ramp.reports.revenue.bridge import bridge_cache
 from ramp.services.actors import Actor
 from ramp.services.contracts import create_contract
 from ramp.services.holds import apply_holds, release_holds

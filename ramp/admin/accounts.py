@@ -21,12 +21,19 @@ from ramp.engine.ledger.accounts import ROLES, Ledger
 from ramp.engine.sales.validation import InvalidInput
 from ramp.files.columns.kinds import TRIAL_BALANCE
 from ramp.files.lists.base import ListRow
-from ramp.reports import accounts, balances
+from ramp.reports.disclosures import accounts, balances
 from ramp.reports.downloads import Download
-from ramp.reports.journal import SummaryRow, closed_periods
-from ramp.reports.ledgers import LAYOUTS
-from ramp.reports.opening_entries import opening_rows
-from ramp.reports.tie_out import accounts_at_the_start, latest_tie_outs, our_figures, tie_out_rows, ties, unexplained
+from ramp.reports.journal.gl_layouts import LAYOUTS
+from ramp.reports.journal.journal_entries import SummaryRow, closed_periods
+from ramp.reports.journal.opening_entries import opening_rows
+from ramp.reports.journal.tie_out import (
+    accounts_at_the_start,
+    latest_tie_outs,
+    our_figures,
+    tie_out_rows,
+    ties,
+    unexplained,
+)
 from ramp.services.errors import Stale
 from ramp.services.tie_out import tie_out
 from ramp.store.book import Book, read_book

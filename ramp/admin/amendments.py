@@ -31,9 +31,9 @@ from ramp.engine.core.months import first_day
 from ramp.engine.sales.line import SalesLine
 from ramp.engine.sales.rules import CORRECTION
 from ramp.engine.sales.validation import InvalidInput
-from ramp.reports import previews
-from ramp.reports.effects import effect_of
-from ramp.reports.transfers import new_transfers
+from ramp.reports.contracts.transfers import new_transfers
+from ramp.reports.previews import compare
+from ramp.reports.previews.effects import effect_of
 from ramp.services.contracts import make_draft, try_update, update_contract
 from ramp.services.errors import Refused, Stale
 from ramp.services.joining import find_parent, join_contract, try_join
@@ -218,7 +218,7 @@ def _save(request: HttpRequest, stored: StoredContract, values: Values) -> HttpR
 
 
 def _months(stored: StoredContract, revision: Revision, book: Book) -> Grid:
-    moved = previews.months_that_move(stored, revision, book)
+    moved = compare.months_that_move(stored, revision, book)
     rows: list[tuple[object, ...]] = [(month, before, after, after - before) for month, before, after in moved]
     first, later = rows[:MONTHS_SHOWN], rows[MONTHS_SHOWN:]
     if later:
@@ -264,8 +264,8 @@ def redo(request: HttpRequest, pk: int) -> HttpResponseBase:
                 if whole_number(request.POST.get("version")) != stored.version:
                     raise Stale(f"Contract {stored.header.number}")
                 return _save(request, stored, given | {"treatment": treatment})
-            options = previews.each_treatment(stored, make_draft(given, book, stored), book)
-            context = {"comparison": previews.side_by_side(stored, options, book), "shown": shown}
+            options = compare.each_treatment(stored, make_draft(given, book, stored), book)
+            context = {"comparison": compare.side_by_side(stored, options, book), "shown": shown}
     except InvalidInput as error:
         add_problems(form, error)
     return page(

@@ -11,9 +11,9 @@ from ramp.engine.core.amounts import to_money
 from ramp.engine.core.months import add_months, month_range
 from ramp.engine.sales.validation import InvalidInput, Problem
 from ramp.files.writers.tables import Table
-from ramp.reports import revenue
-from ramp.reports.analysis import MOST_MONTHS, Across, across, to_compare
-from ramp.reports.lens_blocks import estimate_notes
+from ramp.reports.monthly.scoped_totals import estimate_notes
+from ramp.reports.revenue import by_group
+from ramp.reports.revenue.analysis import MOST_MONTHS, Across, across, to_compare
 from ramp.store.book import read_book
 from ramp.store.report_scope import BASES, CONSTANT
 
@@ -31,7 +31,7 @@ VIEWS = {
 def show(request: HttpRequest) -> HttpResponseBase:
     book, get = read_book(), request.GET.get
     view, lens = get("view", "") if get("view") in VIEWS else "grid", chosen_lens(request, book)
-    by = get("by", "") if get("by") in revenue.GROUPINGS else revenue.CUSTOMER
+    by = get("by", "") if get("by") in by_group.GROUPINGS else by_group.CUSTOMER
     last = chosen_month(request, "to", book.open_month)
     first = chosen_month(request, "from", add_months(last, 1 - MONTHS_AT_FIRST))
     _, length, back = VIEWS[view]
@@ -40,7 +40,7 @@ def show(request: HttpRequest) -> HttpResponseBase:
     )
     if not 0 < len(spans) <= MOST_MONTHS:
         raise InvalidInput([Problem("from", f"Choose from 1 to {MOST_MONTHS} months, the earlier first.")])
-    found = across(revenue.Query(first, last, by, get("search", "")[:500], lens=lens), spans)
+    found = across(by_group.Query(first, last, by, get("search", "")[:500], lens=lens), spans)
     currency, currencies = chosen_currency(request, {row.currency for row in found}, book)
 
     def figures(amounts: list[int]) -> list[Decimal]:
@@ -48,7 +48,7 @@ def show(request: HttpRequest) -> HttpResponseBase:
 
     def cells(row: Across) -> list[object]:
         *amounts, overall = figures(row.amounts)
-        if by == revenue.CONTRACT:
+        if by == by_group.CONTRACT:
             return [contract_link(row.contract_pk, row.name, "revenue"), *amounts, overall]
         query = {"currency": currency, "only": "total", **lens.query, by: row.name}
         links = (url("revenue_waterfall_contracts", period="..".join(span), **query) for span in spans)
@@ -66,7 +66,7 @@ def show(request: HttpRequest) -> HttpResponseBase:
         request,
         "analysis",
         "Analysis",
-        **{"view": view, "views": VIEWS, "by": by, "groupings": revenue.GROUPINGS, "first": first, "last": last},
+        **{"view": view, "views": VIEWS, "by": by, "groupings": by_group.GROUPINGS, "first": first, "last": last},
         **{"currency": currency, "currencies": currencies, "shown": shown},
         **lens_tabs(lens, book, (*BASES, CONSTANT)),
         grid=Grid("Revenue", headers, map(cells, shown), [total]),

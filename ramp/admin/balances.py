@@ -10,11 +10,11 @@ from ramp.admin.drilling import Behind, drill
 from ramp.admin.grids import Grid, Link, url
 from ramp.admin.pages import chosen_currency, chosen_lens, chosen_month, lens_tabs, page
 from ramp.engine.core.months import period_of
-from ramp.reports import balances
 from ramp.reports.catalogue import CATALOGUE
+from ramp.reports.disclosures import balances
 from ramp.reports.downloads import Download
-from ramp.reports.journal import closed_periods
-from ramp.reports.lens_blocks import estimate_notes
+from ramp.reports.journal.journal_entries import closed_periods
+from ramp.reports.monthly.scoped_totals import estimate_notes
 from ramp.store.book import read_book
 from ramp.store.close.ledger_totals import ContractMonth
 from ramp.store.report_scope import Lens

@@ -9,9 +9,9 @@ from ramp.admin.grids import Grid, Link, url
 from ramp.admin.pages import chosen_currency, chosen_lens, chosen_month, lens_tabs, page
 from ramp.engine.core.amounts import to_money
 from ramp.engine.core.months import add_months
-from ramp.reports.bridge import AFTER, BEFORE, CAUSES, bridge, contracts_behind
 from ramp.reports.downloads import Download
-from ramp.reports.lens_blocks import estimate_notes
+from ramp.reports.monthly.scoped_totals import estimate_notes
+from ramp.reports.revenue.bridge import AFTER, BEFORE, CAUSES, bridge, contracts_behind
 from ramp.store.book import read_book
 
 

@@ -17,9 +17,9 @@ from ramp.engine.core.parsers import parse_fine, parse_money
 from ramp.engine.sales.line import MONTHLY
 from ramp.engine.sales.rules import MONTHS, SHARE
 from ramp.engine.sales.validation import InvalidInput
-from ramp.reports.contract import ContractReport
-from ramp.reports.effects import effect_of
-from ramp.reports.waterfall import by_period, revised_months
+from ramp.reports.contracts.detail import ContractReport
+from ramp.reports.monthly.lines import by_period, revised_months
+from ramp.reports.previews.effects import effect_of
 from ramp.services.contracts import create_contract, make_draft
 from ramp.services.errors import Refused
 from ramp.store.book import Book, read_book

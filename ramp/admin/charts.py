@@ -6,11 +6,11 @@ from decimal import Decimal
 
 from ramp.engine.core.amounts import to_money
 from ramp.engine.core.months import month_range, period_of
-from ramp.reports.activity import ToDate
-from ramp.reports.blocks import OPENING
-from ramp.reports.book_waterfall import UNDATED_PERIOD, CurrencyWaterfall, PeriodRow
-from ramp.reports.bridge import AFTER, BEFORE, Step
-from ramp.reports.waterfall import PeriodTotal
+from ramp.reports.contracts.activity import ToDate
+from ramp.reports.monthly.lines import PeriodTotal
+from ramp.reports.monthly.totals import OPENING
+from ramp.reports.revenue.book_waterfall import UNDATED_PERIOD, CurrencyWaterfall, PeriodRow
+from ramp.reports.revenue.bridge import AFTER, BEFORE, Step
 
 
 def _series(label: str, look: str, amounts: list[Decimal]) -> dict[str, object]:

@@ -18,15 +18,15 @@ from ramp.admin.jobs import follow
 from ramp.admin.listing import WorkbenchAdmin
 from ramp.admin.pages import actor, chosen_lens, page
 from ramp.engine.core.months import month_of, month_range
-from ramp.reports.blocks import book_stamp
-from ramp.reports.book_waterfall import close_preview
+from ramp.reports.contracts.waiting import first_waiting, waiting_after
 from ramp.reports.currencies import STARTING_HEADERS, starting_or_why_not
 from ramp.reports.downloads import PACK, Download
-from ramp.reports.journal import closed_periods, draft_period, period_totals, summary_rows
-from ramp.reports.ledgers import LAYOUTS, own_currency_warning
-from ramp.reports.lens_blocks import estimate_notes
+from ramp.reports.journal.gl_layouts import LAYOUTS, own_currency_warning
+from ramp.reports.journal.journal_entries import closed_periods, draft_period, period_totals, summary_rows
+from ramp.reports.monthly.scoped_totals import estimate_notes
+from ramp.reports.monthly.totals import book_stamp
+from ramp.reports.revenue.book_waterfall import close_preview
 from ramp.reports.review import review
-from ramp.reports.waiting import first_waiting, waiting_after
 from ramp.services.close import close_warnings, missing_rates, months_to_close, reaches_far_back, start_close
 from ramp.store.book import read_book
 from ramp.store.close.periods import next_to_close

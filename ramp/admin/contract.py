@@ -17,15 +17,16 @@ from ramp.admin.lines import show as show_line  # noqa: F401  (released under th
 from ramp.admin.pages import actor, chosen_grain, crumbs, page, read_contract, whole_number
 from ramp.engine.allocation.checklist import FAILED, WARNING
 from ramp.engine.core.months import GRAINS, period_of
-from ramp.reports import activity, previews
-from ramp.reports.amendments import decisions_of, timeline
-from ramp.reports.contract import ContractReport
+from ramp.reports.contracts import activity
+from ramp.reports.contracts.amendments import decisions_of, timeline
+from ramp.reports.contracts.detail import ContractReport
+from ramp.reports.contracts.explanation import Explainer
+from ramp.reports.contracts.history import changes_in
+from ramp.reports.contracts.transfers import transfers_of
 from ramp.reports.currencies import workings_of
 from ramp.reports.downloads import AUDIT, Download
-from ramp.reports.explanation import Explainer
-from ramp.reports.history import changes_in
-from ramp.reports.transfers import transfers_of
-from ramp.reports.waterfall import LineMonth, by_period, stored_months
+from ramp.reports.monthly.lines import LineMonth, by_period, stored_months
+from ramp.reports.previews import compare
 from ramp.services.contracts import delete_contract, refuse_if_posted, update_contract
 from ramp.store.activity import load_invoices
 from ramp.store.book import Book
@@ -83,9 +84,7 @@ def show(request: HttpRequest, pk: int) -> HttpResponseBase:
         periods=by_period(months, currency, grain, year_start),
         period_totals=by_period(months, currency, "all"),
         chart=charts.sold_against_allocated(by_period(months, currency, "month"), currency, grain, year_start),
-        what_if=previews.side_by_side(stored, previews.what_if(stored, book), book)
-        if "what_if" in request.GET
-        else None,
+        what_if=compare.side_by_side(stored, compare.what_if(stored, book), book) if "what_if" in request.GET else None,
         events=[(event, changes_in(event)) for event in events[:EVENTS_SHOWN]],
         more_events=len(events) > EVENTS_SHOWN,
     )

@@ -12,14 +12,14 @@ from ramp.admin.review import percent_ready, shown
 from ramp.engine.core.amounts import to_money
 from ramp.engine.core.months import add_months
 from ramp.engine.sales.validation import InvalidInput
-from ramp.reports import balances
-from ramp.reports.blocks import refresh_a_few
-from ramp.reports.book_waterfall import Selection, book_waterfall
 from ramp.reports.dashboard import HoldsOfCause, OpenHolds, contracts_by_status, failed_jobs, open_holds
-from ramp.reports.journal import closed_periods
-from ramp.reports.lens_blocks import estimate_notes, waterfall_cache
+from ramp.reports.disclosures import balances
+from ramp.reports.journal.journal_entries import closed_periods
+from ramp.reports.journal.tie_out import latest_tie_outs, ties
+from ramp.reports.monthly.scoped_totals import estimate_notes, waterfall_cache
+from ramp.reports.monthly.totals import refresh_a_few
+from ramp.reports.revenue.book_waterfall import Selection, book_waterfall
 from ramp.reports.review import review
-from ramp.reports.tie_out import latest_tie_outs, ties
 from ramp.store.book import Book, read_book
 from ramp.store.close.periods import next_to_close
 from ramp.store.counts import warning_counts

@@ -13,8 +13,8 @@ from ramp.engine.allocation.findings import digest
 from ramp.engine.columns import SCALES, label, plain
 from ramp.engine.sales.line import COLUMNS
 from ramp.engine.sales.validation import InvalidInput
-from ramp.reports import previews
-from ramp.reports.effects import effect_of
+from ramp.reports.previews import compare
+from ramp.reports.previews.effects import effect_of
 from ramp.services.contracts import create_contract, line_rows, make_draft, update_contract
 from ramp.services.errors import Refused, Stale
 from ramp.store.book import Book, read_book
@@ -147,7 +147,7 @@ def edit(request: HttpRequest, pk: int) -> HttpResponseBase:
             if form.version != stored.version:
                 raise Stale(f"Contract {stored.header.number}")
             draft = make_draft(form.values, book, stored)
-            options = previews.treatments(stored, draft, book)
+            options = compare.treatments(stored, draft, book)
             shown = digest([str(draft._replace(reason="")), book.closed_through])
             treatment = request.POST.get("treatment", "") if options else ""
             if not options and "preview" in request.POST:
@@ -156,7 +156,7 @@ def edit(request: HttpRequest, pk: int) -> HttpResponseBase:
                 values = form.values | {"treatment": treatment}
                 return _saved(request, pk, update_contract(pk, values, by=actor(request), version=form.version))
             else:
-                comparison = previews.side_by_side(stored, options, book)
+                comparison = compare.side_by_side(stored, options, book)
                 context = {"comparison": comparison, "shown": shown, "usual": book.treatment}
         except (InvalidInput, Refused) as error:
             form.add_errors(error)

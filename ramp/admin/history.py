@@ -9,8 +9,8 @@ from ramp.admin.downloads import offer
 from ramp.admin.listing import WorkbenchAdmin, link
 from ramp.admin.pages import page
 from ramp.reports import filtersets
+from ramp.reports.contracts.history import changes_in
 from ramp.reports.downloads import Download
-from ramp.reports.history import changes_in
 from ramp.templatetags.rampledger import for_page, moment
 from revenue import roles
 from revenue.models import Contract, Event

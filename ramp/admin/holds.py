@@ -20,8 +20,10 @@ from ramp.engine.columns import line_values
 from ramp.engine.core.parsers import MAX_COMMENT
 from ramp.engine.core.wording import counted
 from ramp.engine.sales.rules import CORRECTION, PROSPECTIVE
-from ramp.reports import exports, filtersets, previews
-from ramp.reports.effects import amounts_after, brought_in_notice, effect_of
+from ramp.reports import filtersets
+from ramp.reports.contracts import exports
+from ramp.reports.previews import compare
+from ramp.reports.previews.effects import amounts_after, brought_in_notice, effect_of
 from ramp.services.contracts import update_contract
 from ramp.services.errors import Refused, Stale
 from ramp.services.holds import apply_holds, refuse_if_ended, release_holds, why_barred
@@ -100,7 +102,7 @@ def release(request: HttpRequest) -> HttpResponseBase:
         book, second_person = read_book(), Policy.current().second_person_release
         loaded = load_for_preview({hold.contract_id or 0 for hold in holds}, book)
     contracts = sorted(loaded.values(), key=lambda stored: stored.header.number)
-    revisions = [previews.after_release(stored, ids, book) for stored in contracts]
+    revisions = [compare.after_release(stored, ids, book) for stored in contracts]
     effects = [
         {
             "stored": stored,
@@ -147,7 +149,7 @@ def apply(request: HttpRequest) -> HttpResponseBase:
 
 def fix(request: HttpRequest, pk: int) -> HttpResponseBase:
     hold = get_object_or_404(Hold, pk=pk)
-    if not previews.has_quick_fix(hold) or hold.contract_id is None:
+    if not compare.has_quick_fix(hold) or hold.contract_id is None:
         why = "has no fix of one choice. Edit the lines" if hold.status == "open" else f"was {hold.status} meanwhile"
         messages.error(request, f"{hold} {why}. Nothing was changed.")
         return redirect("admin:revenue_hold_changelist")
@@ -155,7 +157,7 @@ def fix(request: HttpRequest, pk: int) -> HttpResponseBase:
     treatment = request.GET.get("treatment", "")
     if treatment not in Treatment.values:
         treatment = CORRECTION
-    options = previews.quick_fixes(stored, hold, book, treatment)
+    options = compare.quick_fixes(stored, hold, book, treatment)
     if chosen := next((option.revision for option in options if option.key == request.POST.get("choice")), None):
         if whole_number(request.POST.get("version")) != stored.version:
             raise Stale(f"Contract {stored.header.number}")
@@ -172,7 +174,7 @@ def fix(request: HttpRequest, pk: int) -> HttpResponseBase:
         f"Fix {stored.header.number}",
         **crumbs(stored),
         hold=hold,
-        comparison=previews.side_by_side(stored, options, book),
+        comparison=compare.side_by_side(stored, options, book),
         treatment=treatment,
         treatments=(CORRECTION, PROSPECTIVE)
         if is_earning(stored) and hold.code not in ("NOT_PROSPECTIVE", "OPEN_ENDED")

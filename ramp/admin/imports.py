@@ -22,8 +22,8 @@ from ramp.files.columns.headers import INPUT_COLUMNS
 from ramp.files.columns.kinds import EVENTS, INVOICES, KINDS, LINES
 from ramp.files.options import ReadOptions
 from ramp.files.writers.tables import Table
-from ramp.reports import effects
-from ramp.reports.exports import refusals_table
+from ramp.reports.contracts.exports import refusals_table
+from ramp.reports.previews import effects
 from ramp.services import uploads
 from ramp.services.errors import Refused
 from ramp.services.go_live import Difference

@@ -8,7 +8,8 @@ from django.views.decorators.http import require_POST
 from ramp.admin import downloads, imports
 from ramp.admin.listing import WorkbenchAdmin, link
 from ramp.admin.pages import actor, page
-from ramp.reports import effects, filtersets
+from ramp.reports import filtersets
+from ramp.reports.previews import effects
 from ramp.services.jobs.chunks import KINDS, totals
 from ramp.services.jobs.runner import launch, percent_done, reopen
 from ramp.services.policy import moves_figures

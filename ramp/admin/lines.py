@@ -15,10 +15,10 @@ from ramp.engine.activity import MEASURES
 from ramp.engine.sales.line import EVENTS
 from ramp.engine.sales.validation import InvalidInput
 from ramp.files.columns import kinds
-from ramp.reports import activity
-from ramp.reports.contract import ContractReport
-from ramp.reports.explanation import Explainer
-from ramp.reports.waterfall import by_period, stored_months
+from ramp.reports.contracts import activity
+from ramp.reports.contracts.detail import ContractReport
+from ramp.reports.contracts.explanation import Explainer
+from ramp.reports.monthly.lines import by_period, stored_months
 from ramp.services.activity import record_one
 from ramp.store.activity import load_events
 from ramp.store.db.transactions import snapshot

@@ -8,9 +8,9 @@ from ramp.admin.grids import Grid, Link, contract_link, url
 from ramp.admin.pages import PAGE, chosen_currency, chosen_lens, chosen_month, dimension_fields, lens_tabs, page
 from ramp.engine.core.months import year_start_of
 from ramp.engine.sales.line import DIMENSIONS
-from ramp.reports import revenue
 from ramp.reports.downloads import Download
-from ramp.reports.lens_blocks import estimate_notes
+from ramp.reports.monthly.scoped_totals import estimate_notes
+from ramp.reports.revenue import by_group
 from ramp.store.book import read_book
 from ramp.store.report_scope import BASES, CONSTANT
 
@@ -22,18 +22,18 @@ def report(request: HttpRequest) -> HttpResponseBase:
     first = chosen_month(request, "from", year_start_of(last, book.fiscal_year_start))
     lens = chosen_lens(request, book)
     dimensions = dimension_fields(lens)
-    by = get("by", "") if get("by") in revenue.EVERY_GROUPING else revenue.CUSTOMER
-    order, search = get("order", "") if get("order") in revenue.ORDERS else "-revenue", get("search", "")[:500]
+    by = get("by", "") if get("by") in by_group.EVERY_GROUPING else by_group.CUSTOMER
+    order, search = get("order", "") if get("order") in by_group.ORDERS else "-revenue", get("search", "")[:500]
     if file_format := get("format"):
         download = Download("revenue", first=first, last=last, by=by, search=search, order=order).through(lens)
         return offer(request, download, f"revenue by {by} {first} to {last}", file_format)
-    groups = revenue.earned(revenue.Query(first, last, by, search, "", order, lens))
+    groups = by_group.earned(by_group.Query(first, last, by, search, "", order, lens))
     currency, currencies = chosen_currency(request, {group.currency for group in groups}, book)
     groups = [group for group in groups if group.currency == currency]
     shown = Paginator(groups, PAGE).get_page(get("page"))
 
-    def name(row: revenue.RevenueRow) -> Link:
-        if by == revenue.CONTRACT:
+    def name(row: by_group.RevenueRow) -> Link:
+        if by == by_group.CONTRACT:
             return contract_link(row.contract_pk, row.name, "revenue")
         query = {"period": f"{first}..{last}", "currency": currency, "only": "total", **lens.query, by: row.name}
         return Link(row.name, url("revenue_waterfall_contracts", **query))
@@ -46,7 +46,7 @@ def report(request: HttpRequest) -> HttpResponseBase:
         return Link(title + sign, url("revenue_report", **{k: v for k, v in query.items() if k in _KEPT}))
 
     def beside_contract(customer: str) -> list[str]:
-        return [customer] if by == revenue.CONTRACT else []
+        return [customer] if by == by_group.CONTRACT else []
 
     grid = Grid(
         "Revenue",
@@ -59,15 +59,15 @@ def report(request: HttpRequest) -> HttpResponseBase:
         ),
         (
             (name(row), *beside_contract(row.customer), row.posted, row.scheduled, row.revenue)
-            for row in map(revenue.shown, shown)
+            for row in map(by_group.shown, shown)
         ),
-        (("Total", *beside_contract(""), row.posted, row.scheduled, row.revenue) for row in revenue.totals(groups)),
+        (("Total", *beside_contract(""), row.posted, row.scheduled, row.revenue) for row in by_group.totals(groups)),
     )
     context = {
         "first": first,
         "last": last,
         "by": by,
-        "groupings": revenue.EVERY_GROUPING if dimensions else revenue.GROUPINGS,
+        "groupings": by_group.EVERY_GROUPING if dimensions else by_group.GROUPINGS,
         "search": search,
     }
     return page(

@@ -16,9 +16,9 @@ from ramp.engine.core.parsers import MAX_COMMENT
 from ramp.engine.core.wording import counted
 from ramp.engine.ledger.review_items import DOUBTS, Item
 from ramp.engine.sales.validation import InvalidInput
-from ramp.reports.blocks import refresh_a_few
 from ramp.reports.downloads import Download
-from ramp.reports.journal import closed_periods
+from ramp.reports.journal.journal_entries import closed_periods
+from ramp.reports.monthly.totals import refresh_a_few
 from ramp.reports.review import Listed, review, review_cache, warnings_of
 from ramp.services.errors import Refused
 from ramp.services.review import accept, title_of

@@ -19,9 +19,15 @@ from ramp.admin.pages import (  # noqa: F401
     page,
 )
 from ramp.engine.core.months import GRAINS
-from ramp.reports.book_waterfall import PeriodRow, Selection, book_waterfall, contracts_in_period, waterfall_table
 from ramp.reports.filtersets import CurrencyField
-from ramp.reports.lens_blocks import estimate_notes
+from ramp.reports.monthly.scoped_totals import estimate_notes
+from ramp.reports.revenue.book_waterfall import (
+    PeriodRow,
+    Selection,
+    book_waterfall,
+    contracts_in_period,
+    waterfall_table,
+)
 from ramp.store.book import read_book
 from ramp.store.report_scope import PLAIN
 

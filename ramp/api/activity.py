@@ -17,7 +17,7 @@ from ramp.api.lines import existing_contract
 from ramp.api.schema import IF_MATCH, example
 from ramp.engine.core.parsers import Invalid, parse_text, quoted
 from ramp.files.columns.kinds import EVENTS, INVOICES
-from ramp.reports.activity import records_by_key
+from ramp.reports.contracts.activity import records_by_key
 from ramp.reports.filtersets import DeliveryFilters, InvoiceFilters
 from ramp.services.activity import delete_one, record_one
 from ramp.store.contracts import ids_of

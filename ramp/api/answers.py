@@ -12,7 +12,7 @@ from ramp.engine.allocation.findings import CAUSES, WARNINGS
 from ramp.engine.amendments.treatments import ENDING, ESTIMATE
 from ramp.engine.columns import FIGURE_COLUMNS
 from ramp.engine.sales.line import DIMENSIONS, FIRST_COLUMNS, LATER_COLUMNS
-from ramp.reports.blocks import ALL_STATES
+from ramp.reports.monthly.totals import ALL_STATES
 from revenue import choices
 
 

@@ -12,10 +12,10 @@ from rest_framework.serializers import Serializer
 from ramp.api import answers, bodies
 from ramp.api.base import Resource, one_page
 from ramp.api.fields import Input, Text, amount
-from ramp.reports import balances
+from ramp.reports.disclosures import balances
+from ramp.reports.disclosures.scoped_sums import Viewer
 from ramp.reports.filtersets import BalanceFilters
-from ramp.reports.lens_blocks import estimate_notes
-from ramp.reports.viewer import Viewer
+from ramp.reports.monthly.scoped_totals import estimate_notes
 from ramp.services.go_live import go_live, try_go_live
 from ramp.services.jobs.processes import EVERY_CORE
 from ramp.store.book import read_book

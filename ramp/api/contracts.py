@@ -11,10 +11,10 @@ from ramp.api import answers, bodies, presenting, tying
 from ramp.api.base import Resource, versioned
 from ramp.api.schema import IF_MATCH, RAMP, example
 from ramp.engine.sales.validation import InvalidInput
-from ramp.reports import waterfall
-from ramp.reports.contract import ContractReport
-from ramp.reports.effects import effect_of
+from ramp.reports.contracts.detail import ContractReport
 from ramp.reports.filtersets import ContractFilters, EventFilters
+from ramp.reports.monthly import lines as waterfall
+from ramp.reports.previews.effects import effect_of
 from ramp.services.contracts import (
     create_contract,
     delete_contract,

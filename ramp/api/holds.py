@@ -10,7 +10,7 @@ from ramp.api.contracts import tried
 from ramp.api.lines import existing_contract
 from ramp.api.schema import IF_MATCH, example
 from ramp.reports.filtersets import HoldFilters
-from ramp.reports.previews import after_release
+from ramp.reports.previews.compare import after_release
 from ramp.services.holds import apply_holds, refuse_if_ended, release_holds
 from ramp.store.book import read_book
 from ramp.store.db.transactions import snapshot

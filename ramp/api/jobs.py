@@ -12,7 +12,7 @@ from ramp.api import answers, bodies, presenting
 from ramp.api.base import Resource
 from ramp.files.options import ReadOptions
 from ramp.files.writers.tables import FORMATS, write_csv
-from ramp.reports.exports import refusals_table
+from ramp.reports.contracts.exports import refusals_table
 from ramp.reports.filtersets import JobFilters
 from ramp.services import uploads
 from ramp.services.imports import first_problems, make_asked, start_import

@@ -12,14 +12,15 @@ from ramp.api.base import Resource, one_page, versioned
 from ramp.api.schema import IF_MATCH, example
 from ramp.engine.sales.line import inside_name
 from ramp.files.writers.tables import Table
-from ramp.reports import effects, journal
-from ramp.reports.balances import closed_period
-from ramp.reports.book_waterfall import Selection, book_waterfall, close_preview, waterfall_table
+from ramp.reports.contracts.waiting import first_waiting, waiting_after
 from ramp.reports.currencies import starting_or_why_not
+from ramp.reports.disclosures.balances import closed_period
 from ramp.reports.downloads import Download
 from ramp.reports.filtersets import PeriodFilters, PostingFilters
-from ramp.reports.lens_blocks import estimate_notes
-from ramp.reports.waiting import first_waiting, waiting_after
+from ramp.reports.journal import journal_entries
+from ramp.reports.monthly.scoped_totals import estimate_notes
+from ramp.reports.previews import effects
+from ramp.reports.revenue.book_waterfall import Selection, book_waterfall, close_preview, waterfall_table
 from ramp.services.close import close_warnings, missing_rates, months_to_close, start_close
 from ramp.services.jobs.runner import launch
 from ramp.services.policy import change_policy, try_policy_on_book
@@ -82,7 +83,7 @@ class Periods(Resource):
         """Months that are closed or closing. Every later month is open."""
 
         def present(page: Sequence[Period]) -> Iterator[dict[str, object]]:
-            return (vars(p) | {"period": p.month, "totals": journal.period_totals(p)} for p in page)
+            return (vars(p) | {"period": p.month, "totals": journal_entries.period_totals(p)} for p in page)
 
         return self.paged(self.get_queryset(), answers.PeriodSerializer, present)
 
@@ -122,13 +123,13 @@ class Periods(Resource):
 
 
 class Journal(Resource):
-    queryset = Posting.objects.filter(period__in=journal.closed_periods().values("month"))
+    queryset = Posting.objects.filter(period__in=journal_entries.closed_periods().values("month"))
     serializer_class = answers.JournalEntrySerializer
     filterset_class = PostingFilters
 
     def list(self, request: Request) -> Response:
         """Entries of closed months. `page_size` counts postings, of two or four entries each: every page balances."""
-        return self.paged(self.get_queryset().only("pk"), answers.JournalEntrySerializer, journal.entries_of)
+        return self.paged(self.get_queryset().only("pk"), answers.JournalEntrySerializer, journal_entries.entries_of)
 
     @extend_schema(parameters=[bodies.JournalQuery], responses=answers.JournalSummarySerializer)
     @action(detail=False)
@@ -144,7 +145,7 @@ class Journal(Resource):
         """A closed month's entries for contract assets and non-current parts, and the reversal of the last month's."""
         period = closed_period(self.query(bodies.CloseBodySerializer)["period"])
         with snapshot():
-            rows = one_page(row._asdict() for row in journal.balance_rows(period, Contract.objects.all()))
+            rows = one_page(row._asdict() for row in journal_entries.balance_rows(period, Contract.objects.all()))
         return Response(answers.JournalEntriesSerializer(rows).data)
 
 

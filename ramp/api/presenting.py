@@ -8,12 +8,12 @@ from ramp.engine.allocation.findings import cause_of
 from ramp.engine.amendments.treatments import Decision
 from ramp.engine.columns import line_values, plain, present
 from ramp.engine.core.amounts import to_money
-from ramp.reports import effects
-from ramp.reports.amendments import decisions_of, timeline
-from ramp.reports.contract import ContractReport
-from ramp.reports.effects import brought_in_notice
-from ramp.reports.history import changes_in
-from ramp.reports.transfers import transfers_of
+from ramp.reports.contracts.amendments import decisions_of, timeline
+from ramp.reports.contracts.detail import ContractReport
+from ramp.reports.contracts.history import changes_in
+from ramp.reports.contracts.transfers import transfers_of
+from ramp.reports.previews import effects
+from ramp.reports.previews.effects import brought_in_notice
 from ramp.services.go_live import Difference
 from ramp.services.jobs.runner import percent_done
 from ramp.store.book import read_book

@@ -11,8 +11,9 @@ from ramp.api.balances import RangeQuery
 from ramp.api.base import Resource, one_page
 from ramp.api.fields import amount
 from ramp.engine.core.parsers import parse_currency
-from ramp.reports import bridge, revenue
-from ramp.reports.lens_blocks import estimate_notes
+from ramp.reports.monthly.scoped_totals import estimate_notes
+from ramp.reports.revenue import bridge
+from ramp.reports.revenue import by_group as revenue
 from ramp.store.book import read_book
 from ramp.store.report_scope import lens_from
 

@@ -15,7 +15,7 @@ from ramp.api.schema import example
 from ramp.engine.sales.ssp_list import SSP_PARSERS
 from ramp.engine.sales.validation import InvalidInput
 from ramp.files.lists.base import given_rows
-from ramp.reports import effects
+from ramp.reports.previews import effects
 from ramp.reports.ssp import listed_rows
 from ramp.services.jobs.runner import launch
 from ramp.services.ssp import record_ssps, start_applying

@@ -12,7 +12,7 @@ from ramp.api.fields import Input, Text, Value, amount, amount_in, blank_text, t
 from ramp.api.schema import example
 from ramp.engine.core.parsers import MAX_COMMENT
 from ramp.files.lists.base import given_rows
-from ramp.reports.tie_out import latest_tie_outs, tie_out_rows, ties
+from ramp.reports.journal.tie_out import latest_tie_outs, tie_out_rows, ties
 from ramp.services.restating import OPENING_PARSERS, restate
 from ramp.services.tie_out import BALANCE_PARSERS, tie_out
 from ramp.store.book import read_book

@@ -7,6 +7,9 @@ FORMER_CONTENTS: dict[str, str] = {
     "ramp.engine.allocation": "ramp.engine.allocation.steps",
     "ramp.store.review": "ramp.store.review.saved_items",
     "ramp.files.lists": "ramp.files.lists.base",
+    "ramp.reports.journal": "ramp.reports.journal.journal_entries",
+    "ramp.reports.revenue": "ramp.reports.revenue.by_group",
+    "ramp.reports.previews": "ramp.reports.previews.compare",
 }
 """Each of these packages took the path of a released module, so it also offers the names that the module had."""
 

@@ -22,7 +22,7 @@ from ramp.files.options import FileRefused, ReadOptions
 from ramp.files.records.contracts import RowProblem
 from ramp.files.records.joined_orders import NO_BOOK, StoredNumbers
 from ramp.files.scan import Progress, ScannedFile, scan
-from ramp.reports.from_file import FileAllocation
+from ramp.reports.previews.from_file import FileAllocation
 from ramp.services.actors import Actor
 from ramp.services.errors import Refused
 from ramp.services.jobs import runner

@@ -14,8 +14,8 @@ from ramp.files.options import ReadOptions
 from ramp.files.writers.tables import write_table
 from ramp.management import arguments, base
 from ramp.management.terminal import Terminal
-from ramp.reports import effects
-from ramp.reports.exports import refusals_table
+from ramp.reports.contracts.exports import refusals_table
+from ramp.reports.previews import effects
 from ramp.services.go_live import Difference
 from ramp.services.import_lines import Asked
 from ramp.services.imports import (

@@ -7,10 +7,10 @@ from typing import Any
 from django.core.management.base import OutputWrapper
 
 from ramp.engine.allocation.checklist import describe_lines
-from ramp.reports.contract import ContractReport
+from ramp.reports.contracts.detail import ContractReport
 from ramp.reports.currencies import STARTING_HEADERS, starting_or_why_not
-from ramp.reports.effects import Moved, Shown
-from ramp.reports.waterfall import PeriodTotal, by_period, revised_months
+from ramp.reports.monthly.lines import PeriodTotal, by_period, revised_months
+from ramp.reports.previews.effects import Moved, Shown
 from ramp.store.book import Book
 from ramp.store.revisions.revision import Revision
 

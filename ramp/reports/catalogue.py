@@ -11,21 +11,24 @@ from ramp.engine.sales.line import DIMENSIONS
 from ramp.engine.sales.validation import InvalidInput, Problem
 from ramp.files.columns.kinds import EVENTS, INVOICES
 from ramp.files.writers.tables import Table
-from ramp.reports import balances, exports, journal, revenue
-from ramp.reports.accounts import AccountRow, account_notes, accounts_table
-from ramp.reports.activity import activity_table
-from ramp.reports.amendments import AmendmentRow, amendments_table
-from ramp.reports.blocks import refresh_blocks
-from ramp.reports.bridge import bridge_table
+from ramp.reports.contracts import exports
+from ramp.reports.contracts.activity import activity_table
+from ramp.reports.contracts.amendments import AmendmentRow, amendments_table
 from ramp.reports.currencies import kept_rates_table, rates_table
+from ramp.reports.disclosures import balances
+from ramp.reports.disclosures.accounts import AccountRow, account_notes, accounts_table
 from ramp.reports.filtersets import EventFilters
-from ramp.reports.ledgers import ledger_table
-from ramp.reports.lens_blocks import estimate_notes
-from ramp.reports.opening_entries import opening_rows, opening_table
+from ramp.reports.journal import journal_entries
+from ramp.reports.journal.gl_layouts import ledger_table
+from ramp.reports.journal.opening_entries import opening_rows, opening_table
+from ramp.reports.journal.tie_out import tie_out_table
+from ramp.reports.monthly.scoped_totals import estimate_notes
+from ramp.reports.monthly.totals import refresh_blocks
 from ramp.reports.query import ReportQuery
+from ramp.reports.revenue import by_group
+from ramp.reports.revenue.bridge import bridge_table
 from ramp.reports.review import ReviewRow, review_table, warnings_of
 from ramp.reports.ssp import sales_table, ssp_table, study_table
-from ramp.reports.tie_out import tie_out_table
 from ramp.store.book import read_book
 from ramp.store.close.periods import next_to_close
 from ramp.store.db.transactions import snapshot
@@ -81,9 +84,9 @@ def _unless_broken_down(asked: ReportQuery) -> int:
 
 def _revenue(asked: ReportQuery) -> Table:
     last = asked.last or asked.first or read_book().open_month
-    by, order = asked.by or revenue.CUSTOMER, asked.order or "name"
-    table = revenue.revenue_table(
-        revenue.Query(asked.first or last, last, by, asked.search, asked.currency, order, asked.lens())
+    by, order = asked.by or by_group.CUSTOMER, asked.order or "name"
+    table = by_group.revenue_table(
+        by_group.Query(asked.first or last, last, by, asked.search, asked.currency, order, asked.lens())
     )
     if asked.currency and not table.rows:
         table.notes.append(f"No revenue in {asked.currency} was found for those months. Check the currency.")
@@ -109,8 +112,8 @@ def _journal(asked: ReportQuery) -> Table:
         if asked.period not in ("", month):
             raise InvalidInput([Problem("period", f"Only the first open month, {month}, has a draft journal.")])
     if not (asked.summary or asked.layout):
-        return journal.journal_table(asked.contracts, month, asked.draft, asked.lens(FUNCTIONAL))
-    summary = journal.summary_table(
+        return journal_entries.journal_table(asked.contracts, month, asked.draft, asked.lens(FUNCTIONAL))
+    summary = journal_entries.summary_table(
         None if asked.is_of_whole_book else asked.contracts, month, asked.draft, asked.lens(FUNCTIONAL)
     )
     if asked.draft and asked.is_of_whole_book:
@@ -118,7 +121,7 @@ def _journal(asked: ReportQuery) -> Table:
     if not asked.layout:
         return summary
     with snapshot():
-        return ledger_table(cast("Iterable[journal.SummaryRow]", summary.rows), asked.layout, asked.currency)
+        return ledger_table(cast("Iterable[journal_entries.SummaryRow]", summary.rows), asked.layout, asked.currency)
 
 
 def _estimates(asked: ReportQuery) -> list[str]:
@@ -133,7 +136,7 @@ def _of_closed(asked: ReportQuery, remaining: bool = False) -> list[str]:
 def _journal_notes(asked: ReportQuery) -> list[str]:
     if asked.draft:
         return estimate_notes(asked.lens(FUNCTIONAL), read_book())
-    if asked.opening or journal.closed_periods(asked.period).exists():
+    if asked.opening or journal_entries.closed_periods(asked.period).exists():
         return []
     closed = f"{asked.period} is not" if asked.period else "No month is"
     return [f"{closed} closed, so the journal is empty. --draft gives the open month's."]
@@ -143,7 +146,7 @@ def _holds_released(period: Period, lens: Lens) -> list[Table]:
     moment = period.took_effect_at
     released = Hold.objects.filter(status=HoldStatus.RELEASED, ended_at__lte=moment)
     released = released.filter(contract__entity=lens.entity) if lens.entity else released
-    if previous := journal.closed_periods(add_months(period.month, -1)).first():
+    if previous := journal_entries.closed_periods(add_months(period.month, -1)).first():
         released = released.filter(ended_at__gt=previous.took_effect_at)
     holds = Hold.objects.filter(Q(ended_at=None) | Q(ended_at__gt=moment), raised_at__lte=moment)
     contracts = Contract.objects.filter(entity=lens.entity) if lens.entity else Contract.objects.all()
@@ -201,8 +204,8 @@ CATALOGUE = {
         _journal,
         ("contract", "period", "currency", "summary", "layout", "draft", "opening", *_SEEN),
         pack=lambda period, lens: [
-            journal.summary_table(None, period.month, lens=in_ledgers(lens)),
-            journal.journal_table(Contract.objects.all(), period.month, lens=in_ledgers(lens)),
+            journal_entries.summary_table(None, period.month, lens=in_ledgers(lens)),
+            journal_entries.journal_table(Contract.objects.all(), period.month, lens=in_ledgers(lens)),
             *_if_any(opening_table(opening_rows(period.month, entity=lens.entity))),
         ],
         notes=_journal_notes,

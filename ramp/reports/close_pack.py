@@ -13,14 +13,14 @@ from ramp.engine.core.wording import counted
 from ramp.engine.ledger.review_items import DOUBTS
 from ramp.files.scan import Progress
 from ramp.files.writers.tables import Table, Workbook
-from ramp.reports import balances
-from ramp.reports.accounts import account_notes
 from ramp.reports.catalogue import CATALOGUE
-from ramp.reports.lens_blocks import estimate_notes
-from ramp.reports.revenue_note import revenue_note
+from ramp.reports.disclosures import balances
+from ramp.reports.disclosures.accounts import account_notes
+from ramp.reports.disclosures.revenue_note import revenue_note
+from ramp.reports.journal.tie_out import latest_tie_outs, ties
+from ramp.reports.monthly.scoped_totals import estimate_notes
 from ramp.reports.review import review
-from ramp.reports.tie_out import latest_tie_outs, ties
-from ramp.reports.verification import book_faults
+from ramp.reports.verify.book import book_faults
 from ramp.store.book import read_book
 from ramp.store.fx.rates import MissingRates
 from ramp.store.report_scope import PLAIN, REPORTING, Lens

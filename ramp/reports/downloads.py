@@ -7,10 +7,10 @@ from typing import IO
 
 from ramp.files.scan import Progress
 from ramp.files.writers.tables import Table, Written, write_table
-from ramp.reports import balances
 from ramp.reports.catalogue import CATALOGUE
 from ramp.reports.close_pack import write_close_pack
-from ramp.reports.contract import write_audit
+from ramp.reports.contracts.detail import write_audit
+from ramp.reports.disclosures import balances
 from ramp.reports.query import ReportQuery
 from ramp.store.book import read_book
 from ramp.store.contracts import each_contract

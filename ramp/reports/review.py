@@ -16,9 +16,9 @@ from ramp.engine.ledger.fx_rates import CLOSING, converted
 from ramp.engine.ledger.review_items import Item
 from ramp.engine.sales.validation import InvalidInput, Problem
 from ramp.files.writers.tables import Table
-from ramp.reports.blocks import WATERFALL
-from ramp.reports.caches import BlockCache
-from ramp.reports.lens_blocks import lens_cache
+from ramp.reports.monthly.block_cache import BlockCache
+from ramp.reports.monthly.scoped_totals import lens_cache
+from ramp.reports.monthly.totals import WATERFALL
 from ramp.store.book import Book, read_book
 from ramp.store.cache_keys import block_contracts
 from ramp.store.close.periods import next_to_close

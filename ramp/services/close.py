@@ -14,9 +14,9 @@ from ramp.engine.core.parsers import quoted
 from ramp.engine.ledger.balances import YEAR
 from ramp.engine.sales.validation import InvalidInput, Problem
 from ramp.files.scan import Progress
-from ramp.reports.blocks import book_stamp
-from ramp.reports.opening_entries import to_keep
-from ramp.reports.warming import warm
+from ramp.reports.cache_warming import warm
+from ramp.reports.journal.opening_entries import to_keep
+from ramp.reports.monthly.totals import book_stamp
 from ramp.services.actors import Actor
 from ramp.services.errors import Refused, Stale
 from ramp.services.jobs.base import Counts, Work, create_job

@@ -17,7 +17,7 @@ from ramp.files.options import FileRefused, ReadOptions
 from ramp.files.scan import Progress, scan
 from ramp.files.writers.tables import write_table
 from ramp.reports.downloads import Download
-from ramp.reports.from_file import FileAllocation
+from ramp.reports.previews.from_file import FileAllocation
 from ramp.services import uploads
 from ramp.services.actors import Actor
 from ramp.services.jobs.base import Work, create_job

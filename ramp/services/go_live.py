@@ -17,8 +17,8 @@ from ramp.engine.sales.line import BILLING
 from ramp.engine.sales.validation import InvalidInput, Problem
 from ramp.files.options import some
 from ramp.files.scan import Progress
-from ramp.reports.blocks import book_stamp
 from ramp.reports.currencies import StartingTotal, starting_or_why_not
+from ramp.reports.monthly.totals import book_stamp
 from ramp.services.actors import Actor
 from ramp.services.errors import Refused, Stale
 from ramp.services.jobs.processes import helpers_for

@@ -11,7 +11,7 @@ from ramp.engine.columns import plain
 from ramp.engine.core.months import Month
 from ramp.files.options import FileRefused
 from ramp.files.scan import Progress
-from ramp.reports.blocks import book_stamp
+from ramp.reports.monthly.totals import book_stamp
 from ramp.services.actors import Actor
 from ramp.services.errors import Refused
 from ramp.services.go_live import STORING, GoLive, book_from, go_live, try_go_live

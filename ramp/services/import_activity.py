@@ -9,7 +9,7 @@ from ramp.files.chunks.layout import Layout, numbers_in
 from ramp.files.chunks.parsing import RowProblem
 from ramp.files.columns.kinds import INVOICES
 from ramp.files.records.activity import FileActivity, read_activity
-from ramp.reports.effects import add_balances, add_revision
+from ramp.reports.previews.effects import add_balances, add_revision
 from ramp.services.activity import SORTS, Recording
 from ramp.services.actors import Actor
 from ramp.services.import_lines import Asked

@@ -9,8 +9,8 @@ from ramp.files.chunks.layout import Layout
 from ramp.files.records.contracts import CANCEL, FileContract, read_chunk
 from ramp.files.records.joined_orders import parents_in
 from ramp.files.records.merge import Resolution
-from ramp.reports.effects import add_revision
-from ramp.reports.file_changes import Asked, changes_in_file, remarks_on
+from ramp.reports.previews.effects import add_revision
+from ramp.reports.previews.file_changes import Asked, changes_in_file, remarks_on
 from ramp.services.actors import Actor
 from ramp.services.jobs.base import EXAMPLES, Counts, add_counts
 from ramp.services.saving import Writes

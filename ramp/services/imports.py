@@ -15,7 +15,7 @@ from ramp.files.columns.kinds import LINES
 from ramp.files.options import ReadOptions
 from ramp.files.records.joined_orders import StoredNumbers, parents_in
 from ramp.files.scan import Progress, scan
-from ramp.reports.from_file import assumed_currency
+from ramp.reports.previews.from_file import assumed_currency
 from ramp.services.actors import Actor
 from ramp.services.contracts import make_intent
 from ramp.services.import_activity import ActivityOutcome

@@ -22,8 +22,8 @@ from ramp.engine.core.parsers import (
 )
 from ramp.engine.sales.validation import MISSING, InvalidInput, Problem, as_text
 from ramp.files.scan import Progress
-from ramp.reports.effects import Effect, add_revision
-from ramp.reports.previews import count_affected
+from ramp.reports.previews.compare import count_affected
+from ramp.reports.previews.effects import Effect, add_revision
 from ramp.services.actors import Actor
 from ramp.services.contracts import checked_reason
 from ramp.services.entities import why_fixed

@@ -15,7 +15,7 @@ from ramp.engine.sales.validation import MISSING, InvalidInput, Problem, parse_v
 from ramp.engine.sales.versions import cancelled
 from ramp.files.columns.kinds import INVOICES
 from ramp.files.lists.base import ListRow
-from ramp.reports.effects import Shown, effect_of
+from ramp.reports.previews.effects import Shown, effect_of
 from ramp.services.activity import SORTS, Recording
 from ramp.services.actors import Actor
 from ramp.services.errors import Refused

@@ -12,7 +12,7 @@ from ramp.engine.core.amounts import Money
 from ramp.engine.core.months import Month
 from ramp.engine.sales.line import SalesLine
 from ramp.engine.sales.rules import Rules
-from ramp.reports.effects import brought_in_notice, moved_by
+from ramp.reports.previews.effects import brought_in_notice, moved_by
 from ramp.services.actors import Actor
 from ramp.store.book import Book, recorded
 from ramp.store.contracts import LINE_COLUMNS, Header, Kept, StoredContract, Summary, ids_of

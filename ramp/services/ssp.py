@@ -9,7 +9,7 @@ from ramp.engine.sales.ssp_rows import as_kept
 from ramp.files.lists.base import ListRow
 from ramp.files.lists.ssp import checked_rows
 from ramp.files.scan import Progress
-from ramp.reports.effects import Effect, add_revision
+from ramp.reports.previews.effects import Effect, add_revision
 from ramp.services.actors import Actor
 from ramp.services.errors import Gone, Refused, Stale
 from ramp.services.jobs.base import Counts, Work, create_job

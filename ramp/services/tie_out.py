@@ -10,7 +10,7 @@ from ramp.engine.ledger.accounts import ROLES, Ledger
 from ramp.engine.sales.validation import InvalidInput, Problem, parse_values, too_fine
 from ramp.files.lists.base import ListRow
 from ramp.files.options import some
-from ramp.reports.tie_out import accounts_at_the_start, known_differences, our_figures, ties, unexplained
+from ramp.reports.journal.tie_out import accounts_at_the_start, known_differences, our_figures, ties, unexplained
 from ramp.services.actors import Actor
 from ramp.services.saving import record
 from ramp.store.book import Book, entity_codes, read_book

@@ -15,7 +15,7 @@ from ramp.engine import columns
 from ramp.engine.allocation.findings import Cause, cause_of
 from ramp.engine.core.amounts import MONEY_PLACES, show_money
 from ramp.engine.sales.line import COLUMNS
-from ramp.reports import previews
+from ramp.reports.previews import compare
 from revenue.choices import HOLD_CAUSES
 from revenue.models import Contract, Job, Line, Policy
 
@@ -54,7 +54,7 @@ PROSE_FROM = 30
 _VALUES = {" mdy": " month first", " dmy": " day first"}
 
 register.filter("label", columns.label)
-register.filter(previews.has_quick_fix)
+register.filter(compare.has_quick_fix)
 
 
 @register.simple_tag

@@ -9,7 +9,7 @@ from revenue.models.contract import Contract
 class Event(models.Model):
     """One entry of the history: who changed what, when and through which door. The database keeps it append-only.
 
-    `changes` holds values as the engine does, numbers as scaled integers. `ramp.reports.history` reads it.
+    `changes` holds values as the engine does, numbers as scaled integers. `ramp.reports.contracts.history` reads it.
     """
 
     contract = models.ForeignKey(Contract, models.DO_NOTHING, null=True, db_constraint=False, related_name="events")

@@ -8,7 +8,7 @@ from django.core.files.uploadedfile import SimpleUploadedFile
 
 from ramp.admin import downloads, pages, reconcile
 from ramp.engine.core.months import add_months, first_day
-from ramp.reports.book_waterfall import close_preview
+from ramp.reports.revenue.book_waterfall import close_preview
 from ramp.services import demo_company
 from ramp.services.demo import load_demo
 from ramp.store import cache_keys

@@ -10,8 +10,8 @@ from django.urls import get_resolver, resolve
 
 from ramp.engine.sales.ssp_list import SSP_PARSERS
 from ramp.files.lists.base import given_rows
-from ramp.reports.blocks import book_stamp
 from ramp.reports.downloads import Download
+from ramp.reports.monthly.totals import book_stamp
 from ramp.services.activity import record_one
 from ramp.services.contracts import update_contract
 from ramp.services.downloads import start_download

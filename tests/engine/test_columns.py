@@ -13,7 +13,7 @@ from ramp.engine.sales.rules import Rules
 from ramp.engine.sales.validation import parse_lines
 from ramp.engine.sales.versions import LineChange
 from ramp.files.columns.kinds import KINDS, LINES
-from ramp.reports.exports import ALLOCATION_COLUMNS
+from ramp.reports.contracts.exports import ALLOCATION_COLUMNS
 from revenue.fields import WideScaledField
 from revenue.models import Line
 from tests.factories import LineValues

@@ -16,7 +16,7 @@ from ramp.engine.recognition.schedule import Earning, schedule, spread
 from ramp.engine.sales.line import SalesLine
 from ramp.engine.sales.rules import Rules
 from ramp.engine.sales.versions import Version
-from ramp.reports.explanation import Explainer
+from ramp.reports.contracts.explanation import Explainer
 
 RULES = st.builds(
     Rules,

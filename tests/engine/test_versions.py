@@ -16,7 +16,7 @@ from ramp.engine.ledger.cross_check import mistimed
 from ramp.engine.sales.line import RECOGNITIONS, SalesLine
 from ramp.engine.sales.rules import Activity, Release, Rules
 from ramp.engine.sales.versions import Version
-from ramp.reports.explanation import Explainer
+from ramp.reports.contracts.explanation import Explainer
 from ramp.store.versions_json import Timeline, decode, encode
 
 CENT = 100

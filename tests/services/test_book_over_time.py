@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule, run_state_machine_as_test
 
 from ramp.engine.core.months import add_months
-from ramp.reports import balances
-from ramp.reports.book_waterfall import Selection, book_waterfall
+from ramp.reports.disclosures import balances
+from ramp.reports.revenue.book_waterfall import Selection, book_waterfall
 from ramp.services.activity import record_one
 from ramp.services.contracts import save_line
 from ramp.services.holds import apply_holds, release_holds

@@ -5,7 +5,7 @@ from django.db import connection
 from django.utils import timezone
 
 from ramp.engine.core.months import add_months, month_of
-from ramp.reports.book_waterfall import Selection, book_waterfall, close_preview
+from ramp.reports.revenue.book_waterfall import Selection, book_waterfall, close_preview
 from ramp.services.close import start_close
 from ramp.services.contracts import update_contract
 from ramp.services.holds import apply_holds, release_holds

@@ -4,7 +4,7 @@ import contextlib
 import sqlite3
 
 from ramp.engine.allocation import daily_revenue
-from ramp.reports import journal
+from ramp.reports.journal import journal_entries
 from ramp.services.close import start_close
 from ramp.services.jobs.runner import run
 from ramp.store import cache_keys
@@ -41,7 +41,7 @@ def test_nothing_is_cached_inside_a_snapshot(db):
     close("2021-01")
     WaterfallBlock.objects.all().delete()
     with snapshot():
-        assert [row.credit for row in journal.summary_table(None, "2021-02", draft=True).rows] == [0, 280]
+        assert [row.credit for row in journal_entries.summary_table(None, "2021-02", draft=True).rows] == [0, 280]
     assert not WaterfallBlock.objects.exists()
     succeed(*DRAFT)
     assert WaterfallBlock.objects.exists()
@@ -60,7 +60,7 @@ def test_during_a_close_there_is_no_draft_and_previews_count_it_as_done(api, web
     load(TEN_A_DAY)
     close("2021-01")
     load(TEN_A_DAY, contract="LATE")
-    assert [c.number for c in journal.open_month().catch_ups] == ["LATE"]
+    assert [c.number for c in journal_entries.open_month().catch_ups] == ["LATE"]
     job = start_close("2021-02", by=SYSTEM)
 
     for options in ((), ("--summary",), ("--layout", "xero")):
@@ -69,7 +69,7 @@ def test_during_a_close_there_is_no_draft_and_previews_count_it_as_done(api, web
         assert "The close of 2021-02 has not finished, so 2021-03 has no draft journal yet" in refused.err
     assert api.get("/api/v1/journal/summary/?draft=true").status_code == 400
     assert b"no draft journal yet" in web.get("/admin/revenue/period/journal/?period=2021-03", follow=True).content
-    assert journal.open_month().catch_ups == []
+    assert journal_entries.open_month().catch_ups == []
     change = {"lines": [{"line_id": "S", "ext_sell_price": "7300"}]}
     answer = api.post(f"/api/v1/contracts/{Contract.objects.get(number='K').pk}/preview/", change, format="json")
     names = "revenue_before revenue_after catch_up_before catch_up_after"

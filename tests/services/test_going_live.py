@@ -5,7 +5,7 @@ from decimal import Decimal
 import pytest
 
 from ramp.admin import going_live as page
-from ramp.reports.blocks import book_stamp
+from ramp.reports.monthly.totals import book_stamp
 from ramp.services import go_live_jobs
 from ramp.services.errors import Stale
 from ramp.services.go_live import go_live

@@ -4,8 +4,8 @@ from decimal import Decimal
 
 import pytest
 
-from ramp.reports.effects import effect_of
-from ramp.reports.previews import after_release
+from ramp.reports.previews.compare import after_release
+from ramp.reports.previews.effects import effect_of
 from ramp.store.book import read_book
 from ramp.store.ledger.unposted import load_for_preview
 from revenue.models import Contract, Event, Hold, Invoice

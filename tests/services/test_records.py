@@ -7,7 +7,7 @@ from django.core.exceptions import ValidationError
 from django.db import IntegrityError, connection, transaction
 from django.db.models import Sum
 
-from ramp.reports.history import changes_in
+from ramp.reports.contracts.history import changes_in
 from ramp.services.contracts import update_contract
 from ramp.services.on_save import allocating
 from ramp.services.saving import Writes

@@ -6,7 +6,7 @@ import openpyxl
 import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
 
-from ramp.reports import journal_sources
+from ramp.reports.journal import sources
 from revenue.models import Contract, Event, TieOut
 from tests.cases import (
     DATA,
@@ -189,7 +189,7 @@ def test_a_changed_code_moves_its_balance(live):
 def test_verify_notices_a_journal_that_does_not_lead_to_the_balances(live, monkeypatch):
     succeed("policy", "balance_entries=true")
     close("2022-12")
-    monkeypatch.setattr(journal_sources, "MOVES", journal_sources.MOVES[1:])
+    monkeypatch.setattr(sources, "MOVES", sources.MOVES[1:])
     assert "The journal of 2022-11 moves account 1300 by" in command("verify").out
 
 

@@ -2,8 +2,9 @@
 
 import pytest
 
-from ramp.reports import lens_blocks, warming
-from ramp.reports.blocks import stale_blocks
+from ramp.reports import cache_warming
+from ramp.reports.monthly import scoped_totals
+from ramp.reports.monthly.totals import stale_blocks
 from ramp.reports.review import review
 from ramp.services import close as closing
 from ramp.services.jobs import upkeep
@@ -45,7 +46,7 @@ def test_in_blocks_that_fit_in_memory_and_in_those_that_do_not(db, tmp_path, mon
 def test_a_change_that_comes_between_the_postings_and_the_caches_is_in_them(db, monkeypatch):
     def changed_first(*arguments):
         load(TEN_A_DAY.replace("3650", "7300"), "--treatment", "correction")
-        warming.warm(*arguments)
+        cache_warming.warm(*arguments)
 
     load(TEN_A_DAY)
     monkeypatch.setattr(closing, "warm", changed_first)
@@ -59,7 +60,7 @@ def test_a_cache_that_cannot_be_filled_does_not_fail_the_close(db, monkeypatch, 
     monkeypatch.setattr(closing, "warm", lambda *arguments: 1 / 0)
     assert "Closed 2021-01" in close("2021-01").out
     assert stale_blocks() and "caches" in caplog.text
-    warming.warm_all()
+    cache_warming.warm_all()
     assert_caches_are_fresh_and_right()
 
 
@@ -79,7 +80,7 @@ def helpers_started(db, monkeypatch):
     """The helper's work is done in this process, which alone can see the test's book."""
     started = []
     monkeypatch.setattr(upkeep, "FEW_BLOCKS", 0)
-    monkeypatch.setattr(upkeep, "_warm_in_a_helper", lambda: started.append(warming.warm_all()))
+    monkeypatch.setattr(upkeep, "_warm_in_a_helper", lambda: started.append(cache_warming.warm_all()))
     return started
 
 
@@ -96,11 +97,11 @@ def test_the_server_warms_converted_reports_once_it_has_rates(helpers_started, w
     tried = None
     for _ in range(5):
         tried = upkeep.warm_if_behind(tried)
-    assert (len(helpers_started), stale_blocks(), warming.blocks_to_warm()) == (2, [], 2)
+    assert (len(helpers_started), stale_blocks(), cache_warming.blocks_to_warm()) == (2, [], 2)
 
     rate = {"date": "2021-01-01", "from": "EUR", "to": "USD", "rate": "1.5"}
     succeed("import_rates", write_csv(tmp_path / "rates.csv", [rate | {"kind": "average"}, rate | {"kind": "closing"}]))
     upkeep.warm_if_behind(tried)
-    monkeypatch.delattr(lens_blocks, "lines_seen")  # So that these pages can only come from the caches.
+    monkeypatch.delattr(scoped_totals, "lines_seen")  # So that these pages can only come from the caches.
     for page in ("/admin/", "/admin/revenue/period/close/?through=2021-01"):
         assert "465.00" in web.get(page).text  # 31 days of 10.00, at 1.5

@@ -15,9 +15,9 @@ from ramp.files.options import ReadOptions
 from ramp.files.writers.tables import Table, write_csv
 from ramp.management import arguments, base
 from ramp.management.terminal import Terminal
-from ramp.reports import waterfall
-from ramp.reports.exports import ALLOCATION_COLUMNS, allocation_rows
-from ramp.reports.from_file import FileAllocation
+from ramp.reports.contracts.exports import ALLOCATION_COLUMNS, allocation_rows
+from ramp.reports.monthly import lines as waterfall
+from ramp.reports.previews.from_file import FileAllocation
 
 
 class Command(base.Command):

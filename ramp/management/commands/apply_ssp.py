@@ -3,7 +3,7 @@ from typing import Any
 
 from ramp.management import arguments, base
 from ramp.management.terminal import Terminal
-from ramp.reports import effects
+from ramp.reports.previews import effects
 from ramp.services.ssp import start_applying
 
 

@@ -3,11 +3,11 @@ from typing import Any
 
 from ramp.management import arguments, base
 from ramp.management.terminal import Terminal
-from ramp.reports.blocks import book_stamp
-from ramp.reports.book_waterfall import close_preview
-from ramp.reports.journal import closed_periods, period_totals
+from ramp.reports.contracts.waiting import first_waiting, waiting_after
+from ramp.reports.journal.journal_entries import closed_periods, period_totals
+from ramp.reports.monthly.totals import book_stamp
+from ramp.reports.revenue.book_waterfall import close_preview
 from ramp.reports.review import review
-from ramp.reports.waiting import first_waiting, waiting_after
 from ramp.services.close import close_warnings, months_to_close, rates_to_close, start_close
 from ramp.store.book import read_book
 from ramp.store.close.periods import next_to_close

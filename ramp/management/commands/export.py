@@ -12,8 +12,8 @@ from ramp.files.writers.tables import write_csv
 from ramp.management import arguments, base
 from ramp.reports.catalogue import CATALOGUE
 from ramp.reports.downloads import AUDIT, PACK, TABLES, WORKBOOKS, Download
-from ramp.reports.ledgers import LAYOUTS
-from ramp.reports.revenue import CONTRACT, EVERY_GROUPING
+from ramp.reports.journal.gl_layouts import LAYOUTS
+from ramp.reports.revenue.by_group import CONTRACT, EVERY_GROUPING
 from ramp.store.db.transactions import snapshot
 from ramp.store.report_scope import BASES, CONSTANT
 

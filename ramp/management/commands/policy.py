@@ -8,7 +8,7 @@ from ramp.engine.core.parsers import quoted
 from ramp.engine.sales.validation import InvalidInput
 from ramp.management import arguments, base
 from ramp.management.terminal import Terminal
-from ramp.reports import effects
+from ramp.reports.previews import effects
 from ramp.services.policy import change_policy, clean_settings, try_policy_on_book
 from ramp.store.book import read_book, settings_of
 from revenue.choices import ApplyTo

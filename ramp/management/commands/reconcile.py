@@ -9,7 +9,7 @@ from ramp.engine.core.parsers import parse_tolerance, quoted
 from ramp.files.writers.tables import Table, write_csv
 from ramp.management import arguments, base
 from ramp.management.terminal import Terminal
-from ramp.reports.from_file import Difference, FileAllocation
+from ramp.reports.previews.from_file import Difference, FileAllocation
 
 
 class Command(base.Command):

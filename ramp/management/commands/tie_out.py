@@ -7,7 +7,7 @@ from ramp.engine.ledger.accounts import Ledger
 from ramp.files.columns.kinds import TRIAL_BALANCE
 from ramp.management import arguments, base
 from ramp.management.terminal import Terminal
-from ramp.reports.tie_out import tie_out_rows
+from ramp.reports.journal.tie_out import tie_out_rows
 from ramp.services.tie_out import tie_out
 
 

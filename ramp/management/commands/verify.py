@@ -5,7 +5,7 @@ from typing import Any
 from django.core.management import CommandError
 
 from ramp.management import arguments, base
-from ramp.reports.verification import batch_faults, book_faults
+from ramp.reports.verify.book import batch_faults, book_faults
 from ramp.services.jobs.processes import EVERY_CORE, helpers_for
 from ramp.store.contracts import batches
 from ramp.store.db.transactions import snapshot

@@ -10,7 +10,7 @@ from django.db.models import Exists, OuterRef, QuerySet
 from django.utils import timezone
 
 from ramp.files.scan import Progress
-from ramp.reports.effects import add_effects
+from ramp.reports.previews.effects import add_effects
 from ramp.services.actors import Actor
 from ramp.services.uploads import KEPT_SECONDS
 from ramp.store.contracts import batches

@@ -47,6 +47,6 @@ def in_snapshot(work: Callable[[list[int]], Result], ids: list[int]) -> Result:
 
 def refresh_waterfall() -> None:
     start()
-    from ramp.reports.warming import warm_all
+    from ramp.reports.cache_warming import warm_all
 
     warm_all()

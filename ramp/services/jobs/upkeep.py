@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from django.db import Error, connection
 
-from ramp.reports.blocks import book_stamp
-from ramp.reports.warming import blocks_to_warm
+from ramp.reports.cache_warming import blocks_to_warm
+from ramp.reports.monthly.totals import book_stamp
 from ramp.services import uploads
 from ramp.services.jobs import helper
 from ramp.services.jobs.base import drop_old_payloads

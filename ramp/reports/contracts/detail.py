@@ -19,13 +19,13 @@ from ramp.engine.core.proportions import Weight, prorate
 from ramp.engine.sales.line import MONTHLY, SalesLine
 from ramp.files.writers.audit_workbook import write_audit_workbook
 from ramp.files.writers.tables import Table
-from ramp.reports.activity import activity_tables
-from ramp.reports.amendments import amendments_table, versions_table
+from ramp.reports.contracts.activity import activity_tables
+from ramp.reports.contracts.amendments import amendments_table, versions_table
+from ramp.reports.contracts.exports import holds_table, in_order, waterfall_table
+from ramp.reports.contracts.transfers import transfers_table
+from ramp.reports.contracts.waiting import Waits, waits_of
 from ramp.reports.currencies import WorkingRow, workings_of
-from ramp.reports.exports import holds_table, in_order, waterfall_table
 from ramp.reports.ssp import how_listed
-from ramp.reports.transfers import transfers_table
-from ramp.reports.waiting import Waits, waits_of
 from ramp.store.book import Book
 from ramp.store.contracts import Header, StoredContract, Summary
 from ramp.store.fx.rates import MissingRates

@@ -10,9 +10,9 @@ from ramp.engine.core.amounts import show_money, to_money
 from ramp.engine.core.months import add_months
 from ramp.engine.ledger.accounts import ADJUSTMENT, LIABILITY, ROLES, Ledger, MonthSums, Sums, held_in_accounts
 from ramp.files.writers.tables import Table
-from ramp.reports.balances import notes_on
-from ramp.reports.journal import book_legs, chart_of, closed_periods
-from ramp.reports.viewer import Viewer, periods_from
+from ramp.reports.disclosures.balances import notes_on
+from ramp.reports.disclosures.scoped_sums import Viewer, periods_from
+from ramp.reports.journal.journal_entries import book_legs, chart_of, closed_periods
 from ramp.store.book import read_book
 from ramp.store.close.ledger_start import invoices_counted_later
 from ramp.store.close.ledger_totals import ContractMonth, month_totals

@@ -12,7 +12,10 @@ from ramp.engine.core.amounts import to_money
 from ramp.engine.core.months import Month, add_months, period_of
 from ramp.engine.sales.line import EVERGREEN
 from ramp.files.writers.tables import Table
-from ramp.reports.blocks import (
+from ramp.reports.journal.journal_entries import PostedTotals, posted_totals
+from ramp.reports.monthly.scoped_lines import lines_seen
+from ramp.reports.monthly.scoped_totals import totals_of, waterfall_cache
+from ramp.reports.monthly.totals import (
     CATCH_UP,
     HELD,
     OPENING,
@@ -22,9 +25,6 @@ from ramp.reports.blocks import (
     Totals,
     add_totals,
 )
-from ramp.reports.journal import PostedTotals, posted_totals
-from ramp.reports.lens_blocks import totals_of, waterfall_cache
-from ramp.reports.lines_seen import lines_seen
 from ramp.store.book import read_book
 from ramp.store.cache_keys import block_contracts
 from ramp.store.contracts import Header, batches, each_contract

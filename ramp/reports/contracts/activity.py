@@ -13,8 +13,8 @@ from ramp.engine.core.months import Month, month_range
 from ramp.engine.ledger.balances import Standing
 from ramp.files.columns.kinds import EVENTS, INVOICES
 from ramp.files.writers.tables import Table
-from ramp.reports.blocks import HELD, OPENING
-from ramp.reports.waterfall import LineMonth
+from ramp.reports.monthly.lines import LineMonth
+from ramp.reports.monthly.totals import HELD, OPENING
 from ramp.store.activity import Recorded, load_events, load_invoices
 from ramp.store.contracts import Header, StoredContract, batches, by_number, load_headers
 from ramp.store.ledger.balances import billing_by_month

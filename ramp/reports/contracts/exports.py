@@ -16,9 +16,9 @@ from ramp.engine.sales.line import SalesLine, inside_name, line_order, outside_n
 from ramp.files.columns.headers import INPUT_COLUMNS
 from ramp.files.columns.kinds import DATE_COLUMNS, KINDS, LATER_ALIASES, LINES
 from ramp.files.writers.tables import DAY, NUMBER, TEXT, WHOLE, Table, Written
-from ramp.reports import waterfall
-from ramp.reports.history import Change, changes_in
-from ramp.reports.lines_seen import lines_seen
+from ramp.reports.contracts.history import Change, changes_in
+from ramp.reports.monthly import lines as waterfall
+from ramp.reports.monthly.scoped_lines import lines_seen
 from ramp.store.allocation_columns import allocation_columns
 from ramp.store.contracts import Header, StoredContract, Summary, batches, by_number, each_contract
 from ramp.store.db.bulk import in_pages

@@ -7,9 +7,9 @@ from itertools import accumulate
 from ramp.engine.allocation.findings import digest
 from ramp.engine.core.months import Month, month_range
 from ramp.engine.ledger.fx_rates import AVERAGE, CLOSING, Wanted, describe_missing
-from ramp.reports.blocks import CATCH_UP, POSTED, SCHEDULED, WATERFALL, ContractRevenue, Totals, add_totals
-from ramp.reports.caches import BlockCache, Columns
-from ramp.reports.lines_seen import Seen, lines_seen
+from ramp.reports.monthly.block_cache import BlockCache, Columns
+from ramp.reports.monthly.scoped_lines import Seen, lines_seen
+from ramp.reports.monthly.totals import CATCH_UP, POSTED, SCHEDULED, WATERFALL, ContractRevenue, Totals, add_totals
 from ramp.store.book import Book, read_book
 from ramp.store.cache_keys import block_contracts
 from ramp.store.contracts import Header, batches

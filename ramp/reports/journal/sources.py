@@ -11,7 +11,7 @@ from django.db.models import QuerySet
 from ramp.engine.core.months import add_months
 from ramp.engine.ledger.accounts import ADJUSTMENT, EXCHANGE, LIABILITY, to_new_codes
 from ramp.engine.ledger.journal_legs import Chart, Leg
-from ramp.reports.open_month import Moves, due_in, standings_in
+from ramp.reports.monthly.open_month import Moves, due_in, standings_in
 from ramp.store.book import Book, read_book
 from ramp.store.contracts import batches, by_number, load_headers
 from ramp.store.fx.converter import Converter, is_foreign

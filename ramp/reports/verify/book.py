@@ -17,8 +17,8 @@ from ramp.engine.ledger.balances import Standing
 from ramp.engine.ledger.cross_check import mistimed
 from ramp.engine.sales.validation import check_lines
 from ramp.files.scan import Progress
-from ramp.reports.accounts import account_faults
-from ramp.reports.conversion_checks import conversion_faults
+from ramp.reports.disclosures.accounts import account_faults
+from ramp.reports.verify.fx import conversion_faults
 from ramp.store.book import Book, read_book
 from ramp.store.close import ledger_totals
 from ramp.store.contracts import BroughtIn, StoredContract, Summary, batches, brought_in, load_contracts

@@ -9,10 +9,10 @@ from ramp.engine.core.months import Month, year_start_of
 from ramp.engine.recognition.schedule import Earning
 from ramp.engine.sales.line import BILLING, EVENTS, IMMEDIATE
 from ramp.files.writers.tables import Table
-from ramp.reports import balances
-from ramp.reports.blocks import POSTED
-from ramp.reports.journal import closed_periods
-from ramp.reports.lines_seen import lines_seen
+from ramp.reports.disclosures import balances
+from ramp.reports.journal.journal_entries import closed_periods
+from ramp.reports.monthly.scoped_lines import lines_seen
+from ramp.reports.monthly.totals import POSTED
 from ramp.store.book import read_book
 from ramp.store.contracts import batches
 from ramp.store.report_scope import NO_NAME, Lens

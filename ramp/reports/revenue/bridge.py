@@ -14,12 +14,12 @@ from ramp.engine.ledger.fx_rates import converted
 from ramp.engine.recognition.patterns import ON_RELEASE, recognition_of
 from ramp.engine.sales.line import DAILY, IMMEDIATE
 from ramp.files.writers.tables import Table
-from ramp.reports.amendments import counting_in, decisions_of
-from ramp.reports.blocks import POSTED, SCHEDULED, Dues, dues_among
-from ramp.reports.caches import BlockCache
-from ramp.reports.lens_blocks import lens_cache
-from ramp.reports.lines_seen import Seen, lines_seen
-from ramp.reports.waterfall import LineMonth, open_months
+from ramp.reports.contracts.amendments import counting_in, decisions_of
+from ramp.reports.monthly.block_cache import BlockCache
+from ramp.reports.monthly.lines import LineMonth, open_months
+from ramp.reports.monthly.scoped_lines import Seen, lines_seen
+from ramp.reports.monthly.scoped_totals import lens_cache
+from ramp.reports.monthly.totals import POSTED, SCHEDULED, Dues, dues_among
 from ramp.store.book import Book, read_book
 from ramp.store.cache_keys import block_contracts
 from ramp.store.contracts import Header, StoredContract, batches

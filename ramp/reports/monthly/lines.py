@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from ramp.engine.core.amounts import Money, to_money
 from ramp.engine.core.months import Month, period_of
 from ramp.engine.sales.line import line_order
-from ramp.reports.blocks import ALL_STATES, HELD, OPENING, POSTED, SCHEDULED, UNDATED
+from ramp.reports.monthly.totals import ALL_STATES, HELD, OPENING, POSTED, SCHEDULED, UNDATED
 from ramp.store.book import Book
 from ramp.store.contracts import Header
 from ramp.store.ledger.postings import Description, Former, load_openings, load_postings

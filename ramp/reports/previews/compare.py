@@ -15,9 +15,9 @@ from ramp.engine.sales.line import EVERGREEN, TERM, VOLUME, SalesLine
 from ramp.engine.sales.rules import AUTOMATIC, CORRECTION, PROSPECTIVE, RETROSPECTIVE
 from ramp.engine.sales.validation import InvalidInput
 from ramp.engine.sales.versions import Version
-from ramp.reports.effects import Amounts, amounts_after, amounts_of, brought_in_notice
-from ramp.reports.exports import in_order
-from ramp.reports.waterfall import revised_dues
+from ramp.reports.contracts.exports import in_order
+from ramp.reports.monthly.lines import revised_dues
+from ramp.reports.previews.effects import Amounts, amounts_after, amounts_of, brought_in_notice
 from ramp.store.book import Book, read_book
 from ramp.store.contracts import StoredContract
 from ramp.store.ledger.unposted import Due, dues_of

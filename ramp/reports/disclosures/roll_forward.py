@@ -11,7 +11,7 @@ from ramp.engine.core.months import add_months
 from ramp.engine.ledger.accounts import MonthSums, Sums, added
 from ramp.engine.ledger.balances import Movements
 from ramp.files.writers.tables import Table
-from ramp.reports.viewer import Viewer, periods_from
+from ramp.reports.disclosures.scoped_sums import Viewer, periods_from
 from ramp.store.close.ledger_totals import ContractMonth
 from ramp.store.ledger.balances import earned_from_opening_liability
 from ramp.store.report_scope import PLAIN, Lens

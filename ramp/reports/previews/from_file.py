@@ -24,7 +24,7 @@ from ramp.files.records.contracts import FileContract, RowProblem, read_chunk
 from ramp.files.records.merge import Resolution
 from ramp.files.scan import ScannedFile
 from ramp.files.writers.tables import Table
-from ramp.reports.file_changes import Asked, changes_in_file, remarks_on
+from ramp.reports.previews.file_changes import Asked, changes_in_file, remarks_on
 from ramp.store.book import Book
 from ramp.store.revisions.revision import Draft, Revision, revise
 

@@ -11,7 +11,7 @@ from ramp.engine.sales.validation import InvalidInput
 from ramp.files.records.contracts import FileContract
 from ramp.files.records.joined_orders import Known, families
 from ramp.files.records.merge import NOTHING_STORED, Resolution, Standing
-from ramp.reports.effects import brought_in_notice
+from ramp.reports.previews.effects import brought_in_notice
 from ramp.store.book import Book, entity_codes
 from ramp.store.contracts import Header, StoredContract
 from ramp.store.revisions.amendments import Terms

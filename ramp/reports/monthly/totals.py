@@ -11,8 +11,8 @@ from typing import NamedTuple, TypeAlias
 from ramp.engine.allocation.findings import digest
 from ramp.engine.core.months import Month, months_from
 from ramp.engine.ledger.review_items import Item
-from ramp.reports.caches import BlockCache
-from ramp.reports.open_month import OpenMonth
+from ramp.reports.monthly.block_cache import BlockCache
+from ramp.reports.monthly.open_month import OpenMonth
 from ramp.store.book import Book, read_book
 from ramp.store.cache_keys import BLOCK_SIZE, block_contracts, block_stamps  # noqa: F401  (released under this path)
 from ramp.store.contracts import batches

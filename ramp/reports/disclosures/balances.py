@@ -11,9 +11,9 @@ from ramp.engine.core.amounts import Money, to_money
 from ramp.engine.core.months import Month
 from ramp.engine.sales.validation import InvalidInput, Problem
 from ramp.files.writers.tables import Table
-from ramp.reports.journal import closed_periods
-from ramp.reports.roll_forward import RollForward, roll_forward, roll_forward_table, rolled_contracts  # noqa: F401  (released under this path)
-from ramp.reports.viewer import Viewer
+from ramp.reports.disclosures.roll_forward import RollForward, roll_forward, roll_forward_table, rolled_contracts  # noqa: F401  (released under this path)
+from ramp.reports.disclosures.scoped_sums import Viewer
+from ramp.reports.journal.journal_entries import closed_periods
 from ramp.store.close.ledger_totals import AT_ONCE, ContractMonth
 from ramp.store.ledger.balances import (
     ContractStanding,

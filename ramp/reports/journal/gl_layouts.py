@@ -15,7 +15,7 @@ from ramp.engine.sales.line import DIMENSIONS, inside_name
 from ramp.engine.sales.validation import InvalidInput, Problem
 from ramp.files.options import some
 from ramp.files.writers.tables import Table
-from ramp.reports.journal import SummaryRow
+from ramp.reports.journal.journal_entries import SummaryRow
 from ramp.store.book import read_book
 from revenue.models import Entity, Policy
 

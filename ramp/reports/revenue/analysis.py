@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from ramp.engine.core.amounts import Money
 from ramp.engine.core.months import Month, add_months
-from ramp.reports.revenue import CONTRACT, Query, earned
+from ramp.reports.revenue.by_group import CONTRACT, Query, earned
 
 MOST_MONTHS = 24
 

@@ -8,8 +8,8 @@ from ramp.engine.ledger.accounts import ADJUSTMENT, DIFFERENCE, LIABILITY, Ledge
 from ramp.engine.ledger.journal_legs import Chart, Leg, sum_legs
 from ramp.engine.sales.line import inside_name
 from ramp.files.writers.tables import Table
-from ramp.reports.journal import COLUMNS, SUMMARY_COLUMNS, SummaryRow, closed_periods
-from ramp.reports.tie_out import accounts_at_the_start, latest_tie_outs, scaled_difference
+from ramp.reports.journal.journal_entries import COLUMNS, SUMMARY_COLUMNS, SummaryRow, closed_periods
+from ramp.reports.journal.tie_out import accounts_at_the_start, latest_tie_outs, scaled_difference
 from ramp.store.book import Book, read_book
 from ramp.store.close.ledger_start import carve_brought_in, sums_at_the_start
 from revenue.models import Policy

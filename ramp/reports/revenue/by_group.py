@@ -11,8 +11,8 @@ from ramp.engine.core.months import Month, add_months, months_between
 from ramp.engine.sales.line import DIMENSIONS
 from ramp.engine.sales.validation import InvalidInput, Problem
 from ramp.files.writers.tables import Table
-from ramp.reports.blocks import POSTED, SCHEDULED
-from ramp.reports.book_waterfall import NO_NAME, cached
+from ramp.reports.monthly.totals import POSTED, SCHEDULED
+from ramp.reports.revenue.book_waterfall import NO_NAME, cached
 from ramp.store.book import read_book
 from ramp.store.report_scope import PLAIN, Lens
 

@@ -14,9 +14,9 @@ from ramp.engine.ledger.journal_legs import Chart, Leg, sum_legs
 from ramp.engine.sales.line import NO_DIMENSIONS, Dimensions, outside_name
 from ramp.engine.sales.validation import InvalidInput, Problem
 from ramp.files.writers.tables import Table
-from ramp.reports.blocks import WATERFALL
-from ramp.reports.journal_sources import Source, Sources, move_legs, with_moves
-from ramp.reports.open_month import Moves, OpenMonth
+from ramp.reports.journal.sources import Source, Sources, move_legs, with_moves
+from ramp.reports.monthly.open_month import Moves, OpenMonth
+from ramp.reports.monthly.totals import WATERFALL
 from ramp.store.book import read_book
 from ramp.store.ledger.balances import (
     balance_totals,

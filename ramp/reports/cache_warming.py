@@ -2,10 +2,10 @@
 
 from contextlib import suppress
 
-from ramp.reports.blocks import WATERFALL, Dues, stale_blocks, waterfall_of
-from ramp.reports.bridge import bridge, bridge_cache, bridge_of
-from ramp.reports.caches import BlockCache
-from ramp.reports.lens_blocks import waterfall_cache
+from ramp.reports.monthly.block_cache import BlockCache
+from ramp.reports.monthly.scoped_totals import waterfall_cache
+from ramp.reports.monthly.totals import WATERFALL, Dues, stale_blocks, waterfall_of
+from ramp.reports.revenue.bridge import bridge, bridge_cache, bridge_of
 from ramp.store.book import Book, read_book
 from ramp.store.cache_keys import block_contracts, block_stamps, fits_in_memory
 from ramp.store.db.transactions import snapshot, writing

@@ -9,7 +9,7 @@ from ramp.engine.core.months import Month, add_months
 from ramp.engine.ledger.accounts import LIABILITY, ROLES, Ledger, held_in_accounts
 from ramp.engine.sales.validation import InvalidInput, Problem
 from ramp.files.writers.tables import Table
-from ramp.reports.journal import chart_of, closed_periods
+from ramp.reports.journal.journal_entries import chart_of, closed_periods
 from ramp.store.book import Book
 from ramp.store.close import ledger_start
 from revenue.models import Invoice, Period, Policy, TieOut
