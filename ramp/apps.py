@@ -7,8 +7,8 @@ class RampConfig(AppConfig):
     name = "ramp"
 
     def ready(self) -> None:
+        from ramp.services.installation.upgrade import after_migrate
         from ramp.services.on_save import around_edit
-        from ramp.services.upgrade import after_migrate
         from ramp.store.db.timeouts import limit_waiting
         from revenue import edits
 

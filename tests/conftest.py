@@ -9,7 +9,7 @@ from django.test import Client
 from hypothesis import HealthCheck, settings
 from rest_framework.test import APIClient
 
-from ramp.services.tokens import create_token
+from ramp.services.installation.tokens import create_token
 from tests.factories import UserFactory
 from tests.installation import POSTGRES_URL, Installation
 

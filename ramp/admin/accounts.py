@@ -35,7 +35,7 @@ from ramp.reports.journal.tie_out import (
     unexplained,
 )
 from ramp.services.errors import Stale
-from ramp.services.tie_out import tie_out
+from ramp.services.opening.tie_out import tie_out
 from ramp.store.book import Book, read_book
 from ramp.store.report_scope import FUNCTIONAL, TRANSACTION
 from ramp.templatetags.rampledger import for_page

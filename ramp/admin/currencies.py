@@ -21,8 +21,8 @@ from ramp.files.columns.kinds import RATES
 from ramp.reports.currencies import STARTING_HEADERS, starting_or_why_not
 from ramp.reports.downloads import Download
 from ramp.services.close import missing_rates
-from ramp.services.entities import SETTINGS, save_entity
-from ramp.services.rates import record_rates
+from ramp.services.setup.entities import SETTINGS, save_entity
+from ramp.services.setup.rates import record_rates
 from ramp.store.book import read_book
 from ramp.store.close.periods import next_to_close
 from ramp.store.close.rates import pairs_in_use, pairs_to_report

@@ -19,8 +19,8 @@ from ramp.files.lists.rates import read_rates
 from ramp.files.options import ANNIVERSARY, CALENDAR, PERIODS, FileRefused, ReadOptions, parse_mapping, parse_rows
 from ramp.files.sources import SOURCES
 from ramp.reports.filtersets import CurrencyField
-from ramp.services import uploads
-from ramp.services.import_lines import Asked
+from ramp.services.importing.lines import Asked
+from ramp.services.jobs import uploads
 from ramp.templatetags.rampledger import for_page
 from revenue.choices import Treatment
 

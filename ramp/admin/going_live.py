@@ -10,9 +10,9 @@ from ramp.admin.pages import actor, chosen_month, page
 from ramp.engine.core.months import Month
 from ramp.reports.currencies import STARTING_HEADERS
 from ramp.reports.monthly.totals import book_stamp
-from ramp.services.go_live import go_live, try_go_live
-from ramp.services.go_live_jobs import Preview, start_going_live
 from ramp.services.jobs.runner import is_small_book, launch
+from ramp.services.opening.go_live import go_live, try_go_live
+from ramp.services.opening.go_live_jobs import Preview, start_going_live
 from ramp.store.book import read_book
 from revenue.choices import JobKind, JobStatus
 from revenue.models import Job

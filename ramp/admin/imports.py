@@ -24,14 +24,14 @@ from ramp.files.options import ReadOptions
 from ramp.files.writers.tables import Table
 from ramp.reports.contracts.exports import refusals_table
 from ramp.reports.previews import effects
-from ramp.services import uploads
 from ramp.services.errors import Refused
-from ramp.services.go_live import Difference
-from ramp.services.import_lines import Asked
-from ramp.services.imports import first_problems, make_asked, start_import, warnings_in
+from ramp.services.importing.job import first_problems, make_asked, start_import, warnings_in
+from ramp.services.importing.lines import Asked
+from ramp.services.importing.mappings import remember_mapping, with_remembered_mapping
+from ramp.services.jobs import uploads
 from ramp.services.jobs.base import Counts
 from ramp.services.jobs.runner import launch
-from ramp.services.mappings import remember_mapping, with_remembered_mapping
+from ramp.services.opening.go_live import Difference
 from ramp.store.contracts import ids_of
 from revenue.choices import JobKind, JobStatus
 from revenue.models import Job

@@ -12,8 +12,8 @@ from ramp.reports import filtersets
 from ramp.reports.previews import effects
 from ramp.services.jobs.chunks import KINDS, totals
 from ramp.services.jobs.runner import launch, percent_done, reopen
-from ramp.services.policy import moves_figures
 from ramp.services.reallocation import start_reallocation
+from ramp.services.setup.policy import moves_figures
 from ramp.templatetags.rampledger import badge, job_outcome, moment
 from revenue import roles
 from revenue.choices import ApplyTo, JobKind, JobStatus

@@ -15,7 +15,7 @@ from ramp.engine.sales.line import line_order
 from ramp.engine.sales.validation import InvalidInput, Problem
 from ramp.files.lists.base import ListRow
 from ramp.services.errors import Refused, Stale
-from ramp.services.restating import Restated, described, remove_duplicate, restate, try_removal
+from ramp.services.opening.restating import Restated, described, remove_duplicate, restate, try_removal
 from ramp.store.book import Book
 from ramp.store.contracts import StoredContract
 

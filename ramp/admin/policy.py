@@ -14,8 +14,8 @@ from ramp.engine.sales.line import MONTHLY
 from ramp.engine.sales.rules import MONTHS, SHARE
 from ramp.engine.sales.validation import InvalidInput
 from ramp.services.jobs.runner import launch
-from ramp.services.policy import change_policy, start_trial, tried_values
 from ramp.services.reallocation import start_reallocation
+from ramp.services.setup.policy import change_policy, start_trial, tried_values
 from ramp.store.book import settings_of
 from revenue import roles
 from revenue.choices import ApplyTo, JobKind, JobStatus, WarningCode

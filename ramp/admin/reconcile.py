@@ -10,8 +10,8 @@ from ramp.admin.pages import actor, download_table, page
 from ramp.files.options import FileRefused
 from ramp.files.scan import scan
 from ramp.reports.previews.from_file import FileAllocation
-from ramp.services import uploads
 from ramp.services.downloads import start_reconciliation
+from ramp.services.jobs import uploads
 from ramp.services.jobs.runner import launch
 from ramp.store.book import read_book
 

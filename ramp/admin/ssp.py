@@ -23,7 +23,7 @@ from ramp.files.lists.base import given_rows
 from ramp.reports.downloads import Download
 from ramp.reports.ssp import ListedRow, Study, listed_rows, studies
 from ramp.services.jobs.runner import launch
-from ramp.services.ssp import record_ssps, remove_ssp, start_applying
+from ramp.services.setup.ssp import record_ssps, remove_ssp, start_applying
 from ramp.store.book import read_book
 from ramp.templatetags.rampledger import for_page
 from revenue import roles

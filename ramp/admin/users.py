@@ -18,7 +18,7 @@ from unfold.widgets import UnfoldAdminCheckboxSelectMultipleWidget
 
 from ramp.admin.listing import WorkbenchAdmin
 from ramp.admin.pages import page
-from ramp.services.tokens import DEFAULT_DAYS, MAX_DAYS, create_token
+from ramp.services.installation.tokens import DEFAULT_DAYS, MAX_DAYS, create_token
 from revenue import roles
 
 admin.site.unregister([User, Group, AuthToken])

@@ -16,8 +16,8 @@ from ramp.reports.disclosures import balances
 from ramp.reports.disclosures.scoped_sums import Viewer
 from ramp.reports.filtersets import BalanceFilters
 from ramp.reports.monthly.scoped_totals import estimate_notes
-from ramp.services.go_live import go_live, try_go_live
 from ramp.services.jobs.processes import EVERY_CORE
+from ramp.services.opening.go_live import go_live, try_go_live
 from ramp.store.book import read_book
 from ramp.store.db.transactions import snapshot
 from ramp.store.report_scope import lens_from

@@ -25,8 +25,8 @@ from ramp.services.contracts import (
     update_contract,
 )
 from ramp.services.joining import add_order, find_parent, join_contract, try_join
-from ramp.services.policy import clean_settings
-from ramp.services.restating import remove_duplicate
+from ramp.services.opening.restating import remove_duplicate
+from ramp.services.setup.policy import clean_settings
 from ramp.store.book import Book, read_book, rules_of
 from ramp.store.contracts import load_contracts, load_headers
 from ramp.store.db.transactions import snapshot

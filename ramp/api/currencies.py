@@ -15,8 +15,8 @@ from ramp.api.schema import example
 from ramp.engine.sales.validation import InvalidInput
 from ramp.files.lists.base import given_rows
 from ramp.reports.filtersets import RateFilters
-from ramp.services.entities import save_entity
-from ramp.services.rates import RATE_PARSERS, record_rates
+from ramp.services.setup.entities import save_entity
+from ramp.services.setup.rates import RATE_PARSERS, record_rates
 from revenue import roles
 from revenue.choices import RateKind
 from revenue.models import Entity, Rate

@@ -14,8 +14,8 @@ from ramp.files.options import ReadOptions
 from ramp.files.writers.tables import FORMATS, write_csv
 from ramp.reports.contracts.exports import refusals_table
 from ramp.reports.filtersets import JobFilters
-from ramp.services import uploads
-from ramp.services.imports import first_problems, make_asked, start_import
+from ramp.services.importing.job import first_problems, make_asked, start_import
+from ramp.services.jobs import uploads
 from ramp.services.jobs.runner import launch, reopen
 from revenue import roles
 from revenue.choices import JobKind

@@ -23,7 +23,7 @@ from ramp.reports.previews import effects
 from ramp.reports.revenue.book_waterfall import Selection, book_waterfall, close_preview, waterfall_table
 from ramp.services.close import close_warnings, missing_rates, months_to_close, start_close
 from ramp.services.jobs.runner import launch
-from ramp.services.policy import change_policy, try_policy_on_book
+from ramp.services.setup.policy import change_policy, try_policy_on_book
 from ramp.store.book import read_book, settings_of
 from ramp.store.counts import warning_counts
 from ramp.store.db.transactions import snapshot

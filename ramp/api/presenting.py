@@ -14,8 +14,8 @@ from ramp.reports.contracts.history import changes_in
 from ramp.reports.contracts.transfers import transfers_of
 from ramp.reports.previews import effects
 from ramp.reports.previews.effects import brought_in_notice
-from ramp.services.go_live import Difference
 from ramp.services.jobs.runner import percent_done
+from ramp.services.opening.go_live import Difference
 from ramp.store.book import read_book
 from ramp.store.contracts import Header, StoredContract, StoredLine, Summary
 from ramp.store.revisions.amendments import Made

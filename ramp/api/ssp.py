@@ -18,7 +18,7 @@ from ramp.files.lists.base import given_rows
 from ramp.reports.previews import effects
 from ramp.reports.ssp import listed_rows
 from ramp.services.jobs.runner import launch
-from ramp.services.ssp import record_ssps, start_applying
+from ramp.services.setup.ssp import record_ssps, start_applying
 from revenue import roles
 from revenue.models import Ssp
 

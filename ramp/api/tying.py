@@ -13,8 +13,8 @@ from ramp.api.schema import example
 from ramp.engine.core.parsers import MAX_COMMENT
 from ramp.files.lists.base import given_rows
 from ramp.reports.journal.tie_out import latest_tie_outs, tie_out_rows, ties
-from ramp.services.restating import OPENING_PARSERS, restate
-from ramp.services.tie_out import BALANCE_PARSERS, tie_out
+from ramp.services.opening.restating import OPENING_PARSERS, restate
+from ramp.services.opening.tie_out import BALANCE_PARSERS, tie_out
 from ramp.store.book import read_book
 from revenue import roles
 

@@ -16,9 +16,7 @@ from ramp.management import arguments, base
 from ramp.management.terminal import Terminal
 from ramp.reports.contracts.exports import refusals_table
 from ramp.reports.previews import effects
-from ramp.services.go_live import Difference
-from ramp.services.import_lines import Asked
-from ramp.services.imports import (
+from ramp.services.importing.job import (
     first_problems,
     make_asked,
     notes_on,
@@ -27,8 +25,10 @@ from ramp.services.imports import (
     stored_numbers,
     try_chunk,
 )
+from ramp.services.importing.lines import Asked
 from ramp.services.jobs.base import Counts, add_counts
 from ramp.services.jobs.chunks import no_cycle_search
+from ramp.services.opening.go_live import Difference
 from ramp.store.book import read_book
 
 DECISIONS_SHOWN = 20

@@ -9,7 +9,7 @@ from django.core.management import CommandError
 from ramp.files.lists.base import ListFile
 from ramp.files.options import ReadOptions
 from ramp.management import arguments, base
-from ramp.services.recorded import Recorded
+from ramp.services.setup.row_results import Recorded
 
 
 class RecordingCommand(base.Command):

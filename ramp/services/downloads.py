@@ -18,8 +18,8 @@ from ramp.files.scan import Progress, scan
 from ramp.files.writers.tables import write_table
 from ramp.reports.downloads import Download
 from ramp.reports.previews.from_file import FileAllocation
-from ramp.services import uploads
 from ramp.services.actors import Actor
+from ramp.services.jobs import uploads
 from ramp.services.jobs.base import Work, create_job
 from ramp.store.book import read_book
 from revenue import roles

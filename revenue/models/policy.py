@@ -14,7 +14,7 @@ def _account(default: str, help_text: str) -> "models.CharField[str, str]":
 
 
 class Policy(models.Model):
-    """The installation's accounting policy: one row, changed through `ramp.services.policy`."""
+    """The installation's accounting policy: one row, changed through `ramp.services.setup.policy`."""
 
     ramp_allocation_enabled = models.BooleanField(
         default=True, help_text="When off, ramp references are ignored and every line is an ordinary line."

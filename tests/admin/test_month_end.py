@@ -9,8 +9,8 @@ from django.core.files.uploadedfile import SimpleUploadedFile
 from ramp.admin import downloads, pages, reconcile
 from ramp.engine.core.months import add_months, first_day
 from ramp.reports.revenue.book_waterfall import close_preview
-from ramp.services import demo_company
-from ramp.services.demo import load_demo
+from ramp.services.installation import demo_company
+from ramp.services.installation.demo import load_demo
 from ramp.store import cache_keys
 from ramp.store.book import read_book
 from revenue.models import Contract, Hold, Job

@@ -16,7 +16,7 @@ from ramp.services.activity import record_one
 from ramp.services.contracts import update_contract
 from ramp.services.downloads import start_download
 from ramp.services.jobs.runner import run
-from ramp.services.ssp import record_ssps
+from ramp.services.setup.ssp import record_ssps
 from ramp.store.db.bulk import select
 from revenue.models import Contract, Event, Hold, Job, Period, Policy
 from tests.cases import DATA, SYSTEM, add_form, close, edit_form, store

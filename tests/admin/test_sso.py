@@ -11,7 +11,7 @@ from django.test import Client
 
 from config.sso import Provider
 from ramp.services.identities import BACKEND
-from ramp.services.tokens import create_token
+from ramp.services.installation.tokens import create_token
 from tests.factories import UserFactory
 from tests.installation import free_port
 

@@ -11,7 +11,7 @@ from rest_framework.throttling import UserRateThrottle
 from ramp.engine.sales.ssp_list import SSP_PARSERS
 from ramp.files.lists.base import given_rows
 from ramp.services.activity import record_one
-from ramp.services.ssp import record_ssps
+from ramp.services.setup.ssp import record_ssps
 from revenue.models import Job
 from tests.admin.test_roles import LISTED, RANK, book_state
 from tests.cases import DATA, SYSTEM, close, store, succeed

@@ -5,7 +5,7 @@ import subprocess
 import pytest
 import requests
 
-from ramp.services.demo import load_demo
+from ramp.services.installation.demo import load_demo
 from revenue.choices import HoldCode
 from revenue.models import Contract, Delivery, Hold, Invoice, Line, Period
 from tests.cases import DATA, as_rows, command, store, succeed, write_csv

@@ -16,7 +16,7 @@ from ramp.services.activity import record_one
 from ramp.services.contracts import save_line
 from ramp.services.holds import apply_holds, release_holds
 from ramp.services.jobs.runner import run
-from ramp.services.policy import change_policy
+from ramp.services.setup.policy import change_policy
 from revenue.models import Amendment, Contract, Hold, Invoice, Line
 from tests.cases import SYSTEM, close, command, store, succeed
 from tests.factories import LineValues, ramp

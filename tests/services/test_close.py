@@ -10,7 +10,7 @@ from ramp.services.close import start_close
 from ramp.services.contracts import update_contract
 from ramp.services.holds import apply_holds, release_holds
 from ramp.services.jobs.runner import run
-from ramp.services.policy import change_policy
+from ramp.services.setup.policy import change_policy
 from revenue.models import Amendment, Contract, Line, Period, Posting
 from tests.cases import SYSTEM, close, command, nets, store, succeed
 from tests.factories import mixed_methods, ramp

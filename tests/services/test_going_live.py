@@ -6,9 +6,9 @@ import pytest
 
 from ramp.admin import going_live as page
 from ramp.reports.monthly.totals import book_stamp
-from ramp.services import go_live_jobs
 from ramp.services.errors import Stale
-from ramp.services.go_live import go_live
+from ramp.services.opening import go_live_jobs
+from ramp.services.opening.go_live import go_live
 from ramp.store.book import read_book
 from revenue.models import Job, Opening
 from tests.cases import SYSTEM, load, succeed

@@ -8,7 +8,7 @@ from ramp.services.contracts import create_contract, update_contract
 from ramp.services.errors import Refused
 from ramp.services.holds import apply_holds, release_holds
 from ramp.services.jobs.runner import run
-from ramp.services.policy import change_policy
+from ramp.services.setup.policy import change_policy
 from revenue.choices import Door
 from revenue.models import Contract, Hold
 from tests.cases import DATA, SYSTEM, command, nets, store, succeed

@@ -5,7 +5,7 @@ from django.utils import timezone
 
 from ramp.files.options import ReadOptions
 from ramp.services.contracts import update_contract
-from ramp.services.imports import ImportWork, start_import
+from ramp.services.importing.job import ImportWork, start_import
 from ramp.services.jobs.base import drop_old_payloads
 from ramp.services.jobs.chunks import work_on
 from ramp.services.jobs.runner import reopen, run

@@ -4,7 +4,7 @@ from typing import Any
 from ramp.management import arguments, base
 from ramp.management.terminal import Terminal
 from ramp.reports.previews import effects
-from ramp.services.ssp import start_applying
+from ramp.services.setup.ssp import start_applying
 
 
 class Command(base.Command):

@@ -3,7 +3,7 @@ from pathlib import Path
 from typing import Any
 
 from ramp.management import base
-from ramp.services.moving import copy_from_sqlite
+from ramp.services.installation.copy_database import copy_from_sqlite
 
 
 class Command(base.Command):

@@ -6,7 +6,7 @@ from django.core.management import CommandError
 
 from ramp.engine.core.parsers import quoted
 from ramp.management import arguments, base
-from ramp.services.tokens import DEFAULT_DAYS, MAX_DAYS, create_token
+from ramp.services.installation.tokens import DEFAULT_DAYS, MAX_DAYS, create_token
 
 
 class Command(base.Command):

@@ -7,7 +7,7 @@ from django.core.management import CommandError
 from django.urls import reverse
 
 from ramp.management.commands import serve
-from ramp.services.demo import FIRST_CONTRACT, load_demo
+from ramp.services.installation.demo import FIRST_CONTRACT, load_demo
 from revenue.models import Contract, Event
 
 

@@ -7,7 +7,7 @@ from ramp.engine.core.parsers import quoted
 from ramp.engine.sales.validation import InvalidInput
 from ramp.management import base
 from ramp.management.terminal import Terminal
-from ramp.services.entities import SETTINGS, save_entity
+from ramp.services.setup.entities import SETTINGS, save_entity
 from revenue.models import Entity
 
 

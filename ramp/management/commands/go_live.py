@@ -5,8 +5,8 @@ from ramp.management import arguments, base
 from ramp.management.terminal import Terminal
 from ramp.reports.currencies import STARTING_HEADERS
 from ramp.reports.monthly.totals import book_stamp
-from ramp.services.go_live import GoLive, go_live, try_go_live
 from ramp.services.jobs.processes import EVERY_CORE
+from ramp.services.opening.go_live import GoLive, go_live, try_go_live
 
 
 class Command(base.Command):

@@ -1,7 +1,7 @@
 from ramp.files.columns.kinds import RATES
 from ramp.files.lists.rates import read_rates
 from ramp.management.recording import RecordingCommand
-from ramp.services.rates import record_rates
+from ramp.services.setup.rates import record_rates
 
 
 class Command(RecordingCommand):

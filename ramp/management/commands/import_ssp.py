@@ -1,7 +1,7 @@
 from ramp.files.columns.kinds import SSP
 from ramp.files.lists.base import read_list
 from ramp.management.recording import RecordingCommand
-from ramp.services.ssp import record_ssps
+from ramp.services.setup.ssp import record_ssps
 
 
 class Command(RecordingCommand):

@@ -9,7 +9,7 @@ from ramp.engine.sales.validation import InvalidInput
 from ramp.management import arguments, base
 from ramp.management.terminal import Terminal
 from ramp.reports.previews import effects
-from ramp.services.policy import change_policy, clean_settings, try_policy_on_book
+from ramp.services.setup.policy import change_policy, clean_settings, try_policy_on_book
 from ramp.store.book import read_book, settings_of
 from revenue.choices import ApplyTo
 from revenue.models import Policy

@@ -5,7 +5,7 @@ from ramp.engine.core.parsers import parse_comment
 from ramp.files.columns.kinds import OPENINGS
 from ramp.management import arguments, base
 from ramp.management.terminal import Terminal
-from ramp.services.restating import restate
+from ramp.services.opening.restating import restate
 
 
 class Command(base.Command):

@@ -8,7 +8,7 @@ from ramp.files.columns.kinds import TRIAL_BALANCE
 from ramp.management import arguments, base
 from ramp.management.terminal import Terminal
 from ramp.reports.journal.tie_out import tie_out_rows
-from ramp.services.tie_out import tie_out
+from ramp.services.opening.tie_out import tie_out
 
 
 class Command(base.Command):

@@ -12,7 +12,7 @@ from django.utils import timezone
 from ramp.files.scan import Progress
 from ramp.reports.previews.effects import add_effects
 from ramp.services.actors import Actor
-from ramp.services.uploads import KEPT_SECONDS
+from ramp.services.jobs.uploads import KEPT_SECONDS
 from ramp.store.contracts import batches
 from revenue.choices import JobKind, JobStatus
 from revenue.models import Chunk, Contract, Job

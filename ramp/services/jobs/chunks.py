@@ -12,12 +12,12 @@ from django.utils import timezone
 
 from ramp.services.close import CloseWork
 from ramp.services.downloads import DownloadWork, ReconcileWork
-from ramp.services.go_live_jobs import GoLiveWork
-from ramp.services.imports import ImportWork
+from ramp.services.importing.job import ImportWork
 from ramp.services.jobs.base import Counts, Work, add_counts
-from ramp.services.policy import TrialWork
+from ramp.services.opening.go_live_jobs import GoLiveWork
 from ramp.services.reallocation import ReallocationWork
-from ramp.services.ssp import ApplyingWork
+from ramp.services.setup.policy import TrialWork
+from ramp.services.setup.ssp import ApplyingWork
 from ramp.store.db.transactions import writing
 from revenue.choices import JobKind, JobStatus
 from revenue.models import Chunk, Job

@@ -9,8 +9,7 @@ from django.db import Error, connection
 
 from ramp.reports.cache_warming import blocks_to_warm
 from ramp.reports.monthly.totals import book_stamp
-from ramp.services import uploads
-from ramp.services.jobs import helper
+from ramp.services.jobs import helper, uploads
 from ramp.services.jobs.base import drop_old_payloads
 from ramp.store.book import read_book
 from revenue.choices import JobStatus

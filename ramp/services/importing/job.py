@@ -18,11 +18,11 @@ from ramp.files.scan import Progress, scan
 from ramp.reports.previews.from_file import assumed_currency
 from ramp.services.actors import Actor
 from ramp.services.contracts import make_intent
-from ramp.services.import_activity import ActivityOutcome
-from ramp.services.import_lines import Asked, Outcome
+from ramp.services.importing.activity import ActivityOutcome
+from ramp.services.importing.lines import Asked, Outcome
 from ramp.services.jobs.base import Counts, Work, create_job
+from ramp.services.jobs.uploads import discard
 from ramp.services.locking import prepared
-from ramp.services.uploads import discard
 from ramp.store.book import Book, read_book
 from ramp.store.contracts import BATCH_CONTRACTS, StoredContract, ids_of
 from ramp.store.db.bulk import in_pages

@@ -14,8 +14,8 @@ from ramp.services.actors import Actor
 from ramp.services.errors import Gone, Refused, Stale
 from ramp.services.jobs.base import Counts, Work, create_job
 from ramp.services.reallocation import ReallocationWork, prepared_writes
-from ramp.services.recorded import Recorded
 from ramp.services.saving import Writes, record
+from ramp.services.setup.row_results import Recorded
 from ramp.store.book import Book, read_book
 from ramp.store.contracts import StoredContract
 from ramp.store.db import bulk

@@ -22,19 +22,19 @@ from ramp.engine.sales.ssp_list import SSP_PARSERS
 from ramp.engine.sales.validation import parse_values
 from ramp.files.columns.kinds import EVENTS, INVOICES
 from ramp.files.lists.base import given_rows
-from ramp.services import demo_company
 from ramp.services.activity import SORTS, Recording
 from ramp.services.actors import Actor
 from ramp.services.close import start_close
 from ramp.services.contracts import make_draft, try_update
-from ramp.services.entities import save_entity
-from ramp.services.go_live import go_live
 from ramp.services.holds import apply_holds
+from ramp.services.installation import demo_company
 from ramp.services.jobs.runner import run
-from ramp.services.policy import change_policy
-from ramp.services.rates import RATE_PARSERS, record_rates
+from ramp.services.opening.go_live import go_live
 from ramp.services.saving import Writes
-from ramp.services.ssp import record_ssps
+from ramp.services.setup.entities import save_entity
+from ramp.services.setup.policy import change_policy
+from ramp.services.setup.rates import RATE_PARSERS, record_rates
+from ramp.services.setup.ssp import record_ssps
 from ramp.store.activity import Recorded, save_records
 from ramp.store.book import read_book
 from ramp.store.contracts import StoredContract, each_contract, ids_of

@@ -11,8 +11,8 @@ from ramp.engine.ledger.fx_rates import DAILY_RATE, Wanted, parse_rate_kind
 from ramp.engine.sales.validation import MISSING, InvalidInput
 from ramp.files.lists.base import ListRow
 from ramp.services.actors import Actor
-from ramp.services.recorded import Recorded
 from ramp.services.saving import record
+from ramp.services.setup.row_results import Recorded
 from ramp.store.book import read_book
 from ramp.store.db import bulk
 from ramp.store.db.transactions import snapshot, writing

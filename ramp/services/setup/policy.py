@@ -26,11 +26,11 @@ from ramp.reports.previews.compare import count_affected
 from ramp.reports.previews.effects import Effect, add_revision
 from ramp.services.actors import Actor
 from ramp.services.contracts import checked_reason
-from ramp.services.entities import why_fixed
 from ramp.services.errors import Refused, Stale
 from ramp.services.jobs.base import Counts, Work, add_counts, create_job, id_payloads
 from ramp.services.reallocation import reallocation_job
 from ramp.services.saving import record
+from ramp.services.setup.entities import why_fixed
 from ramp.store.book import FIGURE_RULES, RULE_NAMES, read_book, rules_of, settings_of
 from ramp.store.contracts import batches
 from ramp.store.db.transactions import snapshot, writing

@@ -12,7 +12,7 @@ from ramp.files.records.activity import FileActivity, read_activity
 from ramp.reports.previews.effects import add_balances, add_revision
 from ramp.services.activity import SORTS, Recording
 from ramp.services.actors import Actor
-from ramp.services.import_lines import Asked
+from ramp.services.importing.lines import Asked
 from ramp.services.jobs.base import Counts, add_counts
 from ramp.services.saving import Writes
 from ramp.store.activity import Recorded, save_records

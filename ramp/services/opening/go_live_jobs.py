@@ -14,9 +14,9 @@ from ramp.files.scan import Progress
 from ramp.reports.monthly.totals import book_stamp
 from ramp.services.actors import Actor
 from ramp.services.errors import Refused
-from ramp.services.go_live import STORING, GoLive, book_from, go_live, try_go_live
 from ramp.services.jobs.base import Work, create_job
 from ramp.services.jobs.processes import EVERY_CORE
+from ramp.services.opening.go_live import STORING, GoLive, book_from, go_live, try_go_live
 from revenue import roles
 from revenue.choices import JobKind
 from revenue.models import Job

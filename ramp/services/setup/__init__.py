@@ -1,0 +1,4 @@
+"""This package changes the policy and the reference data: exchange rates, entities and the SSP list.
+
+Start at `policy`.
+"""
