@@ -13,6 +13,6 @@ UNFOLD = {
     "STYLES": ["/static/rampledger/workbench.css"],
     "SCRIPTS": ["/static/rampledger/workbench.js"],
     "COLORS": {"primary": dict(zip(_SHADES, _TEAL.split(), strict=True))},
-    "DASHBOARD_CALLBACK": "ramp.admin.dashboard.dashboard_context",
-    "SIDEBAR": {"navigation": "ramp.admin.menu.navigation"},
+    "DASHBOARD_CALLBACK": "ramp.admin.reports.dashboard.dashboard_context",
+    "SIDEBAR": {"navigation": "ramp.admin.ui.menu.navigation"},
 }

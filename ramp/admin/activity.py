@@ -9,10 +9,10 @@ from django.http import HttpRequest, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect
 from django.views.decorators.http import require_POST
 
-from ramp.admin.downloads import offer
-from ramp.admin.grids import contract_link
-from ramp.admin.listing import WorkbenchAdmin, link
-from ramp.admin.pages import actor
+from ramp.admin.ui.base import WorkbenchAdmin, link
+from ramp.admin.ui.downloads import offer
+from ramp.admin.ui.grids import contract_link
+from ramp.admin.ui.pages import actor
 from ramp.files.columns.kinds import EVENTS, INVOICES
 from ramp.reports import filtersets
 from ramp.reports.downloads import Download

@@ -5,9 +5,9 @@ from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponseBase
 from django.shortcuts import get_object_or_404
 
-from ramp.admin.downloads import offer
-from ramp.admin.listing import WorkbenchAdmin, link
-from ramp.admin.pages import page
+from ramp.admin.ui.base import WorkbenchAdmin, link
+from ramp.admin.ui.downloads import offer
+from ramp.admin.ui.pages import page
 from ramp.reports import filtersets
 from ramp.reports.contracts.history import changes_in
 from ramp.reports.downloads import Download

@@ -13,8 +13,8 @@ from django.template.loader import render_to_string
 from django.urls import reverse
 from django.utils.html import format_html
 
-from ramp.admin.listing import WorkbenchAdmin, export_action, link
-from ramp.admin.pages import actor, crumbs, download_table, page, read_contract, whole_number
+from ramp.admin.ui.base import WorkbenchAdmin, export_action, link
+from ramp.admin.ui.pages import actor, crumbs, download_table, page, read_contract, whole_number
 from ramp.engine.allocation.findings import cause_of
 from ramp.engine.columns import line_values
 from ramp.engine.core.parsers import MAX_COMMENT

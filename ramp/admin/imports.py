@@ -11,10 +11,10 @@ from django.shortcuts import get_object_or_404, redirect
 from django.utils import timezone
 from django.views.decorators.http import require_POST
 
-from ramp.admin.file_forms import PreviewForm, UploadForm
-from ramp.admin.forms import add_problems
-from ramp.admin.grids import Grid
-from ramp.admin.pages import actor, download_table, page
+from ramp.admin.ui.file_forms import PreviewForm, UploadForm
+from ramp.admin.ui.forms import add_problems
+from ramp.admin.ui.grids import Grid
+from ramp.admin.ui.pages import actor, download_table, page
 from ramp.engine.columns import label
 from ramp.engine.core.amounts import to_money
 from ramp.engine.sales.validation import InvalidInput

@@ -5,9 +5,10 @@ from django.http import HttpRequest, HttpResponseBase, JsonResponse
 from django.shortcuts import get_object_or_404, redirect
 from django.views.decorators.http import require_POST
 
-from ramp.admin import downloads, imports
-from ramp.admin.listing import WorkbenchAdmin, link
-from ramp.admin.pages import actor, page
+from ramp.admin import imports
+from ramp.admin.ui import downloads
+from ramp.admin.ui.base import WorkbenchAdmin, link
+from ramp.admin.ui.pages import actor, page
 from ramp.reports import filtersets
 from ramp.reports.previews import effects
 from ramp.services.jobs.chunks import KINDS, totals

@@ -1,12 +1,12 @@
 """The admin's classes, under the path that they were released at. Each now lives with its pages."""
 
-from ramp.admin.close import PeriodAdmin
-from ramp.admin.contracts import ContractAdmin
+from ramp.admin.contracts.model_admin import ContractAdmin
 from ramp.admin.history import EventAdmin
 from ramp.admin.holds import HoldAdmin
 from ramp.admin.jobs import JobAdmin
-from ramp.admin.policy import PolicyAdmin
-from ramp.admin.reports import REPORTS
+from ramp.admin.month_end.close import PeriodAdmin
+from ramp.admin.reports.urls import REPORTS
+from ramp.admin.setup.policy import PolicyAdmin
 from revenue.roles import READ
 
 __all__ = ["READ", "REPORTS", "ContractAdmin", "EventAdmin", "HoldAdmin", "JobAdmin", "PeriodAdmin", "PolicyAdmin"]

@@ -10,6 +10,8 @@ FORMER_CONTENTS: dict[str, str] = {
     "ramp.reports.journal": "ramp.reports.journal.journal_entries",
     "ramp.reports.revenue": "ramp.reports.revenue.by_group",
     "ramp.reports.previews": "ramp.reports.previews.compare",
+    "ramp.admin.contracts": "ramp.admin.contracts.model_admin",
+    "ramp.admin.reports": "ramp.admin.reports.urls",
 }
 """Each of these packages took the path of a released module, so it also offers the names that the module had."""
 

@@ -6,7 +6,8 @@ from urllib.parse import urlsplit
 import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
 
-from ramp.admin import downloads, pages, reconcile
+from ramp.admin.reports import reconcile
+from ramp.admin.ui import downloads, pages
 from ramp.engine.core.months import add_months, first_day
 from ramp.reports.revenue.book_waterfall import close_preview
 from ramp.services.installation import demo_company

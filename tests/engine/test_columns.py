@@ -4,7 +4,7 @@ from datetime import date
 
 import pytest
 
-from ramp.admin.editing import FIELDS
+from ramp.admin.contracts.editing import FIELDS
 from ramp.api.answers import LineSerializer
 from ramp.api.bodies import NestedLineSerializer
 from ramp.engine.amendments.treatments import feeds_a_figure

@@ -4,7 +4,7 @@ from decimal import Decimal
 
 import pytest
 
-from ramp.admin import going_live as page
+from ramp.admin.month_end import going_live as page
 from ramp.reports.monthly.totals import book_stamp
 from ramp.services.errors import Stale
 from ramp.services.opening import go_live_jobs

@@ -1,0 +1,144 @@
+"""The review: read each item, go to its cause, or accept it."""
+
+from django import forms
+from django.contrib import messages
+from django.core.exceptions import PermissionDenied
+from django.core.paginator import Paginator
+from django.http import HttpRequest, HttpResponseBase, JsonResponse
+from django.shortcuts import redirect
+
+from ramp.admin.ui.downloads import offer
+from ramp.admin.ui.forms import add_problems
+from ramp.admin.ui.grids import contract_link, url
+from ramp.admin.ui.pages import PAGE, actor, chosen_month, page
+from ramp.engine.allocation.findings import cause_of
+from ramp.engine.core.parsers import MAX_COMMENT
+from ramp.engine.core.wording import counted
+from ramp.engine.ledger.review_items import DOUBTS, Item
+from ramp.engine.sales.validation import InvalidInput
+from ramp.reports.downloads import Download
+from ramp.reports.journal.journal_entries import closed_periods
+from ramp.reports.monthly.totals import refresh_a_few
+from ramp.reports.review import Listed, review, review_cache, warnings_of
+from ramp.services.errors import Refused
+from ramp.services.review import accept, title_of
+from ramp.store.book import read_book
+from ramp.store.close.periods import next_to_close
+from ramp.store.counts import warning_counts
+from revenue import roles
+from revenue.choices import WarningCode
+from revenue.models import Acceptance, Contract
+
+_TABS = {
+    **dict.fromkeys(("AMENDED", "POSSIBLE_REPLACEMENT"), "versions"),
+    **dict.fromkeys(("NEGATIVE_MONTH", "CATCH_UP", "BROUGHT_IN", "OUTSIDE_TERM", "NO_USAGE"), "revenue"),
+    **dict.fromkeys(("ODD_RATE", "ENDED_WITH_BALANCE", "NOT_BILLED"), "billing"),
+}
+
+
+class AcceptForm(forms.Form):
+    comment = forms.CharField(
+        max_length=MAX_COMMENT, widget=forms.Textarea({"rows": 2}), help_text="Kept for good, for whoever audits it."
+    )
+    billing_due = forms.CharField(
+        required=False,
+        widget=forms.TextInput({"type": "month"}),
+        help_text="For what is not billed: it stays accepted until this month, whatever its amount.",
+    )
+
+
+def percent_ready() -> int:
+    """After a moment's more work."""
+    return refresh_a_few(review_cache(next_to_close(), read_book())[0])
+
+
+def progress(request: HttpRequest) -> HttpResponseBase:
+    percent = percent_ready()
+    return JsonResponse({"running": percent < 100, "percent": percent})
+
+
+def _where_to_fix(item: Item) -> str:
+    if item.code == "REFUSED_ROWS":
+        return url("revenue_job_change", int(item.subject))
+    if item.code == "POLICY_CHANGED":
+        return url("revenue_event_change", int(item.subject))
+    if item.code == "CUT_OFF":
+        return url("revenue_event_changelist")
+    if item.code == "HELD":
+        return url("revenue_hold_changelist", search=item.number)
+    return contract_link(
+        item.contract_id, item.number, _TABS.get(item.code, "" if item.code in DOUBTS else "checks")
+    ).url
+
+
+def shown(listed: Listed, month: str) -> dict[str, object]:
+    item = listed.item
+    return {
+        "row": listed.row(month),
+        "title": title_of(item.code),
+        "contract": contract_link(item.contract_id, item.number),
+        "fix": DOUBTS[item.code].fix if item.code in DOUBTS else cause_of(item.code).fix,
+        "fix_url": _where_to_fix(item),
+    }
+
+
+def show(request: HttpRequest) -> HttpResponseBase:
+    first, form = next_to_close(), AcceptForm(request.POST or None)
+    month = chosen_month(request, "period", first)
+    if file_format := request.GET.get("format"):
+        return offer(request, Download("review", period=month), f"review {month}", file_format)
+    if request.method == "POST" and _accepted(request, form):
+        return redirect(request.get_full_path())
+    months = [first, *closed_periods().reverse().values_list("month", flat=True)]
+    context = {"month": month, "months": months, "is_open": month == first, "form": form}
+    if month == first and (percent := percent_ready()) < 100:
+        return page(request, "review", f"Review of {month}", **context, percent=percent, waiting=True)
+    found, words = review(month), request.GET.get("search", "")[:200].casefold().split()
+    lists = {"open": found.open, "accepted": [own for own in found.items if own.accepted]}
+    tab = request.GET.get("show", "") if request.GET.get("show") in (*lists, "warnings") else "open"
+    if month == first:
+        accepted = Acceptance.objects.filter(code__in=WarningCode.values).values("contract_id")
+        lists["accepted"] += [
+            own for own in warnings_of(Contract.objects.filter(pk__in=accepted), month) if own.accepted
+        ]
+    counts = {name: len(own) for name, own in lists.items()}
+    counts["warnings"] = sum(warning_counts().values()) if month == first else 0
+    if tab == "warnings":  # A large book has many, so they are read only for their own tab.
+        lists[tab] = (
+            [own for own in warnings_of(Contract.objects.all(), month) if not own.accepted] if counts[tab] else []
+        )
+    items = [
+        own
+        for own in lists[tab]
+        if not words
+        or all(word in f"{own.item.number} {title_of(own.item.code)} {own.item.message}".casefold() for word in words)
+    ]
+    some = Paginator(items, PAGE).get_page(request.GET.get("page"))
+    return page(
+        request,
+        "review",
+        f"Review of {month}",
+        **context,
+        tab=tab,
+        tabs=[(name, count) for name, count in counts.items() if count or name in (tab, "open")],
+        shown=some,
+        items=[shown(own, month) for own in some],
+        notes=found.notes,
+        chosen=request.POST.getlist("item"),
+        may_accept=month == first and tab != "accepted" and request.user.has_perm(roles.RELEASE),
+        asks_of_billing=any(own.item.code == "NOT_BILLED" for own in some),
+    )
+
+
+def _accepted(request: HttpRequest, form: AcceptForm) -> bool:
+    by = actor(request)
+    by.require(roles.RELEASE)
+    try:
+        if form.is_valid():
+            count = accept(request.POST.getlist("item"), by=by, **form.cleaned_data)
+            messages.success(request, f"Accepted {counted(count, 'item')}.")
+    except InvalidInput as error:
+        add_problems(form, error)
+    except (Refused, PermissionDenied) as error:
+        form.add_error(None, str(error))
+    return not form.errors

@@ -1,0 +1,88 @@
+"""The revenue report."""
+
+from django.core.paginator import Paginator
+from django.http import HttpRequest, HttpResponseBase
+
+from ramp.admin.ui.downloads import offer
+from ramp.admin.ui.grids import Grid, Link, contract_link, url
+from ramp.admin.ui.pages import PAGE, chosen_currency, chosen_lens, chosen_month, dimension_fields, lens_tabs, page
+from ramp.engine.core.months import year_start_of
+from ramp.engine.sales.line import DIMENSIONS
+from ramp.reports.downloads import Download
+from ramp.reports.monthly.scoped_totals import estimate_notes
+from ramp.reports.revenue import by_group
+from ramp.store.book import read_book
+from ramp.store.report_scope import BASES, CONSTANT
+
+
+def report(request: HttpRequest) -> HttpResponseBase:
+    """By default, the fiscal year through the open month."""
+    book, get = read_book(), request.GET.get
+    last = chosen_month(request, "to", book.open_month)
+    first = chosen_month(request, "from", year_start_of(last, book.fiscal_year_start))
+    lens = chosen_lens(request, book)
+    dimensions = dimension_fields(lens)
+    by = get("by", "") if get("by") in by_group.EVERY_GROUPING else by_group.CUSTOMER
+    order, search = get("order", "") if get("order") in by_group.ORDERS else "-revenue", get("search", "")[:500]
+    if file_format := get("format"):
+        download = Download("revenue", first=first, last=last, by=by, search=search, order=order).through(lens)
+        return offer(request, download, f"revenue by {by} {first} to {last}", file_format)
+    groups = by_group.earned(by_group.Query(first, last, by, search, "", order, lens))
+    currency, currencies = chosen_currency(request, {group.currency for group in groups}, book)
+    groups = [group for group in groups if group.currency == currency]
+    shown = Paginator(groups, PAGE).get_page(get("page"))
+
+    def name(row: by_group.RevenueRow) -> Link:
+        if by == by_group.CONTRACT:
+            return contract_link(row.contract_pk, row.name, "revenue")
+        query = {"period": f"{first}..{last}", "currency": currency, "only": "total", **lens.query, by: row.name}
+        return Link(row.name, url("revenue_waterfall_contracts", **query))
+
+    def header(title: str, one_way: str, other_way: str) -> Link:
+        sign = ""
+        if order in (one_way, other_way):
+            sign = " ▾" if order.startswith("-") else " ▴"
+        query = request.GET.dict() | {"order": other_way if order == one_way else one_way, "page": ""}
+        return Link(title + sign, url("revenue_report", **{k: v for k, v in query.items() if k in _KEPT}))
+
+    def beside_contract(customer: str) -> list[str]:
+        return [customer] if by == by_group.CONTRACT else []
+
+    grid = Grid(
+        "Revenue",
+        (
+            header(by.title(), "name", "-name"),
+            *beside_contract("Customer"),
+            "Posted",
+            "Scheduled",
+            header("Revenue", "-revenue", "revenue"),
+        ),
+        (
+            (name(row), *beside_contract(row.customer), row.posted, row.scheduled, row.revenue)
+            for row in map(by_group.shown, shown)
+        ),
+        (("Total", *beside_contract(""), row.posted, row.scheduled, row.revenue) for row in by_group.totals(groups)),
+    )
+    context = {
+        "first": first,
+        "last": last,
+        "by": by,
+        "groupings": by_group.EVERY_GROUPING if dimensions else by_group.GROUPINGS,
+        "search": search,
+    }
+    return page(
+        request,
+        "revenue",
+        "Revenue report",
+        **context,
+        currency=currency,
+        currencies=currencies,
+        grid=grid,
+        shown=shown,
+        dimensions=dimensions,
+        estimates=estimate_notes(lens, book, last),
+        **lens_tabs(lens, book, (*BASES, CONSTANT)),
+    )
+
+
+_KEPT = ("from", "to", "by", "search", "currency", "order", "in", "entity", *DIMENSIONS)

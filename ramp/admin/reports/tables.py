@@ -1,0 +1,47 @@
+"""The page of a report that has none of its own: its table, a page at a time."""
+
+from datetime import datetime
+from itertools import islice
+
+from django.http import HttpRequest, HttpResponseBase
+
+from ramp.admin.ui.downloads import offer
+from ramp.admin.ui.grids import Grid, contract_link
+from ramp.admin.ui.pages import PAGE, chosen_month, page, whole_number
+from ramp.engine.columns import label
+from ramp.reports.catalogue import CATALOGUE
+from ramp.reports.downloads import Download
+from ramp.store.contracts import ids_of
+from ramp.store.db.transactions import snapshot
+from ramp.templatetags.rampledger import moment
+
+_MONTHS = {"period": "Month", "from": "From", "to": "To"}
+
+
+def show(request: HttpRequest, name: str) -> HttpResponseBase:
+    report = CATALOGUE[name]
+    months = {option: chosen_month(request, option) for option in _MONTHS if option in report.options}
+    download = Download(name, period=months.get("period", ""), first=months.get("from", ""), last=months.get("to", ""))
+    if file_format := request.GET.get("format"):
+        return offer(request, download, " ".join([name, *months.values()]), file_format)
+    table, after = download.table(), whole_number(request.GET.get("after"), 0)
+    with snapshot():
+        rows = [dict(zip(table.columns, row, strict=True)) for row in islice(table.rows, after, after + PAGE + 1)]
+        ids = ids_of({row["contract"] for row in rows if "contract" in row})
+
+    def cell(column: str, value: object) -> object:
+        if column == "contract":
+            return contract_link(ids.get(str(value)), str(value))
+        return moment(value) if isinstance(value, datetime) else value
+
+    filled = [column for column in table.columns if any(row[column] not in ("", None) for row in rows)]
+    return page(
+        request,
+        "table",
+        report.page.title if report.page else table.name,
+        about=report.page and report.page.about,
+        months=[(option, _MONTHS[option], month) for option, month in months.items()],
+        notes=download.notes() + table.notes,
+        grid=Grid(table.name, list(map(label, filled)), ([cell(c, row[c]) for c in filled] for row in rows[:PAGE])),
+        after=after + PAGE if len(rows) > PAGE else None,
+    )

@@ -1,0 +1,112 @@
+"""Users, roles and API tokens."""
+
+from collections.abc import Callable
+from typing import Any
+
+import knox.admin  # noqa: F401  (registers the list that is replaced below)
+from django import forms
+from django.contrib import admin, messages
+from django.contrib.auth import admin as auth_admin
+from django.contrib.auth.models import Group, User
+from django.db.models import QuerySet
+from django.http import HttpRequest, HttpResponseBase
+from django.shortcuts import redirect
+from knox.models import AuthToken
+from unfold.admin import ModelAdmin
+from unfold.forms import AdminPasswordChangeForm, UserChangeForm, UserCreationForm
+from unfold.widgets import UnfoldAdminCheckboxSelectMultipleWidget
+
+from ramp.admin.ui.base import WorkbenchAdmin
+from ramp.admin.ui.pages import page
+from ramp.services.installation.tokens import DEFAULT_DAYS, MAX_DAYS, create_token
+from revenue import roles
+
+admin.site.unregister([User, Group, AuthToken])
+
+
+class RolesField(forms.ModelMultipleChoiceField):
+    def label_from_instance(self, role: Group) -> str:
+        return f"{role.name}: {roles.DESCRIPTIONS[role.name]}" if role.name in roles.DESCRIPTIONS else role.name
+
+
+def _give_role(name: str) -> Callable[..., None]:
+    def action(model_admin: admin.ModelAdmin, request: HttpRequest, users: QuerySet[User]) -> None:
+        for user in users:
+            user.groups.remove(*Group.objects.filter(name__in=roles.ROLES))
+            user.groups.add(*Group.objects.filter(name=name))
+            model_admin.log_change(request, user, f"Made {name}.")
+        User.objects.filter(pk__in=[user.pk for user in users]).update(is_staff=True)
+        messages.success(request, f"{name}s now: {', '.join(user.username for user in users)}.")
+
+    action.__name__ = f"make_{name.lower()}"
+    return admin.action(description=f"Make {name}", permissions=["change"])(action)
+
+
+@admin.register(User)
+class UserAdmin(auth_admin.UserAdmin, ModelAdmin):
+    form, add_form, change_password_form = UserChangeForm, UserCreationForm, AdminPasswordChangeForm
+    add_fieldsets = ((None, {"fields": ("username", "groups", "usable_password", "password1", "password2")}),)
+    fieldsets = (
+        (None, {"fields": ("username", "groups", "password", "first_name", "last_name", "email", "is_active")}),
+        ("Advanced", {"fields": ("is_staff", "is_superuser", "user_permissions"), "classes": ("collapse",)}),
+    )
+    list_display = ("username", "role", "email", "is_active")
+    list_filter = ("groups", "is_active")
+    filter_horizontal = ("user_permissions",)
+    actions = tuple(map(_give_role, roles.ROLES))
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[User]:
+        return super().get_queryset(request).prefetch_related("groups")
+
+    def role(self, user: User) -> str:
+        names = [group.name for group in user.groups.all()]
+        if user.is_superuser:
+            names.append("Administrator")
+        return ", ".join(names) or "None yet"
+
+    def formfield_for_manytomany(self, db_field: Any, request: HttpRequest, **kwargs: Any) -> Any:
+        if db_field.name != "groups":
+            return super().formfield_for_manytomany(db_field, request, **kwargs)
+        widget = UnfoldAdminCheckboxSelectMultipleWidget
+        return RolesField(Group.objects.order_by("pk"), label="Role", required=False, widget=widget)
+
+    def save_model(self, request: HttpRequest, user: User, form: Any, change: bool) -> None:
+        """Giving someone a role also lets them sign in."""
+        user.is_staff |= "groups" in form.changed_data and bool(form.cleaned_data["groups"])
+        super().save_model(request, user, form, change)
+
+
+@admin.register(Group)
+class GroupAdmin(auth_admin.GroupAdmin, ModelAdmin):
+    list_display = ("name", "may")
+    ordering = ("pk",)
+
+    def may(self, role: Group) -> str:
+        return roles.DESCRIPTIONS.get(role.name, "What its permissions say.")
+
+
+class TokenForm(forms.Form):
+    user = forms.ModelChoiceField(User.objects.none(), empty_label=None, help_text="The token has this user's role.")
+    days = forms.IntegerField(
+        min_value=0, max_value=MAX_DAYS, initial=DEFAULT_DAYS, label="Expires in days", help_text="0 for never."
+    )
+
+
+def tokens(request: HttpRequest) -> HttpResponseBase:
+    """People manage their own tokens, and a superuser everyone's."""
+    me: Any = request.user
+    users = User.objects.all() if me.is_superuser else User.objects.filter(pk=me.pk)
+    theirs = AuthToken.objects.filter(user__in=users).select_related("user").order_by("-created")
+    if "revoke" in request.POST:
+        revoked, _ = theirs.filter(token_key=request.POST["revoke"].replace("\0", "")).delete()
+        messages.success(request, "The token was revoked." if revoked else "That token no longer exists.")
+        return redirect(request.path)
+    form = TokenForm(request.POST or None, initial={"user": me.pk})
+    form.fields["user"].queryset = users.filter(is_active=True).order_by("username")  # type: ignore[attr-defined]
+    token = create_token(**form.cleaned_data) if form.is_valid() else None
+    return page(request, "tokens", "API tokens", form=form, token=token, tokens=theirs)
+
+
+@admin.register(AuthToken)
+class TokenAdmin(WorkbenchAdmin):
+    routes = (("", tokens, "knox_authtoken_changelist", roles.READ),)
