@@ -112,18 +112,18 @@ DATA_UPLOAD_MAX_NUMBER_FIELDS = 20_000
 
 REST_FRAMEWORK = {
     "DEFAULT_AUTHENTICATION_CLASSES": [
-        "ramp.api.access.TokenAuthentication",
+        "ramp.api.core.access.TokenAuthentication",
         "rest_framework.authentication.SessionAuthentication",
     ],
-    "DEFAULT_PERMISSION_CLASSES": ["ramp.api.access.HasRole"],
+    "DEFAULT_PERMISSION_CLASSES": ["ramp.api.core.access.HasRole"],
     "DEFAULT_RENDERER_CLASSES": ["rest_framework.renderers.JSONRenderer"],
-    "DEFAULT_PARSER_CLASSES": ["ramp.api.parsers.ExactJSONParser"],
-    "DEFAULT_FILTER_BACKENDS": ["ramp.api.filters.StrictFilterBackend"],
-    "DEFAULT_PAGINATION_CLASS": "ramp.api.pagination.KeysetPagination",
+    "DEFAULT_PARSER_CLASSES": ["ramp.api.core.parsers.ExactJSONParser"],
+    "DEFAULT_FILTER_BACKENDS": ["ramp.api.core.filters.StrictFilterBackend"],
+    "DEFAULT_PAGINATION_CLASS": "ramp.api.core.pagination.KeysetPagination",
     "DEFAULT_THROTTLE_CLASSES": ["rest_framework.throttling.UserRateThrottle"],
     "DEFAULT_THROTTLE_RATES": {"user": environment.rate("RAMPLEDGER_API_RATE", "3000/minute")},
     "DEFAULT_SCHEMA_CLASS": "ramp.api.schema.Schema",
-    "EXCEPTION_HANDLER": "ramp.api.errors.handle",
+    "EXCEPTION_HANDLER": "ramp.api.core.errors.handle",
     "TEST_REQUEST_DEFAULT_FORMAT": "json",
     "DEFAULT_METADATA_CLASS": None,  # The schema describes the API; OPTIONS gets 405.
     "URL_FORMAT_OVERRIDE": None,

@@ -6,7 +6,7 @@ from drf_spectacular.contrib.knox_auth_token import KnoxTokenScheme
 from drf_spectacular.openapi import AutoSchema
 from drf_spectacular.utils import OpenApiExample, OpenApiParameter
 
-from ramp.api.answers import ErrorSerializer
+from ramp.api.serializers.responses import ErrorSerializer
 
 IF_MATCH = OpenApiParameter(
     "If-Match", str, OpenApiParameter.HEADER, description="The ETag last read. If it is no longer current: 412."
@@ -27,7 +27,7 @@ _WRITE_ERRORS = {
 
 
 class TokenScheme(KnoxTokenScheme):
-    target_class = "ramp.api.access.TokenAuthentication"
+    target_class = "ramp.api.core.access.TokenAuthentication"
     priority = 1
 
 

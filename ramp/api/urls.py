@@ -10,7 +10,7 @@ from rest_framework.request import Request
 from rest_framework.routers import SimpleRouter
 from rest_framework.views import APIView
 
-from ramp.api import (
+from ramp.api.views import (
     activity,
     balances,
     contracts,
@@ -23,7 +23,7 @@ from ramp.api import (
     review,
     ssp,
     tables,
-    tying,
+    tie_out,
 )
 
 
@@ -70,8 +70,8 @@ urlpatterns = [
     path("revenue/", revenue.Revenue.as_view({"get": "report"})),
     path("bridge/", revenue.Revenue.as_view({"get": "bridge"})),
     path("waterfall/", ledger.Waterfall.as_view({"get": "retrieve"})),
-    path("tie_out/", tying.TieOuts.as_view({"get": "latest", "post": "create"})),
-    path("restate/", tying.Restate.as_view({"post": "create"})),
+    path("tie_out/", tie_out.TieOuts.as_view({"get": "latest", "post": "create"})),
+    path("restate/", tie_out.Restate.as_view({"post": "create"})),
     path("review/accept/", review.Accept.as_view({"post": "create"})),
     *tables.routes(),
     path("schema/", SpectacularAPIView.as_view(), name="api-schema"),

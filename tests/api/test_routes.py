@@ -3,7 +3,7 @@ import json
 import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
 
-from ramp.api.pagination import MAX_SIZE
+from ramp.api.core.pagination import MAX_SIZE
 from ramp.engine.columns import FIGURE_COLUMNS
 from revenue.models import Contract, Hold
 from tests.admin.test_pages import long_contract, queries

@@ -5,8 +5,8 @@ from datetime import date
 import pytest
 
 from ramp.admin.contracts.editing import FIELDS
-from ramp.api.answers import LineSerializer
-from ramp.api.bodies import NestedLineSerializer
+from ramp.api.serializers.requests import NestedLineSerializer
+from ramp.api.serializers.responses import LineSerializer
 from ramp.engine.amendments.treatments import feeds_a_figure
 from ramp.engine.sales.line import COLUMNS, FINE_MONEY, QUANTITY, outside_name
 from ramp.engine.sales.rules import Rules

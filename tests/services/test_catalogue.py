@@ -3,7 +3,7 @@
 import pytest
 
 from ramp.admin.reports import tables
-from ramp.api import tables as api_tables
+from ramp.api.views import tables as api_tables
 from ramp.reports.catalogue import CATALOGUE
 from tests.cases import close, command, load
 

@@ -6,9 +6,10 @@ from rest_framework.exceptions import ValidationError
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from ramp.api import answers, bodies, presenting
-from ramp.api.base import Resource, versioned
+from ramp.api.core.base import Resource, versioned
 from ramp.api.schema import IF_MATCH, example, ramp_line
+from ramp.api.serializers import presenters, responses
+from ramp.api.serializers import requests as bodies
 from ramp.engine.sales.line import FIRST_COLUMNS
 from ramp.reports.filtersets import LineFilters
 from ramp.services.contracts import delete_line, make_intent, save_line
@@ -20,7 +21,7 @@ from revenue.models import Amendment, Contract, Line
 
 _WRITE: dict[str, Any] = {
     "request": bodies.LineChangeSerializer,
-    "responses": answers.WrittenLineSerializer,
+    "responses": responses.WrittenLineSerializer,
     "parameters": [IF_MATCH],
 }
 
@@ -36,14 +37,14 @@ def _present(page: Sequence[Line]) -> Iterator[dict[str, Any]]:
     stored = lines_by_key([record.pk for record in page])
     for record in page:
         owner = contracts[record.contract_id]
-        yield presenting.line(stored[record.pk], owner) | {"version": owner.version}
+        yield presenters.line(stored[record.pk], owner) | {"version": owner.version}
 
 
 class Lines(Resource):
     """Each write allocates the line's contract. A line's ETag is its contract's."""
 
     queryset = Line.objects.only("contract_id", "line_id", "start_date", "ext_sell_price")
-    serializer_class = answers.LineSerializer
+    serializer_class = responses.LineSerializer
     filterset_class = LineFilters
     ordering_fields = ("id", "line_id", "start_date", "ext_sell_price")
 
@@ -54,22 +55,22 @@ class Lines(Resource):
         with snapshot():
             line = next(_present([self.found(str(pk))]))
             if made := amendments[earlier:].first():
-                line["amendment"] = presenting.amendment(made)
+                line["amendment"] = presenters.amendment(made)
             if warnings := revise_as_stored(
                 load_contracts([contract_pk])[contract_pk], read_book()
             ).allocation.warnings:
                 line["warning_details"] = warnings
         return versioned(
-            answers.WrittenLineSerializer(line).data, line["version"], 201 if changed and not line_pk else 200
+            responses.WrittenLineSerializer(line).data, line["version"], 201 if changed and not line_pk else 200
         )
 
     def list(self, request: Request) -> Response:
         """Lines with their figures."""
-        return self.paged(self.get_queryset(), answers.LineSerializer, _present)
+        return self.paged(self.get_queryset(), responses.LineSerializer, _present)
 
     @extend_schema(
         request=bodies.NewLineSerializer,
-        responses=dict.fromkeys((201, 200), answers.WrittenLineSerializer),
+        responses=dict.fromkeys((201, 200), responses.WrittenLineSerializer),
         parameters=[IF_MATCH],
         examples=example("A fourth year", {"contract": 1, **ramp_line(2022, 40, "44000.00", "40000.00")}),
     )
@@ -81,7 +82,7 @@ class Lines(Resource):
     def retrieve(self, request: Request, pk: str) -> Response:
         with snapshot():
             line = next(_present([self.found(pk)]))
-        return versioned(answers.LineSerializer(line).data, line["version"])
+        return versioned(responses.LineSerializer(line).data, line["version"])
 
     @extend_schema(**_WRITE)
     def update(self, request: Request, pk: str) -> Response:

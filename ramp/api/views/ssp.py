@@ -7,11 +7,11 @@ from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from ramp.api import answers, presenting
-from ramp.api.base import Resource
-from ramp.api.currencies import RatesRecordedSerializer
-from ramp.api.fields import Input, Text, amount, amount_in, date_in, text_in
+from ramp.api.core.base import Resource
 from ramp.api.schema import example
+from ramp.api.serializers import presenters, responses
+from ramp.api.serializers.fields import Input, Text, amount, amount_in, date_in, text_in
+from ramp.api.views.currencies import RatesRecordedSerializer
 from ramp.engine.sales.ssp_list import SSP_PARSERS
 from ramp.engine.sales.validation import InvalidInput
 from ramp.files.lists.base import given_rows
@@ -53,8 +53,10 @@ class SspBodySerializer(ApplyingSerializer):
     rows = GivenSspSerializer(many=True)
 
 
-class AppliedSerializer(answers.JobSerializer):
-    effect = answers.EffectSerializer(allow_null=True, help_text="Once it is done, which for a small book is at once.")
+class AppliedSerializer(responses.JobSerializer):
+    effect = responses.EffectSerializer(
+        allow_null=True, help_text="Once it is done, which for a small book is at once."
+    )
 
 
 class SspList(Resource):
@@ -92,4 +94,4 @@ class SspList(Resource):
         """Have every stored line with no SSP of its own look in the list, as a correction."""
         job = launch(start_applying(by=self.by, preview=self.body(ApplyingSerializer)["dry_run"]))
         effect = effects.shown(job.result.get("effect", {}), month) if (month := job.reading.get("month")) else None
-        return Response(AppliedSerializer(presenting.job(job) | {"effect": effect}).data, 202)
+        return Response(AppliedSerializer(presenters.job(job) | {"effect": effect}).data, 202)

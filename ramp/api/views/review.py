@@ -5,10 +5,10 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from ramp.api import bodies
-from ramp.api.base import Resource
-from ramp.api.fields import Input, Value, text_in
+from ramp.api.core.base import Resource
 from ramp.api.schema import example
+from ramp.api.serializers import requests as bodies
+from ramp.api.serializers.fields import Input, Value, text_in
 from ramp.engine.core.parsers import MAX_COMMENT, parse_text
 from ramp.engine.sales.validation import parse_values
 from ramp.services.review import AT_ONCE, accept

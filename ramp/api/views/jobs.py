@@ -8,8 +8,9 @@ from rest_framework.parsers import MultiPartParser
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from ramp.api import answers, bodies, presenting
-from ramp.api.base import Resource
+from ramp.api.core.base import Resource
+from ramp.api.serializers import presenters, responses
+from ramp.api.serializers import requests as bodies
 from ramp.files.options import ReadOptions
 from ramp.files.writers.tables import FORMATS, write_csv
 from ramp.reports.contracts.exports import refusals_table
@@ -26,41 +27,41 @@ class Jobs(Resource):
     """Imports, re-allocations and closes, with their progress."""
 
     queryset = Job.objects.all()
-    serializer_class = answers.JobSerializer
+    serializer_class = responses.JobSerializer
     filterset_class = JobFilters
 
     def list(self, request: Request) -> Response:
-        return self.paged(self.get_queryset(), answers.JobSerializer, lambda page: map(presenting.job, page))
+        return self.paged(self.get_queryset(), responses.JobSerializer, lambda page: map(presenters.job, page))
 
     def retrieve(self, request: Request, pk: str) -> Response:
-        return Response(answers.JobSerializer(presenting.job(self.found(pk))).data)
+        return Response(responses.JobSerializer(presenters.job(self.found(pk))).data)
 
-    @extend_schema(request=None, responses={202: answers.JobSerializer})
+    @extend_schema(request=None, responses={202: responses.JobSerializer})
     @action(detail=True, methods=["post"])
     def resume(self, request: Request, pk: str) -> Response:
         """Go on with a job that failed or was interrupted."""
         self.body(bodies.NoBody)
-        return Response(answers.JobSerializer(presenting.job(launch(reopen(self.found(pk), by=self.by)))).data, 202)
+        return Response(responses.JobSerializer(presenters.job(launch(reopen(self.found(pk), by=self.by)))).data, 202)
 
 
 class Imports(Resource):
     queryset = Job.objects.filter(kind__in=(JobKind.IMPORT, JobKind.PREVIEW))
-    serializer_class = answers.ImportSerializer
+    serializer_class = responses.ImportSerializer
     filterset_class = JobFilters
     parser_classes = (MultiPartParser,)
     needs = roles.IMPORT
 
     def _answer(self, job: Job, status: int = 200) -> Response:
         errors = [{"contract": number, **problem._asdict()} for number, problem in first_problems(job, 1000)]
-        data = presenting.imported(job) | {"errors": errors}
-        return Response(answers.ImportSerializer(data).data, status)
+        data = presenters.imported(job) | {"errors": errors}
+        return Response(responses.ImportSerializer(data).data, status)
 
-    @extend_schema(responses=answers.JobSerializer(many=True))
+    @extend_schema(responses=responses.JobSerializer(many=True))
     def list(self, request: Request) -> Response:
         """Imports and their dry runs."""
-        return self.paged(self.get_queryset(), answers.JobSerializer, lambda page: map(presenting.job, page))
+        return self.paged(self.get_queryset(), responses.JobSerializer, lambda page: map(presenters.job, page))
 
-    @extend_schema(request=bodies.UploadSerializer, responses={202: answers.ImportSerializer})
+    @extend_schema(request=bodies.UploadSerializer, responses={202: responses.ImportSerializer})
     def create(self, request: Request) -> Response:
         """Upload a file, then read the import until its status is done or failed. A small file is done at once."""
         values = self.body(bodies.UploadSerializer)

@@ -6,10 +6,11 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 from rest_framework.serializers import Serializer
 
-from ramp.api import answers, bodies
-from ramp.api.base import Resource, one_page
-from ramp.api.fields import Input, Text, Value, amount, amount_in, blank_text, text_in
+from ramp.api.core.base import Resource, one_page
 from ramp.api.schema import example
+from ramp.api.serializers import requests as bodies
+from ramp.api.serializers import responses
+from ramp.api.serializers.fields import Input, Text, Value, amount, amount_in, blank_text, text_in
 from ramp.engine.core.parsers import MAX_COMMENT
 from ramp.files.lists.base import given_rows
 from ramp.reports.journal.tie_out import latest_tie_outs, tie_out_rows, ties
@@ -48,7 +49,7 @@ class TiedAccountSerializer(Serializer):
     by = serializers.CharField()
 
 
-class TieOutSerializer(answers.OnePageSerializer):
+class TieOutSerializer(responses.OnePageSerializer):
     results = TiedAccountSerializer(many=True)
     ties = serializers.BooleanField(help_text="With its entry, if that is posted. False if there is no tie-out.")
     notes = serializers.ListField(child=serializers.CharField())
@@ -80,7 +81,7 @@ class RestatedLineSerializer(Serializer):
 
 class RestatedSerializer(Serializer):
     lines = RestatedLineSerializer(many=True)
-    effect = answers.EffectSerializer()
+    effect = responses.EffectSerializer()
 
 
 class TieOuts(Resource):

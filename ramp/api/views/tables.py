@@ -12,10 +12,10 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 from rest_framework.utils.urls import replace_query_param
 
-from ramp.api import bodies
-from ramp.api.base import Resource
-from ramp.api.fields import Input, Text, amount
-from ramp.api.pagination import MAX_SIZE
+from ramp.api.core.base import Resource
+from ramp.api.core.pagination import MAX_SIZE
+from ramp.api.serializers import requests as bodies
+from ramp.api.serializers.fields import Input, Text, amount
 from ramp.reports.catalogue import CATALOGUE
 from ramp.reports.downloads import Download
 from ramp.store.db.transactions import snapshot

@@ -4,11 +4,12 @@ from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from ramp.api import answers, bodies, presenting
-from ramp.api.base import Resource, versioned
-from ramp.api.contracts import tried
-from ramp.api.lines import existing_contract
+from ramp.api.core.base import Resource, versioned
 from ramp.api.schema import IF_MATCH, example
+from ramp.api.serializers import presenters, responses
+from ramp.api.serializers import requests as bodies
+from ramp.api.views.contracts import tried
+from ramp.api.views.lines import existing_contract
 from ramp.reports.filtersets import HoldFilters
 from ramp.reports.previews.compare import after_release
 from ramp.services.holds import apply_holds, refuse_if_ended, release_holds
@@ -24,7 +25,7 @@ class Holds(Resource):
     """A hold's ETag is its contract's."""
 
     queryset = Hold.objects.all()
-    serializer_class = answers.HoldSerializer
+    serializer_class = responses.HoldSerializer
     filterset_class = HoldFilters
     ordering_fields = ("id", "raised_at", "code", "contract_number")
     needs = roles.HOLD
@@ -34,7 +35,7 @@ class Holds(Resource):
 
     def _answer(self, pk: int | str, status: int = 200) -> Response:
         hold = self.found(pk)
-        data = answers.HoldSerializer(presenting.hold(hold)).data
+        data = responses.HoldSerializer(presenters.hold(hold)).data
         return versioned(data, hold.contract.version if hold.contract else 0, status)
 
     def _versions(self, contract_id: int) -> dict[int, int] | None:
@@ -42,14 +43,14 @@ class Holds(Resource):
 
     def list(self, request: Request) -> Response:
         """Holds of every status; `status=open` gives the queue."""
-        return self.paged(self.get_queryset(), answers.HoldSerializer, lambda page: map(presenting.hold, page))
+        return self.paged(self.get_queryset(), responses.HoldSerializer, lambda page: map(presenters.hold, page))
 
     def retrieve(self, request: Request, pk: str) -> Response:
         return self._answer(pk)
 
     @extend_schema(
         request=bodies.ManualHoldSerializer,
-        responses=dict.fromkeys((201, 200), answers.HoldSerializer),
+        responses=dict.fromkeys((201, 200), responses.HoldSerializer),
         parameters=[IF_MATCH],
         examples=example("A manual hold", {"contract": 1, "comment": "Waiting for the signed order form."}),
     )
@@ -61,7 +62,7 @@ class Holds(Resource):
         same = Hold.objects.filter(contract_id=pk, code=HoldCode.MANUAL, message=comment.strip())
         return self._answer(created[0].pk, 201) if created else self._answer(same.latest("pk").pk)
 
-    @extend_schema(responses=answers.TriedContractSerializer)
+    @extend_schema(responses=responses.TriedContractSerializer)
     @action(detail=True)
     def preview(self, request: Request, pk: str) -> Response:
         """The contract as it would be once this hold is released, and the effect on the open month."""

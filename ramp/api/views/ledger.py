@@ -7,9 +7,10 @@ from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from ramp.api import answers, bodies, presenting
-from ramp.api.base import Resource, one_page, versioned
+from ramp.api.core.base import Resource, one_page, versioned
 from ramp.api.schema import IF_MATCH, example
+from ramp.api.serializers import presenters, responses
+from ramp.api.serializers import requests as bodies
 from ramp.engine.sales.line import inside_name
 from ramp.files.writers.tables import Table
 from ramp.reports.contracts.waiting import first_waiting, waiting_after
@@ -55,12 +56,12 @@ class PolicyResource(Resource):
             launch(job)
         return self.retrieve(request)
 
-    @extend_schema(request=bodies.PolicyChangeSerializer, responses=answers.PolicyEffectSerializer)
+    @extend_schema(request=bodies.PolicyChangeSerializer, responses=responses.PolicyEffectSerializer)
     def preview(self, request: Request) -> Response:
         """What a change would do to the open month, applied to contracts with no postings and to all."""
         counts, month = try_policy_on_book(self.body(bodies.PolicyChangeSerializer)), read_book().open_month
         data = {choice: effects.shown(counts.get(f"effect_{choice}", {}), month) for choice in ApplyTo.values}
-        return Response(answers.PolicyEffectSerializer(data).data)
+        return Response(responses.PolicyEffectSerializer(data).data)
 
     @extend_schema(request=bodies.PolicyChangeSerializer, parameters=[IF_MATCH])
     def update(self, request: Request) -> Response:
@@ -69,12 +70,12 @@ class PolicyResource(Resource):
 
 
 def _advice(months: list[str]) -> dict[str, object]:
-    return {"notes": close_warnings(months), "warnings": presenting.warning_counts(warning_counts())}
+    return {"notes": close_warnings(months), "warnings": presenters.warning_counts(warning_counts())}
 
 
 class Periods(Resource):
     queryset = Period.objects.all()
-    serializer_class = answers.PeriodSerializer
+    serializer_class = responses.PeriodSerializer
     filterset_class = PeriodFilters
     ordering_fields = ("month",)
     needs = roles.CLOSE
@@ -85,11 +86,11 @@ class Periods(Resource):
         def present(page: Sequence[Period]) -> Iterator[dict[str, object]]:
             return (vars(p) | {"period": p.month, "totals": journal_entries.period_totals(p)} for p in page)
 
-        return self.paged(self.get_queryset(), answers.PeriodSerializer, present)
+        return self.paged(self.get_queryset(), responses.PeriodSerializer, present)
 
     @extend_schema(
         request=bodies.CloseBodySerializer,
-        responses=dict.fromkeys((201, 202, 200), answers.CloseSerializer),
+        responses=dict.fromkeys((201, 202, 200), responses.CloseSerializer),
         examples=example("January", {"period": "2024-01"}),
     )
     def create(self, request: Request) -> Response:
@@ -100,9 +101,9 @@ class Periods(Resource):
         closing = job is not None and launch(job).status != JobStatus.DONE
         status = PeriodStatus.CLOSING if closing else PeriodStatus.CLOSED
         data = {"months": months if job else [], "status": status, "job": job and job.pk} | advice
-        return Response(answers.CloseSerializer(data).data, 202 if closing else 201 if job else 200)
+        return Response(responses.CloseSerializer(data).data, 202 if closing else 201 if job else 200)
 
-    @extend_schema(parameters=[bodies.CloseBodySerializer], responses=answers.ClosePreviewSerializer)
+    @extend_schema(parameters=[bodies.CloseBodySerializer], responses=responses.ClosePreviewSerializer)
     @action(detail=False)
     def preview(self, request: Request) -> Response:
         """What closing would post, how much of it is catch-up, and which held contracts it leaves out."""
@@ -119,38 +120,38 @@ class Periods(Resource):
             "waiting": first_waiting(through),
             "held_contracts": held.values_list("number", flat=True)[:1000],
         }
-        return Response(answers.ClosePreviewSerializer(data).data)
+        return Response(responses.ClosePreviewSerializer(data).data)
 
 
 class Journal(Resource):
     queryset = Posting.objects.filter(period__in=journal_entries.closed_periods().values("month"))
-    serializer_class = answers.JournalEntrySerializer
+    serializer_class = responses.JournalEntrySerializer
     filterset_class = PostingFilters
 
     def list(self, request: Request) -> Response:
         """Entries of closed months. `page_size` counts postings, of two or four entries each: every page balances."""
-        return self.paged(self.get_queryset().only("pk"), answers.JournalEntrySerializer, journal_entries.entries_of)
+        return self.paged(self.get_queryset().only("pk"), responses.JournalEntrySerializer, journal_entries.entries_of)
 
-    @extend_schema(parameters=[bodies.JournalQuery], responses=answers.JournalSummarySerializer)
+    @extend_schema(parameters=[bodies.JournalQuery], responses=responses.JournalSummarySerializer)
     @action(detail=False)
     def summary(self, request: Request) -> Response:
         """Debits and credits summed by month, account and currency."""
         query = self.query(bodies.JournalQuery)
         table = Download("journal", summary=True, basis=query.pop("in", ""), **query).table()
-        return Response(answers.JournalSummarySerializer(_one_page(table)).data)
+        return Response(responses.JournalSummarySerializer(_one_page(table)).data)
 
-    @extend_schema(parameters=[bodies.CloseBodySerializer], responses=answers.JournalEntriesSerializer)
+    @extend_schema(parameters=[bodies.CloseBodySerializer], responses=responses.JournalEntriesSerializer)
     @action(detail=False)
     def balance_entries(self, request: Request) -> Response:
         """A closed month's entries for contract assets and non-current parts, and the reversal of the last month's."""
         period = closed_period(self.query(bodies.CloseBodySerializer)["period"])
         with snapshot():
             rows = one_page(row._asdict() for row in journal_entries.balance_rows(period, Contract.objects.all()))
-        return Response(answers.JournalEntriesSerializer(rows).data)
+        return Response(responses.JournalEntriesSerializer(rows).data)
 
 
 class Waterfall(Resource):
-    @extend_schema(parameters=[bodies.WaterfallQuery], responses=answers.BookWaterfallSerializer)
+    @extend_schema(parameters=[bodies.WaterfallQuery], responses=responses.BookWaterfallSerializer)
     def retrieve(self, request: Request) -> Response:
         """The book's revenue by period and currency, with posted, scheduled and held revenue apart."""
         query = self.query(bodies.WaterfallQuery)
@@ -160,7 +161,7 @@ class Waterfall(Resource):
         )
         waterfalls = book_waterfall(Selection(*chosen, lens=lens), query["grain"])  # type: ignore[misc]
         data = _one_page(waterfall_table(waterfalls)) | {"remaining": waterfalls, "notes": estimate_notes(lens, book)}
-        return Response(answers.BookWaterfallSerializer(data).data)
+        return Response(responses.BookWaterfallSerializer(data).data)
 
 
 def _one_page(table: Table) -> dict[str, object]:

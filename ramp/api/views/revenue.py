@@ -6,10 +6,11 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 from rest_framework.serializers import Serializer
 
-from ramp.api import answers, bodies
-from ramp.api.balances import RangeQuery
-from ramp.api.base import Resource, one_page
-from ramp.api.fields import amount
+from ramp.api.core.base import Resource, one_page
+from ramp.api.serializers import requests as bodies
+from ramp.api.serializers import responses
+from ramp.api.serializers.fields import amount
+from ramp.api.views.balances import RangeQuery
 from ramp.engine.core.parsers import parse_currency
 from ramp.reports.monthly.scoped_totals import estimate_notes
 from ramp.reports.revenue import bridge
@@ -36,7 +37,7 @@ class EarnedSerializer(Serializer):
     contract = serializers.CharField(required=False)
 
 
-class RevenuePageSerializer(answers.OnePageSerializer):
+class RevenuePageSerializer(responses.OnePageSerializer):
     results = EarnedSerializer(many=True)
     totals = EarnedSerializer(many=True)
     notes = serializers.ListField(child=serializers.CharField())
@@ -49,7 +50,7 @@ class BridgeStepSerializer(Serializer):
     amount = amount()
 
 
-class BridgePageSerializer(answers.OnePageSerializer):
+class BridgePageSerializer(responses.OnePageSerializer):
     results = BridgeStepSerializer(many=True)
 
 

@@ -7,9 +7,11 @@ from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from ramp.api import answers, bodies, presenting, tying
-from ramp.api.base import Resource, versioned
+from ramp.api.core.base import Resource, versioned
 from ramp.api.schema import IF_MATCH, RAMP, example
+from ramp.api.serializers import presenters, responses
+from ramp.api.serializers import requests as bodies
+from ramp.api.views import tie_out
 from ramp.engine.sales.validation import InvalidInput
 from ramp.reports.contracts.detail import ContractReport
 from ramp.reports.filtersets import ContractFilters, EventFilters
@@ -42,16 +44,18 @@ def _as_tried(revision: Revision) -> dict[str, object]:
     changes, number = revision.holds, revision.header.number
     standing = [hold for hold in revision.stored.holds if hold not in changes.ended] if revision.stored else []
     holds = standing + [Hold(contract_number=number, **finding._asdict()) for finding, _ in changes.raised]
-    return presenting.contract(ContractReport(revision), holds, None, revision.amendment)
+    return presenters.contract(ContractReport(revision), holds, None, revision.amendment)
 
 
 def tried(revision: Revision, book: Book) -> Response:
-    return Response(answers.TriedContractSerializer(_as_tried(revision) | {"effect": effect_of([revision], book)}).data)
+    return Response(
+        responses.TriedContractSerializer(_as_tried(revision) | {"effect": effect_of([revision], book)}).data
+    )
 
 
 class Contracts(Resource):
     queryset = Contract.objects.only("number", "customer", "status", "total_price", "created_at", "updated_at")
-    serializer_class = answers.ContractSerializer
+    serializer_class = responses.ContractSerializer
     filterset_class = ContractFilters
     ordering_fields = ("id", "number", "customer", "status", "total_price", "created_at", "updated_at")
     nests_lines = True
@@ -62,25 +66,25 @@ class Contracts(Resource):
             stored, book = load_contracts([record.pk])[record.pk], read_book()
             holds = list(Hold.objects.filter(contract_id=pk).order_by("pk"))
             latest = Amendment.objects.filter(contract_id=pk).order_by("pk").last()
-        data = presenting.contract(ContractReport.of(stored, book), holds, record.updated_at, latest)
-        return versioned(answers.ContractSerializer(data).data, stored.version, status)
+        data = presenters.contract(ContractReport.of(stored, book), holds, record.updated_at, latest)
+        return versioned(responses.ContractSerializer(data).data, stored.version, status)
 
-    @extend_schema(responses=answers.ContractSummarySerializer(many=True))
+    @extend_schema(responses=responses.ContractSummarySerializer(many=True))
     def list(self, request: Request) -> Response:
         """Contracts, without their lines."""
 
         def present(page: Sequence[Contract]) -> Iterator[dict[str, object]]:
             stored = load_headers([record.pk for record in page])
             for record in page:
-                yield presenting.summary(
+                yield presenters.summary(
                     stored[record.pk].header, stored[record.pk].summary, stored[record.pk], record.updated_at
                 )
 
-        return self.paged(self.get_queryset(), answers.ContractSummarySerializer, present)
+        return self.paged(self.get_queryset(), responses.ContractSummarySerializer, present)
 
     @extend_schema(
         request=bodies.ContractBodySerializer,
-        responses=dict.fromkeys((201, 200), answers.ContractSerializer),
+        responses=dict.fromkeys((201, 200), responses.ContractSerializer),
         examples=example("A three-year ramp", RAMP),
     )
     def create(self, request: Request) -> Response:
@@ -124,7 +128,7 @@ class Contracts(Resource):
 
     @extend_schema(
         request=bodies.JoinSerializer,
-        responses=answers.JoinedContractSerializer,
+        responses=responses.JoinedContractSerializer,
         parameters=[IF_MATCH],
         examples=example("A replacement", {"parent_contract": "RC-1", "reason": "Early renewal"}),
     )
@@ -139,15 +143,15 @@ class Contracts(Resource):
             stored = load_for_preview([order_pk, parent_pk], book)
         return tried(try_join(stored[order_pk], stored[parent_pk], values, book), book)
 
-    @extend_schema(request=tying.ReasonSerializer, responses=tying.RestatedSerializer, parameters=[IF_MATCH])
+    @extend_schema(request=tie_out.ReasonSerializer, responses=tie_out.RestatedSerializer, parameters=[IF_MATCH])
     @action(detail=True, methods=["post"], needs=roles.CLOSE)
     def remove_duplicate(self, request: Request, pk: str) -> Response:
         """Cancel it, restate its opening position to 0 and credit its opening invoices."""
-        contract, values = self.found(pk), self.body(tying.ReasonSerializer)
+        contract, values = self.found(pk), self.body(tie_out.ReasonSerializer)
         removed = remove_duplicate(contract.pk, by=self.by, reason=values["reason"], version=self.version)
-        return Response(tying.RestatedSerializer(removed).data)
+        return Response(tie_out.RestatedSerializer(removed).data)
 
-    @extend_schema(request=bodies.TriedChangeSerializer, responses=answers.TriedContractSerializer)
+    @extend_schema(request=bodies.TriedChangeSerializer, responses=responses.TriedContractSerializer)
     @action(detail=True, methods=["post"], needs=roles.READ)
     def preview(self, request: Request, pk: str) -> Response:
         """What a PATCH with this body would give, and its effect on the open month. Nothing is stored."""
@@ -157,14 +161,14 @@ class Contracts(Resource):
             stored = load_for_preview([self.found(pk).pk], book)[int(pk)]
         return tried(try_update(stored, values, book, merge=True), book)
 
-    @extend_schema(responses=answers.AmendmentSerializer(many=True))
+    @extend_schema(responses=responses.AmendmentSerializer(many=True))
     @action(detail=True, filterset_class=None, ordering_fields=("id",))
     def amendments(self, request: Request, pk: str) -> Response:
         """Each amendment with its treatment, dates, reason and author."""
         made = Amendment.objects.filter(contract=self.found(pk)).defer("posted")
-        return self.paged(made, answers.AmendmentSerializer, lambda page: map(presenting.amendment, page))
+        return self.paged(made, responses.AmendmentSerializer, lambda page: map(presenters.amendment, page))
 
-    @extend_schema(responses=answers.LineMonthSerializer(many=True))
+    @extend_schema(responses=responses.LineMonthSerializer(many=True))
     @action(detail=True, filterset_class=None, ordering_fields=("start_date",))
     def waterfall(self, request: Request, pk: str) -> Response:
         """Revenue by line and month. `page_size` counts lines. Each line's undated revenue is on the line itself."""
@@ -174,24 +178,24 @@ class Contracts(Resource):
             return (dict(zip(waterfall.COLUMNS, row, strict=True)) for line in page for row in found[line.pk])
 
         lines = Line.objects.filter(contract=self.found(pk)).only("start_date")
-        return self.paged(lines, answers.LineMonthSerializer, present)
+        return self.paged(lines, responses.LineMonthSerializer, present)
 
-    @extend_schema(responses=answers.EventSerializer(many=True))
+    @extend_schema(responses=responses.EventSerializer(many=True))
     @action(detail=True, filterset_class=None, ordering_fields=("id",))
     def history(self, request: Request, pk: str) -> Response:
         """Who changed what and when, with the values before and after."""
         events = Event.objects.filter(contract=self.found(pk))
-        return self.paged(events, answers.EventSerializer, lambda page: map(presenting.event, page))
+        return self.paged(events, responses.EventSerializer, lambda page: map(presenters.event, page))
 
 
 class History(Resource):
     queryset = Event.objects.all()
-    serializer_class = answers.EventSerializer
+    serializer_class = responses.EventSerializer
     filterset_class = EventFilters
 
     def list(self, request: Request) -> Response:
         """The whole book's history, with deleted contracts, policy changes and closes."""
-        return self.paged(self.get_queryset(), answers.EventSerializer, lambda page: map(presenting.event, page))
+        return self.paged(self.get_queryset(), responses.EventSerializer, lambda page: map(presenters.event, page))
 
 
 class Preview(Resource):
@@ -200,7 +204,7 @@ class Preview(Resource):
 
     @extend_schema(
         request=bodies.PreviewSerializer,
-        responses={200: answers.ContractSerializer},
+        responses={200: responses.ContractSerializer},
         examples=example("A quote in one pool", RAMP | {"policy": {"relative_pool": "whole_contract"}}),
     )
     def create(self, request: Request) -> Response:
@@ -212,4 +216,4 @@ class Preview(Resource):
         except InvalidInput as error:
             raise InvalidInput(p._replace(field=f"policy.{p.field}") for p in error.problems) from None
         revision = revise(None, make_draft(values | {"number": values.get("number") or "preview"}, book), book)
-        return Response(answers.ContractSerializer(_as_tried(revision)).data)
+        return Response(responses.ContractSerializer(_as_tried(revision)).data)

@@ -9,9 +9,9 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 from rest_framework.serializers import Serializer
 
-from ramp.api.base import Resource
-from ramp.api.fields import Input, Text, amount, amount_in, choice_in, date_in, text_in
+from ramp.api.core.base import Resource
 from ramp.api.schema import example
+from ramp.api.serializers.fields import Input, Text, amount, amount_in, choice_in, date_in, text_in
 from ramp.engine.sales.validation import InvalidInput
 from ramp.files.lists.base import given_rows
 from ramp.reports.filtersets import RateFilters

@@ -6,9 +6,9 @@ from typing import Any
 from django.db import models
 from rest_framework import serializers
 
-from ramp.api import line_fields
-from ramp.api.answers import ContractSerializer, HoldSerializer, WrittenLineSerializer
-from ramp.api.fields import Input, Text, Value, amount, amount_in, choice_in, date_in, text_in
+from ramp.api.serializers import line_fields
+from ramp.api.serializers.fields import Input, Text, Value, amount, amount_in, choice_in, date_in, text_in
+from ramp.api.serializers.responses import ContractSerializer, HoldSerializer, WrittenLineSerializer
 from ramp.engine.core.months import GRAINS, MONTH_PATTERN
 from ramp.engine.core.parsers import MAX_COMMENT, Invalid, parse_currency
 from ramp.engine.sales.line import DIMENSIONS

@@ -10,11 +10,11 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 from rest_framework.serializers import Serializer
 
-from ramp.api import bodies
-from ramp.api.base import Resource
-from ramp.api.fields import Input, Text, Value, amount, amount_in, date_in, text_in
-from ramp.api.lines import existing_contract
+from ramp.api.core.base import Resource
 from ramp.api.schema import IF_MATCH, example
+from ramp.api.serializers import requests as bodies
+from ramp.api.serializers.fields import Input, Text, Value, amount, amount_in, date_in, text_in
+from ramp.api.views.lines import existing_contract
 from ramp.engine.core.parsers import Invalid, parse_text, quoted
 from ramp.files.columns.kinds import EVENTS, INVOICES
 from ramp.reports.contracts.activity import records_by_key

@@ -9,9 +9,10 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 from rest_framework.serializers import Serializer
 
-from ramp.api import answers, bodies
-from ramp.api.base import Resource, one_page
-from ramp.api.fields import Input, Text, amount
+from ramp.api.core.base import Resource, one_page
+from ramp.api.serializers import requests as bodies
+from ramp.api.serializers import responses
+from ramp.api.serializers.fields import Input, Text, amount
 from ramp.reports.disclosures import balances
 from ramp.reports.disclosures.scoped_sums import Viewer
 from ramp.reports.filtersets import BalanceFilters
@@ -73,7 +74,7 @@ class ObligationsSerializer(Serializer):
     held = amount()
 
 
-class _NotedSerializer(answers.OnePageSerializer):
+class _NotedSerializer(responses.OnePageSerializer):
     notes = serializers.ListField(child=serializers.CharField())
 
 
@@ -107,9 +108,9 @@ class GoLiveSerializer(Serializer):
     contracts = serializers.IntegerField(help_text="Those with an opening position.")
     held = serializers.IntegerField(help_text="Theirs are settled when they are released.")
     totals = OpeningTotalSerializer(many=True)
-    differences = answers.OpeningDifferenceSerializer(many=True)
+    differences = responses.OpeningDifferenceSerializer(many=True)
     notes = serializers.ListField(child=serializers.CharField())
-    starting = answers.StartingSerializer(many=True)
+    starting = responses.StartingSerializer(many=True)
 
 
 class Balances(Resource):

@@ -5,7 +5,7 @@ from typing import Any
 
 from rest_framework import serializers
 
-from ramp.api.fields import Choice, Text, Value, amount, amount_in, date_in, text_in
+from ramp.api.serializers.fields import Choice, Text, Value, amount, amount_in, date_in, text_in
 from ramp.engine.sales.line import COLUMNS, outside_name
 from revenue.models import Line
 

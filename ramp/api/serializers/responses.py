@@ -5,8 +5,8 @@ from typing import Any
 from rest_framework import serializers
 from rest_framework.serializers import Serializer
 
-from ramp.api import line_fields
-from ramp.api.fields import Choice, Text, Value, amount, blank_text
+from ramp.api.serializers import line_fields
+from ramp.api.serializers.fields import Choice, Text, Value, amount, blank_text
 from ramp.engine.allocation.checklist import RESULTS
 from ramp.engine.allocation.findings import CAUSES, WARNINGS
 from ramp.engine.amendments.treatments import ENDING, ESTIMATE

@@ -1,0 +1,4 @@
+"""This package has one module for each resource of the API.
+
+Start at `contracts`. `ramp.api.urls` lists them all.
+"""
