@@ -5,13 +5,10 @@ import io
 import os
 import sys
 
+from config.garbage import COLLECT_AFTER, SERVER_COLLECTS_AFTER
 from config.home import home_path
 
 STORE_NOTHING = {"allocate", "reconcile", "help", "--help", "-h"}
-COLLECT_AFTER = 500_000
-"""New objects. A batch of contracts makes fewer and no cycles, so a short command never searches for any."""
-SERVER_COLLECTS_AFTER = 20_000
-"""Requests do make cycles."""
 
 
 def main() -> None:

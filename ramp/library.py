@@ -1,4 +1,4 @@
-"""Allocation and schedules for other Python programs, in Decimals and dates. It needs no database and no Django."""
+"""This module gives other Python programs allocations and schedules, in Decimals and dates. It needs no database."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -7,9 +7,12 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from ramp.engine.allocation.findings import Finding
-from ramp.engine.amendments.booking_dates import named_dates, read_first
-from ramp.engine.amendments.cut_off import Past, by_day_agreed, enter, scheduled
+from ramp.engine.amendments.booking_dates import named_dates
+from ramp.engine.amendments.cut_off import Past
 from ramp.engine.amendments.replay import replay
+from ramp.engine.contracts.book import Book
+from ramp.engine.contracts.changes import begin_contract
+from ramp.engine.contracts.intent import Intent, Terms
 from ramp.engine.core.amounts import MINOR_UNIT, Money, to_money
 from ramp.engine.core.months import Month, is_month, month_of
 from ramp.engine.core.parsers import quoted
@@ -18,7 +21,6 @@ from ramp.engine.sales.line import SalesLine, inside_name, outside_name
 from ramp.engine.sales.rules import AUTOMATIC, Rules
 from ramp.engine.sales.ssp_list import SSP_PARSERS, SspList, check_row, with_listed
 from ramp.engine.sales.validation import PARSERS, InvalidInput, Problem, parse_header, parse_lines, parse_values
-from ramp.engine.sales.versions import Version
 
 __all__ = ["AllocatedContract", "AllocatedLine", "Finding", "InvalidInput", "MonthRevenue", "Rules", "allocate"]
 
@@ -38,13 +40,13 @@ class AllocatedLine:
     carve: Decimal
     months: list[MonthRevenue]
     undated: Decimal
-    """Net revenue that waits for events or invoices."""
+    """This is net revenue that waits for events or invoices."""
 
 
 @dataclass(frozen=True)
 class AllocatedContract:
     lines: list[AllocatedLine]
-    """By start date. Empty where a hold blocks the calculation."""
+    """The lines are in order of start date. There are none if a hold blocks the calculation."""
     holds: list[Finding]
     warnings: list[Finding]
 
@@ -56,7 +58,9 @@ def allocate(
     through: Month = "",
     ssp_list: Sequence[Mapping[str, object]] = (),
 ) -> AllocatedContract:
-    """Each line is a mapping with a file's column names. Raises `InvalidInput`, which lists every problem.
+    """Allocate and schedule one contract. Bad input raises `InvalidInput`, which lists every problem.
+
+    Each line is a mapping with a file's column names.
 
     An evergreen line with no end date is scheduled `through` that month, or else the present one. `ssp_list` has
     rows with the columns of an SSP list, for the lines that have no SSP.
@@ -85,7 +89,7 @@ def allocate(
             MonthRevenue(month, *money(contractual, adjustment, contractual + adjustment))
             for month, contractual, adjustment in _as_agreed(row.line.line_id, known)
         ]
-        net = row.posted + row.part
+        net = row.earned_before + row.allocated
         price, net_revenue, carve, undated = money(row.price, net, net - row.price, stage.undated(row) or 0)
         allocated.append(AllocatedLine(row.line.line_id, price, net_revenue, carve, revenue, undated))
     return AllocatedContract(allocated, stage.allocation.findings, stage.allocation.warnings)
@@ -109,20 +113,15 @@ def _listed(given: Sequence[Mapping[str, object]]) -> SspList:
 
 
 def _history(lines: Sequence[SalesLine], named: Mapping[str, date], currency: str, rules: Rules) -> tuple[Past, Month]:
-    """The contract's versions, and the month in which it was first agreed, if that is known."""
-    if not lines:
-        return Past([Version(None, lines)]), ""
-    today = date.today()
-    agreement, reading = read_first(lines, named, today)
-    past = Past([Version(None, [line for line in reading.lines if line.line_id in agreement.line_ids])])
-    if later := {line.line_id: line for line in reading.lines if line.line_id not in agreement.line_ids}:
-        changes = scheduled(by_day_agreed(later, reading.agreed, named, AUTOMATIC, history=True), past, "")
-        past, _ = enter(past, changes, in_force="", open_month=month_of(today), rules=rules, unit=MINOR_UNIT[currency])
-    return past, month_of(agreement.agreed_on) if agreement.agreed_on else ""
+    """Return the contract's versions, and the month in which it was first agreed if that is known."""
+    empty_book = Book(rules, AUTOMATIC, currency, closed_through="")
+    contract = begin_contract(lines, Intent(), Terms(named=named), empty_book, MINOR_UNIT[currency])
+    agreed_on = contract.agreement.agreed_on if contract.agreement else None
+    return contract.timeline.past, month_of(agreed_on) if agreed_on else ""
 
 
 def _as_agreed(line_id: str, known: Sequence[tuple[Month, Mapping[str, list[Entry]]]]) -> list[Entry]:
-    """From each month, the schedule that was agreed by then, with its catch-up."""
+    """Return a line's entries. From each month on, they follow the schedule agreed by then, with its catch-up."""
     entries: list[Entry] = []
     for month, schedules in known:
         entries = [entry for entry in entries if entry[0] < month]

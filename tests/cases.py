@@ -17,7 +17,7 @@ from ramp.services.actors import Actor
 from ramp.services.contracts import create_contract
 from ramp.services.holds import apply_holds, release_holds
 from ramp.store.book import read_book
-from ramp.store.cache_keys import block_stamps
+from ramp.store.cache_keys import block_cache_keys
 from revenue.choices import Door
 from revenue.models import Contract, Hold
 
@@ -158,7 +158,7 @@ def hold(contract="K"):
 
 def assert_caches_are_fresh_and_right():
     """As a close leaves them."""
-    blocks = block_stamps()
+    blocks = block_cache_keys()
     for cache in (WATERFALL, bridge_cache(read_book().open_month)):
         assert cache.stale(blocks) == []
         for block in blocks:

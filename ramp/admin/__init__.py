@@ -1,15 +1,21 @@
-"""The analysts' application. Each feature's module has its pages, and the `ModelAdmin` that gives them addresses."""
+"""The workbench is the analysts' application, built on Django's admin. Start at `contracts.model_admin`.
 
-from ramp.admin import (
-    activity,  # noqa: F401
-    history,  # noqa: F401
-    holds,  # noqa: F401
-    jobs,  # noqa: F401
+Each topic has its pages, and a `ModelAdmin` that gives them their addresses. `ui` has what the pages share.
+"""
+
+from importlib import import_module
+
+MODULES_THAT_REGISTER_PAGES = (
+    "activity",
+    "history",
+    "holds",
+    "jobs",
+    "contracts.model_admin",
+    "month_end.close",
+    "reports.urls",
+    "setup.policy",
+    "setup.users",
 )
-from ramp.admin.contracts import model_admin  # noqa: F401
-from ramp.admin.month_end import close  # noqa: F401
-from ramp.admin.reports import urls as reports  # noqa: F401
-from ramp.admin.setup import (
-    policy,  # noqa: F401
-    users,  # noqa: F401
-)
+
+for module_name in MODULES_THAT_REGISTER_PAGES:
+    import_module(f"{__name__}.{module_name}")

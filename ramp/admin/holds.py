@@ -15,8 +15,9 @@ from django.utils.html import format_html
 
 from ramp.admin.ui.base import WorkbenchAdmin, export_action, link
 from ramp.admin.ui.pages import actor, crumbs, download_table, page, read_contract, whole_number
-from ramp.engine.allocation.findings import cause_of
+from ramp.engine.allocation.findings import find_cause
 from ramp.engine.columns import line_values
+from ramp.engine.contracts.changes import is_earning
 from ramp.engine.core.parsers import MAX_COMMENT
 from ramp.engine.core.wording import counted
 from ramp.engine.sales.rules import CORRECTION, PROSPECTIVE
@@ -28,9 +29,9 @@ from ramp.services.contracts import update_contract
 from ramp.services.errors import Refused, Stale
 from ramp.services.holds import apply_holds, refuse_if_ended, release_holds, why_barred
 from ramp.store.book import read_book
+from ramp.store.contracts import hold_records
 from ramp.store.db.transactions import snapshot
 from ramp.store.ledger.unposted import load_for_preview
-from ramp.store.revisions.amendments import is_earning
 from ramp.templatetags.rampledger import age, moment, money
 from revenue import roles
 from revenue.choices import HoldCode, ReleaseReason, Treatment
@@ -51,7 +52,7 @@ class ReleaseForm(CommentForm):
 
     def offer_reasons_for(self, holds: Sequence[Hold]) -> None:
         fitting = {ReleaseReason.OTHER}
-        if any(cause_of(hold.code).blocking for hold in holds):
+        if any(find_cause(hold.code).blocking for hold in holds):
             fitting.add(ReleaseReason.ACCEPTED_AS_SOLD)
         else:
             fitting.add(ReleaseReason.REVIEWED)
@@ -106,7 +107,7 @@ def release(request: HttpRequest) -> HttpResponseBase:
     effects = [
         {
             "stored": stored,
-            "holds": (own := [hold for hold in stored.holds if hold.pk in ids]),
+            "holds": (own := [hold for hold in hold_records(stored) if hold.pk in ids]),
             "after": after.summary,
             "posts": amounts_after(after, book).revenue,
             "brought_in": brought_in_notice(after),

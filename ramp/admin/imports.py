@@ -105,10 +105,11 @@ def result_of(job: Job, counts: Counts, may_run: bool) -> dict[str, object]:
         context["balances"] = Grid("Balances", headers, effects.balances_moved(counts.get("balances", {})))
     if job.kind == JobKind.PREVIEW and may_run and Path(job.options["path"]).exists():
         form = PreviewForm(None, job.options, job.reading)
-        asks_of_absent = any("--absent" in problem.message for _, problem in problems)
         context |= {
             "form": form,
-            "question": form.question(job.reading.get("option") or ("absent" if asks_of_absent else "")),
+            "question": form.question(
+                job.reading.get("option") or ("absent" if counts.get("may_replace_lines") else "")
+            ),
         }
     return context
 

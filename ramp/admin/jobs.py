@@ -11,7 +11,8 @@ from ramp.admin.ui.base import WorkbenchAdmin, link
 from ramp.admin.ui.pages import actor, page
 from ramp.reports import filtersets
 from ramp.reports.previews import effects
-from ramp.services.jobs.chunks import KINDS, totals
+from ramp.services.jobs.base import work_class
+from ramp.services.jobs.chunks import totals
 from ramp.services.jobs.runner import launch, percent_done, reopen
 from ramp.services.reallocation import start_reallocation
 from ramp.services.setup.policy import moves_figures
@@ -26,7 +27,7 @@ PROBLEMS_SHOWN = imports.PROBLEMS_SHOWN
 def show(request: HttpRequest, pk: int) -> HttpResponseBase:
     job = get_object_or_404(Job, pk=pk)
     counts = job.result if job.status == JobStatus.DONE else totals(job)
-    may_run, month = request.user.has_perm(KINDS[job.kind].permission), job.reading.get("month", "")
+    may_run, month = request.user.has_perm(work_class(job.kind).permission), job.reading.get("month", "")
     context: dict[str, object] = {"opts": Job._meta, "original": job, "job": job, "counts": counts, "may_run": may_run}
     if job.kind in (JobKind.IMPORT, JobKind.PREVIEW):
         context |= imports.result_of(job, counts, may_run)

@@ -10,6 +10,7 @@ from pkgutil import resolve_name
 from types import ModuleType
 from typing import Any
 
+from ramp.compat.former_fields import FORMER_FIELDS, allow_former_fields
 from ramp.compat.former_names import FORMER_CONTENTS, FORMER_NAMES
 from ramp.compat.moved_modules import MOVED_MODULES
 
@@ -25,7 +26,7 @@ class ReleasedPathFinder(MetaPathFinder):
     def find_spec(self, name: str, path: Sequence[str] | None, target: ModuleType | None = None) -> ModuleSpec | None:
         if name in MOVED_MODULES:
             return ModuleSpec(name, MovedModuleLoader())
-        if name not in FORMER_NAMES and name not in FORMER_CONTENTS:
+        if name not in FORMER_NAMES and name not in FORMER_CONTENTS and name not in FORMER_FIELDS:
             return None
         spec = PathFinder.find_spec(name, path)
         if spec and spec.origin:
@@ -46,6 +47,8 @@ class LoaderWithFormerNames(SourceFileLoader):
     def exec_module(self, module: ModuleType) -> None:
         super().exec_module(module)
         vars(module)["__getattr__"] = partial(find_former_name, module.__name__)
+        for class_name, names in FORMER_FIELDS.get(module.__name__, {}).items():
+            allow_former_fields(getattr(module, class_name), names)
 
 
 def find_former_name(module_name: str, name: str) -> Any:

@@ -1,4 +1,4 @@
-"""The one validation of events and invoice lines, behind files, forms and the API."""
+"""This module validates events and invoice lines. Files, forms and the API all use it."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from datetime import date
@@ -110,7 +110,10 @@ class InvoiceValues(NamedTuple):
 
 
 class Lines:
-    """A contract's lines, or those of one `order` joined to it, found as an event or an invoice names them."""
+    """This finds a contract's line from the way an event or invoice names it.
+
+    With `order`, only that order's lines count.
+    """
 
     def __init__(self, rows: Iterable[Row], currency: str, order: str = "", functional: str = "") -> None:
         self.currency, self.order, self.functional = currency, order, functional
@@ -124,7 +127,7 @@ class Lines:
         return line_id.removeprefix(f"{self.order}/") if self.order else line_id
 
     def find(self, values: Mapping[str, Any]) -> Row | None:
-        """None where the values name no line, or only a charge of several segments."""
+        """Return the line that the values name, or None if they name no line, or only a charge of several segments."""
         line_id, charge, segment = (values.get(name) or "" for name in ("line_id", "charge_number", "charge_segment"))
         charged = self.by_charge.get((charge, segment), []) if charge else []
         if (
@@ -157,7 +160,7 @@ def _check_shared(values: Mapping[str, Any], required: Sequence[str], currency: 
 
 
 def check_invoice(values: Mapping[str, Any], lines: Lines) -> InvoiceValues:
-    """From parsed values. With no id of its own, an invoice line goes by its invoice's number and its line."""
+    """Validate an invoice line's parsed values. If it has no id, it goes by its invoice's number and its line."""
     number = values.get("invoice_number") or ""
     _check_shared(values, ("date", "amount") if number else ("invoice_line_id", "date", "amount"), lines.currency)
     row = lines.find(values)
@@ -176,7 +179,7 @@ def check_invoice(values: Mapping[str, Any], lines: Lines) -> InvoiceValues:
 
 
 def _worth(values: Mapping[str, Any], lines: Lines) -> tuple[Fine | None, Money | None]:
-    """The exchange rate and functional amount, which mean nothing on a contract in its functional currency."""
+    """Return the exchange rate and functional amount. They mean nothing on a contract in its functional currency."""
     rate, functional = values.get("exchange_rate"), values.get("functional_amount")
     if lines.functional == lines.currency:
         return None, None
@@ -188,7 +191,7 @@ def _worth(values: Mapping[str, Any], lines: Lines) -> tuple[Fine | None, Money 
 
 
 def check_event(values: Mapping[str, Any], lines: Lines) -> EventValues:
-    """From parsed values."""
+    """Validate an event's parsed values against the line that it names."""
     _check_shared(values, ("event_id", "date"), lines.currency)
     row = lines.find(values)
     if row is None:
@@ -220,7 +223,7 @@ def _unfit(row: Row, measure: str) -> Problem | None:
 
 
 def out_of_bounds(row: Row, events: Iterable[EventValues]) -> str:
-    """Why these cannot be a line's events: on some day they go past 100% or below 0."""
+    """Return a message if these events take the line past 100% or below 0 on some day, or else an empty string."""
     releases, line = [event.release for event in events], row.line
     if row.kind == METERED:  # It has no limit, so only the sign of a share of any price counts.
         line = line._replace(allocatable_ext_price=1)

@@ -1,4 +1,4 @@
-"""A line's inputs and figures as the outside world sees them: named columns of Decimals, dates and text."""
+"""This module shows a line's inputs and figures to the outside world, as named columns of Decimals, dates and text."""
 
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
@@ -31,7 +31,10 @@ SCALES: dict[str, tuple[int, int | None]] = {
     **dict.fromkeys(("percent", "exchange_rate"), (FINE_PLACES, 0)),
     "functional_amount": (MONEY_PLACES, 0),
 }
-"""For each scaled column: the places it is held to, and the fewest it is shown with (None: the currency's)."""
+"""Each scaled column has the places that it is held to, and the fewest that it is shown with.
+
+None means the currency's.
+"""
 
 FIGURE_COLUMNS = tuple(name for name in Figures._fields if name != "open_ended")
 
@@ -56,7 +59,7 @@ def label(name: str) -> str:
 
 
 def present(name: str, value: Any, currency: str) -> Any:
-    """One held value as it is shown: scaled integers as Decimals, and None for what is empty."""
+    """Return a held value as it is shown: a scaled integer becomes a Decimal, and an empty value becomes None."""
     if value is None or value == "":
         return None
     if name not in SCALES:
@@ -71,14 +74,14 @@ def line_values(line: SalesLine, currency: str, figures: Sequence[object] = ()) 
 
 
 def plain(value: Any) -> Any:
-    """A shown value for JSON or CSV: Decimals and dates as text."""
+    """Return a shown value for JSON or CSV, where Decimals and dates are text."""
     if isinstance(value, Decimal):
         return f"{value:f}"
     return value.isoformat() if hasattr(value, "isoformat") else value
 
 
 def written(name: str, values: Iterable[int | str | None], currency: str) -> list[str]:
-    """Scaled values, or their digits, as `plain` would give each of them, without making a Decimal of most."""
+    """Return scaled values as text, as `plain` would. It is faster, because it makes a Decimal of few of them."""
     places, at_least = SCALES[name]
     decimals = DECIMALS[currency] if at_least is None else at_least
     unused, point = "0" * (places - decimals), ("." if decimals else "")

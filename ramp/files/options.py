@@ -1,4 +1,4 @@
-"""What a user can say about a file, the limits on one, and how one is refused."""
+"""This module defines what a user can say about a file, the limits on a file, and how one is refused."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
@@ -10,9 +10,9 @@ MAX_FILE_BYTES = 4 * 2**30
 MAX_UPLOAD_BYTES = 2**30
 MAX_UNPACKED_BYTES = 2 * 2**30
 MAX_HELD_BYTES = 128 * 2**20
-"""For what is read whole: an xls, xlsb, HTML or XML file, or an xlsx file's table of texts."""
+"""This limits what is read whole: an xls, xlsb, HTML or XML file, or an xlsx file's table of texts."""
 MAX_PART_BYTES = 16 * 2**20
-"""For styles and the like."""
+"""This limits the other parts of a workbook, such as its styles."""
 MAX_MERGES = 500_000
 MAX_ROWS = 5_000_000
 MAX_COLUMNS = 2_000
@@ -32,24 +32,24 @@ class ReadOptions:
     sheet: str = ""
     encoding: str = ""
     map: dict[str, str] = field(default_factory=dict)
-    """Their header to our column, to several with commas between, or to "ignore"."""
+    """This maps their header to our column, to several columns separated by commas, or to "ignore"."""
     price_per: str = ""
-    """A month, quarter or year, where prices are rates and not totals for the term."""
+    """This is month, quarter or year, if prices are rates and not totals for the term."""
     minor_units: bool = False
     kind: str = "lines"
-    """What the rows are: see `kinds`."""
+    """This says what the rows are. The module `columns.kinds` lists the kinds."""
     only: dict[str, list[str]] = field(default_factory=dict)
-    """For some headers, the values of the rows to take."""
+    """For some headers, these are the values of the rows to take."""
     skip: dict[str, list[str]] = field(default_factory=dict)
     credits: bool = False
     source: str = ""
     time_zone: str = ""
     prorate: str = ""
-    """Either anniversary or calendar, for a rate's part periods."""
+    """This is anniversary or calendar. It says how a rate's part periods are priced."""
 
     @classmethod
     def of(cls, values: Mapping[str, Any]) -> "ReadOptions":
-        """From the values of a command, form or request, which may have others among them."""
+        """Return the options among the values of a command, form or request. Other values are ignored."""
         given = {option.name: values[option.name] for option in fields(cls) if values.get(option.name)}
         for name in given.keys() & {"only", "skip"}:
             chosen: dict[str, list[str]] = {}
@@ -64,16 +64,19 @@ class ReadOptions:
 
 
 class FileRefused(Exception):
-    """The whole file cannot be read. `option` names the one that settles it, if one does."""
+    """This is raised when the whole file cannot be read.
+
+    `option` names the option that would settle it, if one would.
+    """
 
     def __init__(self, message: str, option: str = "", choices: Sequence[str] = ()) -> None:
         super().__init__(message)
         self.option = option
         self.choices = list(choices)
         self.headers: dict[str, str] = {}
-        """Each header with the column that it was taken for, if the reader got that far."""
+        """This has the column that each header was taken for, if the reader got that far."""
         self.guesses: dict[str, object] = {}
-        """Options that would probably settle it."""
+        """These options would probably settle the matter."""
         self.samples: list[tuple[str, list[str]]] = []
 
 

@@ -1,4 +1,4 @@
-"""The first pass over a file: decide how it is written, and cut it into chunks of whole contracts."""
+"""The first pass over a file decides how it is written, and cuts it into chunks of whole contracts."""
 
 import io
 import re
@@ -41,14 +41,14 @@ BLOCK_LINES = 500
 _MARKUP = re.compile(rb"(\xef\xbb\xbf|\xff\xfe|\xfe\xff)?\s*<[!?A-Za-z]")
 
 Progress = Callable[[str, int, int | None], None]
-"""Told the stage, how much of it is done, and out of how much if that is known."""
+"""This function is told the stage, how much of it is done, and out of how much if that is known."""
 
 
 @dataclass
 class ScannedFile:
     layout: Layout
     headers: dict[str, str]
-    """Each of the file's headers, with the column that it was taken for or nothing."""
+    """This has each of the file's headers, with the column that it was taken for or an empty string."""
     spool: Spool
     notes: list[str] = field(default_factory=list)
     samples: list[tuple[str, list[str]]] = field(default_factory=list)
@@ -63,7 +63,7 @@ def scan(
     progress: Progress | None = None,
     stored: StoredNumbers = NO_BOOK,
 ) -> Iterator[ScannedFile]:
-    """Raises `FileRefused`. Faults in single rows come out later, from `contracts.read_chunk`."""
+    """Scan the file, or raise `FileRefused`. Faults in single rows come out later, when the chunks are read."""
     with closing(Spool()) as spool:
         with ExitStack() as stack:
             source = open_source(path, options, stack)
@@ -205,7 +205,7 @@ def see_spelling(columns: Columns, layout: Layout, dates: DateEvidence, decimals
 
 
 def decide_spelling(layout: Layout, dates: DateEvidence, decimals: DecimalEvidence) -> list[str]:
-    """Settle the date order and decimal mark that no option gave, and say how."""
+    """Settle the date order and decimal mark that no option gave, and return notes that say how."""
     date_order, date_notes = (layout.date_order, []) if layout.date_order else dates.decide()
     mark, decimal_notes = decimals.decide()
     layout.date_order, layout.decimal = date_order, layout.decimal or mark
@@ -248,7 +248,7 @@ def _passed_over(scanned: ScannedFile, rows: DataRows, reading: Reading) -> list
 def _contracts(
     scanned: ScannedFile, lone_cells: dict[str, int], ends: EndDateEvidence
 ) -> Iterator[tuple[str, int, bytes]]:
-    """Each contract's rows that count."""
+    """Yield each contract's rows that count."""
     layout = scanned.layout
     booking = layout.kind == LINES and "currentccv" in map(key, scanned.headers)
     left_out = 0
@@ -283,7 +283,7 @@ def _contracts(
 
 
 def _chunks(contracts: Iterator[tuple[str, int, bytes]], families: Mapping[str, str]) -> Iterator[bytes]:
-    """A contract and the orders that are joined to it are in one chunk."""
+    """Yield the chunks. A contract and the orders that are joined to it are in the same one."""
     numbers: list[str] = []
     blocks: dict[int, list[bytes]] = defaultdict(list)
     lines = 0

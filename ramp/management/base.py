@@ -13,7 +13,7 @@ from django.core.management import BaseCommand, CommandError, call_command
 from django.db import DatabaseError, InterfaceError, connection
 from django.db.models import QuerySet
 
-from ramp.engine.allocation.findings import cause_of
+from ramp.engine.allocation.findings import find_cause
 from ramp.engine.core.parsers import quoted
 from ramp.engine.core.wording import counted
 from ramp.engine.sales.validation import InvalidInput
@@ -134,7 +134,7 @@ class Command(BaseCommand):
     def note_warnings(self, counts: Mapping[str, int], examples: Iterable[Sequence[str]] = ()) -> None:
         """How many contracts have each warning, its fix, and the first few."""
         for code, count in sorted(counts.items()):
-            self.note(f"Warning {code} on {counted(count, 'contract')}. {cause_of(code).fix}")
+            self.note(f"Warning {code} on {counted(count, 'contract')}. {find_cause(code).fix}")
             for number, message in [(number, message) for number, of, message in examples if of == code][:NAMED]:
                 self.note(f"  {number}: {message}")
 

@@ -7,12 +7,12 @@ from typing import Any
 from django.core.management.base import OutputWrapper
 
 from ramp.engine.allocation.checklist import describe_lines
+from ramp.engine.contracts.book import Book
+from ramp.engine.contracts.drafts import Revision
 from ramp.reports.contracts.detail import ContractReport
 from ramp.reports.currencies import STARTING_HEADERS, starting_or_why_not
 from ramp.reports.monthly.lines import PeriodTotal, by_period, revised_months
 from ramp.reports.previews.effects import Moved, Shown
-from ramp.store.book import Book
-from ramp.store.revisions.revision import Revision
 
 
 class Terminal:

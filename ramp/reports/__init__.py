@@ -1,1 +1,4 @@
-"""Every read that is more than a queryset."""
+"""Reports read the book and write nothing but their caches. Any read that is more than a queryset is here.
+
+Start at `catalogue.CATALOGUE`, which lists every report with its table, its page and its route.
+"""

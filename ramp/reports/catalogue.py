@@ -1,4 +1,4 @@
-"""Every report, registered once for its export, its page, its route and its place in the close pack."""
+"""The catalogue registers each report once, for its export, its page, its route and its place in the close pack."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -17,6 +17,7 @@ from ramp.reports.contracts.amendments import AmendmentRow, amendments_table
 from ramp.reports.currencies import kept_rates_table, rates_table
 from ramp.reports.disclosures import balances
 from ramp.reports.disclosures.accounts import AccountRow, account_notes, accounts_table
+from ramp.reports.disclosures.roll_forward import roll_forward_table
 from ramp.reports.filtersets import EventFilters
 from ramp.reports.journal import journal_entries
 from ramp.reports.journal.gl_layouts import ledger_table
@@ -32,38 +33,41 @@ from ramp.reports.ssp import sales_table, ssp_table, study_table
 from ramp.store.book import read_book
 from ramp.store.close.periods import next_to_close
 from ramp.store.db.transactions import snapshot
-from ramp.store.report_scope import FUNCTIONAL, Lens, in_ledgers
+from ramp.store.report_scope import FUNCTIONAL, ReportScope, in_ledgers
 from revenue.choices import HoldStatus
 from revenue.models import Amendment, Contract, Event, Hold, Period
 
-_SEEN = ("in", "entity")
+_SCOPE_OPTIONS = ("in", "entity")
 
 
 class Page(NamedTuple):
-    """A report's place in the workbench's menu."""
+    """This is a report's place in the workbench's menu."""
 
     title: str
     icon: str
     own: str = ""
-    """The name of its own page. With none, it gets a page that shows its table."""
+    """This names the report's own page. A report with none gets a page that shows its table."""
     about: str = ""
     is_used: Callable[[], bool] = lambda: True
-    """A book that has nothing for it is not offered it."""
+    """A book that has nothing for the report is not offered it."""
 
 
 @dataclass(frozen=True)
 class Report:
     table: Callable[[ReportQuery], Table]
     options: tuple[str, ...]
-    """Those of `export` that it takes."""
+    """The report takes these options of `export`."""
     page: Page | None = None
     route: type[tuple[Any, ...]] | None = None
-    """The named tuple of its rows, to serve them at `/api/v1/NAME/`. None if it has routes of its own."""
-    pack: Callable[[Period, Lens], Iterable[Table]] = lambda period, lens: ()
-    """Its sheets of the close pack, which follow the order of the catalogue."""
+    """This is the named tuple of the rows that `/api/v1/NAME/` serves.
+
+    It is None if the report has routes of its own.
+    """
+    pack: Callable[[Period, ReportScope], Iterable[Table]] = lambda period, lens: ()
+    """This returns the report's sheets of the close pack, which follow the order of the catalogue."""
     notes: Callable[[ReportQuery], list[str]] = lambda asked: []
     rows_a_line: Callable[[ReportQuery], int] = lambda asked: 1
-    """About how many rows it has for each line of the book. 0 for totals, which need no job however large the book."""
+    """This estimates the report's rows for each line of the book. It is 0 for totals, which never need a job."""
 
 
 def _of_contracts(records: QuerySet[Any], asked: ReportQuery) -> QuerySet[Any]:
@@ -142,7 +146,7 @@ def _journal_notes(asked: ReportQuery) -> list[str]:
     return [f"{closed} closed, so the journal is empty. --draft gives the open month's."]
 
 
-def _holds_released(period: Period, lens: Lens) -> list[Table]:
+def _holds_released(period: Period, lens: ReportScope) -> list[Table]:
     moment = period.took_effect_at
     released = Hold.objects.filter(status=HoldStatus.RELEASED, ended_at__lte=moment)
     released = released.filter(contract__entity=lens.entity) if lens.entity else released
@@ -181,28 +185,28 @@ CATALOGUE = {
     "allocations": Report(lambda asked: exports.allocations_table(asked.of_entity), ("contract", "entity")),
     "revenue": Report(
         _revenue,
-        ("from", "to", "by", "search", "currency", *_SEEN, *DIMENSIONS),
+        ("from", "to", "by", "search", "currency", *_SCOPE_OPTIONS, *DIMENSIONS),
         notes=_estimates,
         page=Page("Revenue report", "table_chart", "revenue_report"),
         rows_a_line=_unless_broken_down,
     ),
     "bridge": Report(
         lambda asked: bridge_table(asked.period or read_book().open_month, asked.lens()),
-        ("period", *_SEEN),
+        ("period", *_SCOPE_OPTIONS),
         notes=_estimates,
         page=Page("Why revenue moved", "waterfall_chart", "revenue_bridge"),
         rows_a_line=lambda asked: 0,
     ),
     "waterfall": Report(
         lambda asked: exports.waterfall_table(asked.contracts, asked.period, asked.undated, asked.lens()),
-        ("contract", "period", "undated", *_SEEN, *DIMENSIONS),
+        ("contract", "period", "undated", *_SCOPE_OPTIONS, *DIMENSIONS),
         page=Page("Waterfall", "bar_chart", "revenue_waterfall"),
         notes=lambda asked: _waterfall_notes(asked) + _estimates(asked),
         rows_a_line=lambda asked: 12,
     ),
     "journal": Report(
         _journal,
-        ("contract", "period", "currency", "summary", "layout", "draft", "opening", *_SEEN),
+        ("contract", "period", "currency", "summary", "layout", "draft", "opening", *_SCOPE_OPTIONS),
         pack=lambda period, lens: [
             journal_entries.summary_table(None, period.month, lens=in_ledgers(lens)),
             journal_entries.journal_table(Contract.objects.all(), period.month, lens=in_ledgers(lens)),
@@ -212,17 +216,15 @@ CATALOGUE = {
         rows_a_line=lambda asked: 0 if asked.summary or asked.layout or asked.opening else 2,
     ),
     "rollforward": Report(
-        lambda asked: balances.roll_forward_table(
-            *balances.closed_range(asked.first, asked.last), bool(asked.by), asked.lens()
-        ),
-        ("from", "to", "by", *_SEEN),
-        pack=lambda period, lens: [balances.roll_forward_table(period, period, lens=lens)],
+        lambda asked: roll_forward_table(*balances.closed_range(asked.first, asked.last), bool(asked.by), asked.lens()),
+        ("from", "to", "by", *_SCOPE_OPTIONS),
+        pack=lambda period, lens: [roll_forward_table(period, period, lens=lens)],
         notes=_of_closed,
         rows_a_line=_unless_broken_down,
     ),
     "accounts": Report(
         lambda asked: accounts_table(*balances.closed_range(asked.first, asked.last), asked.lens(FUNCTIONAL)),
-        ("from", "to", *_SEEN),
+        ("from", "to", *_SCOPE_OPTIONS),
         page=Page("Ledger accounts", "balance", "revenue_accounts"),
         route=AccountRow,
         pack=lambda period, lens: [accounts_table(period, period, in_ledgers(lens))],
@@ -239,14 +241,14 @@ CATALOGUE = {
         lambda asked: balances.balances_table(
             balances.closed_period(asked.period), None if asked.is_of_whole_book else asked.contracts, asked.lens()
         ),
-        ("contract", "period", *_SEEN),
+        ("contract", "period", *_SCOPE_OPTIONS),
         page=Page("Balances", "account_balance", "revenue_balances"),
         pack=lambda period, lens: [balances.balances_table(period, lens=lens)],
         notes=_of_closed,
     ),
     "remaining": Report(
         lambda asked: balances.remaining_table(balances.closed_period(asked.period), bool(asked.by), asked.lens()),
-        ("period", "by", *_SEEN),
+        ("period", "by", *_SCOPE_OPTIONS),
         pack=lambda period, lens: [balances.remaining_with_total(period, lens)],
         notes=lambda asked: _of_closed(asked, remaining=True),
         rows_a_line=_unless_broken_down,

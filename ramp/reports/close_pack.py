@@ -1,4 +1,4 @@
-"""One workbook with everything that an auditor asks of a closed month."""
+"""The close pack is one workbook with everything that an auditor asks of a closed month."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
@@ -10,7 +10,7 @@ from django.utils import timezone
 
 from ramp.engine.core.months import add_months
 from ramp.engine.core.wording import counted
-from ramp.engine.ledger.review_items import DOUBTS
+from ramp.engine.ledger.review_items import REVIEW_RULES
 from ramp.files.scan import Progress
 from ramp.files.writers.tables import Table, Workbook
 from ramp.reports.catalogue import CATALOGUE
@@ -23,7 +23,7 @@ from ramp.reports.review import review
 from ramp.reports.verify.book import book_faults
 from ramp.store.book import read_book
 from ramp.store.fx.rates import MissingRates
-from ramp.store.report_scope import PLAIN, REPORTING, Lens
+from ramp.store.report_scope import PLAIN, REPORTING, ReportScope
 from revenue.models import Period
 
 FAULTS_LISTED = 10_000
@@ -37,8 +37,8 @@ def _headlines(note: Iterable[Sequence[Any]]) -> Iterator[tuple[str, str]]:
             yield section, f"{amount:,f} {currency}{year}"
 
 
-def _for_the_company(period: Period, lens: Lens) -> Iterable[Sequence[Any]]:
-    """The note in one currency, if the month has one."""
+def _for_the_company(period: Period, lens: ReportScope) -> Iterable[Sequence[Any]]:
+    """Return the revenue note in one currency, if the month has one."""
     with suppress(MissingRates):
         if period.functional and read_book().reporting_currency and not lens.converts:
             return revenue_note(period, replace(lens, basis=REPORTING)).rows
@@ -46,14 +46,16 @@ def _for_the_company(period: Period, lens: Lens) -> Iterable[Sequence[Any]]:
 
 
 def _tied(month: str) -> str:
-    """A month's balances are tied out while the next is open."""
+    """Say whether the ledger ties to this month's balances. They are tied out while the next month is open."""
     tie_outs = latest_tie_outs(add_months(month, 1)).values()
     if not tie_outs:
         return f"The balances at the end of {month} have not been tied to the ledger."
     return "The ledger ties." if all(map(ties, tie_outs)) else "The ledger differs from these balances."
 
 
-def write_close_pack(period: Period, out: IO[bytes], progress: Progress | None = None, lens: Lens = PLAIN) -> None:
+def write_close_pack(
+    period: Period, out: IO[bytes], progress: Progress | None = None, lens: ReportScope = PLAIN
+) -> None:
     """Call inside a snapshot. The book is verified as it stands now."""
     month = period.month
     faults = list(islice(book_faults(progress), FAULTS_LISTED))
@@ -64,7 +66,7 @@ def write_close_pack(period: Period, out: IO[bytes], progress: Progress | None =
         *_headlines(_for_the_company(period, lens) or note.rows),
         ("Review", f"{counted(len(found.items), 'item')}, of which {len(found.open):,} not accepted."),
         *(
-            (DOUBTS[own.item.code].title, f"{own.item.number} {own.item.message}".strip())
+            (REVIEW_RULES[own.item.code].title, f"{own.item.number} {own.item.message}".strip())
             for own in found.open[:LARGEST]
         ),
         *(("Note", text) for text in found.notes),

@@ -1,22 +1,22 @@
-"""Rates as people read them, what is about to be converted, and how one contract was."""
+"""This module reports exchange rates, what is about to be converted, and how one contract was converted."""
 
 from collections import Counter
 from decimal import Decimal
 from fractions import Fraction
 from typing import NamedTuple
 
+from ramp.engine.contracts.book import Book
+from ramp.engine.contracts.stored import StoredContract
+from ramp.engine.contracts.unposted import unposted_lines
 from ramp.engine.core.amounts import show_money, show_ratio, to_money
 from ramp.engine.ledger.accounts import Ledger, balance_of
 from ramp.engine.ledger.fx_conversion import CREDITED, FROM_LAYER, REMEASURED, SETTLED, TAKEN_BACK, UNBILLED, Working
 from ramp.engine.ledger.fx_rates import as_decimal, describe_missing
 from ramp.files.writers.tables import Table
-from ramp.store.book import Book
 from ramp.store.close.ledger_start import ledger_of, starting
-from ramp.store.contracts import StoredContract
 from ramp.store.fx.converter import Converter
 from ramp.store.fx.rates import MissingRates, Rates
 from ramp.store.fx.saved_months import load_conversions
-from ramp.store.ledger.unposted import dues_of
 from revenue.choices import PeriodStatus
 from revenue.models import Period, Rate
 
@@ -31,7 +31,7 @@ _WHY = {
 
 
 def rates_table() -> Table:
-    """It can be imported again."""
+    """Return the rates as a table that can be imported again."""
     rates = Rate.objects.order_by("source", "target", "date", "kind")
     rows = (
         (r.date, r.source, r.target, Decimal(r.rate).normalize(), r.kind, r.origin, "Y" if r.used else None)
@@ -46,7 +46,7 @@ def kept_rates_table(period: Period) -> Table:
 
 
 class StartingTotal(NamedTuple):
-    """Balances above 0 are liabilities."""
+    """This is the sum of the balances that start in one ledger from one currency. A balance above 0 is a liability."""
 
     ledger: str
     currency: str
@@ -60,7 +60,7 @@ STARTING_HEADERS = ("Ledger", "From", "Contracts", "Balance", "In the ledger's c
 
 
 def starting_totals(book: Book, rates: Rates | None = None) -> list[StartingTotal]:
-    """The positions that the next close starts converting from, or moves to an entity."""
+    """Return the positions that the next close starts converting from, or moves to an entity."""
     totals: dict[tuple[Ledger, str], Counter[str]] = {}
     for contract, own, in_ledger, gain in starting(book, rates):
         if own["billed"] or own["revenue"]:
@@ -81,7 +81,7 @@ def starting_totals(book: Book, rates: Rates | None = None) -> list[StartingTota
 
 
 def starting_or_why_not(book: Book) -> tuple[list[StartingTotal], str]:
-    """With a note on any rate that is estimated, or the reason why there are none to give."""
+    """Return the starting totals with a note on any estimated rate, or no totals and the reason."""
     rates = Rates()
     try:
         totals = starting_totals(book, rates)
@@ -100,7 +100,7 @@ class WorkingRow(NamedTuple):
 
 
 def workings_of(contract: StoredContract, book: Book) -> list[WorkingRow]:
-    """Which rate each month's revenue took and how each gain arose, through the open month."""
+    """Return which rate each month's revenue took and how each gain arose, through the open month."""
     converter = Converter([contract], book)
     if not converter.foreign:
         return []
@@ -110,7 +110,7 @@ def workings_of(contract: StoredContract, book: Book) -> list[WorkingRow]:
         and contract.closed_through == book.closed_through
         and not Period.objects.filter(status=PeriodStatus.CLOSING).exists()
     ):
-        months += converter.months(contract, list(dues_of(contract, book)), [book.first_open])
+        months += converter.months(contract, list(unposted_lines(contract, book)), [book.first_open])
     return [
         _row(
             own.period if own.period <= book.last_closed or own.starts else f"{own.period}, an estimate",

@@ -1,4 +1,4 @@
-"""The figures on the dashboard."""
+"""This module finds the figures on the dashboard."""
 
 from datetime import timedelta
 from decimal import Decimal
@@ -28,7 +28,10 @@ def contracts_by_status() -> list[tuple[ContractStatus, int]]:
 
 
 def failed_jobs(since: Period | None) -> int:
-    """Since that month closed. A preview or a download that failed left the book as it was."""
+    """Count the jobs that failed since that month closed.
+
+    Previews and downloads do not count, as they change nothing.
+    """
     jobs = Job.objects.filter(kind__in=(JobKind.IMPORT, JobKind.REALLOCATE, JobKind.CLOSE, JobKind.SSP)).exclude(
         status=JobStatus.DONE
     )
@@ -52,7 +55,10 @@ class OpenHolds(TypedDict):
 
 
 def open_holds() -> OpenHolds:
-    """By cause and age, with the price of the contracts held. A contract with two causes counts once in the total."""
+    """Return the open holds by cause and age, with the price held.
+
+    A contract with two causes counts once in the total.
+    """
     by_cause: dict[str, dict[str, int]] = {}
     overall: dict[str, int] = {}
     for codes, currency, price in held_prices():

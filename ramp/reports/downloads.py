@@ -1,4 +1,4 @@
-"""A report or a workbook as a file. The command, the pages and download jobs all go through here."""
+"""This module writes a report or a workbook as a file. The command, the pages and download jobs all use it."""
 
 import codecs
 from collections.abc import Callable, Iterator, Sequence
@@ -23,13 +23,13 @@ ROWS_BETWEEN_REPORTS = 5000
 @dataclass(frozen=True)
 class Download(ReportQuery):
     def table(self) -> Table:
-        """Its rows may be lazy: read them inside a snapshot."""
+        """Return the table. Its rows may be lazy, so read them inside a snapshot."""
         return TABLES[self.what](self)
 
     def write(
         self, out: IO[bytes], file_format: str, progress: Progress | None = None, marked: bool = False
     ) -> list[str]:
-        """`marked` starts a CSV with the mark without which Excel reads UTF-8 as its own code page.
+        """Write the file. `marked` starts a CSV with the mark without which Excel reads UTF-8 as its own code page.
 
         Returns the table's own notes.
         """
@@ -50,7 +50,7 @@ class Download(ReportQuery):
         return table.notes
 
     def notes(self) -> list[str]:
-        """What the table cannot say for itself."""
+        """Return what the table cannot say for itself."""
         return CATALOGUE[self.what].notes(self) if self.what in CATALOGUE else []
 
 

@@ -1,4 +1,4 @@
-"""The filters of the lists, shared by the admin and the API."""
+"""The admin and the API share these filters for their lists."""
 
 from datetime import datetime
 from typing import Any
@@ -53,7 +53,7 @@ class IdFilter(filters.NumberFilter):
 
 
 class NumberFilter(filters.CharFilter):
-    """A contract's own number, or that of an order joined to it. The field is the one with the contract's id."""
+    """This filters by a contract's own number, or that of an order joined to it. Its field holds the contract's id."""
 
     def filter(self, queryset: QuerySet[Any], value: str) -> QuerySet[Any]:
         return queryset.filter(**{f"{self.field_name}__in": ids_of([value]).values()}) if value else queryset
@@ -81,7 +81,7 @@ def _choice(choices: Any, label: str, field: str | None = None, lookup: str = "e
 
 
 class Searchable(filters.FilterSet):
-    """Every word must be found in one of `searched`."""
+    """These filters have a search, in which every word must be found in one of the `searched` fields."""
 
     searched: tuple[str, ...] = ()
     search = filters.CharFilter(method="find", label="Search", max_length=500)
@@ -151,7 +151,7 @@ class LineFilters(OfContract, Dated):
         fields = ()
 
     def find(self, queryset: QuerySet[Any], name: str, value: str) -> QuerySet[Any]:
-        """A contract's own text has all of its lines' names, and is far less to read."""
+        """Search the contracts' own text first. It has all of their lines' names, and is far less to read."""
         contracts = Contract.objects.all()
         for word in value.split()[:10]:
             contracts = contracts.filter(search_text__contains=word.casefold())

@@ -1,4 +1,4 @@
-"""What a report is asked for."""
+"""A report's query says what it is asked for."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -10,18 +10,18 @@ from ramp.engine.core.months import Month
 from ramp.engine.sales.line import NO_DIMENSIONS
 from ramp.reports.filtersets import ContractFilters
 from ramp.store.book import read_book
-from ramp.store.report_scope import TRANSACTION, Lens
+from ramp.store.report_scope import TRANSACTION, ReportScope
 from revenue.models import Contract
 
 
 @dataclass(frozen=True)
 class ReportQuery:
-    """Plain values, so that a job can keep them."""
+    """A query is made of plain values, so that a job can store it."""
 
     what: str
     contract_ids: Sequence[int] | None = None
     filters: dict[str, str] | None = None
-    """Those of the list that it was asked for from."""
+    """These are the filters of the list from which the report was asked for."""
     period: Month = ""
     first: Month = ""
     last: Month = ""
@@ -35,20 +35,23 @@ class ReportQuery:
     undated: bool = False
     opening: bool = False
     basis: str = ""
-    """The currency to show. By default the contracts' own, and for a journal or accounts the functional."""
+    """This is the currency to show.
+
+    The default is the contracts' own or, for a journal or accounts, the functional one.
+    """
     entity: str = ""
     dimensions: Sequence[str] = NO_DIMENSIONS
 
-    def lens(self, default: str = TRANSACTION) -> Lens:
+    def lens(self, default: str = TRANSACTION) -> ReportScope:
         department, line_class, location = self.dimensions
-        return Lens(self.basis or default, self.entity, (department, line_class, location)).checked(read_book())
+        return ReportScope(self.basis or default, self.entity, (department, line_class, location)).checked(read_book())
 
-    def through(self, lens: Lens) -> Self:
+    def through(self, lens: ReportScope) -> Self:
         return replace(self, basis=lens.basis, entity=lens.entity, dimensions=lens.dimensions)
 
     @property
     def of_entity(self) -> QuerySet[Contract]:
-        """Its contracts, as far as they are now of its entity."""
+        """Return the query's contracts that now belong to its entity."""
         return self.contracts.filter(entity=self.lens().entity) if self.entity else self.contracts
 
     @property

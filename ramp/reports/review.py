@@ -1,4 +1,4 @@
-"""The review: what an auditor would ask about a month, largest first, with who accepted what."""
+"""The review lists what an auditor would ask about a month, largest first, and who accepted what."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
@@ -9,25 +9,26 @@ from typing import NamedTuple
 from django.db.models import QuerySet
 
 from ramp.engine.allocation.findings import WARNINGS, digest
+from ramp.engine.contracts.book import Book
 from ramp.engine.core.amounts import MINOR_UNIT, MONEY_PLACES, Money, show_money, to_money
 from ramp.engine.core.months import Month, month_range
 from ramp.engine.core.wording import counted
 from ramp.engine.ledger.fx_rates import CLOSING, converted
-from ramp.engine.ledger.review_items import Item
+from ramp.engine.ledger.review_items import ReviewFinding
 from ramp.engine.sales.validation import InvalidInput, Problem
 from ramp.files.writers.tables import Table
 from ramp.reports.monthly.block_cache import BlockCache
-from ramp.reports.monthly.scoped_totals import lens_cache
+from ramp.reports.monthly.scoped_totals import scoped_cache
 from ramp.reports.monthly.totals import WATERFALL
-from ramp.store.book import Book, read_book
+from ramp.store.book import read_book
 from ramp.store.cache_keys import block_contracts
 from ramp.store.close.periods import next_to_close
 from ramp.store.contracts import batches
 from ramp.store.db import bulk
 from ramp.store.fx.rates import MissingRates, Rates
-from ramp.store.ledger.unposted import dues_by_contract
-from ramp.store.review.book_items import book_doubts, some_of
-from ramp.store.review.contract_items import ContractDoubts
+from ramp.store.ledger.unposted import unposted_by_contract
+from ramp.store.review.book_items import book_findings, some_of
+from ramp.store.review.contract_items import ContractReview
 from ramp.store.review.saved_items import Acceptances, Accepted, kept_items
 from revenue.choices import WarningCode
 from revenue.models import Contract, Invoice, Period, Policy
@@ -46,12 +47,15 @@ class ReviewRow(NamedTuple):
 
 
 class Listed(NamedTuple):
-    item: Item
+    item: ReviewFinding
     accepted: Accepted | None
 
     @property
     def key(self) -> str:
-        """It changes with the amount, so that nobody accepts a figure that they have not seen."""
+        """Return the item's key.
+
+        It changes with the amount, so that nobody accepts a figure that they have not seen.
+        """
         return digest([self.item.code, self.item.contract_id, self.item.subject, self.item.amount])[:16]
 
     def row(self, month: Month) -> ReviewRow:
@@ -73,23 +77,26 @@ class Review:
 
 
 def review_cache(month: Month, book: Book) -> tuple[BlockCache, str]:
-    """With its column. That of the first open month is worked out with its revenue."""
+    """Return the month's cache and its column. The first open month's review is cached with its revenue."""
 
     def work_out(block: int) -> dict[str, object]:
-        dues = (dues_by_contract(ids, book) for ids in batches(block_contracts(block)))
+        dues = (unposted_by_contract(ids, book) for ids in batches(block_contracts(block)))
         invoiced = Invoice.objects.exists()
         return {
-            "totals": [item for own in dues for item in ContractDoubts(own, month, book, is_next, invoiced).items()]
+            "totals": [item for own in dues for item in ContractReview(own, month, book, is_next, invoiced).items()]
         }
 
     if month == book.first_open:
         return WATERFALL, "review"
     is_next = month == next_to_close()
-    return lens_cache(work_out, "review", month, str(is_next)), "totals"
+    return scoped_cache(work_out, "review", month, str(is_next)), "totals"
 
 
 def review(month: Month = "") -> Review:
-    """Of a closed month as its close kept it, or of an open one. By default, the next to close."""
+    """Return the review of a closed month as its close stored it, or of an open one.
+
+    The default is the next to close.
+    """
     book, first = read_book(), next_to_close()
     month = month or first
     if period := Period.objects.filter(month=month).first():
@@ -99,14 +106,14 @@ def review(month: Month = "") -> Review:
     if month < first:
         raise InvalidInput([Problem("period", f"{month} is before the book's first month. Choose a later one.")])
     cache, column = review_cache(month, book)
-    items = [Item._make(item) for _, own in cache.values(column) for item in own]
-    items += book_doubts(list(dict.fromkeys((first, month))), book)[month]
+    items = [ReviewFinding._make(item) for _, own in cache.values(column) for item in own]
+    items += book_findings(list(dict.fromkeys((first, month))), book)[month]
     return _listed(month, items, Policy.current().review_threshold, book)
 
 
-def _with_one_cut_off(items: Iterable[Item], month: Month) -> Iterator[Item]:
-    """Or one for each currency."""
-    late: dict[str, list[Item]] = {}
+def _with_one_cut_off(items: Iterable[ReviewFinding], month: Month) -> Iterator[ReviewFinding]:
+    """Yield the items, with those about the cut-off joined into one for each currency."""
+    late: dict[str, list[ReviewFinding]] = {}
     for item in items:
         if item.code == "CUT_OFF":
             late.setdefault(item.currency, []).append(item)
@@ -118,15 +125,15 @@ def _with_one_cut_off(items: Iterable[Item], month: Month) -> Iterator[Item]:
             f"{counted(len(own), 'contract')} entered or changed after {month} ended, with no day agreed, and counted "
             f"in it: {some_of([item.number for item in own])}."
         )
-        yield Item("CUT_OFF", None, "", currency, sum(item.amount or 0 for item in own), message, currency)
+        yield ReviewFinding("CUT_OFF", None, "", currency, sum(item.amount or 0 for item in own), message, currency)
 
 
-def _listed(month: Month, items: Sequence[Item], threshold: Decimal, book: Book) -> Review:
+def _listed(month: Month, items: Sequence[ReviewFinding], threshold: Decimal, book: Book) -> Review:
     least, acceptances = int(Decimal(threshold).scaleb(MONEY_PLACES)), Acceptances(month)
     rates, sized, small, left_out = Rates() if book.functional else None, [], Counter[str](), 0
     entities = dict(Contract.objects.exclude(entity="").values_list("pk", "entity")) if book.entities and items else {}
 
-    def size(item: Item) -> Money | None:
+    def size(item: ReviewFinding) -> Money | None:
         """In the functional currency, if there is one. With no rate it is not known."""
         currency = book.functional_of(entities.get(item.contract_id or 0, "")) or book.reporting_currency
         if not (item.amount and rates and currency):
@@ -158,18 +165,18 @@ def first_with_open_items(months: Sequence[Month]) -> Review | None:
 
 
 def warnings_of(contracts: QuerySet[Contract], month: Month) -> Iterator[Listed]:
-    """Each warning as an item, whose amount is the contract's price."""
+    """Yield each warning as an item, whose amount is the contract's price."""
     acceptances, warned = Acceptances(month), contracts.exclude(warnings="").order_by("-total_price", "pk")
     for pk, number, currency, price, codes in bulk.select_values(
         warned, "id", "number", "currency", "total_price", "warnings"
     ):
         for code in sorted(WARNINGS.keys() & codes.split()):
-            item = Item(code, pk, number, currency, price, f"{WarningCode(code).label}.")
+            item = ReviewFinding(code, pk, number, currency, price, f"{WarningCode(code).label}.")
             yield Listed(item, acceptances.of(item))
 
 
 def review_table(month: Month = "", contracts: QuerySet[Contract] | None = None) -> Table:
-    """Items about the whole book are in that of every entity."""
+    """Return the review as a table. Items about the whole book are in the review of every entity."""
     found = review(month)
     ids = None if contracts is None else {None, *contracts.values_list("pk", flat=True)}
     rows = [listed.row(found.month) for listed in found.items if ids is None or listed.item.contract_id in ids]

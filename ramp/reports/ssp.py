@@ -1,4 +1,4 @@
-"""The SSP list as people read it, how a line's SSP follows from it, and the study of sales that suggests one."""
+"""This module shows the SSP list, explains how a line's SSP follows from it, and studies sales to suggest one."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -51,7 +51,7 @@ class ListedRow(NamedTuple):
 
 
 def listed_rows() -> list[tuple[int, ListedRow]]:
-    """Each with its id."""
+    """Return each row of the list with its id."""
     rows = []
     for pk, (product, currency, (value, per, since, low, high)) in sorted(
         stored_rows().items(), key=lambda own: own[1].key
@@ -70,12 +70,15 @@ def listed_rows() -> list[tuple[int, ListedRow]]:
 
 
 def ssp_table() -> Table:
-    """It can be imported again."""
+    """Return the list as a table that can be imported again."""
     return Table("SSP list", ListedRow._fields, [row for _, row in listed_rows()])
 
 
 def how_listed(line: SalesLine, currency: str) -> str:
-    """The row that gave a line its SSP, the arithmetic and the range. Empty if none did."""
+    """Describe the row that gave a line its SSP, with the arithmetic and the range.
+
+    Return an empty string if none did.
+    """
     if line.ext_ssp_price is not None or (ssp := own_ssp(line)) is None:
         return ""
     row, times, over = kept_in(line.listed_ssp)
@@ -105,7 +108,7 @@ def how_listed(line: SalesLine, currency: str) -> str:
 
 
 class Sale(NamedTuple):
-    """A priced line, or a ramp's lines of one product at their average."""
+    """A sale is a priced line, or a ramp's lines of one product at their average price."""
 
     product: str
     currency: str
@@ -118,7 +121,7 @@ class Sale(NamedTuple):
 
 
 def sales() -> Iterator[Sale]:
-    """Of the contracts agreed, or else started, in the twelve months through the open one."""
+    """Yield the sales of the contracts that were agreed, or else started, in the twelve months through the open one."""
     month = read_book().open_month
     recent = Contract.objects.annotate(day=Coalesce("agreed_on", "start_date"))
     for ids in batches(
@@ -174,7 +177,7 @@ class StudyRow(NamedTuple):
 
 @dataclass
 class Study:
-    """Of one product, currency and period."""
+    """This studies the sales of one product, currency and period."""
 
     sales: list[Sale]
 

@@ -1,1 +1,4 @@
-"""Every write. Each service checks the role of its actor and is one transaction, or a job of them."""
+"""Every write goes through a service. Each checks its actor's role, and is one transaction or a job of them.
+
+Start at `contracts.update_contract`. `saving` is the one module that writes contracts.
+"""

@@ -1,4 +1,4 @@
-"""Recording events and invoice lines. Each goes by its id, so recording one again changes nothing."""
+"""This module records events and invoice lines. Each goes by its id, so recording one again changes nothing."""
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
@@ -15,6 +15,10 @@ from ramp.engine.activity import (
     out_of_bounds,
 )
 from ramp.engine.allocation.build import lay_out
+from ramp.engine.contracts.book import Book
+from ramp.engine.contracts.drafts import Record, Revision
+from ramp.engine.contracts.revision import revise_as_stored
+from ramp.engine.contracts.stored import StoredContract
 from ramp.engine.core.amounts import show_money
 from ramp.engine.core.months import month_of
 from ramp.engine.core.parsers import MAX_TEXT, quoted
@@ -28,17 +32,14 @@ from ramp.services.errors import Gone, Refused
 from ramp.services.locking import locked_contract
 from ramp.services.saving import Writes
 from ramp.store.activity import Recorded, Values, load_events, load_invoices, save_records
-from ramp.store.book import Book
-from ramp.store.contracts import StoredContract
 from ramp.store.db import bulk
-from ramp.store.revisions.revision import Record, Revision, revise_as_stored
 from revenue import roles
 from revenue.choices import Action
 from revenue.models import Delivery, Invoice
 
 
 class Sort(NamedTuple):
-    """What differs between events and invoice lines."""
+    """This holds what differs between recording events and recording invoice lines."""
 
     name: str
     parsers: Mapping[str, Callable[[str], Any]]
@@ -63,7 +64,7 @@ SORTS = {
 
 
 class Recording:
-    """One contract's events or invoice lines, as they would stand with some rows recorded."""
+    """This is one contract's events or invoice lines, as they would stand with some more rows recorded."""
 
     def __init__(self, sort: Sort, contract: StoredContract, stored: Iterable[Recorded], book: Book) -> None:
         self.sort, self.contract, self.book = sort, contract, book
@@ -84,7 +85,7 @@ class Recording:
         self.repeated: dict[int, tuple[str, ...]] = {}
 
     def add(self, rows: Mapping[int, Mapping[str, Any]], opening: bool = False, number: str = "") -> None:
-        """Parsed values by their row. A row that cannot go in is left out, and its problems name it.
+        """Record parsed values, given by their row. A row that cannot go in is left out, and its problems name it.
 
         `number` is the one that the rows came under, which may be that of a joined order.
         """
@@ -110,7 +111,10 @@ class Recording:
                 self._refuse(record, "amount", message)
 
     def _apart_from_its_opposite(self, values: InvoiceValues) -> InvoiceValues:
-        """A credit often quotes the invoice that it is against, and is another row all the same."""
+        """Give a credit an id of its own.
+
+        It often quotes the invoice that it is against, and is another row all the same.
+        """
         other = self.now.get(values.key)
         if other and (other.values.amount or 0) * values.amount < 0:
             suffix = f" {'credit' if values.amount < 0 else 'charge'} {values.date}"
@@ -151,7 +155,7 @@ class Recording:
         return f"{what}, and {record.period} has closed on it. {self.sort.too_late}"
 
     def _keep_within_bounds(self) -> None:
-        """Where a line's events do not fit together, those that break it are refused, in order of date."""
+        """Refuse, in order of date, the events that take a line past 100% or below 0."""
         by_line: dict[str, dict[tuple[str, ...], Recorded]] = {record.values.line_id: {} for record in self.changes}
         for key, record in self.now.items():
             by_line.get(record.values.line_id, {})[key] = record
@@ -177,7 +181,7 @@ class Recording:
             self.now[key] = self.stored[key]
 
     def refuse_repeats(self, message: str) -> None:
-        """With the first row of each, so that no part of an invoice is stored."""
+        """Refuse the first row of each repeated id too, so that no part of such an invoice is stored."""
         self.problems = [Problem("", message, own.line) if own.line in self.repeated else own for own in self.problems]
         for key in set(self.repeated.values()) & self.now.keys():
             self._refuse(self.now[key], "", message)
@@ -187,7 +191,7 @@ class Recording:
         return [record for key, record in self.now.items() if self.stored.get(key) is not record]
 
     def revision(self) -> Revision:
-        """The contract with these records: its undated revenue and warnings follow from them."""
+        """Return the contract with these records. Its undated revenue and its warnings follow from them."""
         releases: dict[str, list[Release]] = {}
         for record in self.now.values():
             releases.setdefault(record.values.line_id, []).append(record.values.release)

@@ -1,4 +1,4 @@
-"""Who is acting, and through which door."""
+"""An actor says who is acting, and through which entry point: the admin, the API, a command or code."""
 
 import getpass
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from revenue.roles import refusal
 
 @dataclass(frozen=True)
 class Actor:
-    """With no user it is a command or code, which has the database in hand and so needs no role."""
+    """An actor with no user is a command or code. It has the database in hand, and so needs no role."""
 
     name: str
     door: str

@@ -1,4 +1,4 @@
-"""Closing months.
+"""This module closes months. Start at `start_close`.
 
 A close takes effect when its months are marked `closing`. Each contract is then posted, by a chunk or by
 whichever write reaches it first (see `locking.locked`), and only after the last are the months marked `closed`.
@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 from django.utils import timezone
 
+from ramp.engine.contracts.book import Book
 from ramp.engine.core.months import Month, is_month, month_of, month_range
 from ramp.engine.core.parsers import quoted
 from ramp.engine.ledger.balances import YEAR
@@ -16,14 +17,14 @@ from ramp.engine.sales.validation import InvalidInput, Problem
 from ramp.files.scan import Progress
 from ramp.reports.cache_warming import warm
 from ramp.reports.journal.opening_entries import to_keep
-from ramp.reports.monthly.totals import book_stamp
+from ramp.reports.monthly.totals import book_cache_key
 from ramp.services.actors import Actor
 from ramp.services.errors import Refused, Stale
 from ramp.services.jobs.base import Counts, Work, create_job
 from ramp.services.locking import state_of
 from ramp.services.review import refuse_if_unreviewed
 from ramp.services.saving import record
-from ramp.store.book import Book, read_book
+from ramp.store.book import read_book
 from ramp.store.cache_keys import batches_by_block, block_contracts, block_of
 from ramp.store.close import ledger_totals
 from ramp.store.close.periods import next_to_close
@@ -34,7 +35,7 @@ from ramp.store.db.transactions import snapshot, writing
 from ramp.store.fx.rates import MissingRates
 from ramp.store.ledger.balances import balance_totals, movement_totals
 from ramp.store.ledger.postings import account_sums, posting_totals
-from ramp.store.review.book_items import book_doubts
+from ramp.store.review.book_items import book_findings
 from ramp.store.review.saved_items import keep_items
 from revenue import roles
 from revenue.choices import Action, JobKind, PeriodStatus
@@ -44,7 +45,7 @@ EARLIEST_NAMED = 3
 
 
 def months_to_close(through: Month) -> list[Month]:
-    """Every month through that one that is not closed yet, those of an unfinished close included."""
+    """Return every month through this one that is not closed yet, including those of an unfinished close."""
     if not is_month(through):
         raise InvalidInput([Problem("period", f"{quoted(through)} is not a month. Write it like 2024-01.")])
     if through > (current := month_of(timezone.localdate())):
@@ -63,7 +64,7 @@ def months_to_close(through: Month) -> list[Month]:
 
 
 def close_warnings(months: Sequence[Month]) -> list[str]:
-    """What someone should know before closing these months."""
+    """Return what a person should know before closing these months."""
     warnings = []
     if months and months[-1] >= month_of(timezone.localdate()):
         warnings.append(f"{months[-1]} has not ended yet. The whole month is posted all the same.")
@@ -83,7 +84,7 @@ def reaches_far_back(months: Sequence[Month]) -> bool:
 
 
 def rates_to_close(months: Sequence[Month], book: Book) -> CloseRates:
-    """Raises one message for all that are missing."""
+    """Return the rates that closing these months needs, or raise one error that names all the missing ones."""
     is_open = [month for month in months if month > book.closed_through]
     if book.functional and is_open and is_open != list(months):
         raise Refused("close_unfinished", f"The close of {book.closed_through} has not finished. Run that again first.")
@@ -94,7 +95,7 @@ def rates_to_close(months: Sequence[Month], book: Book) -> CloseRates:
 
 
 def missing_rates(months: Sequence[Month], book: Book) -> str:
-    """Why these months cannot close yet, if that is for want of rates."""
+    """Return a message if these months cannot close for want of rates, or else an empty string."""
     try:
         rates_to_close(months, book)
     except MissingRates as error:
@@ -105,13 +106,16 @@ def missing_rates(months: Sequence[Month], book: Book) -> str:
 
 
 def start_close(through: Month, *, by: Actor, stamp: str | None = None) -> Job | None:
-    """None if the month is closed already. `stamp` is that of the book which the person was shown."""
+    """Mark the months as closing and return the job that posts them, or None if the month is closed already.
+
+    `stamp` identifies the state of the book that the person was shown.
+    """
     by.require(roles.CLOSE)
     with writing(alone=True):
         months = months_to_close(through)
         if not months:
             return None
-        if stamp is not None and stamp != book_stamp():
+        if stamp is not None and stamp != book_cache_key():
             raise Stale("The book")
         book, policy, invoiced = read_book(), Policy.current(), Invoice.objects.exists()
         shared = {
@@ -129,7 +133,7 @@ def start_close(through: Month, *, by: Actor, stamp: str | None = None) -> Job |
         rates.mark_as_used()
         if newly := [month for month in months if month > book.closed_through]:
             refuse_if_unreviewed(newly)
-            keep_items(book_doubts(newly, book))
+            keep_items(book_findings(newly, book))
         periods = [
             Period(
                 month=month,
@@ -152,7 +156,7 @@ class CloseWork(Work):
         return (json.dumps(ids).encode() for ids in batches_by_block(behind))
 
     def prepare(self, payload: bytes) -> Callable[[], Counts]:
-        """The rows are worked out before the lock is taken, and used if nothing has changed meanwhile."""
+        """Work the rows out before the lock is taken. They are used if nothing has changed by then."""
         ids = json.loads(payload)
         with snapshot():
             rows, seen = CloseRows(ids, read_book()), state_of(ids)
@@ -167,7 +171,7 @@ class CloseWork(Work):
         return commit
 
     def after_commit(self) -> None:
-        """A close makes every report's cache stale, so the last chunk of each block fills them again."""
+        """Fill the reports' caches again after the last chunk of each block, since a close makes them all stale."""
         block, book = block_of(self.ids[0]), self.rows.book
         if not block_contracts(block).filter(closed_through__lt=book.closed_through).exists():
             warm(block, book, self.rows.dues_once_saved())

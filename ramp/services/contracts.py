@@ -1,4 +1,4 @@
-"""Creating, changing, allocating and deleting one contract. Values are as a form or request gives them."""
+"""These services create, change, allocate and delete one contract. They take values as a form or request gives them."""
 
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
@@ -11,6 +11,14 @@ from django.utils import timezone
 
 from ramp.engine.amendments.booking_dates import named_dates
 from ramp.engine.columns import line_values
+from ramp.engine.contracts.book import Book
+from ramp.engine.contracts.changes import asks_to_redo
+from ramp.engine.contracts.drafts import Draft, Revision
+from ramp.engine.contracts.intent import Intent, Terms
+from ramp.engine.contracts.openings import is_unfixed
+from ramp.engine.contracts.protection import HOW_TO_CANCEL, PostedRevenue, records_of
+from ramp.engine.contracts.revision import revise
+from ramp.engine.contracts.stored import Header, StoredContract
 from ramp.engine.core.parsers import parse_choice, parse_date, parse_reason, parse_text, quoted
 from ramp.engine.sales.line import LATER_COLUMNS, SalesLine
 from ramp.engine.sales.rules import CORRECTION, RETROSPECTIVE
@@ -19,12 +27,8 @@ from ramp.services.actors import Actor
 from ramp.services.errors import Gone, Refused
 from ramp.services.locking import locked, locked_contract
 from ramp.services.saving import Writes, record_deletion
-from ramp.store.book import Book
-from ramp.store.contracts import Header, StoredContract, ids_of, load_contracts
-from ramp.store.revisions.amendments import Intent, Terms, asks_to_redo
+from ramp.store.contracts import ids_of, load_contracts
 from ramp.store.revisions.joined_orders import remove
-from ramp.store.revisions.openings import is_unfixed
-from ramp.store.revisions.revision import CANCEL_INSTEAD, Draft, PostedRevenue, Revision, records_of, revise
 from revenue import roles
 from revenue.choices import Treatment
 from revenue.models import Line
@@ -54,13 +58,13 @@ def make_intent(values: Values) -> Intent:
 
 
 def checked_reason(text: str) -> str:
-    """For the history of a change that is no amendment. It may be empty."""
+    """Validate the reason for a change that is not an amendment. It may be empty."""
     reason: str = parse_values({"reason": text}, {"reason": parse_reason})["reason"]
     return reason
 
 
 def agreed_day(values: Values) -> date | None:
-    """The day on which a person says that a change was agreed."""
+    """Return the day on which a person says that a change was agreed."""
     day: date | None = parse_values(values, {"booked": parse_date})["booked"]
     if day and day > timezone.localdate():
         raise InvalidInput([Problem("booked", f"{day} has not come yet. Enter the change once it is agreed.")])
@@ -68,7 +72,7 @@ def agreed_day(values: Values) -> date | None:
 
 
 def parent_in(values: Values) -> str:
-    """The number of the parent that a contract or its lines name. Empty if they name none but the contract itself."""
+    """Return the number of the parent that a contract or its lines name. It is empty if they name only the contract."""
     named = {
         parse_values(own, {"parent_contract": parse_text})["parent_contract"]
         for own in (values, *values.get("lines", ()))
@@ -81,7 +85,7 @@ def parent_in(values: Values) -> str:
 
 
 def refuse_parent(values: Values, stored: StoredContract | None = None) -> None:
-    """Where a parent would otherwise be passed over in silence."""
+    """Refuse a parent that is named where it would otherwise be passed over in silence."""
     if parent_in(values) not in ("", *(stored.numbers if stored else ())):
         message = "A parent is named only for a new contract. To join a stored one to another, use its join route."
         raise InvalidInput([Problem("parent_contract", message)])
@@ -108,12 +112,12 @@ def make_draft(values: Values, book: Book, stored: StoredContract | None = None)
 
 
 def line_rows(stored: StoredContract) -> dict[int, dict[str, Any]]:
-    """The inputs of each stored line, by its key."""
+    """Return the inputs of each stored line, by its primary key."""
     return {pk: line_values(line, stored.header.currency) for pk, line, _ in stored.lines.values()}
 
 
 def create_contract(values: Values, *, by: Actor) -> tuple[int, bool]:
-    """The contract's id, and whether it is new. Sending the same contract again finds the first."""
+    """Return the contract's id, and whether it is new. Sending the same contract again finds the first."""
     by.require(roles.EDIT)
     with locked([]) as book:
         draft = make_draft(values, book)
@@ -132,7 +136,7 @@ def _as_given(lines: Iterable[SalesLine]) -> set[SalesLine]:
 
 
 def update_contract(pk: int, values: Values, *, by: Actor, version: int | None = None, merge: bool = False) -> bool:
-    """Whether anything changed. With no values, it allocates the contract again.
+    """Change a contract, and return whether anything changed. With no values, it is only allocated again.
 
     With `merge`, `lines` need only name the lines and values that change.
     """
@@ -150,7 +154,7 @@ def update_contract(pk: int, values: Values, *, by: Actor, version: int | None =
 
 
 def try_update(stored: StoredContract, values: Values, book: Book, merge: bool = False) -> Revision:
-    """What `update_contract` would store."""
+    """Return what `update_contract` would store."""
     refuse_parent(values, stored)
     if merge and "lines" in values:
         rows = {row["line_id"]: row for row in line_rows(stored).values()}
@@ -171,7 +175,7 @@ def try_update(stored: StoredContract, values: Values, book: Book, merge: bool =
 
 
 def _changed(row: Values, changes: Values) -> dict[str, Any]:
-    """A new term replaces the end date that the line had."""
+    """Return the row with the changes. A new term replaces the end date that the line had."""
     return {**row, **({"end_date": None} if changes.get("term_months") else {}), **changes}
 
 
@@ -232,7 +236,7 @@ def delete_contract(pk: int, *, by: Actor, version: int | None = None, reason: s
 
 def refuse_if_posted(stored: StoredContract, book: Book | None = None) -> None:
     if records := records_of(stored, book is not None and is_unfixed(stored, book)):
-        advice = CANCEL_INSTEAD.replace("Cancel it", "Cancel each line")
+        advice = f"Cancel each line instead: {HOW_TO_CANCEL}"
         message = (
             f"Contract {quoted(stored.header.number)} has {max(records.values())}, so it cannot be deleted. {advice}"
         )

@@ -1,4 +1,4 @@
-"""Downloads and reconciliations that are too large to make within a request. Each is a job that leaves a file."""
+"""Some downloads and reconciliations are too large to make within a request. Each is then a job that leaves a file."""
 
 import contextlib
 import threading
@@ -30,7 +30,7 @@ BEAT_SECONDS = 1
 
 
 def start_download(download: Download, name: str, file_format: str, rows: int, *, by: Actor) -> Job:
-    """`rows` is about how many there will be, for the progress bar."""
+    """Create the job. `rows` is about how many rows there will be, for the progress bar."""
     by.require(roles.READ)
     options = {"download": asdict(download), "format": file_format, "rows": rows, "file": f"{uuid.uuid4()}.download"}
     return create_job(JobKind.DOWNLOAD, name, options, by)
@@ -47,7 +47,7 @@ def file_of(job: Job) -> Path:
 
 
 class DownloadWork(Work):
-    """It has no chunks: the file is written where the job was started, which is where it will be asked for."""
+    """This job has no chunks. The file is written where the job was started, which is where it will be asked for."""
 
     permission = roles.READ
 
@@ -73,7 +73,9 @@ class DownloadWork(Work):
 
     @contextlib.contextmanager
     def _showing_signs_of_life(self) -> Iterator[None]:
-        """From a thread with a connection of its own, since the work reads one snapshot and can write nothing."""
+        """Keep the job's sign of life fresh from another thread, since the work reads one snapshot and can write
+        nothing.
+        """
 
         def beat() -> None:
             while not done.wait(BEAT_SECONDS):

@@ -1,4 +1,4 @@
-"""Why a service said no to input that is valid in itself. Nothing was changed."""
+"""A service raises these errors when it refuses input that is valid in itself. Nothing has been changed."""
 
 
 class Refused(Exception):

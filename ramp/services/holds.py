@@ -1,4 +1,4 @@
-"""Applying and releasing holds."""
+"""These services apply and release holds."""
 
 from collections.abc import Collection, Mapping, Sequence
 
@@ -6,21 +6,22 @@ from django.core.exceptions import PermissionDenied
 from django.utils import timezone
 
 from ramp.engine.allocation.findings import digest
+from ramp.engine.contracts.book import Book
+from ramp.engine.contracts.revision import revise_as_stored
+from ramp.engine.contracts.stored import StoredContract
 from ramp.engine.core.parsers import Invalid, parse_comment, quoted
 from ramp.engine.sales.validation import InvalidInput, Problem
 from ramp.services.actors import Actor
 from ramp.services.errors import Gone, Refused, Stale
 from ramp.services.locking import locked
 from ramp.services.saving import Writes
-from ramp.store.book import Book
-from ramp.store.contracts import StoredContract, load_contracts
-from ramp.store.revisions.revision import revise_as_stored
+from ramp.store.contracts import hold_records, load_contracts
 from revenue import roles
 from revenue.choices import Action, HoldCode, HoldStatus, ReleaseReason
 from revenue.models import Hold, Policy
 
 Versions = Mapping[int, int]
-"""For each contract id, the version that the person saw."""
+"""This has, for each contract id, the version that the person saw."""
 
 
 def apply_holds(
@@ -64,14 +65,14 @@ def release_holds(
         refuse_if_ended(wanted)
         second_person = Policy.current().second_person_release
         for stored in _unchanged(contract_ids, versions).values():
-            released = [hold for hold in stored.holds if hold.pk in wanted]
+            released = [hold for hold in hold_records(stored) if hold.pk in wanted]
             if barred := why_barred(stored, released, by, second_person):
                 raise PermissionDenied(barred)
             for hold in released:
                 hold.status, hold.reason, hold.comment = HoldStatus.RELEASED, reason, comment
                 hold.ended_at, hold.ended_by, hold.in_force = timezone.now(), by.name, hold.code != HoldCode.MANUAL
                 hold.save()
-            stored.holds = [hold for hold in stored.holds if hold.in_force]
+            stored.holds = [hold for hold in hold_records(stored) if hold.in_force]
             what = ", ".join(f"{hold.code} {hold.subject}".strip() for hold in released)
             _allocate(stored, book, by, f"{what}. {ReleaseReason(reason).label}: {comment}", Action.RELEASED)
 
@@ -83,7 +84,7 @@ def refuse_if_ended(ids: Collection[int]) -> None:
 
 
 def why_barred(stored: StoredContract, holds: Sequence[Hold], by: Actor, second_person: bool) -> str:
-    """Why this person may not release these holds, though their role allows releases."""
+    """Return why this person may not release these holds although their role allows it, or else an empty string."""
     if by.user is None:
         return ""
     if any(hold.by_controller for hold in holds) and not by.user.has_perm(roles.CLOSE):

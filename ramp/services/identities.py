@@ -1,4 +1,4 @@
-"""The users whom an identity provider vouches for."""
+"""This module finds or creates the users whom an identity provider vouches for."""
 
 import re
 from collections.abc import Mapping
@@ -19,14 +19,16 @@ NAME_LENGTH = 140
 
 
 class IdentityBackend(ModelBackend):
-    """Keeps such people signed in, and takes no password."""
+    """This backend keeps such people signed in, and takes no password."""
 
     def authenticate(self, *args: Any, **kwargs: Any) -> None:
         return None
 
 
 def user_for(claims: Mapping[str, Any], provider: Provider) -> User | None:
-    """From validated claims, with the roles that their groups now give. None for someone who may not come in."""
+    """Return the user for validated claims, with the roles that their groups now give, or None if they may not come
+    in.
+    """
     groups = claims.get(provider.groups_claim)
     roles = {
         role for group, role in provider.roles.items() if group in (groups if isinstance(groups, list) else [groups])
@@ -44,7 +46,7 @@ def user_for(claims: Mapping[str, Any], provider: Provider) -> User | None:
 
 
 def _new_user(claims: Mapping[str, Any]) -> User:
-    """Its name is only a label, and never finds an existing user."""
+    """Create a user. The name is only a label, and is never used to find an existing user."""
     given = str(claims.get("preferred_username") or claims.get("email") or claims["sub"])
     name = re.sub(r"[^\w.@+-]", "-", User.normalize_username(given))[:NAME_LENGTH]
     names = (name if number == 1 else f"{name}-{number}" for number in count(1))

@@ -1,5 +1,11 @@
-"""Joining an order to a contract, from a form or a request. Files do so through `files.orders`."""
+"""These services join an order to a contract, from a form or a request. Files use `files.records.joined_orders`."""
 
+from ramp.engine.contracts.book import Book
+from ramp.engine.contracts.drafts import Draft, Revision
+from ramp.engine.contracts.intent import Terms
+from ramp.engine.contracts.joined_orders import lines_once_joined
+from ramp.engine.contracts.revision import revise
+from ramp.engine.contracts.stored import StoredContract
 from ramp.engine.core.parsers import quoted
 from ramp.engine.sales.joined_orders import as_line_of, other_currency, qualified, too_long, unknown_parent
 from ramp.engine.sales.line import SalesLine
@@ -9,11 +15,8 @@ from ramp.services.contracts import Values, agreed_day, make_draft, make_intent,
 from ramp.services.errors import Gone, Refused, Stale
 from ramp.services.locking import locked, locked_contract
 from ramp.services.saving import Writes
-from ramp.store.book import Book
-from ramp.store.contracts import StoredContract, ids_of, load_contracts
-from ramp.store.revisions.amendments import Terms
-from ramp.store.revisions.joined_orders import has_been_through_a_close, lines_once_joined, why_not_joined
-from ramp.store.revisions.revision import Draft, Revision, revise
+from ramp.store.contracts import ids_of, load_contracts
+from ramp.store.revisions.joined_orders import has_been_through_a_close, why_not_joined
 from revenue import roles
 
 
@@ -37,7 +40,7 @@ def _refuse_another_entity(entity: str | None, parent: StoredContract) -> None:
 
 
 def try_join(order: StoredContract, parent: StoredContract, values: Values, book: Book) -> Revision:
-    """What `join_contract` would store."""
+    """Return what `join_contract` would store."""
     number, _, currency = order.header
     if order.pk == parent.pk:
         raise _wrong(f"That is {quoted(number)} itself, or one of its orders. Name another contract.")
@@ -72,7 +75,7 @@ def join_contract(pk: int, values: Values, *, by: Actor, version: int | None = N
 
 
 def try_order(parent: StoredContract, values: Values, book: Book) -> Revision:
-    """What `add_order` would store."""
+    """Return what `add_order` would store."""
     own = make_draft({**values, "currency": values.get("currency") or parent.header.currency}, book)
     number, _, currency = own.header
     if currency != parent.header.currency:

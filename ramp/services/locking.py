@@ -1,13 +1,15 @@
-"""The way into any write to stored contracts."""
+"""Every write to stored contracts starts by taking these locks."""
 
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from typing import TypeVar
 
+from ramp.engine.contracts.book import Book
+from ramp.engine.contracts.stored import StoredContract
 from ramp.services.errors import Gone, Stale
-from ramp.store.book import Book, read_book
+from ramp.store.book import read_book
 from ramp.store.close.rows import CloseRows
-from ramp.store.contracts import StoredContract, load_contracts, lock_contracts
+from ramp.store.contracts import load_contracts, lock_contracts
 from ramp.store.db.bulk import among
 from ramp.store.db.transactions import snapshot, writing
 from revenue.models import Contract
@@ -17,7 +19,7 @@ Outcome = TypeVar("Outcome")
 
 @contextmanager
 def locked(ids: Collection[int]) -> Iterator[Book]:
-    """A transaction with the contracts locked, and posted for any month that has begun to close.
+    """Open a transaction with the contracts locked, and posted for any month that has begun to close.
 
     So a close takes effect at the moment it begins: a change that races it finds the contract already posted,
     exactly as if it had come after.
@@ -32,7 +34,7 @@ def locked(ids: Collection[int]) -> Iterator[Book]:
 
 @contextmanager
 def locked_contract(pk: int, version: int | None = None) -> Iterator[tuple[StoredContract, Book]]:
-    """`version` is the one that the caller saw, if it wants to be refused when there is a newer."""
+    """Lock and load one contract. If `version` is given and the contract has a newer one, raise `Stale`."""
     with locked([pk]) as book:
         stored = load_contracts([pk]).get(pk)
         if stored is None:
@@ -43,7 +45,7 @@ def locked_contract(pk: int, version: int | None = None) -> Iterator[tuple[Store
 
 
 def state_of(ids: Collection[int]) -> set[tuple[int, int, str]]:
-    """Differs once any of these contracts has been changed or posted."""
+    """Return a value that changes whenever any of these contracts is changed or posted."""
     return set(Contract.objects.filter(pk__in=among(ids)).values_list("pk", "version", "closed_through"))
 
 

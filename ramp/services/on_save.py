@@ -1,4 +1,4 @@
-"""Allocation around a bare `save()` or `delete()` of a contract or line."""
+"""This module allocates a contract when code calls a bare `save()` or `delete()` on it or on one of its lines."""
 
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
@@ -9,14 +9,17 @@ from django.core.exceptions import ValidationError
 from django.db.models import Model, ProtectedError
 
 from ramp.engine.columns import SCALES, line_values
+from ramp.engine.contracts.drafts import Draft
+from ramp.engine.contracts.protection import CANCEL_INSTEAD
+from ramp.engine.contracts.revision import revise
+from ramp.engine.contracts.stored import Header
 from ramp.engine.sales.line import SalesLine
 from ramp.engine.sales.validation import InvalidInput, Problem, check_lines, duplicate_id, parse_header, parse_lines
 from ramp.services.actors import Actor
 from ramp.services.contracts import make_intent
 from ramp.services.locking import locked
 from ramp.services.saving import Writes, record_deletion
-from ramp.store.contracts import Header, load_contracts
-from ramp.store.revisions.revision import CANCEL_INSTEAD, Draft, revise
+from ramp.store.contracts import load_contracts
 from revenue import roles
 from revenue.choices import Door
 from revenue.models import Contract, Line, Order

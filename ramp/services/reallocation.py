@@ -1,24 +1,24 @@
-"""Allocating many stored contracts again."""
+"""This module allocates many stored contracts again, as a job."""
 
 import json
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 
+from ramp.engine.contracts.book import Book
+from ramp.engine.contracts.revision import revise_as_stored
+from ramp.engine.contracts.stored import StoredContract
 from ramp.files.scan import Progress
 from ramp.services.actors import Actor
 from ramp.services.jobs.base import Counts, Work, create_job, id_payloads
 from ramp.services.locking import prepared
 from ramp.services.saving import Writes
-from ramp.store.book import Book
-from ramp.store.contracts import StoredContract
-from ramp.store.revisions.revision import revise_as_stored
 from revenue import roles
 from revenue.choices import JobKind
 from revenue.models import Contract, Job, Policy
 
 
 def start_reallocation(ids: Sequence[int] | None = None, *, by: Actor, note: str = "") -> Job:
-    """With no ids, the whole book."""
+    """Create the job for these contracts or, with no ids, for the whole book."""
     by.require(roles.EDIT)
     return reallocation_job(ids, by, note)
 
@@ -32,7 +32,7 @@ def reallocation_job(ids: Sequence[int] | None, by: Actor, note: str) -> Job:
 def prepared_writes(
     payload: bytes, work: Callable[[dict[int, StoredContract], Book], tuple[Writes, Counts]]
 ) -> Callable[[], Counts]:
-    """What `Work.prepare` gives for a chunk of stored contracts that are each revised."""
+    """Return what `Work.prepare` must, for a chunk of stored contracts that are each revised."""
     confirm = prepared(lambda: json.loads(payload), work)
 
     def commit() -> Counts:

@@ -1,4 +1,4 @@
-"""Accepting items of the review, and warnings."""
+"""These services accept warnings, and items of the review before a close."""
 
 from collections.abc import Collection, Sequence
 
@@ -8,7 +8,7 @@ from django.utils import timezone
 from ramp.engine.core.months import Month, is_month
 from ramp.engine.core.parsers import parse_comment, quoted
 from ramp.engine.core.wording import counted
-from ramp.engine.ledger.review_items import DOUBTS
+from ramp.engine.ledger.review_items import REVIEW_RULES
 from ramp.engine.sales.validation import MISSING, InvalidInput, Problem, parse_values
 from ramp.reports.review import Listed, first_with_open_items, review, warnings_of
 from ramp.services.actors import Actor
@@ -27,11 +27,14 @@ AT_ONCE = 500
 
 
 def title_of(code: str) -> str:
-    return DOUBTS[code].title if code in DOUBTS else str(WarningCode(code).label)
+    return REVIEW_RULES[code].title if code in REVIEW_RULES else str(WarningCode(code).label)
 
 
 def accept(keys: Collection[str] = (), *, by: Actor, comment: str, contract: str = "", billing_due: Month = "") -> int:
-    """The open items and warnings with these keys, and all those of the contract, or none. Returns how many."""
+    """Accept the open items and warnings that have these keys or this contract, all or none.
+
+    Return how many there were.
+    """
     by.require(roles.RELEASE)
     comment = parse_values({"comment": comment}, {"comment": parse_comment})["comment"]
     if not comment:
@@ -82,7 +85,7 @@ def _refuse_its_own_author(chosen: Sequence[Listed], by: Actor) -> None:
 
 
 def refuse_if_unreviewed(months: Sequence[Month]) -> None:
-    """Where the policy asks for a review before each close."""
+    """Refuse to close months that have open items, if the policy asks for a review before each close."""
     if months and Policy.current().review_before_close and (found := first_with_open_items(months)):
         advice = "Fix or accept them." if found.month == months[0] else "Close the months before it first."
         message = (

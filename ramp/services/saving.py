@@ -1,4 +1,7 @@
-"""Stores revisions: the one place where contracts, lines, holds, amendments and their history are written."""
+"""This module stores revisions.
+
+It is the one place that writes contracts, lines, holds, amendments and their history.
+"""
 
 import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -8,33 +11,37 @@ from typing import Any, NamedTuple
 
 from django.utils import timezone
 
+from ramp.engine.allocation.findings import Finding
+from ramp.engine.contracts.book import Book, recorded
+from ramp.engine.contracts.changes import AmendmentRecord
+from ramp.engine.contracts.drafts import Revision
+from ramp.engine.contracts.holds import HoldChanges
+from ramp.engine.contracts.openings import OpeningPosition
+from ramp.engine.contracts.stored import ContractState, Header, StoredContract, Summary
 from ramp.engine.core.amounts import Money
 from ramp.engine.core.months import Month
 from ramp.engine.sales.line import SalesLine
 from ramp.engine.sales.rules import Rules
 from ramp.reports.previews.effects import brought_in_notice, moved_by
 from ramp.services.actors import Actor
-from ramp.store.book import Book, recorded
-from ramp.store.contracts import LINE_COLUMNS, Header, Kept, StoredContract, Summary, ids_of
+from ramp.store.contracts import LINE_COLUMNS, ids_of
 from ramp.store.db import bulk
-from ramp.store.holds import HoldChanges
 from ramp.store.ledger.postings import Description
-from ramp.store.revisions.amendments import Made
 from ramp.store.revisions.history_diff import changes_of, changes_on_deletion
 from ramp.store.revisions.joined_orders import move_records, remove
-from ramp.store.revisions.openings import Taken, delete_openings, insert_openings, insert_restatements
-from ramp.store.revisions.revision import Revision
+from ramp.store.revisions.openings import delete_openings, insert_openings, insert_restatements
 from revenue.choices import Action, HoldStatus
 from revenue.models import Amendment, Contract, Event, FormerLine, Hold, Line, Order
 
 _CONTRACT = (
     *Header._fields,
     *Summary._fields,
-    *Kept._fields,
+    *ContractState._fields,
     *("version", "closed_through", "lines_changed_by_id"),
 )
 _EVENT = ("contract_number", "actor", "door", "action", "note", "changes", "policy")
-_HOLD = ("contract_id", "contract_number", "code", "subject", "message", "lines", "fingerprint", "raised_at")
+_HOLD_FINDING = ("message", "variant", "lines", "fingerprint")
+_HOLD = ("contract_id", "contract_number", "code", "subject", *_HOLD_FINDING, "raised_at")
 _NEW_HOLD = {"status": "open", "in_force": True, "ended_by": "", "reason": "", "comment": "", "by_controller": False}
 
 _CREATED = Action.CREATED.value
@@ -42,14 +49,14 @@ _encode = json.JSONEncoder(separators=(",", ":"), default=str, check_circular=Fa
 
 
 class _Pending(NamedTuple):
-    """What is needed of a revision once its rows are made. Letting go of the rest keeps a chunk's memory small."""
+    """This is what is needed of a revision once its rows are made. Dropping the rest keeps a chunk's memory small."""
 
     pk: int | None
     number: str
     renamed: bool
     holds: HoldChanges
-    amendment: Made | None
-    opening: Taken | None
+    amendment: AmendmentRecord | None
+    opening: OpeningPosition | None
     file_digest: str
     contract_row: bulk.Row
     history_row: bulk.Row
@@ -60,7 +67,7 @@ class _Pending(NamedTuple):
 
 
 class Writes:
-    """The rows for a batch of revisions, made ready before any lock is taken. `save` stores them.
+    """This makes the rows for a batch of revisions ready before any lock is taken. `save` then stores them.
 
     An unchanged revision writes nothing, unless `action` names something that must be in the history anyway.
     """
@@ -110,7 +117,7 @@ class Writes:
         return self.policy if rules is self.book.rules else _policy(rules)
 
     def _sort_lines(self, revision: Revision) -> list[bulk.Row]:
-        """Note the lines to update and delete, and return those to add."""
+        """Note the lines to update and to delete, and return the rows of those to add."""
         if revision.stored is None:
             return [line + figures for line, figures in revision.lines]
         left = dict(revision.stored.lines)
@@ -125,36 +132,46 @@ class Writes:
         return added
 
     def save(self) -> list[int]:
-        """Call with the contracts locked. Returns the ids of those that changed."""
-        now, pending = timezone.now(), self.kept
-        bulk.update(Contract, (*_CONTRACT, "updated_at"), [(*p.contract_row, now, p.pk) for p in pending if p.pk])
-        if self.action in (
-            "",
-            Action.RESTATED,
-        ):  # A hold, an event or an invoice leaves the lines as their file gave them.
-            bulk.update(Contract, ("file_digest",), [(p.file_digest, p.pk) for p in pending if p.pk])
-        new = [(*p.contract_row, p.file_digest, now, now) for p in pending if not p.pk]
-        bulk.insert(Contract, (*_CONTRACT, "file_digest", "updated_at", "created_at"), new)
-        new_ids = ids_of([p.number for p in pending if not p.pk])
-        by_id = {p.pk or new_ids[p.number]: p for p in pending}
-
-        delete_openings([p.pk for p in pending if p.pk and p.opening])
-        bulk.delete(Line, self.deleted_lines)
-        bulk.update(Line, LINE_COLUMNS, self.changed_lines)
-        bulk.insert(Line, ("contract_id", *LINE_COLUMNS), ((pk, *ln) for pk, p in by_id.items() for ln in p.new_lines))
-        insert_openings({pk: p.opening for pk, p in by_id.items() if p.opening and p.opening.lines})
-        insert_restatements({pk: p.restated for pk, p in by_id.items() if p.restated}, self.book.first_open)
+        """Store the rows, and return the ids of the contracts that changed. The caller must hold their locks."""
+        now = timezone.now()
+        by_id = self._save_contracts(now)
+        delete_openings([pending.pk for pending in self.kept if pending.pk and pending.opening])
+        self._save_lines(by_id)
+        self._save_openings(by_id)
         self._save_orders(by_id)
         FormerLine.objects.bulk_create(self.former_lines, ignore_conflicts=True)
-
         self._save_holds(by_id, now)
         Amendment.objects.bulk_create(
-            Amendment(contract_id=pk, at=now, actor=self.by.name, **json.loads(_encode(p.amendment._asdict())))
-            for pk, p in by_id.items()
-            if p.amendment
+            Amendment(contract_id=pk, at=now, actor=self.by.name, **json.loads(_encode(pending.amendment._asdict())))
+            for pk, pending in by_id.items()
+            if pending.amendment
         )
-        bulk.insert(Event, ("contract_id", "at", *_EVENT), [(pk, now, *p.history_row) for pk, p in by_id.items()])
+        history_rows = [(pk, now, *pending.history_row) for pk, pending in by_id.items()]
+        bulk.insert(Event, ("contract_id", "at", *_EVENT), history_rows)
         return list(by_id)
+
+    def _save_contracts(self, now: datetime) -> dict[int, _Pending]:
+        """Update the stored contracts and insert the new ones. Return them all by id."""
+        stored = [pending for pending in self.kept if pending.pk]
+        new = [pending for pending in self.kept if not pending.pk]
+        bulk.update(Contract, (*_CONTRACT, "updated_at"), [(*own.contract_row, now, own.pk) for own in stored])
+        # A hold, an event or an invoice leaves the lines as their file gave them, so it keeps the file's digest.
+        if self.action in ("", Action.RESTATED):
+            bulk.update(Contract, ("file_digest",), [(own.file_digest, own.pk) for own in stored])
+        new_rows = [(*own.contract_row, own.file_digest, now, now) for own in new]
+        bulk.insert(Contract, (*_CONTRACT, "file_digest", "updated_at", "created_at"), new_rows)
+        new_ids = ids_of([own.number for own in new])
+        return {pending.pk or new_ids[pending.number]: pending for pending in self.kept}
+
+    def _save_lines(self, by_id: dict[int, _Pending]) -> None:
+        bulk.delete(Line, self.deleted_lines)
+        bulk.update(Line, LINE_COLUMNS, self.changed_lines)
+        new_rows = ((pk, *line) for pk, pending in by_id.items() for line in pending.new_lines)
+        bulk.insert(Line, ("contract_id", *LINE_COLUMNS), new_rows)
+
+    def _save_openings(self, by_id: dict[int, _Pending]) -> None:
+        insert_openings({pk: own.opening for pk, own in by_id.items() if own.opening and own.opening.lines})
+        insert_restatements({pk: own.restated for pk, own in by_id.items() if own.restated}, self.book.first_open)
 
     def _save_orders(self, by_id: dict[int, _Pending]) -> None:
         for pk, pending in by_id.items():
@@ -168,11 +185,11 @@ class Writes:
         raised, refreshed, cleared, lapsed = [], [], [], []
         for pk, pending in by_id.items():
             holds, number = pending.holds, pending.number
-            for f, fingerprint in holds.raised:
-                values = (pk, number, f.code, f.subject, f.message, _encode(f.lines), fingerprint, now, self.by.name)
-                raised.append((*values, *_NEW_HOLD.values()))
-            for hold, f, fingerprint in holds.refreshed:
-                refreshed.append((f.message, _encode(f.lines), fingerprint, hold.pk))
+            for finding, fingerprint in holds.raised:
+                values = (pk, number, finding.code, finding.subject, *_finding_values(finding, fingerprint))
+                raised.append((*values, now, self.by.name, *_NEW_HOLD.values()))
+            for hold, finding, fingerprint in holds.refreshed:
+                refreshed.append((*_finding_values(finding, fingerprint), hold.pk))
             for hold in holds.ended:
                 if hold.status == HoldStatus.OPEN:
                     cleared.append((HoldStatus.CLEARED.value, False, now, self.by.name, hold.pk))
@@ -182,8 +199,12 @@ class Writes:
                 Hold.objects.filter(contract_id=pk).update(contract_number=number)
         bulk.update(Hold, ("status", "in_force", "ended_at", "ended_by"), cleared)
         bulk.update(Hold, ("in_force",), lapsed)
-        bulk.update(Hold, ("message", "lines", "fingerprint"), refreshed)
+        bulk.update(Hold, _HOLD_FINDING, refreshed)
         bulk.insert(Hold, (*_HOLD, "raised_by", *_NEW_HOLD), raised)
+
+
+def _finding_values(finding: Finding, fingerprint: str) -> tuple[str, ...]:
+    return finding.message, finding.variant, _encode(finding.lines), fingerprint
 
 
 @lru_cache(maxsize=64)
@@ -191,7 +212,7 @@ def _policy(rules: Rules) -> str:
     return _encode(recorded(rules))
 
 
-def _described(amendment: Made, note: str) -> str:
+def _described(amendment: AmendmentRecord, note: str) -> str:
     treatment = amendment.treatment.title()
     if amendment.effective:
         treatment += f" from {amendment.effective}"
@@ -201,7 +222,7 @@ def _described(amendment: Made, note: str) -> str:
 
 
 def _former_lines(revision: Revision, last_closed: Month) -> Iterator[FormerLine]:
-    """The first change after a close keeps what that month's journal showed."""
+    """Yield how the last closed month's journal described each line that this change describes differently."""
 
     def described(header: Header, line: SalesLine) -> Description:
         return Description(
@@ -227,7 +248,7 @@ def _action(revision: Revision, lines_changed: bool) -> str:
 
 
 def record(action: Action, by: Actor, book: Book, **values: Any) -> None:
-    """A history entry for something other than a revision."""
+    """Write a history entry for something other than a revision."""
     Event.objects.create(action=action, actor=by.name, door=by.door, policy=book.recorded_policy, **values)
 
 

@@ -1,4 +1,4 @@
-"""Stored events and invoice lines, in the engine's own values."""
+"""This module stores events and invoice lines, and reads them back as the engine's values."""
 
 from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple, TypeAlias
@@ -6,8 +6,9 @@ from typing import NamedTuple, TypeAlias
 from django.db.models import Min
 
 from ramp.engine.activity import EventValues, InvoiceValues
+from ramp.engine.contracts.stored import StoredContract
 from ramp.engine.core.months import Month
-from ramp.store.contracts import StoredContract, wide
+from ramp.store.contracts import wide
 from ramp.store.db import bulk
 from ramp.store.db.bulk import id_list, select
 from revenue.models import Delivery, Invoice
@@ -16,7 +17,7 @@ Values: TypeAlias = EventValues | InvoiceValues
 
 
 class Recorded(NamedTuple):
-    """An event or invoice line. One that is not stored yet has no key."""
+    """This is an event or invoice line, with the month that counts it. One that is not stored yet has no `pk`."""
 
     pk: int | None
     contract_pk: int
@@ -51,7 +52,7 @@ def _chosen(contract_ids: Collection[int], pks: Collection[int] | None) -> str:
 
 
 def save_records(records: Sequence[Recorded], contracts: dict[int, StoredContract]) -> None:
-    """All of them are events, or all invoice lines."""
+    """Insert or update the records, which must all be events or all be invoice lines."""
     if not records:
         return
     invoices = isinstance(records[0].values, InvoiceValues)
@@ -75,6 +76,6 @@ def save_records(records: Sequence[Recorded], contracts: dict[int, StoredContrac
 
 
 def earliest_month() -> Month:
-    """In which any event or invoice counts."""
+    """Return the earliest month in which any event or invoice counts."""
     months = (model.objects.aggregate(first=Min("period"))["first"] for model in (Delivery, Invoice))
     return min(filter(None, months), default="")

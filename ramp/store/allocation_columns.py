@@ -1,4 +1,4 @@
-"""Stored lines with their contracts' values, by column, for exports that read every line."""
+"""This module reads stored lines column by column, with their contracts' values, for exports that read every line."""
 
 from collections.abc import Sequence
 from itertools import chain, groupby
@@ -16,7 +16,7 @@ _OF_CONTRACT = {
 
 
 def allocation_columns(ids: Sequence[int], wide_as_text: bool = False) -> dict[str, Sequence[Any]]:
-    """Contracts in the order given, and each one's lines by start date and id. Dates are text."""
+    """Return the columns, with contracts in the order given and lines by start date and id. Dates are text."""
     names = ("contract_id", *LINE_COLUMNS)
     as_text = (*columns_held_as(DAY), *WIDE_COLUMNS)
     chosen = ", ".join(f"CAST({name} AS TEXT)" if name in as_text else name for name in names)

@@ -1,4 +1,4 @@
-"""Blocks of contracts, and a stamp for each that changes with its contracts, the policy and the open month."""
+"""Reports cache contracts in blocks. A block's cache key changes with its contracts, the policy and the open month."""
 
 from collections.abc import Iterable, Iterator
 from itertools import groupby
@@ -13,11 +13,14 @@ from revenue.models import Contract, Invoice
 
 BLOCK_SIZE = 500
 CACHE_FORMAT = 5
-"""Raise it whenever what a cache holds, or how that is worked out, changes. Every older block is then stale."""
+"""Raise this number whenever what a cache holds, or how that is worked out, changes.
+
+Every older block is then stale.
+"""
 
 
-def block_stamps(block: int | None = None) -> dict[int, str]:
-    """Of every block that has contracts, or of one."""
+def block_cache_keys(block: int | None = None) -> dict[int, str]:
+    """Return the cache key of every block that has contracts, or of one block."""
     chosen = "" if block is None else f"WHERE id >= {block * BLOCK_SIZE} AND id < {(block + 1) * BLOCK_SIZE}"
     rows = select(
         f"SELECT id / {BLOCK_SIZE}, closed_through, COUNT(*), SUM(id), SUM(version) FROM revenue_contract "
@@ -40,12 +43,12 @@ def block_contracts(block: int) -> QuerySet[Contract]:
 
 
 def fits_in_memory(line_counts: Iterable[int]) -> bool:
-    """Whether the contracts of a block are few enough lines to be loaded together."""
+    """Return whether the contracts of a block have few enough lines to be loaded together."""
     return sum(line_counts) <= 2 * BATCH_LINES
 
 
 def batches_by_block(contracts: QuerySet[Contract]) -> Iterator[list[int]]:
-    """By id. Each batch is within one block, and is all of these contracts in it if they fit in memory."""
+    """Yield the contracts' ids in order. Each batch lies within one block, and is all of it if that fits in memory."""
     sizes = list(contracts.order_by("pk").values_list("pk", "line_count"))
     for block, same in groupby(sizes, lambda size: block_of(size[0])):
         ids, counts = zip(*same, strict=True)

@@ -1,22 +1,20 @@
-"""Stored contracts, read whole in a fixed number of queries."""
+"""This module reads stored contracts whole, in a fixed number of queries."""
 
-from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass, field
-from datetime import date
+from collections.abc import Collection, Iterator
 from decimal import Decimal
 from itertools import repeat
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from django.db import connection
 from django.db.models import QuerySet
 
 from ramp.engine.allocation.figures import Figures
+from ramp.engine.contracts.stored import ContractState, Header, StoredContract, StoredLine, Summary, add_amounts
 from ramp.engine.core.amounts import Money
-from ramp.engine.core.months import Month, month_of
+from ramp.engine.core.months import Month
 from ramp.engine.sales.line import FINE_MONEY, QUANTITY, SalesLine, columns_held_as
-from ramp.engine.sales.rules import NO_ACTIVITY, Activity, Basis, Release
+from ramp.engine.sales.rules import Activity, Release
 from ramp.store.db.bulk import among, id_list, select
-from ramp.store.versions_json import Timeline, decode
 from revenue.lookups import ByCodePoint
 from revenue.models import Hold
 
@@ -27,95 +25,6 @@ LINE_COLUMNS = SalesLine._fields + Figures._fields
 WIDE_COLUMNS = (*columns_held_as(QUANTITY, FINE_MONEY), "effective_ssp", "per_day_rate", "per_unit_per_day_rate")
 
 
-class Header(NamedTuple):
-    number: str
-    customer: str
-    currency: str
-
-
-class Summary(NamedTuple):
-    """The columns of a contract that follow from its lines and holds."""
-
-    status: str
-    hold_codes: str
-    warnings: str
-    as_sold: bool
-    treatment: str
-    method: str
-    line_count: int
-    total_price: Money
-    carve_moved: Money | None
-    start_date: date | None
-    end_date: date | None
-    term_days: int | None
-    search_text: str
-    undated: Money = 0
-    conceded: Money = 0
-    has_dimensions: bool = False
-
-
-class Kept(NamedTuple):
-    """The columns of a contract that record its past. The model describes each."""
-
-    timeline: str = ""
-    kept_rules: str = ""
-    entered_after: Month = ""
-    opening_through: Month = ""
-    opening_taken: Month = ""
-    source_versions: str = ""
-    agreed_on: date | None = None
-    booked_through: date | None = None
-    waits_until: Month = ""
-    opening_tied: bool = False
-    opening_provisional: bool = False
-    entity: str = ""
-    ledger_from: Month = ""
-
-    @property
-    def agreed_in(self) -> Month:
-        return month_of(self.agreed_on) if self.agreed_on else ""
-
-
-class StoredLine(NamedTuple):
-    pk: int
-    line: SalesLine
-    figures: Figures
-
-
-@dataclass(slots=True)
-class StoredContract:
-    pk: int
-    version: int
-    closed_through: Month
-    lines_changed_by: int | None
-    header: Header
-    summary: Summary
-    lines: dict[str, StoredLine] = field(default_factory=dict)
-    holds: list[Hold] = field(default_factory=list)
-    """Those in force: open, or released on inputs that still stand."""
-    posted: dict[str, tuple[Money, Money]] = field(default_factory=dict)
-    """For each line id with postings or an opening position, their contractual and adjustment totals."""
-    basis: Basis | None = None
-    """Of a prospective amendment from before versions, while that is its only version."""
-    kept: Kept = field(default_factory=Kept)
-    openings: dict[str, tuple[Money, Money]] = field(default_factory=dict)
-    activity: Activity = NO_ACTIVITY
-    orders: tuple[str, ...] = ()
-    """The numbers of the orders that are joined to it."""
-
-    @property
-    def numbers(self) -> tuple[str, ...]:
-        return self.header.number, *self.orders
-
-    @property
-    def timeline(self) -> Timeline:
-        return decode(self.kept.timeline, self.inputs)
-
-    @property
-    def inputs(self) -> list[SalesLine]:
-        return [stored.line for stored in self.lines.values()]
-
-
 _HEADER_COLUMNS = (
     "id",
     "version",
@@ -123,17 +32,17 @@ _HEADER_COLUMNS = (
     "lines_changed_by_id",
     *Header._fields,
     *Summary._fields,
-    *Kept._fields,
+    *ContractState._fields,
 )
 
 
 def load_headers(ids: Collection[int]) -> dict[int, StoredContract]:
-    """The contracts, and nothing yet of their lines or holds."""
+    """Return the contracts by id, without their lines or holds."""
     contracts = {}
     for pk, version, closed_through, editor, number, customer, currency, *rest in select(
         f"SELECT {', '.join(_HEADER_COLUMNS)} FROM revenue_contract WHERE id IN ({id_list(ids)}) ORDER BY id"
     ):
-        summary, kept = Summary._make(rest[: len(Summary._fields)]), Kept._make(rest[len(Summary._fields) :])
+        summary, kept = Summary._make(rest[: len(Summary._fields)]), ContractState._make(rest[len(Summary._fields) :])
         contract = StoredContract(pk, version, closed_through, editor, Header(number, customer, currency), summary)
         contract.kept = kept
         if '"basis":' in kept.timeline:
@@ -143,7 +52,7 @@ def load_headers(ids: Collection[int]) -> dict[int, StoredContract]:
 
 
 def load_contracts(ids: Collection[int], with_figures: bool = True) -> dict[int, StoredContract]:
-    """A schedule needs only the lines' inputs, which are quicker to read without their figures."""
+    """Return the contracts by id. A schedule needs only the lines' inputs, which read faster without figures."""
     if not ids:
         return {}
     contracts = load_headers(ids)
@@ -158,6 +67,11 @@ def load_contracts(ids: Collection[int], with_figures: bool = True) -> dict[int,
     load_posted(contracts)
     load_activity(contracts)
     return contracts
+
+
+def hold_records(contract: StoredContract) -> list[Hold]:
+    """Return the contract's holds as the model instances that they are. The engine knows only part of them."""
+    return cast(list[Hold], contract.holds)
 
 
 def load_lines(condition: str, with_figures: bool = True) -> Iterator[tuple[int, StoredLine]]:
@@ -189,7 +103,7 @@ def load_posted(contracts: dict[int, StoredContract]) -> None:
 
 
 class BroughtIn(NamedTuple):
-    """A line's opening position, or a restatement of it."""
+    """This is a line's opening position, or a restatement of it."""
 
     contract_pk: int
     line_pk: int
@@ -200,7 +114,7 @@ class BroughtIn(NamedTuple):
 
 
 def brought_in(ids: Collection[int], month: Month = "") -> list[BroughtIn]:
-    """In one month, or in any."""
+    """Return the contracts' opening positions and restatements, of one month or of all months."""
     of_tables = (
         "SELECT l.contract_id, l.id, l.line_id, o.period, o.contractual, o.adjustment "
         f"FROM revenue_line l JOIN revenue_{table} o ON o.line_id = l.id WHERE l.contract_id IN ({id_list(ids)})"
@@ -208,13 +122,6 @@ def brought_in(ids: Collection[int], month: Month = "") -> list[BroughtIn]:
         for table in ("opening", "restatement")
     )
     return list(map(BroughtIn._make, select(" UNION ALL ".join(of_tables), [month, month])))
-
-
-def add_amounts(totals: dict[str, tuple[Money, Money]], more: Mapping[str, tuple[Money, Money]]) -> None:
-    """Contractual and adjustment revenue, by line id."""
-    for line_id, (contractual, adjustment) in more.items():
-        contractual_so_far, adjustment_so_far = totals.get(line_id, (0, 0))
-        totals[line_id] = contractual_so_far + contractual, adjustment_so_far + adjustment
 
 
 def load_activity(contracts: dict[int, StoredContract]) -> None:
@@ -237,7 +144,7 @@ def load_activity(contracts: dict[int, StoredContract]) -> None:
 
 
 def wide(value: str | Decimal | None) -> int | None:
-    """A `WideScaledField` as either database gives it."""
+    """Return the value of a `WideScaledField` as an integer, whichever database gave it."""
     return None if value is None else int(value)
 
 
@@ -246,13 +153,13 @@ def lines_by_key(pks: Collection[int]) -> dict[int, StoredLine]:
 
 
 def lock_contracts(ids: Collection[int]) -> None:
-    """In id order, so that two writers cannot each wait for the other."""
+    """Lock the contracts in the order of their ids, so that two writers cannot each wait for the other."""
     if ids and connection.vendor == "postgresql":
         select(f"SELECT id FROM revenue_contract WHERE id IN ({id_list(ids)}) ORDER BY id FOR UPDATE")
 
 
 def ids_of(numbers: Collection[str]) -> dict[str, int]:
-    """The number of a joined order gives the id of its contract."""
+    """Return the id of each contract number. The number of a joined order gives the id of its contract."""
     marks = ", ".join(["%s"] * len(numbers)) or "NULL"
     return dict(
         select(
@@ -268,7 +175,7 @@ def by_number(contracts: QuerySet[Any]) -> QuerySet[Any]:
 
 
 def batches(contracts: QuerySet[Any]) -> Iterator[list[int]]:
-    """The contracts' ids in the queryset's order, in batches small enough to hold whole."""
+    """Yield the contracts' ids in the queryset's order, in batches that are small enough to hold in memory."""
     batch: list[int] = []
     lines = 0
     for pk, count in list(contracts.values_list("pk", "line_count")):
@@ -282,7 +189,7 @@ def batches(contracts: QuerySet[Any]) -> Iterator[list[int]]:
 
 
 def each_contract(contracts: QuerySet[Any]) -> Iterator[StoredContract]:
-    """Call inside a snapshot."""
+    """Yield each contract, loaded whole. Call this inside a snapshot."""
     for batch in batches(contracts):
         loaded = load_contracts(batch)
         yield from (loaded[pk] for pk in batch)

@@ -1,4 +1,4 @@
-"""Counts and sums over the contracts table, for the dashboard and the close."""
+"""These counts and sums over the contracts table serve the dashboard and the close."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -13,7 +13,7 @@ from revenue.models import Acceptance, Contract
 
 
 def held_prices() -> Iterator[tuple[list[str], str, Money]]:
-    """For each set of hold codes and currency, the price of the contracts on hold."""
+    """Yield the price of the contracts on hold, for each set of hold codes and each currency."""
     for codes, currency, high, low in select(
         f"SELECT hold_codes, currency, {exact_sum('total_price')} FROM revenue_contract "
         "WHERE status = 'on_hold' GROUP BY hold_codes, currency"
@@ -22,7 +22,7 @@ def held_prices() -> Iterator[tuple[list[str], str, Money]]:
 
 
 def warning_counts() -> dict[str, int]:
-    """For each warning, how many contracts have it unaccepted."""
+    """Return how many contracts have each warning and have not had it accepted."""
     counts: Counter[str] = Counter()
     for codes, count in Contract.objects.exclude(warnings="").order_by().values_list("warnings").annotate(Count("pk")):
         counts.update(dict.fromkeys(codes.split(), count))

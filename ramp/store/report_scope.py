@@ -1,28 +1,28 @@
-"""How a report shows the book: in which currency, and which part of it."""
+"""A report's scope says which part of the book it shows, and in which currency."""
 
 from collections.abc import Mapping
 from dataclasses import astuple, dataclass
 from typing import Any
 
 from ramp.engine.allocation.findings import digest
+from ramp.engine.contracts.book import Book
 from ramp.engine.core.parsers import quoted
 from ramp.engine.sales.line import DIMENSIONS, Dimensions
 from ramp.engine.sales.validation import InvalidInput, Problem
-from ramp.store.book import Book
 
 TRANSACTION, FUNCTIONAL, REPORTING = BASES = "transaction", "functional", "reporting"
 CONSTANT = "constant"
-"""The reporting currency, at the average rates of a year before."""
+"""Constant currency is the reporting currency, at the average rates of a year before."""
 
 
 @dataclass(frozen=True)
-class Lens:
+class ReportScope:
     basis: str = TRANSACTION
     entity: str = ""
     dimensions: Dimensions = ("", "", "")
-    """Each chooses lines by its whole name, whatever its case."""
+    """Each dimension chooses lines by its whole name, whatever the case."""
     group_by: str = ""
-    """A dimension that takes the place of the product."""
+    """This dimension takes the place of the product."""
 
     @property
     def converts(self) -> bool:
@@ -38,7 +38,7 @@ class Lens:
 
     @property
     def query(self) -> dict[str, str]:
-        """As addresses give it."""
+        """Return the scope as the parameters of an address."""
         given = {
             "in": self.basis if self.converts else "",
             "entity": self.entity,
@@ -52,7 +52,7 @@ class Lens:
             for wanted, own in zip(self.dimensions, dimensions, strict=True)
         )
 
-    def checked(self, book: Book) -> "Lens":
+    def checked(self, book: Book) -> "ReportScope":
         if self.entity and self.entity not in book.functional:
             known = f"Use one of: {', '.join(book.entities)}." if book.entities else "The book has none."
             raise InvalidInput([Problem("entity", f"{quoted(self.entity)} is not an entity. {known}")])
@@ -64,28 +64,28 @@ class Lens:
 
 
 NO_NAME = "(none)"
-"""Selects the contracts with no customer, or the lines with no product, department, class or location."""
-PLAIN = Lens()
+"""This name selects the contracts with no customer, or the lines with no product, department, class or location."""
+PLAIN = ReportScope()
 
-IN_LEDGERS = Lens(FUNCTIONAL)
+IN_LEDGERS = ReportScope(FUNCTIONAL)
 
 
-def refuse_translation(lens: Lens) -> None:
+def refuse_translation(lens: ReportScope) -> None:
     if lens.translates:
         message = "The reporting currency has no journal or ledger accounts. Choose functional or transaction."
         raise InvalidInput([Problem("in", message)])
 
 
-def in_ledgers(lens: Lens) -> Lens:
-    return Lens(FUNCTIONAL, lens.entity)
+def in_ledgers(lens: ReportScope) -> ReportScope:
+    return ReportScope(FUNCTIONAL, lens.entity)
 
 
-def lens_from(given: Mapping[str, Any], book: Book, default: str = TRANSACTION) -> Lens:
-    """From the values of an address, which may have others among them."""
+def scope_from(given: Mapping[str, Any], book: Book, default: str = TRANSACTION) -> ReportScope:
+    """Return the scope that an address's parameters give. Other parameters are ignored."""
     basis = given.get("in") or default
     if basis not in (*BASES, CONSTANT):
         raise InvalidInput(
             [Problem("in", f"{quoted(basis)} is not a currency to show. Use one of: {', '.join(BASES)}.")]
         )
     department, line_class, location = (given.get(name, "").strip()[:255] for name in DIMENSIONS)
-    return Lens(basis, given.get("entity", ""), (department, line_class, location)).checked(book)
+    return ReportScope(basis, given.get("entity", ""), (department, line_class, location)).checked(book)

@@ -12,12 +12,12 @@ from django.utils.html import format_html
 from django.utils.timesince import timesince
 
 from ramp.engine import columns
-from ramp.engine.allocation.findings import Cause, cause_of
+from ramp.engine.allocation.findings import Cause, find_cause
 from ramp.engine.core.amounts import MONEY_PLACES, show_money
 from ramp.engine.sales.line import COLUMNS
 from ramp.reports.previews import compare
 from revenue.choices import HOLD_CAUSES
-from revenue.models import Contract, Job, Line, Policy
+from revenue.models import Contract, Hold, Job, Line, Policy
 
 register = template.Library()
 
@@ -112,13 +112,13 @@ def hold_title(code: str) -> str:
 
 
 @register.filter
-def cause(code: str, message: str = "") -> Cause:
-    return cause_of(code, message)
+def hold_cause(hold: Hold) -> Cause:
+    return find_cause(hold.code, hold.variant)
 
 
 @register.filter
 def fix(code: str) -> str:
-    return cause_of(code).fix
+    return find_cause(code).fix
 
 
 @register.filter

@@ -66,7 +66,7 @@ class Contract(AllocatedModel):
     search_text = models.TextField(editable=False, default="", help_text="Lets a search skip the lines table.")
     undated = ScaledField(editable=False, default=0, help_text="Net revenue that no month has yet.")
 
-    timeline = models.TextField(editable=False, default="", help_text="Its earlier versions; see ramp.store.timeline.")
+    timeline = models.TextField(editable=False, default="", help_text="Its earlier versions, as JSON.")
     kept_rules = models.TextField(editable=False, default="", help_text="Settings kept from before a policy change.")
     entered_after = models.CharField(max_length=7, editable=False, default="", help_text="The last closed month then.")
     opening_through = models.CharField(

@@ -46,7 +46,7 @@ class Conversion(models.Model):
     period = models.CharField(max_length=7)
     contract = models.ForeignKey(Contract, models.DO_NOTHING, db_constraint=False, db_index=False, related_name="+")
     starts = models.BooleanField(help_text="It is the position that converting starts from, in the month after.")
-    figures = models.TextField(help_text="Its amounts, position and workings; see ramp.store.conversions.")
+    figures = models.TextField(help_text="Its amounts, position and workings, as JSON.")
 
     class Meta:
         default_permissions = ()

@@ -17,6 +17,7 @@ class Hold(models.Model):
     code = models.CharField(max_length=22, choices=HOLD_CAUSES)
     subject = models.CharField(max_length=255, blank=True, help_text="The ramp reference or pool at fault.")
     message = models.TextField()
+    variant = models.CharField(max_length=30, blank=True, default="", help_text="Which cause, if the code has two.")
     lines = models.JSONField(default=list, help_text="The id and value of each line at fault.")
     fingerprint = models.CharField(max_length=64, help_text="Stands for the inputs that a release accepts.")
     status = models.CharField(max_length=8, choices=HoldStatus, default=HoldStatus.OPEN)

@@ -11,7 +11,7 @@ from django.urls import get_resolver, resolve
 from ramp.engine.sales.ssp_list import SSP_PARSERS
 from ramp.files.lists.base import given_rows
 from ramp.reports.downloads import Download
-from ramp.reports.monthly.totals import book_stamp
+from ramp.reports.monthly.totals import book_cache_key
 from ramp.services.activity import record_one
 from ramp.services.contracts import update_contract
 from ramp.services.downloads import start_download
@@ -126,7 +126,7 @@ def requests(web):
         ("Analyst", f"{R}/job/upload/", upload()),
     ]
     posts = [
-        ("Controller", f"{R}/period/close/?through=2021-02", {"stamp": book_stamp()}),
+        ("Controller", f"{R}/period/close/?through=2021-02", {"stamp": book_cache_key()}),
         ("Controller", f"{R}/period/go-live/", None),
         ("Controller", "/admin/ssp/", LISTED | {"percent_of_list": "70", "save": ""}),
         ("Controller", "/admin/ssp/apply/", {}),

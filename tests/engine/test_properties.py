@@ -5,14 +5,16 @@ from math import floor, lcm
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from ramp.compat.engine import schedule
 from ramp.engine.allocation.checklist import review
 from ramp.engine.allocation.steps import allocate
 from ramp.engine.amendments.replay import replay
 from ramp.engine.columns import SCALES, plain, present, written
+from ramp.engine.contracts.unposted import Earning
 from ramp.engine.core.amounts import FINE_ONE, MINOR_UNIT, MONEY_PLACES, rounded
 from ramp.engine.core.parsers import parse_money, parse_uniform
 from ramp.engine.core.proportions import prorate, quarters, split
-from ramp.engine.recognition.schedule import Earning, schedule, spread
+from ramp.engine.recognition.schedule import spread
 from ramp.engine.sales.line import SalesLine
 from ramp.engine.sales.rules import Rules
 from ramp.engine.sales.versions import Version

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from ramp.engine.amendments.replay import replay
 from ramp.engine.amendments.treatments import amend
+from ramp.engine.contracts.timeline import Timeline, decode, encode
 from ramp.engine.core.amounts import FINE_ONE
 from ramp.engine.core.months import days_by_month, month_of
 from ramp.engine.ledger.cross_check import mistimed
@@ -17,7 +18,6 @@ from ramp.engine.sales.line import RECOGNITIONS, SalesLine
 from ramp.engine.sales.rules import Activity, Release, Rules
 from ramp.engine.sales.versions import Version
 from ramp.reports.contracts.explanation import Explainer
-from ramp.store.versions_json import Timeline, decode, encode
 
 CENT = 100
 START = date(2024, 1, 1)

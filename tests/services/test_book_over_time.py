@@ -11,6 +11,7 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, ru
 
 from ramp.engine.core.months import add_months
 from ramp.reports.disclosures import balances
+from ramp.reports.disclosures.roll_forward import roll_forward
 from ramp.reports.revenue.book_waterfall import Selection, book_waterfall
 from ramp.services.activity import record_one
 from ramp.services.contracts import save_line
@@ -52,7 +53,7 @@ def one_of(queryset, pick):
 
 
 def rolled(first, last):
-    return balances.roll_forward(*balances.closed_range(first, last))
+    return roll_forward(*balances.closed_range(first, last))
 
 
 def reports_of(month):

@@ -13,11 +13,11 @@ from hypothesis import Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule, run_state_machine_as_test
 
+from ramp.engine.contracts.revision import revise_as_stored
 from ramp.engine.core.months import add_months, first_day, month_of
 from ramp.reports.contracts.transfers import transfers_of
 from ramp.store.book import read_book
 from ramp.store.contracts import each_contract
-from ramp.store.revisions.revision import revise_as_stored
 from revenue.models import Contract
 from tests.cases import close, command, load, succeed, table
 from tests.services.test_agreed_dates import RAMP

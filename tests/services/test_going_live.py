@@ -5,7 +5,7 @@ from decimal import Decimal
 import pytest
 
 from ramp.admin.month_end import going_live as page
-from ramp.reports.monthly.totals import book_stamp
+from ramp.reports.monthly.totals import book_cache_key
 from ramp.services.errors import Stale
 from ramp.services.opening import go_live_jobs
 from ramp.services.opening.go_live import go_live
@@ -41,7 +41,7 @@ def test_a_contract_that_arrives_meanwhile_goes_live_with_the_rest(db):
 def test_it_spoils_an_approval(db):
     load(LINES)
     with pytest.raises(Stale):
-        go_live("2021-02", by=SYSTEM, stamp=book_stamp(), progress=adding_a_contract())
+        go_live("2021-02", by=SYSTEM, stamp=book_cache_key(), progress=adding_a_contract())
     assert not Opening.objects.exists() and not read_book().first_month
 
 
@@ -64,6 +64,6 @@ def test_a_large_book_is_previewed_and_taken_live_by_jobs(web, monkeypatch):
     assert "has changed since" in web.post(f"{PAGE}?period=2021-02", {"stamp": preview.stamp}, follow=True).text
     assert not read_book().first_month
 
-    done = web.post(f"{PAGE}?period=2021-02", {"stamp": book_stamp()}, follow=True).text
+    done = web.post(f"{PAGE}?period=2021-02", {"stamp": book_cache_key()}, follow=True).text
     assert "The book is live from 2021-02" in done and "opening position: 2." in done
     assert (read_book().first_month, Job.objects.latest("pk").result) == ("2021-02", {"contracts": 2})

@@ -5,10 +5,10 @@ from django.http import QueryDict
 from django.utils import timezone
 
 from ramp.admin.ui.forms import DayField, NumberField, ParsedField
+from ramp.engine.contracts.stored import StoredContract
 from ramp.engine.core.amounts import show_money
 from ramp.engine.core.parsers import parse_comment, parse_fine, parse_money, parse_reason, parse_term_months, parse_text
 from ramp.engine.sales.line import SalesLine, line_order
-from ramp.store.contracts import StoredContract
 
 
 def _reason() -> ParsedField:

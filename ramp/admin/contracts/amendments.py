@@ -25,8 +25,13 @@ from ramp.admin.ui.grids import Grid, contract_link
 from ramp.admin.ui.pages import actor, crumbs, page, read_contract, whole_number
 from ramp.engine.allocation.findings import digest
 from ramp.engine.amendments import operations
-from ramp.engine.amendments.replay import Stage
+from ramp.engine.amendments.replay import ReplayedVersion
 from ramp.engine.columns import line_values
+from ramp.engine.contracts.book import Book
+from ramp.engine.contracts.changes import can_redo
+from ramp.engine.contracts.drafts import Revision
+from ramp.engine.contracts.revision import revise_as_stored
+from ramp.engine.contracts.stored import StoredContract
 from ramp.engine.core.months import first_day
 from ramp.engine.sales.line import SalesLine
 from ramp.engine.sales.rules import CORRECTION
@@ -37,11 +42,7 @@ from ramp.reports.previews.effects import effect_of
 from ramp.services.contracts import make_draft, try_update, update_contract
 from ramp.services.errors import Refused, Stale
 from ramp.services.joining import find_parent, join_contract, try_join
-from ramp.store.book import Book
-from ramp.store.contracts import StoredContract
-from ramp.store.revisions.amendments import can_redo
 from ramp.store.revisions.joined_orders import has_been_through_a_close
-from ramp.store.revisions.revision import Revision, revise_as_stored
 
 Values = dict[str, Any]
 MONTHS_SHOWN = 4
@@ -54,7 +55,7 @@ def _ending(lines: list[SalesLine], last_day: date, given: Values, book: Book) -
 
 
 def end_early(request: HttpRequest, pk: int) -> HttpResponseBase:
-    def change(stage: Stage, given: Values) -> Values:
+    def change(stage: ReplayedVersion, given: Values) -> Values:
         lines = operations.end_early(stage, given["date"], given["lines"], given["unused"] != "no", given["fee"])
         return _ending(lines, given["date"], given, book)
 
@@ -68,7 +69,7 @@ def end_early(request: HttpRequest, pk: int) -> HttpResponseBase:
 
 
 def replace_deal(request: HttpRequest, pk: int) -> HttpResponseBase:
-    def change(stage: Stage, given: Values) -> Values:
+    def change(stage: ReplayedVersion, given: Values) -> Values:
         last_day = given["date"] - timedelta(1)
         ended = operations.end_early(stage, last_day, given["lines"], given["unused"] != "no")
         lines = operations.with_new_deal(
@@ -84,7 +85,7 @@ def replace_deal(request: HttpRequest, pk: int) -> HttpResponseBase:
 
 
 def go_month_to_month(request: HttpRequest, pk: int) -> HttpResponseBase:
-    def change(stage: Stage, given: Values) -> Values:
+    def change(stage: ReplayedVersion, given: Values) -> Values:
         lines = operations.go_month_to_month(stage, given["line"], given["date"], given["price"])
         return {"lines": lines, "effective": given["date"]}
 
@@ -141,7 +142,7 @@ def _result(stored: StoredContract, revision: Revision, book: Book) -> Values:
 
 
 def change_from(request: HttpRequest, pk: int) -> HttpResponseBase:
-    def change(stage: Stage, given: Values) -> Values:
+    def change(stage: ReplayedVersion, given: Values) -> Values:
         chosen = (given[name] for name in ("line", "date", "quantity", "price", "later_too"))
         return {"lines": operations.change_from(stage, *chosen), "effective": given["date"]}
 
@@ -153,7 +154,7 @@ def change_from(request: HttpRequest, pk: int) -> HttpResponseBase:
 
 
 def renew(request: HttpRequest, pk: int) -> HttpResponseBase:
-    def change(stage: Stage, given: Values) -> Values:
+    def change(stage: ReplayedVersion, given: Values) -> Values:
         chosen = (given[name] for name in ("line", "date", "months", "quantity", "price"))
         return {"lines": operations.renew(stage, *chosen), "effective": given["date"]}
 
@@ -182,7 +183,7 @@ def _review(
     title: str,
     about: str,
     form: forms.Form,
-    change: Callable[[Stage, Values], Values],
+    change: Callable[[ReplayedVersion, Values], Values],
 ) -> HttpResponseBase:
     """Saves only what was shown: a changed form is shown again."""
     context: Values = {}

@@ -12,6 +12,9 @@ from ramp.admin.ui import charts
 from ramp.admin.ui.forms import DayField, NumberField, add_problems, as_typed
 from ramp.admin.ui.grids import Grid
 from ramp.admin.ui.pages import actor, page
+from ramp.engine.contracts.book import Book
+from ramp.engine.contracts.drafts import Revision
+from ramp.engine.contracts.revision import revise
 from ramp.engine.core.months import months_later
 from ramp.engine.core.parsers import parse_fine, parse_money
 from ramp.engine.sales.line import MONTHLY
@@ -22,8 +25,7 @@ from ramp.reports.monthly.lines import by_period, revised_months
 from ramp.reports.previews.effects import effect_of
 from ramp.services.contracts import create_contract, make_draft
 from ramp.services.errors import Refused
-from ramp.store.book import Book, read_book
-from ramp.store.revisions.revision import Revision, revise
+from ramp.store.book import read_book
 from revenue.models import Contract
 
 YEARS, YEARS_SHOWN = 10, 3

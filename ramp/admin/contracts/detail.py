@@ -9,13 +9,14 @@ from django.http import Http404, HttpRequest, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect
 from django.views.decorators.http import require_POST
 
-from ramp.admin.contracts.lines import show as show_line  # noqa: F401  (released under this path)
-from ramp.admin.history import show as show_event  # noqa: F401  (released under this path)
 from ramp.admin.ui import charts
 from ramp.admin.ui.downloads import offer
 from ramp.admin.ui.grids import Grid
 from ramp.admin.ui.pages import actor, chosen_grain, crumbs, page, read_contract, whole_number
 from ramp.engine.allocation.checklist import FAILED, WARNING
+from ramp.engine.contracts.book import Book
+from ramp.engine.contracts.changes import can_redo
+from ramp.engine.contracts.stored import StoredContract
 from ramp.engine.core.months import GRAINS, period_of
 from ramp.reports.contracts import activity
 from ramp.reports.contracts.amendments import decisions_of, timeline
@@ -29,12 +30,9 @@ from ramp.reports.monthly.lines import LineMonth, by_period, stored_months
 from ramp.reports.previews import compare
 from ramp.services.contracts import delete_contract, refuse_if_posted, update_contract
 from ramp.store.activity import load_invoices
-from ramp.store.book import Book
-from ramp.store.contracts import StoredContract
 from ramp.store.db.transactions import snapshot
 from ramp.store.fx.converter import is_foreign
 from ramp.store.fx.rates import MissingRates
-from ramp.store.revisions.amendments import can_redo
 from ramp.store.revisions.joined_orders import has_been_through_a_close
 from revenue.models import Amendment, Contract, Event, Hold, Invoice
 

@@ -11,16 +11,17 @@ from ramp.admin.ui.forms import as_typed
 from ramp.admin.ui.pages import actor, crumbs, page, read_contract, whole_number
 from ramp.engine.allocation.findings import digest
 from ramp.engine.columns import SCALES, label, plain
+from ramp.engine.contracts.book import Book
+from ramp.engine.contracts.changes import is_earning
+from ramp.engine.contracts.revision import revise
+from ramp.engine.contracts.stored import StoredContract
 from ramp.engine.sales.line import COLUMNS
 from ramp.engine.sales.validation import InvalidInput
 from ramp.reports.previews import compare
 from ramp.reports.previews.effects import effect_of
 from ramp.services.contracts import create_contract, line_rows, make_draft, update_contract
 from ramp.services.errors import Refused, Stale
-from ramp.store.book import Book, read_book
-from ramp.store.contracts import StoredContract
-from ramp.store.revisions.amendments import is_earning
-from ramp.store.revisions.revision import revise
+from ramp.store.book import read_book
 from revenue.choices import Treatment
 from revenue.models import Contract, Line
 

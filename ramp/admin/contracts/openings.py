@@ -9,6 +9,8 @@ from ramp.admin.ui.forms import NumberField, ParsedField, add_problems
 from ramp.admin.ui.grids import Grid, contract_link
 from ramp.admin.ui.pages import actor, crumbs, page, read_contract, whole_number
 from ramp.engine.allocation.findings import digest
+from ramp.engine.contracts.book import Book
+from ramp.engine.contracts.stored import StoredContract
 from ramp.engine.core.amounts import show_money
 from ramp.engine.core.parsers import parse_comment, parse_money
 from ramp.engine.sales.line import line_order
@@ -16,8 +18,6 @@ from ramp.engine.sales.validation import InvalidInput, Problem
 from ramp.files.lists.base import ListRow
 from ramp.services.errors import Refused, Stale
 from ramp.services.opening.restating import Restated, described, remove_duplicate, restate, try_removal
-from ramp.store.book import Book
-from ramp.store.contracts import StoredContract
 
 LINES_OFFERED = 200
 

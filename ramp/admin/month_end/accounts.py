@@ -14,6 +14,7 @@ from ramp.admin.ui.forms import NumberField, add_problems
 from ramp.admin.ui.grids import Grid, Link, url
 from ramp.admin.ui.pages import actor, chosen_lens, chosen_month, lens_tabs, page
 from ramp.engine.columns import label
+from ramp.engine.contracts.book import Book
 from ramp.engine.core.amounts import DECIMALS
 from ramp.engine.core.months import Month
 from ramp.engine.core.parsers import parse_money
@@ -36,7 +37,7 @@ from ramp.reports.journal.tie_out import (
 )
 from ramp.services.errors import Stale
 from ramp.services.opening.tie_out import tie_out
-from ramp.store.book import Book, read_book
+from ramp.store.book import read_book
 from ramp.store.report_scope import FUNCTIONAL, TRANSACTION
 from ramp.templatetags.rampledger import for_page
 from revenue import roles

@@ -24,7 +24,7 @@ from ramp.reports.downloads import PACK, Download
 from ramp.reports.journal.gl_layouts import LAYOUTS, own_currency_warning
 from ramp.reports.journal.journal_entries import closed_periods, draft_period, period_totals, summary_rows
 from ramp.reports.monthly.scoped_totals import estimate_notes
-from ramp.reports.monthly.totals import book_stamp
+from ramp.reports.monthly.totals import book_cache_key
 from ramp.reports.revenue.book_waterfall import close_preview
 from ramp.reports.review import review
 from ramp.services.close import close_warnings, missing_rates, months_to_close, reaches_far_back, start_close
@@ -95,7 +95,7 @@ def close(request: HttpRequest) -> HttpResponseBase:
 
 
 def _preview(request: HttpRequest, months: list[str]) -> HttpResponseBase:
-    first, through, stamp = months[0], months[-1], book_stamp()
+    first, through, stamp = months[0], months[-1], book_cache_key()
     held = Contract.objects.filter(status=ContractStatus.ON_HOLD).order_by("number")
     book = read_book()
     rows, missing = (

@@ -9,7 +9,7 @@ from ramp.admin.ui.grids import Grid
 from ramp.admin.ui.pages import actor, chosen_month, page
 from ramp.engine.core.months import Month
 from ramp.reports.currencies import STARTING_HEADERS
-from ramp.reports.monthly.totals import book_stamp
+from ramp.reports.monthly.totals import book_cache_key
 from ramp.services.jobs.runner import is_small_book, launch
 from ramp.services.opening.go_live import go_live, try_go_live
 from ramp.services.opening.go_live_jobs import Preview, start_going_live
@@ -43,7 +43,7 @@ def going_live(request: HttpRequest) -> HttpResponseBase:
 
 def _preview(month: Month, is_small: bool) -> Preview | None:
     """Of a large book, that of the latest job, as long as nothing has changed since."""
-    stamp = book_stamp()
+    stamp = book_cache_key()
     if is_small:
         return Preview.of(try_go_live(month), stamp)
     done = Job.objects.filter(kind=JobKind.GO_LIVE_TRIAL, status=JobStatus.DONE)

@@ -11,10 +11,10 @@ from ramp.admin.ui.downloads import offer
 from ramp.admin.ui.forms import add_problems
 from ramp.admin.ui.grids import contract_link, url
 from ramp.admin.ui.pages import PAGE, actor, chosen_month, page
-from ramp.engine.allocation.findings import cause_of
+from ramp.engine.allocation.findings import find_cause
 from ramp.engine.core.parsers import MAX_COMMENT
 from ramp.engine.core.wording import counted
-from ramp.engine.ledger.review_items import DOUBTS, Item
+from ramp.engine.ledger.review_items import REVIEW_RULES, ReviewFinding
 from ramp.engine.sales.validation import InvalidInput
 from ramp.reports.downloads import Download
 from ramp.reports.journal.journal_entries import closed_periods
@@ -57,7 +57,7 @@ def progress(request: HttpRequest) -> HttpResponseBase:
     return JsonResponse({"running": percent < 100, "percent": percent})
 
 
-def _where_to_fix(item: Item) -> str:
+def _where_to_fix(item: ReviewFinding) -> str:
     if item.code == "REFUSED_ROWS":
         return url("revenue_job_change", int(item.subject))
     if item.code == "POLICY_CHANGED":
@@ -67,7 +67,7 @@ def _where_to_fix(item: Item) -> str:
     if item.code == "HELD":
         return url("revenue_hold_changelist", search=item.number)
     return contract_link(
-        item.contract_id, item.number, _TABS.get(item.code, "" if item.code in DOUBTS else "checks")
+        item.contract_id, item.number, _TABS.get(item.code, "" if item.code in REVIEW_RULES else "checks")
     ).url
 
 
@@ -77,7 +77,7 @@ def shown(listed: Listed, month: str) -> dict[str, object]:
         "row": listed.row(month),
         "title": title_of(item.code),
         "contract": contract_link(item.contract_id, item.number),
-        "fix": DOUBTS[item.code].fix if item.code in DOUBTS else cause_of(item.code).fix,
+        "fix": REVIEW_RULES[item.code].fix if item.code in REVIEW_RULES else find_cause(item.code).fix,
         "fix_url": _where_to_fix(item),
     }
 

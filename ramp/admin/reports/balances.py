@@ -12,12 +12,13 @@ from ramp.admin.ui.pages import chosen_currency, chosen_lens, chosen_month, lens
 from ramp.engine.core.months import period_of
 from ramp.reports.catalogue import CATALOGUE
 from ramp.reports.disclosures import balances
+from ramp.reports.disclosures.roll_forward import roll_forward, rolled_contracts
 from ramp.reports.downloads import Download
 from ramp.reports.journal.journal_entries import closed_periods
 from ramp.reports.monthly.scoped_totals import estimate_notes
 from ramp.store.book import read_book
 from ramp.store.close.ledger_totals import ContractMonth
-from ramp.store.report_scope import Lens
+from ramp.store.report_scope import ReportScope
 from revenue.models import Period
 
 FIGURES = {
@@ -82,7 +83,7 @@ def show(request: HttpRequest) -> HttpResponseBase:
         return offer(request, download, f"{what} {last.month}", file_format)
     totals: dict[str, list[Any]] = {
         "balances": balances.book_balances(last, lens),
-        "rollforward": balances.roll_forward(first, last, lens),
+        "rollforward": roll_forward(first, last, lens),
         "remaining": balances.remaining(last, lens),
     }
     totals["liabilities"] = totals["assets"] = totals["rollforward"]
@@ -128,13 +129,13 @@ def _ranges(months: list[str], year_start: int) -> list[tuple[str, str, str]]:
 
 
 def _contracts(
-    report: str, first: Period, last: Period, currency: str, after: int, lens: Lens
+    report: str, first: Period, last: Period, currency: str, after: int, lens: ReportScope
 ) -> Iterator[tuple[ContractMonth, object]]:
     if report == "balances":
         return balances.contract_balances(last, lens, currency, after)
     if report == "remaining":
         return balances.remaining_contracts(last, currency, after, lens)
-    return balances.rolled_contracts(first, last, currency, after, lens)
+    return rolled_contracts(first, last, currency, after, lens)
 
 
 def drill_down(request: HttpRequest) -> HttpResponseBase:

@@ -9,6 +9,7 @@ from ramp.admin.month_end.review import percent_ready, shown
 from ramp.admin.ui import charts
 from ramp.admin.ui.grids import Grid, Link, url
 from ramp.admin.ui.pages import chosen_currency, chosen_lens, lens_tabs
+from ramp.engine.contracts.book import Book
 from ramp.engine.core.amounts import to_money
 from ramp.engine.core.months import add_months
 from ramp.engine.sales.validation import InvalidInput
@@ -20,10 +21,10 @@ from ramp.reports.monthly.scoped_totals import estimate_notes, waterfall_cache
 from ramp.reports.monthly.totals import refresh_a_few
 from ramp.reports.revenue.book_waterfall import Selection, book_waterfall
 from ramp.reports.review import review
-from ramp.store.book import Book, read_book
+from ramp.store.book import read_book
 from ramp.store.close.periods import next_to_close
 from ramp.store.counts import warning_counts
-from ramp.store.report_scope import PLAIN, REPORTING, TRANSACTION, Lens
+from ramp.store.report_scope import PLAIN, REPORTING, TRANSACTION, ReportScope
 from revenue import roles
 from revenue.choices import PeriodStatus
 from revenue.models import Invoice, Period, Policy
@@ -79,12 +80,14 @@ def progress(request: HttpRequest) -> HttpResponseBase:
     return JsonResponse({"running": percent < 100, "percent": percent})
 
 
-def _lens(request: HttpRequest, book: Book) -> Lens:
+def _lens(request: HttpRequest, book: Book) -> ReportScope:
     """It leads with one total for the company, if there can be one."""
     return chosen_lens(request, book, REPORTING if book.reporting_currency else TRANSACTION)
 
 
-def _revenue_if_ready(request: HttpRequest, book: Book, last_closed: Period | None, lens: Lens) -> dict[str, object]:
+def _revenue_if_ready(
+    request: HttpRequest, book: Book, last_closed: Period | None, lens: ReportScope
+) -> dict[str, object]:
     percent = refresh_a_few(waterfall_cache(lens))
     shown = _revenue(request, book, last_closed, lens) if percent == 100 else {}
     return (
@@ -94,7 +97,7 @@ def _revenue_if_ready(request: HttpRequest, book: Book, last_closed: Period | No
     )
 
 
-def _revenue(request: HttpRequest, book: Book, last_closed: Period | None, lens: Lens) -> dict[str, object]:
+def _revenue(request: HttpRequest, book: Book, last_closed: Period | None, lens: ReportScope) -> dict[str, object]:
     waterfalls = {waterfall.currency: waterfall for waterfall in book_waterfall(Selection(lens=lens), "month")}
     currency, currencies = chosen_currency(request, waterfalls, book)
     rows, month = waterfalls[currency].rows if waterfalls else [], book.open_month

@@ -8,8 +8,7 @@ from django.http import HttpRequest, HttpResponseBase
 from ramp.admin.ui import charts
 from ramp.admin.ui.drill_down import Behind, drill
 from ramp.admin.ui.grids import Grid, Link, url
-from ramp.admin.ui.pages import (  # noqa: F401
-    PAGE,
+from ramp.admin.ui.pages import (
     chosen_currency,
     chosen_grain,
     chosen_lens,

@@ -9,8 +9,8 @@ from django.http import HttpRequest, HttpResponseBase
 
 from ramp.admin.ui.grids import Grid, Link, contract_link
 from ramp.admin.ui.pages import PAGE, download_table, page, whole_number
+from ramp.engine.contracts.stored import Header
 from ramp.files.writers.tables import Table
-from ramp.store.contracts import Header
 
 AT_FIRST = 1000
 """More than this many are read only on request, since each is worked out."""

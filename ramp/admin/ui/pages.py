@@ -11,17 +11,18 @@ from django.http import FileResponse, Http404, HttpRequest, HttpResponse
 from django.shortcuts import render
 from django.utils.text import slugify
 
+from ramp.engine.contracts.book import Book
+from ramp.engine.contracts.stored import StoredContract
 from ramp.engine.core.months import GRAINS, Month, is_month
 from ramp.engine.core.parsers import quoted
 from ramp.engine.sales.line import DIMENSIONS
 from ramp.engine.sales.validation import InvalidInput, Problem
 from ramp.files.writers.tables import FORMATS, Table, write_table
 from ramp.services.actors import Actor
-from ramp.store.book import Book, read_book
-from ramp.store.contracts import StoredContract
+from ramp.store.book import read_book
 from ramp.store.db.transactions import snapshot
 from ramp.store.ledger.unposted import load_for_preview
-from ramp.store.report_scope import BASES, CONSTANT, FUNCTIONAL, REPORTING, TRANSACTION, Lens, lens_from
+from ramp.store.report_scope import BASES, CONSTANT, FUNCTIONAL, REPORTING, TRANSACTION, ReportScope, scope_from
 from revenue.choices import Door
 from revenue.models import Contract
 
@@ -105,11 +106,11 @@ def download_table(table: Table, name: str, file_format: str) -> FileResponse:
     return download(lambda out: write_table(table, out, file_format), name, file_format)
 
 
-def chosen_lens(request: HttpRequest, book: Book, default: str = TRANSACTION) -> Lens:
-    return lens_from(request.GET, book, default)
+def chosen_lens(request: HttpRequest, book: Book, default: str = TRANSACTION) -> ReportScope:
+    return scope_from(request.GET, book, default)
 
 
-def lens_tabs(lens: Lens, book: Book, bases: Sequence[str] = BASES) -> dict[str, object]:
+def lens_tabs(lens: ReportScope, book: Book, bases: Sequence[str] = BASES) -> dict[str, object]:
     """For `parts/lens.html`. A book with no functional currency is offered nothing."""
     titles = {
         TRANSACTION: "Contract currency",
@@ -127,7 +128,7 @@ def lens_tabs(lens: Lens, book: Book, bases: Sequence[str] = BASES) -> dict[str,
     }
 
 
-def dimension_fields(lens: Lens) -> list[tuple[str, str]]:
+def dimension_fields(lens: ReportScope) -> list[tuple[str, str]]:
     """Offered only if some line has one."""
     return (
         list(zip(DIMENSIONS, lens.dimensions, strict=True))

@@ -11,10 +11,10 @@ from django.http import Http404
 from rest_framework import exceptions
 from rest_framework.response import Response
 
+from ramp.engine.contracts.protection import PostedRevenue
 from ramp.engine.sales.validation import InvalidInput
 from ramp.files.options import show_size
 from ramp.services.errors import Refused
-from ramp.store.revisions.revision import PostedRevenue
 
 logger = logging.getLogger(__name__)
 

@@ -4,9 +4,11 @@ from collections.abc import Iterable, Mapping
 from datetime import datetime
 from typing import Any
 
-from ramp.engine.allocation.findings import cause_of
+from ramp.engine.allocation.findings import find_cause
 from ramp.engine.amendments.treatments import Decision
 from ramp.engine.columns import line_values, plain, present
+from ramp.engine.contracts.changes import AmendmentRecord
+from ramp.engine.contracts.stored import Header, StoredContract, StoredLine, Summary
 from ramp.engine.core.amounts import to_money
 from ramp.reports.contracts.amendments import decisions_of, timeline
 from ramp.reports.contracts.detail import ContractReport
@@ -17,8 +19,6 @@ from ramp.reports.previews.effects import brought_in_notice
 from ramp.services.jobs.runner import percent_done
 from ramp.services.opening.go_live import Difference
 from ramp.store.book import read_book
-from ramp.store.contracts import Header, StoredContract, StoredLine, Summary
-from ramp.store.revisions.amendments import Made
 from revenue.choices import JobKind
 from revenue.models import Amendment, Event, Hold, Job
 
@@ -44,7 +44,7 @@ def contract(
     report: ContractReport,
     holds: Iterable[Hold],
     updated_at: datetime | None = None,
-    latest: Amendment | Made | None = None,
+    latest: Amendment | AmendmentRecord | None = None,
 ) -> dict[str, Any]:
     owner = _owner(report.stored.pk if report.stored else None, report.header)
     groups = [
@@ -75,8 +75,8 @@ def contract(
     }
 
 
-def amendment(record: Amendment | Made) -> dict[str, Any]:
-    if isinstance(record, Made):
+def amendment(record: Amendment | AmendmentRecord) -> dict[str, Any]:
+    if isinstance(record, AmendmentRecord):
         return record._asdict() | {
             "id": None,
             "at": None,
@@ -88,7 +88,7 @@ def amendment(record: Amendment | Made) -> dict[str, Any]:
 
 
 def warning_counts(counts: Mapping[str, int]) -> list[dict[str, object]]:
-    return [{"code": code, "contracts": count, "fix": cause_of(code).fix} for code, count in sorted(counts.items())]
+    return [{"code": code, "contracts": count, "fix": find_cause(code).fix} for code, count in sorted(counts.items())]
 
 
 def line(stored: StoredLine, owner: StoredContract) -> dict[str, Any]:
@@ -107,7 +107,7 @@ def hold(record: Hold) -> dict[str, Any]:
     lines = [{"line_id": line_id, "value": value} for line_id, value in record.lines]
     return (
         vars(record)
-        | cause_of(record.code, record.message)._asdict()
+        | find_cause(record.code, record.variant)._asdict()
         | {"contract": record.contract_id, "lines": lines}
     )
 

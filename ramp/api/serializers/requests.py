@@ -9,6 +9,7 @@ from rest_framework import serializers
 from ramp.api.serializers import line_fields
 from ramp.api.serializers.fields import Input, Text, Value, amount, amount_in, choice_in, date_in, text_in
 from ramp.api.serializers.responses import ContractSerializer, HoldSerializer, WrittenLineSerializer
+from ramp.engine.contracts.book import RULE_NAMES
 from ramp.engine.core.months import GRAINS, MONTH_PATTERN
 from ramp.engine.core.parsers import MAX_COMMENT, Invalid, parse_currency
 from ramp.engine.sales.line import DIMENSIONS
@@ -17,7 +18,7 @@ from ramp.files.columns.kinds import KINDS
 from ramp.files.detect.time_zones import parse_time_zone
 from ramp.files.options import PERIODS, PRORATIONS, parse_mapping, parse_rows
 from ramp.files.sources import SOURCES
-from ramp.store.book import NUMBER_SETTINGS, RULE_NAMES
+from ramp.store.book import NUMBER_SETTINGS
 from ramp.store.report_scope import BASES, CONSTANT
 from revenue import choices
 from revenue.models import Policy

@@ -14,14 +14,15 @@ from ramp.api.serializers import requests as bodies
 from ramp.api.serializers import responses
 from ramp.api.serializers.fields import Input, Text, amount
 from ramp.reports.disclosures import balances
-from ramp.reports.disclosures.scoped_sums import Viewer
+from ramp.reports.disclosures.roll_forward import roll_forward
+from ramp.reports.disclosures.scoped_sums import ScopedSums
 from ramp.reports.filtersets import BalanceFilters
 from ramp.reports.monthly.scoped_totals import estimate_notes
 from ramp.services.jobs.processes import EVERY_CORE
 from ramp.services.opening.go_live import go_live, try_go_live
 from ramp.store.book import read_book
 from ramp.store.db.transactions import snapshot
-from ramp.store.report_scope import lens_from
+from ramp.store.report_scope import scope_from
 from revenue import roles
 from revenue.models import Balance
 
@@ -124,10 +125,12 @@ class Balances(Resource):
         if not (month := request.query_params.get("period", "")) and not balances.closed_periods().exists():
             return Response(one_page([]))
         self.filter_queryset(self.get_queryset())
-        period, lens = balances.closed_period(month), lens_from(request.query_params, read_book())
+        period, lens = balances.closed_period(month), scope_from(request.query_params, read_book())
 
         def present(page: Sequence[Balance]) -> Iterator[balances.BalanceRow]:
-            rows = {row.pk: row for row in Viewer(lens).of_contracts(period, [record.contract_id for record in page])}
+            rows = {
+                row.pk: row for row in ScopedSums(lens).of_contracts(period, [record.contract_id for record in page])
+            }
             return (balances.balance_seen(period, rows[record.contract_id]) for record in page)
 
         return self.paged(self.get_queryset().filter(period=period.month), BalanceSerializer, present)
@@ -138,11 +141,11 @@ class Disclosures(Resource):
     def roll_forward(self, request: Request) -> Response:
         """Opening balance + brought in + billed − revenue = closing balance, for a range of closed months."""
         query, book = self.query(RangeQuery), read_book()
-        lens = lens_from(query, book)
+        lens = scope_from(query, book)
         with snapshot():
             first, last = balances.closed_range(query.get("from", ""), query.get("to", ""))
             data = one_page(
-                balances.roll_forward(first, last, lens),
+                roll_forward(first, last, lens),
                 notes=balances.notes_on(last) + estimate_notes(lens, book, last.month),
             )
         return Response(RollForwardPageSerializer(data).data)
@@ -151,7 +154,7 @@ class Disclosures(Resource):
     def remaining(self, request: Request) -> Response:
         """Remaining performance obligations, as they stood at a close."""
         query, book = self.query(bodies.SeenPeriodQuery), read_book()
-        period, lens = balances.closed_period(query.get("period", "")), lens_from(query, book)
+        period, lens = balances.closed_period(query.get("period", "")), scope_from(query, book)
         notes = balances.notes_on(period, remaining=True) + estimate_notes(lens, book, period.month)
         data = one_page(balances.remaining(period, lens), notes=notes)
         return Response(ObligationsPageSerializer(data).data)

@@ -12,6 +12,9 @@ from ramp.api.schema import IF_MATCH, RAMP, example
 from ramp.api.serializers import presenters, responses
 from ramp.api.serializers import requests as bodies
 from ramp.api.views import tie_out
+from ramp.engine.contracts.book import Book
+from ramp.engine.contracts.drafts import Revision
+from ramp.engine.contracts.revision import revise
 from ramp.engine.sales.validation import InvalidInput
 from ramp.reports.contracts.detail import ContractReport
 from ramp.reports.filtersets import ContractFilters, EventFilters
@@ -29,11 +32,10 @@ from ramp.services.contracts import (
 from ramp.services.joining import add_order, find_parent, join_contract, try_join
 from ramp.services.opening.restating import remove_duplicate
 from ramp.services.setup.policy import clean_settings
-from ramp.store.book import Book, read_book, rules_of
-from ramp.store.contracts import load_contracts, load_headers
+from ramp.store.book import read_book, rules_of
+from ramp.store.contracts import hold_records, load_contracts, load_headers
 from ramp.store.db.transactions import snapshot
 from ramp.store.ledger.unposted import load_for_preview
-from ramp.store.revisions.revision import Revision, revise
 from revenue import roles
 from revenue.models import Amendment, Contract, Event, Hold, Line, Policy
 
@@ -42,7 +44,8 @@ _WRITE: dict[str, Any] = {"request": bodies.ContractBodySerializer, "parameters"
 
 def _as_tried(revision: Revision) -> dict[str, object]:
     changes, number = revision.holds, revision.header.number
-    standing = [hold for hold in revision.stored.holds if hold not in changes.ended] if revision.stored else []
+    in_force = hold_records(revision.stored) if revision.stored else []
+    standing = [hold for hold in in_force if hold not in changes.ended]
     holds = standing + [Hold(contract_number=number, **finding._asdict()) for finding, _ in changes.raised]
     return presenters.contract(ContractReport(revision), holds, None, revision.amendment)
 

@@ -28,7 +28,7 @@ from ramp.services.setup.policy import change_policy, try_policy_on_book
 from ramp.store.book import read_book, settings_of
 from ramp.store.counts import warning_counts
 from ramp.store.db.transactions import snapshot
-from ramp.store.report_scope import lens_from
+from ramp.store.report_scope import scope_from
 from revenue import roles
 from revenue.choices import ApplyTo, ContractStatus, JobStatus, PeriodStatus
 from revenue.models import Contract, Period, Policy, Posting
@@ -156,7 +156,7 @@ class Waterfall(Resource):
         """The book's revenue by period and currency, with posted, scheduled and held revenue apart."""
         query = self.query(bodies.WaterfallQuery)
         lens, chosen = (
-            lens_from(query, book := read_book()),
+            scope_from(query, book := read_book()),
             (query.get(name, "") for name in ("customer", "product", "currency")),
         )
         waterfalls = book_waterfall(Selection(*chosen, lens=lens), query["grain"])  # type: ignore[misc]

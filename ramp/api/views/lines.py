@@ -10,13 +10,13 @@ from ramp.api.core.base import Resource, versioned
 from ramp.api.schema import IF_MATCH, example, ramp_line
 from ramp.api.serializers import presenters, responses
 from ramp.api.serializers import requests as bodies
+from ramp.engine.contracts.revision import revise_as_stored
 from ramp.engine.sales.line import FIRST_COLUMNS
 from ramp.reports.filtersets import LineFilters
 from ramp.services.contracts import delete_line, make_intent, save_line
 from ramp.store.book import read_book
 from ramp.store.contracts import lines_by_key, load_contracts, load_headers
 from ramp.store.db.transactions import snapshot
-from ramp.store.revisions.revision import revise_as_stored
 from revenue.models import Amendment, Contract, Line
 
 _WRITE: dict[str, Any] = {

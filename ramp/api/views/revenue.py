@@ -16,7 +16,7 @@ from ramp.reports.monthly.scoped_totals import estimate_notes
 from ramp.reports.revenue import bridge
 from ramp.reports.revenue import by_group as revenue
 from ramp.store.book import read_book
-from ramp.store.report_scope import lens_from
+from ramp.store.report_scope import scope_from
 
 
 class RevenueQuery(RangeQuery, bodies.RevenueLensQuery):
@@ -59,7 +59,7 @@ class Revenue(Resource):
     def report(self, request: Request) -> Response:
         """Posted and scheduled revenue for a range of months; by default, the open month."""
         given, book = self.query(RevenueQuery), read_book()
-        lens = lens_from(given, book)
+        lens = scope_from(given, book)
         last = given.get("to") or given.get("from") or book.open_month
         chosen = given["by"], given.get("search", ""), given.get("currency", ""), given["ordering"], lens
         groups = revenue.earned(revenue.Query(given.get("from", last), last, *chosen))
@@ -74,6 +74,6 @@ class Revenue(Resource):
     def bridge(self, request: Request) -> Response:
         """From the revenue of the month before to that of `period`, by cause; by default, the open month."""
         given, book = self.query(bodies.SeenPeriodQuery), read_book()
-        found = bridge.bridge(given.get("period") or book.open_month, lens_from(given, book))
+        found = bridge.bridge(given.get("period") or book.open_month, scope_from(given, book))
         rows = (step._asdict() | {"currency": currency} for currency, steps in found.items() for step in steps)
         return Response(BridgePageSerializer(one_page(rows)).data)

@@ -1,15 +1,13 @@
-"""A contract laid out for allocation: its lines with blanks resolved, in their ramp groups and pools."""
+"""This module lays a contract out for allocation: it fills in blanks, finds SSPs, and forms ramp groups and pools."""
 
 from collections.abc import Iterable
 from datetime import date
 
 from ramp.engine.allocation.defaults import own_ssp, resolve
-from ramp.engine.allocation.weights import weigh  # noqa: F401  (released under this path)
 from ramp.engine.allocation.worksheet import (
     DISCOUNT,
     METERED,
     MONTH_TO_MONTH,
-    ORDINARY,
     OTHER_POOL,
     RAMP_POOL,
     REDUCTION,
@@ -26,53 +24,82 @@ from ramp.engine.sales.rules import Rules
 
 
 def lay_out(lines: Iterable[SalesLine], currency: str, rules: Rules) -> Worksheet:
+    """Run the first three steps of allocation, and return a worksheet on which nothing is split yet."""
+    rows = fill_in_blanks(lines, rules)
+    set_effective_ssps(rows)
+    return form_pools(rows, currency, rules)
+
+
+def fill_in_blanks(lines: Iterable[SalesLine], rules: Rules) -> list[Row]:
+    """Return a row for each line, in order, with the policy's defaults in place of blanks.
+
+    A line with no flag is eligible if any line of the contract has an SSP.
+    """
     lines = sorted(lines, key=line_order)
     has_ssp = any(own_ssp(line) is not None and not (line.cancelled or line.shared or line.evergreen) for line in lines)
-    rows = [_row(line, rules, "Y" if has_ssp else "N") for line in lines]
-    by_ref: dict[str, list[Row]] = {}
-    singles = []
+    default_flag = "Y" if has_ssp else "N"
+    return [_row_for(line, rules, default_flag) for line in lines]
+
+
+def _row_for(line: SalesLine, rules: Rules, default_flag: str) -> Row:
+    price, ssp, ref, method, flag, recognition = resolve(line, rules)
+    cancelled = price == 0 and line.quantity == 0
+    days = None if line.end_date is None else (line.end_date - line.start_date).days + 1
+    row = Row(line, price, days, ref, method, flag or default_flag, cancelled, ssp)
+    row.recognition = recognition
+    if recognition == EVERGREEN:
+        row.kind, row.price = MONTH_TO_MONTH, 0
+        row.rates = ((date.min, line),)
+    elif line.charge_type in SHARED_TYPES:
+        row.kind, row.ref = SHARED, ""
+    elif line.quantity and line.quantity < 0:
+        row.kind = REDUCTION
+    elif price < 0:
+        row.kind = DISCOUNT
+    return row
+
+
+def set_effective_ssps(rows: Iterable[Row]) -> None:
+    """Replace each row's own SSP with the one that allocation uses. A row that joins no pool gets None."""
+    for row in rows:
+        if row.cancelled:
+            row.ssp = None
+        elif row.flag == "N":
+            row.ssp = row.price * FINE_PER_MONEY if row.ref else None
+        elif row.kind == DISCOUNT:
+            row.ssp = 0
+        if row.kind == REDUCTION and row.ssp:
+            row.ssp = -abs(row.ssp)
+        if row.recognition == EVENTS and _is_metered(row):
+            row.kind, row.flag, row.ssp = METERED, "N", None
+
+
+def _is_metered(row: Row) -> bool:
+    """Return whether a line that is earned by events has no price to allocate, so that it earns what is used."""
+    if row.kind == SHARED or row.cancelled or row.line.cv_eligible_flag == "Y":
+        return False
+    return not (row.price or row.ref or row.ssp)
+
+
+def form_pools(rows: list[Row], currency: str, rules: Rules) -> Worksheet:
+    """Group the rows by ramp reference, and pool the groups and the other eligible lines as the policy says."""
+    rows_by_ref: dict[str, list[Row]] = {}
+    single_lines = []
     for row in rows:
         if row.cancelled:
             continue
         if row.ref:
-            by_ref.setdefault(row.ref, []).append(row)
+            rows_by_ref.setdefault(row.ref, []).append(row)
         elif row.flag == "Y":
-            singles.append(Member("", [row]))
-    groups = [Member(ref, by_ref[ref]) for ref in sorted(by_ref)]
+            single_lines.append(Member("", [row]))
+    groups = [Member(ref, rows_by_ref[ref]) for ref in sorted(rows_by_ref)]
     if rules.relative_pool == "whole_contract":
-        named = [(WHOLE_POOL, groups + singles)]
+        members_by_pool = {WHOLE_POOL: groups + single_lines}
     else:
-        named = [(RAMP_POOL, groups), (OTHER_POOL, singles)]
-    pools = [Pool(name, members, [r for m in members for r in m.rows]) for name, members in named if members]
+        members_by_pool = {RAMP_POOL: groups, OTHER_POOL: single_lines}
+    pools = [
+        Pool(name, members, [row for member in members for row in member.rows])
+        for name, members in members_by_pool.items()
+        if members
+    ]
     return Worksheet(currency, rows, groups, pools)
-
-
-def _row(line: SalesLine, rules: Rules, default_flag: str) -> Row:
-    price, ssp, ref, method, flag, recognition = resolve(line, rules)
-    end, quantity, flag = line.end_date, line.quantity, flag or default_flag
-    cancelled = price == 0 and quantity == 0
-    kind = REDUCTION if quantity and quantity < 0 else DISCOUNT if price < 0 else ORDINARY
-    if recognition == EVERGREEN:
-        kind, price = MONTH_TO_MONTH, 0
-    elif line.charge_type in SHARED_TYPES:
-        kind, ref = SHARED, ""
-    if cancelled:
-        ssp = None
-    elif flag == "N":
-        ssp = price * FINE_PER_MONEY if ref else None
-    elif kind == DISCOUNT:
-        ssp = 0
-    if kind == REDUCTION and ssp:
-        ssp = -abs(ssp)
-    if (
-        recognition == EVENTS
-        and kind != SHARED
-        and not (price or ref or cancelled or ssp or line.cv_eligible_flag == "Y")
-    ):
-        kind, flag, ssp = METERED, "N", None
-    days = None if end is None else (end - line.start_date).days + 1
-    row = Row(line, price, days, ref, method, flag, cancelled, ssp)
-    row.recognition, row.kind = recognition, kind
-    if kind == MONTH_TO_MONTH:
-        row.rates = ((date.min, line),)
-    return row

@@ -1,4 +1,4 @@
-"""Every check of an allocation, whether it passed, failed or was not reached, with the values compared."""
+"""This module lists every check of an allocation for the analyst: passed, failed or not reached, and on what values."""
 
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
@@ -24,6 +24,7 @@ class Check(NamedTuple):
 
 
 def review(allocation: Allocation) -> list[Check]:
+    """Return every check that applies to the allocation, in the order in which the page shows them."""
     found: dict[tuple[str, str], list[Finding]] = {}
     for finding in [hit for hit in allocation.findings if hit.code not in WARNINGS] + allocation.warnings:
         found.setdefault((finding.code, finding.subject), []).append(finding)
@@ -46,7 +47,7 @@ def describe_lines(lines: Sequence[Sequence[str]]) -> str:
 
 
 def _expected(allocation: Allocation) -> Iterator[tuple[str, str, str, str]]:
-    """Each check that applies, with what it says unless it failed."""
+    """Yield each check that applies, with what it says if it did not fail."""
     sheet = allocation.sheet
     for group in sheet.groups:
         for code, result, detail in _group_checks(group, allocation):

@@ -1,9 +1,9 @@
-"""Each check is one function: part of a worksheet in, a finding or nothing out."""
+"""These checks raise holds. Each is one function that takes part of a worksheet, and returns a finding or None."""
 
 from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
 
-from ramp.engine.allocation.findings import Finding
+from ramp.engine.allocation.findings import ExcessReduction, Finding, MixedRecognition
 from ramp.engine.allocation.weights import stretches
 from ramp.engine.allocation.worksheet import DISCOUNT, REDUCTION, Member, Pool, Row, Worksheet
 from ramp.engine.core.amounts import (
@@ -25,6 +25,7 @@ from ramp.engine.sales.validation import MAX_CONTRACT_TOTAL
 
 
 def finding(code: str, subject: str, message: str, rows: Iterable[Row], value: Callable[[Row], str]) -> Finding:
+    """Return a finding that shows each of these rows with the value that is at fault."""
     return Finding(code, subject, message, tuple((row.line.line_id, value(row)) for row in rows))
 
 
@@ -46,7 +47,7 @@ def one_method(group: Member, currency: str) -> Finding | None:
     if len({row.on_release for row in group.rows if row.kind != DISCOUNT}) < 2:
         return None
     message = f"Ramp {group.ref} mixes lines earned over time with lines earned by events or billing."
-    return finding("METHOD_MISMATCH", group.ref, message, group.rows, lambda row: row.recognition)
+    return MixedRecognition(*finding("METHOD_MISMATCH", group.ref, message, group.rows, lambda row: row.recognition))
 
 
 def one_flag(group: Member, currency: str) -> Finding | None:
@@ -70,7 +71,8 @@ def _never_below_zero(group: Member) -> Finding | None:
     if short is None:
         return None
     message = f"The reductions in ramp {group.ref} leave a quantity of {show_fine(short.quantity)} on {short.start}."
-    return finding("QUANTITY_INVALID", group.ref, message, [r for r in group.rows if r.kind == REDUCTION], quantity_of)
+    reductions = [row for row in group.rows if row.kind == REDUCTION]
+    return ExcessReduction(*finding("QUANTITY_INVALID", group.ref, message, reductions, quantity_of))
 
 
 def no_usage(group: Member, currency: str) -> Finding | None:
@@ -111,13 +113,16 @@ def ssps_usable(pool: Pool, currency: str) -> Finding | None:
 
 
 def can_carry(pool: Pool) -> bool:
-    """Whether the pool's SSPs can carry its price."""
-    weights = [(row.ssp or 0) * row.share for row in pool.rows]
+    """Return whether the pool's price can be split by its SSPs."""
+    weights = [(row.ssp or 0) * row.unearned_share for row in pool.rows]
     return pool.price == 0 if add_up(weights) <= 0 else can_split(pool.price, weights)
 
 
 def can_split(amount: Money, weights: Sequence[Weight]) -> bool:
-    """Weights must add up to more than 0. Those that all but cancel out would multiply the amount without bound."""
+    """Return whether the amount can be split by these weights.
+
+    They must add up to more than 0. Weights that nearly cancel out would multiply the amount without bound.
+    """
     total = add_up(weights)
     if total <= 0 or min(weights) >= 0:
         return total > 0
@@ -129,7 +134,10 @@ GROUP_CHECKS = (one_method, one_flag, usable_quantities, no_usage, something_to_
 
 
 def blocking_findings(sheet: Worksheet, every_ssp: bool = False) -> list[Finding]:
-    """`every_ssp` asks even a line that is alone in its pool for an SSP, as some stored holds did."""
+    """Run every check that must pass before anything is split, and return all the failures.
+
+    `every_ssp` asks even a line that is alone in its pool for an SSP, as some stored holds did.
+    """
     currency = sheet.currency
     found = [hit for group in sheet.groups for check in GROUP_CHECKS if (hit := check(group, currency))]
     if endless := end_dates_given(sheet):
@@ -143,12 +151,12 @@ def blocking_findings(sheet: Worksheet, every_ssp: bool = False) -> list[Finding
 
 
 def rate_of(row: Row) -> Fraction:
-    """The rate that the line's group is checked on, in currency units a day or a unit and day."""
-    return Fraction(row.part * FINE_ONE, row.weight * MONEY_ONE)
+    """Return the rate that the line's group is checked on, in currency units a day, or a unit and day."""
+    return Fraction(row.allocated * FINE_ONE, row.weight * MONEY_ONE)
 
 
 def rate_extremes(group: Member) -> tuple[Row, Row] | None:
-    """The lines with the lowest and the highest rate."""
+    """Return the lines with the lowest and the highest rate, or None if no line has weight."""
     weighted = [row for row in group.rows if row.weight]
     if not weighted:
         return None
@@ -162,8 +170,8 @@ def rate_extremes(group: Member) -> tuple[Row, Row] | None:
 
 
 def _excess(one: Row, other: Row) -> Weight:
-    """How far one rate is above the other, times both weights without their signs."""
-    excess = one.part * other.weight - other.part * one.weight
+    """Return how far one rate is above the other, multiplied by both weights without their signs."""
+    excess = one.allocated * other.weight - other.allocated * one.weight
     return excess if (one.weight > 0) == (other.weight > 0) else -excess
 
 
@@ -187,8 +195,13 @@ def _tolerance(sheet: Worksheet, rules: Rules) -> str:
     return show_ratio(Fraction(rules.rate_tolerance) / 10 ** DECIMALS[sheet.currency], 16)
 
 
+def compare_rates(sheet: Worksheet, rules: Rules) -> list[Finding]:
+    """Return a finding for each ramp whose lines earn at rates that differ by more than the tolerance."""
+    return [mismatch for group in sheet.groups if (mismatch := rates_agree(group, sheet, rules))]
+
+
 def rates_agree(group: Member, sheet: Worksheet, rules: Rules) -> Finding | None:
-    """Compares rates of the rounded revenue: before rounding they are equal, and the check could never fail."""
+    """Compare the rates of the rounded revenue. Before rounding they are equal, and the check could never fail."""
     extremes = rate_extremes(group)
     if extremes is None:
         return None
@@ -207,7 +220,7 @@ def rates_agree(group: Member, sheet: Worksheet, rules: Rules) -> Finding | None
 
 
 def segment_warnings(group: Member) -> list[Finding]:
-    """Gaps and overlaps between each segment and the one that reaches furthest before it."""
+    """Return the gaps and overlaps between each segment and the earlier one that reaches furthest."""
     found = []
     furthest, reach = "", None
     for row in group.rows:

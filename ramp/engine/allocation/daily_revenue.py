@@ -1,4 +1,4 @@
-"""A line's revenue to the day: what one version schedules for it, and how much of that came before a later one."""
+"""This module gives a line's revenue to the day. An amendment needs that, to keep what was earned before its date."""
 
 from collections.abc import Iterable
 from datetime import date
@@ -14,32 +14,33 @@ from ramp.engine.sales.line import IMMEDIATE
 from ramp.engine.sales.rules import DAYS, Activity
 
 
-class Run(NamedTuple):
-    """Revenue that is earned from `start` through `end`, evenly within each of its months."""
+class RevenueSpan(NamedTuple):
+    """A span is revenue that is earned from `start` through `end`, evenly within each of its months."""
 
     start: date
     end: date
     entries: list[Entry]
 
 
-def on_day(day: date, contractual: Money, adjustment: Money) -> Run:
-    return Run(day, day, [(month_of(day), contractual, adjustment)])
+def on_day(day: date, contractual: Money, adjustment: Money) -> RevenueSpan:
+    """Return a span of revenue that is all earned on one day."""
+    return RevenueSpan(day, day, [(month_of(day), contractual, adjustment)])
 
 
-def runs_of(row: Row, activity: Activity, unit: Money, rounding: str, part_months: str = DAYS) -> list[Run]:
-    """The row's part, from its `since` on."""
+def runs_of(row: Row, activity: Activity, unit: Money, rounding: str, part_months: str = DAYS) -> list[RevenueSpan]:
+    """Return the spans in which the row earns what it was allocated, from its `since` on."""
     runs = _by_its_pattern(row, activity, unit, rounding, part_months)
     if row.kind != SHARED or row.transfer != -row.price:  # As sold, a shared line keeps its price.
         return runs
     # Whatever its price does, its carve undoes.
     runs = [run._replace(entries=[(month, amount, -amount) for month, amount, _ in run.entries]) for run in runs]
-    return [*runs, on_day(row.since, 0, -row.posted)] if row.since and row.posted else runs
+    return [*runs, on_day(row.since, 0, -row.earned_before)] if row.since and row.earned_before else runs
 
 
-def _by_its_pattern(row: Row, activity: Activity, unit: Money, rounding: str, part_months: str) -> list[Run]:
+def _by_its_pattern(row: Row, activity: Activity, unit: Money, rounding: str, part_months: str) -> list[RevenueSpan]:
     line, since = row.line, row.since or date.min
     price = row.price - row.contractual
-    carve = row.part - price
+    carve = row.allocated - price
     if row.open_ended:
         return []
     if row.kind == METERED:
@@ -50,21 +51,24 @@ def _by_its_pattern(row: Row, activity: Activity, unit: Money, rounding: str, pa
         return [on_day(row.since or line.start_date, price, carve)]
     start = max(line.start_date, since)
     end = start if row.recognition == IMMEDIATE else line.end_date or start
-    return [Run(start, end, over_time(row.recognition, start, end, price, carve, unit, rounding, part_months))]
+    return [RevenueSpan(start, end, over_time(row.recognition, start, end, price, carve, unit, rounding, part_months))]
 
 
-def _metered(row: Row, activity: Activity) -> list[Run]:
+def _metered(row: Row, activity: Activity) -> list[RevenueSpan]:
     events = metered_events(row.line.line_id, activity)
     runs = [on_day(max(event.day, row.since or date.min), event.amount or 0, 0) for event in events]
-    return [on_day(row.since, -row.contractual, row.contractual - row.posted), *runs] if row.since else runs
+    return [on_day(row.since, -row.contractual, row.contractual - row.earned_before), *runs] if row.since else runs
 
 
-def _as_released(row: Row, activity: Activity, unit: Money) -> list[Run]:
-    """To date, contractual revenue is the price times the share released. The carve keeps step with it."""
+def _as_released(row: Row, activity: Activity, unit: Money) -> list[RevenueSpan]:
+    """Return the spans of a line that is earned by events or billing.
+
+    To date, its contractual revenue is its price times the share released. The carve keeps step with that.
+    """
     shares, since = released(row.recognition, row.line, activity, row.uplift), row.since or date.min
     before = share_before(shares, since)
-    price_left, adjusted = row.price - row.contractual, row.posted - row.contractual
-    carve_left = row.part - price_left
+    price_left, adjusted = row.price - row.contractual, row.earned_before - row.contractual
+    carve_left = row.allocated - price_left
     caught_up = rounded(row.price * before, unit) == row.contractual
 
     def adjustment_to_date(share: Fraction, contractual: Money) -> Money:
@@ -84,8 +88,8 @@ def _as_released(row: Row, activity: Activity, unit: Money) -> list[Run]:
     return runs
 
 
-def before(runs: Iterable[Run], day: date, unit: Money) -> list[Run]:
-    """What was earned before a day. Each of that month's two amounts is taken by days and rounded."""
+def before(runs: Iterable[RevenueSpan], day: date, unit: Money) -> list[RevenueSpan]:
+    """Return what was earned before a day. In that day's month, both amounts are taken by days and rounded."""
     kept, month = [], month_of(day)
     for run in runs:
         if run.end < day:
@@ -96,12 +100,12 @@ def before(runs: Iterable[Run], day: date, unit: Money) -> list[Run]:
             start, end = max(run.start, first_day(month)), min(run.end, last_day(month))
             gone, days = (day - start).days, ((end - start).days + 1) * unit
             entries.append((month, divide(contractual * gone, days) * unit, divide(adjustment * gone, days) * unit))
-            kept.append(Run(run.start, date.fromordinal(day.toordinal() - 1), entries))
+            kept.append(RevenueSpan(run.start, date.fromordinal(day.toordinal() - 1), entries))
     return kept
 
 
-def in_a_whole_month(runs: list[Run]) -> Money | None:
-    """The net revenue of the first whole month in the latest run that has one."""
+def in_a_whole_month(runs: list[RevenueSpan]) -> Money | None:
+    """Return the net revenue of the first whole month in the latest span that has one."""
     for run in reversed(runs):
         for month, contractual, adjustment in run.entries:
             if run.start <= first_day(month) and last_day(month) <= run.end:
@@ -109,7 +113,8 @@ def in_a_whole_month(runs: list[Run]) -> Money | None:
     return None
 
 
-def by_month(runs: list[Run]) -> list[Entry]:
+def by_month(runs: list[RevenueSpan]) -> list[Entry]:
+    """Add the spans up into one entry for each month."""
     if len(runs) == 1:
         return runs[0].entries
     months: dict[str, tuple[Money, Money]] = {}
@@ -120,8 +125,8 @@ def by_month(runs: list[Run]) -> list[Entry]:
     return [(month, *months[month]) for month in sorted(months)]
 
 
-def earned(runs: Iterable[Run]) -> tuple[Money, Money]:
-    """Contractual and net revenue."""
+def earned(runs: Iterable[RevenueSpan]) -> tuple[Money, Money]:
+    """Return the spans' contractual revenue and their net revenue."""
     entries = [entry for run in runs for entry in run.entries]
     contractual = sum([amount for _, amount, _ in entries])
     return contractual, contractual + sum([amount for _, _, amount in entries])

@@ -1,4 +1,7 @@
-"""A line with the policy's defaults filled in. Allocation and amendments both read it, so they cannot disagree."""
+"""This module fills in a line's blanks from the policy.
+
+Allocation and amendments both use it, so they cannot disagree.
+"""
 
 from operator import attrgetter
 from typing import Any, NamedTuple
@@ -16,7 +19,7 @@ _RESOLVED_COLUMNS = (
 taken_as_given = attrgetter(
     *(name for name, c in COLUMNS.items() if c.feeds_a_figure and name not in _RESOLVED_COLUMNS)
 )
-"""The values of a line that feed a figure and have no default."""
+"""This returns the values of a line that feed a figure and have no default."""
 _BLANKS: dict[str, Any] = {
     name: column.storage.parse("")
     for name, column in COLUMNS.items()
@@ -25,23 +28,26 @@ _BLANKS: dict[str, Any] = {
 
 
 class Resolved(NamedTuple):
+    """These are the values of a line that can be blank, with the defaults filled in."""
+
     price: Money
     ssp: Fine | None
     ref: str
     method: str
     flag: str
-    """Empty where the contract's other lines decide it."""
+    """The flag stays empty if the contract's other lines decide it."""
     recognition: str
 
 
 def own_ssp(line: SalesLine) -> Fine | None:
-    """As given, or else from the row of the list that the line keeps."""
+    """Return the SSP that the line gives, or else the one from the row of the SSP list that it keeps."""
     if line.ext_ssp_price is not None or not line.listed_ssp:
         return line.ext_ssp_price
     return ssp_from(line.listed_ssp, line.quantity, line.start_date, line.end_date, line.ext_list_price)
 
 
 def resolve(line: SalesLine, rules: Rules) -> Resolved:
+    """Return the line's price, SSP, ramp reference, method, flag and recognition under this policy."""
     ssp, flag = own_ssp(line) if line.listed_ssp else line.ext_ssp_price, line.cv_eligible_flag
     if rules.ssp_fallback != "none":
         flag = flag or "Y"
@@ -60,7 +66,7 @@ def resolve(line: SalesLine, rules: Rules) -> Resolved:
 
 
 def what_bears(line: SalesLine, rules: Rules) -> SalesLine:
-    """The resolved line, with only the values that feed a figure."""
+    """Return the line with its defaults filled in, and with every value blanked that feeds no figure."""
     resolved = resolve(line, rules)
     type_counts = line.end_date is None or line.shared or (line.charge_type == "usage" and resolved.ref)
     return line._replace(

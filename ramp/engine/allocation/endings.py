@@ -1,4 +1,4 @@
-"""When a member's service ends, which members a change ends early, and projects that are cut short."""
+"""This module finds when a member's service ends, which members a change ends early, and what that releases."""
 
 from datetime import date, timedelta
 from fractions import Fraction
@@ -13,7 +13,7 @@ _DAY = timedelta(1)
 
 
 def last_day_of(member: Member) -> date:
-    """Its last day of service. Reductions that leave no quantity end it."""
+    """Return the member's last day of service. Reductions that leave no quantity end it."""
     if member.ref and member.has_reduction:
         served = [stretch.after - _DAY for stretch in stretches(member.rows) if stretch.quantity > 0]
         return max(served, default=member.rows[0].line.start_date - _DAY)
@@ -22,7 +22,7 @@ def last_day_of(member: Member) -> date:
 
 
 def ending_early(before: Worksheet, after: Worksheet) -> dict[MemberKey, date]:
-    """The members that are cancelled, or whose last day comes forward, each with its new last day.
+    """Return the members that are cancelled, or whose last day comes forward, each with its new last day.
 
     Lines that only move to another member, as when they are made a ramp, end nothing.
     """
@@ -38,7 +38,7 @@ def ending_early(before: Worksheet, after: Worksheet) -> dict[MemberKey, date]:
 
 
 def uplift_of(row: Row, old: Row, effective: date, activity: Activity) -> Weight:
-    """How much of an events line counts as released beside its events, so that cutting it short reverses nothing."""
+    """Return the share that counts as released on top of a line's events, so that cutting it short reverses nothing."""
     end, old_end = row.line.end_date, old.line.end_date
     if end is None or row.cancelled:
         return old.uplift

@@ -1,9 +1,9 @@
-"""The result of an allocation, read off a worksheet whose splits are made."""
+"""This module reads an allocation's result off its worksheet: each line's percentages, revenue, carves and rates."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ramp.engine.allocation.checks import can_split, rates_agree
+from ramp.engine.allocation.checks import can_split, compare_rates
 from ramp.engine.allocation.findings import Finding
 from ramp.engine.allocation.warnings import sheet_warnings
 from ramp.engine.allocation.worksheet import Row, Worksheet
@@ -14,7 +14,7 @@ from ramp.engine.sales.rules import Basis, Rules
 
 
 class Figures(NamedTuple):
-    """A line's results. Percentages and rates are scaled by `PERCENT_PLACES` and `RATE_PLACES`."""
+    """These are one line's results. Percentages and rates are scaled by `PERCENT_PLACES` and `RATE_PLACES`."""
 
     term_days: int | None
     open_ended: bool
@@ -29,79 +29,95 @@ class Figures(NamedTuple):
     per_day_rate: int | None = None
     per_unit_per_day_rate: int | None = None
     undated: Money | None = None
-    """Net revenue that no month has yet. It follows from events and postings, so `allocate` leaves it empty."""
+    """This is net revenue that no month has yet. It depends on events, so `allocate` leaves it empty."""
 
 
 @dataclass(frozen=True, slots=True)
 class Allocation:
+    """This is what `allocate` returns. It is `blocked` if a check failed before anything could be split."""
+
     sheet: Worksheet
     rules: Rules
     basis: Basis | None
     figures: list[Figures]
-    """In the order of `sheet.rows`."""
+    """The figures are in the order of `sheet.rows`."""
     findings: list[Finding]
     warnings: list[Finding]
     blocked: bool
 
     def as_sold(self) -> list[Figures]:
-        """The figures once a person has released every blocking hold."""
-        return [_unpooled(row, row.price) for row in self.sheet.rows]
+        """Return the figures that apply once a person has released every blocking hold."""
+        return [_unpooled_figures(row, row.price) for row in self.sheet.rows]
+
+
+def blocked_allocation(
+    sheet: Worksheet, rules: Rules, failed_checks: list[Finding], basis: Basis | None = None
+) -> Allocation:
+    """Return the result for a contract that failed a blocking check. Its lines have no figures."""
+    _keep_unpooled(sheet, failed_checks)
+    no_figures = [Figures(row.days, row.open_ended) for row in sheet.rows]
+    return Allocation(sheet, rules, basis, no_figures, failed_checks, sheet_warnings(sheet), blocked=True)
+
+
+def finished_allocation(
+    sheet: Worksheet, rules: Rules, rate_mismatches: list[Finding], basis: Basis | None = None
+) -> Allocation:
+    """Return the result for a worksheet whose two splits are made, with its figures and warnings."""
+    _keep_unpooled(sheet, [])
+    return Allocation(sheet, rules, basis, _figures(sheet), rate_mismatches, sheet_warnings(sheet), blocked=False)
 
 
 def conclude(sheet: Worksheet, rules: Rules, blocking: list[Finding], basis: Basis | None = None) -> Allocation:
-    """The figures, rate check and warnings of a sheet whose splits are made, or which these findings block."""
-    _keep_unpooled(sheet, blocking)
+    """Return the result for an amended worksheet, which is either split or blocked by these findings."""
     if blocking:
-        empty = [Figures(row.days, row.open_ended) for row in sheet.rows]
-        return Allocation(sheet, rules, basis, empty, blocking, sheet_warnings(sheet), blocked=True)
-    findings = [hit for group in sheet.groups if (hit := rates_agree(group, sheet, rules))]
-    return Allocation(sheet, rules, basis, _figures(sheet), findings, sheet_warnings(sheet), blocked=False)
+        return blocked_allocation(sheet, rules, blocking, basis)
+    return finished_allocation(sheet, rules, compare_rates(sheet, rules), basis)
 
 
 def settle(sheet: Worksheet, rules: Rules, blocking: list[Finding]) -> Allocation:
-    """As much of `conclude` as a schedule needs."""
+    """Return only as much of the result as a schedule needs. It has no figures, rate check or warnings."""
     _keep_unpooled(sheet, blocking)
     return Allocation(sheet, rules, None, [], blocking, [], blocked=bool(blocking))
 
 
 def _keep_unpooled(sheet: Worksheet, blocking: list[Finding]) -> None:
-    """Each line that no pool gave a part keeps its own."""
+    """Let each line that got nothing from a pool keep its own price."""
     pooled = set() if blocking else {row for pool in sheet.pools for row in pool.rows}
     for row in sheet.rows:
         if row not in pooled:
-            row.part = row.relative_part = row.rest
+            row.allocated = row.allocated_by_ssp = row.unearned_price
 
 
 def _figures(sheet: Worksheet) -> list[Figures]:
     pooled = {}
     for pool in sheet.pools:
-        pool_ssp = pool.ssp if pool.by_ssp or can_split(0, [row.stake for row in pool.rows]) else 0
+        pool_ssp = pool.ssp if pool.by_ssp or can_split(0, [row.ssp_weight for row in pool.rows]) else 0
         for member in pool.members:
             group_weight = member.weight
             for row in member.rows:
-                pooled[row] = _allocated(row, pool_ssp, group_weight)
-    return [pooled.get(row) or _unpooled(row, row.price + row.transfer) for row in sheet.rows]
+                pooled[row] = _pooled_figures(row, pool_ssp, group_weight)
+    return [pooled.get(row) or _unpooled_figures(row, row.price + row.transfer) for row in sheet.rows]
 
 
 def rates(row: Row, days: Weight) -> tuple[int | None, int | None]:
-    """What the row's part comes to for each of these days, and for each unit and day."""
+    """Return the row's allocated amount for each of these days, and for each unit and day."""
     if not (row.weight and days) or row.at_once or row.on_release:
         return None, None
-    amount, quantity = row.part * RATE_PER_MONEY, row.line.quantity
+    amount, quantity = row.allocated * RATE_PER_MONEY, row.line.quantity
     per_day = prorate(amount, 1, days)
     if quantity:
         return per_day, prorate(amount if quantity > 0 else -amount, FINE_ONE, days * abs(quantity))
     return per_day, per_day if row.method == VOLUME else None
 
 
-def _allocated(row: Row, pool_ssp: Weight, group_weight: Weight) -> Figures:
-    relative, net = row.posted + row.relative_part, row.posted + row.part
+def _pooled_figures(row: Row, pool_ssp: Weight, group_weight: Weight) -> Figures:
+    relative, net = row.earned_before + row.allocated_by_ssp, row.earned_before + row.allocated
     per_day, per_unit = rates(row, row.days_left if row.since else row.days or 0)
     return Figures(
         term_days=row.days,
         open_ended=False,
         effective_ssp=row.ssp,
-        relative_alloc_pct=prorate(HUNDRED_PERCENT, row.stake, pool_ssp) if pool_ssp > 0 else None,
+        relative_alloc_pct=prorate(HUNDRED_PERCENT, row.ssp_weight, pool_ssp) if pool_ssp > 0 else None,
         relative_net_revenue=relative,
         ramp_alloc_pct=prorate(HUNDRED_PERCENT, row.weight, group_weight) if group_weight else None,
         net_revenue=net,
@@ -113,7 +129,7 @@ def _allocated(row: Row, pool_ssp: Weight, group_weight: Weight) -> Figures:
     )
 
 
-def _unpooled(row: Row, net: Money) -> Figures:
+def _unpooled_figures(row: Row, net: Money) -> Figures:
     carve = net - row.price
     return Figures(
         row.days,

@@ -1,4 +1,4 @@
-"""The holds and warnings that exist, and what a failed check returns."""
+"""This module lists the holds and warnings that exist, and defines what a failed check returns."""
 
 import hashlib
 import json
@@ -9,6 +9,8 @@ from ramp.engine.sales.line import SalesLine
 
 
 class Cause(NamedTuple):
+    """A cause names the check behind a hold or a warning, and says how to fix it."""
+
     check: str
     fix: str
     blocking: bool = True
@@ -103,34 +105,61 @@ WARNING_CAUSES = {code: Cause(check, fix, blocking=False) for code, (check, fix)
 WARNINGS = {code: cause.check for code, cause in WARNING_CAUSES.items()}
 
 
-def cause_of(code: str, message: str = "") -> Cause:
-    """Of a hold or a warning. One code has two causes, which the hold's message tells apart."""
+MIXED_RECOGNITION = "mixed_recognition"
+"""This variant of METHOD_MISMATCH is a ramp that mixes lines earned over time with lines earned by events."""
+EXCESS_REDUCTION = "excess_reduction"
+"""This variant of QUANTITY_INVALID is a ramp whose reductions take off more than was sold."""
+
+
+def find_cause(code: str, variant: str = "") -> Cause:
+    """Return the cause of a hold or a warning. A code that has two causes tells them apart by `variant`."""
     cause = CAUSES.get(code) or WARNING_CAUSES[code]
-    mixed = code == "METHOD_MISMATCH" and message.endswith("events or billing.")
-    return cause._replace(fix=MIXED_RECOGNITION_FIX) if mixed else cause
+    if variant == MIXED_RECOGNITION:
+        return cause._replace(fix=MIXED_RECOGNITION_FIX)
+    return cause
 
 
 class Finding(NamedTuple):
-    """A failed check or a warning."""
+    """A finding is a failed check or a warning."""
 
     code: str
     subject: str
-    """The ramp reference or pool checked; empty for a check of the whole contract."""
+    """This is the ramp reference or pool that was checked. It is empty for a check of the whole contract."""
     message: str
     lines: tuple[tuple[str, str], ...]
-    """The id of each line at fault, with its value."""
+    """These are the ids of the lines at fault, each with its value."""
 
     @property
     def blocking(self) -> bool:
-        return cause_of(self.code).blocking
+        return find_cause(self.code).blocking
 
     @property
     def fix(self) -> str:
-        return cause_of(self.code, self.message).fix
+        return find_cause(self.code, self.variant).fix
+
+    @property
+    def variant(self) -> str:
+        return ""
+
+
+class MixedRecognition(Finding):
+    """This finding has the code of a mix of Term and Volume, but it needs another fix."""
+
+    @property
+    def variant(self) -> str:
+        return MIXED_RECOGNITION
+
+
+class ExcessReduction(Finding):
+    """This finding has the code of a missing quantity, but choosing Term does not fix it."""
+
+    @property
+    def variant(self) -> str:
+        return EXCESS_REDUCTION
 
 
 def fingerprints(findings: Iterable[Finding], lines: Iterable[SalesLine]) -> list[str]:
-    """For each finding, a digest of the inputs that its release accepts. They are stored: keep them stable.
+    """Return for each finding a digest of the inputs that releasing it accepts. They are stored, so keep them stable.
 
     Releasing a blocking hold accepts every line as sold, so every line bears on it. A rate hold concerns its
     group alone. Policy bears on a finding through the values that it reports.

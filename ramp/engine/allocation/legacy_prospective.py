@@ -1,4 +1,4 @@
-"""Prospective amendments that were stored before contracts had versions. They are allocated as they were then."""
+"""This module allocates prospective amendments that were stored before contracts had versions, as they were then."""
 
 from collections.abc import Iterable
 from fractions import Fraction
@@ -7,7 +7,7 @@ from ramp.engine.allocation.build import lay_out
 from ramp.engine.allocation.checks import blocking_findings, can_carry, finding
 from ramp.engine.allocation.figures import Allocation, conclude, rates
 from ramp.engine.allocation.findings import Finding
-from ramp.engine.allocation.splitting import split_all
+from ramp.engine.allocation.splitting import split_pools_by_ssp, split_ramps_by_weight
 from ramp.engine.allocation.worksheet import Row, Worksheet
 from ramp.engine.core.amounts import show_money
 from ramp.engine.core.months import first_day
@@ -18,18 +18,20 @@ from ramp.engine.sales.rules import Basis, Rules
 def allocate_on_basis(
     lines: Iterable[SalesLine], currency: str, rules: Rules, basis: Basis, *, every_ssp: bool = False
 ) -> Allocation:
+    """Allocate what is left to earn once the revenue in `basis` has been posted."""
     sheet = lay_out(lines, currency, rules)
     findings = blocking_findings(sheet, every_ssp)
     reduce_to_unearned(sheet, basis)
     if not any(f.code == "SSP_TOTAL_ZERO" for f in findings) and (hit := can_be_prospective(sheet, basis)):
         findings.append(hit)
     if not findings:
-        split_all(sheet, rules)
+        split_pools_by_ssp(sheet)
+        split_ramps_by_weight(sheet, rules)
         if hit := nothing_stranded(sheet):
             findings.append(hit)
     allocation = conclude(sheet, rules, findings, basis)
     for index, row in enumerate(() if findings else sheet.rows):  # Its rates go by the unearned share of the term.
-        per_day, per_unit = rates(row, (row.days or 0) * row.share)
+        per_day, per_unit = rates(row, (row.days or 0) * row.unearned_share)
         allocation.figures[index] = allocation.figures[index]._replace(
             per_day_rate=per_day, per_unit_per_day_rate=per_unit
         )
@@ -37,6 +39,7 @@ def allocate_on_basis(
 
 
 def unearned_share(row: Row, basis: Basis) -> Fraction:
+    """Return the share of the line that is not yet posted. A free line goes by its days."""
     if row.price:
         return 1 - Fraction(basis.posted.get(row.line.line_id, (0, 0))[0], row.price)
     days = row.days or 1
@@ -46,8 +49,8 @@ def unearned_share(row: Row, basis: Basis) -> Fraction:
 
 def reduce_to_unearned(sheet: Worksheet, basis: Basis) -> None:
     for row in sheet.rows:
-        row.share = unearned_share(row, basis)
-        row.contractual, row.posted = basis.posted.get(row.line.line_id, (0, 0))
+        row.unearned_share = unearned_share(row, basis)
+        row.contractual, row.earned_before = basis.posted.get(row.line.line_id, (0, 0))
         row.since, row.share_by_price = first_day(basis.month), bool(row.price)
 
 
@@ -57,7 +60,7 @@ def can_be_prospective(sheet: Worksheet, basis: Basis) -> Finding | None:
         contractual, net = basis.posted.get(row.line.line_id, (0, 0))
         if row.cancelled and (contractual or net):
             at_fault[row] = f"cancelled with {show_money(net, sheet.currency)} posted"
-        elif row.share < 0:
+        elif row.unearned_share < 0:
             posted, price = show_money(contractual, sheet.currency), show_money(row.price, sheet.currency)
             at_fault[row] = f"price {price} with {posted} already posted"
     if not at_fault:
@@ -68,7 +71,7 @@ def can_be_prospective(sheet: Worksheet, basis: Basis) -> Finding | None:
 
 
 def nothing_stranded(sheet: Worksheet) -> Finding | None:
-    """Once the pools are split: each group that was given revenue has weight left to carry it."""
+    """Check, once the pools are split, that each group which was given revenue has weight left to carry it."""
     stranded = [group for group in sheet.groups if group.total and not group.weight]
     return _not_prospective({row: _stranded(group.total, sheet) for group in stranded for row in group.rows})
 

@@ -1,4 +1,4 @@
-"""Figures that follow the rules and are probably not what was meant. Each warning is one function."""
+"""These warnings mark figures that follow the rules but are probably not what was meant. Each is one function."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date, timedelta
@@ -52,6 +52,7 @@ def possible_ramp(sheet: Worksheet) -> Iterator[Finding]:
 
 
 def _steps(one: Row, other: Row) -> bool:
+    """Return whether the quantity or the daily price changes enough between two lines to look like a ramp."""
     pairs = (
         (one.line.quantity or 0, other.line.quantity or 0),
         (one.price * (other.days or 0), other.price * (one.days or 0)),
@@ -74,8 +75,8 @@ def possible_cancellation(sheet: Worksheet) -> Iterator[Finding]:
 
 def negative_revenue(sheet: Worksheet) -> Iterator[Finding]:
     for row in sheet.rows:
-        if row.posted + row.part < 0 < row.price:
-            line_id, net = row.line.line_id, show_money(row.posted + row.part, sheet.currency)
+        if row.earned_before + row.allocated < 0 < row.price:
+            line_id, net = row.line.line_id, show_money(row.earned_before + row.allocated, sheet.currency)
             message = f"{line_id} was sold for {show_money(row.price, sheet.currency)} and earns {net}."
             yield Finding("NEGATIVE_REVENUE", "", message, ((line_id, f"net revenue {net}"),))
 
@@ -103,7 +104,7 @@ def earned_early(sheet: Worksheet, ended_early: Mapping[str, date]) -> Iterator[
 
 
 def add_ons(sheet: Worksheet, versions: Sequence[Version]) -> set[str]:
-    """The lines that amendments added within a ramp's term, under Volume, where an overlap is ordinary."""
+    """Return the lines that amendments added within a ramp's term under Volume, where an overlap is ordinary."""
     added = {
         line_id
         for before, version in pairwise(versions)
@@ -165,7 +166,7 @@ SHEET_WARNINGS = (
 
 
 def sheet_warnings(sheet: Worksheet) -> list[Finding]:
-    """Those that the lines alone can raise."""
+    """Return the warnings that depend on nothing but the contract's lines."""
     found = [warning for group in sheet.groups for warning in segment_warnings(group)]
     for check in SHEET_WARNINGS:
         found += check(sheet)
@@ -173,7 +174,7 @@ def sheet_warnings(sheet: Worksheet) -> list[Finding]:
 
 
 def holding(warnings: list[Finding], rules: Rules) -> list[Finding]:
-    """The warnings that the policy holds for, as one finding for each code and subject."""
+    """Return the warnings that the policy turns into holds, as one finding for each code and subject."""
     same: dict[tuple[str, str], list[Finding]] = {}
     for warning in warnings if rules.hold_on_warnings else ():
         if warning.code in rules.hold_on_warnings.split():

@@ -1,4 +1,4 @@
-"""Ramp weights: how much service each line of a group stands for."""
+"""This module weighs the lines of a ramp. A weight says how much service a line stands for."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -16,24 +16,28 @@ from ramp.engine.sales.rules import DAYS
 
 
 class Stretch(NamedTuple):
-    """Days over which a group's quantity stays the same."""
+    """A stretch is a run of days over which a group's quantity stays the same."""
 
     start: date
     after: date
     quantity: Fine
     reduced: Fine
-    """What reduction lines take off it, as a positive number."""
+    """Reduction lines take this much off the quantity. It is a positive number."""
     segments: int
 
 
 def term_of(start: date, end: date, term_unit: str) -> Weight:
+    """Return the term in the policy's unit, days or months, counting both dates."""
     if end < start:
         return 0
     return (end - start).days + 1 if term_unit == DAYS else term_in_months(start, end)
 
 
 def weigh(group: Member, term_unit: str = DAYS, whole: bool = False) -> None:
-    """Give each line of a sound group its weight, in `Fine` terms or unit-terms: unearned, or else `whole`."""
+    """Give each line of a group its weight: its term, or its term times its quantity, as a `Fine`.
+
+    Only the unearned share of a line counts, unless `whole` is true. The group must have passed its checks.
+    """
     by_volume = group.rows[0].method == VOLUME
     reductions = []
     for row in group.rows:
@@ -50,13 +54,16 @@ def weigh(group: Member, term_unit: str = DAYS, whole: bool = False) -> None:
         else:
             term = row.days if term_unit == DAYS else term_in_months(line.start_date, line.end_date or line.start_date)
             weight = (term or 0) * ((by_volume and quantity) or FINE_ONE)
-        row.weight = weight if whole else weight * row.share
+        row.weight = weight if whole else weight * row.unearned_share
     if reductions:
         _weigh_reductions(reductions, group.rows, term_unit, None if whole else reductions[0].since)
 
 
 def _weigh_reductions(reductions: list[Row], rows: Sequence[Row], term_unit: str, since: date | None) -> None:
-    """Under Term, reductions cancel the segments' days on which they leave no quantity, each by its own quantity."""
+    """Weigh reduction lines under Term.
+
+    They cancel the days on which they leave no quantity, and share those days by their own quantities.
+    """
     cancelled: dict[date, Weight] = {}
     so_far: Weight = 0
     for stretch in stretches(rows):
@@ -76,7 +83,7 @@ def _span(row: Row) -> tuple[date, date]:
 
 
 def stretches(rows: Sequence[Row]) -> Iterator[Stretch]:
-    """Discounts aside. A line with no quantity counts as 1."""
+    """Yield the group's stretches in order. Discounts are left out, and a line with no quantity counts as 1."""
     added: Counter[date] = Counter()
     taken: Counter[date] = Counter()
     begun: Counter[date] = Counter()

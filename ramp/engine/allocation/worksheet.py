@@ -1,4 +1,4 @@
-"""What an allocation works on: rows, the members that they make up, and the pools of those."""
+"""This module defines what an allocation works on: rows, the members that they make up, and pools of members."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -16,12 +16,12 @@ RAMP_POOL, OTHER_POOL, WHOLE_POOL = "ramp lines", "other eligible lines", "whole
 ORDINARY, DISCOUNT, REDUCTION, METERED = "", "discount", "reduction", "metered"
 SHARED, MONTH_TO_MONTH = "shared", "evergreen"
 MemberKey: TypeAlias = tuple[str, str]
-"""A ramp's reference, or else a line's id. It names a member from one version to the next."""
+"""A key is a ramp's reference or else a line's id. It names a member from one version to the next."""
 
 
 @dataclass(slots=True, eq=False)
 class Row:
-    """A line, its resolved values, and the working figures that allocation fills in."""
+    """A row is one line, with its blanks filled in and with the working figures that allocation writes."""
 
     line: SalesLine
     price: Money
@@ -31,31 +31,37 @@ class Row:
     flag: str
     cancelled: bool
     ssp: Fine | None
-    """Effective SSP; None where it is missing or the line is in no pool."""
-    share: Weight = 1
-    """The unearned share. Anything but 1 only after a prospective amendment."""
-    posted: Money = 0
-    """The net revenue earned before `since`, which stands."""
+    """This is the effective SSP. It is None if the SSP is missing or the line is in no pool."""
+    unearned_share: Weight = 1
+    """This is the share of the line that is unearned. It is 1 unless there was a prospective amendment."""
+    earned_before: Money = 0
+    """This is the net revenue that was earned before `since`. An amendment leaves it as it is."""
     weight: Weight = 0
-    relative_part: Money = 0
-    part: Money = 0
+    """The line counts for this much when its ramp is split."""
+    allocated_by_ssp: Money = 0
+    """The split by SSP gave the line this much to earn from `since` on."""
+    allocated: Money = 0
+    """Both splits together gave the line this much to earn from `since` on."""
     recognition: str = DAILY
     kind: str = ORDINARY
-    stake: Weight = 0
-    """What the line counts for when its pool is split."""
+    ssp_weight: Weight = 0
+    """The line counts for this much when its pool is split."""
     since: date | None = None
-    """The effective date of the version that last allocated the line; None for the first."""
+    """This is the effective date of the version that last allocated the line. It is None for the first version."""
     contractual: Money = 0
-    """The contractual revenue earned before `since`."""
+    """This is the contractual revenue that was earned before `since`."""
     share_by_price: bool = False
     at_once: bool = False
-    """No weight was left, so all of its part falls on `since`."""
+    """This is true if no weight was left, so that all of the allocated amount is earned on `since`."""
     transfer: Money = 0
-    """Its part of what its member has received from others, to date. A shared line has given its price away."""
+    """The line holds this much of what its member has received from other lines.
+
+    For a shared line it is minus the price, which the line has given away.
+    """
     uplift: Weight = 0
-    """The share that counts as released, beside its events, because the project was cut short."""
+    """This share counts as released on top of the line's events, because the project was cut short."""
     rates: tuple[tuple[date, SalesLine], ...] = ()
-    """An evergreen line as it stood from each day. Its `price` here is 0, as none is committed."""
+    """These are an evergreen line's values from each day on. The row's `price` is 0, as none is committed."""
 
     @property
     def key(self) -> MemberKey:
@@ -63,26 +69,29 @@ class Row:
 
     @property
     def is_member(self) -> bool:
-        """Whether it delivers something for a committed price, and so can give and take transfers."""
+        """Return whether the line delivers something for a committed price, and so can take transfers."""
         return not self.cancelled and self.kind not in (METERED, SHARED, MONTH_TO_MONTH)
 
     @property
     def open_ended(self) -> bool:
+        """Return whether the line is earned over time and lacks the end date that this needs."""
         if self.days is not None or self.cancelled or self.line.shared or self.line.evergreen:
             return False
         return bool(self.ref) or self.line.charge_type == "recurring" or self.line.recognition in (DAILY, MONTHLY)
 
     @property
     def on_release(self) -> bool:
+        """Return whether the line is earned by events or billing, and not over time."""
         return self.recognition in ON_RELEASE
 
     @property
-    def rest(self) -> Money:
-        return self.price + self.transfer - self.posted
+    def unearned_price(self) -> Money:
+        """Return the price, with transfers, that the line has not earned before `since`."""
+        return self.price + self.transfer - self.earned_before
 
     @property
     def days_left(self) -> int:
-        """Its days from `since` on. A line with no end date has one day."""
+        """Return the line's days from `since` on. A line with no end date has one day."""
         line = self.line
         start = max(line.start_date, self.since) if self.since else line.start_date
         return max(((line.end_date or line.start_date) - start).days + 1, 0)
@@ -90,7 +99,7 @@ class Row:
 
 @dataclass(slots=True, eq=False)
 class Member:
-    """What a pool's price is split among: a ramp group, or one non-ramp line (whose `ref` is empty)."""
+    """A pool's price is split among members. Each is a ramp group, or one other line with an empty `ref`."""
 
     ref: str
     rows: list[Row]
@@ -98,13 +107,13 @@ class Member:
 
     @property
     def method(self) -> str:
-        """The group's method; empty while its lines disagree."""
+        """Return the group's pricing method, or an empty string if its lines disagree."""
         methods = {row.method for row in self.rows}
         return methods.pop() if len(methods) == 1 else ""
 
     @property
     def ssp(self) -> Weight:
-        return add_up([row.stake for row in self.rows])
+        return add_up([row.ssp_weight for row in self.rows])
 
     @property
     def weight(self) -> Weight:
@@ -117,50 +126,54 @@ class Member:
 
 @dataclass(slots=True, eq=False)
 class Pool:
+    """A pool is the members whose prices are added up and then split again by SSP."""
+
     name: str
     members: list[Member]
     rows: list[Row]
     by_ssp: bool = True
-    """False where there was nothing to split by, so that each member kept its own."""
+    """This is false if there was nothing to split by, so that each member kept its own price."""
     whole_ssps: bool = False
-    """No SSP was left unearned, so it was split by the whole ones."""
+    """This is true if no SSP was left unearned, so that the pool was split by the whole SSPs."""
 
     @property
     def price(self) -> Money:
-        """What there is to allocate."""
-        return sum([row.rest for row in self.rows])
+        """Return the amount that there is to allocate."""
+        return sum([row.unearned_price for row in self.rows])
 
     @property
     def ssp(self) -> Weight:
-        return add_up([row.stake for row in self.rows])
+        return add_up([row.ssp_weight for row in self.rows])
 
     @property
     def needs_no_ssp(self) -> bool:
-        """A line that is alone in its pool gets the pool's price, so it may go without an SSP."""
+        """Return whether the pool is one line with no SSP. Such a line simply gets the pool's price."""
         return len(self.rows) == 1 and self.rows[0].ssp is None
 
 
 class Transfer(NamedTuple):
-    """Consideration that a version moves for good."""
+    """A transfer is consideration that one version moves for good from some members to others."""
 
     cause: str
-    """One of those in `transfers`."""
+    """The causes are listed in the module `transfers`."""
     sources: Mapping[MemberKey, Money]
     targets: Mapping[MemberKey, Money]
     basis: str = ""
-    """What the targets' parts go by, in words."""
+    """This says in words what the targets' parts were split by."""
 
 
 @dataclass(slots=True, eq=False)
 class Worksheet:
+    """A worksheet holds one version of a contract while it is being allocated."""
+
     currency: str
     rows: list[Row]
     groups: list[Member]
     pools: list[Pool]
     transfers: Sequence[Transfer] = ()
-    """Those that this version makes."""
+    """These are the transfers that this version makes."""
 
     def members(self) -> dict[MemberKey, Member]:
-        """The ramp groups and then the other lines, whether or not they are in a pool."""
+        """Return the ramp groups and then the other lines, whether or not they are in a pool."""
         singles = (Member("", [row]) for row in self.rows if row.is_member and not row.ref)
         return {member.rows[0].key: member for member in (*self.groups, *singles)}

@@ -1,11 +1,14 @@
-"""When a deal was agreed. Exports often get a booking date wrong, so one counts only as these rules say."""
+"""This module reads when a deal was agreed.
+
+Exports often get a booking date wrong, so it counts only as set out here.
+"""
 
 from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import NamedTuple
 
 from ramp.engine.amendments.treatments import feeds_a_figure
-from ramp.engine.core.months import last_day, month_of
+from ramp.engine.core.months import Month, last_day, month_of
 from ramp.engine.core.parsers import Invalid, parse_date
 from ramp.engine.sales.line import SalesLine
 from ramp.engine.sales.rules import Rules
@@ -13,25 +16,27 @@ from ramp.engine.sales.validation import InvalidInput, Problem, as_text
 from ramp.engine.sales.versions import LineChange
 
 SIGNED_WITHIN_DAYS = 92
-"""A contract dated longer than this after its service began has the date of an export, not of a signature."""
+"""A booking date that is more than this many days after service began is that of an export, not of a signature."""
 
 
 class Reading(NamedTuple):
-    """How the booking dates of some lines were read."""
+    """A reading says how the booking dates of some lines were understood."""
 
     lines: list[SalesLine]
-    """With the dates that are to be stored."""
+    """These lines have the dates that are to be stored."""
     agreed: dict[str, date]
-    """For each line id whose date counts as that of a change."""
+    """This has the day for each line id whose date counts as the day of a change."""
     ignored: dict[str, str]
-    """For each line id whose date does not count, why."""
+    """This has the reason for each line id whose date does not count."""
 
 
 class FirstAgreed(NamedTuple):
+    """These are the lines that made up the deal when it was first agreed, and the day on which that was."""
+
     line_ids: set[str]
     agreed_on: date | None
     booked_through: date | None
-    """The latest of their dates, if all have one."""
+    """This is the latest of their booking dates, if all of them have one."""
 
 
 def _in_the_future(day: date) -> str:
@@ -39,36 +44,55 @@ def _in_the_future(day: date) -> str:
 
 
 def read_first(lines: Sequence[SalesLine], named: Mapping[str, date], today: date) -> tuple[FirstAgreed, Reading]:
-    """A first import may hold history. `named` has the effective date of each line that names one."""
+    """Tell a new contract's original lines from those that were added later, as a first import may hold history.
+
+    `named` has the effective date of each line that names one.
+    """
     ignored = {
-        ln.line_id: _in_the_future(ln.booking_date) for ln in lines if ln.booking_date and ln.booking_date > today
+        line.line_id: _in_the_future(line.booking_date)
+        for line in lines
+        if line.booking_date and line.booking_date > today
     }
     lines = [line._replace(booking_date=None) if line.line_id in ignored else line for line in lines]
+    # A line that names an effective date is an amendment. If every line names one, the earliest are the original deal.
     earliest = min(named.values()) if len(named) == len(lines) else None
-    plain = [line for line in lines if named.get(line.line_id) == earliest]
-    served = [line for line in plain if not (line.cancelled or line.shared)] or plain
-    start = min(line.start_date for line in served)
-    month = min(month_of(line.booking_date or start) for line in served if line.start_date == start)
+    candidates = [line for line in lines if named.get(line.line_id) == earliest]
+    start, first_month = _beginning(candidates)
     later = {
-        line.line_id: day for line in lines if (day := line.booking_date) and day > start and month_of(day) > month
+        line.line_id: day
+        for line in lines
+        if (day := line.booking_date) and day > start and month_of(day) > first_month
     }
-    first = [line for line in plain if line.line_id not in later]
-    days = [line.booking_date for line in first if line.booking_date]
-    all_dated = len(days) == len(first)
-    agreed_on = min(days) if all_dated else None
-    if agreed_on and (agreed_on - start).days > SIGNED_WITHIN_DAYS:
-        why = f"Its booking date is over {SIGNED_WITHIN_DAYS} days after its service began, so it has no agreed day."
-        ignored |= dict.fromkeys((line.line_id for line in first), why)
-        agreed_on = None
-    elif days and not all_dated:
+    agreement, not_counted = _first_agreement([line for line in candidates if line.line_id not in later], start)
+    return agreement, Reading(lines, later, ignored | not_counted)
+
+
+def _beginning(lines: Sequence[SalesLine]) -> tuple[date, Month]:
+    """Return the first day of service, and the earliest month in which a line that starts on it was booked."""
+    served = [line for line in lines if not (line.cancelled or line.shared)] or lines
+    start = min(line.start_date for line in served)
+    return start, min(month_of(line.booking_date or start) for line in served if line.start_date == start)
+
+
+def _first_agreement(lines: Sequence[SalesLine], start: date) -> tuple[FirstAgreed, dict[str, str]]:
+    """Return when the original lines were agreed. If their dates do not tell, also return why for each dated line."""
+    line_ids = {line.line_id for line in lines}
+    days = {line.line_id: line.booking_date for line in lines if line.booking_date}
+    if len(days) < len(lines):
         why = "Another line that was first agreed has no booking date, so the contract has no agreed day."
-        ignored |= {line.line_id: why for line in first if line.booking_date}
-    agreement = FirstAgreed({line.line_id for line in first}, agreed_on, max(days) if all_dated else None)
-    return agreement, Reading(lines, later, ignored)
+        return FirstAgreed(line_ids, None, None), dict.fromkeys(days, why)
+    earliest, latest = min(days.values()), max(days.values())
+    if (earliest - start).days > SIGNED_WITHIN_DAYS:
+        why = f"Its booking date is over {SIGNED_WITHIN_DAYS} days after its service began, so it has no agreed day."
+        return FirstAgreed(line_ids, None, latest), dict.fromkeys(days, why)
+    return FirstAgreed(line_ids, earliest, latest), {}
 
 
 def dates_count_after(booked_through: date | None, first_lines: Sequence[SalesLine]) -> date:
-    """The dates of the lines first agreed or, if one of them has none, the first month of service."""
+    """Return the day after which a booking date can be that of a change.
+
+    That is the last date of the original lines or, if one of them has none, the end of the first month of service.
+    """
     start = min((line.start_date for line in first_lines), default=None)
     return booked_through or (last_day(month_of(start)) if start else date.min)
 
@@ -76,7 +100,7 @@ def dates_count_after(booked_through: date | None, first_lines: Sequence[SalesLi
 def read_later(
     stored: Sequence[SalesLine], lines: Sequence[SalesLine], after: date, today: date, rules: Rules
 ) -> Reading:
-    """A date counts on a line that is added or changed, if it is later than the line's own and than `after`."""
+    """Read the dates of a change. A date counts on an added or changed line, if it is after its old one and `after`."""
     known, reading = {line.line_id: line for line in stored}, Reading([], {}, {})
     for line in lines:
         old, day = known.get(line.line_id), line.booking_date
@@ -98,7 +122,7 @@ def read_later(
 
 
 def named_dates(rows: Sequence[Mapping[str, object]], lines: Sequence[SalesLine]) -> dict[str, date]:
-    """The lines of a new contract may each name the date of the amendment that added them."""
+    """Return the effective date that each line of a new contract names for the amendment that added it."""
     named = {}
     for index, (row, line) in enumerate(zip(rows, lines, strict=True)):
         try:

@@ -1,4 +1,4 @@
-"""Changes that wait for a later month.
+"""This module makes a change wait for the month in which it was agreed.
 
 A month posts what it would if every change agreed after it had been entered only once it had closed. So such a change
 is kept with the versions that stood before it, and is made again whenever something is entered ahead of it.
@@ -17,40 +17,44 @@ from ramp.engine.sales.validation import InvalidInput, Problem
 from ramp.engine.sales.versions import LineChange, Version, cancelled, correct
 
 MAX_CHANGES = 200
-"""Of one contract in one file or request. Each is a version, and every version is replayed."""
+"""One file or request may change a contract this often. Each change is a version, and all are replayed."""
 
 
 class Change(NamedTuple):
-    """One change, as it was entered."""
+    """This is one change to a contract, as it was entered."""
 
     lines: Mapping[str, SalesLine | None]
-    """The new values by line id. None deletes the line."""
+    """These are the new values by line id. None deletes the line."""
     treatment: str
     effective: date | None = None
     agreed: date | None = None
     month: Month = ""
-    """The month that it waits for, if any."""
+    """The change waits for this month. It is empty if the change does not wait."""
     never_earned: tuple[str, ...] = ()
-    """Lines to cancel in every version, whichever amendment cancelled them."""
+    """These lines are cancelled in every version, whichever amendment cancelled them."""
 
 
 class Waiting(NamedTuple):
+    """This is a change that waits for a later month, with the versions that stood before it."""
+
     change: Change
     before: Sequence[Version]
 
 
 class Past(NamedTuple):
+    """This is a contract's versions, with the changes among them that wait for a later month."""
+
     versions: Sequence[Version]
-    """With every change made."""
+    """These versions have every change made, even those that wait."""
     waiting: Sequence[Waiting] = ()
-    """In order of month, and then of entry."""
+    """These are in order of month, and then of entry."""
 
     def as_of(self, month: Month) -> Sequence[Version]:
-        """The versions that the close of a month counts."""
+        """Return the versions that the close of a month counts."""
         return next((waiting.before for waiting in self.waiting if waiting.change.month > month), self.versions)
 
     def first_months(self) -> dict[str, Month]:
-        """For each line that a waiting change adds, the month that it waits for."""
+        """Return the month that each line waits for, if a waiting change adds it."""
         months: dict[str, Month] = {}
         for change, before in self.waiting:
             months |= dict.fromkeys(change.lines.keys() - {line.line_id for line in before[-1].lines}, change.month)
@@ -65,7 +69,7 @@ def by_day_agreed(
     effective: date | None = None,
     history: bool = False,
 ) -> list[Change]:
-    """One for each day agreed. In a later file, the lines with no such day go with the earliest."""
+    """Return one change for each day agreed. Unless this is `history`, undated lines go with the earliest."""
     earliest = None if history else min(agreed.values(), default=None)
     groups: dict[tuple[date | None, date | None], dict[str, SalesLine | None]] = {} if values else {(None, None): {}}
     for line_id, line in values.items():
@@ -82,7 +86,7 @@ def by_day_agreed(
 
 
 def scheduled(changes: Sequence[Change], past: Past, in_force: Month) -> list[Change]:
-    """Each with the month that it waits for. A change to a line that is waiting waits with it."""
+    """Give each change the month that it waits for. A change to a line that is waiting waits with it."""
     waits = {line_id: w.change.month for w in past.waiting if w.change.month > in_force for line_id in w.change.lines}
     parts = []
     for change in changes:
@@ -97,7 +101,10 @@ def scheduled(changes: Sequence[Change], past: Past, in_force: Month) -> list[Ch
 def enter(
     past: Past, changes: Sequence[Change], *, in_force: Month, open_month: Month, rules: Rules, unit: Money
 ) -> tuple[Past, list[tuple[Change, list[Decision]]]]:
-    """Make changes that have their months. Those of months through `in_force` do not wait."""
+    """Make the changes in order of month, and return the new past and the decisions.
+
+    Months through `in_force` do not wait.
+    """
     earlier = [waiting.change for waiting in past.waiting if waiting.change.month > in_force]
     versions, waiting, made = past.as_of(in_force), list[Waiting](), []
     queue = [(change, False) for change in earlier] + [(change, True) for change in changes]
@@ -119,14 +126,14 @@ def enter(
 
 
 def _without_deletions(change: Change, until_then: Sequence[Version]) -> Change:
-    """A line that earlier months may post to must stay, so it is cancelled instead."""
+    """Cancel each line that the change would delete, if earlier months may still post to it."""
     known = {line.line_id: line for line in until_then[-1].lines}
     lines = {i: cancelled(known[i]) if line is None and i in known else line for i, line in change.lines.items()}
     return change._replace(lines=lines)
 
 
 def _never_earned(versions: Sequence[Version], line_ids: Sequence[str], unit: Money) -> list[Version]:
-    """It also lets go of any basis."""
+    """Cancel these lines in every version, and drop any basis that was stored before contracts had versions."""
     now = {line.line_id: line for line in versions[-1].lines}
     gone = {line_id for line_id in line_ids if line_id not in now or now[line_id].cancelled}
     cleared = []

@@ -1,4 +1,4 @@
-"""The effective date of a change to a deal, where it names none."""
+"""This module chooses the effective date of a change to a deal, when the change names none."""
 
 from collections.abc import Collection, Sequence
 from datetime import date, timedelta
@@ -9,7 +9,7 @@ from ramp.engine.sales.versions import LineChange
 
 
 class Now(NamedTuple):
-    """When a change was made: the day that it was agreed, or else the first day of the first open month."""
+    """This is when a change was made: the day on which it was agreed, or else the first day of the first open month."""
 
     day: date
     is_agreed: bool = False
@@ -23,12 +23,12 @@ class Now(NamedTuple):
 
 
 class Group(NamedTuple):
-    """Changes that take one date."""
+    """A group is changes that take one effective date."""
 
     effective: date
     changes: list[LineChange]
     why: str = ""
-    """Where the date is not simply the one named, or that on which the service changes."""
+    """This explains the date, if it is neither the one named nor the day on which the service changes."""
 
 
 def date_together(changes: Sequence[LineChange], now: Now, named: date | None) -> list[Group]:
@@ -37,7 +37,7 @@ def date_together(changes: Sequence[LineChange], now: Now, named: date | None) -
 
 
 def date_automatically(changes: Sequence[LineChange], now: Now, sold: Collection[str]) -> list[Group]:
-    """A date for each ramp, and one for the lines in none. New shared lines were `sold` with these lines."""
+    """Choose a date for each ramp, and one for the lines in no ramp. New shared lines go with the `sold` lines."""
     by_ref: dict[str, list[LineChange]] = {}
     groups, shared, apart = [], [], []
     for change in changes:
@@ -62,7 +62,7 @@ def date_automatically(changes: Sequence[LineChange], now: Now, sold: Collection
 
 
 def _with_shared(groups: list[Group], shared: list[LineChange], now: Now, sold: Collection[str]) -> list[Group]:
-    """A shared line has no date of its own."""
+    """Add the shared lines' changes to the groups, because a shared line has no date of its own."""
     if sold and (new := [change for change in shared if change.old is None]):
         beside = [group for group in groups if any(change.line_id in sold for change in group.changes)]
         together = [change for group in beside for change in group.changes] + new
@@ -81,7 +81,7 @@ def is_not_begun(change: LineChange, now: Now) -> bool:
 
 
 def lengthened_or_cut(change: LineChange) -> bool:
-    """A new end date and a new price, with at most the SSP changed besides."""
+    """Return whether the line has a new end date and a new price, with at most its SSP changed besides."""
     _, old, new = change
     if not (old and new and old.end_date and new.end_date and old.end_date != new.end_date and old.price != new.price):
         return False
@@ -100,7 +100,7 @@ def _keeps_its_dates(change: LineChange) -> bool:
 
 
 def _days_of_change(changes: Sequence[LineChange], now: Now) -> list[date]:
-    """The first day on which each line's service is not what it was, where the change shows one."""
+    """Return the first day on which each line's service differs from before, for the changes that show one."""
     days = []
     for change in changes:
         lines = [line for line in (change.old, change.new) if line]

@@ -1,4 +1,4 @@
-"""Ordinary changes to a deal, as the lines that they leave. Each prorates, so that nobody does so by hand."""
+"""These are the ordinary changes to a deal. Each returns the lines that it leaves, and prorates their prices."""
 
 from collections.abc import Collection, Iterable, Sequence
 from datetime import date, timedelta
@@ -9,7 +9,7 @@ from typing import Any
 from ramp.engine.allocation.daily_revenue import before, earned
 from ramp.engine.allocation.weights import term_of
 from ramp.engine.allocation.worksheet import Row
-from ramp.engine.amendments.replay import Stage
+from ramp.engine.amendments.replay import ReplayedVersion
 from ramp.engine.core.amounts import MINOR_UNIT, Fine, Money, rounded
 from ramp.engine.core.months import months_later, term_in_months
 from ramp.engine.core.parsers import MAX_TEXT, quoted
@@ -22,9 +22,9 @@ _DAY = timedelta(1)
 
 
 def end_early(
-    stage: Stage, last_day: date, line_ids: Collection[str], refunded: bool = True, fee: Money | None = None
+    stage: ReplayedVersion, last_day: date, line_ids: Collection[str], refunded: bool = True, fee: Money | None = None
 ) -> list[SalesLine]:
-    """A running line ends on the last day and, if the rest is `refunded`, at what it has earned of its price by then.
+    """End these lines on a day. If the rest is `refunded`, a running line's price becomes what it has earned.
 
     A later line is cancelled. One that has begun and is earned at once, by events or by billing is left as it is, and
     so is a shared line, whose price follows the others.
@@ -53,14 +53,14 @@ def end_early(
 def with_new_deal(
     lines: Sequence[SalesLine], product: str, start: date, months: int, quantity: Fine | None, price: Money
 ) -> list[SalesLine]:
-    """Add a line in no ramp or pool. Beside an early ending, it is the replacement."""
+    """Add a line that is in no ramp or pool. If it comes with an early ending, it is the replacement."""
     deal = _new_line(product, start, price, lines)._replace(
         end_date=months_later(start, months) - _DAY, quantity=quantity, charge_type="recurring"
     )
     return [*lines, deal]
 
 
-def go_month_to_month(stage: Stage, line_id: str, start: date, rate: Money | None) -> list[SalesLine]:
+def go_month_to_month(stage: ReplayedVersion, line_id: str, start: date, rate: Money | None) -> list[SalesLine]:
     """Follow a line with an evergreen one, at its own rate for a month unless another is given."""
     lines = [row.line for row in stage.allocation.sheet.rows]
     line = next(line for line in lines if line.line_id == line_id)
@@ -90,48 +90,60 @@ def _new_line(product: str, start: date, price: Money, others: Iterable[SalesLin
 
 
 def change_from(
-    stage: Stage, line_id: str, day: date, quantity: Fine | None, yearly_price: Money | None, later_too: bool
+    stage: ReplayedVersion, line_id: str, day: date, quantity: Fine | None, yearly_price: Money | None, later_too: bool
 ) -> list[SalesLine]:
-    """Split a line on a day. Without a new price, each unit costs what it did.
+    """Split a line on a day, and give the second part a new quantity or price. By default a unit costs what it did.
 
     With `later_too`, the later segments of its ramp gain or lose as many units, each at its own unit price.
     """
     rows, unit = stage.allocation.sheet.rows, _unit(stage)
     row = next(row for row in rows if row.line.line_id == line_id)
-    line, end = row.line, row.line.end_date
-    if end is None or not line.start_date <= day <= end or row.recognition not in (DAILY, MONTHLY):
-        raise InvalidInput(
-            [Problem("date", f"Line {quoted(line_id)} is not earned over time on {day}. Check the date.")]
-        )
-    if quantity is None and yearly_price is None:
-        raise InvalidInput([Problem("quantity", "Give a new quantity, a new price, or both.")])
-    if quantity is not None and (quantity <= 0 or (line.quantity or 0) <= 0):
-        raise InvalidInput([Problem("quantity", "Both the line's quantity and the new one must be above 0.")])
-
-    lines, rest = [other.line for other in rows if other is not row], line
+    line, end = row.line, _end_of_changeable_line(row, day, quantity, yearly_price)
     term_unit = MONTHS if row.recognition == MONTHLY else DAYS
-    share = Fraction(term_of(day, end, term_unit)) / term_of(line.start_date, end, term_unit)
+    share_left = Fraction(term_of(day, end, term_unit)) / term_of(line.start_date, end, term_unit)
+
+    lines = [other.line for other in rows if other is not row]
+    rest = line
     if day > line.start_date:
-        lines.append(done := _scaled(line, 1 - share, unit)._replace(end_date=day - _DAY))
-        left = {name: n - getattr(done, name) for name in PRICES if (n := getattr(line, name)) is not None}
-        rest = line._replace(
-            line_id=_new_id(f"{line_id}.{day}", lines), start_date=day, recognised_to_date=None, **left
-        )
-        rest = rest._replace(charge_segment="", booking_date=None)
+        delivered = _scaled(line, 1 - share_left, unit)._replace(end_date=day - _DAY)
+        lines.append(delivered)
+        rest = _remainder(line, delivered, day, _new_id(f"{line_id}.{day}", lines))
     if quantity is not None:
-        more = quantity - (line.quantity or 0)
-        later = {o.line.line_id for o in rows if later_too and row.ref and o.ref == row.ref and o.line.start_date > end}
-        exact = _scaled(line, share * Fraction(quantity, line.quantity or 1), unit)  # Rounded once, from the whole.
+        exact = _scaled(line, share_left * Fraction(quantity, line.quantity or 1), unit)  # This rounds only once.
         rest = rest._replace(quantity=quantity, **{name: getattr(exact, name) for name in PRICES})
-        lines = [_with_more_units(other, more, unit) if other.line_id in later else other for other in lines]
+        if later_too and row.ref:
+            later = {other.line.line_id for other in rows if other.ref == row.ref and other.line.start_date > end}
+            more = quantity - (line.quantity or 0)
+            lines = [_with_more_units(other, more, unit) if other.line_id in later else other for other in lines]
     if yearly_price is not None:
         price = rounded(yearly_price * term_in_months(day, end) / 12, unit)
         rest = rest._replace(ext_sell_price=price, allocatable_ext_price=None)
     return [*lines, rest]
 
 
+def _end_of_changeable_line(row: Row, day: date, quantity: Fine | None, yearly_price: Money | None) -> date:
+    """Return the line's end date, or raise `InvalidInput` if the line cannot be changed in this way on this day."""
+    line = row.line
+    if line.end_date is None or not line.start_date <= day <= line.end_date or row.recognition not in (DAILY, MONTHLY):
+        message = f"Line {quoted(line.line_id)} is not earned over time on {day}. Check the date."
+        raise InvalidInput([Problem("date", message)])
+    if quantity is None and yearly_price is None:
+        raise InvalidInput([Problem("quantity", "Give a new quantity, a new price, or both.")])
+    if quantity is not None and (quantity <= 0 or (line.quantity or 0) <= 0):
+        raise InvalidInput([Problem("quantity", "Both the line's quantity and the new one must be above 0.")])
+    return line.end_date
+
+
+def _remainder(line: SalesLine, delivered: SalesLine, start: date, line_id: str) -> SalesLine:
+    """Return a new line for the rest of the term, with the amounts that the delivered part does not take."""
+    amounts = {name: whole - getattr(delivered, name) for name in PRICES if (whole := getattr(line, name)) is not None}
+    return line._replace(
+        line_id=line_id, start_date=start, recognised_to_date=None, charge_segment="", booking_date=None, **amounts
+    )
+
+
 def renew(
-    stage: Stage, line_id: str, start: date, months: int, quantity: Fine | None, price: Money | None
+    stage: ReplayedVersion, line_id: str, start: date, months: int, quantity: Fine | None, price: Money | None
 ) -> list[SalesLine]:
     """Add a segment like this line. Its SSP, and its price unless one is given, go by its term and quantity."""
     lines = [row.line for row in stage.allocation.sheet.rows]
@@ -162,17 +174,17 @@ def as_ramp(lines: Sequence[SalesLine], line_ids: Collection[str]) -> list[Sales
 
 
 def runs_on(row: Row, day: date) -> bool:
-    """Whether the line has begun before a day, and is still being earned over time on it."""
+    """Return whether the line began before a day, and is still being earned over time on it."""
     line = row.line
     over_time = row.recognition in (DAILY, MONTHLY) and not (row.cancelled or line.shared)
     return over_time and line.end_date is not None and line.start_date < day <= line.end_date
 
 
-def _unit(stage: Stage) -> Money:
+def _unit(stage: ReplayedVersion) -> Money:
     return MINOR_UNIT[stage.allocation.sheet.currency]
 
 
-def _until(stage: Stage, row: Row, last_day: date) -> SalesLine:
+def _until(stage: ReplayedVersion, row: Row, last_day: date) -> SalesLine:
     line, unit, term_unit = row.line, _unit(stage), stage.allocation.rules.ramp_term_unit
     share = Fraction(term_of(line.start_date, last_day, term_unit)) / term_of(
         line.start_date, line.end_date or last_day, term_unit

@@ -1,4 +1,4 @@
-"""An early ending and the deal that replaces it often come in different files. This gives them one date."""
+"""An early ending and the deal that replaces it often come in different files. This module gives them one date."""
 
 from collections.abc import Collection, Iterator, Sequence
 from datetime import date
@@ -14,21 +14,21 @@ from ramp.engine.sales.versions import Dated, Version, change_from, changes_betw
 REPLACED_WITHIN_DAYS = 92
 
 
-class _Made(NamedTuple):
-    """A dated change, with what it did."""
+class _DatedChange(NamedTuple):
+    """This is a dated change, with the members that it ended and started."""
 
     position: int
-    """Of its version."""
+    """This is the index of the change's version."""
     dated: Dated
     endings: dict[MemberKey, date]
     starts: list[tuple[MemberKey, date]]
-    """Of the lines that it added."""
+    """These are the member and start date of each line that the change added."""
 
 
 def pair_replacements(
     versions: list[Version], fresh: Collection[Dated], rules: Rules, unit: Money
 ) -> tuple[list[Version], dict[str, date]]:
-    """The versions, and the new date of each line that moved. `fresh` are the changes just made."""
+    """Return the versions, and the new date of each line that moved. `fresh` are the changes just made."""
     moved: dict[str, date] = {}
     while move := next(_moves(versions, fresh, rules), None):
         late, day = move
@@ -37,7 +37,7 @@ def pair_replacements(
     return versions, moved
 
 
-def _moves(versions: Sequence[Version], fresh: Collection[Dated], rules: Rules) -> Iterator[tuple[_Made, date]]:
+def _moves(versions: Sequence[Version], fresh: Collection[Dated], rules: Rules) -> Iterator[tuple[_DatedChange, date]]:
     if not any(dated.ends_early for version in versions for dated in version.dated):
         return
     made = list(_made(versions, rules))
@@ -49,7 +49,7 @@ def _moves(versions: Sequence[Version], fresh: Collection[Dated], rules: Rules) 
                 yield late, day
 
 
-def _replaces(addition: _Made, ending: _Made, fresh: Collection[Dated]) -> bool:
+def _replaces(addition: _DatedChange, ending: _DatedChange, fresh: Collection[Dated]) -> bool:
     if addition.dated.month == ending.dated.month:
         in_time = addition.dated in fresh or ending.dated in fresh
     else:
@@ -61,7 +61,7 @@ def _replaces(addition: _Made, ending: _Made, fresh: Collection[Dated]) -> bool:
     )
 
 
-def _made(versions: Sequence[Version], rules: Rules) -> Iterator[_Made]:
+def _made(versions: Sequence[Version], rules: Rules) -> Iterator[_DatedChange]:
     for position, version in enumerate(versions):
         if position and version.dated:
             old, new = (lay_out(own.lines, "", rules) for own in (versions[position - 1], version))
@@ -71,10 +71,10 @@ def _made(versions: Sequence[Version], rules: Rules) -> Iterator[_Made]:
                 keys = {row.key for row in (*old.rows, *new.rows) if row.line.line_id in ids and dated.ends_early}
                 added = (row for row in new.rows if row.is_member and row.line.line_id in ids - known)
                 starts = [(row.key, row.line.start_date) for row in added]
-                yield _Made(position, dated, {key: ended[key] for key in keys & ended.keys()}, starts)
+                yield _DatedChange(position, dated, {key: ended[key] for key in keys & ended.keys()}, starts)
 
 
-def _brought_forward(versions: list[Version], late: _Made, day: date, unit: Money) -> list[Version]:
+def _brought_forward(versions: list[Version], late: _DatedChange, day: date, unit: Money) -> list[Version]:
     position, version = late.position, versions[late.position]
     changes = [
         c for c in changes_between(versions[position - 1].lines, version.lines) if c.line_id in late.dated.line_ids

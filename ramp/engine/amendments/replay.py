@@ -1,24 +1,25 @@
-"""A contract's figures and schedule, found by replaying its versions. What was posted plays no part."""
+"""This module finds a contract's figures and schedule by replaying its versions in order.
+
+What was posted plays no part.
+"""
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 from fractions import Fraction
 from functools import cached_property
 from operator import attrgetter
-from typing import TypeAlias
 
 from ramp.engine.allocation.build import lay_out
 from ramp.engine.allocation.checks import blocking_findings, can_split
-from ramp.engine.allocation.daily_revenue import Run, before, by_month, earned, on_day, runs_of
+from ramp.engine.allocation.daily_revenue import RevenueSpan, before, by_month, earned, on_day, runs_of
 from ramp.engine.allocation.defaults import taken_as_given
 from ramp.engine.allocation.endings import uplift_of
 from ramp.engine.allocation.figures import Allocation, conclude, settle
 from ramp.engine.allocation.findings import Finding
-from ramp.engine.allocation.legacy_prospective import allocate_on_basis
 from ramp.engine.allocation.splitting import allocate_by_ssp, allocate_by_weight, keep_own
-from ramp.engine.allocation.steps import check_and_split
+from ramp.engine.allocation.steps import allocate
 from ramp.engine.allocation.transfers import replace_ended, share_out
 from ramp.engine.allocation.weights import term_of
 from ramp.engine.allocation.worksheet import METERED, MONTH_TO_MONTH, SHARED, Member, Pool, Row, Worksheet
@@ -32,44 +33,56 @@ from ramp.engine.sales.rules import NO_ACTIVITY, Activity, Rules
 from ramp.engine.sales.versions import Dated, Version
 
 ALLOWANCE_DAYS = 3
-"""How far the share by price may be from the share by days, in days of service, and still be used."""
+"""The share by price is used if it is within this many days of service of the share by days."""
 
-Finish: TypeAlias = Callable[[Worksheet, Rules, list[Finding]], Allocation]
 
 _as_resolved = attrgetter(
     *("line.line_id", "line.price", "ssp", "ref", "method", "flag", "recognition", "open_ended", "transfer", "uplift"),
 )
-_WORKING = (
-    *("share", "posted", "weight", "relative_part", "part"),
-    *("stake", "since", "contractual", "share_by_price", "at_once"),
+_WORKING_FIGURES = (
+    "unearned_share",
+    "earned_before",
+    "weight",
+    "allocated_by_ssp",
+    "allocated",
+    "ssp_weight",
+    "since",
+    "contractual",
+    "share_by_price",
+    "at_once",
 )
+"""A line that an amendment leaves alone takes these fields of its row from the version before."""
 
 
 @dataclass
-class Stage:
-    """A version as it was replayed. One whose allocation is blocked is scheduled as sold."""
+class ReplayedVersion:
+    """This is one version with its allocation and schedule.
+
+    A version whose allocation is blocked is scheduled as sold.
+    """
 
     version: Version
     effective: date | None
-    """Earlier than the version's own date, if it took the place of one that failed."""
+    """This is earlier than the version's own date, if the version took the place of one that failed."""
     allocation: Allocation
     activity: Activity
-    standing: Mapping[str, list[Run]] = field(default_factory=dict)
-    """For each line id, the revenue that earlier versions scheduled and this one leaves alone."""
+    standing: Mapping[str, list[RevenueSpan]] = field(default_factory=dict)
+    """For each line id, this is the revenue that earlier versions scheduled and that this one leaves alone."""
     untouched: frozenset[str] = frozenset()
-    """The lines that keep their whole schedule."""
+    """These lines keep their whole schedule."""
     horizon: Month = ""
-    """The last month in which an evergreen line with no end date is scheduled. By default, the present one."""
+    """An evergreen line with no end date is scheduled through this month. By default it is the present one."""
 
     @cached_property
-    def runs(self) -> dict[str, list[Run]]:
+    def runs(self) -> dict[str, list[RevenueSpan]]:
+        """Return each line's revenue to the day, by line id."""
         sheet, rules = self.allocation.sheet, self.allocation.rules
         runs, unit = {}, MINOR_UNIT[sheet.currency]
         for row in sheet.rows:
             line_id = row.line.line_id
             if row.kind == MONTH_TO_MONTH:
                 entries = months_of(row.rates, self.horizon or month_of(date.today()), unit)
-                runs[line_id] = [Run(first_day(entry[0]), last_day(entry[0]), [entry]) for entry in entries]
+                runs[line_id] = [RevenueSpan(first_day(entry[0]), last_day(entry[0]), [entry]) for entry in entries]
             else:
                 runs[line_id] = self.standing.get(line_id, [])
                 if line_id not in self.untouched:
@@ -78,8 +91,11 @@ class Stage:
         return runs
 
     @cached_property
-    def concessions(self) -> dict[str, list[Run]]:
-        """By the line that each lowers: its own, or else the contract's first. They are in no pool and no version."""
+    def concessions(self) -> dict[str, list[RevenueSpan]]:
+        """Return the price concessions, by the line that each lowers: its own, or else the contract's first.
+
+        They are in no pool and no version.
+        """
         rows, found = self.allocation.sheet.rows, defaultdict(list)
         for line_id, invoices in self.activity.invoices.items() if rows else ():
             for invoice in (invoice for invoice in invoices if invoice.concession):
@@ -88,16 +104,17 @@ class Stage:
         return dict(found)
 
     def schedules(self) -> dict[str, list[Entry]]:
+        """Return each line's revenue by month, by line id."""
         return {line_id: by_month(runs + self.concessions.get(line_id, [])) for line_id, runs in self.runs.items()}
 
     def undated(self, row: Row, posted: Money = 0) -> Money | None:
-        """What no event or invoice has released. An open-ended line keeps the net revenue that it has posted."""
+        """Return the net revenue that no event or invoice has released. An open-ended line keeps what it has posted."""
         if row.open_ended:
             _, conceded = earned(self.concessions.get(row.line.line_id, ()))
             return row.price + conceded - posted
         if row.on_release and row.kind != METERED:
             _, net = earned(self.runs[row.line.line_id])
-            return row.posted + row.part - net
+            return row.earned_before + row.allocated - net
         return None
 
 
@@ -110,78 +127,84 @@ def replay(
     every_ssp: bool = False,
     to_schedule: bool = False,
     horizon: Month = "",
-    known: Sequence[Stage] = (),
-) -> list[Stage]:
-    """The last stage has the contract's figures, checks and schedule.
+    known: Sequence[ReplayedVersion] = (),
+) -> list[ReplayedVersion]:
+    """Allocate each version in turn. The last result has the contract's figures, checks and schedule.
 
     An earlier version that fails a blocking check, and was not released as sold, gives its date to the next.
-    `to_schedule` spares the work that only explains a schedule: figures, the rate check and warnings.
-    `known` are stages of the same contract, which are used again as far as they are of the same versions.
+    `to_schedule` skips the work that only explains a schedule: figures, the rate check and warnings.
+    `known` is an earlier replay of the same contract. It is used again as far as its versions are the same.
     """
-    finish = settle if to_schedule else conclude
-    stages: list[Stage] = []
-    for stage, version in zip(known, versions, strict=False):
-        if stage.version != version or stage.allocation.blocked:
+    replayed: list[ReplayedVersion] = []
+    for earlier, version in zip(known, versions, strict=False):
+        if earlier.version != version or earlier.allocation.blocked:
             break
-        stages.append(stage)
-    given_way: list[Version] = []
-    for version in versions[len(stages) :]:
-        last = version is versions[-1]
-        strict = every_ssp if last else version.as_sold
-        effective = (given_way[0] if given_way else version).effective
-        if stages and effective:
-            dated = [dated for own in (*given_way, version) for dated in own.dated]
-            stage = _amended(stages[-1], version, effective, dated, every_ssp=strict, finish=finish)
+        replayed.append(earlier)
+    failed: list[Version] = []
+    for version in versions[len(replayed) :]:
+        is_last = version is versions[-1]
+        strict = every_ssp if is_last else version.as_sold
+        effective = (failed[0] if failed else version).effective
+        if replayed and effective:
+            dated = [dated for own in (*failed, version) for dated in own.dated]
+            result = _replay_amendment(
+                replayed[-1], version, effective, dated, every_ssp=strict, to_schedule=to_schedule
+            )
         else:
-            stage = _first(version, currency, rules, activity, every_ssp=strict, finish=finish)
-        stage.horizon = horizon
-        if stage.allocation.blocked and not (last or version.as_sold):
-            given_way.append(version)
+            result = _replay_first(version, currency, rules, activity, every_ssp=strict, to_schedule=to_schedule)
+        result.horizon = horizon
+        if result.allocation.blocked and not (is_last or version.as_sold):
+            failed.append(version)
         else:
-            stages.append(stage)
-            given_way = []
-    return stages
+            replayed.append(result)
+            failed = []
+    return replayed
 
 
-def _first(
-    version: Version, currency: str, rules: Rules, activity: Activity, *, every_ssp: bool, finish: Finish
-) -> Stage:
+def _replay_first(
+    version: Version, currency: str, rules: Rules, activity: Activity, *, every_ssp: bool, to_schedule: bool
+) -> ReplayedVersion:
+    """Allocate the contract as it was first agreed."""
+    allocation = allocate(version.lines, currency, rules, version.basis, every_ssp=every_ssp, to_schedule=to_schedule)
     if version.basis is None:
-        sheet = lay_out(version.lines, currency, rules)
-        return Stage(version, None, finish(sheet, rules, check_and_split(sheet, rules, every_ssp)), activity)
-    allocation = allocate_on_basis(version.lines, currency, rules, version.basis, every_ssp=every_ssp)
+        return ReplayedVersion(version, None, allocation, activity)
+    # The version was amended before contracts had versions, so what it had posted then stands.
     standing = {}
     for row in allocation.sheet.rows:
         if allocation.blocked:
-            row.since, row.contractual, row.posted, row.part = None, 0, 0, row.price
+            row.since, row.contractual, row.earned_before, row.allocated = None, 0, 0, row.price
         else:
-            standing[row.line.line_id] = [
-                Run(date.min, date.min, [("", row.contractual, row.posted - row.contractual)])
-            ]
-    return Stage(version, version.effective, allocation, activity, standing)
+            posted = ("", row.contractual, row.earned_before - row.contractual)
+            standing[row.line.line_id] = [RevenueSpan(date.min, date.min, [posted])]
+    return ReplayedVersion(version, version.effective, allocation, activity, standing)
 
 
-def _amended(
-    previous: Stage, version: Version, effective: date, dated: Sequence[Dated], *, every_ssp: bool, finish: Finish
-) -> Stage:
+def _replay_amendment(
+    previous: ReplayedVersion,
+    version: Version,
+    effective: date,
+    dated: Sequence[Dated],
+    *,
+    every_ssp: bool,
+    to_schedule: bool,
+) -> ReplayedVersion:
+    """Keep what the previous version earned before the effective date, and allocate the rest again."""
     rules, old_sheet, activity = previous.allocation.rules, previous.allocation.sheet, previous.activity
-    sheet, unit = lay_out(version.lines, old_sheet.currency, rules), MINOR_UNIT[old_sheet.currency]
-    former = {row.line.line_id: row for row in old_sheet.rows}
+    sheet = lay_out(version.lines, old_sheet.currency, rules)
+    unit = MINOR_UNIT[sheet.currency]
+    old_rows = {row.line.line_id: row for row in old_sheet.rows}
     standing = {line_id: before(runs, effective, unit) for line_id, runs in previous.runs.items()}
+
     findings = blocking_findings(sheet, every_ssp)
-    if hit := _nothing_earned_is_cancelled(sheet, former, standing, effective):
-        findings.append(hit)
+    if cancelled_after_earning := _nothing_earned_is_cancelled(sheet, old_rows, standing, effective):
+        findings.append(cancelled_after_earning)
 
     for row in sheet.rows:
-        old = former.get(row.line.line_id)
-        if row.kind == MONTH_TO_MONTH:
-            rates = old.rates if old else ()
-            row.rates = rates if rates and rates[-1][1] == row.line else (*rates, (effective, row.line))
-            continue
-        row.since = effective
-        row.contractual, row.posted = earned(standing.get(row.line.line_id, ()))
+        old = old_rows.get(row.line.line_id)
+        _bring_forward(row, old, standing.get(row.line.line_id, ()), effective)
         if old and row.recognition == EVENTS and row.kind != METERED:
             row.uplift = old.uplift if version.earlier_release else uplift_of(row, old, effective, activity)
+
     if not findings:
         sold_with = {line_id: own.sold_with for own in dated for line_id in own.line_ids}
         share_out(sheet, rules, old_sheet, effective, sold_with)
@@ -190,27 +213,49 @@ def _amended(
 
     pools = [] if findings else sheet.pools
     changed_pools = [pool for pool in pools if not _carried_over(pool, previous.allocation)]
-    pooled = {row for pool in pools for row in pool.rows}
-    untouched = pooled - {row for pool in changed_pools for row in pool.rows}
-    for row in sheet.rows:
-        old = former.get(row.line.line_id)
-        if row not in pooled and old and _what_counts(old) == _what_counts(row) and old.part == old.rest:
-            untouched.add(row)
-        if row in untouched:
-            standing[row.line.line_id] = previous.runs[row.line.line_id]
-            for name in _WORKING:
-                setattr(row, name, getattr(old, name))
+    untouched = _carry_over_untouched_rows(sheet, old_rows, pools, changed_pools)
+    for line_id in untouched:
+        standing[line_id] = previous.runs[line_id]
     for pool in changed_pools:
         _allocate_the_rest(pool, effective, unit, rules, activity)
 
-    allocation = finish(sheet, rules, findings)
+    allocation = settle(sheet, rules, findings) if to_schedule else conclude(sheet, rules, findings)
     if allocation.figures:
         _keep_earned_rates(allocation, previous.allocation)
-    return Stage(version, effective, allocation, activity, standing, frozenset(row.line.line_id for row in untouched))
+    return ReplayedVersion(version, effective, allocation, activity, standing, untouched)
+
+
+def _bring_forward(row: Row, old: Row | None, standing: Iterable[RevenueSpan], effective: date) -> None:
+    """Write on a row what its line earned before the effective date or, if it is evergreen, its earlier rates."""
+    if row.kind == MONTH_TO_MONTH:
+        rates = old.rates if old else ()
+        is_unchanged = rates and rates[-1][1] == row.line
+        row.rates = rates if is_unchanged else (*rates, (effective, row.line))
+    else:
+        row.since = effective
+        row.contractual, row.earned_before = earned(standing)
+
+
+def _carry_over_untouched_rows(
+    sheet: Worksheet, old_rows: Mapping[str, Row], pools: Sequence[Pool], changed_pools: Sequence[Pool]
+) -> frozenset[str]:
+    """Copy the working figures of the lines that the amendment leaves alone, and return those lines' ids."""
+    pooled = {row for pool in pools for row in pool.rows}
+    in_changed_pool = {row for pool in changed_pools for row in pool.rows}
+    untouched = set()
+    for row in sheet.rows:
+        old = old_rows.get(row.line.line_id)
+        if old is None or row in in_changed_pool:
+            continue
+        if row in pooled or (_what_counts(old) == _what_counts(row) and old.allocated == old.unearned_price):
+            untouched.add(row.line.line_id)
+            for name in _WORKING_FIGURES:
+                setattr(row, name, getattr(old, name))
+    return frozenset(untouched)
 
 
 def _nothing_earned_is_cancelled(
-    sheet: Worksheet, former: Mapping[str, Row], standing: Mapping[str, list[Run]], effective: date
+    sheet: Worksheet, former: Mapping[str, Row], standing: Mapping[str, list[RevenueSpan]], effective: date
 ) -> Finding | None:
     live = {row.line.line_id for row in sheet.rows if not row.cancelled}
     at_fault = []
@@ -230,7 +275,7 @@ def _what_counts(row: Row) -> tuple[object, ...]:
 
 
 def _carried_over(pool: Pool, previous: Allocation) -> bool:
-    """Whether nothing in the pool differs from the version before. If so, it takes over that version's totals."""
+    """Return whether the pool is the same as in the version before. If so, it takes over that version's totals."""
     old = next((other for other in previous.sheet.pools if other.name == pool.name), None)
     if previous.blocked or not old or list(map(_what_counts, old.rows)) != list(map(_what_counts, pool.rows)):
         return False
@@ -241,16 +286,22 @@ def _carried_over(pool: Pool, previous: Allocation) -> bool:
 
 
 def _allocate_the_rest(pool: Pool, effective: date, unit: Money, rules: Rules, activity: Activity) -> None:
+    """Split what a changed pool has left to earn, by unearned SSPs and then by unearned weights."""
     for member in pool.members:
         _set_shares(member, effective, rules, activity)
-    unearned = [(row.ssp or 0) * row.share if row.flag == "Y" else row.rest * FINE_PER_MONEY for row in pool.rows]
+    unearned = [
+        (row.ssp or 0) * row.unearned_share if row.flag == "Y" else row.unearned_price * FINE_PER_MONEY
+        for row in pool.rows
+    ]
     whole = [row.ssp or 0 for row in pool.rows]
     eligible = any(row.flag == "Y" for row in pool.rows)
-    stakes = next((stakes for stakes in (unearned, whole) if eligible and can_split(pool.price, stakes)), None)
-    for row, stake in zip(pool.rows, stakes or unearned, strict=True):
-        row.stake = stake
-    pool.whole_ssps = stakes is whole
-    if stakes:
+    ssp_weights = next(
+        (ssp_weights for ssp_weights in (unearned, whole) if eligible and can_split(pool.price, ssp_weights)), None
+    )
+    for row, ssp_weight in zip(pool.rows, ssp_weights or unearned, strict=True):
+        row.ssp_weight = ssp_weight
+    pool.whole_ssps = ssp_weights is whole
+    if ssp_weights:
         allocate_by_ssp(pool, unit)
     else:
         keep_own(pool)
@@ -262,26 +313,26 @@ def _allocate_the_rest(pool: Pool, effective: date, unit: Money, rules: Rules, a
 
 
 def _set_shares(member: Member, effective: date, rules: Rules, activity: Activity) -> None:
-    """How much of each line is unearned on the effective date."""
+    """Write on each row how much of its line is unearned on the effective date."""
     has_reduction = member.has_reduction
     for row in member.rows:
         start, end = row.line.start_date, row.line.end_date or row.line.start_date
         if row.on_release:
-            row.share = 1 - share_before(released(row.recognition, row.line, activity, row.uplift), effective)
+            row.unearned_share = 1 - share_before(released(row.recognition, row.line, activity, row.uplift), effective)
         elif start >= effective:
-            row.share = 1
+            row.unearned_share = 1
         elif end < effective or row.recognition == IMMEDIATE:
-            row.share = 0
+            row.unearned_share = 0
         else:
             unit = rules.ramp_term_unit
-            row.share = Fraction(term_of(effective, end, unit)) / term_of(start, end, unit)
+            row.unearned_share = Fraction(term_of(effective, end, unit)) / term_of(start, end, unit)
             by_price = 1 - Fraction(row.contractual, row.price) if row.price and not has_reduction else 0
-            if by_price > 0 and abs(by_price - row.share) * (row.days or 0) <= ALLOWANCE_DAYS:
-                row.share, row.share_by_price = by_price, True
+            if by_price > 0 and abs(by_price - row.unearned_share) * (row.days or 0) <= ALLOWANCE_DAYS:
+                row.unearned_share, row.share_by_price = by_price, True
 
 
 def _keep_earned_rates(allocation: Allocation, previous: Allocation) -> None:
-    """A line that has no days left shows the rate at which it was earned."""
+    """Let a line that has no days left show the rate at which it was earned."""
     former = {row.line.line_id: figures for row, figures in zip(previous.sheet.rows, previous.figures, strict=True)}
     for index, (row, figures) in enumerate(zip(allocation.sheet.rows, allocation.figures, strict=True)):
         old = former.get(row.line.line_id)

@@ -1,4 +1,4 @@
-"""What an amendment does to a contract's versions: which lines are corrected, which change from a date, and why."""
+"""This module decides what an amendment does: which lines are corrected, which change from a date, and why."""
 
 from collections.abc import Mapping, Sequence
 from datetime import date
@@ -26,15 +26,17 @@ ENDING, ESTIMATE = "early_ending", "estimate"
 
 
 class Decision(NamedTuple):
+    """A decision says how the change to one line is treated, and gives the reason in words."""
+
     line_id: str
     treatment: str
     effective: date | None
     why: str
     agreed: date | None = None
     period: Month = ""
-    """The first month whose close counts it."""
+    """This is the first month whose close counts the change."""
     kind: str = ""
-    """Whether it ends a member early or changes an estimate."""
+    """This says whether the change ends a member early or changes an estimate. Otherwise it is empty."""
 
 
 class Amended(NamedTuple):
@@ -52,44 +54,89 @@ def amend(
     unit: Money,
     agreed: date | None = None,
 ) -> Amended:
-    """The versions once `lines` replace those of the last. `first_open` is the first day of the first open month."""
+    """Return the contract's versions once `lines` replace those of its last version.
+
+    `first_open` is the first day of the first open month.
+    """
     changes = changes_between(versions[-1].lines, lines)
     bearing = [_bearing(change, rules) for change in changes if feeds_a_figure(change, rules)]
     if treatment == RETROSPECTIVE:
         decisions = [Decision(c.line_id, treatment, None, "The contract starts again.", agreed) for c in bearing]
         return Amended([Version(None, lines)], decisions)
+
     now = Now(agreed or first_open, is_agreed=agreed is not None)
     automatic = treatment == AUTOMATIC and not effective
-    if treatment == CORRECTION:
-        whys = {}
-    elif automatic:
-        whys = {change.line_id: why for change in bearing if (why := _why_the_deal_changed(change, now))}
+    deal = _changes_to_the_deal(changes, bearing, _reasons(bearing, treatment, effective, now), versions[-1], rules)
+    if automatic:
+        groups = date_automatically(deal.prospective, now, deal.sold)
     else:
-        why = "The deal changed on the date named." if effective else "The deal changed."
-        whys = dict.fromkeys((change.line_id for change in bearing), why)
-    ending = _ending_early(versions[-1].lines, [change for change in changes if change.line_id in whys], rules)
-    sold = () if ending else tuple(c.line_id for c in bearing if c.line_id in whys and _is_sale(c))
-    estimates = {change.line_id for change in bearing if _is_estimate(change, sold)}
-    prospective = [change for change in bearing if change.line_id in whys.keys() - estimates]
-    groups = date_automatically(prospective, now, sold) if automatic else date_together(prospective, now, effective)
+        groups = date_together(deal.prospective, now, effective)
 
-    by_id, moving = {change.line_id: change for change in changes}, {change.line_id for change in prospective}
-    amended = correct(versions, [change for change in changes if change.line_id not in moving], unit)
+    # Corrections go into every version. Each group of prospective changes then starts a version on its date.
+    prospective_ids = {change.line_id for change in deal.prospective}
+    amended = correct(versions, [change for change in changes if change.line_id not in prospective_ids], unit)
+    changes_by_id = {change.line_id: change for change in changes}
     records = []
     for group in sorted(groups, key=lambda group: group.effective):
-        ids = tuple(change.line_id for change in group.changes)
-        has_shared = any(change.new and change.new.shared for change in group.changes)
-        records.append(
-            Dated(ids, month_of(now.day), not automatic, not ending.isdisjoint(ids), sold if has_shared else ())
-        )
-        amended = change_from(amended, [by_id[line_id] for line_id in ids], group.effective, unit, records[-1])
+        record = _record_of(group, deal, now, automatic)
+        records.append(record)
+        own_changes = [changes_by_id[line_id] for line_id in record.line_ids]
+        amended = change_from(amended, own_changes, group.effective, unit, record)
     moved: Mapping[str, date] = {}
     if automatic or effective:
         amended, moved = pair_replacements(amended, records, rules, unit)
 
-    decisions = [_corrected(c.line_id, c.line_id in estimates, automatic) for c in bearing if c.line_id not in moving]
-    decisions += _prospective(groups, whys, moved, ending)
+    corrected_ids = [change.line_id for change in bearing if change.line_id not in prospective_ids]
+    decisions = [_corrected(line_id, line_id in deal.estimates, automatic) for line_id in corrected_ids]
+    decisions += _prospective(groups, deal.reasons, moved, deal.ending)
     return Amended(amended, sorted(decision._replace(agreed=agreed) for decision in decisions))
+
+
+class _DealChanges(NamedTuple):
+    """These are the changes that alter the deal itself, as opposed to correcting its record."""
+
+    reasons: Mapping[str, str]
+    """For each line id, this says why its change is taken as a change to the deal."""
+    ending: set[str]
+    """The changes to these lines end a member early."""
+    sold: tuple[str, ...]
+    """These priced lines are newly sold."""
+    estimates: set[str]
+    """These lines change an estimate, which is caught up at once."""
+    prospective: list[LineChange]
+
+
+def _reasons(bearing: Sequence[LineChange], treatment: str, effective: date | None, now: Now) -> dict[str, str]:
+    """Return why each change alters the deal. A change that is taken for a correction is left out."""
+    if treatment == CORRECTION:
+        return {}
+    if treatment == AUTOMATIC and not effective:
+        return {change.line_id: why for change in bearing if (why := _why_the_deal_changed(change, now))}
+    why = "The deal changed on the date named." if effective else "The deal changed."
+    return {change.line_id: why for change in bearing}
+
+
+def _changes_to_the_deal(
+    changes: Sequence[LineChange],
+    bearing: Sequence[LineChange],
+    reasons: Mapping[str, str],
+    last: Version,
+    rules: Rules,
+) -> _DealChanges:
+    ending = _ending_early(last.lines, [change for change in changes if change.line_id in reasons], rules)
+    to_the_deal = [change for change in bearing if change.line_id in reasons]
+    sold = () if ending else tuple(change.line_id for change in to_the_deal if _is_sale(change))
+    estimates = {change.line_id for change in bearing if _is_estimate(change, sold)}
+    prospective = [change for change in to_the_deal if change.line_id not in estimates]
+    return _DealChanges(reasons, ending, sold, estimates, prospective)
+
+
+def _record_of(group: Group, deal: _DealChanges, now: Now, automatic: bool) -> Dated:
+    """Return what a version remembers about this group of changes, so that a later amendment can pair with it."""
+    line_ids = tuple(change.line_id for change in group.changes)
+    has_shared_line = any(change.new and change.new.shared for change in group.changes)
+    ends_early = not deal.ending.isdisjoint(line_ids)
+    return Dated(line_ids, month_of(now.day), not automatic, ends_early, deal.sold if has_shared_line else ())
 
 
 def _corrected(line_id: str, is_estimate: bool, automatic: bool) -> Decision:
@@ -102,9 +149,9 @@ def _corrected(line_id: str, is_estimate: bool, automatic: bool) -> Decision:
 
 
 def _prospective(
-    groups: Sequence[Group], whys: Mapping[str, str], moved: Mapping[str, date], ending: set[str]
+    groups: Sequence[Group], reasons: Mapping[str, str], moved: Mapping[str, date], ending: set[str]
 ) -> list[Decision]:
-    """`moved` may have lines of earlier amendments too."""
+    """Return a decision for each prospective change. `moved` may also have lines of earlier amendments."""
     dates = {change.line_id: (group.effective, group.why) for group in groups for change in group.changes}
     dates |= {line_id: (day, "An early ending and its replacement take one date.") for line_id, day in moved.items()}
     return [
@@ -112,7 +159,7 @@ def _prospective(
             line_id,
             PROSPECTIVE,
             day,
-            f"{whys.get(line_id, '')} {why}".strip(),
+            f"{reasons.get(line_id, '')} {why}".strip(),
             kind=ENDING if line_id in ending else "",
         )
         for line_id, (day, why) in dates.items()
@@ -129,7 +176,7 @@ def _bearing(change: LineChange, rules: Rules) -> LineChange:
 
 
 def _why_the_deal_changed(change: LineChange, now: Now) -> str:
-    """Empty where the change is taken for a correction."""
+    """Return the reason in words, or an empty string if the change is taken for a correction."""
     old = change.old
     if old is None:
         return "The line is new."
@@ -143,7 +190,7 @@ def _why_the_deal_changed(change: LineChange, now: Now) -> str:
 
 
 def _ending_early(lines: Sequence[SalesLine], changes: Sequence[LineChange], rules: Rules) -> set[str]:
-    """The ids of the changed lines whose members these changes end early."""
+    """Return the ids of the changed lines whose members these changes end early."""
     if all(change.old is None and change.new and (change.new.quantity or 0) >= 0 for change in changes):
         return set()
     changed = {change.line_id: change.new for change in changes}
@@ -154,7 +201,7 @@ def _ending_early(lines: Sequence[SalesLine], changes: Sequence[LineChange], rul
 
 
 def _is_sale(change: LineChange) -> bool:
-    """A priced line that is added, and that a shared line beside it is sold with."""
+    """Return whether the change adds a priced line. A shared line that is added beside it is sold with it."""
     _, old, new = change
     return old is None and new is not None and new.price > 0 and not (new.shared or new.evergreen)
 
@@ -165,7 +212,7 @@ def _is_estimate(change: LineChange, sold: Sequence[str]) -> bool:
 
 
 def ended_early(known: Mapping[str, date], changes: Sequence[LineChange]) -> dict[str, date]:
-    """For each line that an amendment ended earlier at the same price, the end date that it had."""
+    """Return the former end date of each line that an amendment ended earlier at the same price."""
     early = dict(known)
     for line_id, old, new in changes:
         former = early.pop(line_id, old and old.end_date)

@@ -1,4 +1,4 @@
-"""Exact numbers: scaled integers, and how they are rounded and written."""
+"""Every amount is a scaled integer, so that arithmetic is exact. This module says how they are rounded and written."""
 
 from decimal import Decimal
 from fractions import Fraction
@@ -7,9 +7,9 @@ from typing import TypeAlias
 from ramp.engine.core.currencies import DECIMALS as DECIMALS
 
 Money: TypeAlias = int
-"""Ten-thousandths of a currency unit: no ISO 4217 currency is finer."""
+"""Money is held in ten-thousandths of a currency unit. No ISO 4217 currency is finer."""
 Fine: TypeAlias = int
-"""Trillionths, for SSPs, list prices and quantities, which may be finer than the currency."""
+"""SSPs, list prices and quantities may be finer than their currency, so they are held in trillionths."""
 
 MONEY_PLACES = 4
 FINE_PLACES = 12
@@ -26,19 +26,19 @@ MINOR_UNIT: dict[str, Money] = {code: 10 ** (MONEY_PLACES - places) for code, pl
 
 
 def divide(numerator: int, denominator: int) -> int:
-    """The quotient by a positive denominator, rounded half away from zero."""
+    """Divide by a positive denominator, and round halves away from zero."""
     if numerator >= 0:
         return (numerator + (denominator >> 1)) // denominator
     return -(((denominator >> 1) - numerator) // denominator)
 
 
 def rounded(value: Fraction, unit: int = 1) -> int:
-    """The nearest multiple of the unit, half away from zero."""
+    """Round to the nearest multiple of the unit, with halves away from zero."""
     return divide(value.numerator, value.denominator * unit) * unit
 
 
 def to_decimal(scaled: int, places: int, at_least: int = 0) -> Decimal:
-    """A scaled integer as a Decimal with `at_least` decimals, and more only where they are not zero."""
+    """Return a scaled integer as a Decimal with `at_least` decimals, and with more only where they are not zero."""
     shortened, rest = divmod(scaled, 10 ** (places - at_least))
     if not rest:
         return Decimal(f"{shortened}E-{at_least}")
@@ -53,12 +53,12 @@ def to_money(amount: Money, currency: str) -> Decimal:
 
 
 def show_money(amount: Money, currency: str) -> str:
-    """An amount as people read it: 9,421.20."""
+    """Return an amount as people read it, such as 9,421.20."""
     return f"{to_money(amount, currency):,f}"
 
 
 def show_fine(value: Fine, currency: str = "") -> str:
-    """A quantity or, given its currency, an SSP, as people read it."""
+    """Return a quantity as people read it or, given its currency, an SSP."""
     return f"{to_decimal(value, FINE_PLACES, DECIMALS[currency] if currency else 0):,f}"
 
 

@@ -1,4 +1,4 @@
-"""The decimals of each ISO 4217 currency, withdrawn ones included.
+"""This module gives the number of decimals of each ISO 4217 currency, withdrawn ones included.
 
 The table is kept here because a stored amount must mean the same for good, whatever a package later drops or changes.
 Add new codes to it, and never remove or move one.

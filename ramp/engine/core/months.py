@@ -1,4 +1,4 @@
-"""Calendar months, written YYYY-MM so that they sort as text. The empty string is before every month."""
+"""A month is text of the form YYYY-MM, so months sort as text. The empty string comes before every month."""
 
 import re
 from calendar import monthrange
@@ -33,14 +33,14 @@ def last_day(month: Month) -> date:
 
 
 def months_later(day: date, count: int) -> date:
-    """The same day of a later month, or that month's last day if it is too short."""
+    """Return the same day of a later month, or that month's last day if it is too short."""
     month = add_months(month_of(day), count)
     return first_day(month).replace(day=min(day.day, _length(month)))
 
 
 @lru_cache(maxsize=16384)
 def term_in_months(start: date, end: date) -> Fraction:
-    """Whole months from the start, plus the days left over as a share of the month-long period that they begin."""
+    """Return the whole months from the start, plus the days left over as a share of the month that they begin."""
     after = end + timedelta(1)
     whole = (after.year - start.year) * 12 + after.month - start.month
     if months_later(start, whole) > after:
@@ -61,7 +61,7 @@ def months_between(first: Month, last: Month) -> int:
 
 
 def first_open(closed_through: Month) -> Month:
-    """The month after the last closed one; empty while none is closed."""
+    """Return the month after the last closed one, or an empty string while no month is closed."""
     return add_months(closed_through, 1) if closed_through else ""
 
 
@@ -73,13 +73,13 @@ def month_range(first: Month, last: Month) -> Iterator[Month]:
 
 @lru_cache(maxsize=4096)
 def months_from(first: Month, last: Month) -> tuple[Month, ...]:
-    """`month_range`, for ranges that come up for contract after contract."""
+    """Return `month_range` from a cache, as the same ranges come up for contract after contract."""
     return tuple(month_range(first, last))
 
 
 @lru_cache(maxsize=16384)
 def days_by_month(start: date, end: date) -> tuple[tuple[Month, ...], tuple[int, ...]]:
-    """The months that a term touches, and its days in each."""
+    """Return the months that a term touches, and its days in each."""
     months = months_from(month_of(start), month_of(end))
     days = [_length(month) for month in months]
     days[-1] = end.day
@@ -97,7 +97,7 @@ def is_whole_month(month: Month, days: int) -> bool:
 
 
 def period_of(month: Month, grain: str, year_start: int = 1) -> str:
-    """The month, fiscal quarter (2024-Q1) or fiscal year of a month. A year is named for the year in which it ends."""
+    """Return the month, fiscal quarter (2024-Q1) or fiscal year of a month. A year is named for the year of its end."""
     if grain == "month":
         return month
     shifted = add_months(month, (13 - year_start) % 12)
@@ -105,5 +105,5 @@ def period_of(month: Month, grain: str, year_start: int = 1) -> str:
 
 
 def year_start_of(month: Month, year_start: int) -> Month:
-    """The first month of its fiscal year."""
+    """Return the first month of this month's fiscal year."""
     return add_months(month, -((int(month[5:]) - year_start) % 12))

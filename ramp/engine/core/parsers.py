@@ -1,4 +1,4 @@
-"""Each parser takes a value in the product's own spelling and returns it typed, or raises `Invalid`."""
+"""Each parser takes a value in the product's own spelling and returns it with its type, or raises `Invalid`."""
 
 import re
 import unicodedata
@@ -20,7 +20,7 @@ MAX_TERM_YEARS = 50
 FIRST_YEAR, LAST_YEAR = 1900, 2199
 MAX_TEXT = 255
 LONG_TEXT = 4 * MAX_TEXT + 1
-"""However it is normalised, such a text is too long. A reader may cut a longer one to this."""
+"""A text of this length is too long however it is normalised, so a reader may cut a longer one to it."""
 MAX_COMMENT = 2000
 _NUMBER = re.compile(r"([+-]?)([0-9]*)(?:\.([0-9]*))?(?:[eE]([+-]?[0-9]{1,3}))?")
 _ISO_DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
@@ -30,11 +30,11 @@ _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udff
 
 
 class Invalid(ValueError):
-    """A value that cannot be used. The message names the value and the fix."""
+    """This is raised for a value that cannot be used. Its message names the value and the fix."""
 
 
 def quoted(text: str) -> str:
-    """Users' text, short and with nothing in it that a terminal would act on."""
+    """Return a user's text for a message: shortened, in quotes, and with nothing that a terminal would act on."""
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
@@ -84,7 +84,7 @@ def parse_scaled(text: str, places: int) -> int | None:
 
 
 def parse_uniform(joined: str, separator: str, places: int) -> list[int] | None:
-    """`parse_scaled` of many amounts at once, if all are plain and have as many decimals as the first."""
+    """Parse many amounts at once. Return None unless all are plain and have as many decimals as the first."""
     decimals = len(joined.partition(separator)[0].partition(".")[2])
     amount = rf"-?[0-9]{{1,{AMOUNT_DIGITS}}}+" + (rf"\.[0-9]{{{decimals}}}" if decimals else "")
     if decimals > MONEY_PLACES or not re.fullmatch(rf"(?:{amount}{separator})*+", joined + separator):
@@ -139,7 +139,7 @@ def parse_currency(text: str) -> str:
 
 
 def parse_tolerance(text: str) -> Decimal:
-    """A tolerance in minor units."""
+    """Parse a tolerance, which is given in minor units."""
     scaled = parse_fine(text)
     if scaled is None or not 0 <= scaled <= 10**9 * FINE_ONE:
         raise Invalid(f"{quoted(text)} is not a tolerance. Give minor units from 0 to 1,000,000,000, like 1 or 0.5.")
@@ -147,7 +147,7 @@ def parse_tolerance(text: str) -> Decimal:
 
 
 def parse_account_names(text: str) -> dict[str, str]:
-    """Each account's code with its name."""
+    """Parse a list of accounts into the name of each code."""
     names = {}
     for entry in filter(str.strip, re.split(r"[;\r\n]", text)):
         code, name = (parse_text(part) for part in entry.partition("=")[::2])

@@ -1,4 +1,4 @@
-"""Amounts in proportion to weights, exactly.
+"""This module splits amounts in proportion to weights, exactly.
 
 A weight is an integer or, after a prospective amendment, a fraction. A sum of such fractions has digits from every
 line, so nothing here works through all of them for each line.
@@ -16,7 +16,7 @@ _LEADING_BITS = 256
 
 
 def add_up(weights: Sequence[Weight]) -> Weight:
-    """By halves, so that few of the additions are of long fractions."""
+    """Add the weights up by halves, so that few of the additions are of long fractions."""
     if len(weights) <= 16:
         return sum(weights)
     middle = len(weights) // 2
@@ -24,7 +24,8 @@ def add_up(weights: Sequence[Weight]) -> Weight:
 
 
 def quarters(amount: int, weight: Weight, whole: Weight) -> int:
-    """amount * weight / whole in quarters: exact on a multiple of a half, and otherwise the odd quarter between two.
+    """Return amount * weight / whole in quarters. A multiple of a half is exact, and anything else is the odd quarter
+    between two halves.
 
     So it rounds, and compares with any integer, just as the exact value does.
     """
@@ -44,14 +45,14 @@ def quarters(amount: int, weight: Weight, whole: Weight) -> int:
 
 
 def prorate(amount: int, weight: Weight, whole: Weight) -> int:
-    """amount * weight / whole, rounded half away from zero. The whole is positive."""
+    """Return amount * weight / whole, with halves rounded away from zero. The whole must be positive."""
     if type(whole) is int and type(weight) is int and (product := amount * weight) >= 0:
         return (product + (whole >> 1)) // whole
     return divide(quarters(amount, weight, whole), 4)
 
 
 def split(total: Money, weights: Sequence[Weight], unit: Money) -> list[Money]:
-    """Parts in whole minor units that sum to the total, each within one unit of its exact share.
+    """Return parts in whole minor units that sum to the total, each within one unit of its exact share.
 
     Where the rounded shares miss the total, the last parts that were rounded the way of the error give way.
     """

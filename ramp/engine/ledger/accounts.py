@@ -1,13 +1,15 @@
-"""What the ledger's five balance-sheet accounts should hold, and the entry that brings them there.
+"""This module says what the ledger's five balance-sheet accounts should hold, and makes the entry that brings them
+there.
 
 Debits are positive.
 """
 
 from collections import Counter
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 from ramp.engine.core.amounts import Money
+from ramp.engine.ledger.balances import Movements
 from ramp.engine.ledger.journal_legs import Chart, Leg
 
 LIABILITY, ADJUSTMENT = "contract_liability_account", "adjustment_liability_account"
@@ -17,16 +19,55 @@ ASSET, LONG_LIABILITY, LONG_ASSET = (
     "non_current_asset_account",
 )
 ROLES = (LIABILITY, ADJUSTMENT, ASSET, LONG_LIABILITY, LONG_ASSET)
-"""The settings that have the accounts' codes."""
+"""These are the policy's settings that have the accounts' codes."""
 DIFFERENCE, EXCHANGE = "difference_account", "exchange_account"
-_MOVED = ("asset", "non_current_liability", "non_current_asset")
 
-Sums = Mapping[str, Money]
-"""Of contracts' standings, by the names in `Standing`. One that is missing is 0."""
+SumName: TypeAlias = Literal[
+    # A month's end has the amounts of `ContractBalance`, and the exchange gain to date.
+    "billed",
+    "revenue",
+    "carve",
+    "catch_up",
+    "opening_billed",
+    "opening_revenue",
+    "within_12_months",
+    "months_13_to_24",
+    "beyond_24_months",
+    "undated",
+    "held",
+    "liability",
+    "asset",
+    "non_current_liability",
+    "non_current_asset",
+    "gain",
+    # These parts of a balance were entered in another ledger, so this one has nothing of them to reverse.
+    "unreversed_asset",
+    "unreversed_non_current_liability",
+    "unreversed_non_current_asset",
+    # A month's flows also have what was brought in as opening, and the amounts of `Movements`.
+    "brought_in",
+    "carve_brought_in",
+    "billed_in_advance",
+    "billed_from_asset",
+    "revenue_from_liability",
+    "revenue_unbilled",
+]
+Sums: TypeAlias = Mapping[SumName, Money]
+"""These are amounts summed over contracts, as a closed month stores them. An amount that is missing is 0.
+
+The names are a closed list, so that the type checker refuses a mistyped one.
+"""
+
+_UNREVERSED: dict[SumName, SumName] = {
+    "asset": "unreversed_asset",
+    "non_current_liability": "unreversed_non_current_liability",
+    "non_current_asset": "unreversed_non_current_asset",
+}
+"""Balance entries move these three amounts, and reverse in the next month."""
 
 
 class Ledger(NamedTuple):
-    """One set of the five accounts."""
+    """A ledger is one set of the five accounts, for one entity and currency."""
 
     entity: str
     currency: str
@@ -36,13 +77,15 @@ class Ledger(NamedTuple):
 
 
 def balance_of(sums: Sums) -> Money:
-    """Above 0, a liability."""
+    """Return the contract balance of these sums. Above 0 it is a liability."""
     return sums.get("billed", 0) - sums.get("revenue", 0) - sums.get("gain", 0)
 
 
 def held_in_accounts(sums: Sums, balance_entries: bool) -> dict[str, Money]:
+    """Return what each of the five accounts should hold, by the setting that has its code."""
     asset, long_liability, long_asset = (
-        sums.get(name, 0) - sums.get(f"unreversed_{name}", 0) if balance_entries else 0 for name in _MOVED
+        sums.get(name, 0) - sums.get(unreversed, 0) if balance_entries else 0
+        for name, unreversed in _UNREVERSED.items()
     )
     others = {
         ADJUSTMENT: sums.get("carve", 0),
@@ -54,7 +97,7 @@ def held_in_accounts(sums: Sums, balance_entries: bool) -> dict[str, Money]:
 
 
 class MonthSums(NamedTuple):
-    """A contract or a ledger in one month. `before` is how the month before ended, in this month's currency."""
+    """This is a contract or a ledger in one month. `before` is how the month before ended, in this month's currency."""
 
     before: Sums = {}
     after: Sums = {}
@@ -64,15 +107,15 @@ class MonthSums(NamedTuple):
         return MonthSums._make(added(ours, theirs) for ours, theirs in zip(self, other, strict=True))
 
 
-def added(*parts: Sums) -> dict[str, Money]:
-    total: Counter[str] = Counter()
+def added(*parts: Sums) -> dict[SumName, Money]:
+    total: Counter[SumName] = Counter()
     for part in parts:
         total.update(part)
     return dict(total)
 
 
-def flows_between(before: Sums, after: Sums, adjustment_posted: Money) -> dict[str, Money]:
-    def moved(name: str) -> Money:
+def flows_between(before: Sums, after: Sums, adjustment_posted: Money) -> dict[SumName, Money]:
+    def moved(name: SumName) -> Money:
         return after.get(name, 0) - before.get(name, 0)
 
     return {
@@ -85,9 +128,18 @@ def flows_between(before: Sums, after: Sums, adjustment_posted: Money) -> dict[s
     }
 
 
-def never_reversed(sums: Sums) -> dict[str, Money]:
-    """Of a contract that starts in another ledger, which has none of its balance entries to reverse."""
-    return {**sums, **{f"unreversed_{name}": sums.get(name, 0) for name in _MOVED}}
+def sums_of_movements(moved: Movements) -> dict[SumName, Money]:
+    return {
+        "billed_in_advance": moved.billed_in_advance,
+        "billed_from_asset": moved.billed_from_asset,
+        "revenue_from_liability": moved.revenue_from_liability,
+        "revenue_unbilled": moved.revenue_unbilled,
+    }
+
+
+def never_reversed(sums: Sums) -> dict[SumName, Money]:
+    """Return the sums of a contract that starts in another ledger, which has none of its balance entries to reverse."""
+    return {**sums, **{unreversed: sums.get(name, 0) for name, unreversed in _UNREVERSED.items()}}
 
 
 def to_our_figures(chart: Chart, ours: Mapping[str, Money], theirs: Mapping[str, Money]) -> list[Leg]:

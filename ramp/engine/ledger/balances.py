@@ -1,4 +1,4 @@
-"""A contract's balance, its non-current part and its remaining performance obligations at a month's end."""
+"""This module finds a contract's balance at a month's end, its non-current part, and the revenue still to come."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -12,8 +12,11 @@ from ramp.engine.recognition.schedule import Entry
 YEAR = 12
 
 
-class Standing(NamedTuple):
-    """Amounts to date, then what is still to come. Opening amounts are part of `billed` and `revenue`."""
+class ContractBalance(NamedTuple):
+    """This is a contract at a month's end: its amounts to date, and then what is still to come.
+
+    The opening amounts are part of `billed` and `revenue`.
+    """
 
     billed: Money = 0
     revenue: Money = 0
@@ -30,7 +33,7 @@ class Standing(NamedTuple):
 
     @property
     def balance(self) -> Money:
-        """Above 0 a contract liability, and below 0 a contract asset."""
+        """Return billing less revenue. Above 0 it is a contract liability, and below 0 a contract asset."""
         return self.billed - self.revenue
 
     @property
@@ -51,7 +54,7 @@ class Standing(NamedTuple):
 
 
 class Billing(NamedTuple):
-    """What a month's invoices come to, and how much of that was brought in."""
+    """This is what a month's invoices come to, and how much of that was brought in as opening."""
 
     amount: Money
     opening: Money
@@ -60,7 +63,8 @@ class Billing(NamedTuple):
 def non_current(
     billed: Money, revenue: Money, carve: Money, next_net: Money, next_carve: Money, later: Money | None = None
 ) -> Money:
-    """Of a liability, what the next twelve months' revenue leaves, and at most the revenue due `later`.
+    """Return the non-current part of a balance. For a liability it is what the next twelve months' revenue leaves, and
+    at most the revenue that is due `later`.
 
     Of an asset, what is expected to be left by then.
     Billing is expected to keep up with contractual revenue, so what is merely not billed yet is current.
@@ -73,7 +77,7 @@ def non_current(
 
 
 class Undated(NamedTuple):
-    """A line's undated revenue, with its term."""
+    """This is a line's undated revenue, with the line's term."""
 
     amount: Money
     start: date
@@ -81,7 +85,10 @@ class Undated(NamedTuple):
     unit: Money
 
     def beyond_a_year_from(self, month: Month) -> Money:
-        """Were it earned evenly over what is left of the term. With no term left, it is due at once."""
+        """Return the part due after a year, were it earned evenly over the rest of the term.
+
+        If no term is left, all of it is due at once.
+        """
         first, horizon = max(self.start, last_day(month) + timedelta(1)), last_day(add_months(month, YEAR))
         if self.end is None or self.end <= horizon:
             return 0
@@ -89,8 +96,8 @@ class Undated(NamedTuple):
         return self.amount - divide(self.amount * soon, days * self.unit) * self.unit
 
 
-def standings(
-    posted: Standing,
+def balances_by_month(
+    posted: ContractBalance,
     due: Iterable[Entry],
     undated: Money,
     held: bool,
@@ -98,8 +105,9 @@ def standings(
     months: Sequence[Month],
     uncommitted: Sequence[Entry] = (),
     terms: Sequence[Undated] = (),
-) -> Iterator[Standing]:
-    """At the end of each of some consecutive months, as `due` is posted. A held contract posts none of it.
+) -> Iterator[ContractBalance]:
+    """Yield the balance at the end of each of these consecutive months, as `due` is posted. A held contract posts none
+    of it.
 
     `posted` has the revenue, carve, catch-up and opening revenue that stand before any of `due`.
     `uncommitted` is the part of `due` that is earned like the rest, and is no remaining obligation until then.
@@ -135,7 +143,9 @@ def standings(
         part = non_current(billed, revenue, carve, next_net, next_carve, left + undated - next_net)
         if uncommitted:
             remaining = _without(remaining, uncommitted, month, held)
-        yield Standing(billed, revenue, carve, posted.catch_up, brought, posted.opening_revenue, part, *remaining)
+        yield ContractBalance(
+            billed, revenue, carve, posted.catch_up, brought, posted.opening_revenue, part, *remaining
+        )
 
 
 def _without(
@@ -156,7 +166,7 @@ def _without(
 
 
 class Movements(NamedTuple):
-    """A month's billing and revenue, by whether they moved the liability or the asset."""
+    """These are a month's billing and revenue, by whether they moved the liability or the asset."""
 
     billed_in_advance: Money = 0
     billed_from_asset: Money = 0
@@ -164,8 +174,11 @@ class Movements(NamedTuple):
     revenue_unbilled: Money = 0
 
 
-def movements(opening: Standing, closing: Standing) -> Movements:
-    """After what was brought in, billing settles the asset first, and revenue then takes from the liability first."""
+def movements(opening: ContractBalance, closing: ContractBalance) -> Movements:
+    """Split a month's movements.
+
+    After what was brought in, billing first settles the asset, and then revenue first takes from the liability.
+    """
     billed = closing.billed - closing.opening_billed - opening.billed + opening.opening_billed
     revenue = closing.revenue - closing.opening_revenue - opening.revenue + opening.opening_revenue
     once_billed = closing.balance + revenue

@@ -1,6 +1,7 @@
-"""What events and invoices have released, worked out a second way, so that `verify` can catch a wrong schedule.
+"""This module works out a second time what events and invoices have released, so that `verify` can catch a wrong
+schedule.
 
-It shares nothing with `patterns` or `runs` on purpose.
+It shares nothing with `patterns` or `daily_revenue`, on purpose.
 """
 
 from collections.abc import Iterator, Sequence
@@ -23,46 +24,57 @@ class Mistimed(NamedTuple):
 
 
 def mistimed(row: Row, entries: Sequence[Entry], activity: Activity, unit: Money) -> Iterator[Mistimed]:
-    """The months at whose end a line's schedule is not what had been released. Earlier versions answer for theirs."""
+    """Yield the months at whose end a line's schedule differs from what had been released.
+
+    Months before the line's last amendment are left to the earlier versions.
+    """
     if not row.on_release or row.cancelled or row.open_ended:
         return
-    releases = (activity.events if row.recognition == EVENTS else activity.invoices).get(row.line.line_id, ())
-    measured: dict[Month, Fraction] = {}
-    for release in (release for release in releases if not release.concession):
-        month = month_of(release.day)
-        measured[month] = measured.get(month, Fraction()) + _measure(row, release)
-    least, floor = Fraction(), activity.floors.get(row.line.line_id)
-    if floor:
-        opening = month_of(floor.day)
-        if row.recognition == EVENTS:
-            beside = max(floor.least - sum(size for month, size in measured.items() if month <= opening), Fraction())
-        else:
-            beside, least = Fraction(floor.billed, row.price or 1), floor.least
-        measured[opening] = measured.get(opening, Fraction()) + beside
+    measured, minimum = _released_by_month(row, activity)
+    opening = activity.floors.get(row.line.line_id)
     scheduled = {month: (contractual, adjustment) for month, contractual, adjustment in entries}
     to_date, contractual, adjustment = Fraction(), 0, 0
     for month in sorted(measured.keys() | scheduled.keys()):
         more, more_adjustment = scheduled.get(month, (0, 0))
-        to_date, contractual, adjustment = (
-            to_date + measured.get(month, 0),
-            contractual + more,
-            adjustment + more_adjustment,
-        )
+        to_date += measured.get(month, 0)
+        contractual += more
+        adjustment += more_adjustment
         if row.since and month < month_of(row.since):
             continue
-        at_least = least if floor and month >= month_of(floor.day) else Fraction()
+        at_least = minimum if opening and month >= month_of(opening.day) else Fraction()
         share = min(max(to_date + row.uplift, at_least), Fraction(1))
         released = int(to_date) if row.kind == METERED else rounded(row.price * share, unit)
         if contractual != released:
             yield Mistimed(month, "contractual", contractual, released)
         elif not row.since:
-            carve = rounded((row.part - row.price) * (Fraction(released, row.price) if row.price else share), unit)
+            carve = rounded((row.allocated - row.price) * (Fraction(released, row.price) if row.price else share), unit)
             if adjustment != carve:
                 yield Mistimed(month, "adjustment", adjustment, carve)
 
 
+def _released_by_month(row: Row, activity: Activity) -> tuple[dict[Month, Fraction], Fraction]:
+    """Return what each month released, and the share that counts as released from the opening on whatever is billed."""
+    releases = (activity.events if row.recognition == EVENTS else activity.invoices).get(row.line.line_id, ())
+    measured: dict[Month, Fraction] = {}
+    for release in releases:
+        if not release.concession:
+            month = month_of(release.day)
+            measured[month] = measured.get(month, Fraction()) + _measure(row, release)
+    opening = activity.floors.get(row.line.line_id)
+    if not opening:
+        return measured, Fraction()
+    opening_month = month_of(opening.day)
+    if row.recognition == EVENTS:
+        by_then = sum(size for month, size in measured.items() if month <= opening_month)
+        brought_in, minimum = max(opening.least - by_then, Fraction()), Fraction()
+    else:
+        brought_in, minimum = Fraction(opening.billed, row.price or 1), opening.least
+    measured[opening_month] = measured.get(opening_month, Fraction()) + brought_in
+    return measured, minimum
+
+
 def _measure(row: Row, release: Release) -> Fraction:
-    """A share of the line or, for a metered one, an amount."""
+    """Return a release as a share of its line or, for a metered line, as an amount."""
     if row.kind == METERED:
         return Fraction(release.amount or 0)
     if release.percent is not None:

@@ -1,4 +1,4 @@
-"""One month of a contract in the company's own currency: from its position, revenue, invoices and rates to the next.
+"""This module converts one month of a contract into the company's own currency. Start at `convert_month`.
 
 A liability keeps the rates at which it was billed, unbilled revenue takes the month's average, and the asset is
 remeasured. Each amount is in the contract's currency unless it is called functional.
@@ -13,7 +13,7 @@ from ramp.engine.ledger.balances import Movements
 from ramp.engine.ledger.fx_rates import converted
 
 SAME_RATE = Fraction(1, 10_000)
-"""A credit that is within this of a layer's rate was probably issued against it."""
+"""A credit whose rate is this close to a layer's rate was probably issued against that layer."""
 FROM_LAYER, UNBILLED, TAKEN_BACK = "layer", "unbilled", "taken_back"
 SETTLED, CREDITED, REMEASURED = "settled", "credited", "remeasured"
 
@@ -27,7 +27,7 @@ class Pair(NamedTuple):
 
 
 class Layer(NamedTuple):
-    """What is left of an invoice line that was billed in advance."""
+    """A layer is what is left of an invoice line that was billed in advance, at the rate at which it was billed."""
 
     amount: Money
     functional: Money
@@ -38,13 +38,13 @@ class Layer(NamedTuple):
 
 
 class Position(NamedTuple):
-    """It has either layers, oldest first, or an asset."""
+    """A position is a contract's balance in both currencies. It has either layers, oldest first, or an asset."""
 
     layers: tuple[Layer, ...] = ()
     asset: Pair = Pair()
     carve: Pair = Pair()
     earned: tuple[Pair, ...] = ()
-    """Each month's revenue that has not been taken back."""
+    """This is each month's revenue that has not been taken back."""
 
     @property
     def functional_balance(self) -> Money:
@@ -58,7 +58,7 @@ class LineAmounts(NamedTuple):
 
 
 class Billed(NamedTuple):
-    """An invoice line, or a credit if it is negative."""
+    """This is an invoice line, or a credit if its amount is negative."""
 
     invoice: str
     line_id: str
@@ -67,15 +67,18 @@ class Billed(NamedTuple):
 
 
 class MonthRates(NamedTuple):
-    """Each is asked for only if a step needs it."""
+    """These functions give a month's rates.
+
+    Each is called only if a step needs it, so an unneeded rate may be missing.
+    """
 
     average: Callable[[], Fraction]
     closing: Callable[[], Fraction] | None
-    """None where the asset is not remeasured."""
+    """This is None if the asset is not remeasured."""
 
 
 class Working(NamedTuple):
-    """Some revenue and where its rate came from, or a gain and how it arose."""
+    """A working explains one figure: some revenue and where its rate came from, or a gain and how it arose."""
 
     what: str
     invoice: str
@@ -85,7 +88,7 @@ class Working(NamedTuple):
 
 
 class Converted(NamedTuple):
-    """The month in functional amounts."""
+    """This is the month in functional amounts, with the position at its end."""
 
     position: Position
     lines: list[LineAmounts]
@@ -97,12 +100,12 @@ class Converted(NamedTuple):
 
 
 def part_of(whole: Pair | Layer, amount: Money, unit: Money) -> Money:
-    """The functional amount of some of it, pro rata."""
+    """Return the functional amount of a part of the whole, pro rata."""
     return whole.functional if amount == whole.amount else divide(whole.functional * amount, whole.amount * unit) * unit
 
 
 def take_back(earned: Sequence[Pair], amount: Money, unit: Money) -> tuple[tuple[Pair, ...], Pair]:
-    """From the latest month first. What is left, and what could be taken."""
+    """Take revenue back, from the latest month first. Return what is left, and what could be taken."""
     left, taken = list(earned), Pair()
     while left and taken.amount < amount:
         month = left.pop()
@@ -114,8 +117,8 @@ def take_back(earned: Sequence[Pair], amount: Money, unit: Money) -> tuple[tuple
     return tuple(left), taken
 
 
-class Ledgering:
-    """The steps of a month, on a copy of a position."""
+class MonthSteps:
+    """This carries out the steps of a month on a copy of a position."""
 
     def __init__(self, position: Position, rates: MonthRates, unit: Money) -> None:
         self.layers, self.asset, self.earned = list(position.layers), position.asset, position.earned
@@ -129,7 +132,7 @@ class Ledgering:
         """The functional amounts by which billing lowered the asset, and revenue raised it."""
 
     def reverse(self, amount: Money) -> None:
-        """Negative revenue is taken from what was earned, and then acts as an invoice whose layer goes first."""
+        """Take negative revenue from what was earned. It then acts as an invoice whose layer is used first."""
         self.earned, taken = take_back(self.earned, amount, self.unit)
         excess = amount - taken.amount
         functional = taken.functional + (converted(excess, self.rates.average(), self.unit) if excess else 0)
@@ -145,7 +148,10 @@ class Ledgering:
         self.layers += layer
 
     def _settle(self, invoice: Billed) -> tuple[list[Layer], Money]:
-        """The layer that is left of it, if any, and the functional amount of it that settled the asset."""
+        """Settle the asset with an invoice.
+
+        Return the layer that is left, if any, and the functional amount settled.
+        """
         size, paid = min(invoice.amount, self.asset.amount), 0
         if size:
             paid, carried = (
@@ -234,8 +240,11 @@ def _total(parts: Sequence[Working | Pair]) -> Pair:
 def convert_month(
     position: Position, revenue: Sequence[LineAmounts], invoices: Sequence[Billed], rates: MonthRates, unit: Money
 ) -> Converted:
-    """`revenue` is in the order of the lines, and `invoices` by date and id. `unit` is the functional currency's."""
-    steps, nets = Ledgering(position, rates, unit), [(line_id, c + a) for line_id, c, a in revenue]
+    """Return the month's functional amounts and the next position.
+
+    `revenue` is in the order of the lines, and `invoices` are by date and id. `unit` is the functional currency's.
+    """
+    steps, nets = MonthSteps(position, rates, unit), [(line_id, c + a) for line_id, c, a in revenue]
     total = sum([net for _, net in nets])
     if total < 0:
         steps.reverse(-total)
@@ -261,8 +270,8 @@ def convert_month(
     )
 
 
-def _by_line(steps: Ledgering, revenue: Sequence[LineAmounts], carve: Pair) -> tuple[list[LineAmounts], Pair]:
-    """Each line's functional revenue, and the carve to date."""
+def _by_line(steps: MonthSteps, revenue: Sequence[LineAmounts], carve: Pair) -> tuple[list[LineAmounts], Pair]:
+    """Return each line's functional revenue, and the carve to date."""
     if not revenue:
         return [], carve
     unit, total = steps.unit, steps.revenue
@@ -289,7 +298,7 @@ def _by_line(steps: Ledgering, revenue: Sequence[LineAmounts], carve: Pair) -> t
 def run_on(
     position: Position, months: Iterable[Sequence[tuple[str, Money]]], rate: Callable[[], Fraction], unit: Money
 ) -> list[Money]:
-    """The functional revenue of later months, with no more invoices and at one rate.
+    """Return the functional revenue of later months, with no more invoices and at one rate.
 
     Each has its lines' net revenue.
     """
@@ -297,7 +306,7 @@ def run_on(
     for nets in months:
         total = sum([net for _, net in nets])
         if total > 0 and position.layers:
-            steps = Ledgering(position, MonthRates(rate, None), unit)
+            steps = MonthSteps(position, MonthRates(rate, None), unit)
             steps.earn(nets, total)
             position = Position(tuple(steps.layers))
             found.append(steps.revenue.functional)

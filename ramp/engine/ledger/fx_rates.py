@@ -1,4 +1,4 @@
-"""Exchange rates: which one a day or a month takes, from those that were given."""
+"""This module chooses the exchange rate that a day or a month takes, from the rates that were given."""
 
 from collections.abc import Callable, Collection, Mapping
 from datetime import date, timedelta
@@ -17,14 +17,14 @@ WITHIN_DAYS = 7
 _DERIVED = Context(prec=10, rounding=ROUND_HALF_UP)
 
 Series: TypeAlias = Mapping[tuple[str, date], Fraction]
-"""A pair's rates as given, by kind and day. Those of a month are on its first day."""
+"""A series is a pair's rates as given, by kind and day. A month's rates are on its first day."""
 
 
 parse_rate_kind = partial(parse_choice, {kind: kind for kind in RATE_KINDS}, "daily, average or closing")
 
 
 class Wanted(NamedTuple):
-    """A rate that something needs: units of `target` for one of `source`."""
+    """This describes a rate that something needs, in units of `target` for one unit of `source`."""
 
     source: str
     target: str
@@ -37,7 +37,7 @@ class Wanted(NamedTuple):
 
     @property
     def key(self) -> str:
-        """Under which a close keeps it."""
+        """Return the key under which a close stores this rate."""
         return f"{self.source} {self.target} {self.kind} {self.day}"
 
     @property
@@ -50,7 +50,7 @@ def converted(amount: Money, rate: Fraction, unit: Money) -> Money:
 
 
 def as_decimal(rate: Fraction) -> Decimal:
-    """To ten significant digits."""
+    """Return the rate to ten significant digits."""
     return _DERIVED.divide(Decimal(rate.numerator), Decimal(rate.denominator))
 
 
@@ -69,7 +69,7 @@ def describe_missing(missing: Collection[Wanted]) -> str:
 
 class RateTable:
     def __init__(self, pairs: Collection[tuple[str, str]], load: Callable[[str, str], Series]) -> None:
-        """`load` is asked for each of the pairs once at most, and only if it is needed."""
+        """Take a function that loads a pair's rates. It is called once at most for each pair, and only when needed."""
         self.pairs, self.load = pairs, load
         self.series: dict[tuple[str, str], Series] = {}
         self.found: dict[Wanted, Fraction | None] = {}
@@ -104,7 +104,7 @@ class RateTable:
         return Fraction(as_decimal(sum(rates.values(), Fraction()) / len(rates)))
 
     def quoted(self, wanted: Wanted) -> Fraction | None:
-        """Of exactly that kind and day: as given, or else an inverse, or else a cross."""
+        """Return the rate of exactly that kind and day: as given, or else an inverse, or else a cross rate."""
         if rate := self._given(wanted):
             self.used.add(wanted)
             return rate
@@ -120,7 +120,7 @@ class RateTable:
         return None
 
     def latest(self, wanted: Wanted) -> Fraction | None:
-        """For an estimate: the last rate of any kind by then, or failing that the first after."""
+        """Return a rate for an estimate: the last of any kind by that day or, failing that, the first after it."""
         if not (known := self._known(wanted)):
             return None
         asked = wanted.day if wanted.kind == DAILY_RATE else last_day(month_of(wanted.day))
@@ -137,7 +137,7 @@ class RateTable:
         return self.latest_found[search]
 
     def _known(self, wanted: Wanted) -> list[tuple[date, str]]:
-        """In order, the day and kind of each rate that could lead from its source to its target."""
+        """Return in order the day and kind of each rate that could lead from the source to the target."""
         if (ends := (wanted.source, wanted.target)) not in self.known:
             allowed = {*ends, *self._common(wanted)}
             near = (pair for pair in self.pairs if {*pair} <= allowed and {*pair} & {*ends})

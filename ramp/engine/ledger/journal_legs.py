@@ -1,4 +1,4 @@
-"""What a journal is made of. Its detail, summary, draft and ledger layouts all come from these legs."""
+"""A journal is made of legs, each a debit or a credit. Its detail, summary, draft and ledger layouts all use these."""
 
 from collections.abc import Callable, Iterable, Mapping
 from operator import attrgetter
@@ -11,11 +11,13 @@ _REVENUE = (
     ("contract_liability_account", "revenue_account", "Contractual revenue"),
     ("adjustment_liability_account", "adjustment_revenue_account", "Adjustment revenue"),
 )
-"""The account debited, the account credited and the memo."""
+"""Each kind of revenue has an account that is debited, an account that is credited, and a memo."""
+_REVENUE_ACCOUNTS = frozenset(credited for _, credited, _ in _REVENUE)
+"""A line's own revenue account takes the place of these."""
 
 
 class Leg(NamedTuple):
-    """One side of an entry, or a sum of them."""
+    """A leg is one side of an entry, or a sum of such sides."""
 
     account: str
     debit: Money
@@ -24,20 +26,23 @@ class Leg(NamedTuple):
     memo: str
     currency: str = ""
     role: str = ""
-    """The setting that has its account's code."""
+    """This names the policy setting that has the account's code."""
     sold: Money | None = None
-    """Its amount in the contract's currency, where it is converted. Debits are positive."""
+    """For a converted leg, this is the amount in the contract's currency. Debits are positive."""
 
 
 class Chart(NamedTuple):
-    """Makes the legs of one currency."""
+    """A chart of accounts makes the legs of one currency."""
 
     accounts: Mapping[str, str]
-    """The policy's settings for accounts: their codes and names."""
+    """These are the policy's settings for accounts: their codes and their names."""
     currency: str
 
     def pair(self, debited: str, credited: str, amount: Money, memo: str, own: str = "") -> list[Leg]:
-        """Accounts go by their settings. A negative amount swaps the sides. `own` is a line's own revenue account."""
+        """Return a debit and a credit for the accounts of these settings. A negative amount swaps the sides.
+
+        `own` is a line's own revenue account, if it has one.
+        """
         if not amount:
             return []
         if amount < 0:
@@ -45,7 +50,7 @@ class Chart(NamedTuple):
         return [self.leg(debited, amount, memo, own), self.leg(credited, -amount, memo, own)]
 
     def converted(self, debited: str, credited: str, amount: Money, sold: Money, memo: str, own: str = "") -> list[Leg]:
-        """As `pair`, with the amount in the contract's currency beside each side."""
+        """Return the legs that `pair` does, each with the amount in the contract's currency beside it."""
         legs = self.pair(debited, credited, amount, memo, own)
         return [leg._replace(sold=sold if leg.role == debited else -sold) for leg in legs]
 
@@ -64,9 +69,9 @@ class Chart(NamedTuple):
         ]
 
     def leg(self, setting: str, amount: Money, memo: str, own: str = "") -> Leg:
-        """A debit, or a credit if the amount is negative."""
+        """Return a debit, or a credit if the amount is negative."""
         account = self.accounts[setting]
-        if own and own != account and setting.endswith("revenue_account"):
+        if own and own != account and setting in _REVENUE_ACCOUNTS:
             account = name = own
         else:
             name = self.accounts.get(f"{setting}_name") or label(setting.removesuffix("_account"))
@@ -74,7 +79,10 @@ class Chart(NamedTuple):
 
 
 def sum_legs(legs: Iterable[Leg], by: Callable[[Leg], Any] = attrgetter("currency", "account")) -> list[Leg]:
-    """Debits and credits apart, in the order first met. Each sum has the name and memo of its first leg."""
+    """Add legs up, debits and credits apart, in the order first met.
+
+    Each sum has the name and memo of its first leg.
+    """
     sums: dict[Any, Leg] = {}
     for leg in legs:
         known = sums.get(key := by(leg))

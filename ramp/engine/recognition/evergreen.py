@@ -1,4 +1,7 @@
-"""A line with no committed term: its price is a rate for a month, and each day earns the rate then in force."""
+"""This module earns a line that has no committed term.
+
+Its price is for a month, and each day earns the price then in force.
+"""
 
 from bisect import bisect_right
 from collections.abc import Sequence
@@ -12,11 +15,15 @@ from ramp.engine.recognition.schedule import Entry
 from ramp.engine.sales.line import SalesLine
 
 Rates = Sequence[tuple[date, SalesLine]]
-"""The line as it stood from each day, in order."""
+"""Each entry is a day and the line as it stood from that day, in order."""
 
 
 def earned_through(rates: Rates, day: date, unit: Money) -> Money:
-    """As the line stood on that day, so that an end date which was entered late takes back from when it counts."""
+    """Return the revenue through a day.
+
+    The line is taken as it stood on that day. So an end date that was entered late takes revenue back from the day on
+    which it counts.
+    """
     known = rates[: bisect_right(rates, day, key=itemgetter(0))]
     if not known:
         return 0
@@ -30,12 +37,15 @@ def earned_through(rates: Rates, day: date, unit: Money) -> Money:
 
 
 def _in_months(day: date) -> Fraction:
-    """The start of a day, on a scale where every month is 1 long."""
+    """Return the start of a day as a point on a scale where every month is 1 long."""
     return day.year * 12 + day.month + Fraction(day.day - 1, last_day(month_of(day)).day)
 
 
 def months_of(rates: Rates, horizon: Month, unit: Money) -> list[Entry]:
-    """Through its end date, or with none through the horizon. A month takes the change in the rounded total."""
+    """Return the line's revenue by month, through its end date or, if it has none, through the horizon.
+
+    Each month takes the change in the rounded total.
+    """
     since, line = rates[-1]
     last = month_of(max(since, line.end_date or line.start_date)) if line.end_date or line.cancelled else horizon
     entries, so_far = [], 0

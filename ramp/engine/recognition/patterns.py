@@ -1,4 +1,4 @@
-"""The ways in which a line is earned. Each is one function, listed in `OVER_TIME` or `ON_RELEASE`."""
+"""These are the ways in which a line is earned. Each is one function, listed in `OVER_TIME` or `ON_RELEASE`."""
 
 from collections.abc import Callable, Sequence
 from datetime import date, timedelta
@@ -15,19 +15,20 @@ from ramp.engine.sales.rules import Activity, Release, Rules
 
 MonthWeights: TypeAlias = tuple[Sequence[Month], Sequence[int]]
 Shares: TypeAlias = list[tuple[date, Fraction]]
-"""Each day on which something was released, with the share released through that day."""
+"""Each entry is a day on which something was released, with the share released through that day."""
 
 
 _ANY_MONTH = lcm(28, 29, 30, 31)
 
 
 def daily(start: date, end: date) -> MonthWeights:
+    """Weigh each month by its days of service."""
     return days_by_month(start, end)
 
 
 @lru_cache(maxsize=16384)
 def monthly(start: date, end: date) -> MonthWeights:
-    """A part month weighs its days, and each whole month the average days of the whole months."""
+    """Weigh a part month by its days, and each whole month by the average days of the whole months."""
     months, days = days_by_month(start, end)
     whole = {month: count for month, count in zip(months, days, strict=True) if is_whole_month(month, count)}
     whole_days, scale = sum(whole.values()), len(whole) or 1
@@ -36,7 +37,7 @@ def monthly(start: date, end: date) -> MonthWeights:
 
 @lru_cache(maxsize=16384)
 def in_even_months(start: date, end: date) -> MonthWeights:
-    """A part month weighs its share of that month, so two lines that meet in a month earn one month between them."""
+    """Weigh a part month by its share of that month, so two lines that meet in a month earn one month in all."""
     months, days = days_by_month(start, end)
     return months, [count * _ANY_MONTH // last_day(month).day for month, count in zip(months, days, strict=True)]
 
@@ -64,7 +65,7 @@ def billing(line: SalesLine, activity: Activity) -> Shares:
 
 
 def _with_step(shares: Shares, day: date, by_then: Fraction, raised: Callable[[Fraction], Fraction]) -> Shares:
-    """The shares, raised from a day on."""
+    """Return the shares, with those from this day on raised."""
     later = [(day, by_then), *((on, share) for on, share in shares if on > day)]
     return [(on, share) for on, share in shares if on < day] + [(on, raised(share)) for on, share in later]
 
@@ -78,7 +79,7 @@ def recognition_of(named: str, end_date: date | None, rules: Rules) -> str:
 
 
 def metered_events(line_id: str, activity: Activity) -> Sequence[Release]:
-    """With whatever more an old system had recognised by the opening."""
+    """Return the line's usage events, and whatever more an old system had recognised by the opening."""
     events = activity.events.get(line_id, ())
     if floor := activity.floors.get(line_id):
         more = int(floor.least) - sum(event.amount or 0 for event in events if event.day <= floor.day)
@@ -94,7 +95,10 @@ def share_of(line: SalesLine, release: Release) -> Fraction:
 
 
 def shares_to_date(line: SalesLine, releases: Sequence[Release]) -> Shares:
-    """Summed by day, so that the order in which releases arrived changes nothing. A share may be beyond 0 to 1."""
+    """Return the share released through each day. It may be below 0 or above 1.
+
+    Releases are summed by day, so the order in which they arrived changes nothing.
+    """
     by_day: dict[date, Fraction] = {}
     for release in releases:
         by_day[release.day] = by_day.get(release.day, 0) + share_of(line, release)
@@ -103,7 +107,7 @@ def shares_to_date(line: SalesLine, releases: Sequence[Release]) -> Shares:
 
 
 def released(recognition: str, line: SalesLine, activity: Activity, uplift: Fraction | int = 0) -> Shares:
-    """The shares that are earned, which stay between 0 and 1. `uplift` counts as released from the outset."""
+    """Return the shares that are earned, which stay between 0 and 1. `uplift` counts as released from the outset."""
     shares = ON_RELEASE[recognition](line, activity)
     if uplift:
         shares = [(day, share + uplift) for day, share in [(date.min, Fraction(0)), *shares]]

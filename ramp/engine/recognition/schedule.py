@@ -1,43 +1,26 @@
-"""Revenue by calendar month, and what of it is still to be posted."""
+"""This module spreads revenue over calendar months, and finds what of it is still to be posted."""
 
 from bisect import bisect_left
 from collections.abc import Sequence
 from datetime import date
-from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+from typing import TypeAlias
 
 from ramp.engine.core.amounts import Money
-from ramp.engine.core.months import Month, first_day
+from ramp.engine.core.months import Month
 from ramp.engine.core.proportions import split
 from ramp.engine.recognition.patterns import OVER_TIME, in_even_months
-from ramp.engine.sales.line import DAILY, MONTHLY, SalesLine
-from ramp.engine.sales.rules import BY_DAYS, DAYS, SHARE, Basis
-
-if TYPE_CHECKING:
-    from ramp.engine.allocation.figures import Figures
+from ramp.engine.sales.line import MONTHLY
+from ramp.engine.sales.rules import BY_DAYS, DAYS, SHARE
 
 Entry: TypeAlias = tuple[Month, Money, Money]
-"""A month, its contractual revenue and its adjustment revenue."""
-
-
-class Earning(NamedTuple):
-    """What a schedule needs to know of an allocated line."""
-
-    line_id: str
-    start_date: date
-    end_date: date | None
-    open_ended: bool
-    price: Money
-    carve: Money | None
-    recognition: str = ""
-
-    @classmethod
-    def of(cls, line: SalesLine, figures: "Figures") -> "Earning":
-        dates = line.start_date, line.end_date
-        return cls(line.line_id, *dates, figures.open_ended, line.price, figures.carve, line.recognition)
+"""An entry is a month, its contractual revenue and its adjustment revenue."""
 
 
 def spread(amount: Money, days: Sequence[int], unit: Money) -> list[Money]:
-    """An amount over months by their days, rounded half away from zero, the last month taking what is left."""
+    """Spread an amount over months by their days.
+
+    Halves round away from zero, and the last month takes what is left.
+    """
     size, per_unit = abs(amount), sum(days) * unit
     half, step = per_unit >> 1, unit if amount > 0 else -unit
     part_of = {count: (size * count + half) // per_unit * step for count in set(days)}  # Few months differ.
@@ -47,7 +30,7 @@ def spread(amount: Money, days: Sequence[int], unit: Money) -> list[Money]:
 
 
 def _spread_in_sign(amount: Money, weights: Sequence[int], unit: Money) -> list[Money]:
-    """As `spread`, unless that would leave the last month the wrong sign."""
+    """Spread the amount as `spread` does, unless that would give the last month the wrong sign."""
     if not amount:
         return [0] * len(weights)
     parts = spread(amount, weights, unit)
@@ -64,7 +47,7 @@ def over_time(
     rounding: str,
     part_months: str = DAYS,
 ) -> list[Entry]:
-    """Price and carve are spread separately: spreading their sum is a cent off in many months."""
+    """Return a line's revenue by month. Price and carve are spread apart: spreading their sum is often a cent off."""
     pattern = in_even_months if (recognition, part_months) == (MONTHLY, SHARE) else OVER_TIME[recognition]
     months, weights = pattern(start, end)
     if rounding == BY_DAYS:
@@ -75,29 +58,8 @@ def over_time(
     return list(zip(months, contractual, _spread_in_sign(carve, weights, unit), strict=True))
 
 
-def schedule(
-    line: Earning, unit: Money, basis: Basis | None = None, recognition: str = DAILY, rounding: str = BY_DAYS
-) -> list[Entry]:
-    """Of a line that is earned over time and has one version. `replay` schedules any line.
-
-    What a basis left standing comes first, under the empty month.
-    """
-    if line.open_ended:
-        return []
-    start, end = line.start_date, line.end_date or line.start_date
-    price, carve = line.price, line.carve or 0
-    standing = []
-    if basis:
-        contractual, net = basis.posted.get(line.line_id, (0, 0))
-        standing = [("", contractual, net - contractual)]
-        price, carve = price - contractual, carve - (net - contractual)
-        start = max(start, first_day(basis.month))
-        end = max(end, start)
-    return standing + over_time(recognition, start, end, price, carve, unit, rounding)
-
-
 def outstanding(entries: list[Entry], posted: tuple[Money, Money], first_open: Month) -> tuple[list[Entry], Money]:
-    """The months still to post, and the catch-up that the first open month includes.
+    """Return the months still to post, and the catch-up that the first open month includes.
 
     The catch-up is the schedule through the closed months less what was posted.
     """

@@ -1,4 +1,4 @@
-"""Joined orders. An order's lines are lines of another contract, where their ids start with its own number."""
+"""A joined order's lines are lines of another contract. There, their ids start with the order's own number."""
 
 from collections.abc import Iterable
 
@@ -20,7 +20,7 @@ def order_of(line_id: str, orders: Iterable[str]) -> str:
 
 
 def too_long(*names: str) -> str:
-    """Why these cannot be kept, once they have an order's number before them."""
+    """Return a message if a name is too long to store with an order's number in front, or else an empty string."""
     for name in names:
         if len(name) > MAX_TEXT:
             return f"With the order's number before it, {quoted(name)} is over {MAX_TEXT} characters. Shorten it."

@@ -1,4 +1,4 @@
-"""A sales line, with each of its columns declared once. Files, forms, the API, exports and amendments read this."""
+"""This module defines a sales line, and declares each of its columns once for files, forms, the API and exports."""
 
 from collections.abc import Callable, Mapping
 from datetime import date
@@ -30,7 +30,7 @@ DAILY, MONTHLY, IMMEDIATE, EVENTS, BILLING, EVERGREEN = (
 RECOGNITIONS = (DAILY, MONTHLY, IMMEDIATE, EVENTS, BILLING, EVERGREEN)
 FEE, VARIABLE = "fee", "variable"
 SHARED_TYPES = (FEE, "discount", VARIABLE)
-"""The charge types of lines that deliver nothing, so that their price belongs to other lines."""
+"""Lines of these charge types deliver nothing, so their price belongs to other lines."""
 _CHARGE_TYPES = {"recurring": "recurring", "onetime": "one_time", "product": "one_time", "usage": "usage"}
 
 
@@ -40,7 +40,7 @@ NO_DIMENSIONS: Dimensions = ("", "", "")
 
 
 def outside_name(name: str) -> str:
-    """Of a column in files and the API. Python keeps the word class for itself."""
+    """Return a column's name in files and the API. Only `class` differs, as Python keeps that word for itself."""
     return "class" if name == "line_class" else name
 
 
@@ -49,20 +49,20 @@ def inside_name(name: str) -> str:
 
 
 class Storage(NamedTuple):
-    """How a column's values are parsed and held. The field of the `Line` model must agree."""
+    """This says how a column's values are parsed and held. The field of the `Line` model must agree."""
 
     form: str
-    """One of text, id, choice, day and number."""
+    """The form is one of text, id, choice, day and number."""
     parse: Callable[[str], Any]
     places: int = 0
-    """A number is held as an integer, scaled by these."""
+    """A number is held as an integer, scaled by this many decimal places."""
     shown_places: int | None = None
-    """The fewest that it is shown with; None for the currency's."""
+    """A number is shown with at least this many places. None means the currency's."""
 
 
 TEXT = Storage("text", parse_text)
 ID = Storage("id", parse_text)
-"""Text that tells records apart, so a value that a spreadsheet has rounded is refused."""
+"""An id tells records apart, so one that a spreadsheet has rounded is refused."""
 DAY = Storage("day", parse_date)
 MONEY = Storage("number", parse_money, MONEY_PLACES)
 FINE_MONEY = Storage("number", parse_fine, FINE_PLACES)
@@ -77,18 +77,18 @@ class Column(NamedTuple):
     storage: Storage
     help: str
     label: str = ""
-    """Where its name in words will not do."""
+    """This is given only if the column's name, written in words, will not do."""
     aliases: str = ""
-    """Its other headers in files, with commas between. Of two that a file has, the earlier wins."""
+    """These are the column's other headers in files, separated by commas. If a file has two, the earlier wins."""
     feeds_a_figure: bool = False
-    """A change to it can be an amendment, and ends the release of a hold."""
+    """If this is true, a change to the column can be an amendment, and ends the release of a hold."""
     required: bool = False
     common: bool = False
-    """Forms show it without being unfolded."""
+    """If this is true, a form shows the column without being unfolded."""
 
 
 class SalesLine(NamedTuple):
-    """One validated line. A named tuple, which is as immutable as a frozen dataclass and far quicker to make.
+    """This is one validated line. It is a named tuple, which is far quicker to make than a frozen dataclass.
 
     A new column goes last, with a default.
     """
@@ -276,7 +276,10 @@ class SalesLine(NamedTuple):
 
     @property
     def terms(self) -> tuple[object, ...]:
-        """The values that a release accepts. Stored fingerprints are made of them, so a later one counts if set."""
+        """Return the values that a release accepts.
+
+        Stored fingerprints are made of them, so a column that was added later counts only if it is set.
+        """
         return (*_first_terms(self), *filter(None, (getattr(self, name) for name in _LATER_TERMS)))
 
     @property
@@ -294,7 +297,7 @@ class SalesLine(NamedTuple):
 
 COLUMNS: dict[str, Column] = {name: hint.__metadata__[0] for name, hint in SalesLine.__annotations__.items()}
 LATER_COLUMNS = tuple(SalesLine._field_defaults)
-"""Those added since the first release. Exports and answers give them after the figures, as scripts read by position."""
+"""These columns came after the first release. Exports give them after the figures, as scripts read by position."""
 FIRST_COLUMNS = tuple(name for name in COLUMNS if name not in LATER_COLUMNS)
 PRICES = {
     "ext_sell_price": 1,
@@ -302,7 +305,7 @@ PRICES = {
     "ext_ssp_price": FINE_PER_MONEY,
     "ext_list_price": FINE_PER_MONEY,
 }
-"""The amounts of a line that grow with its term and quantity, each with its scale against `Money`."""
+"""These amounts of a line grow with its term and quantity. Each has its scale against `Money`."""
 line_order = attrgetter("start_date", "line_id")
 
 _first_terms = attrgetter("line_id", *(name for name in FIRST_COLUMNS if COLUMNS[name].feeds_a_figure))

@@ -1,4 +1,4 @@
-"""What goes into an allocation, beside its lines."""
+"""These values go into an allocation and its schedule, besides the lines: the policy's rules, events and invoices."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -9,18 +9,9 @@ from typing import NamedTuple
 
 from ramp.engine.core.amounts import Fine, Money
 from ramp.engine.core.months import Month
-from ramp.engine.sales.line import (  # noqa: F401  (released under this path)
-    BILLING,
+from ramp.engine.sales.line import (
     DAILY,
-    EVENTS,
-    IMMEDIATE,
-    MONTHLY,
-    PRICES,
-    RECOGNITIONS,
-    TERM,
     VOLUME,
-    SalesLine,
-    line_order,
 )
 
 AUTOMATIC, PROSPECTIVE, CORRECTION, RETROSPECTIVE = "automatic", "prospective", "correction", "retrospective"
@@ -30,7 +21,7 @@ ZUORA, BY_DAYS = "zuora", "by_days"
 
 @dataclass(frozen=True, slots=True)
 class Rules:
-    """The part of the policy that allocation and schedules depend on."""
+    """These are the settings of the policy that allocation and schedules depend on."""
 
     ramp_allocation_enabled: bool = True
     average_pricing_method: str = VOLUME
@@ -41,47 +32,50 @@ class Rules:
     ramp_term_unit: str = DAYS
     schedule_rounding: str = ZUORA
     hold_on_warnings: str = ""
-    """Warning codes, separated by spaces."""
+    """These warning codes, separated by spaces, put a contract on hold."""
     part_months: str = DAYS
 
 
 @dataclass(frozen=True, slots=True)
 class Basis:
-    """A prospective amendment from before versions: its month, and each line's posted contractual and net revenue."""
+    """This is a prospective amendment from before contracts had versions.
+
+    It has the amendment's month, and each line's posted contractual and net revenue.
+    """
 
     month: Month
     posted: Mapping[str, tuple[Money, Money]]
 
 
 class Release(NamedTuple):
-    """What an event releases of a line: one of a percentage, a quantity and an amount."""
+    """A release is what an event or invoice releases of a line: a percentage, a quantity or an amount."""
 
     day: date
     percent: Fine | None = None
     quantity: Fine | None = None
     amount: Money | None = None
     concession: bool = False
-    """A credit that also lowers the contract's price and revenue."""
+    """A concession is a credit that also lowers the contract's price and revenue."""
 
 
-class Floor(NamedTuple):
-    """What an old system had recognised of a line by its opening."""
+class OpeningMinimum(NamedTuple):
+    """This is what an old system had recognised of a line by its opening. The line has released at least that."""
 
     day: date
-    """The last one before the opening."""
+    """This is the last day before the opening."""
     least: Fraction
-    """A share of the line or, for a metered one, an amount."""
+    """This is a share of the line or, for a metered line, an amount."""
     billed: Money = 0
-    """For a billing line, its part of what was billed by then on no line."""
+    """For a line earned by billing, this is its part of the earlier invoices that named no line."""
 
 
 class Activity(NamedTuple):
-    """What has happened to a contract since it was agreed. Both mappings go by line id."""
+    """This is what has happened to a contract since it was agreed. Each mapping goes by line id."""
 
     events: Mapping[str, Sequence[Release]] = {}
     invoices: Mapping[str, Sequence[Release]] = {}
-    """Invoice lines that name no line are under the empty id."""
-    floors: Mapping[str, Floor] = {}
+    """Invoice lines that name no sales line are under the empty id."""
+    floors: Mapping[str, OpeningMinimum] = {}
 
     @property
     def billed(self) -> Money:
@@ -89,7 +83,7 @@ class Activity(NamedTuple):
 
     @property
     def conceded(self) -> Money:
-        """0 or less."""
+        """Return the sum of the concessions, which is 0 or less."""
         return sum(i.amount or 0 for invoices in self.invoices.values() for i in invoices if i.concession)
 
 

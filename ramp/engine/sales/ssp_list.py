@@ -1,4 +1,7 @@
-"""Lines take their SSPs from the list: once, as they enter, so that the list never moves a stored contract."""
+"""A line takes its SSP from the list once, as it enters the book.
+
+So a change to the list never moves a stored contract.
+"""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
@@ -34,7 +37,7 @@ SSP_PARSERS: dict[str, Any] = {
 class SspRow(NamedTuple):
     product: str
     currency: str
-    """Empty for a percentage that holds in every currency."""
+    """The currency is empty for a percentage that holds in every currency."""
     listed: Listed
 
     @property
@@ -47,7 +50,7 @@ def name_of(product: str) -> str:
 
 
 def check_row(values: Mapping[str, Any]) -> SspRow:
-    """From parsed values."""
+    """Validate the parsed values of a row of the list."""
     unit, percent, per, low, high = map(values.get, ("unit_ssp", "percent_of_list", "per", "low", "high"))
     needed = ("product", "from_date", *(("currency", "per") if unit is not None and percent is None else ()))
     problems = [Problem(name, MISSING) for name in needed if not values.get(name)]
@@ -80,14 +83,14 @@ class SspList:
         self.latest = max((own[-1].listed.since for own in self.by_product.values()), default=date.max)
 
     def __reduce__(self) -> tuple[type["SspList"], tuple[list[SspRow]]]:
-        """Its cache cannot be sent to another process."""
+        """Pickle the rows alone, as the list's cache cannot be sent to another process."""
         return SspList, ([row for rows in self.by_product.values() for row in rows],)
 
     def __bool__(self) -> bool:
         return bool(self.by_product)
 
     def _rows_for(self, product: str, currency: str, day: date) -> list[Listed]:
-        """In order of preference: a unit SSP before a percentage. The earliest of each also covers earlier days."""
+        """Return the rows that apply, a unit SSP before a percentage. The earliest of each also covers earlier days."""
         found: dict[bool, Listed] = {}
         for _, code, row in self.by_product.get(name_of(product), ()):
             if code in ("", currency) and (row.since <= day or (row.per == OF_LIST) not in found):
@@ -116,7 +119,7 @@ def with_listed(
     rules: Rules,
     booked: date | None = None,
 ) -> list[SalesLine]:
-    """The lines, of which those that are `looking` take rows. Those that were agreed on one day enter together."""
+    """Return the lines, with a row for each one that is `looking`. Lines that were agreed on one day enter together."""
     entering = [line for line in lines if line.line_id in looking]
     first = booked or min(filter(None, (line.booking_date for line in entering)), default=None)
     days: dict[date | None, date] = {}
@@ -137,14 +140,14 @@ def with_listed(
 
 
 def _keeping(line: SalesLine, text: str) -> SalesLine:
-    """As `_replace`, which takes three times as long."""
+    """Return the line with its `listed_ssp` set. `_replace` would take three times as long."""
     values: list[Any] = list(line)
     values[_KEPT_AT] = text
     return SalesLine._make(values)
 
 
 def _find_rows(member: Sequence[SalesLine], ssp_list: SspList, currency: str, day: date, kept: dict[str, str]) -> None:
-    """Adds what each line keeps. The range is tested once, for all, so that the timing of payment moves no revenue."""
+    """Add each line's row to `kept`. The range is tested once for all lines, so timing of payment moves no revenue."""
     found: dict[Listed, list[str]] = {}
     price = listed = low = high = 0
     for line in member:

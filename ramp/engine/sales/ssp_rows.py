@@ -1,4 +1,4 @@
-"""A row of the SSP list, and how a line keeps the one that it took.
+"""This module defines a row of the SSP list, and how a line keeps the row that it took.
 
 The line keeps it as text that people can read: `100 a month from 2025-01-01, range 85 to 115, times 13/12`.
 """
@@ -15,14 +15,14 @@ from ramp.engine.core.parsers import Invalid, parse_date, parse_fine, parse_text
 MONTH, YEAR, ONCE, OF_LIST = "month", "year", "once", "percent"
 MEASURES = {MONTH: "a month", YEAR: "a year", ONCE: "once", OF_LIST: "percent of list"}
 NOT_LISTED = "not in the list"
-"""Kept by a line that looked for a row and found none."""
+"""A line keeps this text if it looked for a row and found none."""
 _TIMES = ", times "
 _ROW = re.compile(rf"([0-9.]+) ({'|'.join(MEASURES.values())}) from ([-0-9]{{10}})(?:, range ([0-9.]+) to ([0-9.]+))?")
 _RATIO = re.compile(r"[0-9]{1,60}/[1-9][0-9]{0,59}")
 
 
 class Listed(NamedTuple):
-    """What a row says. With no range, both bounds are its value."""
+    """This is what a row of the list says. If it has no range, both bounds are its value."""
 
     value: Fine
     per: str
@@ -33,7 +33,9 @@ class Listed(NamedTuple):
     def extent(
         self, quantity: Fine | None, start: date, end: date | None, list_price: Fine | None
     ) -> tuple[int, int] | None:
-        """What its value is multiplied by, as a ratio. None if the line lacks what that needs."""
+        """Return the ratio that the row's value is multiplied by for this line, or None if the line lacks what that
+        needs.
+        """
         if self.per == OF_LIST:
             return None if list_price is None else (list_price, 100 * FINE_ONE)
         units = FINE_ONE if quantity is None else quantity
@@ -47,7 +49,7 @@ class Listed(NamedTuple):
 
 @lru_cache(maxsize=16384)
 def _periods(start: date, end: date, per: str) -> tuple[int, int]:
-    """The months or years of a term as a ratio, which also takes the scale off a quantity."""
+    """Return the months or years of a term as a ratio, which also takes the scale off a quantity."""
     months = term_in_months(start, end)
     return months.numerator, FINE_ONE * months.denominator * (12 if per == YEAR else 1)
 
@@ -76,7 +78,7 @@ def _row_in(text: str) -> Listed:
 
 @lru_cache(maxsize=1024)
 def kept_in(text: str) -> tuple[Listed, int, int]:
-    """The row, and the ratio that its range gave."""
+    """Return the row that a line keeps in this text, and the ratio that the row's range gave."""
     row, _, ratio = text.partition(_TIMES)
     times, _, over = ratio.partition("/")
     return _row_in(row), int(times or 1), int(over or 1)

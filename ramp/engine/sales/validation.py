@@ -1,4 +1,4 @@
-"""The one validation of a line, behind files, forms, the API and bare saves."""
+"""This module validates a line. Files, forms, the API and a bare `save()` all use it."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import date, timedelta
@@ -16,28 +16,14 @@ from ramp.engine.core.amounts import (
     to_decimal,
 )
 from ramp.engine.core.months import months_later
-from ramp.engine.core.parsers import (  # noqa: F401  (released under this path)
-    AMOUNT_DIGITS,
-    FIRST_YEAR,
-    LAST_YEAR,
-    MAX_COMMENT,
+from ramp.engine.core.parsers import (
     MAX_TERM_YEARS,
     MAX_TEXT,
     Invalid,
-    parse_choice,
-    parse_comment,
     parse_currency,
     parse_date,
-    parse_fine,
-    parse_flag,
-    parse_money,
-    parse_quantity,
-    parse_reason,
-    parse_scaled,
     parse_term_months,
     parse_text,
-    parse_tolerance,
-    parse_uniform,
     quoted,
 )
 from ramp.engine.sales.line import COLUMNS, EVERGREEN, MONEY, SalesLine, columns_held_as, outside_name
@@ -48,7 +34,7 @@ MAX_LINES = 10_000
 
 
 class Problem(NamedTuple):
-    """One thing wrong with some input. `line` is the position among the lines given, if it concerns one."""
+    """A problem is one thing wrong with some input. `line` is a position among the lines given, if it concerns one."""
 
     field: str
     message: str
@@ -73,7 +59,7 @@ MISSING = "This is empty. Give it a value."
 
 
 def as_text(value: object) -> str:
-    """A value from a form, a request or a model in the spelling that the parsers take."""
+    """Return a value from a form, a request or a model in the spelling that the parsers take."""
     if value is None:
         return ""
     if isinstance(value, Decimal) and value.is_finite() and abs(value.adjusted()) < 40:
@@ -82,7 +68,7 @@ def as_text(value: object) -> str:
 
 
 def default_line_id(line: SalesLine) -> str:
-    """The id of a line that was given none; empty if nothing names the line."""
+    """Return the id for a line that was given none, or an empty string if nothing names the line."""
     if line.charge_number and line.charge_segment:
         return f"{line.charge_number}.{line.charge_segment}"[:MAX_TEXT]
     name = line.charge_number or line.ramp_deal_ref or line.product
@@ -102,7 +88,7 @@ def too_many_lines(count: int) -> str:
 
 
 def check_lines(lines: Sequence[SalesLine], currency: str) -> list[Problem]:
-    """What is wrong across the fields of a line, and across the lines of a contract."""
+    """Return what is wrong across the fields of a line, and across the lines of a contract."""
     if len(lines) > MAX_LINES:
         return [Problem("lines", too_many_lines(len(lines)))]
     problems = []
@@ -187,7 +173,7 @@ def parse_line(values: Mapping[str, object], currency: str, index: int) -> Sales
 
 
 def parse_lines(rows: Sequence[Mapping[str, object]], currency: str) -> list[SalesLine]:
-    """A contract's lines, or `InvalidInput` with everything that is wrong with them."""
+    """Return a contract's lines, or raise `InvalidInput` with everything that is wrong with them."""
     if len(rows) > MAX_LINES:
         raise InvalidInput([Problem("lines", too_many_lines(len(rows)))])
     lines, positions, problems = [], [], []
@@ -204,7 +190,7 @@ def parse_lines(rows: Sequence[Mapping[str, object]], currency: str) -> list[Sal
 
 
 def parse_values(values: Mapping[str, object], parsers: Mapping[str, Callable[[str], Any]]) -> dict[str, Any]:
-    """Each value by its parser, or `InvalidInput` with everything that is wrong."""
+    """Parse each value with its parser, or raise `InvalidInput` with everything that is wrong."""
     typed, problems = {}, []
     for field, parser in parsers.items():
         try:
@@ -217,7 +203,7 @@ def parse_values(values: Mapping[str, object], parsers: Mapping[str, Callable[[s
 
 
 def parse_header(number: object, customer: object, currency: object) -> tuple[str, str, str]:
-    """A contract's number, customer and currency."""
+    """Validate and return a contract's number, customer and currency."""
     given = {"number": (parse_text, number), "customer": (parse_text, customer), "currency": (parse_currency, currency)}
     typed, problems = {}, []
     for field, (parser, value) in given.items():

@@ -1,4 +1,4 @@
-"""A contract as a sequence of dated versions, and how a change is carried into them."""
+"""A contract is a sequence of dated versions. This module defines them, and carries a change into them."""
 
 from collections.abc import Mapping, Sequence
 from datetime import date
@@ -11,33 +11,33 @@ from ramp.engine.sales.rules import Basis
 
 
 class Dated(NamedTuple):
-    """Lines whose changes took one effective date together. The version of that date keeps this."""
+    """These lines' changes took one effective date together. The version of that date keeps this record."""
 
     line_ids: tuple[str, ...]
     month: Month
-    """In which they were agreed, or with no agreed day the first open month."""
+    """The changes were agreed in this month. If they have no agreed day, it is the month that was first open."""
     fixed: bool = False
-    """Its date was named, or did not come from the automatic rules, so nothing moves it."""
+    """If this is true, the date was named or did not come from the automatic rules, so nothing moves it."""
     ends_early: bool = False
     sold_with: tuple[str, ...] = ()
-    """The lines that its new shared lines were sold with."""
+    """The new shared lines among the changes were sold with these lines."""
 
 
 class Version(NamedTuple):
-    """The lines as they stand from a date. The first version has no date, unless it has a basis."""
+    """A version is the contract's lines as they stand from a date. The first has no date, unless it has a basis."""
 
     effective: date | None
     lines: Sequence[SalesLine]
     as_sold: bool = False
-    """Its blocking holds were released. Holds, not this, speak for the last version."""
+    """This is true if the version's blocking holds were released. For the last version, the holds themselves decide."""
     basis: Basis | None = None
     dated: tuple[Dated, ...] = ()
     earlier_release: bool = False
-    """It keeps the figures that it was stored with: it replaces and completes nothing."""
+    """If this is true, the version keeps the figures that it was stored with: it replaces and completes nothing."""
 
 
 class LineChange(NamedTuple):
-    """An added line has no `old`, and a deleted one no `new`."""
+    """This is one line before and after a change. An added line has no `old`, and a deleted line has no `new`."""
 
     line_id: str
     old: SalesLine | None
@@ -56,7 +56,7 @@ def changes_between(old: Sequence[SalesLine], new: Sequence[SalesLine]) -> list[
 
 
 def correct(versions: Sequence[Version], changes: Sequence[LineChange], unit: Money) -> list[Version]:
-    """Carry changes into every version; a new line only into those in force on or after its start."""
+    """Carry changes into every version. A new line goes only into the versions in force on or after its start."""
     ends = [version.effective or date.min for version in versions[1:]] + [date.max]
     return [
         _carry(version, [c for c in changes if c.old or (c.new and c.new.start_date < end)], unit)
@@ -117,7 +117,10 @@ def _carried(there: SalesLine, old: SalesLine, new: SalesLine, unit: Money) -> S
 
 
 def _scaled(there: SalesLine, old: SalesLine, new: SalesLine, names: list[str], unit: Money) -> Mapping[str, int]:
-    """The line has another term there, so its amounts change in proportion. One that was blank goes by the days."""
+    """Return the amounts for a version in which the line has another term.
+
+    They change in proportion to the correction. An amount that was blank goes by the days.
+    """
     scaled = {}
     for name in names:
         own, was, now = (getattr(line, name) for line in (there, old, new))

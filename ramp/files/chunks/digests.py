@@ -1,4 +1,6 @@
-"""A digest of each contract's rows in a chunk, so that a file imported again need not be parsed again."""
+"""This module digests each contract's rows in a chunk, so that a file which is imported again need not be parsed
+again.
+"""
 
 import hashlib
 from dataclasses import asdict
@@ -11,7 +13,7 @@ from ramp.files.values.cells import Memo
 
 class Rows(NamedTuple):
     digest: str
-    """Of the cells and of how they are read, but not of where in the file they stand. Empty if a row is flawed."""
+    """The digest covers the cells and how they are read, but not where they stand. It is empty if a row is flawed."""
     size: int
     cells: list[str]
 
@@ -36,6 +38,6 @@ def rows_by_contract(payload: bytes, layout: Layout, salt: str) -> dict[str, Row
 
 
 def chunk_of(rows: dict[str, Rows], size: int = 60) -> bytes:
-    """These contracts as a chunk, in blocks of `size` contracts."""
+    """Return these contracts as a chunk, in blocks of `size` contracts."""
     joined = [SEPARATOR.join(own.cells) for own in rows.values()]
     return pack_chunk(list(rows), [SEPARATOR.join(joined[n : n + size]).encode() for n in range(0, len(joined), size)])

@@ -1,4 +1,4 @@
-"""How a scanned file is to be read, and the chunks that its rows travel in.
+"""A layout says how a scanned file is to be read. This module also packs the chunks that the file's rows travel in.
 
 A chunk is one transaction's worth of whole contracts: their numbers, then their rows in blocks. A block is parsed
 at once, and is small enough to stay in the processor's cache.
@@ -15,13 +15,12 @@ from ramp.engine.ledger.fx_rates import parse_rate_kind
 from ramp.engine.sales.ssp_list import parse_per
 from ramp.engine.sales.validation import PARSERS
 from ramp.files.columns.headers import map_option
-from ramp.files.columns.kinds import (  # noqa: F401  (released under this path)
+from ramp.files.columns.kinds import (
     DATE_COLUMNS,
     ID_COLUMNS,
     LINES,
     NUMBER_COLUMNS,
     PERCENT_COLUMNS,
-    PRICE_COLUMNS,
     TEXT_COLUMNS,
 )
 from ramp.files.formats.base import NUMBER_CELL
@@ -31,10 +30,13 @@ from ramp.files.values.dates import read_date
 from ramp.files.values.numbers import read_number
 
 SEPARATOR = "\0"
-"""Joins every cell of a block. No cell holds one: a file with a NUL is refused."""
+"""This joins the cells of a block. No cell holds one, because a file with a NUL is refused."""
 _BETWEEN_BLOCKS = b"\xff"  # Never part of UTF-8.
 ROW = "row"
-"""The first column of a block: the row's number, then after "!" anything that is wrong with the row as a whole."""
+"""This is a block's first column.
+
+It has the row's number and then, after "!", anything wrong with the row as a whole.
+"""
 
 _PARSERS: dict[str, Callable[[str], Any]] = PARSERS | {
     **dict.fromkeys(("currency", "from", "to"), read_currency),
@@ -63,10 +65,12 @@ def blocks_in(chunk: bytes) -> list[bytes]:
 
 @dataclass
 class Layout:
-    """Plain values, so that a job can keep it and a worker on another machine can read chunks by it."""
+    """A layout is made of plain values, so that a job can store it and a worker on another machine can read chunks by
+    it.
+    """
 
     headers: dict[str, str]
-    """Our columns in block order, each with the file's own header."""
+    """These are our columns in the order of a block, each with the file's own header."""
     workbook: bool
     date_epoch: str
     date_order: str
@@ -77,13 +81,13 @@ class Layout:
     minor_units: bool = False
     kind: str = LINES
     ignored: Sequence[str] = ()
-    """Columns that travel with the rows, and turned out to hold something else."""
+    """These columns travel with the rows, but turned out to hold something else."""
     prorate: str = ""
     likely_id: str = ""
-    """The header that could tell rows apart, where the file has none for their ids."""
+    """This header could tell rows apart, in a file that has no column of ids."""
 
     def no_ids(self, column: str) -> str:
-        """For rows that cannot be told apart."""
+        """Return the advice for rows that cannot be told apart."""
         option = map_option(self.likely_id or "Their header", column)
         return f"Add a column {column}, or say which header has the ids with --map {option}."
 
@@ -93,7 +97,7 @@ class Layout:
         return {name: cells[index :: len(names)] for index, name in enumerate(names)}
 
     def reader(self, column: str) -> Callable[[str], Any]:
-        """From a cell as written to its validated value."""
+        """Return a function that turns a cell of this column, as written, into its validated value."""
         escaped = not self.workbook
         if column in DATE_COLUMNS:
             return partial(_date, self.date_order, self.date_epoch)
@@ -115,11 +119,14 @@ class Layout:
         return lambda cell: parse(read_number(cell.rstrip(suffix), mark, dash_is_zero))
 
     def last_day(self, start: date, end: date, spans_days: bool) -> date:
-        """An exclusive end date as the last day of service. A cancelled or one-off line may end as it starts."""
+        """Return the last day of service for an exclusive end date.
+
+        A cancelled or one-off line may end as it starts.
+        """
         return end - timedelta(1) if end != start or spans_days else end
 
 
 @lru_cache(maxsize=16384)
 def _date(order: str, epoch: str, cell: str) -> date | None:
-    """Cached beyond one chunk, as a whole book has only a few thousand dates."""
+    """Parse a date. The cache outlasts one chunk, as a whole book has only a few thousand dates."""
     return parse_date(read_date(cell, order, epoch))

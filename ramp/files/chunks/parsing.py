@@ -1,4 +1,4 @@
-"""The second pass: a chunk's cells become values, or problems that name their rows."""
+"""In the second pass over a file, a chunk's cells become values, or problems that name their rows."""
 
 import re
 from collections.abc import Iterator
@@ -37,7 +37,7 @@ def memos_for(layout: Layout) -> dict[str, Memo]:
 
 
 class Block:
-    """Parses by column, which lets each distinct date, flag and name be worked out once."""
+    """A block is parsed column by column, so that each distinct date, flag and name is worked out once."""
 
     def __init__(self, rows: bytes, layout: Layout, memos: dict[str, Memo]) -> None:
         self.layout = layout
@@ -76,14 +76,17 @@ class Block:
         return [self.problem(index, column, message) for column, message in messages if message]
 
     def respelt(self, name: str, index: int, value: object, currency: str) -> str:
-        """A good cell in the product's own spelling, and a bad one as it was written."""
+        """Return a good cell in the product's own spelling, and a bad one as it was written."""
         cell = self.cells[name][index].removeprefix(NUMBER_CELL) if name in self.cells else ""
         if isinstance(value, Invalid) or (name in self.dressed and wrong_symbol(cell, currency)):
             return cell
         return str(plain(present(name, value, currency)) or "")
 
     def _parse(self, column: str, memo: Memo) -> list[Any]:
-        """Ids and amounts seldom repeat, but are mostly in the product's own spelling and so need no reading."""
+        """Parse one column.
+
+        Ids and amounts seldom repeat, but most are in the product's own spelling and need no reading.
+        """
         cells = self.cells[column]
         joined = SEPARATOR.join(cells) if column in NUMBER_COLUMNS or column == "line_id" else ""
         if column in NUMBER_COLUMNS and not _PLAIN_NUMBERS.fullmatch(joined.replace(NUMBER_CELL, "")):

@@ -1,4 +1,4 @@
-"""Brings each contract's rows together on disk, so that memory does not grow with a shuffled file."""
+"""The spool brings each contract's rows together on disk, so that memory does not grow with a shuffled file."""
 
 import sqlite3
 from collections.abc import Collection, Iterator, Mapping
@@ -17,7 +17,7 @@ class Spool:
         self.chunk_count = 0
 
     def add(self, rows: dict[str, list[str]]) -> None:
-        """Some rows of each of these contracts, each row's cells already joined."""
+        """Add some rows of each of these contracts. Each row's cells are already joined."""
         parts = [(contract, len(part), SEPARATOR.join(part).encode()) for contract, part in rows.items()]
         self.database.executemany("INSERT INTO part VALUES (?, ?, ?)", parts)
 
@@ -26,11 +26,11 @@ class Spool:
         return any(number in wanted for (number,) in self.database.execute("SELECT contract FROM part"))
 
     def keep_together(self, families: Mapping[str, str]) -> None:
-        """Contracts that map to the same number follow each other."""
+        """Make the contracts that map to the same number follow each other."""
         self.database.executemany("INSERT INTO family VALUES (?, ?)", families.items())
 
     def contracts(self) -> Iterator[tuple[str, int, bytes, bool]]:
-        """Each contract's number, row count and rows, and whether they came in several batches.
+        """Yield each contract's number, row count and rows, and whether the rows came in several batches.
 
         Far past the limit on lines, only the first rows.
         """

@@ -1,4 +1,4 @@
-"""Finds the header row, and which of our columns each header names."""
+"""This module finds the header row, and which of our columns each header names."""
 
 import re
 import shlex
@@ -28,12 +28,12 @@ _SIGNS = "$€£¥₹₩₪"
 
 
 def exact_key(header: str) -> str:
-    """A header without its case, spacing and punctuation. Percent and currency signs count."""
+    """Return a header without its case, spacing and punctuation. Percent and currency signs stay."""
     return re.sub(rf"[^\w%{_SIGNS}]|_", "", unicodedata.normalize("NFKC", header[:300]).casefold())
 
 
 def key(header: str) -> str:
-    """As `exact_key`, without currency signs: "Sell price ($)" is a sell price, and "Sell price %" is not."""
+    """Return `exact_key` without currency signs. So "Sell price ($)" is a sell price, and "Sell price %" is not."""
     return re.sub(f"[{_SIGNS}]", "", exact_key(header))
 
 
@@ -59,13 +59,13 @@ def _known(kind: str) -> frozenset[str]:
 
 
 def score(row: Sequence[str], options: ReadOptions) -> int:
-    """How many headers a row has that we know."""
+    """Return how many of a row's cells are headers that we know."""
     keys = {key(cell) for cell in row[: MAX_COLUMNS + 1] if cell}
     return len(keys & (_known(options.kind) | set(map(key, options.map))))
 
 
 def find_header(rows: Sequence[Sequence[str]], options: ReadOptions) -> tuple[int, tuple[int, int]]:
-    """The index of the likeliest header row and its rank: known headers first, then filled cells."""
+    """Return the index of the likeliest header row and its rank, which counts known headers and then filled cells."""
 
     def rank(index: int) -> tuple[int, int]:
         known = score(rows[index], options)
@@ -76,7 +76,7 @@ def find_header(rows: Sequence[Sequence[str]], options: ReadOptions) -> tuple[in
 
 
 def match_columns(header: Sequence[str], options: ReadOptions, with_results: bool) -> dict[str, int]:
-    """The position of each of our columns that the file has."""
+    """Return the position of each of our columns that the file has."""
     names = _names(options.kind) | (RESULT_NAMES if with_results else {})
     if options.kind == INVOICES:
         names |= BILLING_NAMES
@@ -108,7 +108,7 @@ def match_columns(header: Sequence[str], options: ReadOptions, with_results: boo
 def _mapped(
     header: Sequence[str], options: ReadOptions, names: dict[str, str]
 ) -> tuple[dict[str, list[int]], set[int]]:
-    """The columns that the user chose, and the positions that they use up."""
+    """Return the columns that the user chose, and the positions that they use up."""
     chosen: dict[str, list[int]] = {}
     taken: set[int] = set()
     for theirs, columns in options.map.items():
@@ -157,7 +157,7 @@ def require_columns(
 
 
 def map_option(header: str, column: str) -> str:
-    """Quoted for a shell, so that it can be pasted whatever the header holds."""
+    """Return the value for --map, quoted for a shell so that it can be pasted whatever the header holds."""
     text = f"{header.strip()[:255]}={column}"
     return f"'{text}'" if shlex.quote(text) == text else shlex.quote(text)
 

@@ -1,4 +1,7 @@
-"""The three kinds of file, and the names that each of their columns goes by. Of two names, the earlier wins."""
+"""This module lists the kinds of file, and the names that each of their columns goes by.
+
+Of two names, the earlier wins.
+"""
 
 from typing import NamedTuple
 
@@ -25,7 +28,7 @@ _OF_A_CONTRACT = {
 }
 _FIRST_EXPORTED = ("contract", "line_id", "charge_number", "charge_segment", "customer", "product", "currency")
 INPUT_ALIASES = {name: _OF_A_CONTRACT.get(name) or COLUMNS[name].aliases for name in (*_FIRST_EXPORTED, *FIRST_COLUMNS)}
-"""The columns that an export starts with. Later ones follow its figures, since scripts read by position."""
+"""An export starts with these columns. Later ones follow its figures, since scripts read by position."""
 LATER_ALIASES = {name: COLUMNS[name].aliases for name in LATER_COLUMNS}
 RESULT_NAMES = {
     "net_revenue": "Ext Allocated Price, net_revenue",
@@ -48,12 +51,12 @@ _LINE_TYPE = {"line_type": "Business Type, Transaction Type"}
 
 class Kind(NamedTuple):
     row: str
-    """What one row is called."""
+    """This is what one row is called."""
     aliases: dict[str, str]
     required: tuple[str, ...]
     dates: tuple[str, ...]
     names: tuple[str, ...] = ()
-    """In a list, the columns that tell its rows from totals and notes."""
+    """In a list, these columns tell its rows from totals and notes."""
 
 
 KINDS = {
@@ -147,7 +150,7 @@ LISTS = {
         ("line_id",),
     ),
 }
-"""Small files that are read whole, and go in whole or not at all."""
+"""These are the kinds of small file that are read whole."""
 EVERY_KIND = KINDS | LISTS
 STAND_INS = {
     "end_date": "term_months",
@@ -156,7 +159,7 @@ STAND_INS = {
     "balance": "debit",
     "unit_ssp": "percent_of_list",
 }
-"""A required column may be missing where the file has this one."""
+"""A required column may be missing if the file has the one that stands in for it."""
 
 OPTIONAL_COLUMNS = (
     "booking_date",
@@ -168,7 +171,7 @@ OPTIONAL_COLUMNS = (
     "line_class",
     "location",
 )
-"""Files that earlier releases imported may have these headers over something else."""
+"""Files that earlier releases imported may have these headers over something else, so they may be ignored."""
 PRICE_COLUMNS = (
     *columns_held_as(MONEY),
     "amount",

@@ -1,4 +1,4 @@
-"""Decides how a file of lines, events or invoices is read: as a known export, or by the signs in it."""
+"""This module decides how a file of lines, events or invoices is read: as a known export, or by the signs in it."""
 
 from contextlib import ExitStack
 
@@ -6,7 +6,7 @@ from ramp.files.columns.headers import missing_columns, require_columns
 from ramp.files.columns.kinds import EVENTS, INVOICES
 from ramp.files.detect.column_plan import Reading, number
 from ramp.files.detect.heuristics import heed_flags, heed_signs, negate
-from ramp.files.detect.known_exports import Known
+from ramp.files.detect.known_exports import KnownExportReader
 from ramp.files.detect.suggestions import as_options, guesses_for
 from ramp.files.detect.time_zones import heed_time_zones
 from ramp.files.options import FileRefused
@@ -16,14 +16,14 @@ VALUES_SHOWN = 9
 
 
 def adapt(reading: Reading, stack: ExitStack, with_results: bool) -> None:
-    """Raises `FileRefused`, once, for all that the file lacks."""
+    """Plan how the file's columns are read. Raise one `FileRefused` for everything that the file lacks."""
     options = reading.options
     is_plain = options.source == NO_SOURCE or options.kind == EVENTS
     export = None if is_plain else recognise(reading.header, options.source)
     reading.choose_rows()
     heed_flags(reading)
     if export:
-        Known(export, reading).apply(stack)
+        KnownExportReader(export, reading).apply(stack)
     else:
         heed_signs(reading)
     require(reading, export, with_results)
@@ -58,6 +58,6 @@ def require(reading: Reading, export: Export | None = None, with_results: bool =
 
 
 def samples_of(reading: Reading) -> list[tuple[str, list[str]]]:
-    """Each header's first few distinct values, for people to choose by."""
+    """Return each header's first few distinct values, for people to choose by."""
     named = ((cell.strip(), index) for index, cell in enumerate(reading.header[:200]) if cell.strip())
     return [(name, [text[:80] for text in reading.values_at(index)[:VALUES_SHOWN]]) for name, index in named]

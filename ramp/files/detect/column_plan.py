@@ -1,4 +1,4 @@
-"""A file's columns as they are to be read, and the rows that count.
+"""This module holds the plan for reading a file: where each column comes from, and which rows count.
 
 Rules about an export, and signs in an unknown file, work on a `Reading`. A file that none concerns passes untouched.
 """
@@ -27,12 +27,12 @@ Cell: TypeAlias = Callable[[Row], str]
 
 
 def plain(cell: str) -> str:
-    """For comparing."""
+    """Return a cell without its padding and case, so that it can be compared."""
     return cell.removeprefix(NUMBER_CELL).strip('=" \t\xa0').casefold()
 
 
 def number(cell: str, mark: str = "") -> Decimal | None:
-    """None if it is none. With no mark, a dot is tried first."""
+    """Return the cell as a number, or None if it is not one. With no decimal mark given, a dot is tried first."""
     for own in (mark,) if mark else ("dot", "comma"):
         with suppress(Invalid, InvalidOperation):
             value = Decimal(read_number(cell, own, dash_is_zero=True))
@@ -86,17 +86,17 @@ class Reading:
         return row if len(row) >= len(self.header) else row + [""] * (len(self.header) - len(row))
 
     def place(self, name: str) -> int | None:
-        """Of a header, unless the user said to ignore it."""
+        """Return the position of a header, or None if the file lacks it or the user said to ignore it."""
         return None if exact_key(name) in self._ignored else self._places.get(exact_key(name))
 
     def free(self) -> dict[int, str]:
-        """The headers that nothing has taken."""
+        """Return the headers that nothing has taken, by position."""
         taken = {*self.columns.values(), *self.used}
         names = ((index, cell.strip()) for index, cell in enumerate(self.header) if index not in taken)
         return {index: name for index, name in names if name and exact_key(name) not in self._ignored}
 
     def values_at(self, index: int) -> list[str]:
-        """The distinct ones of the first rows."""
+        """Return the distinct values that the first rows have at this position."""
         return list(
             dict.fromkeys(text for row in self.sample if (text := row[index].removeprefix(NUMBER_CELL).strip()))
         )
@@ -111,7 +111,7 @@ class Reading:
         return plain(self.cell("currency")(row)).upper() or self.options.currency
 
     def choose_rows(self) -> None:
-        """As `--only` and `--skip` say."""
+        """Filter the rows as `--only` and `--skip` say."""
         for option, chosen in (("only", self.options.only), ("skip", self.options.skip)):
             for name, values in chosen.items():
                 self.filters.append(self._chooser(option, name, values))
@@ -127,7 +127,10 @@ class Reading:
         return lambda row: f"their {why}" if (plain(row[index]) in wanted) == (option == "skip") else ""
 
     def rewritten(self) -> tuple[Source, dict[str, int]]:
-        """Derived cells go in front, so that a row that is too long or too short still is."""
+        """Return the file with the plan applied.
+
+        Derived cells go in front, so that a row which is too long or short still is.
+        """
         if not (self.derived or self.filters):
             return self.source, self.columns
         names = list(self.derived)
@@ -136,7 +139,7 @@ class Reading:
         return replace(self.source, header=header, rows=self._rows()), columns
 
     def _rows(self) -> Iterator[Row]:
-        """One that is left out stays as a blank, which keeps the others' numbers."""
+        """Yield each row. One that is left out stays as a blank, so that the others keep their numbers."""
         cells = list(self.derived.values())
         for self.row_number, row in enumerate(self.source.rows, self.source.header_row + 1):  # noqa: B020
             whole = self.padded(row)
@@ -159,7 +162,7 @@ class Reading:
         self.done = done
 
     def notes(self) -> list[str]:
-        """Complete once every row has been read."""
+        """Return what to tell the user about the reading. It is complete once every row has been read."""
         notes = [*self.said, *(text.replace("{rows}", counted(count, "row")) for text, count in self.done.items())]
         for why, left in self.left_out.items():
             totals = ", ".join(f"{amount:,f} {code}".strip() for code, amount in sorted(left.totals.items()))

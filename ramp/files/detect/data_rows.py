@@ -1,4 +1,4 @@
-"""Tells a file's lines from the blank rows, totals, notes and repeated headers around them."""
+"""This module tells a file's lines from the blank rows, totals, notes and repeated headers around them."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -16,7 +16,7 @@ _TOTAL = re.compile(r"\b((sub|grand)?[- ]?totals?|sum|summe|gesamt|totaal|totale
 
 
 class DataRows:
-    """Iterates over batches of lines, each batch as its columns: row numbers, the contract, then `columns`."""
+    """This iterates over batches of lines. Each batch is given by column: row numbers, the contract, then `columns`."""
 
     def __init__(self, source: Source, columns: dict[str, int], options: ReadOptions) -> None:
         self.source, self.columns, self.options = source, columns, options
@@ -24,10 +24,10 @@ class DataRows:
         self.dates = EVERY_KIND[options.kind].dates
         self.names = EVERY_KIND[options.kind].names
         self.usual_width = 0
-        """That of the first line. Some programs leave off empty cells at the end of a row, and some add them."""
+        """This is the first line's width. Some programs leave off empty cells at a row's end, and some add them."""
         self.skipped: list[int] = []
         self.lone_cells: dict[str, int] = {}
-        """The contract cells of rows passed over as notes, in case one is all that is left of a line."""
+        """These are the contract cells of rows passed over as notes, in case one is all that is left of a line."""
 
     def __iter__(self) -> Iterator[dict[str, Sequence[str]]]:
         first, size = self.source.header_row + 1, min(BATCH_ROWS, BATCH_CELLS // self.width + 1)
@@ -50,7 +50,10 @@ class DataRows:
             rows = following + list(islice(self.source.rows, size - 1))
 
     def _all_plain(self, rows: list[list[str]]) -> bool:
-        """Whether every row is of full width, with a date and a contract: nearly always, and quick to see."""
+        """Return whether every row has the full width, a date and a contract.
+
+        Nearly all do, and this is quick to see.
+        """
         start = self.columns[self.dates[0]]
         return (
             set(map(len, rows)) == {self.width}
@@ -87,20 +90,24 @@ class DataRows:
         if max(filled) >= MAX_COLUMNS:
             raise FileRefused(f"Row {number:,} has more than the limit of {MAX_COLUMNS:,} columns. Remove the unused.")
         ours = {column: filled[index] for column, index in self.columns.items() if index in filled}
-        dated = any(re.search("[0-9]", ours.get(column, "")) for column in self.dates)
-        dated |= any(
-            name in ours and not _TOTAL.match(ours[name]) for name in self.names if name not in self.dates
-        ) and not self._repeats_header(row)
-        if not dated and self._is_header(row, number):
-            return False
-        if not dated and self._is_aside(filled, ours, number):
-            self.skipped.append(number)
-            return False
+        if not self._has_a_date_or_name(row, ours):
+            if self._is_header(row, number):
+                return False
+            if self._is_aside(filled, ours, number):
+                self.skipped.append(number)
+                return False
         if "contract" in self.columns and "contract" not in ours:
             if not self.options.contract:
                 raise no_contract(number)
             row[self.columns["contract"]] = self.options.contract
         return True
+
+    def _has_a_date_or_name(self, row: list[str], ours: dict[str, str]) -> bool:
+        """Return whether the row has a date or, in a list, a name that is neither a total's nor the header's."""
+        if any(re.search("[0-9]", ours.get(column, "")) for column in self.dates):
+            return True
+        names = [ours[name] for name in self.names if name in ours and name not in self.dates]
+        return any(not _TOTAL.match(name) for name in names) and not self._repeats_header(row)
 
     def _repeats_header(self, row: list[str]) -> bool:
         return all(key(row[index]) == key(self.source.header[index]) for index in self.columns.values())
@@ -113,7 +120,7 @@ class DataRows:
         return True
 
     def _is_aside(self, filled: dict[int, str], ours: dict[str, str], number: int) -> bool:
-        """A total or a note: a row with no dates and nothing that names a line."""
+        """Return whether a row with no dates is a total or a note, which it is if nothing in it names a line."""
         labels = {c: text for c, text in ours.items() if c not in NUMBER_COLUMNS and c != "currency"}
         if any(_TOTAL.search(text) for text in filled.values()):
             names = ("line_id", "charge_number", "ramp_deal_ref", "product", "event_id", "invoice_line_id")

@@ -1,4 +1,4 @@
-"""Notices billing-style end dates, which name the day after the last day of service."""
+"""This module notices billing-style end dates, which name the day after the last day of service."""
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
@@ -16,13 +16,16 @@ from ramp.files.values.dates import read_date
 
 _ADVICE = "If an end date is the day after the last day of service, as in Zuora Billing, use --end-dates exclusive."
 _SERIES = {"segments": ("ramp_deal_ref", "charge_number"), "lines of a product": ("product",), "lines": ("contract",)}
-"""What can make a contract's lines follow each other: the first of these columns that a row fills."""
+"""These columns can make a contract's lines follow each other. The first one that a row fills is used."""
 
 Term = tuple[date, date]
 
 
 class EndDateEvidence:
-    """A quick test clears most files as they are read: no line ends on a day that another of its contract starts."""
+    """This gathers signs of exclusive end dates.
+
+    Most files are cleared quickly: no line ends on a day that another starts.
+    """
 
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
@@ -44,7 +47,7 @@ class EndDateEvidence:
             self.suspect = not set(zip(columns["contract"], starts, strict=True)).isdisjoint(lasting)
 
     def see_scattered(self, payload: bytes) -> None:
-        """A contract whose rows were not all in one batch."""
+        """Look at a contract whose rows were not all in one batch."""
         if self.wanted:
             self.scattered.append(payload)
         if len(self.scattered) == 50:
@@ -85,7 +88,7 @@ class EndDateEvidence:
 
 @lru_cache(maxsize=16384)
 def _day(cell: str, first: str = "mdy") -> str:
-    """The same for two cells with the same date, before the file's date order is known."""
+    """Return a value that is the same for two cells with the same date, before the file's date order is known."""
     for order in (first, "mdy", "dmy"):
         with suppress(Invalid):
             return read_date(cell, order, "1899-12-30")
@@ -94,7 +97,10 @@ def _day(cell: str, first: str = "mdy") -> str:
 
 @lru_cache(maxsize=16384)
 def _ends_on_anniversary(start: str, end: str) -> tuple[bool, bool] | None:
-    """With the month first and with the day first. None for a line of one day, or with no end."""
+    """Return whether the line ends on an anniversary, read month first and day first.
+
+    Return None for a line of one day, or with no end.
+    """
     if start == end or not end.strip():
         return None
     by_month, by_day = (
@@ -104,7 +110,7 @@ def _ends_on_anniversary(start: str, end: str) -> tuple[bool, bool] | None:
 
 
 def _series(layout: Layout, columns: Columns) -> Iterator[tuple[str, dict[Term, str]]]:
-    """Each series' terms with their rows. Lines of one day, discounts and cancelled lines show nothing."""
+    """Yield each series' terms with their rows. Lines of one day, discounts and cancelled lines show nothing."""
     dates, prices, quantities = (Memo(layout.reader(name)) for name in ("start_date", "ext_sell_price", "quantity"))
     found: dict[tuple[str, str, str], dict[Term, str]] = {}
     for index, contract in enumerate(columns["contract"]):

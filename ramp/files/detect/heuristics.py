@@ -1,4 +1,7 @@
-"""Signs, in the columns that nothing took, that a file's total would be wrong. Each is acted on and told, or named."""
+"""Columns that nothing took can show that a file's total would be wrong.
+
+This module acts on such signs, or names them.
+"""
 
 import re
 from collections.abc import Iterator
@@ -41,7 +44,7 @@ def _named(reading: Reading, pattern: re.Pattern[str]) -> Iterator[tuple[int, st
 
 
 def heed_flags(reading: Reading) -> None:
-    """Such as a column that says that a row is deleted."""
+    """Leave out the rows that a column flags, such as one that says a row is deleted."""
 
     def flagged(index: int, name: str) -> Cell:
         return lambda row: f"marked {quoted(name)}" if plain(row[index]) in _TRUE else ""
@@ -60,7 +63,7 @@ def heed_signs(reading: Reading) -> None:
 
 
 def negate(cell: str) -> str:
-    """Whatever its decimal mark or currency sign."""
+    """Change the sign of a number cell, whatever its decimal mark or currency sign."""
     amount, text = number(cell), cell.strip()
     if not amount:
         return cell

@@ -1,4 +1,4 @@
-"""Applies what is known of a billing system's export. Whatever the user has said comes first."""
+"""This module applies what is known of a billing system's export. Whatever the user has said comes first."""
 
 import pickle
 import tempfile
@@ -24,7 +24,7 @@ ROWS_AT_ONCE = 500
 CENTS = 2
 
 
-class Known:
+class KnownExportReader:
     def __init__(self, export: Export, reading: Reading) -> None:
         self.export, self.reading, self.mark = export, reading, reading.options.decimal
         self.latest: dict[str, tuple[Decimal, str]] = {}
@@ -49,7 +49,7 @@ class Known:
             reading.options = replace(reading.options, end_dates="exclusive")
 
     def _is_completed(self) -> bool:
-        """Someone has added what the export lacks."""
+        """Return whether someone has added the columns that the export lacks."""
         columns = self.reading.columns
         return self.reading.price in columns and bool(columns.keys() & {"date", "start_date"}) and "contract" in columns
 
@@ -92,7 +92,7 @@ class Known:
             self.reading.derived[column] = self._first_filled(self.reading.header[self.reading.columns[column]])
 
     def _holds(self, test: Test | None) -> Cell:
-        """Its cell is filled where the test holds."""
+        """Return a derived column whose cell is filled where the test holds."""
         if test is None or self._place(test.column) is None:
             return lambda row: "" if test else "always"
         cell = self._first_filled(test.column)
@@ -162,7 +162,10 @@ class Known:
             reading.said.append("Amounts were read in cents, or as the system writes each currency.")
 
     def _worked_out(self, rule: Amount) -> Cell:
-        """A cell that is no number is handed on, to be refused in the usual words."""
+        """Return a derived column of amounts.
+
+        A cell that is no number is handed on, to be refused in the usual words.
+        """
         base, times, prior = (
             self._first_filled(rule.column),
             self._first_filled(*rule.times),
@@ -202,7 +205,7 @@ class Known:
 
 
 def _rows_in(kept: IO[bytes]) -> Iterator[Row]:
-    """From a file that this process has just written."""
+    """Yield the rows from a file that this process has just written."""
     kept.seek(0)
     with suppress(EOFError):
         while True:

@@ -1,4 +1,6 @@
-"""Notices when a header that we know stands over something else, so that such a file imports as it always did."""
+"""This module notices when a header that we know stands over something else, so that such a file imports as it always
+did.
+"""
 
 from collections.abc import Callable, Collection
 from contextlib import suppress
@@ -22,7 +24,10 @@ _HOLDS = {"booking_date": "dates", "parent_contract": "the numbers of contracts"
 
 
 class OptionalColumns:
-    """A column that was mapped always counts. So does one under our own name, if any of its cells can be read."""
+    """A column that was mapped always counts.
+
+    So does one under our own name, if any of its cells can be read as such.
+    """
 
     def __init__(self, layout: Layout, options: ReadOptions) -> None:
         mapped = {column.strip() for columns in options.map.values() for column in columns.split(",")}

@@ -1,4 +1,4 @@
-"""In a staging file with a line type, tells sales lines from invoices and credits, and leaves out the other kind."""
+"""In a staging file with a line type, this module tells sales lines from invoices and credits, and keeps one kind."""
 
 import re
 from collections import Counter

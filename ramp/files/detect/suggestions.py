@@ -1,4 +1,4 @@
-"""Guesses at the columns that a file's headers do not name, by their words and their values."""
+"""This module guesses at the columns that a file's headers do not name, by their words and their values."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -27,7 +27,7 @@ _HINTS = {
     "event_id": r"event|milestone|ref|\bid",
     "invoice_line_id": r"item id|line id|invoice|number|\bid",
 }
-"""Words that make a header worth suggesting, the likeliest first. Brackets keep their alternatives together."""
+"""These words make a header worth suggesting, the likeliest first. Brackets keep alternatives together."""
 _NO_AMOUNT = re.compile(
     r"%|percent|pct|date|(?<!without )tax|cycles|count\b|qty|quantity|number|\bid\b|paid|credited|refund|due|balance|"
     r"remaining|\brate\b|home|months|days|periods|seats|users"
@@ -68,7 +68,7 @@ def likeliest(column: str, reading: Reading, taken: Sequence[str] = ()) -> str:
 
 
 def guesses_for(missing: Sequence[str], reading: Reading) -> tuple[dict[str, str], dict[str, object]]:
-    """Headers with the columns that they may be, and the options that those need."""
+    """Return headers with the columns that they may be, and the options that those would need."""
     guesses: dict[str, str] = {}
     options: dict[str, object] = {}
     for column in missing:

@@ -1,4 +1,4 @@
-"""Timestamps as the dates of a time zone."""
+"""This module reads timestamps as the dates of a time zone."""
 
 import re
 from contextlib import suppress
@@ -30,7 +30,7 @@ def parse_time_zone(text: str) -> str:
 
 @lru_cache(maxsize=4096)
 def _moment(cell: str, is_utc: bool, epoch: str) -> datetime | None:
-    """`is_utc` is for a time that names no zone."""
+    """Return a cell's timestamp, or None. `is_utc` says how to take a time that names no zone."""
     with suppress(ValueError, OverflowError):
         if match := _STAMP.fullmatch(cell.strip()):
             day, time, zone = match.groups()
@@ -44,7 +44,10 @@ def _moment(cell: str, is_utc: bool, epoch: str) -> datetime | None:
 
 
 def heed_time_zones(reading: Reading, is_utc: bool) -> None:
-    """By the option, or else by a column of zones. With neither, a timestamp means the date as written."""
+    """Convert timestamps by the option, or else by a column of zones.
+
+    With neither, a timestamp means the date as written.
+    """
     given, epoch = reading.options.time_zone, reading.source.date_epoch
     is_utc = is_utc or bool(given)
     cells = {name: reading.cell(name) for name in reading.columns if name in DATE_COLUMNS}

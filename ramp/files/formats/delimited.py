@@ -1,4 +1,4 @@
-"""CSV and TSV files."""
+"""This module reads CSV and TSV files."""
 
 import csv
 import io
@@ -56,7 +56,9 @@ def _sample_rows(sample: str, delimiter: str) -> list[list[str]]:
 
 
 def _rows(text: TextIO, delimiter: str, read: int, strict: bool) -> Iterator[list[str]]:
-    """Strict, a quote that is never closed is an error, where it would otherwise swallow the rows after it."""
+    """Yield the rows. With `strict`, a quote that is never closed is an error and does not swallow the rows after
+    it.
+    """
     try:
         for row in csv.reader(text, delimiter=delimiter, skipinitialspace=True, strict=strict):
             read += 1

@@ -1,4 +1,4 @@
-"""Which encoding a text file is in."""
+"""This module finds which encoding a text file is in."""
 
 import codecs
 import re
@@ -27,7 +27,7 @@ def blocks(file: BinaryIO) -> Iterator[bytes]:
 
 
 def find_encoding(file: BinaryIO, given: str) -> tuple[str, list[str]]:
-    """The encoding, checked against the whole file, and a note if it had to be assumed."""
+    """Return the encoding, checked against the whole file, and a note if it had to be assumed."""
     file.seek(0)
     start = file.read(4096)
     marked = next((name for mark, name in _MARKS if start.startswith(mark)), "")
@@ -70,7 +70,7 @@ def _first_undecodable_line(file: BinaryIO, encoding: str) -> int | None:
 
 
 def _code_page(file: BinaryIO) -> tuple[str, str] | None:
-    """The likeliest Windows code page and a cell as it reads there; None for UTF-8 that is merely damaged."""
+    """Return the likeliest Windows code page and a cell as it reads there, or None for UTF-8 that is merely damaged."""
     cells: dict[bytes, None] = {}
     for block in blocks(file):
         if not block.isascii() and len(cells) < 500:
@@ -92,7 +92,10 @@ def _code_page(file: BinaryIO) -> tuple[str, str] | None:
 
 
 def _mostly_utf8(cells: list[bytes]) -> bool:
-    """Whether half the cells, or two in three non-ASCII characters, are valid UTF-8, as is rare in a code page."""
+    """Return whether half the cells, or two in three non-ASCII characters, are valid UTF-8.
+
+    That is rare in a code page.
+    """
     texts = [cell.decode("utf-8", "replace") for cell in cells]
     if 2 * sum("\ufffd" not in text for text in texts) >= len(texts):
         return True

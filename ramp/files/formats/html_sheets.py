@@ -1,4 +1,4 @@
-"""A web page's tables, which reporting tools save as xls. All of the page's rows make one sheet."""
+"""This module reads a web page's tables, which reporting tools save as xls. All of the page's rows make one sheet."""
 
 import codecs
 import re
@@ -78,7 +78,7 @@ def _span(text: str) -> int:
 
 
 def _text(cell: dict[str, str], shown: str) -> str:
-    """Excel keeps the whole of a rounded amount in x:num."""
+    """Return a cell's text. Excel keeps the whole of a rounded amount in x:num, so that comes first."""
     if "x:fmla" in cell and not shown:
         return UNCALCULATED
     exact = cell.get("x:num", "")

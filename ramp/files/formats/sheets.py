@@ -1,4 +1,4 @@
-"""What every workbook format gives: sheets of text cells, with their merged cells and hidden rows."""
+"""Every workbook format gives the same thing: sheets of text cells, with their merged cells and hidden rows."""
 
 import re
 from collections.abc import Callable, Iterator
@@ -11,7 +11,7 @@ from ramp.files.formats.base import MERGED, NUMBER_CELL
 from ramp.files.options import MAX_COLUMNS, MAX_MERGES, FileRefused, some
 
 EPOCHS = {False: "1899-12-30", True: "1904-01-01"}
-"""By whether the workbook counts its days from 1904."""
+"""The day from which dates are counted depends on whether the workbook uses the 1904 system."""
 NAMED = 6
 _PADDED = re.compile(r"0+(\.0+)?")
 _LITERALS = re.compile(r'"[^"]*"|[\\_*].|\[[^]]*]')
@@ -19,7 +19,7 @@ _ESCAPE = re.compile(r"_x(005F|00[01][0-9A-F])_", re.IGNORECASE)
 
 
 class Merge(NamedTuple):
-    """Counted from 0. It is filed under its top row."""
+    """This is a range of merged cells, counted from 0. It is filed under its top row."""
 
     column: int
     last_column: int
@@ -28,7 +28,7 @@ class Merge(NamedTuple):
 
 @dataclass
 class Marks:
-    """What a sheet shows beside its values. A reader notes a row's marks no later than it gives the row."""
+    """Marks are what a sheet shows besides its values. A reader notes a row's marks no later than it gives the row."""
 
     merges: dict[int, list[Merge]] = field(default_factory=dict)
     merge_count: int = 0
@@ -47,7 +47,7 @@ class Sheet(NamedTuple):
     visible: bool
     rows: Callable[[], Iterator[list[str]]]
     marks: Callable[[], Marks] = Marks
-    """Called after `rows`, for the marks of that reading."""
+    """Call this after `rows`, for the marks of that reading."""
 
 
 def cell_text(value: object, number_format: str = "") -> str:
@@ -78,37 +78,35 @@ def is_percentage(number_format: str) -> bool:
 
 
 def changes_text(number_format: str) -> bool:
-    """Whether `cell_text` needs this format to read a number."""
+    """Return whether `cell_text` needs this format to read a number."""
     return is_percentage(number_format) or (number_format != "0" and bool(_PADDED.fullmatch(number_format)))
 
 
 def unescaped(text: str) -> str:
-    """xlsx writes a control character as _x000D_, and a real underscore before such text as _x005F_."""
+    """Undo xlsx's escapes.
+
+    It writes a control character as _x000D_, and a real underscore before such text as _x005F_.
+    """
     return _ESCAPE.sub(lambda match: chr(int(match[1], 16)), text) if "_x0" in text else text
 
 
 def as_shown(sheet: Sheet, notes: list[str]) -> Iterator[list[str]]:
-    """A merged cell's value stands in each of its rows. At the end, `notes` is told what was merged or hidden."""
+    """Yield the rows, with a merged cell's value in each of its rows. At the end, note what was merged or hidden."""
     rows, marks = sheet.rows(), sheet.marks()
-    spanning: list[tuple[Merge, str]] = []
+    from_above: list[tuple[Merge, str]] = []
     filled: list[str] = []
     hidden: list[str] = []
     for index, row in enumerate(rows):
-        if spanning or index in marks.merges:
-            begun = [
-                (merge, row[merge.column] if merge.column < len(row) else "") for merge in marks.merges.get(index, ())
+        if from_above or index in marks.merges:
+            own_merges = marks.merges.get(index, ())
+            merges = from_above + [
+                (merge, row[merge.column] if merge.column < len(row) else "") for merge in own_merges
             ]
-            tall = {merge.column for merge, _ in spanning}
-            has_own = any(cell for column, cell in enumerate(row) if column not in tall)
-            if has_own and any(text for _, text in spanning):
-                filled.append(str(index + 1))
-            for merge, text in spanning + begun if has_own else ():
-                row += [""] * (merge.last_column + 1 - len(row))
-                row[merge.column : merge.last_column + 1] = [
-                    text,
-                    *[text and MERGED] * (merge.last_column - merge.column),
-                ]
-            spanning = [(merge, text) for merge, text in spanning + begun if merge.last_row > index][:MAX_COLUMNS]
+            if _has_own_cells(row, from_above):
+                _fill_merged_cells(row, merges)
+                if any(text for _, text in from_above):
+                    filled.append(str(index + 1))
+            from_above = [(merge, text) for merge, text in merges if merge.last_row > index][:MAX_COLUMNS]
         if index in marks.hidden and any(row):
             hidden.append(str(index + 1))
         yield row
@@ -118,3 +116,16 @@ def as_shown(sheet: Sheet, notes: list[str]) -> Iterator[list[str]]:
         notes.append(
             f"Hidden rows were read like any other: row {some(hidden, NAMED)}. Delete any that should not count."
         )
+
+
+def _has_own_cells(row: list[str], from_above: list[tuple[Merge, str]]) -> bool:
+    merged_columns = {merge.column for merge, _ in from_above}
+    return any(cell for column, cell in enumerate(row) if column not in merged_columns)
+
+
+def _fill_merged_cells(row: list[str], merges: list[tuple[Merge, str]]) -> None:
+    """Put each merged range's text in its first column, and mark its other columns as merged."""
+    for merge, text in merges:
+        row += [""] * (merge.last_column + 1 - len(row))
+        to_the_right = [MERGED if text else ""] * (merge.last_column - merge.column)
+        row[merge.column : merge.last_column + 1] = [text, *to_the_right]

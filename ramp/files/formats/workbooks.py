@@ -1,4 +1,4 @@
-"""Opens a workbook of any format, whatever its name ends with, and chooses its sheet."""
+"""This module opens a workbook of any format, whatever its name ends with, and chooses its sheet."""
 
 import io
 import zipfile
@@ -15,11 +15,10 @@ from ramp.files.formats.sheets import EPOCHS, Sheet, as_shown
 from ramp.files.formats.xls import xls_sheets, xlsb_sheets
 from ramp.files.formats.xlsx import check_archive, xlsx_sheets
 from ramp.files.formats.xml_sheets import ods_sheets, xml2003_sheets
-from ramp.files.options import (  # noqa: F401  (MAX_PART_BYTES was released under this path)
+from ramp.files.options import (
     HEADER_WITHIN,
     MAX_CELL,
     MAX_HELD_BYTES,
-    MAX_PART_BYTES,
     FileRefused,
     ReadOptions,
     within,
@@ -87,7 +86,7 @@ def _guarded(rows: Iterator[list[str]]) -> Iterator[list[str]]:
 
 
 def _choose(sheets: list[Sheet], options: ReadOptions) -> tuple[Sheet, int]:
-    """The sheet to read, and the index of its header row."""
+    """Return the sheet to read, and the index of its header row."""
     names = [sheet.name for sheet in sheets]
     if options.sheet:
         sheets = [sheet for sheet in sheets if sheet.name.casefold() == options.sheet.casefold()]

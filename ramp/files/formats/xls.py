@@ -1,4 +1,4 @@
-"""The binary workbooks: xls, read by xlrd, and xlsb, read by calamine.
+"""This module reads binary workbooks: xls with xlrd, and xlsb with calamine.
 
 Neither library tells all that could be misread, so each format's records are also searched for the rest.
 """
@@ -24,7 +24,7 @@ from ramp.files.options import MAX_HELD_BYTES, FileRefused, within
 _BOF, _FORMULA, _CALCULATED_BY = 0x0809, 0x0006, 0x01C1
 _WORKSHEET = b"\x10\x00"
 _NO_RESULT = re.compile(rb"\x00{8}|\x03.{5}\xff\xff", re.DOTALL)
-"""A formula's saved result when it is 0 or empty text."""
+"""This matches a formula's saved result when it is 0 or empty text."""
 
 _ROW, _LAST_CELL, _ERRORS, _MERGE, _SHEET, _BOOK_SETTINGS = 0, 11, (3, 11), 176, 156, 153
 _CELL_FORMAT, _CELL_FORMATS_BEGIN, _NUMBER_FORMAT = 47, 617, 44
@@ -66,7 +66,7 @@ def xls_sheets(file: IO[bytes]) -> tuple[list[Sheet], str]:
 
 
 def _uncalculated(content: bytes) -> set[tuple[int, int, int]]:
-    """The sheet, row and column of each formula, if no spreadsheet has calculated any of them."""
+    """Return the sheet, row and column of each formula, if no spreadsheet has calculated any of them."""
     document = CompDoc(content, logfile=io.StringIO())
     stream = document.get_named_stream("Workbook") or document.get_named_stream("Book") or b""
     found, sheet, position = set(), -1, 0
@@ -121,7 +121,7 @@ def xlsb_sheets(file: IO[bytes], archive: zipfile.ZipFile) -> tuple[list[Sheet],
 
 
 def _records(content: bytes) -> Iterator[tuple[int, bytes]]:
-    """An xlsb record starts with its type and its size, each in bytes of seven bits."""
+    """Yield xlsb records. Each starts with its type and its size, both in bytes of seven bits."""
     position = 0
     while position < len(content):
         numbers = []
@@ -142,7 +142,7 @@ def _wide_text(body: bytes, start: int) -> str:
 
 
 def _cell_formats(archive: zipfile.ZipFile) -> list[str]:
-    """The number format of each cell style."""
+    """Return the number format of each cell style."""
     codes = dict(_BUILT_IN_FORMATS)
     formats: list[str] = []
     for kind, body in _records(archive.read("xl/styles.bin") if "xl/styles.bin" in archive.namelist() else b""):
@@ -161,7 +161,7 @@ def _text_sizes(archive: zipfile.ZipFile) -> list[int]:
 
 
 def _survey(content: bytes, formats: list[str], text_sizes: list[int]) -> tuple[Marks, dict[int, dict[int, str]]]:
-    """A sheet's marks and, by row and column, each error and each number format that changes a cell's text."""
+    """Return a sheet's marks and, by row and column, each error and each number format that changes a cell's text."""
     marks, row, height, width, text_bytes = Marks(), 0, 0, 0, 0
     special: dict[int, dict[int, str]] = {}
     changing = {index: code for index, code in enumerate(formats) if changes_text(code)}

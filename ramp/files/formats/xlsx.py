@@ -1,4 +1,4 @@
-"""xlsx workbooks, strict ones too.
+"""This module reads xlsx workbooks, strict ones too.
 
 calamine reads a plain workbook many times faster than openpyxl. But it holds a sheet whole, and tells neither an
 error from an empty cell nor 00123 from 123. So a quick search of the XML decides, and openpyxl streams the rest.
@@ -26,7 +26,7 @@ from ramp.files.options import MAX_HELD_BYTES, MAX_PART_BYTES, MAX_ROWS, MAX_UNP
 MAX_HELD_CELLS = 4_000_000
 _BLOCK = 2**20
 _CELL_MARKUP = 30
-"""About the fewest bytes that a cell takes beside its text."""
+"""A cell takes at least about this many bytes besides its text."""
 _SHARED_TEXT = re.compile(rb"<(?:\w+:)?si\b")
 _SHARED_CELL = re.compile(rb"""t=["']s["'][^>]*>\s*<v>([0-9]{1,9})<""")
 _FORMULA = re.compile(rb"[<:]f[ >/]")
@@ -45,14 +45,14 @@ _PERCENT_FORMAT_IDS = re.compile(rb"""<(?:\w+:)?xf\b[^>]*numFmtId=["'](?:2|9|10)
 
 @dataclass
 class _Survey:
-    """What a search of one sheet's XML found."""
+    """This is what a search of one sheet's XML found."""
 
     marks: Marks = field(default_factory=Marks)
     rows: int = 0
     plain: bool = True
     doubtful_formulas: bool = False
     inline_bytes: int = 0
-    """Of the texts that its cells hold themselves."""
+    """This is the size of the texts that the sheet's cells hold themselves."""
     shared_cells: int = 0
 
 
@@ -94,7 +94,7 @@ def xlsx_sheets(file: IO[bytes], archive: zipfile.ZipFile) -> tuple[list[Sheet],
 
 
 def _listed(archive: zipfile.ZipFile, main: str) -> Iterator[tuple[str, bool, str]]:
-    """Each worksheet's name, whether it is visible, and its part."""
+    """Yield each worksheet's name, whether it is visible, and its part of the archive."""
     folder, name = posixpath.split(main)
     links = ElementTree.fromstring(archive.read(posixpath.join(folder, "_rels", f"{name}.rels")))
     targets = {link.get("Id"): link.get("Target", "") for link in links if link.get("Type", "").endswith("/worksheet")}
@@ -106,7 +106,7 @@ def _listed(archive: zipfile.ZipFile, main: str) -> Iterator[tuple[str, bool, st
 
 
 def _whole_tags(archive: zipfile.ZipFile, part: str) -> Iterator[bytes]:
-    """A part in blocks that end with a row, or past the rows with a tag."""
+    """Yield a part in blocks that each end with a row or, past the rows, with a tag."""
     with archive.open(part) as content:
         rest = b""
         while block := content.read(_BLOCK):
@@ -141,7 +141,7 @@ def _survey(archive: zipfile.ZipFile, part: str, calculated: bool) -> _Survey:
 
 
 def _is_plain(block: bytes, rows: int) -> bool:
-    """Whether calamine can read it as it is, and every cell says that it lies within the bounds seen so far."""
+    """Return whether calamine can read the block as it is, and every cell lies within the bounds seen so far."""
     if any(mark in block for mark in _NOT_PLAIN) or b":c " in block or b"<c>" in block or _FAR_COLUMN.search(block):
         return False
     beyond = re.search(rb'<c r="[A-Z]+[0-9]{%d}' % (len(str(rows)) + 1), block)
@@ -168,7 +168,7 @@ def _plain_styles_and_texts(archive: zipfile.ZipFile) -> bool:
 
 
 def _texts_fit(archive: zipfile.ZipFile, surveys: Mapping[str, _Survey]) -> bool:
-    """calamine copies a shared text into every cell that uses it, so a small file can take any amount of memory."""
+    """Return whether the shared texts fit in memory. calamine copies one into every cell that uses it."""
     room = MAX_HELD_BYTES - sum(survey.inline_bytes for survey in surveys.values())
     names = [name for name in archive.namelist() if "sharedstrings" in name.lower()]
     sizes = [len(text) for name in names for text in _SHARED_TEXT.split(archive.read(name))[1:]]
@@ -184,7 +184,9 @@ def _texts_fit(archive: zipfile.ZipFile, surveys: Mapping[str, _Survey]) -> bool
 
 
 def _transitional(archive: zipfile.ZipFile) -> IO[bytes]:
-    """A copy of a strict workbook with the usual names for its XML namespaces, which is all that differs here."""
+    """Return a copy of a strict workbook with the usual names for its XML namespaces, which is all that differs
+    here.
+    """
     file = tempfile.TemporaryFile()  # noqa: SIM115
     with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as copy:
         for name in archive.namelist():
@@ -205,7 +207,7 @@ class _HeldWhole:
 
 
 def held_rows(sheet: Any) -> Iterator[list[str]]:
-    """Of a sheet that calamine holds, from its first row and column."""
+    """Yield the rows of a sheet that calamine holds, starting from its first row and column."""
     if sheet.start is None:
         return
     margin = [""] * sheet.start[1]

@@ -1,4 +1,4 @@
-"""Workbooks that are one XML document: ods, and the XML Spreadsheet 2003 that reporting tools save as xls."""
+"""This module reads workbooks that are one XML document: ods, and the XML Spreadsheet 2003 that tools save as xls."""
 
 import zipfile
 from collections.abc import Callable, Iterator
@@ -20,12 +20,15 @@ def _local(name: str) -> str:
 
 
 def _attributes(element: Element) -> dict[str, str]:
-    """By their names alone. Of two with one name, the standard's comes first and an extension's is marked."""
+    """Return attributes by their names alone.
+
+    Of two with one name, the standard's wins and an extension's is marked.
+    """
     return {("ext-" if "calcext" in name else "") + _local(name): value for name, value in element.attrib.items()}
 
 
 class _Metered:
-    """A stream that refuses to give much without a row's ending, so that no row can fill the memory."""
+    """This stream refuses to give much without a row's ending, so that no row can fill the memory."""
 
     def __init__(self, stream: IO[bytes]) -> None:
         self.stream, self.since_row = stream, 0
@@ -37,7 +40,7 @@ class _Metered:
 
 
 class _Document:
-    """Streams a document's sheets. A format names its tags, and reads a row's cells."""
+    """This streams a document's sheets. A subclass for each format names its tags, and reads a row's cells."""
 
     sheet_tag = row_tag = ""
 
@@ -51,7 +54,7 @@ class _Document:
         return [Sheet(name, shown, partial(self._rows, n), lambda: self.marks) for n, (name, shown) in enumerate(found)]
 
     def _elements(self) -> Iterator[Element]:
-        """Each row and sheet as it ends. A row is let go once it has been read."""
+        """Yield each row and sheet as it ends. A row is let go once it has been read."""
         stream = _Metered(self.opener())
         parents: list[Element] = []
         for event, element in iterparse(stream, ("start", "end"), forbid_dtd=True):
@@ -95,11 +98,11 @@ class _Document:
             cells += [""] * (column - len(cells)) + [text] * count
 
     def describe(self, sheet: Element) -> tuple[str, bool]:
-        """Its name, and whether it is visible."""
+        """Return the sheet's name, and whether it is visible."""
         raise NotImplementedError
 
     def place(self, row: dict[str, str], index: int) -> tuple[int, int, bool]:
-        """A row's index, how often it stands, and whether it is hidden."""
+        """Return a row's index, how often it is repeated, and whether it is hidden."""
         raise NotImplementedError
 
     def cells(self, row: Element, index: int) -> list[str]:

@@ -1,4 +1,4 @@
-"""Small files that are read whole, such as a trial balance. They are found and parsed as any other file is."""
+"""This module reads small files whole, such as a trial balance. They are found and parsed as any other file is."""
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
@@ -25,7 +25,7 @@ MAX_LIST_ROWS = 300_000
 
 @dataclass(slots=True)
 class ListRow:
-    """From a file or, with no block, from a form or request. A value that cannot be read is None until `check`."""
+    """This is a row from a file or, with no block, from a form or request. A value that cannot be read is None."""
 
     number: int
     values: dict[str, Any]
@@ -46,7 +46,7 @@ class ListRow:
         self.number = number
 
     def check(self, currency: str = "") -> None:
-        """Raises what is wrong with its cells, and with any currency sign in them."""
+        """Raise what is wrong with the row's cells, and with any currency sign in them."""
         signs = self.block.wrong_symbols(self.index, currency) if self.block and currency else ()
         if problems := [*self.faults, *(Problem("file", str(problem)) for problem in signs)]:
             raise InvalidInput(problems)
@@ -58,7 +58,7 @@ class ListFile(NamedTuple):
 
 
 def given_rows(rows: Sequence[Mapping[str, object]], parsers: Mapping[str, Callable[[str], Any]]) -> list[ListRow]:
-    """Values in the product's own spelling, as the rows of a file."""
+    """Return values in the product's own spelling as if they were the rows of a file."""
     parsed = []
     for index, given in enumerate(rows):
         values, faults = dict[str, Any].fromkeys(parsers), []
@@ -72,7 +72,7 @@ def given_rows(rows: Sequence[Mapping[str, object]], parsers: Mapping[str, Calla
 
 
 def read_list(path: Path, options: ReadOptions) -> ListFile:
-    """Raises `FileRefused`."""
+    """Read the whole file, or raise `FileRefused`."""
     with ExitStack() as stack:
         return read_source(open_source(path, options, stack), options)
 

@@ -1,4 +1,6 @@
-"""Files of exchange rates: a row for each, or the European Central Bank's, with a column for each currency."""
+"""This module reads exchange rates: a row for each, or the European Central Bank's file with a column for each
+currency.
+"""
 
 import re
 from contextlib import ExitStack
@@ -32,7 +34,7 @@ def read_rates(path: Path, options: ReadOptions) -> ListFile:
 
 
 def _of_the_euro(source: Source, options: ReadOptions) -> ListFile:
-    """Each cell becomes a row of its own, which keeps its row's number."""
+    """Read the European Central Bank's layout. Each cell becomes a row of its own, which keeps its row's number."""
     codes = {index: cell.strip() for index, cell in enumerate(source.header) if index and cell.strip()}
     known, numbers, rows = {index: code for index, code in codes.items() if code in DECIMALS}, [], []
     for number, cells in enumerate(source.rows, source.header_row + 1):

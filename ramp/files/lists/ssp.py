@@ -1,4 +1,4 @@
-"""Rows of an SSP list, from a file, a form or a request."""
+"""This module validates the rows of an SSP list, from a file, a form or a request."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -9,7 +9,10 @@ from ramp.files.lists.base import ListRow
 
 
 def checked_rows(rows: Sequence[ListRow]) -> tuple[list[SspRow], list[list[Problem]]]:
-    """The good rows, and the problems of each that is refused. Of two for one product, currency and date, both are."""
+    """Return the good rows, and the problems of each refused one.
+
+    Two rows for one product, currency and date are both refused.
+    """
     same: dict[tuple[str, str, date], list[tuple[ListRow, SspRow]]] = {}
     refused: list[list[Problem]] = []
     for row in rows:

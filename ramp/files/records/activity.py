@@ -1,4 +1,4 @@
-"""A chunk of events or invoice lines, as the parsed values of each row."""
+"""This module turns a chunk of events or invoice lines into the parsed values of each row."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from ramp.files.records.prices import in_major_units
 
 @dataclass(slots=True)
 class FileActivity:
-    """The rows of one contract. Each goes in or is refused by itself."""
+    """These are the rows of one contract. Each goes in or is refused by itself."""
 
     number: str
     block: Block
@@ -43,7 +43,7 @@ class FileActivity:
         return values, []
 
     def rows_to_correct(self, currency: str, problems: list[RowProblem]) -> list[dict[str, str]]:
-        """The refused rows, with good cells in the product's own spelling."""
+        """Return the refused rows, with their good cells in the product's own spelling."""
         block, errors = self.block, errors_by_row(problems)
         names = [name for name in KINDS[block.layout.kind].aliases if name in block.values]
         rows = []

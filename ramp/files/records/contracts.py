@@ -1,6 +1,8 @@
-"""A chunk of sales lines as validated contracts, each set against the lines that are stored for it."""
+"""This module turns a chunk of sales lines into validated contracts, each set against the lines that are stored for
+it.
+"""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import NamedTuple
@@ -9,21 +11,16 @@ from ramp.engine.core.parsers import MAX_TEXT, Invalid, quoted
 from ramp.engine.sales.joined_orders import as_line_of, order_of, too_long
 from ramp.engine.sales.line import SalesLine, line_order
 from ramp.engine.sales.validation import (
-    MISSING,
-    PARSERS,
     check_lines,
-    default_line_id,
-    duplicate_id,
-    end_of_term,
     wrong_currency,
 )
 from ramp.engine.sales.versions import cancelled
-from ramp.files.chunks.layout import ROW, Layout, blocks_in
-from ramp.files.chunks.parsing import Block, RowProblem, errors_by_row, memos_for
+from ramp.files.chunks.layout import Layout, blocks_in
+from ramp.files.chunks.parsing import RowProblem, errors_by_row, memos_for
 from ramp.files.columns.kinds import INPUT_ALIASES, LATER_ALIASES
+from ramp.files.records.parsed_lines import ParsedBlock
 from ramp.files.records.prices import as_totals
 from ramp.files.records.zuora_bookings import join_ramps
-from ramp.files.values.cells import Memo
 
 KEEP, CANCEL = "keep", "cancel"
 CORRECTABLE_COLUMNS = (
@@ -35,11 +32,14 @@ CORRECTABLE_COLUMNS = (
     "entity",
 )
 _TWIN = "#"
-"""Numbers the lines that share a charge number and start date, from the second on."""
+"""This sign numbers the lines that share a charge number and start date, from the second on."""
 
 
 class Resolved(NamedTuple):
-    """A contract as it would stand with the file's rows applied. With any problem, none of it may be used."""
+    """This is a contract as it would stand with the file's rows applied.
+
+    If it has any problem, none of it may be used.
+    """
 
     customer: str
     currency: str
@@ -49,67 +49,20 @@ class Resolved(NamedTuple):
     currency_assumed: bool
     effective: date | None = None
     given: Mapping[int, SalesLine] = {}
-    """The rows that count, by their place in the block."""
+    """These are the rows that count, by their place in the block."""
     source_versions: Mapping[str, int] = {}
     outdated: int = 0
-    """Rows passed over because a later subscription version is stored."""
+    """This many rows were passed over because a later subscription version is stored."""
     named: Mapping[str, date] = {}
-    """The effective date of each line whose row names one. `effective` is that date if there is only one."""
-
-
-class ParsedBlock(Block):
-    def __init__(self, rows: bytes, layout: Layout, memos: dict[str, Memo]) -> None:
-        super().__init__(rows, layout, memos)
-        size = len(self.cells[ROW])
-        columns = [self.values.get(name) or [PARSERS[name]("")] * size for name in SalesLine._fields]
-        self.lines: list[SalesLine] = list(map(SalesLine._make, zip(*columns, strict=True)))
-        self.derived: set[int] = set()
-        """The rows whose line id was made from a name and a start date, and so changes when they do."""
-        self.in_file = {*self.values, "end_date"} if "term_months" in self.values else set(self.values)
-        self._complete()
-
-    def _complete(self) -> None:
-        """Find what is missing, fill in end dates and line ids, and turn exclusive end dates into last days."""
-        exclusive, terms = self.layout.end_dates == "exclusive", self.values.get("term_months")
-        for index, line in enumerate(self.lines):
-            if index in self.flawed:
-                continue
-            if line.start_date is None:
-                self.fault(index, "start_date", MISSING)
-            if line.ext_sell_price is None:
-                self.fault(index, "ext_sell_price", MISSING)
-            if exclusive and isinstance(line.end_date, date) and isinstance(line.start_date, date):
-                spans_days = bool(line.ramp_deal_ref) and (line.quantity != 0 or line.price != 0)
-                last_day = self.layout.last_day(line.start_date, line.end_date, spans_days)
-                self.lines[index] = line._replace(end_date=last_day)
-            if terms and terms[index] and line.end_date is None and isinstance(line.start_date, date):
-                self._end_by_term(index, terms[index])
-            if not line.line_id and index not in self.faults:
-                self._name(index)
-
-    def _end_by_term(self, index: int, months: int | Invalid) -> None:
-        line = self.lines[index]
-        if line.charge_type == "one_time" and "end_date" in self.cells:
-            return
-        try:
-            if isinstance(months, Invalid):
-                raise months
-            self.lines[index] = line._replace(end_date=end_of_term(line.start_date, months))
-        except Invalid as error:
-            self.fault(index, "term_months", str(error))
-
-    def _name(self, index: int) -> None:
-        line = self.lines[index]
-        fallback = "" if "line_id" in self.cells else str(line.start_date)
-        self.lines[index] = line._replace(line_id=default_line_id(line) or fallback)
-        if not self.lines[index].line_id:
-            self.fault(index, "line_id", MISSING)
-        elif not (line.charge_number and line.charge_segment):
-            self.derived.add(index)
+    """This has the effective date of each line whose row names one. If there is only one date, it is `effective`."""
+    may_replace_lines: bool = False
+    """A row may be a correction of a stored line that the file leaves out, so the person must say which it is."""
 
 
 @dataclass(slots=True)
 class FileContract:
+    """These are the rows of one contract number, within a parsed block."""
+
     number: str
     block: ParsedBlock
     rows: range
@@ -126,7 +79,7 @@ class FileContract:
         booked: date | None = None,
         orders: Collection[str] = (),
     ) -> Resolved:
-        """A column that the file lacks keeps its stored values, and so does a line that it does not mention.
+        """Apply the rows to the stored lines. A column or a line that the file lacks keeps what is stored.
 
         With `absent` set to cancel, such a line is deleted instead, or cancelled if it is among `must_stay`.
         `orders` are the numbers joined to the contract. These rows say nothing of another number's lines.
@@ -136,48 +89,22 @@ class FileContract:
         currency, assumed = self._currency(stored_currency, default_currency, problems)
         order = self.number if self.number in orders else ""
         given = self._given(currency, stored, problems, order)
-        mentioned = {line.line_id for line in given.values()}
+        unmentioned = _unmentioned(stored, given.values(), order, orders) if stored else []
+
         versions, outdated = dict(source_versions or {}), 0
         if "booking_version" in block.values or "booking_excluded" in block.values:
             outdated = self._apply_bookings(given, stored, versions)
+        lines = self._lines_given(given, stored, booked)
+        if stored:
+            lines += _stored_lines_that_stay(stored, lines, unmentioned if absent == CANCEL else (), must_stay, booked)
 
-        lines = (
-            [self._merged(line, stored.get(line.line_id)) for line in given.values()] if stored else [*given.values()]
-        )
-        if booked:
-            lines = [
-                line._replace(booking_date=row.booking_date or booked)
-                for line, row in zip(lines, given.values(), strict=True)
-            ]
-        others = {line_id for line_id in stored if order_of(line_id, orders) != order} if orders else set()
-        unmentioned = sorted(stored.keys() - mentioned - others)
-        if unmentioned and not absent and block.derived:
-            problems += self._may_be_corrections(given, stored, unmentioned)
-        for line_id in sorted(stored.keys() - {line.line_id for line in lines}) if stored else ():
-            if absent != CANCEL or line_id in mentioned or line_id in others:
-                lines.append(stored[line_id])
-            elif line_id in must_stay:
-                lines.append(cancelled(stored[line_id])._replace(booking_date=booked or stored[line_id].booking_date))
-        rows = list(given)
-        for field, message, position in check_lines(lines, currency):
-            on_row = position is not None and position < len(rows)
-            if on_row and "line_id" not in block.cells and message == duplicate_id(lines[position or 0].line_id):
-                field, message = (
-                    "",
-                    (
-                        f"The file has no line ids, and nothing else tells this row from another. "
-                        f"{block.layout.no_ids('line_id')}"
-                    ),
-                )
-            problems.append(
-                block.problem(rows[position or 0] if on_row else self.rows[0], field if on_row else "", message)
-            )
+        may_replace = self._may_be_corrections(given, stored, unmentioned) if unmentioned and not absent else []
+        problems += may_replace + self._problems_across_lines(lines, list(given), currency)
         if "booking_applies_to" in block.values and not problems:
             lines = self._with_discounts_in_ramps(lines, given)
-        days = block.values.get("amendment_effective_date")
-        named = {line.line_id: days[index] for index, line in given.items() if days[index]} if days else {}
+        named = self._effective_dates(given)
         return Resolved(
-            customer=self._customer(rows),
+            customer=self._customer(list(given)),
             currency=currency,
             lines=lines,
             problems=sorted(problems),
@@ -188,7 +115,37 @@ class FileContract:
             source_versions=versions,
             outdated=outdated,
             named=named,
+            may_replace_lines=bool(may_replace),
         )
+
+    def _lines_given(
+        self, given: Mapping[int, SalesLine], stored: Mapping[str, SalesLine], booked: date | None
+    ) -> list[SalesLine]:
+        """Return each row as a whole line, with the stored values of the columns that the file lacks."""
+        rows = list(given.values())
+        lines = [self._merged(row, stored.get(row.line_id)) for row in rows] if stored else rows
+        if not booked:
+            return lines
+        return [line._replace(booking_date=row.booking_date or booked) for line, row in zip(lines, rows, strict=True)]
+
+    def _problems_across_lines(
+        self, lines: Sequence[SalesLine], rows: Sequence[int], currency: str
+    ) -> list[RowProblem]:
+        """Check the contract's lines together. The first of them came from these rows, and the rest are stored."""
+        block, problems = self.block, []
+        for field, message, position in check_lines(lines, currency):
+            if position is None or position >= len(rows):
+                problems.append(block.problem(self.rows[0], "", message))
+            elif field == "line_id" and "line_id" not in block.cells:
+                message = "The file has no line ids, and nothing else tells this row from another."
+                problems.append(block.problem(rows[position], "", f"{message} {block.layout.no_ids('line_id')}"))
+            else:
+                problems.append(block.problem(rows[position], field, message))
+        return problems
+
+    def _effective_dates(self, given: Mapping[int, SalesLine]) -> dict[str, date]:
+        days = self.block.values.get("amendment_effective_date")
+        return {line.line_id: days[index] for index, line in given.items() if days[index]} if days else {}
 
     def parents(self) -> list[str]:
         named = self._column("parent_contract") if "parent_contract" in self.block.values else ()
@@ -209,7 +166,7 @@ class FileContract:
         return values[self.rows.start : self.rows.stop] if values else [""] * len(self.rows)
 
     def _currency(self, stored: str, default: str, problems: list[RowProblem]) -> tuple[str, bool]:
-        """The contract's currency, and whether it had to be assumed."""
+        """Return the contract's currency, and whether it had to be assumed."""
         given = [(c or self.block.layout.currency) if isinstance(c, str) else "" for c in self._column("currency")]
         named = stored or next(filter(None, given), "")
         if given.count(named) != len(given):
@@ -248,7 +205,7 @@ class FileContract:
         return given
 
     def _number_twins(self, given: dict[int, SalesLine], stored: Mapping[str, SalesLine]) -> None:
-        """Different lines of one charge that start on one day get ids of their own, whatever the order of rows."""
+        """Give ids of their own to different lines of one charge that start on one day, whatever the order of rows."""
         twins: dict[str, list[int]] = {}
         for index, line in given.items():
             if index in self.block.derived and line.charge_number:
@@ -287,7 +244,10 @@ class FileContract:
     def _may_be_corrections(
         self, given: Mapping[int, SalesLine], stored: Mapping[str, SalesLine], unmentioned: list[str]
     ) -> list[RowProblem]:
-        """Without line ids, a corrected date or name looks like a new line, and would double the revenue."""
+        """Ask about a row with no id that overlaps a stored line which the file leaves out.
+
+        Without line ids, a corrected date or name looks like a new line, and would double the revenue.
+        """
         left_out = [stored[line_id] for line_id in unmentioned if not stored[line_id].cancelled]
         twinned = {line.line_id.rpartition(_TWIN)[0] for line in left_out}
         for index, line in given.items():
@@ -304,7 +264,7 @@ class FileContract:
         return []
 
     def _customer(self, good: list[int]) -> str:
-        """That of the earliest line that names one, so that the order of rows changes nothing."""
+        """Return the customer of the earliest line that names one, so that the order of rows changes nothing."""
         names = self._column("customer")
         if len(set(names)) == 1:
             return str(names[0]) if good else ""
@@ -319,7 +279,8 @@ class FileContract:
         return SalesLine._make(n if f in in_file else o for f, n, o in zip(line._fields, line, stored, strict=True))
 
     def rows_to_correct(self, currency: str, problems: list[RowProblem]) -> list[dict[str, str]]:
-        """The rows with good cells in the product's own spelling, so that once corrected they need few options.
+        """Return the rows with their good cells in the product's own spelling, so that once corrected they need few
+        options.
 
         Prices stay as the file gave them: by the month, by the year or in minor units.
         """
@@ -335,6 +296,32 @@ class FileContract:
             if excluded != "Y" or number in errors:
                 rows.append(row | {"source_row": str(number), "error": errors.get(number, "")})
         return rows
+
+
+def _unmentioned(
+    stored: Mapping[str, SalesLine], given: Iterable[SalesLine], order: str, orders: Collection[str]
+) -> list[str]:
+    """Return the ids of this order's stored lines that the rows leave out."""
+    left_out = stored.keys() - {line.line_id for line in given}
+    return sorted(line_id for line_id in left_out if not orders or order_of(line_id, orders) == order)
+
+
+def _stored_lines_that_stay(
+    stored: Mapping[str, SalesLine],
+    given: Iterable[SalesLine],
+    to_cancel: Collection[str],
+    must_stay: Collection[str],
+    booked: date | None,
+) -> list[SalesLine]:
+    """Return the stored lines that no row replaces. One that is to be cancelled is dropped, unless it must stay."""
+    lines, cancelling = [], set(to_cancel)
+    for line_id in sorted(stored.keys() - {line.line_id for line in given}):
+        line = stored[line_id]
+        if line_id not in cancelling:
+            lines.append(line)
+        elif line_id in must_stay:
+            lines.append(cancelled(line)._replace(booking_date=booked or line.booking_date))
+    return lines
 
 
 def read_chunk(payload: bytes, layout: Layout) -> Iterator[FileContract]:

@@ -1,4 +1,7 @@
-"""Rows that name a `parent_contract` are lines of that contract. This finds which of a file's numbers go together."""
+"""Rows that name a `parent_contract` are lines of that contract.
+
+This module finds which of a file's numbers go together.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
@@ -12,12 +15,12 @@ from ramp.files.values.cells import Memo
 
 
 class StoredNumbers(NamedTuple):
-    """What a scan needs to know of the book."""
+    """This is what a scan needs to know of the book."""
 
     joined: Mapping[str, str] = {}
-    """For each joined order, the number of its contract."""
+    """This has the number of each joined order's contract."""
     among: Callable[[Collection[str]], Collection[str]] = lambda numbers: ()
-    """Those of some numbers that are stored."""
+    """This function returns which of some numbers are stored."""
     has_entities: bool = False
 
 
@@ -25,7 +28,7 @@ NO_BOOK = StoredNumbers()
 
 
 def links_in(columns: Columns, layout: Layout) -> set[tuple[str, str]]:
-    """Each number with a parent that it names."""
+    """Return each number together with each parent that it names."""
     if "parent_contract" not in columns or "parent_contract" in layout.ignored:
         return set()
     read = Memo(layout.reader("contract"))
@@ -46,7 +49,7 @@ def parents_in(chunk: bytes, layout: Layout) -> set[str]:
 
 
 def connected(links: Iterable[tuple[str, str]]) -> dict[str, str]:
-    """For each number that is linked, one number that stands for all those that it is linked with."""
+    """Return, for each linked number, one number that stands for all those that it is linked with."""
     neighbours = defaultdict(list)
     for one, other in links:
         neighbours[one].append(other)
@@ -61,27 +64,29 @@ def connected(links: Iterable[tuple[str, str]]) -> dict[str, str]:
     return first
 
 
-class Known(NamedTuple):
-    """A number that is stored."""
+class StoredNumber(NamedTuple):
+    """This describes a contract number that is stored."""
 
     contract: str
-    """The number itself, unless it is that of a joined order."""
+    """This is the number itself or, for a joined order, the number of its contract."""
     currency: str
     closed_on: bool = False
-    """It has been through a close, and so can no longer be joined to another."""
+    """This is true if the contract has been through a close, and so can no longer be joined to another."""
 
 
 class Family(NamedTuple):
-    """The rows of one contract, under each of its numbers. Its own come first."""
+    """A family is the rows of one contract under each of its numbers. The contract's own rows come first."""
 
     number: str
     parts: Sequence[FileContract]
     fault: str = ""
-    """Why its one part cannot be joined to the parent that it names."""
+    """This says why the family's one part cannot be joined to the parent that it names."""
     stays_apart: bool = False
 
 
-def families(contracts: Iterable[FileContract], known: Mapping[str, Known], default_currency: str) -> Iterator[Family]:
+def families(
+    contracts: Iterable[FileContract], known: Mapping[str, StoredNumber], default_currency: str
+) -> Iterator[Family]:
     has_orders = any(number != stored.contract for number, stored in known.items())
     in_file = {}
     for contract in contracts:
@@ -102,13 +107,15 @@ def families(contracts: Iterable[FileContract], known: Mapping[str, Known], defa
 
 
 class _Roots:
-    def __init__(self, in_file: Mapping[str, FileContract], known: Mapping[str, Known], default_currency: str) -> None:
+    def __init__(
+        self, in_file: Mapping[str, FileContract], known: Mapping[str, StoredNumber], default_currency: str
+    ) -> None:
         self.in_file, self.known, self.default_currency = in_file, known, default_currency
         self.found: dict[str, tuple[str, str]] = {}
         self.apart: set[str] = set()
 
     def of(self, number: str) -> tuple[str, str]:
-        """The contract that a number's rows belong to, or else why they cannot be joined."""
+        """Return the contract that a number's rows belong to, and why they cannot be joined to it if that is so."""
         parents: dict[str, str] = {}
         step = number
         while step and step not in self.found and step not in parents:
@@ -138,7 +145,7 @@ class _Roots:
         return named[0] if named else ""
 
     def _joined(self, number: str, parent: str) -> tuple[str, str]:
-        """Once its parent is found."""
+        """Return what `of` does, once the number's parent is found."""
         named = self._named(number)
         if not parent:
             return number, ""
@@ -149,7 +156,11 @@ class _Roots:
             return number, unknown_parent(parent)
         if fault:
             return number, f"Its parent {quoted(parent)} is refused. Correct that, and import both again."
-        if named and named[0] not in (parent, root) and self.known.get(named[0], Known("", "")).contract != parent:
+        if (
+            named
+            and named[0] not in (parent, root)
+            and self.known.get(named[0], StoredNumber("", "")).contract != parent
+        ):
             return number, f"{quoted(number)} is already joined to {quoted(parent)}. Name that, or no parent."
         own, theirs = self._currency(number), self._currency(root) or self.default_currency
         return (root, "") if own in ("", theirs) else (number, other_currency(number, own, root, theirs))

@@ -1,4 +1,4 @@
-"""A contract as a file leaves it, from the rows under all of its numbers."""
+"""This module finds how a file leaves a contract, from the rows under all of the contract's numbers."""
 
 from collections.abc import Collection, Mapping, Sequence
 from datetime import date
@@ -12,8 +12,8 @@ from ramp.files.records.contracts import FileContract, Resolved
 from ramp.files.records.joined_orders import Family
 
 
-class Standing(NamedTuple):
-    """What the contract has before the file."""
+class StoredBefore(NamedTuple):
+    """This is what the contract has before the file is imported."""
 
     currency: str = ""
     lines: Mapping[str, SalesLine] = {}
@@ -22,17 +22,17 @@ class Standing(NamedTuple):
     orders: Collection[str] = ()
 
 
-NOTHING_STORED = Standing()
+NOTHING_STORED = StoredBefore()
 
 
 class Resolution:
-    """With any problem, none of it may be used."""
+    """This is the contract with all of its rows applied. If it has any problem, none of it may be used."""
 
     def __init__(
         self,
         family: Family,
         default_currency: str,
-        standing: Standing = NOTHING_STORED,
+        standing: StoredBefore = NOTHING_STORED,
         absent: str = "",
         booked: date | None = None,
     ) -> None:
@@ -70,7 +70,7 @@ class Resolution:
         return {line_id: day for read in self.parts for line_id, day in read.named.items()}
 
     def refuse(self, column: str, message: str, line_id: str = "") -> None:
-        """At the row of a line or, failing that, the first row that fills the column."""
+        """Refuse the contract, at the row of a line or, failing that, at the first row that fills the column."""
         places = [
             (part, read, index, read.given.get(index))
             for part, read in zip(self.family.parts, self.parts, strict=True)
@@ -85,13 +85,13 @@ class Resolution:
         self.refused = True
 
     def refuse_for(self, error: InvalidInput) -> None:
-        """Its problems go by the places of the contract's lines."""
+        """Refuse the contract for an error whose problems name lines by their position in the contract."""
         for field, message, position in error.problems:
             line_id = "" if position is None else self.last.lines[position].line_id
             self.refuse(field if field in (*SalesLine._fields, "entity") else "", message, line_id)
 
     def refusals(self) -> list[tuple[FileContract, str, Sequence[RowProblem]]]:
-        """The rows under each number, with their currency and problems. They go in together or not at all."""
+        """Return the rows under each number, with their currency and problems. They go in together or not at all."""
         pairs = list(zip(self.family.parts, self.parts, strict=True))
         at_fault = next(part.number for part, read in pairs if read.problems)
         message = f"It is one contract with {quoted(at_fault)}, which is refused. Correct that, and import both again."

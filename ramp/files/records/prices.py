@@ -1,4 +1,7 @@
-"""Prices that a file gives by the month, by the year or in minor units, as totals for the term."""
+"""A file may give prices by the month, by the year or in minor units.
+
+This module turns them into totals for the term.
+"""
 
 from datetime import date, timedelta
 from fractions import Fraction
@@ -20,7 +23,7 @@ def in_major_units(amount: int, currency: str) -> int:
 
 
 def periods_in(start: date, end: date, months: int, prorate: str) -> Fraction:
-    """How many periods of that many months a term has."""
+    """Return how many periods of that many months a term has."""
     after, length = end + timedelta(1), term_in_months(start, end)
     if start == last_day(month_of(start)) and after.day > start.day:  # Its billing day is one that its month lacks.
         length = Fraction(months_between(month_of(start), month_of(after)))
@@ -35,14 +38,14 @@ def periods_in(start: date, end: date, months: int, prorate: str) -> Fraction:
 
 
 def _in_the_calendar(day: date, months: int) -> Fraction:
-    """The calendar periods before a day, with the share of its own that has passed."""
+    """Return the number of calendar periods before a day, with the share of its own period that has passed."""
     whole, into = divmod(day.year * 12 + day.month - 1, months)
     begun = months_later(day.replace(day=1), -into)
     return whole + Fraction((day - begun).days, (months_later(begun, months) - begun).days)
 
 
 def as_totals(line: SalesLine, layout: Layout, currency: str) -> SalesLine:
-    """A one-time charge, or a line of one day, has no rate: its price stands."""
+    """Return the line with its prices as totals. A one-time charge, or a line of one day, keeps its price."""
     values: dict[str, Any] = {}
     if layout.minor_units:
         given = {name: getattr(line, name) for name in columns_held_as(MONEY, FINE_MONEY)}

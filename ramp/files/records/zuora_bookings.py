@@ -1,4 +1,4 @@
-"""Zuora Billing's booking-transaction export, turned into plain lines."""
+"""This module turns Zuora Billing's export of booking transactions into plain lines."""
 
 from collections.abc import Mapping
 
@@ -9,13 +9,11 @@ from ramp.files.formats.base import NUMBER_CELL
 from ramp.files.values.cells import unwrap
 
 
-def lines_that_count(columns: Columns) -> list[dict[str, str]]:
-    """Of one contract's rows: each line's highest subscription version, unless it is flagged to be left out."""
-    return [row for row in latest_rows(columns) if row.get("booking_excluded") != "Y"]
-
-
 def latest_rows(columns: Columns) -> list[dict[str, str]]:
-    """Each line's highest subscription version. One that is flagged as excluded cancels a line already stored."""
+    """Return each line's highest subscription version.
+
+    One that is flagged as excluded cancels a line already stored.
+    """
     versions: dict[tuple[str, ...], dict[int, list[dict[str, str]]]] = {}
     kept = []
     for cells in zip(*columns.values(), strict=True):

@@ -1,4 +1,7 @@
-"""The exports of billing systems that are known by their headers. Each is one TOML file in this folder."""
+"""This package describes the billing systems' exports that are known by their headers. Each is one TOML file here.
+
+Start at `recognise`. `Export` says what a TOML file may hold.
+"""
 
 import tomllib
 from collections.abc import Collection, Mapping, Sequence
@@ -11,12 +14,12 @@ from ramp.files.columns.headers import exact_key
 _FILES = sorted(Path(__file__).parent.glob("*.toml"))
 NO_SOURCE = "none"
 SOURCES = (*sorted({path.stem for path in _FILES} | {path.stem.partition("_")[0] for path in _FILES}), NO_SOURCE)
-"""What `--source` takes: a file's name, or the system's that it starts with."""
+"""These are the values of `--source`: a TOML file's name, or the name of the system that it starts with."""
 
 
 @dataclass(frozen=True)
 class Test:
-    """Of one cell, whatever its case. It fails for a file that lacks the column."""
+    """This tests one cell, whatever its case. It fails for a file that lacks the column."""
 
     column: str
     among: Sequence[str] = ()
@@ -32,13 +35,13 @@ class Test:
 
 @dataclass(frozen=True)
 class Amount:
-    """A row takes the first of these whose test holds and whose column is filled."""
+    """This is one way to find a row's amount. A row takes the first whose test holds and whose column is filled."""
 
     column: str
     when: Test | None = None
     less: Sequence[str] = ()
     times: Sequence[str] = ()
-    """The first that is filled."""
+    """The amount is multiplied by the first of these columns that is filled."""
     times_less: str = ""
     negate: bool = False
 
@@ -50,26 +53,29 @@ class Export:
     known_by: Sequence[str]
     kinds: Sequence[str] = ("lines", "invoices")
     refusal: str = ""
-    """Why it must not load as any other kind."""
+    """This says why the export must not load as any other kind of file."""
     wrap: str = "{}"
-    """A column may also go by its name put into this."""
+    """A column may also go by its name put into this pattern."""
     blanks: Sequence[str] = ()
     columns: Mapping[str, Sequence[str]] = field(default_factory=dict)
-    """For each of ours, theirs: the first that a row fills. With none, the user must give it."""
+    """Each of our columns takes the first of theirs that a row fills. If it lists none, the user must give it."""
     values: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
-    """For some of our columns, what each of their values stands for."""
+    """For some of our columns, this says what each of their values stands for."""
     amount: Sequence[Amount] = ()
     leave_out: Sequence[Test] = ()
     decimals: Mapping[str, Sequence[str]] | None = None
-    """If amounts are in hundredths: the currencies that have another number of decimals."""
+    """If this is set, amounts are in hundredths, except in the currencies that it lists by their decimals."""
     exclusive_ends: bool = False
     utc: bool = False
     latest: Sequence[str] = ()
-    """Of rows with the same first column, only those with the highest second count."""
+    """Of rows with the same value in the first of these columns, only those with the highest second one count."""
     invoice_total: Sequence[str] = ()
-    """An invoice's number, total and a row's tax. Its rows are numbered, and lose their tax if they add up to it."""
+    """These columns have an invoice's number, its total and a row's tax.
+
+    Rows lose their tax if they add up to the total.
+    """
     ask: Mapping[str, str] = field(default_factory=dict)
-    """For each of our columns that it may lack, how to give it."""
+    """For each of our columns that the export may lack, this says how to give it."""
     assumed: str = ""
 
 
@@ -88,7 +94,10 @@ def exports() -> list[Export]:
 
 
 def recognise(header: Collection[str], system: str = "") -> Export | None:
-    """The export with the most telling headers, if it has them all. With a `system`, the nearest of that one's."""
+    """Return the export with the most telling headers, if the file has them all.
+
+    With a `system`, return its nearest.
+    """
     keys = set(map(exact_key, header))
 
     def fit(export: Export) -> tuple[bool, int]:

@@ -1,4 +1,4 @@
-"""Text cells: what spreadsheets do to text, and how it is kept from being taken for a formula."""
+"""This module undoes what spreadsheets do to text, and keeps text from being taken for a formula."""
 
 import re
 from collections.abc import Callable, Iterable
@@ -14,7 +14,7 @@ _ROUNDED_ID = re.compile(r"[0-9]([.,][0-9]+)?E\+[0-9]{2}")
 
 
 class Memo(dict[str, Any]):
-    """Works out each distinct cell once. A bad cell gives its `Invalid` instead of raising it."""
+    """A memo works out each distinct cell once. A bad cell gives its `Invalid` instead of raising it."""
 
     def __init__(self, function: Callable[[str], Any]) -> None:
         self.function = function
@@ -30,7 +30,7 @@ class Memo(dict[str, Any]):
 
 
 def escape(text: str) -> str:
-    """For CSV: a leading apostrophe keeps text from passing for a formula, error or NULL. `read_text` removes it."""
+    """Put an apostrophe before CSV text that would pass for a formula, error or NULL. `read_text` removes it."""
     return f"'{text}" if _FORMULA.match(text) else text
 
 
@@ -39,12 +39,12 @@ def any_to_escape(texts: Iterable[str]) -> bool:
 
 
 def narrowed(cell: str) -> str:
-    """Full-width digits and letters, as East Asian keyboards type them, in their usual form."""
+    """Return full-width digits and letters, as East Asian keyboards type them, in their usual form."""
     return cell if cell.isascii() else cell.translate(_FULL_WIDTH)
 
 
 def unwrap(cell: str) -> str:
-    """A cell without its padding or the ="00123" that exports put around it; empty for a database's NULL."""
+    """Return a cell without its padding or the ="00123" that exports put around it. A database's NULL becomes empty."""
     cell = cell.strip()
     if cell[:2] == '="' and cell[-1] == '"' and cell.count('"') == 2:
         return cell[2:-1]
@@ -61,7 +61,7 @@ def unwrap(cell: str) -> str:
 
 
 def read_text(cell: str, escaped: bool) -> str:
-    """`escaped` is for CSV. A workbook keeps text apart from formulas by itself."""
+    """Read a text cell. `escaped` is for CSV, since a workbook keeps text apart from formulas by itself."""
     if cell[:1] == NUMBER_CELL or (escaped and cell[:1] == "'" and _FORMULA.match(cell)):
         return parse_text(cell[1:])
     unwrapped = unwrap(cell)
@@ -69,7 +69,7 @@ def read_text(cell: str, escaped: bool) -> str:
 
 
 def read_id(cell: str, escaped: bool) -> str:
-    """As `read_text`, for what tells records apart: an id that lost digits could merge two of them."""
+    """Read a cell as `read_text` does, but refuse an id that lost digits, which could merge two records."""
     if ("E+" in cell and _ROUNDED_ID.fullmatch(cell.strip())) or (cell[:1] == NUMBER_CELL and len(cell) > 16):
         shown = quoted(cell.removeprefix(NUMBER_CELL))
         raise Invalid(f"{shown} is an id that a spreadsheet has rounded. Export again with the column set to text.")

@@ -1,4 +1,4 @@
-"""Currencies as files write them out. A name that several currencies share, such as "Dollar", is not known."""
+"""This module reads currencies that files write out. A name that several share, such as "Dollar", is not known."""
 
 from functools import cache
 
@@ -16,11 +16,11 @@ _ALSO = {
     "ZAR": "South African Rand",
 }
 SIGNS = {"€": "EUR", "£": "GBP", "₹": "INR", "₩": "KRW", "₪": "ILS"}
-"""The signs that, in a header, stand for one currency."""
+"""In a header, each of these signs stands for one currency."""
 
 
 def _plain(name: str) -> str:
-    """Without case, stops, spaces and plurals."""
+    """Return the name without case, stops, spaces and plurals."""
     return "".join(word.removesuffix("s") for word in name.casefold().replace(".", "").split())
 
 

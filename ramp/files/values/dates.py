@@ -1,4 +1,4 @@
-"""Dates as people write them, and whether a file puts the day or the month first."""
+"""This module reads dates as people write them, and finds whether a file puts the day or the month first."""
 
 import re
 from collections.abc import Sequence
@@ -26,12 +26,12 @@ _MONTH_FIRST = re.compile(rf"([a-z]{{3,}})[-/. ]*{_DAY}[-/., ]+{_YEAR}")
 
 
 def _bare(text: str) -> str:
-    """Without time of day or weekday: a timestamp means the date as written, whatever its zone."""
+    """Return the date without its time of day or weekday. A timestamp means the date as written, whatever its zone."""
     return _WEEKDAY.sub("", _TIME.sub("", " ".join(text[:100].lower().removeprefix("'").split())))
 
 
 def read_date(cell: str, order: str, epoch: str) -> str:
-    """The cell as YYYY-MM-DD. What is no date is left for validation to refuse in its usual words."""
+    """Return the cell as YYYY-MM-DD. What is not a date is left for validation to refuse in its usual words."""
     if _ISO.fullmatch(cell):
         return cell
     if re.fullmatch(rf"{NUMBER_CELL}[0-9]{{5}}(\.[0-9]+)?", cell):
@@ -63,7 +63,7 @@ def read_date(cell: str, order: str, epoch: str) -> str:
 
 
 class DateEvidence:
-    """Gathers from the whole file what tells 01/02/2024 from 02/01/2024."""
+    """This gathers from the whole file what tells 01/02/2024 from 02/01/2024."""
 
     def __init__(self) -> None:
         self.proof: dict[str, str] = {}

@@ -1,4 +1,4 @@
-"""Numbers as people write them, and which decimal mark a file uses."""
+"""This module reads numbers as people write them, and finds which decimal mark a file uses."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -56,7 +56,7 @@ def _undress(text: str) -> Written | None:
 
 
 def read_number(cell: str, mark: str, dash_is_zero: bool = False) -> str:
-    """The cell as a plain decimal. What is no number at all is left for validation to refuse in its usual words."""
+    """Return the cell as a plain decimal. What is not a number is left for validation to refuse in its usual words."""
     if cell.isdigit() and cell.isascii():
         return cell
     if cell.rstrip().endswith("%"):
@@ -82,7 +82,7 @@ def read_number(cell: str, mark: str, dash_is_zero: bool = False) -> str:
 
 
 def _without_noise(number: str) -> str:
-    """A binary float written out in full, such as 1234.5600000000002, as the decimal that it stands for."""
+    """Return the decimal that a binary float stands for, when it is written in full like 1234.5600000000002."""
     whole, _, decimals = number.partition(".")
     if len(decimals) < 5 or len(whole) > 14 or len((whole + decimals).strip("-0")) < 15:
         return number
@@ -95,7 +95,7 @@ def _without_noise(number: str) -> str:
 
 
 def wrong_symbol(cell: str, currency: str) -> str:
-    """A message if the cell's own currency sign contradicts its contract."""
+    """Return a message if the cell's own currency sign contradicts its contract, or else an empty string."""
     written = _undress(cell.strip())
     if not written or not written.symbol:
         return ""
@@ -106,7 +106,7 @@ def wrong_symbol(cell: str, currency: str) -> str:
 
 
 class DecimalEvidence:
-    """Gathers from the whole file what tells a decimal dot from a decimal comma."""
+    """This gathers from the whole file what tells a decimal dot from a decimal comma."""
 
     def __init__(self, delimiter: str) -> None:
         self.delimiter = delimiter
@@ -131,7 +131,10 @@ class DecimalEvidence:
                     self.doubtful = place
 
     def _in_doubt(self, written: Written, currency: str, is_price: bool) -> bool:
-        """For 1,234 or 1.234. Those who write a decimal comma separate with semicolons, and put no $ or £ first."""
+        """Return whether 1,234 or 1.234 could be read either way here.
+
+        People who write a decimal comma separate cells with semicolons, and put no $ or £ first.
+        """
         signed = written.symbol in ("$", "£", "¥")
         three_decimals = DECIMALS.get(currency.strip().upper(), 2) >= 3
         if "," in written.digits:

@@ -1,1 +1,1 @@
-"""Tables and workbooks out. The rest of `files` reads."""
+"""This package writes tables and workbooks. Start at `tables.Table`, which every export makes."""

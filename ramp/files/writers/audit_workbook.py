@@ -1,4 +1,4 @@
-"""A contract's allocation as live spreadsheet formulas, so that an auditor can perform it again."""
+"""This module writes a contract's allocation as live spreadsheet formulas, so that an auditor can perform it again."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -41,7 +41,8 @@ _GUIDE = (
 
 
 class Column(NamedTuple):
-    """In a formula, [key] is this row's cell, [key:] the column, [key>] the column from this row down.
+    """In a column's formula, [key] is this row's cell, [key:] is the column, and [key>] is the column from this row
+    down.
 
     [Sheet!key:] is a column of the other sheet.
     """
@@ -53,7 +54,7 @@ class Column(NamedTuple):
 
 
 def _split(key: str, title: str, total: str, weight: str, within: str) -> list[Column]:
-    """The columns that split `total` by `weight` among the rows with the same `within`."""
+    """Return the columns that split `total` by `weight` among the rows with the same `within`."""
     same = f"[{within}:],[{within}]"
     exact, rounded, error, gives = (f"[{key}_{step}]" for step in ("exact", "rounded", "error", "gives"))
     return [
@@ -138,7 +139,9 @@ def _line_columns(allocation: Allocation, allocated: bool) -> list[Column]:
 
 
 def _given(row: Row, pool: Pool | None, allocation: Allocation) -> dict[str, object]:
-    """What the workbook is told about a line, because it follows from events, earlier versions or the calendar."""
+    """Return what the workbook is told about a line, because it follows from events, earlier versions or the
+    calendar.
+    """
     currency, in_days = allocation.sheet.currency, allocation.rules.ramp_term_unit == DAYS
     start, end = row.line.start_date, row.line.end_date or row.line.start_date
     by_days = row.since and not row.on_release and (allocation.basis or (in_days and row.recognition != IMMEDIATE))
@@ -149,9 +152,9 @@ def _given(row: Row, pool: Pool | None, allocation: Allocation) -> dict[str, obj
         "transfer": to_money(row.transfer, currency),
         "since": row.since,
         "contractual": to_money(row.contractual, currency),
-        "posted": to_money(row.posted, currency),
+        "posted": to_money(row.earned_before, currency),
         "share_by": "price" if row.share_by_price else "days" if by_days else "given",
-        "given_share": None if row.share_by_price or by_days else _number(row.share),
+        "given_share": None if row.share_by_price or by_days else _number(row.unearned_share),
         "counts_as": "whole SSP" if pool and pool.whole_ssps else "rest" if as_rest else "unearned SSP",
         "at_once": int(row.at_once),
         "given_term": None if in_days else _number(term_in_months(start, end)),
@@ -160,7 +163,7 @@ def _given(row: Row, pool: Pool | None, allocation: Allocation) -> dict[str, obj
 
 
 def _number(value: Weight) -> Decimal:
-    """To the 15 digits that a spreadsheet keeps."""
+    """Return the value to the 15 digits that a spreadsheet keeps."""
     return Context(prec=15).divide(Decimal(value.numerator), Decimal(value.denominator))
 
 
@@ -195,7 +198,7 @@ def write_audit_workbook(
     lines: list[dict[str, object]],
     tables: Iterable[Table],
 ) -> None:
-    """`lines` has each line's stored inputs and figures, in the allocation's order."""
+    """Write the workbook. `lines` has each line's stored inputs and figures, in the allocation's order."""
     sheet = allocation.sheet
     allocated = not allocation.blocked
     members = [(pool, member) for pool in sheet.pools for member in pool.members]

@@ -1,4 +1,5 @@
-"""Rows of a large sheet, made as XML a column at a time. XlsxWriter's work for each cell takes four times as long.
+"""This module writes a large sheet's rows as XML, a column at a time. XlsxWriter's work for each cell is four times
+slower.
 
 This is the one place that reaches into XlsxWriter. A test holds its cells to those that XlsxWriter writes.
 """
@@ -16,12 +17,12 @@ _NOT_IN_XML = re.compile("[\x00-\x08\x0b-\x1f\ufffe\uffff]")
 
 
 def style_of(cell_format: Any) -> str:
-    """A cell's attribute for one of the workbook's formats."""
+    """Return a cell's attribute for one of the workbook's formats."""
     return f' s="{cell_format._get_xf_index()}"'
 
 
 def text_cell(text: str, style: str = "") -> str:
-    """A cell's XML from its address on."""
+    """Return a text cell's XML, from after its address."""
     coded = _NOT_IN_XML.sub(lambda sign: f"_x{ord(sign[0]):04X}_", _LIKE_A_CODE.sub("_x005F_", text[:_LONGEST_TEXT]))
     keep_spaces = ' xml:space="preserve"' if text != text.strip() else ""
     return f'{style} t="inlineStr"><is><t{keep_spaces}>{escape(coded)}</t></is></c>'
@@ -32,7 +33,10 @@ def number_cell(text: str, style: str = "") -> str:
 
 
 def append_rows(sheet: Any, first: int, columns: Sequence[tuple[Sequence[str], Callable[[str], str]]]) -> None:
-    """Each column is its texts, with what makes a cell of one. `first` counts from 0, and follows every row so far."""
+    """Append rows. Each column is its texts, with what makes a cell of one.
+
+    `first` counts from 0, and follows every row so far.
+    """
     count = len(columns[0][0])
     numbers = [f'{row}"' for row in range(first + 1, first + count + 1)]
     parts = [[f'<row r="{number}>' for number in numbers]]

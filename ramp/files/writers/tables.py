@@ -1,4 +1,4 @@
-"""Tables out, as CSV or as xlsx with real number and date cells. Both stream."""
+"""This module streams tables out, as CSV or as xlsx with real number and date cells."""
 
 import csv
 import io
@@ -23,17 +23,17 @@ FORMATS = {
 
 TEXT, NUMBER, WHOLE, DAY = "text", "number", "whole number", "day"
 _VALUES = "values"
-"""The kind of a column that is not text yet."""
+"""This is the kind of a column that is not text yet."""
 Totals: TypeAlias = dict[tuple[str, ...], dict[int, Decimal]]
-"""For the values that are never added together, the sum of each column by its place."""
+"""For each set of values that are never added together, this has the sum of each column by its position."""
 _NEEDS_QUOTES = re.compile(r'[",\r\n]')
 _PHRASES = ("close_pack", "section", "item", "customer", "memo", "account_name", "reason", "comment", "why", "code")
 _DIGITS_KEPT = 15
-"""By a spreadsheet."""
+"""A spreadsheet keeps this many digits of a number."""
 
 
 class Written(NamedTuple):
-    """Part of a column, already as text. An empty cell is the empty text."""
+    """This is part of a column, already as text. An empty cell is the empty string."""
 
     kind: str
     texts: Sequence[str]
@@ -45,13 +45,16 @@ class Table:
     columns: Sequence[str]
     rows: Iterable[Sequence[Any]]
     summed: Sequence[str] = ()
-    """Columns that a workbook totals."""
+    """A workbook totals these columns."""
     totals_by: Sequence[str] = ("currency",)
-    """Columns whose values are never added together."""
+    """Rows that differ in these columns are never added together."""
     batches: Iterable[Sequence[Written]] | None = None
-    """The same rows some thousands at a time, by column, if the table has that quicker way. Writers prefer it."""
+    """These are the same rows, some thousands at a time and by column.
+
+    Writers prefer this quicker way, if it is given.
+    """
     notes: list[str] = field(default_factory=list)
-    """What its reader should be told, and the rows cannot say."""
+    """These notes tell the reader what the rows cannot say."""
 
 
 def write_csv(table: Table, out: IO[str] | io.TextIOBase) -> None:
@@ -64,7 +67,7 @@ def write_csv(table: Table, out: IO[str] | io.TextIOBase) -> None:
 
 
 def _as_csv(column: Written) -> Iterable[str]:
-    """Only text can need quotes, and most of it repeats."""
+    """Return a column's CSV cells. Only text can need quotes, and most of it repeats."""
     if column.kind != TEXT:
         return column.texts
     distinct = set(column.texts)
@@ -87,7 +90,7 @@ def write_table(table: Table, out: IO[bytes], file_format: str) -> None:
 
 class Workbook:
     def __init__(self, out: IO[bytes], for_people: bool = False) -> None:
-        """`for_people` has headers in words, and totals that are formulas."""
+        """Start a workbook. One that is `for_people` has headers in words, and totals that are formulas."""
         import xlsxwriter  # Slow to import, and most commands never need it.
 
         self.for_people = for_people
@@ -117,7 +120,9 @@ class Workbook:
         return sheet
 
     def write(self, sheet: Any, row: int, column: int, value: Any, **style: Any) -> None:
-        """Text is only ever written as text. So is a number with more digits than a spreadsheet keeps."""
+        """Write one cell. Text is always written as text, and so is a number with more digits than a spreadsheet
+        keeps.
+        """
         if value is None or value == "":
             return
         if isinstance(value, Decimal):
@@ -138,7 +143,7 @@ class Workbook:
             sheet.write_string(row, column, str(value), self.style(**style))
 
     def add_table(self, table: Table) -> None:
-        """Rows past a sheet's limit go on to further sheets; totals end the last."""
+        """Add a table. Rows past a sheet's limit go on to further sheets, and totals end the last."""
         columns = list(table.columns)
         wide = ("message", "fix", "detail", "error", "lines")
         sheet, sheets, row = self.add_sheet(table.name, columns, wide), 1, 0
@@ -193,7 +198,7 @@ class Workbook:
 
 
 def _by_column(table: Table) -> Iterator[Sequence[Written]]:
-    """Its rows, some at a time."""
+    """Yield the table's rows by column, some at a time."""
     if table.batches is not None:
         yield from table.batches
         return
@@ -217,7 +222,7 @@ def _has_too_many_digits(number: str) -> bool:
 
 
 def _sum_formula(column: int, keys: Sequence[int], last: int, row: int) -> str:
-    """Of the rows above that have the same keys as the total's own row."""
+    """Return a formula that sums the rows above which have the same keys as the total's own row."""
     from xlsxwriter.utility import xl_range_abs, xl_rowcol_to_cell
 
     tests = "".join(f",{xl_range_abs(1, key, last, key)},{xl_rowcol_to_cell(row, key)}" for key in keys)
@@ -226,7 +231,7 @@ def _sum_formula(column: int, keys: Sequence[int], last: int, row: int) -> str:
 
 @lru_cache(maxsize=16384)
 def _day_number(text: str) -> int:
-    """Spreadsheets count a 29 February 1900."""
+    """Return a date's serial number. Spreadsheets count a 29 February 1900, which never was."""
     days = (date.fromisoformat(text) - date(1899, 12, 31)).days
     return days + (days >= 60)
 

@@ -5,7 +5,7 @@ from ramp.management import arguments, base
 from ramp.management.terminal import Terminal
 from ramp.reports.contracts.waiting import first_waiting, waiting_after
 from ramp.reports.journal.journal_entries import closed_periods, period_totals
-from ramp.reports.monthly.totals import book_stamp
+from ramp.reports.monthly.totals import book_cache_key
 from ramp.reports.revenue.book_waterfall import close_preview
 from ramp.reports.review import review
 from ramp.services.close import close_warnings, months_to_close, rates_to_close, start_close
@@ -37,7 +37,7 @@ class Command(base.Command):
             self.note(warning)
         self.note_warnings(warning_counts() if months else {})
         if months and (options["dry_run"] or not options["no_input"]):
-            stamp = book_stamp()
+            stamp = book_cache_key()
             self.stdout.write(f"Closing {span} would post:")
             headers = ("Currency", "Contractual", "Adjustment", "Net revenue", "Of which catch-up", "Held, left out")
             Terminal(self.stdout).table(headers, [list(row.values()) for row in close_preview(through)])

@@ -4,7 +4,7 @@ from typing import Any
 from ramp.management import arguments, base
 from ramp.management.terminal import Terminal
 from ramp.reports.currencies import STARTING_HEADERS
-from ramp.reports.monthly.totals import book_stamp
+from ramp.reports.monthly.totals import book_cache_key
 from ramp.services.jobs.processes import EVERY_CORE
 from ramp.services.opening.go_live import GoLive, go_live, try_go_live
 
@@ -21,7 +21,7 @@ class Command(base.Command):
     def run(self, options: dict[str, Any]) -> None:
         month, stamp = options["period"], None
         if options["dry_run"] or not options["no_input"]:
-            stamp = book_stamp()
+            stamp = book_cache_key()
             with self.progress() as progress:
                 result = try_go_live(month, options["processes"], progress)
             self._show(result)

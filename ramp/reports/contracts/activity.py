@@ -1,4 +1,4 @@
-"""Events and invoice lines as people read them, and a contract's billing against what it earns."""
+"""This module shows events and invoice lines as people read them, and a contract's billing against what it earns."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
@@ -8,15 +8,16 @@ from django.db.models import QuerySet
 
 from ramp.engine.activity import EventValues, InvoiceValues
 from ramp.engine.columns import present
+from ramp.engine.contracts.stored import Header, StoredContract
 from ramp.engine.core.amounts import to_money
 from ramp.engine.core.months import Month, month_range
-from ramp.engine.ledger.balances import Standing
+from ramp.engine.ledger.balances import ContractBalance
 from ramp.files.columns.kinds import EVENTS, INVOICES
 from ramp.files.writers.tables import Table
 from ramp.reports.monthly.lines import LineMonth
 from ramp.reports.monthly.totals import HELD, OPENING
 from ramp.store.activity import Recorded, load_events, load_invoices
-from ramp.store.contracts import Header, StoredContract, batches, by_number, load_headers
+from ramp.store.contracts import batches, by_number, load_headers
 from ramp.store.ledger.balances import billing_by_month
 from revenue.models import Contract
 
@@ -41,7 +42,7 @@ def records_by_key(kind: str, pks: Sequence[int]) -> list[dict[str, object]]:
 
 
 def activity_table(kind: str, contracts: QuerySet[Contract]) -> Table:
-    """It can be imported again."""
+    """Return the contracts' events or invoice lines as a table that can be imported again."""
     load, fields = _SORTS[kind]
     later = InvoiceValues._field_defaults if kind == INVOICES else ()
     columns = (*(name for name in fields if name not in later), "currency", "period", *later)
@@ -70,19 +71,19 @@ class ToDate(NamedTuple):
     asset: Decimal
     carve: Decimal
     sold: Decimal
-    """Contractual revenue."""
+    """This is the contractual revenue."""
 
 
 def billed_against_earned(contract: StoredContract, months: Iterable[LineMonth]) -> list[ToDate]:
-    """To date, at the end of each month of the contract's life. Later months count only invoices already recorded."""
+    """Return the amounts to date at each month's end. Later months count only the invoices already recorded."""
     billing = {month: billed.amount for month, billed in billing_by_month([contract.pk]).get(contract.pk, {}).items()}
     earned: dict[Month, list[LineMonth]] = {}
     for month in months:
         if month.period and month.state != HELD:
             earned.setdefault(contract.kept.opening_taken if month.state == OPENING else month.period, []).append(month)
-    rows, to_date, life = [], Standing(), earned.keys() | billing.keys()
+    rows, to_date, life = [], ContractBalance(), earned.keys() | billing.keys()
     for period in month_range(min(life), max(life)) if life else ():
-        to_date = Standing(
+        to_date = ContractBalance(
             to_date.billed + billing.get(period, 0),
             to_date.revenue + sum(month.net for month in earned.get(period, ())),
             to_date.carve + sum(month.adjustment or 0 for month in earned.get(period, ())),

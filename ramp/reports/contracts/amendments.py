@@ -1,4 +1,4 @@
-"""A contract's amendments, and its versions as a timeline."""
+"""This module shows a contract's amendments, and its versions as a timeline."""
 
 from collections.abc import Iterator
 from datetime import date, datetime
@@ -10,13 +10,13 @@ from django.utils import timezone
 
 from ramp.engine.amendments.treatments import Decision
 from ramp.engine.columns import label, present
+from ramp.engine.contracts.drafts import Revision
 from ramp.engine.core.amounts import to_money
 from ramp.engine.core.months import Month
 from ramp.engine.sales.line import COLUMNS, SalesLine
 from ramp.engine.sales.versions import LineChange, changes_between
 from ramp.files.writers.tables import Table
 from ramp.store.db.bulk import in_pages
-from ramp.store.revisions.revision import Revision
 from revenue.models import Amendment, Contract
 
 _SHOWN = [name for name, column in COLUMNS.items() if column.feeds_a_figure]
@@ -28,7 +28,7 @@ class VersionRow(NamedTuple):
     price: Decimal
     changes: list[str]
     standing: str
-    """How it was replayed, if not as usual."""
+    """This says how the version was replayed, if not as usual."""
 
 
 class AmendmentRow(NamedTuple):
@@ -46,11 +46,11 @@ class AmendmentRow(NamedTuple):
     agreed: date | None = None
     currency: str = ""
     amount: Decimal | None = None
-    """What the amendment moved in that month, on the first of its rows."""
+    """This is what the amendment moved in that month. Only its first row has it."""
 
 
 def decisions_of(amendment: Amendment) -> list[Decision]:
-    """An earlier release kept only the first four values of each."""
+    """Return a stored amendment's decisions. An earlier release kept only the first four values of each."""
     stored = (Decision(*values) for values in amendment.decisions)
     return [made._replace(effective=_day(made.effective), agreed=_day(made.agreed)) for made in stored]
 
@@ -92,7 +92,7 @@ def _described(change: LineChange, currency: str) -> str:
 
 
 def versions_table(revision: Revision) -> Table:
-    """Each version's lines, with what each had earned by then and what the version gave it."""
+    """Return each version's lines, with what each had earned by then and what the version gave it."""
     currency = revision.header.currency
     columns = (
         *("version", "effective", "line_id", "start_date", "end_date", "quantity", "price"),
@@ -102,7 +102,10 @@ def versions_table(revision: Revision) -> Table:
         (
             *(number, stage.effective, row.line.line_id, row.line.start_date, row.line.end_date),
             *(present("quantity", row.line.quantity, currency), to_money(row.price, currency), row.since),
-            *(to_money(n, currency) for n in (row.contractual, row.posted, row.part, row.posted + row.part)),
+            *(
+                to_money(n, currency)
+                for n in (row.contractual, row.earned_before, row.allocated, row.earned_before + row.allocated)
+            ),
         )
         for number, stage in enumerate(revision.stages, 1)
         for row in stage.allocation.sheet.rows
@@ -111,7 +114,7 @@ def versions_table(revision: Revision) -> Table:
 
 
 def counting_in(amendments: QuerySet[Amendment], month: Month) -> QuerySet[Amendment]:
-    """Those of which some part may first count in that month."""
+    """Return the amendments of which some part may first count in that month."""
     return amendments.filter(Q(month=month) | Q(month__lt=month, waits_until__gte=month))
 
 

@@ -1,4 +1,6 @@
-"""Everything there is to say about one contract's allocation, stored or only tried."""
+"""This module gathers everything there is to say about one contract's allocation, whether it is stored or only
+tried.
+"""
 
 from contextlib import suppress
 from dataclasses import dataclass
@@ -14,6 +16,10 @@ from ramp.engine.allocation.figures import Allocation, Figures
 from ramp.engine.allocation.worksheet import MONTH_TO_MONTH, Member, Row
 from ramp.engine.amendments.booking_dates import read_first
 from ramp.engine.columns import line_values, present
+from ramp.engine.contracts.book import Book
+from ramp.engine.contracts.drafts import Revision
+from ramp.engine.contracts.revision import revise_as_stored
+from ramp.engine.contracts.stored import Header, StoredContract, Summary
 from ramp.engine.core.amounts import HUNDRED_PERCENT, PERCENT_PLACES, to_decimal, to_money
 from ramp.engine.core.proportions import Weight, prorate
 from ramp.engine.sales.line import MONTHLY, SalesLine
@@ -26,10 +32,7 @@ from ramp.reports.contracts.transfers import transfers_table
 from ramp.reports.contracts.waiting import Waits, waits_of
 from ramp.reports.currencies import WorkingRow, workings_of
 from ramp.reports.ssp import how_listed
-from ramp.store.book import Book
-from ramp.store.contracts import Header, StoredContract, Summary
 from ramp.store.fx.rates import MissingRates
-from ramp.store.revisions.revision import Revision, revise_as_stored
 from revenue.models import Amendment, Contract, Hold
 
 _SUMMED = ("relative_net_revenue", "net_revenue", "relative_carve", "ramp_carve", "carve", "undated")
@@ -37,7 +40,7 @@ _SUMMED = ("relative_net_revenue", "net_revenue", "relative_carve", "ramp_carve"
 
 @dataclass
 class Section:
-    """A ramp group, or the lines that are in none."""
+    """A section is one ramp group, or the lines that are in none."""
 
     ref: str
     method: str
@@ -47,7 +50,7 @@ class Section:
 
 
 class ContractReport:
-    """For a stored contract the figures are the stored ones; the engine runs again only to explain and check them."""
+    """For a stored contract, this reports the stored figures. The engine runs again only to explain and check them."""
 
     def __init__(self, revision: Revision, stored: StoredContract | None = None) -> None:
         self.revision, self.stored = revision, stored
@@ -78,7 +81,7 @@ class ContractReport:
         }
 
     def _per_month(self, row: Row, figures: Figures) -> Decimal | None:
-        """For a line in equal months, whose rate a day is only an average."""
+        """Return the revenue of a whole month, for a line in equal months. Its rate for a day is only an average."""
         if row.recognition != MONTHLY or figures.per_day_rate is None or not self.revision.stages:
             return None
         amount = in_a_whole_month(self.revision.stages[-1].runs[row.line.line_id])
@@ -119,7 +122,7 @@ class ContractReport:
         return waits_of(self.revision.outcome(book), book.first_open) if book.first_open else []
 
     def date_notes(self) -> list[str]:
-        """Why the booking dates of the lines as first agreed give no agreed day, if they do not."""
+        """Return why the original lines' booking dates give no agreed day, if they do not."""
         revision = self.revision
         ignored, first = revision.ignored_dates, revision.versions[0].lines
         if (

@@ -1,4 +1,4 @@
-"""A line's calculation in steps, with its own numbers filled in."""
+"""This module explains a line's calculation in steps, with the line's own numbers filled in."""
 
 from collections.abc import Iterator, Mapping
 from fractions import Fraction
@@ -38,7 +38,7 @@ class Step(NamedTuple):
 
 
 class _Place(NamedTuple):
-    """A member, and the totals that its lines are measured against."""
+    """This is a member, with the totals that its lines are measured against."""
 
     member: Member
     pool: Pool
@@ -59,7 +59,7 @@ _PATTERNS = {
 
 
 class Explainer:
-    """`posted` has each line's posted revenue, so that the steps can say where what was earned is also posted."""
+    """This explains each line of an allocation. `posted` lets a step say that what was earned is also posted."""
 
     def __init__(
         self, allocation: Allocation, as_sold: bool, posted: Mapping[str, tuple[Money, Money]] | None = None
@@ -86,7 +86,7 @@ class Explainer:
         if row.since:
             working = f"Under the earlier versions: {self._money(row.contractual)} of its price, and the rest carve"
             note = "That stands. Only what is still to be earned is allocated again."
-            steps.append(Step(f"Earned before {row.since}", working, self._money(row.posted), note))
+            steps.append(Step(f"Earned before {row.since}", working, self._money(row.earned_before), note))
         place = self.places.get(row)
         if row.transfer and not self.as_sold:
             steps.append(self._transfer(row))
@@ -128,9 +128,9 @@ class Explainer:
         yield from self._relative(row, place) if place.pool.by_ssp else self._kept(row, place)
         if row.ref:
             yield from self._ramp(row, place)
-        net, relative = row.posted + row.part, row.posted + row.relative_part
+        net, relative = row.earned_before + row.allocated, row.earned_before + row.allocated_by_ssp
         if row.since:
-            working = f"{self._money(row.posted)} {self._earned(row)} + {self._money(row.part)}"
+            working = f"{self._money(row.earned_before)} {self._earned(row)} + {self._money(row.allocated)}"
             yield Step("Net revenue", working, self._money(net))
         parts = (
             f"{self._money(relative - row.price)} from the split by SSP, {self._money(net - relative)} from the ramp."
@@ -141,22 +141,22 @@ class Explainer:
             yield self._rate(row)
 
     def _rate(self, row: Row) -> Step:
-        """The rate that is earned. Where the share went by price, the weight that is checked differs slightly."""
+        """Explain the rate that is earned. If the share went by price, the weight that is checked differs slightly."""
         title, weight, note = f"Rate {rate_unit(row, self.allocation.rules)}", row.weight, ""
         if row.share_by_price and not self.basis:
             line, unit = row.line, self.allocation.rules.ramp_term_unit
             end = line.end_date or line.start_date
             weight = (
                 Fraction(weight)
-                / row.share
+                / row.unearned_share
                 * term_of(row.since or end, end, unit)
                 / term_of(line.start_date, end, unit)
             )
             note = (
                 "Over the service that is left. The rate check uses the weight above." if weight != row.weight else ""
             )
-        rate = show_ratio(Fraction(row.part * FINE_ONE) / (weight * MONEY_ONE), RATE_PLACES, RATE_PLACES)
-        return Step(title, f"{self._money(row.part)} ÷ weight {self._weight(weight)}", rate, note)
+        rate = show_ratio(Fraction(row.allocated * FINE_ONE) / (weight * MONEY_ONE), RATE_PLACES, RATE_PLACES)
+        return Step(title, f"{self._money(row.allocated)} ÷ weight {self._weight(weight)}", rate, note)
 
     def _timing(self, row: Row) -> Step:
         if row.open_ended:
@@ -176,7 +176,7 @@ class Explainer:
         return Step("Timing", _PATTERNS[row.recognition], row.recognition, note.strip())
 
     def _earned(self, row: Row) -> str:
-        is_posted = self.posted.get(row.line.line_id) == (row.contractual, row.posted - row.contractual)
+        is_posted = self.posted.get(row.line.line_id) == (row.contractual, row.earned_before - row.contractual)
         return "posted" if self.basis or is_posted else "earned"
 
     def _share_working(self, row: Row) -> str:
@@ -210,31 +210,35 @@ class Explainer:
             own = row.flag == "N" and not self.basis
             price = "its price and transfers" if row.transfer else "its price"
             working = f"Not eligible, so {price} less what it has earned" if own else f"{ssp} × {self._share(row)}"
-            yield Step("Unearned SSP", working, self._ssp(row.stake))
+            yield Step("Unearned SSP", working, self._ssp(row.ssp_weight))
         if place.pool_ssp > 0:
-            working = f"{self._ssp(row.stake)} ÷ {self._ssp(place.pool_ssp)}, the SSP of the {place.pool.name} pool"
-            yield Step("Relative %", working, _percent(row.stake, place.pool_ssp))
+            working = (
+                f"{self._ssp(row.ssp_weight)} ÷ {self._ssp(place.pool_ssp)}, the SSP of the {place.pool.name} pool"
+            )
+            yield Step("Relative %", working, _percent(row.ssp_weight, place.pool_ssp))
         pool = f"The pool's {'unearned price' if row.since else 'price'} {self._money(place.pool_price)}"
         working = f"{pool} × {self._ssp(place.ssp)} ÷ {self._ssp(place.pool_ssp)}"
         title = f"Total for ramp {row.ref}" if row.ref else self._title("Net revenue", row)
         yield self._split(title, working, place.member.total, place.pool_price, place.ssp, place.pool_ssp)
         if row.ref:
-            working = f"{self._money(place.member.total)} × {self._ssp(row.stake)} ÷ {self._ssp(place.ssp)}"
+            working = f"{self._money(place.member.total)} × {self._ssp(row.ssp_weight)} ÷ {self._ssp(place.ssp)}"
             title = self._title("Relative net revenue", row)
-            yield self._split(title, working, row.relative_part, place.member.total, row.stake, place.ssp)
+            yield self._split(title, working, row.allocated_by_ssp, place.member.total, row.ssp_weight, place.ssp)
 
     def _ramp(self, row: Row, place: _Place) -> Iterator[Step]:
         title, total = self._title("Net revenue", row), place.member.total
         if not place.weight:
             yield Step(
-                title, "The ramp's weights add up to nothing, so the line keeps its own part", self._money(row.part)
+                title,
+                "The ramp's weights add up to nothing, so the line keeps its own part",
+                self._money(row.allocated),
             )
             return
         note = "The ramp has no service left, so its whole weights are used." if row.at_once else ""
         yield Step("Weight", self._weight_working(row), self._weight(row.weight), note)
         share = f"{self._weight(row.weight)} ÷ {self._weight(place.weight)}"
         yield Step("Ramp %", f"{share}, the weight of ramp {row.ref}", _percent(row.weight, place.weight))
-        yield self._split(title, f"{self._money(total)} × {share}", row.part, total, row.weight, place.weight)
+        yield self._split(title, f"{self._money(total)} × {share}", row.allocated, total, row.weight, place.weight)
 
     def _weight_working(self, row: Row) -> str:
         line, unit = row.line, self.allocation.rules.ramp_term_unit
@@ -287,7 +291,7 @@ class Explainer:
         return show_money(amount, self.currency)
 
     def _share(self, row: Row) -> str:
-        return show_ratio(Fraction(row.share), 10)
+        return show_ratio(Fraction(row.unearned_share), 10)
 
     def _ssp(self, scaled: Weight) -> str:
         return show_ratio(Fraction(scaled) / FINE_ONE, 6 if self.amended else 12, DECIMALS[self.currency])

@@ -1,4 +1,4 @@
-"""The tables that can be exported. Their rows are lazy: consume them inside a snapshot."""
+"""These tables can be exported. Their rows are lazy, so read them inside a snapshot."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, groupby, islice
@@ -9,8 +9,9 @@ from django.utils import timezone
 
 from ramp.engine.allocation.checklist import describe_lines
 from ramp.engine.allocation.figures import Figures
-from ramp.engine.allocation.findings import cause_of
+from ramp.engine.allocation.findings import find_cause
 from ramp.engine.columns import FIGURE_COLUMNS, SCALES, line_values, written
+from ramp.engine.contracts.stored import Header, StoredContract, Summary
 from ramp.engine.core.months import Month
 from ramp.engine.sales.line import SalesLine, inside_name, line_order, outside_name
 from ramp.files.columns.headers import INPUT_COLUMNS
@@ -18,12 +19,12 @@ from ramp.files.columns.kinds import DATE_COLUMNS, KINDS, LATER_ALIASES, LINES
 from ramp.files.writers.tables import DAY, NUMBER, TEXT, WHOLE, Table, Written
 from ramp.reports.contracts.history import Change, changes_in
 from ramp.reports.monthly import lines as waterfall
-from ramp.reports.monthly.scoped_lines import lines_seen
+from ramp.reports.monthly.scoped_lines import lines_in_scope
 from ramp.store.allocation_columns import allocation_columns
-from ramp.store.contracts import Header, StoredContract, Summary, batches, by_number, each_contract
+from ramp.store.contracts import batches, by_number, each_contract
 from ramp.store.db.bulk import in_pages
 from ramp.store.ledger.postings import Former
-from ramp.store.report_scope import PLAIN, Lens
+from ramp.store.report_scope import PLAIN, ReportScope
 from revenue.lookups import ByCodePoint
 from revenue.models import Contract, Event, Hold, Job
 
@@ -82,7 +83,7 @@ def _written_allocations(contracts: QuerySet[Contract]) -> Iterator[list[Written
 
 
 def _written(name: str, values: Sequence[Any], currencies: list[tuple[str, int]]) -> Written:
-    """`currencies` has each run of lines in one currency, with its length."""
+    """Return a column as text. `currencies` has each run of lines in one currency, with its length."""
     if name in SCALES:
         if values.count(None) == len(values):
             return Written(NUMBER, [""] * len(values))
@@ -97,16 +98,16 @@ def _written(name: str, values: Sequence[Any], currencies: list[tuple[str, int]]
 
 
 def waterfall_table(
-    contracts: QuerySet[Contract], month: Month = "", undated: bool = False, lens: Lens = PLAIN
+    contracts: QuerySet[Contract], month: Month = "", undated: bool = False, lens: ReportScope = PLAIN
 ) -> Table:
-    """With `undated`, a line with undated revenue gets a last row, with no period."""
+    """Return each line's revenue by month. With `undated`, undated revenue gets a last row that has no period."""
     rows = (row for ids in batches(by_number(contracts)) for row in _waterfall_rows(ids, month, undated, lens))
     return Table("Waterfall", waterfall.COLUMNS, rows, _WATERFALL_SUMS, ("currency", "state"))
 
 
-def _waterfall_rows(ids: Sequence[int], month: Month, undated: bool, lens: Lens) -> Iterator[Sequence[object]]:
+def _waterfall_rows(ids: Sequence[int], month: Month, undated: bool, lens: ReportScope) -> Iterator[Sequence[object]]:
     former = Former(ids)
-    for due, months, _ in lines_seen(ids, lens, undated):
+    for due, months, _ in lines_in_scope(ids, lens, undated):
         yield from waterfall.due_rows(due, (own for own in months if month in ("", own.period)), former)
 
 
@@ -115,7 +116,7 @@ def holds_table(holds: QuerySet[Hold], name: str = "Holds") -> Table:
 
 
 def _hold_row(hold: Hold) -> tuple[object, ...]:
-    cause = cause_of(hold.code, hold.message)
+    cause = find_cause(hold.code, hold.variant)
     raised, ended = (
         timezone.localtime(t).replace(microsecond=0) if t else None for t in (hold.raised_at, hold.ended_at)
     )
@@ -135,7 +136,7 @@ def _hold_row(hold: Hold) -> tuple[object, ...]:
 
 
 def refusals_table(job: Job) -> Table:
-    """The refused contracts, whole, with their errors: to correct and upload again."""
+    """Return the refused contracts whole, with their errors, to be corrected and uploaded again."""
     refusals = job.refusals.order_by(ByCodePoint("contract_number"))
     first, kind = refusals.first(), KINDS[job.options.get("read", {}).get("kind", LINES)]
     columns = [*(name for name in kind.aliases if first and name in first.rows[0]), "source_row", "error"]
@@ -144,7 +145,7 @@ def refusals_table(job: Job) -> Table:
 
 
 def history_table(events: QuerySet[Event]) -> Table:
-    """A row for each value that changed."""
+    """Return a row for each value that changed."""
     columns = ("at", "by", "through", "what", "contract", "note", "line_id", "value", "before", "after")
     rows = (
         (

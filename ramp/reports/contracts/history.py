@@ -1,4 +1,4 @@
-"""A history entry's changes, as values that people read."""
+"""This module shows a history entry's changes as values that people read."""
 
 from typing import Any, NamedTuple
 

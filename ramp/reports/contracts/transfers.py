@@ -1,4 +1,4 @@
-"""Each transfer in a sentence: how much moved, from where, to where and why."""
+"""This module describes each transfer in a sentence: how much moved, from where, to where and why."""
 
 from collections.abc import Mapping
 from datetime import date
@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 from ramp.engine.allocation.transfers import CANCELLED, NAMED_RAMP, REPLACEMENT, SOLD_WITH, WHOLE_DEAL
 from ramp.engine.allocation.worksheet import MemberKey, Transfer
+from ramp.engine.contracts.book import Book
+from ramp.engine.contracts.drafts import Revision
+from ramp.engine.contracts.revision import revise_as_stored
+from ramp.engine.contracts.stored import StoredContract
 from ramp.engine.core.amounts import Money, show_money, to_money
 from ramp.files.options import some
 from ramp.files.writers.tables import Table
-from ramp.store.book import Book
-from ramp.store.contracts import StoredContract
-from ramp.store.revisions.revision import Revision, revise_as_stored
 
 _SHARED = "That line delivers nothing, so its price belongs to"
 _WHY = {
@@ -60,7 +61,7 @@ def new_transfers(stored: StoredContract, revision: Revision, book: Book) -> lis
 
 
 def transfers_table(revision: Revision) -> Table:
-    """A row for each member that gives or takes, so that each transfer adds up to 0."""
+    """Return a row for each member that gives or takes, so that each transfer adds up to 0."""
     currency = revision.header.currency
     rows = [
         (stage.effective, _name(key), to_money(amount, currency), _sentence(transfer, currency))

@@ -1,12 +1,15 @@
-"""Contracts and changes that were agreed after a month, and that its close therefore leaves out."""
+"""This module lists the contracts and changes that were agreed after a month, and that its close therefore leaves
+out.
+"""
 
 from typing import NamedTuple
 
 from django.db.models import QuerySet
 
+from ramp.engine.contracts.stored import StoredContract
 from ramp.engine.core.months import Month
 from ramp.files.options import some
-from ramp.store.contracts import StoredContract, each_contract
+from ramp.store.contracts import each_contract
 from ramp.store.db.transactions import snapshot
 from revenue.models import Contract
 
@@ -22,7 +25,7 @@ class Waits(NamedTuple):
 
 
 def waits_of(contract: StoredContract, month: Month) -> list[Waits]:
-    """What a close of that month would leave out."""
+    """Return what a close of that month would leave out of this contract."""
     kept, found = contract.kept, []
     if kept.agreed_in > month:
         found.append((kept.agreed_in, f"The contract was agreed on {kept.agreed_on}."))

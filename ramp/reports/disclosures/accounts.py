@@ -1,4 +1,4 @@
-"""The account roll-forward: what the ledger should hold in each of the five accounts. Debits are positive."""
+"""The account roll-forward says what the ledger should hold in each of the five accounts. Debits are positive."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -11,19 +11,19 @@ from ramp.engine.core.months import add_months
 from ramp.engine.ledger.accounts import ADJUSTMENT, LIABILITY, ROLES, Ledger, MonthSums, Sums, held_in_accounts
 from ramp.files.writers.tables import Table
 from ramp.reports.disclosures.balances import notes_on
-from ramp.reports.disclosures.scoped_sums import Viewer, periods_from
+from ramp.reports.disclosures.scoped_sums import ScopedSums, periods_from
 from ramp.reports.journal.journal_entries import book_legs, chart_of, closed_periods
 from ramp.store.book import read_book
 from ramp.store.close.ledger_start import invoices_counted_later
 from ramp.store.close.ledger_totals import ContractMonth, month_totals
-from ramp.store.report_scope import IN_LEDGERS, Lens, refuse_translation
+from ramp.store.report_scope import IN_LEDGERS, ReportScope, refuse_translation
 from revenue.models import Period
 
 FIGURES = ("opening", "brought_in", "billed", "journals", "closing")
 
 
 class AccountRow(NamedTuple):
-    """Contract liability is empty while the book has no invoices."""
+    """This is one account's roll-forward. Contract liability is empty while the book has no invoices."""
 
     entity: str
     currency: str
@@ -37,14 +37,14 @@ class AccountRow(NamedTuple):
 
 
 class _Month(NamedTuple):
-    """As its close left the accounts."""
+    """This is how a month's close left the accounts."""
 
     codes: Mapping[str, str]
     balance_entries: bool
 
 
 def _months(periods: Sequence[Period]) -> list[_Month]:
-    """How the accounts stood before these months, and at the end of each."""
+    """Return how the accounts stood before these months, and at the end of each."""
     previous = closed_periods(add_months(periods[0].month, -1)).first()
     months = [
         _Month(chart_of(period).accounts, period.balance_entries) for period in (previous or periods[0], *periods)
@@ -53,7 +53,7 @@ def _months(periods: Sequence[Period]) -> list[_Month]:
 
 
 def _rolled(months: Sequence[_Month], sums: Sequence[MonthSums]) -> dict[str, Counter[str]]:
-    """For each account's code, its `FIGURES`.
+    """Return the `FIGURES` of each account, by its code.
 
     A contract that changes ledger is brought in to one and out of the other.
     """
@@ -80,7 +80,7 @@ def _rolled(months: Sequence[_Month], sums: Sequence[MonthSums]) -> dict[str, Co
 
 
 def _of_ledgers(
-    periods: Sequence[Period], lens: Lens = IN_LEDGERS
+    periods: Sequence[Period], lens: ReportScope = IN_LEDGERS
 ) -> Iterator[tuple[Ledger, list[_Month], dict[str, Counter[str]]]]:
     refuse_translation(lens)
     months, totals = _months(periods), [month_totals(period, lens.converts) for period in periods]
@@ -88,7 +88,7 @@ def _of_ledgers(
         yield ledger, months, _rolled(months, [month.get(ledger, MonthSums()) for month in totals])
 
 
-def account_rows(first: Period, last: Period, lens: Lens = IN_LEDGERS) -> Iterator[AccountRow]:
+def account_rows(first: Period, last: Period, lens: ReportScope = IN_LEDGERS) -> Iterator[AccountRow]:
     for ledger, months, figures in _of_ledgers(list(periods_from(first, last)), lens):
         names = {month.codes[role]: month.codes[f"{role}_name"] for role in ROLES for month in months}
         unknown = set() if last.invoiced else {month.codes[LIABILITY] for month in months}
@@ -97,7 +97,7 @@ def account_rows(first: Period, last: Period, lens: Lens = IN_LEDGERS) -> Iterat
             yield AccountRow._make((*ledger, code, *amounts, names[code]))
 
 
-def accounts_table(first: Period, last: Period, lens: Lens = IN_LEDGERS) -> Table:
+def accounts_table(first: Period, last: Period, lens: ReportScope = IN_LEDGERS) -> Table:
     return Table("Accounts", AccountRow._fields, list(account_rows(first, last, lens)), FIGURES, ("entity", "currency"))
 
 
@@ -112,18 +112,18 @@ def account_notes(last: Period) -> list[str]:
 
 
 def contracts_behind(
-    first: Period, last: Period, ledger: Ledger, code: str, figure: str, after: int = 0, lens: Lens = IN_LEDGERS
+    first: Period, last: Period, ledger: Ledger, code: str, figure: str, after: int = 0, lens: ReportScope = IN_LEDGERS
 ) -> Iterator[tuple[ContractMonth, Decimal]]:
-    """By id. Lazy."""
+    """Yield the contracts that make up one figure, in order of id."""
     periods = list(periods_from(first, last))
     months = _months(periods)
-    for own, sums in Viewer(lens).contracts(periods, ledger.currency, after):
+    for own, sums in ScopedSums(lens).contracts(periods, ledger.currency, after):
         if own.entity == ledger.entity and (amount := _rolled(months, sums)[code][figure]):
             yield own, to_money(amount, ledger.currency)
 
 
 def account_faults() -> Iterable[str]:
-    """Each month's journal must take the accounts from the contracts' balances at one close to those at the next."""
+    """Yield each month whose journal does not take the accounts from the balances at one close to those at the next."""
     for period in closed_periods():
         journaled: Counter[tuple[Ledger, str]] = Counter()
         for entity, _, leg in book_legs(period, every_move=True):

@@ -1,21 +1,22 @@
-"""The revenue note as it goes into the accounts, for a closed month and its fiscal year to date."""
+"""This module writes the revenue note as it goes into the accounts, for a closed month and its fiscal year to date."""
 
 from collections import Counter
 from collections.abc import Iterator
 from decimal import Decimal
 
+from ramp.engine.contracts.unposted import Earning
 from ramp.engine.core.amounts import to_money
 from ramp.engine.core.months import Month, year_start_of
-from ramp.engine.recognition.schedule import Earning
 from ramp.engine.sales.line import BILLING, EVENTS, IMMEDIATE
 from ramp.files.writers.tables import Table
 from ramp.reports.disclosures import balances
+from ramp.reports.disclosures.roll_forward import roll_forward
 from ramp.reports.journal.journal_entries import closed_periods
-from ramp.reports.monthly.scoped_lines import lines_seen
+from ramp.reports.monthly.scoped_lines import lines_in_scope
 from ramp.reports.monthly.totals import POSTED
 from ramp.store.book import read_book
 from ramp.store.contracts import batches
-from ramp.store.report_scope import NO_NAME, Lens
+from ramp.store.report_scope import NO_NAME, ReportScope
 from revenue.models import Contract, Period
 
 _BALANCES = {
@@ -46,10 +47,10 @@ def _timing(line: Earning) -> str:
     return "At a point in time" if at_once else "Over time"
 
 
-def _revenue(first: Month, month: Month, lens: Lens) -> Iterator[Row]:
+def _revenue(first: Month, month: Month, lens: ReportScope) -> Iterator[Row]:
     in_month, to_date = Counter[tuple[str, str, str]](), Counter[tuple[str, str, str]]()
     for ids in batches(Contract.objects.order_by("pk")):
-        for due, months, _ in lines_seen(ids, lens):
+        for due, months, _ in lines_in_scope(ids, lens):
             currency = due.contract.header.currency
             keys = (
                 (currency, "Revenue by product", due.product or NO_NAME),
@@ -63,9 +64,9 @@ def _revenue(first: Month, month: Month, lens: Lens) -> Iterator[Row]:
         yield *key, to_money(in_month[key], key[0]), to_money(to_date[key], key[0])
 
 
-def _balances(first: Period, period: Period, lens: Lens) -> Iterator[Row]:
-    in_month = {row.currency: row for row in balances.roll_forward(period, period, lens)}
-    for year in balances.roll_forward(first, period, lens) if period.invoiced else ():
+def _balances(first: Period, period: Period, lens: ReportScope) -> Iterator[Row]:
+    in_month = {row.currency: row for row in roll_forward(period, period, lens)}
+    for year in roll_forward(first, period, lens) if period.invoiced else ():
         for section, figures in _BALANCES.items():
             for name, title in figures.items():
                 yield (
@@ -81,7 +82,7 @@ def _balances(first: Period, period: Period, lens: Lens) -> Iterator[Row]:
             yield row.currency, "Remaining obligations", title, amount, amount
 
 
-def revenue_note(period: Period, lens: Lens) -> Table:
+def revenue_note(period: Period, lens: ReportScope) -> Table:
     year_start = year_start_of(period.month, read_book().fiscal_year_start)
     first = closed_periods().filter(month__gte=year_start).first() or period
     rows = sorted([*_revenue(first.month, period.month, lens), *_balances(first, period, lens)], key=lambda row: row[0])

@@ -1,4 +1,4 @@
-"""The roll-forward of contract balances, for a range of closed months. A balance above 0 is a liability."""
+"""This module rolls contract balances forward over a range of closed months. A balance above 0 is a liability."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -9,17 +9,16 @@ from typing import Any, NamedTuple
 from ramp.engine.core.amounts import Money, to_money
 from ramp.engine.core.months import add_months
 from ramp.engine.ledger.accounts import MonthSums, Sums, added
-from ramp.engine.ledger.balances import Movements
 from ramp.files.writers.tables import Table
-from ramp.reports.disclosures.scoped_sums import Viewer, periods_from
+from ramp.reports.disclosures.scoped_sums import ScopedSums, periods_from
 from ramp.store.close.ledger_totals import ContractMonth
 from ramp.store.ledger.balances import earned_from_opening_liability
-from ramp.store.report_scope import PLAIN, Lens
+from ramp.store.report_scope import PLAIN, ReportScope
 from revenue.models import Period
 
 
 class RollForward(NamedTuple):
-    """Opening + brought in + billed − revenue − exchange gain + translation = closing."""
+    """The closing balance is opening + brought in + billed − revenue − exchange gain + translation."""
 
     currency: str
     opening_balance: Decimal
@@ -42,7 +41,7 @@ class RollForward(NamedTuple):
 
     @property
     def liability_brought_in(self) -> Decimal | None:
-        """With any exchange differences."""
+        """Return what was brought into the liability, with any exchange differences."""
         if self.closing_liability is None:
             return None
         moved = (self.billed_in_advance or 0) - (self.revenue_from_liability or 0)
@@ -64,7 +63,9 @@ def _rolled(currency: str, months: Sequence[MonthSums], from_liability: Money, i
     changed_ledger = sum(_balance(later.before) - _balance(earlier.after) for earlier, later in pairwise(months))
     moved = flows["brought_in"] + changed_ledger + flows["billed"] - flows["revenue"] - flows["gain"]
     amounts = {
-        **{name: flows[name] for name in ("billed", "revenue", "catch_up")},
+        "billed": flows["billed"],
+        "revenue": flows["revenue"],
+        "catch_up": flows["catch_up"],
         "opening_balance": _balance(opening),
         "brought_in": flows["brought_in"] + changed_ledger,
         "closing_balance": _balance(closing),
@@ -74,9 +75,16 @@ def _rolled(currency: str, months: Sequence[MonthSums], from_liability: Money, i
     }
     shown: dict[str, Any] = {"closing_liability": None, "closing_asset": None}
     if invoiced:
-        amounts |= {name: flows[name] for name in Movements._fields}
-        for name in ("liability", "asset"):
-            amounts |= {f"opening_{name}": opening.get(name, 0), f"closing_{name}": closing.get(name, 0)}
+        amounts |= {
+            "opening_liability": opening.get("liability", 0),
+            "opening_asset": opening.get("asset", 0),
+            "billed_in_advance": flows["billed_in_advance"],
+            "billed_from_asset": flows["billed_from_asset"],
+            "revenue_from_liability": flows["revenue_from_liability"],
+            "revenue_unbilled": flows["revenue_unbilled"],
+            "closing_liability": closing.get("liability", 0),
+            "closing_asset": closing.get("asset", 0),
+        }
     return RollForward(currency, **shown | {name: to_money(amount, currency) for name, amount in amounts.items()})
 
 
@@ -84,8 +92,8 @@ def _from_liability(months: Sequence[MonthSums]) -> Money:
     return max(min(months[0].before.get("liability", 0), sum(month.flows.get("revenue", 0) for month in months)), 0)
 
 
-def roll_forward(first: Period, last: Period, lens: Lens = PLAIN) -> list[RollForward]:
-    periods, viewer = list(periods_from(first, last)), Viewer(lens)
+def roll_forward(first: Period, last: Period, lens: ReportScope = PLAIN) -> list[RollForward]:
+    periods, viewer = list(periods_from(first, last)), ScopedSums(lens)
     totals = [viewer.totals(period, with_movements=last.invoiced) for period in periods]
     earned = Counter(earned_from_opening_liability(add_months(first.month, -1), last.month) if lens == PLAIN else {})
     for own, months in viewer.contracts(periods) if lens != PLAIN else ():
@@ -97,16 +105,16 @@ def roll_forward(first: Period, last: Period, lens: Lens = PLAIN) -> list[RollFo
 
 
 def rolled_contracts(
-    first: Period, last: Period, currency: str = "", after: int = 0, lens: Lens = PLAIN
+    first: Period, last: Period, currency: str = "", after: int = 0, lens: ReportScope = PLAIN
 ) -> Iterator[tuple[ContractMonth, RollForward]]:
-    """The contracts behind a roll-forward, by id. Lazy."""
-    for own, months in Viewer(lens).contracts(list(periods_from(first, last)), currency, after):
+    """Yield the contracts behind a roll-forward, in order of id."""
+    for own, months in ScopedSums(lens).contracts(list(periods_from(first, last)), currency, after):
         rolled = _rolled(own.header.currency, months, _from_liability(months), last.invoiced)
         if any(rolled[1:]):
             yield own, rolled
 
 
-def roll_forward_table(first: Period, last: Period, by_contract: bool = False, lens: Lens = PLAIN) -> Table:
+def roll_forward_table(first: Period, last: Period, by_contract: bool = False, lens: ReportScope = PLAIN) -> Table:
     if not by_contract:
         return Table("Roll-forward", RollForward._fields, roll_forward(first, last, lens))
     _, *amounts = columns = RollForward._fields

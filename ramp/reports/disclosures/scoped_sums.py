@@ -1,18 +1,21 @@
-"""Closed months' sums through a lens: for an entity or all, in the contracts', functional or reporting currency."""
+"""This module sums closed months within a report's scope: for one entity or all, and in the currency that it asks
+for.
+"""
 
 from collections.abc import Collection, Iterator, Sequence
 from functools import cached_property
 
 from django.db.models import QuerySet
 
+from ramp.engine.contracts.book import Book
 from ramp.engine.core.amounts import MINOR_UNIT
 from ramp.engine.core.months import Month, add_months
 from ramp.engine.ledger.accounts import Ledger, MonthSums, Sums
 from ramp.engine.ledger.fx_rates import AVERAGE, CLOSING, converted
-from ramp.store.book import Book, read_book
+from ramp.store.book import read_book
 from ramp.store.close.ledger_totals import ContractMonth, contract_months, ids_in, month_totals
 from ramp.store.fx.rates import Rates
-from ramp.store.report_scope import Lens
+from ramp.store.report_scope import ReportScope
 from revenue.choices import PeriodStatus
 from revenue.models import Period
 
@@ -23,8 +26,8 @@ def periods_from(first: Period, last: Period) -> QuerySet[Period]:
     )
 
 
-class Viewer:
-    def __init__(self, lens: Lens) -> None:
+class ScopedSums:
+    def __init__(self, lens: ReportScope) -> None:
         self.lens = lens
 
     @cached_property
@@ -36,7 +39,7 @@ class Viewer:
         return Rates()
 
     def _translated(self, sums: MonthSums, currency: str, month: Month) -> MonthSums:
-        """A month's flows at its average, and balances at the closing rate."""
+        """Translate a month's flows at its average rate, and its balances at the closing rate."""
         target = self.book.reporting_currency
 
         def at(amounts: Sums, kind: str, of: Month) -> Sums:
@@ -52,7 +55,7 @@ class Viewer:
         )
 
     def totals(self, period: Period, with_movements: bool = False) -> dict[str, MonthSums]:
-        """By currency."""
+        """Return the month's sums by currency."""
         totals: dict[str, MonthSums] = {}
         for (entity, currency), sums in month_totals(period, self.lens.converts, with_movements).items():
             if self.lens.entity in ("", entity):
@@ -74,7 +77,7 @@ class Viewer:
     def contracts(
         self, periods: Sequence[Period], currency: str = "", after: int = 0
     ) -> Iterator[tuple[ContractMonth, list[MonthSums]]]:
-        """By id, each as it last was and with its sums for every month. One that changed ledger comes twice. Lazy."""
+        """Yield each contract as it last was, with its sums for every month. One that changed ledger comes twice."""
         for ids in ids_in(periods[0].month, periods[-1].month, after):
             latest: dict[tuple[int, Ledger], ContractMonth] = {}
             sums: dict[tuple[int, Ledger], list[MonthSums]] = {}

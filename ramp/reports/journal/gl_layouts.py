@@ -1,4 +1,6 @@
-"""The journal in the import layouts of four general ledgers: an entry a month and currency, each account netted."""
+"""This module lays the journal out for four general ledgers, with one entry a month and currency and each account
+netted.
+"""
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -23,7 +25,7 @@ _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct",
 INTACCT_DESCRIPTION = 30
 XERO_CATEGORIES = 2
 _CODE = re.compile(r"\S*[0-9]\S*")
-"""One word with a digit in it. Any other account of a line is taken to be a name already."""
+"""An account's code is one word with a digit in it. Any other account of a line is taken to be a name already."""
 
 
 class Netted(NamedTuple):
@@ -31,9 +33,9 @@ class Netted(NamedTuple):
     amount: Decimal
     """Debits are positive."""
     position: int
-    """In its entry, from 1."""
+    """This is the line's position in its entry, from 1."""
     subsidiary: str = ""
-    """Its entity's id in the ledger."""
+    """This is the id that the ledger has for the line's entity."""
 
     @property
     def sides(self) -> tuple[Decimal | None, Decimal | None]:
@@ -80,13 +82,13 @@ class Layout(NamedTuple):
     most_decimals: int | None = None
     by_name: bool = False
     most_digits: int | None = None
-    """Before the decimal point."""
+    """The ledger takes this many digits before the decimal point."""
     dimensions: Mapping[str, str] = {}
-    """For each that it takes, its header. Those in use follow the other columns."""
+    """This has the header of each dimension that the ledger takes. Those in use follow the other columns."""
 
     @property
     def has_currency(self) -> bool:
-        """A ledger reads a file with no such column as its own currency."""
+        """Return whether the layout has a currency column. A ledger reads a file without one as its own currency."""
         return "Currency" in self.header
 
 
@@ -118,32 +120,42 @@ LAYOUTS = {
 
 
 def ledger_table(summary: Iterable[SummaryRow], name: str, currency: str = "") -> Table:
-    """Raises `InvalidInput` for what the layout cannot hold. Nothing is ever rounded."""
+    """Return the journal in a ledger's layout. Nothing is rounded: what it cannot hold raises `InvalidInput`."""
     layout, policy = LAYOUTS[name], Policy.current()
     names = parse_account_names(policy.line_account_names)
     rows = [_named(row, names) for row in _in_currency(list(summary), currency)]
-    in_use = [name for name in map(inside_name, DIMENSIONS) if any(getattr(row, name) for row in rows)]
+    in_use = [dimension for dimension in map(inside_name, DIMENSIONS) if any(getattr(row, dimension) for row in rows)]
     taken = (in_use[:XERO_CATEGORIES] if name == "xero" else list(layout.dimensions)) if in_use else []
-    ids = {entity.code: entity.ledger_id or entity.name for entity in Entity.objects.all()}
-    lines = [line._replace(subsidiary=ids.get(line.row.entity, "")) for line in _netted(rows, layout, taken)]
-    if message := _why_not(lines, layout) or _in_another_currency(lines, layout):
-        raise InvalidInput([Problem("layout", message)])
-    if layout.most_decimals is not None:
-        step = Decimal(1).scaleb(-layout.most_decimals)
-        lines = [
-            ln._replace(amount=ln.amount.quantize(step)) if _places(ln.amount) > layout.most_decimals else ln
-            for ln in lines
-        ]
+    lines = _netted_lines(rows, layout, taken)
     headers = [*layout.header.split(","), *_dimension_headers(layout, taken)]
-    table = Table(
-        layout.title, headers, [(*layout.cells(ln, policy), *_dimension_cells(ln.row, layout, taken)) for ln in lines]
-    )
-    if left_out := [label(name).lower() for name in in_use if name not in taken]:
+    cells = [(*layout.cells(line, policy), *_dimension_cells(line.row, layout, taken)) for line in lines]
+    table = Table(layout.title, headers, cells)
+    if left_out := [label(dimension).lower() for dimension in in_use if dimension not in taken]:
         table.notes.append(f"A {layout.title} file has no place for the {' or '.join(left_out)}, so that is left out.")
-    is_converted = bool(lines) and bool(read_book().functional_of(lines[0].row.entity))
-    if lines and not (layout.has_currency or is_converted) and lines[0].row.currency != policy.default_currency:
+    if lines and _may_be_misread(lines[0].row, layout, policy):
         table.notes.append(own_currency_warning(layout.title, lines[0].row.currency, policy.default_currency))
     return table
+
+
+def _netted_lines(rows: Sequence[SummaryRow], layout: Layout, dimensions: Sequence[str]) -> list[Netted]:
+    """Return one line for each account of each entry, or raise `InvalidInput` if the layout cannot hold them."""
+    ids = {entity.code: entity.ledger_id or entity.name for entity in Entity.objects.all()}
+    lines = [line._replace(subsidiary=ids.get(line.row.entity, "")) for line in _netted(rows, layout, dimensions)]
+    if message := _why_not(lines, layout) or _in_another_currency(lines, layout):
+        raise InvalidInput([Problem("layout", message)])
+    if layout.most_decimals is None:
+        return lines
+    step = Decimal(1).scaleb(-layout.most_decimals)  # Only trailing zeros are dropped: any other amount was refused.
+    return [
+        line._replace(amount=line.amount.quantize(step)) if _places(line.amount) > layout.most_decimals else line
+        for line in lines
+    ]
+
+
+def _may_be_misread(row: SummaryRow, layout: Layout, policy: Policy) -> bool:
+    """Return whether the file names no currency, though its amounts are not converted and not in the book's own."""
+    is_converted = bool(read_book().functional_of(row.entity))
+    return not (layout.has_currency or is_converted) and row.currency != policy.default_currency
 
 
 def _dimension_headers(layout: Layout, taken: Sequence[str]) -> list[str]:
@@ -159,7 +171,7 @@ def _dimension_cells(row: SummaryRow, layout: Layout, taken: Sequence[str]) -> l
 
 
 def _in_another_currency(lines: Sequence[Netted], layout: Layout) -> str:
-    """A ledger reads a file with no currency column as its own."""
+    """Return why a file with no currency column would be misread, or else an empty string."""
     if layout.has_currency or not lines:
         return ""
     if len(entities := sorted({line.row.entity or "the book itself" for line in lines})) > 1:
@@ -192,7 +204,7 @@ def _in_currency(rows: list[SummaryRow], currency: str) -> list[SummaryRow]:
 
 
 def _named(row: SummaryRow, names: Mapping[str, str]) -> SummaryRow:
-    """A line's own account has its code for a name, unless the policy gives it one."""
+    """Give a line's own account the name that the policy has for it. Otherwise its code serves as its name."""
     return row._replace(account_name=names.get(row.account, row.account)) if row.account_name == row.account else row
 
 

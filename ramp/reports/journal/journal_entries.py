@@ -1,4 +1,6 @@
-"""Journal entries: of closed months, with the accounts in force at each close, and the open month's draft."""
+"""This module makes the journal of closed months, with the accounts in force at each close, and the open month's
+draft.
+"""
 
 import datetime
 from collections.abc import Iterable, Iterator
@@ -22,7 +24,7 @@ from ramp.store.ledger.balances import (
     balance_totals,
 )
 from ramp.store.ledger.postings import AccountSums, postings_by_key
-from ramp.store.report_scope import IN_LEDGERS, Lens, refuse_translation
+from ramp.store.report_scope import IN_LEDGERS, ReportScope, refuse_translation
 from revenue.choices import PeriodStatus
 from revenue.models import Contract, Invoice, Period, Policy, Posting
 
@@ -46,7 +48,7 @@ class JournalRow(NamedTuple):
     entity: str = ""
     transaction_currency: str = ""
     transaction_amount: Decimal | None = None
-    """Of a converted row, in the contract's currency. Debits are positive."""
+    """For a converted row, this is the amount in the contract's currency. Debits are positive."""
     department: str = ""
     line_class: str = ""
     location: str = ""
@@ -71,17 +73,13 @@ class SummaryRow(NamedTuple):
 COLUMNS, SUMMARY_COLUMNS = (tuple(map(outside_name, row._fields)) for row in (JournalRow, SummaryRow))
 
 
-Side = Leg
-"""Its released name."""
-
-
 def closed_periods(month: Month = "") -> QuerySet[Period]:
     periods = Period.objects.filter(status=PeriodStatus.CLOSED).order_by("month")
     return periods.filter(month=month) if month else periods
 
 
 def draft_period(month: Month) -> Period:
-    """The open month as it would be if it were closed now. It is never saved."""
+    """Return the open month as it would be if it were closed now. It is never saved."""
     if unfinished := Period.objects.filter(status=PeriodStatus.CLOSING).order_by("month").last():
         message = (
             f"The close of {unfinished} has not finished, so {month} has no draft journal yet. "
@@ -102,18 +100,18 @@ def draft_period(month: Month) -> Period:
 
 
 def chart_of(period: Period, currency: str = "") -> Chart:
-    """An account that there was no setting for when the month closed has today's code."""
+    """Return the month's accounts. One that had no setting when the month closed has today's code."""
     missing = {} if "contract_asset_account_name" in period.accounts else Policy.current().accounts
     return Chart(missing | period.accounts, currency)
 
 
 def entry_id(period: Period, currency: str, entity: str = "") -> str:
-    """The same on every export."""
+    """Return the entry's id, which is the same on every export."""
     return "-".join(filter(None, ("RL" if period.status else "DRAFT", period.month, entity, currency)))
 
 
 def entries(accounts: dict[str, str], contractual: int, adjustment: int) -> Iterator[tuple[str, int, int]]:
-    """The account, debit and credit of each side of a posting."""
+    """Yield the account, debit and credit of each side of a posting."""
     return ((leg.account, leg.debit, leg.credit) for leg in Chart(accounts, "").revenue(contractual, adjustment))
 
 
@@ -154,16 +152,16 @@ def _sold(leg: Leg, currency: str) -> Decimal:
     return to_money(leg.debit - leg.credit if leg.sold is None else leg.sold, currency)
 
 
-def period_rows(period: Period, contracts: QuerySet[Contract], lens: Lens = IN_LEDGERS) -> Iterator[JournalRow]:
+def period_rows(period: Period, contracts: QuerySet[Contract], lens: ReportScope = IN_LEDGERS) -> Iterator[JournalRow]:
     return _rows(period, Sources(period, lens).of(contracts))
 
 
-def balance_rows(period: Period, contracts: QuerySet[Contract], lens: Lens = IN_LEDGERS) -> Iterator[JournalRow]:
+def balance_rows(period: Period, contracts: QuerySet[Contract], lens: ReportScope = IN_LEDGERS) -> Iterator[JournalRow]:
     return _rows(period, Sources(period, lens).of_contracts(contracts))
 
 
 def journal_table(
-    contracts: QuerySet[Contract], month: Month = "", draft: bool = False, lens: Lens = IN_LEDGERS
+    contracts: QuerySet[Contract], month: Month = "", draft: bool = False, lens: ReportScope = IN_LEDGERS
 ) -> Table:
     refuse_translation(lens)
     rows = (row for period in _periods(month, draft) for row in period_rows(period, contracts, lens))
@@ -178,16 +176,16 @@ def entries_of(postings: list[Posting]) -> Iterator[dict[str, object]]:
 
 
 def summary_table(
-    contracts: QuerySet[Contract] | None = None, month: Month = "", draft: bool = False, lens: Lens = IN_LEDGERS
+    contracts: QuerySet[Contract] | None = None, month: Month = "", draft: bool = False, lens: ReportScope = IN_LEDGERS
 ) -> Table:
-    """The detail's debits and credits, summed by entity, currency, account and dimensions."""
+    """Return the detail's debits and credits, summed by entity, currency, account and dimensions."""
     refuse_translation(lens)
     rows = (row for period in _periods(month, draft) for row in summary_rows(period, contracts, lens))
     return Table("Journal summary", SUMMARY_COLUMNS, rows, ("debit", "credit"))
 
 
 def summary_rows(
-    period: Period, contracts: QuerySet[Contract] | None = None, lens: Lens = IN_LEDGERS
+    period: Period, contracts: QuerySet[Contract] | None = None, lens: ReportScope = IN_LEDGERS
 ) -> Iterator[SummaryRow]:
     sums: dict[tuple[str, str, str, Dimensions], list[Leg]] = {}
     for entity, dimensions, leg in book_legs(period, contracts=contracts, lens=lens):
@@ -212,9 +210,12 @@ def summary_rows(
 
 
 def book_legs(
-    period: Period, every_move: bool = False, contracts: QuerySet[Contract] | None = None, lens: Lens = IN_LEDGERS
+    period: Period,
+    every_move: bool = False,
+    contracts: QuerySet[Contract] | None = None,
+    lens: ReportScope = IN_LEDGERS,
 ) -> Iterator[tuple[str, Dimensions, Leg]]:
-    """Each with its entity and dimensions. A whole book that has neither is read from sums that are kept of it."""
+    """Yield each leg with its entity and dimensions. A whole book that has neither is read from its stored sums."""
     sources, whole = Sources(period, lens, every_move), Contract.objects.all()
     is_plain = not (
         period.functional or lens.entity or any(own.has_dimensions for own in (period, *with_moves(period)))
@@ -228,7 +229,7 @@ def book_legs(
 
 
 def _kept_legs(period: Period) -> Iterator[Leg]:
-    """From the sums of postings that were kept at the close, or for a draft from the cache."""
+    """Yield legs from the sums of postings that the close stored or, for a draft, from the cache."""
     draft = OpenMonth() if period.status else open_month()
     for sums in _account_sums(period) if period.status else draft.accounts:
         chart = Chart(period.accounts, sums.currency)

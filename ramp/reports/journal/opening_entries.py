@@ -1,7 +1,8 @@
-"""Opening entries. Each is a journal of its own, which brings the ledger to our figures on the first day of a month."""
+"""An opening entry is a journal of its own, which brings the ledger to our figures on the first day of a month."""
 
 from collections.abc import Iterator
 
+from ramp.engine.contracts.book import Book
 from ramp.engine.core.amounts import to_money
 from ramp.engine.core.months import Month, first_day
 from ramp.engine.ledger.accounts import ADJUSTMENT, DIFFERENCE, LIABILITY, Ledger, held_in_accounts, to_our_figures
@@ -10,13 +11,13 @@ from ramp.engine.sales.line import inside_name
 from ramp.files.writers.tables import Table
 from ramp.reports.journal.journal_entries import COLUMNS, SUMMARY_COLUMNS, SummaryRow, closed_periods
 from ramp.reports.journal.tie_out import accounts_at_the_start, latest_tie_outs, scaled_difference
-from ramp.store.book import Book, read_book
+from ramp.store.book import read_book
 from ramp.store.close.ledger_start import carve_brought_in, sums_at_the_start
 from revenue.models import Policy
 
 
 def entry_of(book: Book) -> dict[Ledger, list[Leg]]:
-    """Of the open month, as it stands. Its close keeps it."""
+    """Return the open month's opening entry as it stands now. The month's close stores it."""
     if not book.first_open:
         return {}
     entries: dict[Ledger, list[Leg]] = {}
@@ -58,7 +59,7 @@ def _rows(month: Month, entries: dict[Ledger, list[Leg]]) -> Iterator[SummaryRow
 
 
 def opening_rows(month: Month = "", open_only: bool = False, entity: str = "") -> list[SummaryRow]:
-    """Of closed months and the open one, which is posted to the ledger before it closes."""
+    """Return the entries of closed months and of the open one, whose entry is posted to the ledger before it closes."""
     rows: list[SummaryRow] = []
     for period, kept in () if open_only else closed_periods(month).values_list("month", "opening_entry"):
         entries: dict[Ledger, list[Leg]] = {}
@@ -71,7 +72,7 @@ def opening_rows(month: Month = "", open_only: bool = False, entity: str = "") -
 
 
 def opening_table(rows: list[SummaryRow], summary: bool = True) -> Table:
-    """An entry has no detail by contract, so the detail's other columns are empty."""
+    """Return the entries as a table. They have no detail by contract, so the detail's other columns are empty."""
     columns = SUMMARY_COLUMNS if summary else COLUMNS
     return Table(
         "Opening entry",

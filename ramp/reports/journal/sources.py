@@ -1,5 +1,6 @@
-"""What a month's journal is made of: postings, exchange gains, balance entries and changes of code, each with
-its legs.
+"""A month's journal comes from postings, exchange gains, balance entries and changes of code.
+
+This module gives their legs.
 """
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
@@ -8,19 +9,22 @@ from typing import NamedTuple
 
 from django.db.models import QuerySet
 
+from ramp.engine.contracts.book import Book
+from ramp.engine.contracts.month_end import MonthEndBalance
+from ramp.engine.contracts.unposted import UnpostedLine
 from ramp.engine.core.months import add_months
 from ramp.engine.ledger.accounts import ADJUSTMENT, EXCHANGE, LIABILITY, to_new_codes
 from ramp.engine.ledger.journal_legs import Chart, Leg
 from ramp.reports.monthly.open_month import Moves, due_in, standings_in
-from ramp.store.book import Book, read_book
+from ramp.store.book import read_book
 from ramp.store.contracts import batches, by_number, load_headers
 from ramp.store.fx.converter import Converter, is_foreign
 from ramp.store.fx.rates import Rates
-from ramp.store.fx.saved_months import Figures, load_conversions
-from ramp.store.ledger.balances import ContractStanding, load_standings, sums_of
+from ramp.store.fx.saved_months import ConvertedMonth, load_conversions
+from ramp.store.ledger.balances import load_balances, sums_of
 from ramp.store.ledger.postings import Description, JournalPosting, postings_in
-from ramp.store.ledger.unposted import Due, dues_by_contract
-from ramp.store.report_scope import IN_LEDGERS, Lens
+from ramp.store.ledger.unposted import unposted_by_contract
+from ramp.store.report_scope import IN_LEDGERS, ReportScope
 from revenue.models import Contract, Period
 
 MOVES = (
@@ -28,7 +32,7 @@ MOVES = (
     ("non_current_liability", "contract_liability_account", "non_current_liability_account", "Non-current liability"),
     ("non_current_asset", "non_current_asset_account", "contract_asset_account", "Non-current asset"),
 )
-"""The amount, the account debited, the account credited and the memo."""
+"""Each balance entry has its amount, the account debited, the account credited and the memo."""
 
 
 class Source(NamedTuple):
@@ -38,11 +42,11 @@ class Source(NamedTuple):
     legs: list[Leg]
     entity: str = ""
     sold_in: str = ""
-    """The contract's currency, in a month that has a functional one."""
+    """This is the contract's currency, in a month that has a functional one."""
 
 
 def move_legs(source: Period, moves: Moves, period: Period, sold: Moves | None = None) -> Iterator[Leg]:
-    """A month's balance entries, or in the next month their reversal. `sold` has them before they were converted."""
+    """Yield a month's balance entries or, in the next month, their reversal. `sold` has them before conversion."""
     chart, sign = Chart(source.accounts, moves.currency), 1 if source is period else -1
     for name, debited, credited, memo in MOVES:
         amount, memo = sign * getattr(moves, name), memo if source is period else f"{memo} of {source.month}, reversed"
@@ -53,24 +57,24 @@ def move_legs(source: Period, moves: Moves, period: Period, sold: Moves | None =
 
 
 def with_moves(period: Period) -> list[Period]:
-    """The months whose balance entries are in this one's journal: the one before, and itself."""
+    """Return the months whose balance entries are in this month's journal: the one before, and itself."""
     previous = Period.objects.filter(month=add_months(period.month, -1), balance_entries=True)
     return [*previous, period] if period.balance_entries else list(previous)
 
 
 class _Place(NamedTuple):
-    """A contract's ledger in the month, and its conversions of the month before and of this one."""
+    """This is a contract's ledger in the month, with its conversions of the month before and of this one."""
 
     entity: str = ""
     starts: bool = False
-    before: Figures | None = None
-    now: Figures | None = None
+    before: ConvertedMonth | None = None
+    now: ConvertedMonth | None = None
 
 
 class Sources:
-    def __init__(self, period: Period, lens: Lens = IN_LEDGERS, every_move: bool = False) -> None:
-        """`every_move` adds changes of code that were left to be made by hand, by an earlier release or for
-        want of invoices.
+    def __init__(self, period: Period, lens: ReportScope = IN_LEDGERS, every_move: bool = False) -> None:
+        """With `every_move`, add the changes of code that an earlier release, or a lack of invoices, left to be made by
+        hand.
         """
         self.period, self.lens, self.every_move = period, lens, every_move
         self.month, self.previous = period.month, add_months(period.month, -1)
@@ -90,10 +94,10 @@ class Sources:
             yield from self.of_postings(sorted(postings, key=lambda posting: (posting.number, posting.line_id)), dues)
         yield from self.of_contracts(contracts)
 
-    def _dues(self, ids: Collection[int]) -> dict[int, list[Due]]:
-        return {} if self.period.status else dues_by_contract(ids, self.book)
+    def _dues(self, ids: Collection[int]) -> dict[int, list[UnpostedLine]]:
+        return {} if self.period.status else unposted_by_contract(ids, self.book)
 
-    def _to_post(self, dues: dict[int, list[Due]]) -> Iterator[JournalPosting]:
+    def _to_post(self, dues: dict[int, list[UnpostedLine]]) -> Iterator[JournalPosting]:
         for due, contractual, adjustment in due_in(dues, self.month):
             (number, customer, currency), line = due.contract.header, due.line
             described = Description(
@@ -103,8 +107,8 @@ class Sources:
                 0, due.contract.pk, self.month, number, line.line_id, currency, contractual, adjustment, described
             )
 
-    def _places(self, ids: Collection[int], dues: dict[int, list[Due]]) -> dict[int, _Place]:
-        """Of the contracts that have an entity or are converted."""
+    def _places(self, ids: Collection[int], dues: dict[int, list[UnpostedLine]]) -> dict[int, _Place]:
+        """Return the place of each contract that has an entity or is converted."""
         if not self.period.functional:
             return {}
         contracts = {pk: lines[0].contract for pk, lines in dues.items()} or load_headers(ids)
@@ -129,7 +133,7 @@ class Sources:
         return currency if self.lens.converts and place.entity in self.period.functional else ""
 
     def of_postings(
-        self, postings: Sequence[JournalPosting], dues: dict[int, list[Due]] | None = None
+        self, postings: Sequence[JournalPosting], dues: dict[int, list[UnpostedLine]] | None = None
     ) -> Iterator[Source]:
         places = self._places({posting.contract_pk for posting in postings}, dues or {})
         converted = {
@@ -155,7 +159,7 @@ class Sources:
             )
 
     def of_contracts(self, contracts: QuerySet[Contract]) -> Iterator[Source]:
-        """All but the postings."""
+        """Yield every source of these contracts other than their postings."""
         if self.period.functional and self.lens.converts:
             yield from self._each(contracts, self.period, self._gain)
         for source in with_moves(self.period):
@@ -166,12 +170,12 @@ class Sources:
         self,
         contracts: QuerySet[Contract],
         source: Period,
-        legs_of: Callable[[ContractStanding, _Place], Iterable[Leg]],
+        legs_of: Callable[[MonthEndBalance, _Place], Iterable[Leg]],
     ) -> Iterator[Source]:
-        """For each contract as it stood at the end of `source`."""
+        """Yield the legs of each contract, as it stood at the end of the month `source`."""
         for ids in batches(by_number(contracts)):
             dues = self._dues(ids) if self.period.functional or not source.status else {}
-            standings = load_standings([source.month], ids) if source.status else standings_in(dues, source.month)
+            standings = load_balances([source.month], ids) if source.status else standings_in(dues, source.month)
             places = self._places(ids, dues)
             for row in sorted(standings, key=lambda row: row.header.number):
                 place, (number, customer, currency) = places.get(row.pk, _Place()), row.header
@@ -181,23 +185,26 @@ class Sources:
                         number, "", described, list(legs_of(row, place)), place.entity, self._sold_in(place, currency)
                     )
 
-    def _gain(self, row: ContractStanding, place: _Place) -> list[Leg]:
+    def _gain(self, row: MonthEndBalance, place: _Place) -> list[Leg]:
         if place.now is None:
             return []
         gain = sum(working.gain for working in place.now.workings)
         memo = "Exchange gain" if gain > 0 else "Exchange loss"
         return Chart(self.period.accounts, place.now.currency).converted(LIABILITY, EXCHANGE, gain, 0, memo)
 
-    def _balance_entries(self, source: Period, row: ContractStanding, place: _Place) -> Iterable[Leg]:
+    def _balance_entries(self, source: Period, row: MonthEndBalance, place: _Place) -> Iterable[Leg]:
         if source is not self.period and place.starts and self.lens.converts:
             return ()
         if figures := place.now if source is self.period else place.before:
-            moves = Moves(figures.currency, *(figures.sums.get(name, 0) for name in Moves._fields[1:]))
+            moves = Moves.of_sums(figures.currency, figures.sums)
             return move_legs(source, moves, self.period, Moves.of(row))
         return move_legs(source, Moves.of(row), self.period)
 
     def of_changed_codes(self, contracts: QuerySet[Contract]) -> Iterator[Source]:
-        """The first journal after an account's code has changed moves each contract's balance to the new one."""
+        """Yield the moves of each contract's balance to a new account code.
+
+        The first journal after the change has them.
+        """
         previous = (
             Period.objects.filter(month=self.previous).first()
             if self.period.moves_accounts or self.every_move
@@ -207,7 +214,7 @@ class Sources:
             return
         roles = (LIABILITY, ADJUSTMENT) if previous.invoiced or self.every_move else (ADJUSTMENT,)
 
-        def legs_of(row: ContractStanding, place: _Place) -> list[Leg]:
+        def legs_of(row: MonthEndBalance, place: _Place) -> list[Leg]:
             currency, sums = (
                 (place.before.currency, place.before.sums)
                 if place.before

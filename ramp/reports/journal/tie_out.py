@@ -1,16 +1,16 @@
-"""A ledger's balances beside ours, with the known reasons for a difference. Debits are positive."""
+"""This module sets a ledger's balances beside ours, with the known reasons for a difference. Debits are positive."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from decimal import Decimal
 from typing import NamedTuple
 
+from ramp.engine.contracts.book import Book
 from ramp.engine.core.amounts import MONEY_PLACES, Money, show_money, to_money
 from ramp.engine.core.months import Month, add_months
 from ramp.engine.ledger.accounts import LIABILITY, ROLES, Ledger, held_in_accounts
 from ramp.engine.sales.validation import InvalidInput, Problem
 from ramp.files.writers.tables import Table
 from ramp.reports.journal.journal_entries import chart_of, closed_periods
-from ramp.store.book import Book
 from ramp.store.close import ledger_start
 from revenue.models import Invoice, Period, Policy, TieOut
 
@@ -35,7 +35,7 @@ class TieOutRow(NamedTuple):
 
 
 def last_close(book: Book) -> Period | None:
-    """None at going live."""
+    """Return the last closed month, or None while the book is going live."""
     if not book.first_open:
         raise InvalidInput([Problem("period", "There is nothing to tie to yet. Go live, or close a month, first.")])
     period = closed_periods(book.closed_through).first()
@@ -47,13 +47,13 @@ def last_close(book: Book) -> Period | None:
 
 
 def accounts_at_the_start(book: Book) -> Mapping[str, str]:
-    """The codes that the ledger has its balances under. The open month's journal moves them to any new ones."""
+    """Return the codes that the ledger has its balances under. The open month's journal moves them to any new ones."""
     period = Period.objects.filter(month=book.closed_through).first()
     return chart_of(period).accounts if period else Policy.current().accounts
 
 
 def our_figures(book: Book) -> dict[Ledger, dict[str, Money]]:
-    """For each account's setting. With no invoices, contract liability is not known and is left out."""
+    """Return our balance for each account's setting. With no invoices, contract liability is unknown and left out."""
     period = last_close(book)
     invoiced, accounts = period.invoiced if period else Invoice.objects.exists(), accounts_at_the_start(book)
     figures = {}
@@ -66,7 +66,7 @@ def our_figures(book: Book) -> dict[Ledger, dict[str, Money]]:
 
 
 def by_first_role(amounts: Mapping[str, Money], accounts: Mapping[str, str]) -> dict[str, Money]:
-    """Settings that share a code are one account, which goes by the first of them."""
+    """Add up the settings that share a code. They are one account, which goes by the first of them."""
     first = {accounts[role]: role for role in reversed(ROLES)}
     return {
         role: sum(amounts[same] for same in ROLES if accounts[same] == accounts[role])
@@ -76,7 +76,7 @@ def by_first_role(amounts: Mapping[str, Money], accounts: Mapping[str, str]) -> 
 
 
 def known_differences(book: Book) -> dict[Ledger, dict[str, Money]]:
-    """What the ledger's contract liability may hold that ours does not yet."""
+    """Return what the ledger's contract liability may hold that ours does not yet."""
     known: dict[Ledger, dict[str, Money]] = {}
     for ledger, amount in ledger_start.invoices_counted_later(book.closed_through, book).items():
         known.setdefault(ledger, {})[LATE] = -amount
@@ -86,7 +86,7 @@ def known_differences(book: Book) -> dict[Ledger, dict[str, Money]]:
 
 
 def left_in_liability(tie_out: TieOut) -> Money:
-    """The ledger's less ours, once the other four accounts are brought to our figures."""
+    """Return the ledger's contract liability less ours, once the other four accounts are brought to our figures."""
     return sum(tie_out.ledger.values()) - sum(tie_out.ours.values()) if LIABILITY in tie_out.ours else 0
 
 
@@ -100,14 +100,14 @@ def scaled_difference(tie_out: TieOut) -> Money:
 
 
 def ties(tie_out: TieOut) -> bool:
-    """Once its entry, if it is posted, is in the ledger."""
+    """Return whether the ledger agrees with us, once the tie-out's entry is in it if that was posted."""
     if tie_out.posted:
         return left_in_liability(tie_out) + scaled_difference(tie_out) == 0
     return all(tie_out.ledger.get(role, 0) == amount for role, amount in tie_out.ours.items())
 
 
 def latest_tie_outs(month: Month, posted: bool = False) -> dict[Ledger, TieOut]:
-    """Of those made while a month was open. A later one takes the place of an earlier."""
+    """Return each ledger's latest tie-out among those made while a month was open."""
     made = TieOut.objects.filter(period=month).order_by("pk")
     return {Ledger(own.entity, own.currency): own for own in (made.filter(posted=True) if posted else made)}
 
@@ -160,7 +160,7 @@ def tie_out_rows(tie_outs: Iterable[TieOut]) -> Iterator[TieOutRow]:
 
 
 def tie_out_table(month: Month) -> Table:
-    """Those made while that month was open."""
+    """Return the tie-outs that were made while that month was open."""
     return Table(
         "Tie-out", TieOutRow._fields, list(tie_out_rows(own for _, own in sorted(latest_tie_outs(month).items())))
     )

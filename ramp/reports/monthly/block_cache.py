@@ -1,4 +1,4 @@
-"""Figures that are kept for each block of contracts.
+"""This module caches figures for each block of contracts.
 
 A cache is never needed to be right. A reader that finds a block stale works it out, and keeps it only if it can do so
 at once.
@@ -9,7 +9,7 @@ from typing import Any
 
 from django.db.models import Model
 
-from ramp.store.cache_keys import block_stamps
+from ramp.store.cache_keys import block_cache_keys
 from ramp.store.db.transactions import snapshot, write_if_free
 
 Columns = Mapping[str, Any]
@@ -17,7 +17,9 @@ Columns = Mapping[str, Any]
 
 class BlockCache:
     def __init__(self, model: type[Model], work_out: Callable[[int], Columns], salt: str = "", **key: str) -> None:
-        """`key` tells apart the caches that share a table. `salt` is whatever else makes a block stale."""
+        """Define a cache. `key` tells apart the caches that share a table, and `salt` is whatever else makes a block
+        stale.
+        """
         self.model: Any = model
         self.work_out, self.salt, self.key = work_out, salt, key
 
@@ -26,8 +28,8 @@ class BlockCache:
         return sorted(block for block, stamp in stamps.items() if kept.get(block) != stamp + self.salt)
 
     def values(self, column: str, at_once: int = 500) -> Iterator[tuple[int, Any]]:
-        """Each block in order, with its value as it stands now. Only `at_once` are in memory together."""
-        stamps = block_stamps()
+        """Yield each block in order, with its value as it stands now. Only `at_once` blocks are in memory together."""
+        stamps = block_cache_keys()
         blocks, stale = sorted(stamps), set(self.stale(stamps))
         for start in range(0, len(blocks), at_once):
             some = blocks[start : start + at_once]
@@ -37,7 +39,7 @@ class BlockCache:
                 yield block, kept[block] if block in kept else self._renewed(block)[0][column]
 
     def refresh(self, blocks: Iterable[int]) -> None:
-        """Stops at the first that cannot be kept, as the work would be lost."""
+        """Work these blocks out again. Stop at the first that cannot be stored, as the work would be lost."""
         for block in blocks:
             _, is_kept = self._renewed(block)
             if not is_kept:
@@ -45,7 +47,7 @@ class BlockCache:
 
     def _renewed(self, block: int) -> tuple[Columns, bool]:
         with snapshot():
-            stamp = block_stamps(block).get(block, "")
+            stamp = block_cache_keys(block).get(block, "")
             fresh = self.model.objects.filter(block=block, stamp=stamp + self.salt, **self.key)
             if by_another := fresh.values().first():
                 return by_another, True
@@ -53,7 +55,7 @@ class BlockCache:
         return columns, write_if_free(lambda: self.keep(block, stamp, columns))
 
     def keep(self, block: int, stamp: str, columns: Columns) -> None:
-        """`stamp` is the block's, from the snapshot in which they were worked out."""
+        """Store a block's columns. `stamp` is its cache key, from the snapshot in which they were worked out."""
         self.model.objects.bulk_create(
             [self.model(block=block, stamp=stamp + self.salt, **self.key, **columns)],
             update_conflicts=True,

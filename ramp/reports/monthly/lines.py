@@ -1,18 +1,19 @@
-"""The revenue waterfall of single lines and contracts."""
+"""This module gives the revenue waterfall of single lines and contracts."""
 
 from collections.abc import Collection, Iterable, Iterator
 from decimal import Decimal
 from typing import Any, NamedTuple
 
+from ramp.engine.contracts.book import Book
+from ramp.engine.contracts.drafts import Revision
+from ramp.engine.contracts.stored import Header
+from ramp.engine.contracts.unposted import UnpostedLine, unposted_lines
 from ramp.engine.core.amounts import Money, to_money
 from ramp.engine.core.months import Month, period_of
 from ramp.engine.sales.line import line_order
 from ramp.reports.monthly.totals import ALL_STATES, HELD, OPENING, POSTED, SCHEDULED, UNDATED
-from ramp.store.book import Book
-from ramp.store.contracts import Header
 from ramp.store.ledger.postings import Description, Former, load_openings, load_postings
-from ramp.store.ledger.unposted import Due, dues_of, load_due
-from ramp.store.revisions.revision import Revision
+from ramp.store.ledger.unposted import load_unposted
 
 COLUMNS = (
     *("contract", "line_id", "currency", "period", "contractual", "adjustment", "net_revenue", "state"),
@@ -22,10 +23,10 @@ COLUMNS = (
 
 class LineMonth(NamedTuple):
     period: Month
-    """Empty for undated revenue."""
+    """The period is empty for undated revenue."""
     contractual: Money
     adjustment: Money | None
-    """None while a blocking hold leaves the contract with no allocated figures."""
+    """This is None while a blocking hold leaves the contract with no allocated figures."""
     catch_up: Money
     state: str
 
@@ -43,7 +44,7 @@ class PeriodTotal(NamedTuple):
     catch_up: Decimal | None
 
 
-def open_months(due: Due, undated: bool = False, through: Month = "9999") -> list[LineMonth]:
+def open_months(due: UnpostedLine, undated: bool = False, through: Month = "9999") -> list[LineMonth]:
     held, blocked, catch_ups = due.held, due.line.carve is None, due.catch_ups
     months = []
     for month, contractual, adjustment in due.entries:
@@ -62,44 +63,48 @@ def open_months(due: Due, undated: bool = False, through: Month = "9999") -> lis
     return months
 
 
-def _adjustment_undated(due: Due) -> Money:
+def _adjustment_undated(due: UnpostedLine) -> Money:
     if due.line.carve is None:
         return 0
     _, posted = due.contract.posted.get(due.line.line_id, (0, 0))
     return due.line.carve - posted - sum(adjustment for _, _, adjustment in due.entries)
 
 
-def stored_months(ids: Collection[int], undated: bool = False) -> Iterator[tuple[Due, list[LineMonth]]]:
-    """Each line's opening position, postings and open months; contracts in the order given.
+def stored_months(ids: Collection[int], undated: bool = False) -> Iterator[tuple[UnpostedLine, list[LineMonth]]]:
+    """Yield each line's opening position, postings and open months, with the contracts in the order given.
 
     Months with no amount are left out.
     """
     postings, openings = load_postings(ids), load_openings(ids)
     order = {pk: index for index, pk in enumerate(ids)}
-    for due in sorted(load_due(ids), key=lambda due: (order[due.contract.pk], line_order(due.line))):
+    for due in sorted(load_unposted(ids), key=lambda due: (order[due.contract.pk], line_order(due.line))):
         months = [LineMonth(*openings[due.line_pk], OPENING)] if due.line_pk in openings else []
         months += [LineMonth(*posting, POSTED) for posting in postings.get(due.line_pk, ())]
         yield due, months + open_months(due, undated)
 
 
-def revised_dues(revision: Revision) -> Iterator[Due]:
+def revised_dues(revision: Revision) -> Iterator[UnpostedLine]:
     book = Book(revision.allocation.rules, "", "", revision.before.closed_through if revision.before else "")
-    return dues_of(revision.outcome(book), book, revision.stages[-1])
+    return unposted_lines(revision.outcome(book), book, revision.stages[-1])
 
 
 def revised_months(revision: Revision, undated: bool = False) -> Iterator[tuple[str, list[LineMonth]]]:
-    """Each line's id and open months, were the revision stored."""
+    """Yield each line's id and open months, as they would be if the revision were stored."""
     return ((due.line.line_id, open_months(due, undated)) for due in revised_dues(revision))
 
 
-def stored_rows(ids: Collection[int], month: Month = "", undated: bool = False) -> Iterator[tuple[Due, list[Any]]]:
-    """Each line with its rows of `COLUMNS`. A closed month describes the line as it was then."""
+def stored_rows(
+    ids: Collection[int], month: Month = "", undated: bool = False
+) -> Iterator[tuple[UnpostedLine, list[Any]]]:
+    """Yield each line with its rows of `COLUMNS`. A closed month describes the line as it was then."""
     former = Former(ids)
     for due, months in stored_months(ids, undated):
         yield due, list(due_rows(due, (m for m in months if month in ("", m.period)), former))
 
 
-def due_rows(due: Due, months: Iterable[LineMonth], former: Former | None = None) -> Iterator[tuple[object, ...]]:
+def due_rows(
+    due: UnpostedLine, months: Iterable[LineMonth], former: Former | None = None
+) -> Iterator[tuple[object, ...]]:
     header, line = due.contract.header, due.line
     now = Description(header.customer, due.product, line.start_date, line.end_date, "")
     for month in months:
@@ -133,7 +138,10 @@ def _amounts(
 
 
 def by_period(months: Iterable[LineMonth], currency: str, grain: str, year_start: int = 1) -> list[PeriodTotal]:
-    """Summed by period, each state apart, and undated revenue last. With the grain "all", a row for each state."""
+    """Sum the months by period, each state apart and undated revenue last.
+
+    The grain "all" gives a row for each state.
+    """
     groups: dict[tuple[str, int], list[LineMonth]] = {}
     for month in months:
         period = (

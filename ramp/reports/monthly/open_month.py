@@ -1,14 +1,16 @@
-"""What the first open month would post, summed for its draft journal and the dashboard."""
+"""This module sums what the first open month would post, for its draft journal and the dashboard."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from ramp.engine.contracts.month_end import MonthEndBalance, month_end_balances
+from ramp.engine.contracts.unposted import UnpostedLine
 from ramp.engine.core.amounts import Money
 from ramp.engine.core.months import Month
-from ramp.store.ledger.balances import ContractStanding, billing_by_month, standings_of
+from ramp.engine.ledger.accounts import Sums
+from ramp.store.ledger.balances import billing_by_month
 from ramp.store.ledger.postings import AccountSums
-from ramp.store.ledger.unposted import Due
 
 LARGEST = 5
 
@@ -21,7 +23,7 @@ class CatchUp(NamedTuple):
 
 
 class Moves(NamedTuple):
-    """What the balance entries move."""
+    """These are the amounts that the balance entries move."""
 
     currency: str
     asset: Money
@@ -29,20 +31,26 @@ class Moves(NamedTuple):
     non_current_asset: Money
 
     @classmethod
-    def of(cls, row: ContractStanding) -> "Moves":
+    def of(cls, row: MonthEndBalance) -> "Moves":
         standing = row.standing
         return cls(row.header.currency, standing.asset, standing.non_current_liability, standing.non_current_asset)
+
+    @classmethod
+    def of_sums(cls, currency: str, sums: Sums) -> "Moves":
+        return cls(
+            currency, sums.get("asset", 0), sums.get("non_current_liability", 0), sums.get("non_current_asset", 0)
+        )
 
 
 @dataclass
 class OpenMonth:
-    """Its lists come back from the cache as plain lists, so read them through `add`."""
+    """These are the open month's sums. They come back from the cache as plain lists, so read them through `add`."""
 
     accounts: list[AccountSums] = field(default_factory=list)
     moves: list[Moves] = field(default_factory=list)
     catch_ups: list[CatchUp] = field(default_factory=list)
 
-    def add_contracts(self, dues: Mapping[int, list[Due]], month: Month, with_moves: bool) -> None:
+    def add_contracts(self, dues: Mapping[int, list[UnpostedLine]], month: Month, with_moves: bool) -> None:
         more = OpenMonth()
         for due, contractual, adjustment in due_in(dues, month):
             sides = (max(contractual, 0), min(contractual, 0), max(adjustment, 0), min(adjustment, 0))
@@ -63,15 +71,15 @@ class OpenMonth:
 
 
 def _summed(rows: Iterable[tuple], keys: int) -> list[tuple]:
-    """Rows that start with the same keys, added up."""
+    """Add up the rows that start with the same keys."""
     groups: dict[tuple[str, ...], list[tuple[int, ...]]] = {}
     for row in rows:
         groups.setdefault(tuple(row[:keys]), []).append(row[keys:])
     return [(*key, *map(sum, zip(*amounts, strict=True))) for key, amounts in sorted(groups.items())]
 
 
-def due_in(dues: Mapping[int, list[Due]], month: Month) -> Iterator[tuple[Due, Money, Money]]:
-    """Each line that would post in the month, with its contractual and adjustment revenue."""
+def due_in(dues: Mapping[int, list[UnpostedLine]], month: Month) -> Iterator[tuple[UnpostedLine, Money, Money]]:
+    """Yield each line that would post in the month, with its contractual and adjustment revenue."""
     for due in (due for lines in dues.values() for due in lines):
         for when, contractual, adjustment in due.to_post:
             if when == month:
@@ -80,7 +88,7 @@ def due_in(dues: Mapping[int, list[Due]], month: Month) -> Iterator[tuple[Due, M
                 break
 
 
-def standings_in(dues: Mapping[int, list[Due]], month: Month) -> Iterator[ContractStanding]:
+def standings_in(dues: Mapping[int, list[UnpostedLine]], month: Month) -> Iterator[MonthEndBalance]:
     invoices = billing_by_month(dues)
     for pk, lines in dues.items():
-        yield from standings_of(lines[0].contract, lines, invoices.get(pk, {}), [month])
+        yield from month_end_balances(lines[0].contract, lines, invoices.get(pk, {}), [month])

@@ -1,4 +1,6 @@
-"""Each line's months through a lens. The waterfall, the revenue report and the bridge all read these."""
+"""This module gives each line's months within a report's scope, for the waterfall, the revenue report and the
+bridge.
+"""
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
@@ -6,6 +8,8 @@ from fractions import Fraction
 from itertools import groupby
 from typing import NamedTuple, TypeAlias
 
+from ramp.engine.contracts.stored import StoredContract, add_amounts
+from ramp.engine.contracts.unposted import UnpostedLine
 from ramp.engine.core.amounts import MINOR_UNIT, Money
 from ramp.engine.core.months import Month, add_months, first_open, month_range
 from ramp.engine.ledger.balances import YEAR
@@ -14,31 +18,37 @@ from ramp.engine.sales.line import DIMENSIONS
 from ramp.reports.monthly.lines import LineMonth, stored_months
 from ramp.reports.monthly.totals import HELD, OPENING, POSTED, SCHEDULED
 from ramp.store.book import read_book
-from ramp.store.contracts import StoredContract, add_amounts
 from ramp.store.fx.converter import Converter
 from ramp.store.fx.rates import Rates
-from ramp.store.fx.saved_months import Figures, load_conversions
-from ramp.store.ledger.unposted import Due
-from ramp.store.report_scope import CONSTANT, Lens
+from ramp.store.fx.saved_months import ConvertedMonth, load_conversions
+from ramp.store.report_scope import CONSTANT, ReportScope
 
-Line: TypeAlias = tuple[Due, list[LineMonth]]
+Line: TypeAlias = tuple[UnpostedLine, list[LineMonth]]
 
 
-class Seen(NamedTuple):
-    """The contract of its `due` has the currency of its `months`. `sold` are the same, as they were before."""
+class ScopedLine(NamedTuple):
+    """This is a line with its `months` in the scope's currency, which its contract also has.
 
-    due: Due
+    `sold` has them unconverted.
+    """
+
+    due: UnpostedLine
     months: list[LineMonth]
     sold: Line
 
 
-def lines_seen(ids: Collection[int], lens: Lens, undated: bool = False, rates: Rates | None = None) -> Iterator[Seen]:
-    """Contracts in the order given. A line whose earlier months were not converted comes once for each currency."""
+def lines_in_scope(
+    ids: Collection[int], lens: ReportScope, undated: bool = False, rates: Rates | None = None
+) -> Iterator[ScopedLine]:
+    """Yield the lines, with contracts in the order given.
+
+    A line that was not always converted comes once for each currency.
+    """
     lines = [
         (due, months) for due, months in stored_months(ids, undated) if lens.entity in ("", due.contract.kept.entity)
     ]
     if not lens.converts:
-        found: Iterator[Seen] = (Seen(*line, line) for line in lines)
+        found: Iterator[ScopedLine] = (ScopedLine(*line, line) for line in lines)
     else:
         found = _Conversion({due.contract.pk: due.contract for due, _ in lines}.values(), lens, rates).of(lines)
     for seen in found:
@@ -53,34 +63,34 @@ def _at(month: LineMonth, rate: Fraction, unit: Money) -> LineMonth:
     return month._replace(contractual=net - (adjustment or 0), adjustment=adjustment, catch_up=catch_up)
 
 
-def _in(due: Due, currency: str) -> Due:
+def _in(due: UnpostedLine, currency: str) -> UnpostedLine:
     return due._replace(contract=replace(due.contract, header=due.contract.header._replace(currency=currency)))
 
 
 class _Conversion:
-    def __init__(self, contracts: Collection[StoredContract], lens: Lens, rates: Rates | None) -> None:
+    def __init__(self, contracts: Collection[StoredContract], lens: ReportScope, rates: Rates | None) -> None:
         self.lens, self.book, self.rates = lens, read_book(), rates or Rates()
         self.converter = Converter(contracts, self.book, self.rates)
         self.kept = load_conversions(self.converter.foreign)
 
-    def of(self, lines: Sequence[Line]) -> Iterator[Seen]:
+    def of(self, lines: Sequence[Line]) -> Iterator[ScopedLine]:
         for pk, same in groupby(lines, lambda line: line[0].contract.pk):
             own = list(same)
             if pk in self.converter.foreign and self.lens.basis != CONSTANT:
                 found = self._functional(own)
             else:
-                found = (Seen(*line, line) for line in own)
+                found = (ScopedLine(*line, line) for line in own)
             yield from map(self._translated, found) if self.lens.translates else found
 
-    def _figures(self, contract: StoredContract, dues: Sequence[Due]) -> dict[Month, Figures]:
-        """As its closes kept them, and then as they are expected."""
+    def _figures(self, contract: StoredContract, dues: Sequence[UnpostedLine]) -> dict[Month, ConvertedMonth]:
+        """Return the contract's converted months: as its closes stored them, and then as they are expected."""
         months = [entry[0] for due in dues for entry in due.to_post]
         periods = [record.period for record in self.converter.invoices[contract.pk]]
         first = first_open(contract.closed_through) or min([*months, *periods], default=self.book.open_month)
         expected = self.converter.months(contract, dues, list(month_range(first, max([first, *months]))))
         return {own.period: own for own in expected} | self.kept.get(contract.pk, {})
 
-    def _functional(self, lines: Sequence[Line]) -> Iterator[Seen]:
+    def _functional(self, lines: Sequence[Line]) -> Iterator[ScopedLine]:
         contract = lines[0][0].contract
         currency, figures = (
             self.book.functional[contract.kept.entity],
@@ -124,11 +134,11 @@ class _Conversion:
                 if (m.state == POSTED and m.period < started) or (m.state == OPENING and not opened_converted)
             ]
             if earlier:
-                yield Seen(due, earlier, (due, earlier))
+                yield ScopedLine(due, earlier, (due, earlier))
             later = months[len(earlier) :]
-            yield Seen(_in(due, currency), [shown(due.line.line_id, month) for month in later], (due, later))
+            yield ScopedLine(_in(due, currency), [shown(due.line.line_id, month) for month in later], (due, later))
 
-    def _translated(self, seen: Seen) -> Seen:
+    def _translated(self, seen: ScopedLine) -> ScopedLine:
         source, target = seen.due.contract.header.currency, self.book.reporting_currency
         if source == target:
             return seen
@@ -145,6 +155,6 @@ class _Conversion:
                 add_months(month.period, -YEAR) if self.lens.basis == CONSTANT else month.period,
             )
 
-        return Seen(
+        return ScopedLine(
             _in(seen.due, target), [_at(month, rate(month), MINOR_UNIT[target]) for month in seen.months], seen.sold
         )

@@ -1,25 +1,27 @@
-"""Monthly revenue totals through a lens, cached as the plain ones are."""
+"""This module totals monthly revenue within a report's scope, and caches it as the whole book's totals are."""
 
 from collections import Counter
 from collections.abc import Callable, Iterable
 from itertools import accumulate
 
 from ramp.engine.allocation.findings import digest
+from ramp.engine.contracts.book import Book
+from ramp.engine.contracts.stored import Header
 from ramp.engine.core.months import Month, month_range
 from ramp.engine.ledger.fx_rates import AVERAGE, CLOSING, Wanted, describe_missing
 from ramp.reports.monthly.block_cache import BlockCache, Columns
-from ramp.reports.monthly.scoped_lines import Seen, lines_seen
+from ramp.reports.monthly.scoped_lines import ScopedLine, lines_in_scope
 from ramp.reports.monthly.totals import CATCH_UP, POSTED, SCHEDULED, WATERFALL, ContractRevenue, Totals, add_totals
-from ramp.store.book import Book, read_book
+from ramp.store.book import read_book
 from ramp.store.cache_keys import block_contracts
-from ramp.store.contracts import Header, batches
+from ramp.store.contracts import batches
 from ramp.store.fx.rates import Rates
-from ramp.store.report_scope import CONSTANT, PLAIN, REPORTING, Lens
+from ramp.store.report_scope import CONSTANT, PLAIN, REPORTING, ReportScope
 from revenue.models import LensBlock, Period
 
 
-def totals_of(lines: Iterable[Seen]) -> dict[str, Totals]:
-    """By product."""
+def totals_of(lines: Iterable[ScopedLine]) -> dict[str, Totals]:
+    """Return the lines' totals by product."""
     products: dict[str, Totals] = {}
     for due, months, _ in lines:
         states = products.setdefault(due.product, {}).setdefault(due.contract.header.currency, {})
@@ -32,7 +34,7 @@ def totals_of(lines: Iterable[Seen]) -> dict[str, Totals]:
     return products
 
 
-def _by_contract(lines: Iterable[Seen]) -> list[ContractRevenue]:
+def _by_contract(lines: Iterable[ScopedLine]) -> list[ContractRevenue]:
     nets: dict[tuple[int, Header], Counter[Month]] = {}
     for due, months, _ in lines:
         for month in months:
@@ -49,29 +51,29 @@ def _by_contract(lines: Iterable[Seen]) -> list[ContractRevenue]:
     ]
 
 
-def lens_cache(work_out: Callable[[int], Columns], *key: str) -> BlockCache:
-    """Rates are part of what it was worked out from."""
+def scoped_cache(work_out: Callable[[int], Columns], *key: str) -> BlockCache:
+    """Return a cache for a scoped report. It also goes stale when exchange rates change."""
     return BlockCache(LensBlock, work_out, salt=str(read_book().rates_version), lens=digest(key))
 
 
-def waterfall_cache(lens: Lens) -> BlockCache:
+def waterfall_cache(lens: ReportScope) -> BlockCache:
     def work_out(block: int) -> dict[str, object]:
         totals: Totals = {}
         by_product: dict[str, Totals] = {}
         by_contract, rates = [], Rates() if lens.converts else None
         for ids in batches(block_contracts(block)):
-            lines = list(lines_seen(ids, lens, undated=True, rates=rates))
+            lines = list(lines_in_scope(ids, lens, undated=True, rates=rates))
             by_contract += _by_contract(lines)
             for product, more in totals_of(lines).items():
                 add_totals(totals, more)
                 add_totals(by_product.setdefault(product, {}), more)
         return {"totals": totals, "by_product": by_product, "by_contract": by_contract}
 
-    return WATERFALL if lens == PLAIN else lens_cache(work_out, "waterfall", lens.key)
+    return WATERFALL if lens == PLAIN else scoped_cache(work_out, "waterfall", lens.key)
 
 
-def estimate_notes(lens: Lens, book: Book, last: Month = "9999") -> list[str]:
-    """For a report that runs through the month `last`."""
+def estimate_notes(lens: ReportScope, book: Book, last: Month = "9999") -> list[str]:
+    """Return notes on the rates that are estimated, for a report that runs through the month `last`."""
     notes = []
     if lens.basis == CONSTANT:
         notes.append(

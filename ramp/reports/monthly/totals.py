@@ -1,4 +1,4 @@
-"""Monthly revenue totals for the whole book, cached by blocks of contracts.
+"""This module totals monthly revenue for the whole book, and caches it by blocks of contracts.
 
 No write has to remember the cache: a block is worked out again whenever its stamp has moved.
 """
@@ -9,35 +9,37 @@ from itertools import accumulate
 from typing import NamedTuple, TypeAlias
 
 from ramp.engine.allocation.findings import digest
+from ramp.engine.contracts.book import Book
+from ramp.engine.contracts.unposted import UnpostedLine
 from ramp.engine.core.months import Month, months_from
-from ramp.engine.ledger.review_items import Item
+from ramp.engine.ledger.review_items import ReviewFinding
 from ramp.reports.monthly.block_cache import BlockCache
 from ramp.reports.monthly.open_month import OpenMonth
-from ramp.store.book import Book, read_book
-from ramp.store.cache_keys import BLOCK_SIZE, block_contracts, block_stamps  # noqa: F401  (released under this path)
+from ramp.store.book import read_book
+from ramp.store.cache_keys import block_cache_keys, block_contracts
 from ramp.store.contracts import batches
 from ramp.store.ledger.postings import Posted, posted_by_contract, posted_by_product
-from ramp.store.ledger.unposted import Due, dues_by_contract
-from ramp.store.review.contract_items import ContractDoubts
+from ramp.store.ledger.unposted import unposted_by_contract
+from ramp.store.review.contract_items import ContractReview
 from revenue.models import Invoice, WaterfallBlock
 
 STATES = POSTED, SCHEDULED, HELD = "posted", "scheduled", "held"
 OPENING, UNDATED = "opening", "undated"
 ALL_STATES = (OPENING, *STATES, UNDATED)
-"""Undated revenue is under the empty month. That of a contract on hold is held."""
+"""Undated revenue is under the empty month. On a contract that is on hold, it counts as held."""
 CATCH_UP = "catch_up"
-"""Kept beside the states: how much of a month's scheduled revenue is catch-up."""
+"""This is cached beside the states. It says how much of a month's scheduled revenue is catch-up."""
 BLOCKS_AT_A_TIME = 2
-"""A page works out this many by itself in under a second."""
+"""A page works out this many blocks by itself in under a second."""
 
 Totals: TypeAlias = dict[str, dict[str, dict[Month, list[int]]]]
-"""By currency, state and month: contractual and adjustment revenue."""
-Dues: TypeAlias = dict[int, list[Due]]
-"""By contract id."""
+"""Totals are contractual and adjustment revenue, by currency, state and month."""
+Dues: TypeAlias = dict[int, list[UnpostedLine]]
+"""These are unposted lines by contract id."""
 
 
 class ContractRevenue(NamedTuple):
-    """Posted and scheduled net revenue."""
+    """This is one contract's posted and scheduled net revenue."""
 
     pk: int
     number: str
@@ -45,19 +47,19 @@ class ContractRevenue(NamedTuple):
     currency: str
     first: Month
     before_each_month: str
-    """Revenue to date at the start of each month from the first, and then in all, with spaces between.
+    """This is revenue to date at the start of each month from the first, and then in all, separated by spaces.
 
-    As text, a report need read only the three amounts that it wants.
+    It is text so that a report need read only the three amounts that it wants.
     """
 
 
-def totals_by_product(ids: Collection[int], dues: dict[int, list[Due]] | None = None) -> dict[str, Totals]:
+def totals_by_product(ids: Collection[int], dues: dict[int, list[UnpostedLine]] | None = None) -> dict[str, Totals]:
     products: dict[str, Totals] = {}
 
     def months(product: str, currency: str, state: str) -> dict[Month, list[int]]:
         return products.setdefault(product, {}).setdefault(currency, {}).setdefault(state, {})
 
-    for lines in (dues_by_contract(ids, read_book()) if dues is None else dues).values():
+    for lines in (unposted_by_contract(ids, read_book()) if dues is None else dues).values():
         contract, held = lines[0].contract, lines[0].held
         currency, opened_through = contract.header.currency, contract.kept.opening_through
         for due in lines:
@@ -93,7 +95,7 @@ def add_totals(total: Totals, more: Totals) -> None:
             _add(total.setdefault(currency, {}).setdefault(state, {}), ((m, c, a) for m, (c, a) in months.items()))
 
 
-def _revenue_of(dues: list[Due], posted: list[Posted]) -> ContractRevenue | None:
+def _revenue_of(dues: list[UnpostedLine], posted: list[Posted]) -> ContractRevenue | None:
     net = defaultdict(int, {entry.period: entry.contractual + entry.adjustment for entry in posted})
     for due in dues:
         for month, contractual, adjustment in due.to_post:
@@ -105,18 +107,18 @@ def _revenue_of(dues: list[Due], posted: list[Posted]) -> ContractRevenue | None
     return ContractRevenue(contract.pk, *contract.header, months[0], " ".join(map(str, to_date)))
 
 
-def book_stamp() -> str:
-    """Changes whenever any contract does, or the policy."""
-    return digest(block_stamps())
+def book_cache_key() -> str:
+    """Return a key that changes whenever any contract does, or the policy."""
+    return digest(block_cache_keys())
 
 
 def stale_blocks() -> list[int]:
-    return WATERFALL.stale(block_stamps())
+    return WATERFALL.stale(block_cache_keys())
 
 
 def refresh_a_few(cache: BlockCache | None = None) -> int:
     """Do a moment's worth of the refresh, and return the percentage of the book that is then ready."""
-    cache, stamps = cache or WATERFALL, block_stamps()
+    cache, stamps = cache or WATERFALL, block_cache_keys()
     stale = cache.stale(stamps)
     cache.refresh(stale[:BLOCKS_AT_A_TIME])
     left = len(stale[BLOCKS_AT_A_TIME:])
@@ -124,22 +126,22 @@ def refresh_a_few(cache: BlockCache | None = None) -> int:
 
 
 def refresh_blocks(backwards: bool = False) -> None:
-    """Backwards, it shares the work with a page that is waiting for the same blocks."""
+    """Work out every stale block. Going backwards shares the work with a page that is waiting for the same blocks."""
     WATERFALL.refresh(sorted(stale_blocks(), reverse=backwards))
 
 
 def dues_among(ids: Collection[int], book: Book, at_hand: Dues | None) -> Dues:
-    """They are loaded only if none are at hand."""
-    return dues_by_contract(ids, book) if at_hand is None else {pk: at_hand[pk] for pk in ids if pk in at_hand}
+    """Return these contracts' unposted lines. They are loaded only if none are at hand."""
+    return unposted_by_contract(ids, book) if at_hand is None else {pk: at_hand[pk] for pk in ids if pk in at_hand}
 
 
 def waterfall_of(block: int, at_hand: Dues | None = None) -> dict[str, object]:
-    """`at_hand` has the dues of all of its contracts."""
+    """Work out one block's cached columns. `at_hand` has its contracts' unposted lines, if they are loaded."""
     book = read_book()
     totals: Totals = {}
     by_product: dict[str, Totals] = {}
     by_contract: list[ContractRevenue] = []
-    open_month, review, invoiced = OpenMonth(), list[Item](), Invoice.objects.exists()
+    open_month, review, invoiced = OpenMonth(), list[ReviewFinding](), Invoice.objects.exists()
     for ids in batches(block_contracts(block)):
         dues, posted = dues_among(ids, book, at_hand), posted_by_contract(ids)
         for product, more in totals_by_product(ids, dues).items():
@@ -148,7 +150,7 @@ def waterfall_of(block: int, at_hand: Dues | None = None) -> dict[str, object]:
         by_contract += filter(None, (_revenue_of(lines, posted.get(pk, [])) for pk, lines in dues.items()))
         if book.first_open:
             open_month.add_contracts(dues, book.first_open, book.balance_entries)
-            review += ContractDoubts(dues, book.first_open, book, True, invoiced).items()
+            review += ContractReview(dues, book.first_open, book, True, invoiced).items()
     return {
         "review": review,
         "totals": totals,

@@ -1,4 +1,4 @@
-"""What a change would do, set beside today's figures. Nothing here stores anything."""
+"""These previews set what a change would do beside today's figures. Nothing here stores anything."""
 
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
@@ -9,6 +9,12 @@ from decimal import Decimal
 from typing import Any
 
 from ramp.engine.columns import present
+from ramp.engine.contracts.book import Book
+from ramp.engine.contracts.drafts import Draft, Revision
+from ramp.engine.contracts.revision import revise, revise_as_stored
+from ramp.engine.contracts.stored import StoredContract
+from ramp.engine.contracts.timeline import Timeline, encode
+from ramp.engine.contracts.unposted import UnpostedLine, unposted_lines
 from ramp.engine.core.amounts import to_money
 from ramp.engine.core.months import first_open
 from ramp.engine.sales.line import EVERGREEN, TERM, VOLUME, SalesLine
@@ -18,11 +24,7 @@ from ramp.engine.sales.versions import Version
 from ramp.reports.contracts.exports import in_order
 from ramp.reports.monthly.lines import revised_dues
 from ramp.reports.previews.effects import Amounts, amounts_after, amounts_of, brought_in_notice
-from ramp.store.book import Book, read_book
-from ramp.store.contracts import StoredContract
-from ramp.store.ledger.unposted import Due, dues_of
-from ramp.store.revisions.revision import Draft, Revision, revise, revise_as_stored
-from ramp.store.versions_json import Timeline, encode
+from ramp.store.book import read_book
 from revenue.choices import HoldCode, HoldStatus, Pool
 from revenue.models import Hold
 
@@ -51,7 +53,7 @@ class Option:
 
     @property
     def next_posting(self) -> tuple[Decimal, Decimal] | None:
-        """The net revenue of the first open month and its catch-up, for a contract that has postings."""
+        """Return the first open month's net revenue and its catch-up, for a contract that has postings."""
         before, currency = self.revision.before, self.revision.header.currency
         if not before or not before.posted or self.revision.summary.carve_moved is None:
             return None
@@ -60,7 +62,7 @@ class Option:
 
 
 def side_by_side(stored: StoredContract, options: list[Option], book: Book | None = None) -> dict[str, Any]:
-    """For each line: its price and net revenue today, then its net revenue and change under each option.
+    """Return each line's price and net revenue today, and its net revenue and change under each option.
 
     `money` has the same for the contract's price, the open month's revenue and its catch-up.
     """
@@ -82,7 +84,7 @@ def side_by_side(stored: StoredContract, options: list[Option], book: Book | Non
 
     rows = [row(name, prices.get(name), today.get(name), [nets.get(name) for nets in outcomes]) for name in line_ids]
     rows.append(row("Total", stored.summary.total_price, total(today), [total(outcome) for outcome in outcomes]))
-    now = amounts_of(stored, dues_of(stored, book), book.open_month)
+    now = amounts_of(stored, unposted_lines(stored, book), book.open_month)
     then = [amounts_after(option.revision, book) for option in options]
     titles = dict(zip(Amounts._fields, ("Price", f"Revenue in {book.open_month}", "Of which catch-up"), strict=True))
     amounts = [row(title, None, getattr(now, name), [getattr(a, name) for a in then]) for name, title in titles.items()]
@@ -90,22 +92,22 @@ def side_by_side(stored: StoredContract, options: list[Option], book: Book | Non
 
 
 def months_that_move(stored: StoredContract, revision: Revision, book: Book) -> list[tuple[str, Decimal, Decimal]]:
-    """Each open month whose net revenue would change, with that revenue before and after."""
+    """Return each open month whose net revenue would change, with that revenue before and after."""
 
-    def by_month(dues: Iterable[Due]) -> Counter[str]:
+    def by_month(dues: Iterable[UnpostedLine]) -> Counter[str]:
         months: Counter[str] = Counter()
         for month, contractual, adjustment in (entry for due in dues for entry in due.entries):
             months[month] += contractual + adjustment
         return months
 
-    before = by_month(due for contract in (stored, *revision.absorbed) for due in dues_of(contract, book))
+    before = by_month(due for contract in (stored, *revision.absorbed) for due in unposted_lines(contract, book))
     after, currency = by_month(revised_dues(revision)), stored.header.currency
     moved = sorted(month for month in {*before, *after} if before[month] != after[month])
     return [(month, to_money(before[month], currency), to_money(after[month], currency)) for month in moved]
 
 
 def what_if(stored: StoredContract, book: Book) -> list[Option]:
-    """Every ramp line under each method, and the other pool, in every version of the contract."""
+    """Return the contract with every ramp line under each method, and with the other pool, in all of its versions."""
     options = []
     for method in (TERM, VOLUME):
         if stored.summary.method not in ("", method):
@@ -135,9 +137,8 @@ def _all_by(method: str, lines: Sequence[SalesLine]) -> list[SalesLine]:
 
 
 def has_quick_fix(hold: Hold) -> bool:
-    """Neither a mix of patterns nor a reduction that goes too far is mended by choosing a method."""
-    other_cause = hold.message.endswith("events or billing.") or hold.message.startswith("The reductions")
-    return hold.status == HoldStatus.OPEN and hold.code in _FIXES and not other_cause
+    """Return whether the hold can be fixed with one click. Choosing a method fixes neither variant of a code."""
+    return hold.status == HoldStatus.OPEN and hold.code in _FIXES and not hold.variant
 
 
 def quick_fixes(stored: StoredContract, hold: Hold, book: Book, treatment: str = "") -> list[Option]:
@@ -159,7 +160,7 @@ def quick_fixes(stored: StoredContract, hold: Hold, book: Book, treatment: str =
 
 
 def treatments(stored: StoredContract, draft: Draft, book: Book) -> list[Option]:
-    """The outcome of an amendment under each treatment; nothing if the draft is not one."""
+    """Return the outcome of an amendment under each treatment, or nothing if the draft is not an amendment."""
     with suppress(InvalidInput):  # A correction may be allowed where the policy's treatment is not.
         if not revise(stored, draft, book).amendment:
             return []
@@ -167,7 +168,7 @@ def treatments(stored: StoredContract, draft: Draft, book: Book) -> list[Option]
 
 
 def each_treatment(stored: StoredContract, draft: Draft, book: Book) -> list[Option]:
-    """A change that names its date is prospective. A treatment that is refused is left out, unless all are."""
+    """Return the draft under each treatment that is not refused. A change that names its date is prospective."""
     options, refusals = [], []
     for treatment in (PROSPECTIVE,) if draft.effective else (AUTOMATIC, PROSPECTIVE, CORRECTION, RETROSPECTIVE):
         try:
@@ -187,12 +188,6 @@ def after_release(stored: StoredContract, hold_ids: Collection[int], book: Book)
         if hold.pk in hold_ids:
             hold.status = HoldStatus.RELEASED
     return revise_as_stored(replace(stored, holds=holds), book, stored)
-
-
-def policy_effect(contracts: Collection[StoredContract], book: Book) -> dict[str, object]:
-    """How many of the contracts would get other figures or holds under the book's rules, and which."""
-    revisions = (revise_as_stored(stored, book) for stored in contracts)
-    return count_affected([revision for revision in revisions if revision.changed]) | {"checked": len(contracts)}
 
 
 def count_affected(revisions: Collection[Revision]) -> dict[str, object]:

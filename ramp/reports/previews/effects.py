@@ -1,4 +1,4 @@
-"""The one preview: what a change does to price, to the open month's revenue and to its catch-up.
+"""Every preview shows an effect: what a change does to price, to the open month's revenue and to its catch-up.
 
 An effect is made of plain numbers and lists, so that a job can add up those of its chunks and store the sum.
 """
@@ -8,12 +8,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 from typing import Any, NamedTuple, TypedDict
 
+from ramp.engine.contracts.book import Book
+from ramp.engine.contracts.drafts import Revision
+from ramp.engine.contracts.stored import StoredContract
+from ramp.engine.contracts.unposted import UnpostedLine, unposted_lines
 from ramp.engine.core.amounts import Money, show_money, to_money
 from ramp.engine.core.months import month_of
-from ramp.store.book import Book
-from ramp.store.contracts import StoredContract
-from ramp.store.ledger.unposted import Due, dues_of
-from ramp.store.revisions.revision import Revision
 
 MOVERS = 10
 BALANCES_MOVED = ("liabilities_before", "liabilities_after", "assets_before", "assets_after")
@@ -21,20 +21,20 @@ BALANCES_MOVED = ("liabilities_before", "liabilities_after", "assets_before", "a
 
 class Effect(TypedDict, total=False):
     totals: dict[str, Sequence[Sequence[Money]]]
-    """For each currency, the `Amounts` before and after."""
+    """Each currency has its `Amounts` before and after."""
     movers: list[tuple[str, str, "Amounts", "Amounts"]]
-    """A contract's number and currency, and its `Amounts` before and after."""
+    """Each of the contracts that move most has its number, its currency, and its `Amounts` before and after."""
 
 
 class Amounts(NamedTuple):
     price: Money = 0
     revenue: Money = 0
-    """Of the open month, with its catch-up. A held contract has none."""
+    """This is the open month's revenue, with its catch-up. A held contract has none."""
     catch_up: Money = 0
 
 
 class Moved(NamedTuple):
-    """A currency's or a contract's amounts, as people read them."""
+    """These are a currency's or a contract's amounts, as people read them."""
 
     contract: str
     currency: str
@@ -60,7 +60,7 @@ class Shown(NamedTuple):
     movers: list[Moved]
 
 
-def amounts_of(contract: StoredContract, dues: Iterable[Due], month: str) -> Amounts:
+def amounts_of(contract: StoredContract, dues: Iterable[UnpostedLine], month: str) -> Amounts:
     lines = list(dues)
     revenue = sum(contractual + carve for due in lines for when, contractual, carve in due.to_post if when == month)
     return Amounts(contract.summary.total_price, revenue, sum(due.catch_up_in(month) for due in lines))
@@ -68,16 +68,16 @@ def amounts_of(contract: StoredContract, dues: Iterable[Due], month: str) -> Amo
 
 def amounts_after(revision: Revision, book: Book) -> Amounts:
     after = revision.outcome(book)
-    return amounts_of(after, dues_of(after, book, revision.stages[-1]), book.open_month)
+    return amounts_of(after, unposted_lines(after, book, revision.stages[-1]), book.open_month)
 
 
 def moved_by(revision: Revision, book: Book) -> dict[str, Money]:
-    """What an amendment of a stored contract does to the revenue of each month that first counts some of it."""
+    """Return what an amendment does to the revenue of each month that first counts some of it."""
     if not (revision.before and revision.amendment):
         return {}
     moved, last = Counter[str](), max(revision.amendment.month, revision.amendment.waits_until)
-    before = (due for contract in (revision.before, *revision.absorbed) for due in dues_of(contract, book))
-    for sign, dues in ((-1, before), (1, dues_of(revision.outcome(book), book, revision.stages[-1]))):
+    before = (due for contract in (revision.before, *revision.absorbed) for due in unposted_lines(contract, book))
+    for sign, dues in ((-1, before), (1, unposted_lines(revision.outcome(book), book, revision.stages[-1]))):
         for month, contractual, adjustment in (entry for due in dues for entry in due.to_post if entry[0] <= last):
             moved[month] += sign * (contractual + adjustment)
     return {month: amount for month, amount in moved.items() if amount}
@@ -91,7 +91,9 @@ def add_balances(counts: dict[str, Any], revision: Revision, book: Book) -> None
             invoices = (invoice for own in contract.activity.invoices.values() for invoice in own)
             balance = sum(own.amount or 0 for own in invoices if month_of(own.day) <= book.open_month)
             balance -= sum(map(sum, contract.posted.values()))
-            balance -= sum(c + a for due in dues_of(contract, book) for m, c, a in due.to_post if m <= book.open_month)
+            balance -= sum(
+                c + a for due in unposted_lines(contract, book) for m, c, a in due.to_post if m <= book.open_month
+            )
             totals[f"{'liabilities' if balance > 0 else 'assets'}_{when}"] += abs(balance)
 
 
@@ -104,9 +106,9 @@ def add_revision(effect: Effect, revision: Revision, book: Book, earlier_book: B
     before, (number, _, currency) = revision.before, revision.header
     if not (earlier_book or revision.changed):
         return False
-    old = amounts_of(before, dues_of(before, earlier_book or book), book.open_month) if before else Amounts()
+    old = amounts_of(before, unposted_lines(before, earlier_book or book), book.open_month) if before else Amounts()
     for order in revision.absorbed:
-        own = amounts_of(order, dues_of(order, book), book.open_month)
+        own = amounts_of(order, unposted_lines(order, book), book.open_month)
         old = Amounts._make(map(sum, zip(old, own, strict=True)))
     new = amounts_after(revision, book)
     if earlier_book and old == new and not (revision.figures_changed or _months_differ(revision, book, earlier_book)):
@@ -122,8 +124,8 @@ def add_revision(effect: Effect, revision: Revision, book: Book, earlier_book: B
 
 
 def _months_differ(revision: Revision, book: Book, earlier_book: Book) -> bool:
-    was = dues_of(revision.before, earlier_book) if revision.before else ()
-    now = dues_of(revision.outcome(book), book, revision.stages[-1])
+    was = unposted_lines(revision.before, earlier_book) if revision.before else ()
+    now = unposted_lines(revision.outcome(book), book, revision.stages[-1])
     return [due.entries for due in was] != [due.entries for due in now]
 
 
@@ -156,11 +158,11 @@ def shown(effect: Effect, month: str) -> Shown:
 
 
 def brought_in_notice(revision: Revision) -> str:
-    """For a contract that was on hold when it opened, and whose opening position its release settles."""
+    """Return a notice if releasing a contract that was on hold when it opened changes its opening position."""
     if not (amount := sum(map(sum, revision.restated.values()))):
         return ""
     return (
-        f"Its opening position changes by {show_money(amount, revision.header.currency)}, which is brought "
-        f"in and is in "
-        "no revenue journal. If your ledger does not have this revenue, give recognised_to_date, or restate it."
+        f"Its opening position changes by {show_money(amount, revision.header.currency)}, "
+        "which is brought in and is in no revenue journal. "
+        "If your ledger does not have this revenue, give recognised_to_date, or restate it."
     )

@@ -1,26 +1,30 @@
-"""What a chunk of sales lines would make of each contract. Imports and `allocate` both go through here."""
+"""This module finds what a chunk of sales lines would make of each contract. Imports and `allocate` both use it."""
 
 import json
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from datetime import date
 from typing import NamedTuple
 
+from ramp.engine.contracts.book import Book
+from ramp.engine.contracts.drafts import Draft, Revision
+from ramp.engine.contracts.intent import Terms
+from ramp.engine.contracts.joined_orders import lines_once_joined
+from ramp.engine.contracts.protection import records_of
+from ramp.engine.contracts.revision import revise
+from ramp.engine.contracts.stored import Header, StoredContract
 from ramp.engine.core.parsers import quoted
 from ramp.engine.sales.rules import CORRECTION, RETROSPECTIVE
 from ramp.engine.sales.validation import InvalidInput
 from ramp.files.records.contracts import FileContract
-from ramp.files.records.joined_orders import Known, families
-from ramp.files.records.merge import NOTHING_STORED, Resolution, Standing
+from ramp.files.records.joined_orders import StoredNumber, families
+from ramp.files.records.merge import NOTHING_STORED, Resolution, StoredBefore
 from ramp.reports.previews.effects import brought_in_notice
-from ramp.store.book import Book, entity_codes
-from ramp.store.contracts import Header, StoredContract
-from ramp.store.revisions.amendments import Terms
-from ramp.store.revisions.joined_orders import has_been_through_a_close, lines_once_joined, why_not_joined
-from ramp.store.revisions.revision import Draft, Revision, records_of, revise
+from ramp.store.book import entity_codes
+from ramp.store.revisions.joined_orders import has_been_through_a_close, why_not_joined
 
 
 class Asked(NamedTuple):
-    """What an import was told beside how to read its file. Plain values, so that a job can keep them."""
+    """This is what an import was told besides how to read its file. It is plain values, so that a job can store it."""
 
     treatment: str = ""
     effective: str = ""
@@ -31,7 +35,7 @@ class Asked(NamedTuple):
 
 
 class FileChange(NamedTuple):
-    """It has no revision if it is refused, or if none of its rows counts."""
+    """This is what a file does to one contract. It has no revision if it is refused, or if none of its rows counts."""
 
     resolution: Resolution
     draft: Draft | None = None
@@ -43,7 +47,7 @@ def changes_in_file(
 ) -> Iterator[FileChange]:
     by_number = {contract.header.number: contract for contract in stored}
     known = {
-        number: Known(contract.header.number, contract.header.currency, has_been_through_a_close(contract, book))
+        number: StoredNumber(contract.header.number, contract.header.currency, has_been_through_a_close(contract, book))
         for contract in stored
         for number in contract.numbers
     }
@@ -64,7 +68,7 @@ def changes_in_file(
 def _entity(
     resolution: Resolution, before: StoredContract | None, absorbed: Sequence[StoredContract], codes: Mapping[str, str]
 ) -> str | None:
-    """The one that the rows name. Those of an order cannot move its parent to another."""
+    """Return the entity that the rows name. The rows of an order cannot move its parent to another."""
     family = resolution.family
     named = {codes.get(name.casefold(), name) for part in family.parts for name in part.entities()}
     named |= {order.kept.entity for order in absorbed if order.kept.entity}
@@ -78,11 +82,11 @@ def _entity(
     return min(named, default=None)
 
 
-def _standing(before: StoredContract | None, absorbed: Sequence[StoredContract]) -> Standing:
+def _standing(before: StoredContract | None, absorbed: Sequence[StoredContract]) -> StoredBefore:
     if before is None and not absorbed:
         return NOTHING_STORED
     lines = [*(before.inputs if before else ()), *(line for order in absorbed for line in lines_once_joined(order))]
-    return Standing(
+    return StoredBefore(
         currency=before.header.currency if before else "",
         lines={line.line_id: line for line in lines},
         must_stay={
@@ -133,7 +137,7 @@ def _change(
 def _dates(
     resolution: Resolution, before: StoredContract | None, asked: Asked
 ) -> tuple[date | None, Mapping[str, date]]:
-    """The effective date of the whole change, and those of single lines."""
+    """Return the effective date of the whole change, and those of single lines."""
     if asked.treatment in (CORRECTION, RETROSPECTIVE):
         return None, {}
     named = resolution.named
@@ -146,7 +150,10 @@ def _dates(
 
 
 def _news(resolution: Resolution, before: StoredContract) -> dict[str, date]:
-    """A file may repeat the dates of earlier amendments. Each change, by the day agreed, names one new date."""
+    """Return the effective dates that are new.
+
+    A file may repeat those of earlier amendments, and each change names one.
+    """
     lines, old_news = {line.line_id: line for line in resolution.last.lines}, before.timeline.named
     stored = {line.line_id: line._replace(booking_date=None) for line in before.inputs}
     changed = {line_id for line_id, line in lines.items() if line._replace(booking_date=None) != stored.get(line_id)}
@@ -162,7 +169,7 @@ def _news(resolution: Resolution, before: StoredContract) -> dict[str, date]:
 
 
 def remarks_on(revision: Revision, book: Book, stays_apart: bool = False) -> list[str]:
-    """How a contract's dates and parents were read, where that is not in the decisions of an amendment."""
+    """Return how a contract's dates and parents were read, where an amendment's decisions do not say so."""
     kept, remarks = revision.kept, list(dict.fromkeys(revision.ignored_dates.values()))
     if revision.stored is None and book.first_open and kept.agreed_in > book.first_open:
         remarks.append(f"It was agreed on {kept.agreed_on}, so it waits for {kept.agreed_in}.")

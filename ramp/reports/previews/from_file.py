@@ -1,4 +1,4 @@
-"""Allocating and reconciling a file. Neither needs the database."""
+"""This module allocates and reconciles a file. Neither needs the database."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
@@ -7,6 +7,9 @@ from decimal import Decimal
 from typing import Any, NamedTuple
 
 from ramp.engine.columns import present
+from ramp.engine.contracts.book import Book
+from ramp.engine.contracts.drafts import Draft, Revision
+from ramp.engine.contracts.revision import revise
 from ramp.engine.core.amounts import (
     DECIMALS,
     FINE_ONE,
@@ -25,13 +28,11 @@ from ramp.files.records.merge import Resolution
 from ramp.files.scan import ScannedFile
 from ramp.files.writers.tables import Table
 from ramp.reports.previews.file_changes import Asked, changes_in_file, remarks_on
-from ramp.store.book import Book
-from ramp.store.revisions.revision import Draft, Revision, revise
 
 MAX_PROBLEMS = 10_000
 WARNINGS_NAMED = 50
 Results = dict[str, dict[str, int | None]]
-"""Their figures, by column and line id."""
+"""These are the file's own figures, by column and line id."""
 
 
 class Difference(NamedTuple):
@@ -47,7 +48,7 @@ class Difference(NamedTuple):
 
 @dataclass
 class FileAllocation:
-    """Iterate to get each good contract. The rest is filled in along the way."""
+    """Iterate over this to get each good contract. Its other fields are filled in along the way."""
 
     scanned: ScannedFile
     rules: Rules
@@ -58,16 +59,16 @@ class FileAllocation:
     compared: int = 0
     found: int = 0
     progress: Callable[[int], None] | None = None
-    """Told how many lines have been compared."""
+    """This function is told how many lines have been compared."""
     causes: dict[str, str] = field(default_factory=dict)
-    """For each contract that differs, the likely cause, where one can be told."""
+    """This has the likely cause for each contract that differs, where one can be told."""
     warnings: Counter[str] = field(default_factory=Counter)
-    """For each warning, how many contracts have it."""
+    """This counts the contracts that have each warning."""
     warning_examples: list[tuple[str, str, str]] = field(default_factory=list)
     given: Mapping[int, SalesLine] = field(default_factory=dict)
-    """The rows of the contract last given."""
+    """These are the rows of the contract that was last yielded."""
     resolution: Resolution = field(init=False, repr=False)
-    """Those too of the orders that are joined to it."""
+    """This also has the rows of the orders that are joined to that contract."""
     remarks: list[str] = field(default_factory=list)
     ssp_list: SspList = NO_LIST
 
@@ -97,7 +98,10 @@ class FileAllocation:
         return self.scanned.notes + assumed + self.remarks
 
     def differences(self, tolerance: Decimal) -> Iterator[Difference]:
-        """Amounts may differ by the tolerance, in minor units; a percentage by one in its last written place."""
+        """Yield the differences.
+
+        Amounts may differ by the tolerance, and a percentage by one in its last written place.
+        """
         for contract, revision in self:
             theirs = self._theirs(revision)
             found = list(_differences(theirs, revision, tolerance))
@@ -109,7 +113,7 @@ class FileAllocation:
             yield from found
 
     def table(self, tolerance: Decimal) -> Table:
-        """With the contracts that could not be read, so that a download does not look clean because of them."""
+        """Return the differences with the contracts that could not be read, so that such a file does not look clean."""
 
         def rows() -> Iterator[tuple[Any, ...]]:
             yield from ((*found, self.causes.get(found.contract)) for found in self.differences(tolerance))
@@ -160,7 +164,7 @@ class FileAllocation:
 
 
 def _differences(theirs: Results, revision: Revision, tolerance: Decimal) -> Iterator[Difference]:
-    """A contract that we hold is a difference even where every figure agrees."""
+    """Yield one contract's differences. A contract that we hold differs even if every figure agrees."""
     (number, _, currency), codes = revision.header, revision.summary.hold_codes
     allowed, found = tolerance * (FINE_ONE // 10 ** DECIMALS[currency]), False
     for line, figures in revision.lines:
@@ -177,7 +181,7 @@ def assumed_currency(currency: str, contracts: int) -> str:
 
 
 def _fractions_to_percent(percentages: dict[str, Any], revision: Revision) -> None:
-    """A spreadsheet keeps 14.27% as 0.1427. Such a group adds up to 1 where any other adds up to 100."""
+    """Scale up a group's percentages if they add up to 1, because a spreadsheet keeps 14.27% as 0.1427."""
     for group in revision.allocation.sheet.groups:
         ids = [row.line.line_id for row in group.rows if percentages.get(row.line.line_id) is not None]
         if abs(sum(percentages[line_id] for line_id in ids) - FINE_ONE) <= FINE_ONE // 100:
@@ -187,7 +191,10 @@ def _fractions_to_percent(percentages: dict[str, Any], revision: Revision) -> No
 def _compare(
     name: str, their: int | None, our: int | None, allowed: Decimal, revision: Revision
 ) -> tuple[Decimal | None, Decimal | None, Decimal | None] | None:
-    """Their figure, ours and the difference, if they differ. A blank matches only a blank or a 0 carve or share."""
+    """Return their figure, ours and the difference, if they differ.
+
+    A blank matches only a blank or a 0 carve or share.
+    """
     currency, is_percent = revision.header.currency, name == "ramp_alloc_pct"
     places = 2 if is_percent else DECIMALS[currency]
     shown = None if their is None else to_decimal(their, FINE_PLACES, places)

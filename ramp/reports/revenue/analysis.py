@@ -1,4 +1,4 @@
-"""Revenue side by side: a grid by month, and one period against another."""
+"""This module sets revenue side by side: in a grid by month, and one period against another."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -19,7 +19,7 @@ class Across(NamedTuple):
 
 
 def across(query: Query, spans: Sequence[tuple[Month, Month]]) -> list[Across]:
-    """Each group's revenue in each span of months."""
+    """Return each group's revenue in each span of months."""
     rows: dict[tuple[str, str], Across] = {}
     for index, (first, last) in enumerate(spans):
         for group in earned(replace(query, first=first, last=last)):
@@ -30,6 +30,6 @@ def across(query: Query, spans: Sequence[tuple[Month, Month]]) -> list[Across]:
 
 
 def to_compare(month: Month, length: int, back: int, year_start: int) -> list[tuple[Month, Month]]:
-    """The month, or the fiscal quarter that it is in, after the same span `back` months before."""
+    """Return the span `back` months ago, and then the span that this month is in: itself, or its fiscal quarter."""
     first = add_months(month, -((int(month[5:]) - year_start) % length))
     return [(start, add_months(start, length - 1)) for start in (add_months(first, -back), first)]

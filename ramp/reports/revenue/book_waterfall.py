@@ -1,4 +1,6 @@
-"""The revenue waterfall of the whole book, the contracts behind its figures, and what a close would post."""
+"""This module gives the whole book's revenue waterfall, the contracts behind its figures, and what a close would
+post.
+"""
 
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -8,12 +10,14 @@ from typing import Any, NamedTuple, TypedDict
 
 from django.db.models import QuerySet
 
+from ramp.engine.contracts.stored import Header
+from ramp.engine.contracts.unposted import horizon_of, replay_for_schedule, unposted_lines
 from ramp.engine.core.amounts import to_money
 from ramp.engine.core.months import Month, add_months, period_of
 from ramp.engine.sales.line import EVERGREEN
 from ramp.files.writers.tables import Table
 from ramp.reports.journal.journal_entries import PostedTotals, posted_totals
-from ramp.reports.monthly.scoped_lines import lines_seen
+from ramp.reports.monthly.scoped_lines import lines_in_scope
 from ramp.reports.monthly.scoped_totals import totals_of, waterfall_cache
 from ramp.reports.monthly.totals import (
     CATCH_UP,
@@ -27,17 +31,16 @@ from ramp.reports.monthly.totals import (
 )
 from ramp.store.book import read_book
 from ramp.store.cache_keys import block_contracts
-from ramp.store.contracts import Header, batches, each_contract
+from ramp.store.contracts import batches, each_contract
 from ramp.store.db.transactions import snapshot
-from ramp.store.ledger.unposted import dues_of, horizon_of, last_stage
-from ramp.store.report_scope import NO_NAME, PLAIN, Lens
+from ramp.store.report_scope import NO_NAME, PLAIN, ReportScope
 from revenue.models import Contract, Line
 
 BLOCKS_READ_AT_ONCE = 4
-"""Few, because each of the server's threads may hold this many in memory."""
+"""This is few, because each of the server's threads may hold this many blocks in memory."""
 OPENING_PERIOD, UNDATED_PERIOD = "Opening", "Undated"
 _COLUMN = {OPENING: POSTED, UNDATED: SCHEDULED}
-"""Opening and undated revenue have rows of their own, in these columns."""
+"""Opening and undated revenue have rows of their own, and are shown in these columns."""
 
 
 class PeriodRow(NamedTuple):
@@ -53,7 +56,7 @@ class CurrencyWaterfall:
     currency: str
     rows: list[PeriodRow]
     total: PeriodRow
-    """Of the rows, and so of dated revenue since going live."""
+    """This totals the rows, and so is the dated revenue since going live."""
     within_twelve_months: Decimal
     beyond_twelve_months: Decimal
     twelfth_month: Month
@@ -66,7 +69,10 @@ class CurrencyWaterfall:
 
     @property
     def whole(self) -> PeriodRow:
-        """With opening and undated revenue. Its total and what is held add up to the price, with metered revenue."""
+        """Return the total with opening and undated revenue.
+
+        With what is held, it comes to the price plus metered revenue.
+        """
         columns = zip(*(amounts for _, *amounts in self.all_rows), strict=True)
         return PeriodRow("Total", *(sum(column, Decimal()) for column in columns))
 
@@ -85,12 +91,12 @@ class CurrencyWaterfall:
 
 @dataclass(frozen=True)
 class Selection:
-    """A customer or product is matched by its whole name, whatever its case."""
+    """A selection matches a customer or product by its whole name, whatever its case."""
 
     customer: str = ""
     product: str = ""
     currency: str = ""
-    lens: Lens = PLAIN
+    lens: ReportScope = PLAIN
 
     def contracts(self, among: QuerySet[Contract] | None = None) -> QuerySet[Contract]:
         contracts = Contract.objects.all() if among is None else among
@@ -110,8 +116,8 @@ def _block_totals(selection: Selection) -> Iterator[tuple[int, Totals]]:
         yield from ((block, totals) for product, totals in by_product.items() if selection.has_product(product))
 
 
-def cached(column: str, lens: Lens = PLAIN) -> Iterator[tuple[int, Any]]:
-    """Each block with one of its large values, a few at a time."""
+def cached(column: str, lens: ReportScope = PLAIN) -> Iterator[tuple[int, Any]]:
+    """Yield each block with one of its large values, reading a few at a time."""
     return waterfall_cache(lens).values(column, BLOCKS_READ_AT_ONCE)
 
 
@@ -120,7 +126,7 @@ def book_totals(selection: Selection) -> Totals:
     if selection.customer:
         with snapshot():
             for ids in batches(selection.contracts()):
-                for product, more in totals_of(lines_seen(ids, selection.lens, undated=True)).items():
+                for product, more in totals_of(lines_in_scope(ids, selection.lens, undated=True)).items():
                     if selection.has_product(product):
                         add_totals(total, more)
     else:
@@ -139,7 +145,7 @@ def _period(month: Month, state: str, grain: str, year_start: int) -> str:
 
 
 def book_waterfall(selection: Selection, grain: str) -> list[CurrencyWaterfall]:
-    """Twelve months count from the first open month, or from this month while none is closed."""
+    """Return the waterfall of each currency. Twelve months count from the first open month, or else from this one."""
     book = read_book()
     twelfth = add_months(book.open_month, 11)
     waterfalls = []
@@ -168,7 +174,7 @@ def book_waterfall(selection: Selection, grain: str) -> list[CurrencyWaterfall]:
 
 
 def waterfall_table(waterfalls: list[CurrencyWaterfall], whole: bool = False) -> Table:
-    """`whole` adds the rows for opening and undated revenue."""
+    """Return the waterfalls as a table. `whole` adds the rows for opening and undated revenue."""
     amounts = ("posted", "scheduled", "total", "held")
     rows = [
         (row.period, waterfall.currency, row.posted, row.scheduled, row.total, row.held)
@@ -179,7 +185,7 @@ def waterfall_table(waterfalls: list[CurrencyWaterfall], whole: bool = False) ->
 
 
 def _in_period(period: str, grain: str) -> Callable[[Month, str], bool]:
-    """A period is one of a waterfall's, or a range of months such as 2024-01..2024-06."""
+    """Return a test for a period, which is one of a waterfall's or a range of months such as 2024-01..2024-06."""
     first, is_range, last = period.partition("..")
     if is_range:
         return lambda month, state: state != OPENING and bool(month) and first <= month <= last
@@ -195,7 +201,7 @@ class ContractInPeriod(TypedDict):
 
 
 def contracts_in_period(selection: Selection, period: str, grain: str, after: int) -> Iterator[ContractInPeriod]:
-    """The contracts behind one figure of the waterfall, by id. Lazy: take as many as a page holds."""
+    """Yield the contracts behind one figure of the waterfall, in order of id. Take as many as a page holds."""
     wanted = _in_period(period, grain)
     blocks = {
         block
@@ -207,7 +213,7 @@ def contracts_in_period(selection: Selection, period: str, grain: str, after: in
         for ids in batches(selection.contracts(block_contracts(block).filter(pk__gt=after))):
             found: dict[int, tuple[Header, Counter[str]]] = {}
             with snapshot():
-                lines = list(lines_seen(ids, selection.lens, undated=True))
+                lines = list(lines_in_scope(ids, selection.lens, undated=True))
             for due, months, _ in lines:
                 is_chosen = selection.has_product(due.product) and selection.currency in (
                     "",
@@ -228,8 +234,8 @@ class ToPost(PostedTotals):
     held: Decimal
 
 
-def close_preview(through: Month, lens: Lens = PLAIN) -> list[ToPost]:
-    """For each currency: what closing through that month would post, and what holds leave out."""
+def close_preview(through: Month, lens: ReportScope = PLAIN) -> list[ToPost]:
+    """Return for each currency what closing through that month would post, and what holds leave out."""
     rows: list[ToPost] = []
     totals = book_totals(Selection(lens=lens))
     if through > read_book().open_month and lens == PLAIN:
@@ -242,14 +248,14 @@ def close_preview(through: Month, lens: Lens = PLAIN) -> list[ToPost]:
 
 
 def _month_to_month_through(through: Month) -> Totals:
-    """What evergreen lines earn after the last month that reports show of them."""
+    """Return what evergreen lines earn after the last month that reports show of them."""
     endless = Line.objects.filter(recognition=EVERGREEN, end_date__isnull=True)
     total: Totals = {}
     with snapshot():
         book = read_book()
         for contract in each_contract(Contract.objects.filter(pk__in=endless.values("contract_id"))):
-            stage = last_stage(contract, book.rules_keeping(contract.kept.kept_rules), through)
-            for due in dues_of(contract, book, stage):
+            stage = replay_for_schedule(contract, book.rules_keeping(contract.kept.kept_rules), through)
+            for due in unposted_lines(contract, book, stage):
                 if due.line.recognition == EVERGREEN and due.line.end_date is None:
                     later = {m: [c, a] for m, c, a in due.entries if m > horizon_of(contract.kept, book)}
                     add_totals(total, {contract.header.currency: {HELD if due.held else SCHEDULED: later}})

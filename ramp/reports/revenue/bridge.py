@@ -1,13 +1,17 @@
-"""Why a month's revenue differs from that of the month before. The causes add up to the difference exactly."""
+"""The bridge says why a month's revenue differs from the month before. Its causes add up to the difference exactly."""
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from datetime import date
 from decimal import Decimal
 from fractions import Fraction
 from functools import partial
 from typing import NamedTuple
 
 from ramp.engine.amendments.treatments import ENDING, ESTIMATE
+from ramp.engine.contracts.book import Book
+from ramp.engine.contracts.stored import Header, StoredContract
+from ramp.engine.contracts.unposted import Earning, UnpostedLine
 from ramp.engine.core.amounts import MINOR_UNIT, Money, divide, to_money
 from ramp.engine.core.months import Month, add_months, first_day, last_day
 from ramp.engine.ledger.fx_rates import converted
@@ -17,18 +21,17 @@ from ramp.files.writers.tables import Table
 from ramp.reports.contracts.amendments import counting_in, decisions_of
 from ramp.reports.monthly.block_cache import BlockCache
 from ramp.reports.monthly.lines import LineMonth, open_months
-from ramp.reports.monthly.scoped_lines import Seen, lines_seen
-from ramp.reports.monthly.scoped_totals import lens_cache
+from ramp.reports.monthly.scoped_lines import ScopedLine, lines_in_scope
+from ramp.reports.monthly.scoped_totals import scoped_cache
 from ramp.reports.monthly.totals import POSTED, SCHEDULED, Dues, dues_among
-from ramp.store.book import Book, read_book
+from ramp.store.book import read_book
 from ramp.store.cache_keys import block_contracts
-from ramp.store.contracts import Header, StoredContract, batches
+from ramp.store.contracts import batches
 from ramp.store.db.bulk import among
 from ramp.store.db.transactions import snapshot
-from ramp.store.ledger.balances import load_standings
+from ramp.store.ledger.balances import load_balances
 from ramp.store.ledger.postings import load_postings
-from ramp.store.ledger.unposted import Due
-from ramp.store.report_scope import PLAIN, Lens
+from ramp.store.report_scope import PLAIN, ReportScope
 from revenue.choices import ContractStatus
 from revenue.models import Amendment, BridgeBlock
 
@@ -60,11 +63,11 @@ class ContractBridge(NamedTuple):
     pk: int
     header: Header
     amounts: Counter[str]
-    """By cause, and each month's revenue under `BEFORE` and `AFTER`."""
+    """These amounts go by cause. Each month's revenue is under `BEFORE` and `AFTER`."""
 
 
-def bridge(month: Month, lens: Lens = PLAIN) -> dict[str, list[Step]]:
-    """For each currency: the month before, each cause, and the month itself."""
+def bridge(month: Month, lens: ReportScope = PLAIN) -> dict[str, list[Step]]:
+    """Return for each currency the month before, each cause, and the month itself."""
     totals: dict[str, Counter[str]] = {}
     for _, by_currency in _blocks(month, lens):
         for currency, amounts in by_currency.items():
@@ -80,7 +83,7 @@ def bridge(month: Month, lens: Lens = PLAIN) -> dict[str, list[Step]]:
     }
 
 
-def bridge_table(month: Month, lens: Lens = PLAIN) -> Table:
+def bridge_table(month: Month, lens: ReportScope = PLAIN) -> Table:
     rows = [
         (month, currency, step.title, step.amount) for currency, steps in bridge(month, lens).items() for step in steps
     ]
@@ -88,9 +91,9 @@ def bridge_table(month: Month, lens: Lens = PLAIN) -> Table:
 
 
 def contracts_behind(
-    month: Month, currency: str, cause: str, after: int = 0, lens: Lens = PLAIN
+    month: Month, currency: str, cause: str, after: int = 0, lens: ReportScope = PLAIN
 ) -> Iterator[ContractBridge]:
-    """By id. Lazy."""
+    """Yield the contracts that make up one cause, in order of id."""
     for block, by_currency in _blocks(month, lens):
         if cause in by_currency.get(currency, {}):
             for ids in batches(block_contracts(block).filter(pk__gt=after)):
@@ -103,20 +106,20 @@ def contracts_behind(
                 yield from found
 
 
-def _blocks(month: Month, lens: Lens) -> Iterator[tuple[int, dict[str, dict[str, Money]]]]:
-    """Each block, with its amounts by currency and cause."""
+def _blocks(month: Month, lens: ReportScope) -> Iterator[tuple[int, dict[str, dict[str, Money]]]]:
+    """Yield each block, with its amounts by currency and cause."""
     return bridge_cache(month, lens).values("totals")
 
 
-def bridge_cache(month: Month, lens: Lens = PLAIN) -> BlockCache:
+def bridge_cache(month: Month, lens: ReportScope = PLAIN) -> BlockCache:
     work_out = partial(bridge_of, month, lens)
     if lens == PLAIN:
         return BlockCache(BridgeBlock, work_out, month=month)
-    return lens_cache(work_out, "bridge", month, lens.key)
+    return scoped_cache(work_out, "bridge", month, lens.key)
 
 
-def bridge_of(month: Month, lens: Lens, block: int, at_hand: Dues | None = None) -> dict[str, object]:
-    """`at_hand` has the dues of all of the block's contracts."""
+def bridge_of(month: Month, lens: ReportScope, block: int, at_hand: Dues | None = None) -> dict[str, object]:
+    """Work out one block's totals. `at_hand` has the unposted lines of all of its contracts, if they are loaded."""
     totals: dict[str, Counter[str]] = defaultdict(Counter)
     for ids in batches(block_contracts(block)):
         for _, header, amounts in _contracts(ids, month, lens, at_hand):
@@ -126,9 +129,11 @@ def bridge_of(month: Month, lens: Lens, block: int, at_hand: Dues | None = None)
     return {"totals": dict(totals)}
 
 
-def _contracts(ids: Collection[int], month: Month, lens: Lens, at_hand: Dues | None = None) -> Iterator[ContractBridge]:
+def _contracts(
+    ids: Collection[int], month: Month, lens: ReportScope, at_hand: Dues | None = None
+) -> Iterator[ContractBridge]:
     book, previous = read_book(), add_months(month, -1)
-    held = {row.pk for row in load_standings([previous, month], ids) if row.standing.held}
+    held = {row.pk for row in load_balances([previous, month], ids) if row.standing.held}
     amended = _amendments(ids, (previous, month))
     seen = {} if lens == PLAIN else _seen_by_contract(ids, lens)
     sold = (
@@ -146,15 +151,18 @@ def _contracts(ids: Collection[int], month: Month, lens: Lens, at_hand: Dues | N
         yield ContractBridge(pk, contract.header._replace(currency=currency), amounts)
 
 
-def _seen_by_contract(ids: Collection[int], lens: Lens) -> dict[tuple[int, str], list[Seen]]:
-    found: dict[tuple[int, str], list[Seen]] = {}
-    for line in lines_seen(ids, lens):
+def _seen_by_contract(ids: Collection[int], lens: ReportScope) -> dict[tuple[int, str], list[ScopedLine]]:
+    found: dict[tuple[int, str], list[ScopedLine]] = {}
+    for line in lines_in_scope(ids, lens):
         found.setdefault((line.due.contract.pk, line.due.contract.header.currency), []).append(line)
     return dict(sorted(found.items()))
 
 
-def _converted(sold: Counter[str], lines: Sequence[Seen], month: Month, unit: Money) -> Counter[str]:
-    """The causes at the rate of the month before, or failing that this month's. The rest is due to exchange rates."""
+def _converted(sold: Counter[str], lines: Sequence[ScopedLine], month: Month, unit: Money) -> Counter[str]:
+    """Convert the causes at the rate of the month before, or failing that this month's.
+
+    The rest is due to exchange rates.
+    """
     before, after = (sum(_earned(line.months, when)[0] for line in lines) for when in (add_months(month, -1), month))
     rate = Fraction(before, sold[BEFORE]) if sold[BEFORE] else Fraction(after, sold[AFTER] or 1)
     amounts = Counter({cause: converted(sold[cause], rate, unit) for cause in CAUSES if sold[cause]})
@@ -164,7 +172,7 @@ def _converted(sold: Counter[str], lines: Sequence[Seen], month: Month, unit: Mo
 
 
 def _amendments(ids: Collection[int], months: Sequence[Month]) -> dict[int, dict[Month, str]]:
-    """For each contract and each of these months in which an amendment first counts, its cause."""
+    """Return the cause for each contract and each of these months in which an amendment first counts."""
     found: dict[int, dict[Month, str]] = {}
     for month in months:
         for amendment in counting_in(
@@ -180,11 +188,11 @@ def _amendments(ids: Collection[int], months: Sequence[Month]) -> dict[int, dict
 
 def _two_months(
     ids: Collection[int], month: Month, dues: Dues
-) -> dict[tuple[int, str], list[tuple[Due, list[LineMonth]]]]:
-    """For each contract, by id and currency, its lines with their revenue in this month and the one before."""
+) -> dict[tuple[int, str], list[tuple[UnpostedLine, list[LineMonth]]]]:
+    """Return each contract's lines with their revenue in this month and the one before, by its id and currency."""
     postings = load_postings(ids, add_months(month, -1), month)
 
-    def months_of(due: Due) -> list[LineMonth]:
+    def months_of(due: UnpostedLine) -> list[LineMonth]:
         return [LineMonth(*own, POSTED) for own in postings.get(due.line_pk, ())] + open_months(due, through=month)
 
     return {
@@ -209,14 +217,18 @@ def _whole_contracts_cause(contract: StoredContract, previous: Month, month: Mon
 
 
 def _causes(
-    lines: Sequence[tuple[Due, list[LineMonth]]], month: Month, cause: str, amended: Mapping[Month, str], book: Book
+    lines: Sequence[tuple[UnpostedLine, list[LineMonth]]],
+    month: Month,
+    cause: str,
+    amended: Mapping[Month, str],
+    book: Book,
 ) -> Counter[str]:
-    """`cause` is what explains the whole contract, if anything does."""
+    """Split the change in one contract's revenue by cause. `cause` explains the whole contract, if anything does."""
     previous, contract = add_months(month, -1), lines[0][0].contract
     rules, unit = book.rules_keeping(contract.kept.kept_rules), MINOR_UNIT[contract.header.currency]
     opens, closes = first_day(previous), last_day(month)
     amounts: Counter[str] = Counter()
-    rest = by_days = 0
+    unexplained = earned_by_days = 0
     stepped = False
     for due, months in lines:
         line = due.line
@@ -230,21 +242,32 @@ def _causes(
             amounts[_catch_ups_cause(amended.get(previous))] -= caught_before
             before, after = before - caught_before, after - caught_after
         recognition = recognition_of(line.recognition, line.end_date, rules)
-        one_off = recognition == IMMEDIATE or line.start_date == line.end_date
-        if cause != "holds" and (recognition in ON_RELEASE or (one_off and (before or cause != "new"))):
+        if _counts_as_an_event(line, recognition, cause, before):
             amounts["events"] += after - before
         else:
-            rest += after - before
-            if recognition == DAILY:
-                by_days += before
+            unexplained += after - before
+            earned_by_days += before if recognition == DAILY else 0
             stepped |= opens < line.start_date <= closes or opens <= (line.end_date or closes) < closes
     if not cause:
-        took_effect = any(v.effective and opens < v.effective <= closes for v in contract.timeline.versions)
-        cause = amended.get(month) or ("amendments" if took_effect else "steps" if stepped else "days")
+        cause = amended.get(month) or _cause_in_a_running_contract(contract, opens, closes, stepped)
         days_before = last_day(previous).day
-        amounts["days"] = divide(by_days * (closes.day - days_before), days_before * unit) * unit
-    amounts[cause] += rest - amounts["days"]
+        amounts["days"] = divide(earned_by_days * (closes.day - days_before), days_before * unit) * unit
+    amounts[cause] += unexplained - amounts["days"]
     return amounts
+
+
+def _counts_as_an_event(line: Earning, recognition: str, contracts_cause: str, earned_before: Money) -> bool:
+    """Return whether the line's change goes under events. A new contract's one-off lines count as new instead."""
+    if contracts_cause == "holds":
+        return False
+    is_one_off = recognition == IMMEDIATE or line.start_date == line.end_date
+    return recognition in ON_RELEASE or (is_one_off and (bool(earned_before) or contracts_cause != "new"))
+
+
+def _cause_in_a_running_contract(contract: StoredContract, opens: date, closes: date, stepped: bool) -> str:
+    if any(version.effective and opens < version.effective <= closes for version in contract.timeline.versions):
+        return "amendments"
+    return "steps" if stepped else "days"
 
 
 def _catch_ups_cause(amended: str | None) -> str:
@@ -252,7 +275,7 @@ def _catch_ups_cause(amended: str | None) -> str:
 
 
 def _earned(months: list[LineMonth], month: Month) -> tuple[Money, Money]:
-    """Net revenue, and how much of it is catch-up."""
+    """Return the month's net revenue, and how much of it is catch-up."""
     for own in months:
         if own.period == month and own.state in (POSTED, SCHEDULED):
             return own.net, own.catch_up

@@ -1,4 +1,4 @@
-"""Posted and scheduled revenue for a range of months, by customer, product or contract. Held revenue is left out."""
+"""This module sums posted and scheduled revenue by customer, product or contract. Held revenue is left out."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -14,7 +14,7 @@ from ramp.files.writers.tables import Table
 from ramp.reports.monthly.totals import POSTED, SCHEDULED
 from ramp.reports.revenue.book_waterfall import NO_NAME, cached
 from ramp.store.book import read_book
-from ramp.store.report_scope import PLAIN, Lens
+from ramp.store.report_scope import PLAIN, ReportScope
 
 GROUPINGS = CUSTOMER, PRODUCT, CONTRACT = "customer", "product", "contract"
 EVERY_GROUPING = (*GROUPINGS, *DIMENSIONS)
@@ -51,14 +51,14 @@ class Query:
     last: Month
     by: str = CUSTOMER
     search: str = ""
-    """Part of a name, whatever its case."""
+    """This matches part of a name, whatever its case."""
     currency: str = ""
     order: str = "-revenue"
-    lens: Lens = PLAIN
+    lens: ReportScope = PLAIN
 
 
 def earned(query: Query) -> list[Earned]:
-    """By currency, and then in the order asked for. Names that differ only in case are one."""
+    """Return the revenue by currency, and then in the order asked for. Names that differ only in case are one."""
     if query.first > query.last:
         raise InvalidInput([Problem("from", f"{query.first} is after {query.last}. Give the earlier month first.")])
     words = query.search.casefold().split()
@@ -82,7 +82,7 @@ def earned(query: Query) -> list[Earned]:
 
 
 def _by_contract(query: Query) -> Iterator[Earned]:
-    """Or by customer. The cache holds each contract as a `ContractRevenue`."""
+    """Yield the revenue of each contract or customer, from the cache's `ContractRevenue` rows."""
     after = add_months(query.last, 1)
     first_open = min(max(read_book().first_open, query.first), after)
 

@@ -1,4 +1,4 @@
-"""Recomputes the stored book and says where it does not hold together."""
+"""This module works the stored book out again, and says where it does not hold together."""
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -8,24 +8,27 @@ from ramp.engine.allocation.daily_revenue import by_month, earned
 from ramp.engine.allocation.figures import Figures
 from ramp.engine.allocation.warnings import metered_revenue
 from ramp.engine.allocation.worksheet import METERED, MONTH_TO_MONTH
-from ramp.engine.amendments.replay import Stage
+from ramp.engine.amendments.replay import ReplayedVersion
 from ramp.engine.columns import plain, present
+from ramp.engine.contracts.book import Book
+from ramp.engine.contracts.drafts import Revision
+from ramp.engine.contracts.revision import revise_as_stored
+from ramp.engine.contracts.stored import StoredContract, Summary
+from ramp.engine.contracts.unposted import unposted_lines
 from ramp.engine.core.amounts import DECIMALS, MINOR_UNIT, show_money
 from ramp.engine.core.months import Month, add_months
 from ramp.engine.core.parsers import quoted
-from ramp.engine.ledger.balances import Standing
+from ramp.engine.ledger.balances import ContractBalance
 from ramp.engine.ledger.cross_check import mistimed
 from ramp.engine.sales.validation import check_lines
 from ramp.files.scan import Progress
 from ramp.reports.disclosures.accounts import account_faults
 from ramp.reports.verify.fx import conversion_faults
-from ramp.store.book import Book, read_book
+from ramp.store.book import read_book
 from ramp.store.close import ledger_totals
-from ramp.store.contracts import BroughtIn, StoredContract, Summary, batches, brought_in, load_contracts
-from ramp.store.ledger.balances import balance_totals, billing_by_month, load_standings, movement_totals
+from ramp.store.contracts import BroughtIn, batches, brought_in, load_contracts
+from ramp.store.ledger.balances import balance_totals, billing_by_month, load_balances, movement_totals
 from ramp.store.ledger.postings import AccountSums, account_sums, posted_by_contract, posting_totals
-from ramp.store.ledger.unposted import dues_of
-from ramp.store.revisions.revision import Revision, revise_as_stored
 from revenue.choices import PeriodStatus
 from revenue.models import Contract, Period, Posting
 
@@ -90,11 +93,12 @@ def _mismatches(place: str, kept: Figures | Summary, right: Figures | Summary, c
 
 
 def _unearned(name: str, stored: StoredContract, revision: Revision, book: Book) -> Iterator[str]:
-    """Posted, scheduled and undated revenue come to each line's net revenue, with what it has earned by the month or
-    by its meter, and less its concessions.
+    """Check that posted, scheduled and undated revenue come to each line's net revenue.
+
+    That includes what the line has earned by the month or by its meter, less its concessions.
     """
     sheet, stage = revision.allocation.sheet, revision.stages[-1]
-    for row, due in zip(sheet.rows, dues_of(stored, book, stage), strict=True):
+    for row, due in zip(sheet.rows, unposted_lines(stored, book, stage), strict=True):
         line_id = row.line.line_id
         expected = stored.lines[line_id].figures.net_revenue
         if expected is None:
@@ -111,8 +115,8 @@ def _unearned(name: str, stored: StoredContract, revision: Revision, book: Book)
             yield f"{place}: posted and scheduled revenue come to {total}, and net revenue is {net}."
 
 
-def _mistimed(name: str, stage: Stage) -> Iterator[str]:
-    """What is undated is whatever was not scheduled, so totals alone would pass any schedule of such a line."""
+def _mistimed(name: str, stage: ReplayedVersion) -> Iterator[str]:
+    """Check the months of lines that are earned on release. Totals alone would pass any schedule of such a line."""
     currency = stage.allocation.sheet.currency
     for row in stage.allocation.sheet.rows:
         entries = by_month(stage.runs[row.line.line_id])
@@ -124,11 +128,11 @@ def _mistimed(name: str, stage: Stage) -> Iterator[str]:
 
 
 def balance_faults(contracts: Mapping[int, StoredContract], months: list[Month]) -> Iterator[str]:
-    """At each close, a contract's balance is its invoices less its postings and opening position.
+    """Check that at each close a contract's balance is its invoices, less its postings and opening position.
 
     So the roll-forward ties, and the journal's accounts agree with the balances.
     """
-    kept = {(row.pk, row.period): row.standing for row in load_standings(months, contracts)}
+    kept = {(row.pk, row.period): row.standing for row in load_balances(months, contracts)}
     invoices, posted = billing_by_month(contracts), posted_by_contract(contracts)
     openings: dict[int, list[BroughtIn]] = {}
     for opening in brought_in(contracts):
@@ -152,7 +156,7 @@ def balance_faults(contracts: Mapping[int, StoredContract], months: list[Month])
 def _first_difference(
     contract: StoredContract,
     moves: dict[Month, Counter[str]],
-    kept: Mapping[tuple[int, Month], Standing],
+    kept: Mapping[tuple[int, Month], ContractBalance],
     months: list[Month],
 ) -> Iterator[str]:
     to_date: Counter[str] = Counter()
@@ -160,7 +164,7 @@ def _first_difference(
     for month in months:
         while waiting and waiting[-1] <= month:
             to_date.update(moves[waiting.pop()])
-        standing = kept.get((contract.pk, month), Standing())
+        standing = kept.get((contract.pk, month), ContractBalance())
         for name in ("billed", "revenue", "carve", "catch_up", "opening_billed", "opening_revenue"):
             if getattr(standing, name) != to_date[name] and contract.header.currency in DECIMALS:
                 was, now = (show_money(n, contract.header.currency) for n in (getattr(standing, name), to_date[name]))
@@ -173,7 +177,7 @@ def _first_difference(
 
 
 def period_faults() -> Iterator[str]:
-    """A changed posting would hide in the next catch-up, so each month is held to the totals taken at its close."""
+    """Check each month against the totals taken at its close. A changed posting would otherwise hide in a catch-up."""
     for period in Period.objects.order_by("month"):
         month = period.month
         if period.status == PeriodStatus.CLOSING:

@@ -1,21 +1,22 @@
-"""Converts closed months again, from their postings, invoices and kept rates."""
+"""This module converts closed months again from their postings, invoices and stored rates, and compares the results."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 
+from ramp.engine.contracts.book import Book
+from ramp.engine.contracts.stored import StoredContract, add_amounts
 from ramp.engine.core.amounts import Money
 from ramp.engine.core.months import Month, add_months, month_range
 from ramp.engine.core.parsers import quoted
+from ramp.engine.ledger.accounts import SumName
 from ramp.engine.ledger.fx_conversion import LineAmounts
-from ramp.store.book import Book
-from ramp.store.contracts import StoredContract, add_amounts
 from ramp.store.fx.converter import ContractConverter, Converter
 from ramp.store.fx.rates import MissingRates
-from ramp.store.fx.saved_months import Figures, load_conversions
+from ramp.store.fx.saved_months import ConvertedMonth, load_conversions
 from ramp.store.ledger.postings import Posted, load_postings
 from revenue.models import Period
 
-_COMPARED = ("billed", "revenue", "gain", "catch_up", "carve", "liability", "asset")
+_COMPARED: tuple[SumName, ...] = ("billed", "revenue", "gain", "catch_up", "carve", "liability", "asset")
 
 
 def conversion_faults(contracts: Mapping[int, StoredContract], book: Book) -> Iterator[str]:
@@ -35,12 +36,12 @@ def conversion_faults(contracts: Mapping[int, StoredContract], book: Book) -> It
             yield f"{name}: it cannot be converted again. {error.problems[0].message}"
 
 
-def _essence(figures: Figures | None) -> object:
+def _essence(figures: ConvertedMonth | None) -> object:
     return figures and (figures.position[:3], list(figures.lines), [figures.sums.get(name, 0) for name in _COMPARED])
 
 
 def _as_then(lines: Sequence[LineAmounts], then: Sequence[LineAmounts]) -> list[LineAmounts]:
-    """A line's start may have moved since, and with it the order."""
+    """Put the lines in the order that they had then. A line's start may have moved since."""
     order = {line.line_id: index for index, line in enumerate(then)}
     return sorted(lines, key=lambda line: order.get(line.line_id, 0))
 
@@ -48,9 +49,9 @@ def _as_then(lines: Sequence[LineAmounts], then: Sequence[LineAmounts]) -> list[
 def _again(
     own: ContractConverter,
     postings: Mapping[int, list[Posted]],
-    kept: Mapping[Month, Figures],
+    kept: Mapping[Month, ConvertedMonth],
     remeasured: Mapping[Month, bool],
-) -> Iterator[Figures]:
+) -> Iterator[ConvertedMonth]:
     contract, first = own.contract, own.contract.kept.ledger_from
     earlier: dict[str, tuple[Money, Money]] = {}
     by_month: dict[Month, dict[str, Posted]] = defaultdict(dict)

@@ -1,8 +1,11 @@
-"""What a chunk of events or invoice lines does to the book."""
+"""This module works out what a chunk of events or invoice lines does to the book."""
 
 from collections import defaultdict
 from collections.abc import Iterator
 
+from ramp.engine.contracts.book import Book
+from ramp.engine.contracts.drafts import Revision
+from ramp.engine.contracts.stored import StoredContract
 from ramp.engine.core.months import month_of
 from ramp.engine.core.parsers import quoted
 from ramp.files.chunks.layout import Layout, numbers_in
@@ -16,14 +19,12 @@ from ramp.services.importing.lines import Asked
 from ramp.services.jobs.base import Counts, add_counts
 from ramp.services.saving import Writes
 from ramp.store.activity import Recorded, save_records
-from ramp.store.book import Book
-from ramp.store.contracts import StoredContract, ids_of
-from ramp.store.revisions.revision import Revision
+from ramp.store.contracts import ids_of
 from revenue.models import Refusal
 
 
 class ActivityOutcome:
-    """Its counts are of rows."""
+    """This is what importing the chunk comes to. It counts rows, not contracts."""
 
     def __init__(self, payload: bytes, layout: Layout, asked: Asked, preview: bool) -> None:
         self.payload, self.layout, self.asked, self.preview = payload, layout, asked, preview
@@ -33,7 +34,7 @@ class ActivityOutcome:
         return list(ids_of(numbers_in(self.payload)).values())
 
     def work_out(self, stored: dict[int, StoredContract], book: Book, by: Actor | None, note: str) -> None:
-        """With no actor, nothing is made ready to store."""
+        """Count the rows, and make them ready to store. With no actor, they are only counted."""
         self.stored = stored
         self.refusals: list[Refusal] = []
         self.changes: list[Recorded] = []
@@ -60,7 +61,7 @@ class ActivityOutcome:
                 yield revision
 
     def _recordings(self, book: Book) -> Iterator[Recording]:
-        """One for each contract, though its rows may come under several numbers."""
+        """Yield one recording for each contract, even if its rows come under several numbers."""
         by_number = {number: contract for contract in self.stored.values() for number in contract.numbers}
         known: dict[int, list[Recorded]] = defaultdict(list)
         for record in self.sort.load(list(self.stored)):

@@ -1,4 +1,7 @@
-"""Importing a file as a job. A contract's lines go in whole or not at all; events and invoices go in row by row."""
+"""This module imports a file as a job.
+
+A contract's lines go in whole or not at all, and other rows go in one by one.
+"""
 
 from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import asdict
@@ -7,6 +10,8 @@ from itertools import islice
 from pathlib import Path
 
 from ramp.engine.allocation.findings import WARNING_CAUSES
+from ramp.engine.contracts.book import Book
+from ramp.engine.contracts.stored import StoredContract
 from ramp.engine.core.parsers import parse_date, quoted
 from ramp.engine.sales.validation import parse_values
 from ramp.files.chunks.layout import Layout, numbers_in
@@ -23,8 +28,8 @@ from ramp.services.importing.lines import Asked, Outcome
 from ramp.services.jobs.base import Counts, Work, create_job
 from ramp.services.jobs.uploads import discard
 from ramp.services.locking import prepared
-from ramp.store.book import Book, read_book
-from ramp.store.contracts import BATCH_CONTRACTS, StoredContract, ids_of
+from ramp.store.book import read_book
+from ramp.store.contracts import BATCH_CONTRACTS, ids_of
 from ramp.store.db.bulk import in_pages
 from ramp.store.db.transactions import snapshot
 from ramp.store.ledger.unposted import load_for_preview
@@ -87,7 +92,7 @@ def _outcome(payload: bytes, layout: Layout, asked: Asked, preview: bool) -> Out
 
 
 def try_chunk(payload: bytes, layout: Layout, treatment: str, asked: Asked | None = None) -> Outcome | ActivityOutcome:
-    """What importing a chunk would do, storing nothing."""
+    """Return what importing a chunk would do, and store nothing."""
     outcome = _outcome(payload, layout, asked or Asked(treatment), preview=True)
     with snapshot():
         book = read_book()
@@ -125,7 +130,7 @@ _COUNTED_NOTES = {
 
 
 def warnings_in(counts: Counts) -> list[tuple[str, int, str]]:
-    """Each warning's code, how many contracts have it, and its fix."""
+    """Return each warning's code, how many contracts have it, and its fix."""
     return [(code, count, WARNING_CAUSES[code].fix) for code, count in sorted(counts.get("warnings", {}).items())]
 
 

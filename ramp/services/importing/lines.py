@@ -1,8 +1,12 @@
-"""What a chunk of sales lines does to the book."""
+"""This module works out what a chunk of sales lines does to the book."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
+from ramp.engine.contracts.book import Book
+from ramp.engine.contracts.changes import asks_to_redo
+from ramp.engine.contracts.drafts import Draft, Revision
+from ramp.engine.contracts.stored import StoredContract
 from ramp.engine.core.amounts import Money
 from ramp.files.chunks.digests import chunk_of, rows_by_contract
 from ramp.files.chunks.layout import Layout
@@ -14,16 +18,16 @@ from ramp.reports.previews.file_changes import Asked, changes_in_file, remarks_o
 from ramp.services.actors import Actor
 from ramp.services.jobs.base import EXAMPLES, Counts, add_counts
 from ramp.services.saving import Writes
-from ramp.store.book import Book
-from ramp.store.contracts import StoredContract, ids_of
+from ramp.store.contracts import ids_of
 from ramp.store.db import bulk
-from ramp.store.revisions.amendments import asks_to_redo
-from ramp.store.revisions.revision import Draft, Revision
 from revenue.models import Contract, Order, Refusal
 
 
 class Outcome:
-    """A contract that is just as these same rows left it is counted as unchanged, and neither parsed nor loaded."""
+    """This is what importing the chunk comes to.
+
+    A contract that is just as these same rows left it counts as unchanged, and is neither parsed nor loaded.
+    """
 
     def __init__(
         self, payload: bytes = b"", layout: Layout | None = None, asked: Asked | None = None, preview: bool = False
@@ -58,7 +62,7 @@ class Outcome:
         return list({*ids, *joined, *(ids_of(self.parents).values() if self.parents else ())})
 
     def work_out(self, stored: dict[int, StoredContract], book: Book, by: Actor | None, note: str) -> None:
-        """With no actor, nothing is made ready to store."""
+        """Count the contracts, and make them ready to store. With no actor, they are only counted."""
         payload = self.payload
         if self.as_before:
             payload = chunk_of({number: rows for number, rows in self.rows.items() if number not in self.as_before})
@@ -78,7 +82,7 @@ class Outcome:
     def revisions(
         self, contracts: Iterable[FileContract], stored: dict[int, StoredContract], book: Book, treatment: str
     ) -> Iterator[Revision]:
-        """The counts are filled in as this is read."""
+        """Yield each contract's revision, and fill in the counts on the way."""
         asked = self.asked._replace(treatment=treatment)
         for change in changes_in_file(contracts, stored.values(), book, asked):
             if change.resolution.refused:
@@ -89,13 +93,18 @@ class Outcome:
                 yield change.revision
 
     def _refuse(self, resolution: Resolution) -> None:
+        if any(read.may_replace_lines for read in resolution.parts):
+            add_counts(self.counts, {"may_replace_lines": 1})
         for part, currency, problems in resolution.refusals():
             rows = part.rows_to_correct(currency, list(problems))
             self.refusals.append(Refusal(contract_number=part.number, problems=problems, rows=rows))
             self.counts["refused"] += 1
 
     def _remember(self, revision: Revision, resolution: Resolution) -> None:
-        """Only where the file is the whole contract is there nothing to say when it comes again."""
+        """Note the digest of the rows, if they are the whole contract.
+
+        Only then can the same rows be skipped next time.
+        """
         own, read = self.rows.get(revision.header.number), resolution.last
         is_whole = own and len(resolution.parts) == 1 and len(read.lines) == len(read.given) == own.size
         if own and is_whole and not any(row.rates for row in revision.allocation.sheet.rows):

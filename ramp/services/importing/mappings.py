@@ -1,4 +1,4 @@
-"""Remembers the columns that someone chose for a file, for the next file with the same headers."""
+"""This module remembers the columns that someone chose for a file, for the next file with the same headers."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -10,7 +10,7 @@ from ramp.files.scan import headers_of
 from revenue.models import SavedMapping
 
 _REMEMBERED = ("only", "skip", "price_per", "prorate", "minor_units", "source", "time_zone", "end_dates")
-"""Not what may differ between two such files, like their contract, or whether they are credits."""
+"""These options are remembered. Others may differ between two such files, as whether they are credits does."""
 
 
 def _key(headers: Iterable[str], kind: str) -> str:

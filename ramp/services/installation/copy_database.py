@@ -1,4 +1,4 @@
-"""Moving an installation from SQLite to PostgreSQL, keys and all."""
+"""This module moves an installation from SQLite to PostgreSQL, and keeps every primary key."""
 
 import sqlite3
 from contextlib import closing
@@ -14,7 +14,7 @@ from revenue.models import Contract, Event, Job
 
 
 def copy_from_sqlite(path: Path) -> int:
-    """All of it or nothing. Returns the number of rows."""
+    """Copy all of the database or none of it, and return the number of rows."""
     if connection.vendor != "postgresql":
         raise Refused("not_postgresql", "Set DATABASE_URL to the PostgreSQL database to copy into.")
     try:

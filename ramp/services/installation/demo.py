@@ -1,4 +1,4 @@
-"""The sample book: a software company a year after going live, dated around today.
+"""This module builds the sample book: a software company a year after going live, with dates around today.
 
 Its named contracts are in `samples/demo.csv`, and `demo_company` makes up the rest.
 """
@@ -14,6 +14,9 @@ from django.db import transaction
 from django.utils import timezone
 
 from ramp.engine.amendments import operations
+from ramp.engine.contracts.drafts import Draft, Revision
+from ramp.engine.contracts.revision import revise, revise_as_stored
+from ramp.engine.contracts.stored import StoredContract
 from ramp.engine.core.amounts import FINE_ONE, to_money
 from ramp.engine.core.months import Month, add_months, first_day, month_of
 from ramp.engine.sales.line import MONTHLY
@@ -37,8 +40,7 @@ from ramp.services.setup.rates import RATE_PARSERS, record_rates
 from ramp.services.setup.ssp import record_ssps
 from ramp.store.activity import Recorded, save_records
 from ramp.store.book import read_book
-from ramp.store.contracts import StoredContract, each_contract, ids_of
-from ramp.store.revisions.revision import Draft, Revision, revise, revise_as_stored
+from ramp.store.contracts import each_contract, ids_of
 from revenue.choices import Door
 from revenue.models import Contract
 
@@ -51,7 +53,7 @@ _EVENTS = (
     *(("RC-1020", "Y1", f"usage {n}", n - 10, {"quantity": 90 + 5 * n}) for n in range(1, 9)),
     ("RC-1020", "OVERAGE", "burst", -2, {"amount": 503}),
 )
-"""Contract, line, event id, months from this one, and measure."""
+"""Each event has a contract, a line, an id, a number of months from this one, and a measure."""
 
 
 @transaction.atomic
@@ -98,7 +100,7 @@ def _day(now: Month, months: int, day: int = 1) -> date:
 
 
 def _named(stage: str, now: Month) -> list[Values]:
-    """The sample file counts months from this one."""
+    """Return the sample file's contracts of one stage. The file counts months from the present one."""
     contracts: dict[str, Values] = {}
     for row in csv.DictReader((files("ramp") / "samples" / "demo.csv").read_text("utf-8").splitlines()):
         if row["stage"] == stage:
@@ -142,7 +144,7 @@ def _record(kind: str, rows: Iterable[tuple[str, Values]], by: Actor) -> None:
 
 
 def _bill(now: Month, by: Actor) -> None:
-    """Each line is billed in advance, on its first day. What an amendment changes is billed or credited."""
+    """Bill each line in advance, on its first day. What an amendment changes is billed or credited."""
     first_open, rows = read_book().first_open, []
     for number, contract in _book().items():
         for line in contract.inputs if not contract.summary.hold_codes else ():
@@ -158,7 +160,7 @@ def _bill(now: Month, by: Actor) -> None:
 
 
 def _amend(turn: int, month: Month, by: Actor) -> None:
-    """Of the company's running contracts, a few buy more, a few renew and a few leave."""
+    """Amend a few of the running contracts: some buy more, some renew and some leave."""
     book, day = read_book(), first_day(month)
     revisions: list[Revision] = []
     for contract in list(_book().values())[demo_company.NAMED + turn :: 23]:

@@ -1,4 +1,4 @@
-"""The everyday contracts of the sample company. Its customers are made up, and the same on every run."""
+"""These are the sample company's everyday contracts. Its customers are made up, and are the same on every run."""
 
 import random
 from collections.abc import Iterator
@@ -25,7 +25,7 @@ ENTITIES = (
     {"code": "UK", "name": "Sample Software Ltd", "functional_currency": "GBP"},
 )
 _DOLLARS_FOR_ONE = {"EUR": "1.1", "GBP": "1.27", "JPY": "0.0067", "KWD": "3.25"}
-"""Invented, as is how they wander."""
+"""These rates are invented, and so is the way in which they wander."""
 _MONTHS_OF_RATES = 48
 
 
@@ -75,7 +75,7 @@ def contracts(now: Month) -> Iterator[dict[str, Any]]:
 
 
 def ssp_list(now: Month) -> Iterator[dict[str, object]]:
-    """It is added last, so only the contracts that someone enters take it."""
+    """Yield the sample SSP list. It is added last, so only the contracts that someone enters take it."""
     for product, price in _YEARLY_PRICES.items():
         row = {"product": product, "from_date": first_day(now), "currency": "USD", "per": "year"}
         yield row | {"unit_ssp": price, "low": price * 85 // 100, "high": price * 115 // 100}

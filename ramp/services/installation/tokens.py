@@ -1,4 +1,4 @@
-"""API tokens. Only a hash is stored, so a token is shown once."""
+"""This module makes API tokens. Only a hash is stored, so a token is shown once."""
 
 from datetime import timedelta
 
@@ -10,6 +10,6 @@ MAX_DAYS = 3650
 
 
 def create_token(user: User, days: int) -> str:
-    """With 0 days, it never expires."""
+    """Return a new token for the user. With 0 days, it never expires."""
     _, token = AuthToken.objects.create(user, expiry=timedelta(days) if days else None)
     return str(token)

@@ -1,19 +1,22 @@
-"""The part of an upgrade that needs the engine, and so follows the migrations. It moves no figure."""
+"""This part of an upgrade needs the engine, and so follows the migrations. It moves no figure."""
 
 from typing import Any
 
 from django.contrib.auth.models import User
 
+from ramp.engine.contracts.book import Book
+from ramp.engine.contracts.month_end import MonthEndBalance
+from ramp.engine.contracts.revision import revise_as_stored
+from ramp.engine.contracts.stored import StoredContract
 from ramp.engine.core.months import Month
-from ramp.engine.ledger.balances import Standing
-from ramp.store.book import Book, read_book
-from ramp.store.contracts import StoredContract, batches, load_contracts
+from ramp.engine.ledger.balances import ContractBalance
+from ramp.store.book import read_book
+from ramp.store.contracts import batches, load_contracts
 from ramp.store.db import bulk
 from ramp.store.db.schema import is_migrated
 from ramp.store.db.transactions import writing
-from ramp.store.ledger.balances import ContractStanding, insert_standings
+from ramp.store.ledger.balances import insert_balances
 from ramp.store.ledger.postings import Posted, posted_by_contract
-from ramp.store.revisions.revision import revise_as_stored
 from revenue import roles
 from revenue.choices import HoldCode, HoldStatus
 from revenue.models import Contract, Hold, Line, Period, Policy
@@ -25,7 +28,7 @@ def after_migrate(**signal: Any) -> None:
 
 
 def finish_upgrade() -> None:
-    """All of it or nothing, so an interrupted `migrate` can be run again."""
+    """Do all of the upgrade or none of it, so that an interrupted `migrate` can be run again."""
     with writing(alone=True):
         if not Policy.objects.filter(upgrade_pending=True).update(upgrade_pending=False):
             return
@@ -33,7 +36,7 @@ def finish_upgrade() -> None:
         for ids in batches(Contract.objects.order_by("pk")):
             contracts, posted = load_contracts(ids), posted_by_contract(ids)
             _describe_again(contracts, book)
-            insert_standings(row for pk in posted for row in _standings(contracts[pk], posted[pk], months))
+            insert_balances(row for pk in posted for row in _standings(contracts[pk], posted[pk], months))
         manual = Hold.objects.filter(code=HoldCode.MANUAL, status=HoldStatus.OPEN)
         appliers = User.objects.filter(username__in=manual.values("raised_by"))
         controllers = [user.username for user in appliers if user.has_perm(roles.CLOSE)]
@@ -52,16 +55,16 @@ def _describe_again(contracts: dict[int, StoredContract], book: Book) -> None:
     bulk.update(Line, ("undated",), lines)
 
 
-def _standings(contract: StoredContract, posted: list[Posted], months: list[Month]) -> list[ContractStanding]:
-    """From postings alone: the book had no invoices, and its remaining obligations were not kept."""
-    by_month, standing, rows = {entry.period: entry for entry in posted}, Standing(), []
+def _standings(contract: StoredContract, posted: list[Posted], months: list[Month]) -> list[MonthEndBalance]:
+    """Return balances from postings alone. Such a book had no invoices, and kept no remaining obligations."""
+    by_month, standing, rows = {entry.period: entry for entry in posted}, ContractBalance(), []
     for month in months:
         if entry := by_month.get(month):
-            standing = Standing(
+            standing = ContractBalance(
                 revenue=standing.revenue + entry.contractual + entry.adjustment,
                 carve=standing.carve + entry.adjustment,
                 catch_up=standing.catch_up + entry.catch_up,
             )
         if month <= contract.closed_through:
-            rows.append(ContractStanding(month, contract.pk, contract.header, standing))
+            rows.append(MonthEndBalance(month, contract.pk, contract.header, standing))
     return rows

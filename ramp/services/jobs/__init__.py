@@ -1,1 +1,5 @@
-"""Long work. A service creates a job; `runner` plans its chunks and has them worked, here or by Celery."""
+"""This package runs long work. Start at `runner.run`, which plans a job's chunks and has them worked, here or by
+Celery.
+
+It imports no other service: `ramp.job_kinds` names the class that does each kind of job.
+"""

@@ -1,29 +1,35 @@
-"""What each kind of job provides, and how one is created."""
+"""This module says what each kind of job must provide, and creates jobs."""
 
 import json
 from collections.abc import Callable, Iterator
 from datetime import timedelta
-from typing import Any
+from typing import Any, cast
 
 from django.db import transaction
 from django.db.models import Exists, OuterRef, QuerySet
 from django.utils import timezone
+from django.utils.module_loading import import_string
 
 from ramp.files.scan import Progress
+from ramp.job_kinds import WORK_CLASSES
 from ramp.reports.previews.effects import add_effects
 from ramp.services.actors import Actor
 from ramp.services.jobs.uploads import KEPT_SECONDS
 from ramp.store.contracts import batches
-from revenue.choices import JobKind, JobStatus
+from revenue.choices import ApplyTo, JobKind, JobStatus
 from revenue.models import Chunk, Contract, Job
 
 Counts = dict[str, Any]
-"""Numbers, which add up over chunks; lists of examples; more counts; and effects, whose names start so."""
+"""A job's result holds numbers, lists of examples, effects and further counts. Those of its chunks are added up."""
 
+EFFECTS = frozenset({"effect", *(f"effect_{choice}" for choice in ApplyTo.values)})
+"""A result holds effects under these names. A trial of a policy has one for each way of applying it."""
 EXAMPLES = 50
 
 
 class Work:
+    """Each kind of job is a subclass of this, and is named in `ramp.job_kinds`."""
+
     permission: str
 
     def __init__(self, job: Job) -> None:
@@ -31,7 +37,7 @@ class Work:
         self.by = Actor(job.actor, job.door, job.user)
 
     def plan(self, progress: Progress) -> Iterator[bytes]:
-        """The payload of each chunk."""
+        """Yield the payload of each chunk."""
         raise NotImplementedError
 
     def prepare(self, payload: bytes) -> Callable[[], Counts]:
@@ -39,10 +45,15 @@ class Work:
         raise NotImplementedError
 
     def after_commit(self) -> None:
-        """Whatever the chunk that was prepared makes cheap, and the job can do without."""
+        """Do anything that the finished chunk makes cheap, and that the job can do without."""
 
     def finish(self) -> None:
-        """Runs once every chunk is done, in the transaction that marks the job done."""
+        """Finish the job once every chunk is done, in the transaction that marks the job done."""
+
+
+def work_class(kind: str) -> type[Work]:
+    """Return the class that does this kind of job."""
+    return cast(type[Work], import_string(WORK_CLASSES[kind]))
 
 
 def create_job(kind: JobKind, title: str, options: dict[str, Any], by: Actor) -> Job:
@@ -51,7 +62,7 @@ def create_job(kind: JobKind, title: str, options: dict[str, Any], by: Actor) ->
 
 
 def drop_old_payloads() -> None:
-    """A job that stopped over a week ago lets go of its chunks. If it is resumed, it starts again from the top."""
+    """Delete the chunks of jobs that stopped over a week ago. If such a job is resumed, it starts from the top."""
     stopped = Job.objects.exclude(status=JobStatus.DONE).filter(
         active_at__lt=timezone.now() - timedelta(seconds=KEPT_SECONDS)
     )
@@ -67,7 +78,7 @@ def id_payloads(contracts: QuerySet[Contract]) -> Iterator[bytes]:
 
 def add_counts(total: Counts, more: Counts) -> None:
     for name, value in more.items():
-        if name.startswith("effect"):
+        if name in EFFECTS:
             add_effects(total.setdefault(name, {}), value)
         elif isinstance(value, dict):
             add_counts(total.setdefault(name, {}), value)

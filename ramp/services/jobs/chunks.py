@@ -1,4 +1,7 @@
-"""Working one chunk. Safe to do twice, at once, and from any process that has the database."""
+"""This module works one chunk of a job.
+
+That is safe to do twice, at once, and from any process that has the database.
+"""
 
 import gc
 import logging
@@ -10,31 +13,11 @@ from typing import TypeVar
 from django.db import IntegrityError, InterfaceError, OperationalError, connection
 from django.utils import timezone
 
-from ramp.services.close import CloseWork
-from ramp.services.downloads import DownloadWork, ReconcileWork
-from ramp.services.importing.job import ImportWork
-from ramp.services.jobs.base import Counts, Work, add_counts
-from ramp.services.opening.go_live_jobs import GoLiveWork
-from ramp.services.reallocation import ReallocationWork
-from ramp.services.setup.policy import TrialWork
-from ramp.services.setup.ssp import ApplyingWork
+from ramp.services.jobs.base import Counts, add_counts, work_class
 from ramp.store.db.transactions import writing
-from revenue.choices import JobKind, JobStatus
+from revenue.choices import JobStatus
 from revenue.models import Chunk, Job
 
-KINDS: dict[str, type[Work]] = {
-    JobKind.IMPORT: ImportWork,
-    JobKind.PREVIEW: ImportWork,
-    JobKind.REALLOCATE: ReallocationWork,
-    JobKind.POLICY_TRIAL: TrialWork,
-    JobKind.SSP: ApplyingWork,
-    JobKind.SSP_TRIAL: ApplyingWork,
-    JobKind.CLOSE: CloseWork,
-    JobKind.GO_LIVE: GoLiveWork,
-    JobKind.GO_LIVE_TRIAL: GoLiveWork,
-    JobKind.DOWNLOAD: DownloadWork,
-    JobKind.RECONCILE: ReconcileWork,
-}
 RETRY_SECONDS = 30
 
 logger = logging.getLogger(__name__)
@@ -42,7 +25,7 @@ Result = TypeVar("Result")
 
 
 def patiently(action: Callable[[], Result]) -> Result:
-    """Outlast a database that is away for a moment, a deadlock, or another writer creating the same contract."""
+    """Run the action again if the database is away for a moment, deadlocks, or has the contract from another writer."""
     deadline, conflicts = time.monotonic() + RETRY_SECONDS, 0
     while True:
         try:
@@ -59,7 +42,7 @@ def patiently(action: Callable[[], Result]) -> Result:
 
 
 def work_on(chunk_id: int) -> None:
-    """A fault fails the job, which then says why."""
+    """Work a chunk. Any fault fails the job, which then says why."""
     try:
         patiently(lambda: _work_on(chunk_id))
     except Exception as error:
@@ -73,7 +56,7 @@ def _work_on(chunk_id: int) -> None:
     if chunk is None:
         return
     with no_cycle_search():
-        work = KINDS[chunk.job.kind](chunk.job)
+        work = work_class(chunk.job.kind)(chunk.job)
         commit = work.prepare(bytes(chunk.payload))
         with writing():
             if Chunk.objects.filter(pk=chunk_id, done=False).update(done=True, payload=b""):
@@ -89,7 +72,10 @@ def _work_on(chunk_id: int) -> None:
 
 @contextmanager
 def no_cycle_search() -> Iterator[None]:
-    """A chunk makes many small objects and no cycles; searching them for cycles takes a fifth of its time."""
+    """Pause the garbage collector.
+
+    A chunk makes many objects and no cycles, and searching takes a fifth of its time.
+    """
     gc.disable()
     try:
         yield
@@ -106,7 +92,7 @@ def finish_if_done(job_id: int) -> None:
         if job.status != JobStatus.RUNNING or job.chunk_count != chunks.filter(done=True).count():
             return
         job.result = totals(job)
-        KINDS[job.kind](job).finish()
+        work_class(job.kind)(job).finish()
         job.status, job.active_at = JobStatus.DONE, timezone.now()
         job.save()
         chunks.delete()

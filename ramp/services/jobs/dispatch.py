@@ -1,4 +1,4 @@
-"""Where chunks are worked: in this process, with helper processes beside it, or by Celery workers."""
+"""This module chooses where chunks are worked: in this process, in helper processes beside it, or by Celery workers."""
 
 import contextlib
 import time
@@ -18,7 +18,10 @@ from revenue.choices import JobStatus
 from revenue.models import Chunk, Job
 
 Waiting = Callable[[], list[int]]
-"""Reports progress, and gives the ids of the chunks still to do: none once the job has ended."""
+"""This function reports progress, and returns the ids of the chunks still to do.
+
+There are none once the job has ended.
+"""
 
 USUAL_PROCESSES = min(EVERY_CORE, 2)
 HELPERS_FROM_BYTES = 6_000_000
@@ -30,7 +33,7 @@ class Stalled(Exception):
 
 
 class LocalWorkers:
-    """This process, and up to `processes - 1` helpers for a large job."""
+    """These workers are this process and, for a large job, up to `processes - 1` helpers."""
 
     def __init__(self, processes: int) -> None:
         self.helpers = processes - 1
@@ -70,7 +73,7 @@ class LocalWorkers:
 
 
 def _taken_from(ids: deque[int]) -> Iterator[int]:
-    """Several threads may take from them at once."""
+    """Yield ids from a queue that several threads may take from at once."""
     with contextlib.suppress(IndexError):
         while True:
             yield ids.popleft()
@@ -99,7 +102,7 @@ def work_by_celery(waiting: Waiting) -> None:
 
 
 def _finished_chunks() -> set[int]:
-    """Chunks of jobs that are under way, and as negative numbers the jobs that workers have just ended."""
+    """Return the finished chunks of running jobs and, as negative numbers, the jobs that workers have just ended."""
     lately = timezone.now() - timedelta(seconds=settings.RAMPLEDGER_JOB_PATIENCE)
     ended = Job.objects.filter(status=JobStatus.DONE, chunk_count__gt=0, active_at__gt=lately)
     return {
@@ -109,7 +112,7 @@ def _finished_chunks() -> set[int]:
 
 
 def _send(ids: list[int]) -> str:
-    """What went wrong, if the broker cannot be reached."""
+    """Send the chunks to Celery. Return what went wrong if the broker cannot be reached, or else an empty string."""
     from kombu.exceptions import OperationalError
 
     from config.celery import SENDING_TIMEOUTS, app, run_chunk

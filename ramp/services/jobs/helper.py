@@ -1,4 +1,7 @@
-"""What runs in a helper process. It is imported before Django is set up, so it imports no model at the top."""
+"""These functions run in a helper process.
+
+The module is imported before Django is set up, so it imports models late.
+"""
 
 import gc
 import importlib
@@ -11,8 +14,10 @@ from typing import TypeVar
 
 import django
 from django.apps import apps
+from django.utils.module_loading import import_string
 
-from config.cli import COLLECT_AFTER
+from config.garbage import COLLECT_AFTER
+from ramp.job_kinds import WORK_CLASSES
 
 Result = TypeVar("Result")
 
@@ -24,6 +29,8 @@ def start() -> None:
     if not apps.ready:
         django.setup()
     importlib.import_module("ramp.services.jobs.chunks")
+    for path in WORK_CLASSES.values():  # A helper loads these while it waits for its first chunk.
+        import_string(path)
 
 
 def _die_with_parent() -> None:

@@ -1,4 +1,4 @@
-"""Helper processes beside this one, for work that is large enough to share."""
+"""This module starts helper processes beside this one, for work that is large enough to share."""
 
 import multiprocessing
 import os
@@ -25,12 +25,12 @@ Result = TypeVar("Result")
 
 
 def can_fork() -> bool:
-    """A fork starts at once. It is safe on Linux alone, and only in a process with one thread, such as a command."""
+    """Return whether to fork, which starts at once. That is safe only on Linux, in a process with one thread."""
     return sys.platform == "linux" and threading.active_count() == 1
 
 
 def start_pool(helpers: int) -> ProcessPoolExecutor | None:
-    """There is none inside a transaction, since helpers could not see what it has written."""
+    """Return a pool of helpers, or None inside a transaction, since helpers could not see what it has written."""
     if connection.in_atomic_block:
         return None
     forks = can_fork()
@@ -43,13 +43,13 @@ def start_pool(helpers: int) -> ProcessPoolExecutor | None:
 
 
 class Helpers:
-    """Each batch is worked in a snapshot of its own, so the work must write nothing."""
+    """These work on batches of contracts. Each batch has a snapshot of its own, so the work must write nothing."""
 
     def __init__(self, pool: ProcessPoolExecutor | None, count: int) -> None:
         self.pool, self.count = pool, count
 
     def map(self, work: Callable[[list[int]], Result], batches: Sequence[list[int]]) -> Iterator[Result]:
-        """In order. Only a few results wait to be read, so memory does not grow with the book."""
+        """Yield the results in order. Only a few wait to be read, so memory does not grow with the book."""
         if not (pool := self.pool):
             return (helper.in_snapshot(work, ids) for ids in batches)
         handed_out = (pool.submit(helper.in_snapshot, work, ids) for ids in batches)

@@ -1,4 +1,4 @@
-"""Sees a job through from planning to its end."""
+"""This module sees a job through, from planning to its end."""
 
 import logging
 import threading
@@ -16,7 +16,8 @@ from ramp.files.scan import Progress
 from ramp.services.actors import Actor
 from ramp.services.errors import Refused
 from ramp.services.jobs import dispatch
-from ramp.services.jobs.chunks import KINDS, describe_fault, fail, finish_if_done, patiently
+from ramp.services.jobs.base import work_class
+from ramp.services.jobs.chunks import describe_fault, fail, finish_if_done, patiently
 from ramp.services.jobs.processes import can_fork
 from revenue.choices import JobStatus
 from revenue.models import Chunk, Contract, Job
@@ -28,7 +29,7 @@ logger = logging.getLogger(__name__)
 
 
 def run(job: Job, progress: Progress | None = None, processes: int = 1) -> Job:
-    """Returns when the job has ended, done or failed."""
+    """Run the job, and return it once it is done or has failed."""
     report = _Reporter(job, progress)
     local = dispatch.LocalWorkers(1 if settings.CELERY_BROKER_URL else processes)
     try:
@@ -68,7 +69,7 @@ def is_small_book() -> bool:
 
 
 def launch(job: Job) -> Job:
-    """For a web request: a small job is finished on return, and any other goes on in a thread."""
+    """Start a job for a web request. A small job is finished on return, and any other goes on in a thread."""
     size = job.options.get("size")
     small = size < SMALL_FILE_BYTES if size is not None else is_small_book()
     if small and not settings.CELERY_BROKER_URL:
@@ -86,7 +87,7 @@ def _run_in_thread(job_id: int) -> None:
 
 def reopen(job: Job, *, by: Actor) -> Job:
     """Make a failed or interrupted job ready to run on from where it stopped."""
-    by.require(KINDS[job.kind].permission)
+    by.require(work_class(job.kind).permission)
     stopped = Job.objects.filter(pk=job.pk, status=job.status, active_at=job.active_at)
     if job.state != JobStatus.FAILED or not stopped.update(
         status=JobStatus.RUNNING, error="", active_at=timezone.now()
@@ -97,7 +98,7 @@ def reopen(job: Job, *, by: Actor) -> Job:
 
 
 def percent_done(job: Job) -> int:
-    """Reading a file counts as the first fifth."""
+    """Return how far the job is. Reading a file counts as the first fifth."""
     if job.status == JobStatus.DONE:
         return 100
     if "file" in job.options or "percent" in job.reading:
@@ -110,7 +111,7 @@ def percent_done(job: Job) -> int:
 def _plan(job: Job, report: "_Reporter") -> None:
     patiently(job.chunks.all().delete)
     patiently(job.refusals.all().delete)
-    payloads: Iterator[tuple[int, bytes]] = enumerate(KINDS[job.kind](job).plan(report))
+    payloads: Iterator[tuple[int, bytes]] = enumerate(work_class(job.kind)(job).plan(report))
     count = 0
     while chunks := [Chunk(job=job, position=n, payload=payload) for n, payload in islice(payloads, 8)]:
         patiently(partial(Chunk.objects.bulk_create, chunks, ignore_conflicts=True))
@@ -121,7 +122,7 @@ def _plan(job: Job, report: "_Reporter") -> None:
 
 
 class _Reporter:
-    """Passes progress on, and keeps the job's sign of life fresh."""
+    """This passes progress on, and keeps the job's sign of life fresh."""
 
     def __init__(self, job: Job, progress: Progress | None) -> None:
         self.job, self.progress = job, progress

@@ -1,4 +1,4 @@
-"""What the server does between requests."""
+"""The server does this work between requests."""
 
 import logging
 import multiprocessing
@@ -8,7 +8,7 @@ from typing import NamedTuple
 from django.db import Error, connection
 
 from ramp.reports.cache_warming import blocks_to_warm
-from ramp.reports.monthly.totals import book_stamp
+from ramp.reports.monthly.totals import book_cache_key
 from ramp.services.jobs import helper, uploads
 from ramp.services.jobs.base import drop_old_payloads
 from ramp.store.book import read_book
@@ -17,7 +17,7 @@ from revenue.models import Job
 
 PAUSE_SECONDS = 15
 FEW_BLOCKS = 8
-"""Starting a process for no more than this would save a page nothing."""
+"""Starting a process for no more than this many blocks would save a page no time."""
 
 logger = logging.getLogger(__name__)
 
@@ -43,14 +43,14 @@ def keep_waterfall_ready() -> None:
 
 
 def warm_if_behind(tried: Backlog | None) -> Backlog | None:
-    """After a large change, fill the reports' caches in another process, which leaves pages their speed.
+    """Fill the reports' caches in another process after a large change, so that pages stay fast.
 
     Returns the last backlog that was tried. One that stayed as it was, as for want of rates, is not tried again.
     """
     busy = any(not job.interrupted for job in Job.objects.filter(status=JobStatus.RUNNING))
     if busy or (blocks := blocks_to_warm()) <= FEW_BLOCKS:
         return tried
-    backlog = Backlog(blocks, book_stamp(), read_book().rates_version)
+    backlog = Backlog(blocks, book_cache_key(), read_book().rates_version)
     if backlog != tried:
         _warm_in_a_helper()
     return backlog

@@ -1,4 +1,4 @@
-"""Uploaded files, kept until they are imported, and the files that jobs leave. None is kept over a week."""
+"""This module keeps uploaded files until they are imported, and the files that jobs leave. None is kept over a week."""
 
 import contextlib
 import time

@@ -1,4 +1,4 @@
-"""Going live: naming the first month that the book posts, and taking what came before as opening positions."""
+"""Going live names the first month that the book posts, and takes what came before as opening positions."""
 
 import pickle
 import tempfile
@@ -10,6 +10,10 @@ from typing import IO, NamedTuple
 from django.db import transaction
 from django.utils import timezone
 
+from ramp.engine.contracts.book import Book
+from ramp.engine.contracts.drafts import Revision
+from ramp.engine.contracts.revision import revise_as_stored
+from ramp.engine.contracts.stored import StoredContract
 from ramp.engine.core.amounts import Money, to_money
 from ramp.engine.core.months import Month, add_months, is_month, month_of
 from ramp.engine.core.parsers import quoted
@@ -18,15 +22,14 @@ from ramp.engine.sales.validation import InvalidInput, Problem
 from ramp.files.options import some
 from ramp.files.scan import Progress
 from ramp.reports.currencies import StartingTotal, starting_or_why_not
-from ramp.reports.monthly.totals import book_stamp
+from ramp.reports.monthly.totals import book_cache_key
 from ramp.services.actors import Actor
 from ramp.services.errors import Refused, Stale
 from ramp.services.jobs.processes import helpers_for
 from ramp.services.saving import Writes, record
-from ramp.store.book import Book, read_book
-from ramp.store.contracts import StoredContract, batches, load_contracts
+from ramp.store.book import read_book
+from ramp.store.contracts import batches, load_contracts
 from ramp.store.db.transactions import writing
-from ramp.store.revisions.revision import Revision, revise_as_stored
 from revenue import roles
 from revenue.choices import Action, Door
 from revenue.models import Contract, Policy, TieOut
@@ -35,7 +38,7 @@ STORING = "Storing"
 
 
 class Difference(NamedTuple):
-    """A line whose `recognised_to_date` is not what its schedule gives."""
+    """This is a line whose `recognised_to_date` is not what its schedule gives."""
 
     contract: str
     line_id: str
@@ -60,19 +63,22 @@ class OpeningTotal(NamedTuple):
 
 @dataclass
 class GoLive:
-    """What going live does, for approval."""
+    """This says what going live does, for a Controller to approve."""
 
     month: Month
     contracts: int = 0
-    """Those with an opening position."""
+    """This many contracts have an opening position."""
     held: int = 0
     differences: list[Difference] = field(default_factory=list)
     _sums: dict[str, tuple[Money, Money, Money]] = field(default_factory=dict)
     unbilled: list[tuple[str, str]] = field(default_factory=list)
-    """Billing lines that open at nothing, though their contract was billed on no line. Contract and line id."""
+    """These billing lines open at nothing, though their contract has invoices on no line.
+
+    Each has its contract and id.
+    """
 
     starting: list[StartingTotal] = field(default_factory=list)
-    """The opening positions of foreign contracts and of entities, in their ledgers."""
+    """These are the opening positions of foreign contracts and of entities, in their ledgers."""
     missing_rates: str = ""
 
     @property
@@ -140,7 +146,8 @@ def go_live(
     progress: Progress | None = None,
     keep: bool = True,
 ) -> GoLive:
-    """All of the book or none. Until a month closes it can be done again. `stamp` is of the book that was shown.
+    """Go live with all of the book or none of it. It can be done again until a month closes. `stamp` identifies the
+    book that was shown.
 
     The rows are worked out before the book is locked, and wait in a temporary file.
     """
@@ -164,8 +171,8 @@ def go_live(
 
 
 def _current(shown: str | None) -> str:
-    """The book's stamp."""
-    stamp = book_stamp()
+    """Return the book's cache key, or raise `Stale` if it is not the one that was shown."""
+    stamp = book_cache_key()
     if shown is not None and shown != stamp:
         raise Stale("The book")
     return stamp
@@ -186,7 +193,7 @@ def _begin(result: GoLive, by: Actor) -> None:
 def _work_out(
     month: Month, by: Actor | None, waiting: IO[bytes] | None, processes: int, progress: Progress | None
 ) -> tuple[GoLive, int]:
-    """With how many batches of `Writes` it has put in the file."""
+    """Return the result, and how many batches of `Writes` were put in the file."""
     book, result, every = book_from(month), GoLive(month), list(batches(Contract.objects.order_by("number")))
     with helpers_for(len(every), processes) as helpers:
         for done, (more, writes) in enumerate(helpers.map(partial(_of_batch, book, by), every), 1):
@@ -199,7 +206,7 @@ def _work_out(
 
 
 def _of_batch(book: Book, by: Actor | None, ids: list[int]) -> tuple[GoLive, bytes]:
-    """With its pickled `Writes`, if there is an actor."""
+    """Return one batch's result and, if there is an actor, its pickled `Writes`."""
     result, revisions = GoLive(book.first_month), []
     for contract in load_contracts(ids).values():
         due = contract.kept._replace(opening_through=book.closed_through, opening_taken="")

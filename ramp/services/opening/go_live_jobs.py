@@ -1,4 +1,4 @@
-"""Going live, and its preview, as jobs: on a large book they take longer than a page should."""
+"""Going live and its preview run as jobs, because on a large book they take longer than a page should."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
@@ -11,7 +11,7 @@ from ramp.engine.columns import plain
 from ramp.engine.core.months import Month
 from ramp.files.options import FileRefused
 from ramp.files.scan import Progress
-from ramp.reports.monthly.totals import book_stamp
+from ramp.reports.monthly.totals import book_cache_key
 from ramp.services.actors import Actor
 from ramp.services.errors import Refused
 from ramp.services.jobs.base import Work, create_job
@@ -26,14 +26,14 @@ Rows = Sequence[Sequence[object]]
 
 
 class Preview(NamedTuple):
-    """What the page shows for approval."""
+    """The page shows this for approval."""
 
     stamp: str
     contracts: int
     notes: list[str]
     differences: int
     listed: Rows
-    """The differences, or the largest of them."""
+    """These are the differences, or the largest of them."""
     totals: Rows
     starting: Rows
 
@@ -61,7 +61,7 @@ def _as_text(rows: Iterable[Sequence[object]]) -> Rows:
 
 
 def start_going_live(month: Month, *, by: Actor, stamp: str | None = None) -> Job:
-    """A preview, unless it has the stamp of the book that one showed."""
+    """Create a job that previews going live or, given the `stamp` of a preview, one that goes live."""
     by.require(roles.CLOSE)
     book_from(month)
     kind = JobKind.GO_LIVE_TRIAL if stamp is None else JobKind.GO_LIVE
@@ -69,7 +69,7 @@ def start_going_live(month: Month, *, by: Actor, stamp: str | None = None) -> Jo
 
 
 class GoLiveWork(Work):
-    """It has no chunks, as all of the book goes live or none."""
+    """This job has no chunks, because all of the book goes live or none of it does."""
 
     permission = roles.CLOSE
 
@@ -86,14 +86,14 @@ class GoLiveWork(Work):
         return iter(())
 
     def _preview(self, month: Month) -> Preview:
-        stamp, result = book_stamp(), try_go_live(month, EVERY_CORE, self._advance)
+        stamp, result = book_cache_key(), try_go_live(month, EVERY_CORE, self._advance)
         largest = nlargest(DIFFERENCES_KEPT, result.differences, lambda difference: abs(difference.catch_up))
         return Preview.of(result, stamp)._replace(
             listed=_as_text(largest), totals=_as_text(result.totals), starting=_as_text(result.starting)
         )
 
     def _advance(self, stage: str, done: int, total: int | None) -> None:
-        """Storing counts as the last fifth. It is one transaction, so nobody else can see how far it is."""
+        """Report progress. Storing counts as the last fifth: it is one transaction, so nobody can see how far it is."""
         if stage != STORING:
             percent = 80 * done // (total or 1)
             Job.objects.filter(pk=self.job.pk).update(active_at=timezone.now(), reading={"percent": percent})

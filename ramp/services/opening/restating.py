@@ -1,4 +1,4 @@
-"""Restating opening positions: saying that the ledger has held other figures all along."""
+"""Restating an opening position says that the ledger has held other figures all along."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -6,6 +6,10 @@ from dataclasses import replace
 from decimal import Decimal
 from typing import Any, NamedTuple
 
+from ramp.engine.contracts.book import Book
+from ramp.engine.contracts.drafts import Draft, Revision
+from ramp.engine.contracts.revision import revise
+from ramp.engine.contracts.stored import StoredContract
 from ramp.engine.core.amounts import MINOR_UNIT, Money, to_money
 from ramp.engine.core.months import last_day
 from ramp.engine.core.parsers import parse_comment, parse_money, parse_text, quoted
@@ -22,11 +26,10 @@ from ramp.services.errors import Refused
 from ramp.services.locking import locked, locked_contract
 from ramp.services.saving import Writes
 from ramp.store.activity import load_invoices, save_records
-from ramp.store.book import Book, read_book
-from ramp.store.contracts import StoredContract, ids_of, load_contracts
+from ramp.store.book import read_book
+from ramp.store.contracts import ids_of, load_contracts
 from ramp.store.db.transactions import snapshot
 from ramp.store.ledger.unposted import load_for_preview
-from ramp.store.revisions.revision import Draft, Revision, revise
 from revenue import roles
 from revenue.choices import Action
 
@@ -45,7 +48,7 @@ class RestatedLine(NamedTuple):
     before: Decimal
     after: Decimal
     brought_in: Decimal
-    """More revenue, and so a lower balance."""
+    """This much more revenue is brought in, which lowers the balance."""
 
 
 class Restated(NamedTuple):
@@ -65,7 +68,10 @@ def _no_opening(contract: StoredContract) -> str:
 def _figures(
     rows: Sequence[ListRow], ids: Mapping[str, int], contracts: Mapping[int, StoredContract]
 ) -> dict[int, dict[str, Money]]:
-    """Every row's problem is raised at once, since nothing is restated unless all of it is."""
+    """Return the new figures by contract and line.
+
+    All problems are raised at once, since all is restated or nothing.
+    """
     figures: dict[int, dict[str, Money]] = defaultdict(dict)
     problems: list[Problem] = []
     for row in rows:
@@ -130,7 +136,7 @@ def described(revisions: Sequence[Revision], book: Book) -> Restated:
 
 
 def restate(rows: Sequence[ListRow], *, by: Actor, reason: str, dry_run: bool = False) -> Restated:
-    """All of the rows or none. The difference is brought in, in the open month, and then caught up."""
+    """Restate all of the rows or none. The difference is brought in, in the open month, and is then caught up."""
     by.require(roles.CLOSE)
     reason, numbers = _reason(reason), {str(row.values.get("contract")) for row in rows}
     if len(numbers) > MAX_CONTRACTS:
@@ -149,7 +155,7 @@ def restate(rows: Sequence[ListRow], *, by: Actor, reason: str, dry_run: bool = 
 
 
 def try_removal(contract: StoredContract, reason: str, book: Book) -> tuple[Revision, Recording]:
-    """What `remove_duplicate` would store."""
+    """Return what `remove_duplicate` would store."""
     if not contract.kept.opening_through:
         raise Refused(
             "no_opening", f"{quoted(contract.header.number)} has no opening position. Cancel its lines instead."

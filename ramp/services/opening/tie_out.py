@@ -1,9 +1,10 @@
-"""Setting the ledger's balances beside ours, and posting the entry that brings it to our figures."""
+"""A tie-out sets the ledger's balances beside ours, and can post the entry that brings the ledger to our figures."""
 
 import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from ramp.engine.contracts.book import Book
 from ramp.engine.core.amounts import MINOR_UNIT, Money, to_money
 from ramp.engine.core.parsers import parse_currency, parse_money, parse_text, quoted
 from ramp.engine.ledger.accounts import ROLES, Ledger
@@ -13,7 +14,7 @@ from ramp.files.options import some
 from ramp.reports.journal.tie_out import accounts_at_the_start, known_differences, our_figures, ties, unexplained
 from ramp.services.actors import Actor
 from ramp.services.saving import record
-from ramp.store.book import Book, entity_codes, read_book
+from ramp.store.book import entity_codes, read_book
 from ramp.store.db.transactions import snapshot, writing
 from revenue import roles
 from revenue.choices import Action
@@ -36,7 +37,7 @@ class Tied(NamedTuple):
 
 
 def _role_of(values: Mapping[str, Any], accounts: Mapping[str, str]) -> str:
-    """An account is written as its code, with or without a name before or after it, or as its name in the policy."""
+    """Return which account a row means. It may give the code, with or without a name, or the name in the policy."""
     text = str(values.get("account_code") or values.get("account") or "").casefold()
     for role in ROLES:
         code = re.escape(accounts[role].casefold())
@@ -121,7 +122,10 @@ def _compare(rows: Sequence[ListRow], book: Book, by: Actor, post: bool, account
 def tie_out(
     rows: Sequence[ListRow], *, by: Actor, post: bool = False, difference_account: str = "", dry_run: bool = False
 ) -> Tied:
-    """As at the last close, or at going live. It is kept, and if posted it replaces any entry posted this month."""
+    """Compare the balances as at the last close, or at going live, and store the result.
+
+    If it is posted, it replaces any entry that was posted this month.
+    """
     by.require(roles.CLOSE)
     account = parse_values({"difference_account": difference_account}, {"difference_account": parse_text})[
         "difference_account"

@@ -1,4 +1,4 @@
-"""Adding and changing entities."""
+"""These services add and change entities."""
 
 import re
 from collections.abc import Callable, Mapping
@@ -33,7 +33,7 @@ _PARSERS: dict[str, Callable[[str], Any]] = {
 
 
 def why_fixed(entity: str) -> str:
-    """Why its functional currency can no longer change. The empty code is the book itself."""
+    """Return why an entity's functional currency can no longer change, if so. The empty code is the book itself."""
     for month, functional, sums in (
         Period.objects.exclude(functional={}).order_by("month").values_list("month", "functional", "by_ledger")
     ):
@@ -43,7 +43,7 @@ def why_fixed(entity: str) -> str:
 
 
 def save_entity(values: Mapping[str, object], *, by: Actor) -> tuple[Entity, bool]:
-    """The entity, and whether it is new. What the values leave out stays as it is."""
+    """Return the saved entity, and whether it is new. What the values leave out stays as it is."""
     by.require(roles.POLICY)
     given = {name: value for name, value in parse_values(values, _PARSERS).items() if name in values}
     with writing(alone=True):

@@ -1,4 +1,4 @@
-"""Changing the policy."""
+"""These services change the policy, and try a change out first."""
 
 import json
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
@@ -10,6 +10,8 @@ from django.db.models import Exists, F, OuterRef, Q
 
 from ramp.engine.allocation.findings import WARNINGS
 from ramp.engine.columns import label, plain
+from ramp.engine.contracts.book import FIGURE_RULES, RULE_NAMES
+from ramp.engine.contracts.revision import revise_as_stored
 from ramp.engine.core.amounts import MONEY_PLACES, to_decimal
 from ramp.engine.core.parsers import (
     Invalid,
@@ -31,11 +33,10 @@ from ramp.services.jobs.base import Counts, Work, add_counts, create_job, id_pay
 from ramp.services.reallocation import reallocation_job
 from ramp.services.saving import record
 from ramp.services.setup.entities import why_fixed
-from ramp.store.book import FIGURE_RULES, RULE_NAMES, read_book, rules_of, settings_of
+from ramp.store.book import read_book, rules_of, settings_of
 from ramp.store.contracts import batches
 from ramp.store.db.transactions import snapshot, writing
 from ramp.store.ledger.unposted import load_for_preview
-from ramp.store.revisions.revision import revise_as_stored
 from revenue import roles
 from revenue.choices import Action, ApplyTo, JobKind, PeriodStatus
 from revenue.models import Contract, Job, Line, Period, Policy
@@ -67,7 +68,7 @@ _PARSERS: dict[str, Callable[[str], Any]] = {
 
 
 def clean_settings(values: Mapping[str, object], policy: Policy) -> dict[str, object]:
-    """Every setting: those given, validated, and the rest as they are."""
+    """Return every setting: those given, validated, and the rest as they are."""
     settings, problems = settings_of(policy), []
     for name in settings.keys() & values.keys():
         try:
@@ -98,7 +99,8 @@ def _clean(name: str, value: Any, current: Any) -> Any:
 def change_policy(
     values: Mapping[str, object], *, by: Actor, version: int | None = None, apply_to: str = "", reason: str = ""
 ) -> Job | None:
-    """Returns the job that allocates the book again, if the change needs one. No month closes until it is done.
+    """Change the policy, and return the job that allocates the book again if one is needed. No month closes until it is
+    done.
 
     Applied to `unposted`, contracts with postings keep the old value of each setting that moves figures. Applied by
     name to `all`, they also let go of any value that they kept earlier for the settings given.
@@ -134,7 +136,7 @@ def moves_figures(names: Iterable[str]) -> bool:
 
 
 def _refuse_during_a_close(changes: Mapping[str, object]) -> None:
-    """Such a change would reach some contracts before their postings for the month, and others after."""
+    """Refuse a change that would reach some contracts before their postings for the month, and others after."""
     if (
         moves_figures(changes) or changes.keys() & {"functional_currency", "remeasure_assets"}
     ) and Period.objects.filter(status=PeriodStatus.CLOSING).exists():
@@ -142,7 +144,7 @@ def _refuse_during_a_close(changes: Mapping[str, object]) -> None:
 
 
 def kept_after(kept_rules: str, posted: bool, before: Mapping[str, object], names: Iterable[str], apply_to: str) -> str:
-    """The settings that a contract keeps once these have changed from their values in `before`."""
+    """Return the settings that a contract keeps once these have changed from their values in `before`."""
     kept = json.loads(kept_rules or "{}")
     for name in filter(FIGURE_RULES.__contains__, names):
         if posted and apply_to == ApplyTo.UNPOSTED:
@@ -153,7 +155,10 @@ def kept_after(kept_rules: str, posted: bool, before: Mapping[str, object], name
 
 
 def _keep_rules(before: Mapping[str, object], names: Collection[str], apply_to: str) -> bool:
-    """Whether any contract's kept settings changed. Only contracts with postings or an opening position keep any."""
+    """Let contracts with postings or an opening position keep their settings.
+
+    Return whether any kept settings changed.
+    """
     if not moves_figures(names):
         return False
     earned = Line.objects.filter(Q(postings__isnull=False) | Q(opening__isnull=False), contract=OuterRef("pk"))
@@ -166,7 +171,7 @@ def _keep_rules(before: Mapping[str, object], names: Collection[str], apply_to: 
 
 
 def start_trial(values: Mapping[str, object], *, by: Actor, version: int) -> Job | None:
-    """A job that finds what a change would do and stores none of it. None if the values change nothing."""
+    """Return a job that finds what a change would do and stores none of it, or None if the values change nothing."""
     by.require(roles.POLICY)
     policy = Policy.current()
     if version != policy.version:
@@ -185,7 +190,7 @@ def _changes(before: dict[str, object], after: dict[str, object]) -> dict[str, t
 
 
 def try_policy(values: Mapping[str, Any], ids: Collection[int]) -> Counts:
-    """What a change would do to these contracts: the counts are for all, and there is an effect for each choice."""
+    """Return what a change would do to these contracts, with an effect for each way of applying it."""
     with snapshot():
         policy, book = Policy.current(), read_book()
         contracts = load_for_preview(ids, book).values()

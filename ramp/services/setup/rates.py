@@ -1,10 +1,11 @@
-"""Recording exchange rates. Each row goes in or is refused by itself."""
+"""This module records exchange rates. Each row goes in or is refused by itself."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from fractions import Fraction
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
+from ramp.engine.contracts.drafts import Record
 from ramp.engine.core.amounts import Fine, show_fine
 from ramp.engine.core.parsers import parse_currency, parse_date, parse_fine
 from ramp.engine.ledger.fx_rates import DAILY_RATE, Wanted, parse_rate_kind
@@ -49,7 +50,7 @@ def _read(row: ListRow) -> tuple[Wanted, Fine]:
 
 
 def _given(rows: Sequence[ListRow], result: Recorded) -> dict[Wanted, tuple[ListRow, Fine]]:
-    """Where rows give two rates for one pair and day, neither is taken."""
+    """Return the rate that the rows give for each pair and day. If they give two, neither is taken."""
     same: dict[Wanted, list[tuple[ListRow, Fine]]] = {}
     for row in rows:
         try:
@@ -83,50 +84,65 @@ def _odd_steps(rates: Mapping[Wanted, Fine], fresh: Mapping[Wanted, object]) -> 
             )
 
 
+class _StoredRate(NamedTuple):
+    pk: int
+    rate: Fine
+    used: bool
+
+
 def record_rates(rows: Sequence[ListRow], *, by: Actor, origin: str = "", dry_run: bool = False) -> Recorded:
+    """Add new rates and correct stored ones. A rate that a close has used cannot be changed."""
     by.require(roles.IMPORT)
     result, origin = Recorded("Rates"), (origin or by.name)[:255]
     given = _given(rows, result)
     with snapshot() if dry_run else writing(alone=True):
-        found = Rate.objects.filter(source__in={key.source for key in given}, target__in={key.target for key in given})
-        stored = {
-            Wanted(*key): (pk, int(rate), used)
-            for pk, rate, used, *key in bulk.select_values(
-                found, "id", "rate", "used", "source", "target", "kind", "date"
-            )
-        }
-        fresh = {}
-        for key, (row, rate) in given.items():
-            _, old, used = stored.get(key, (None, None, False))
-            if used and old != rate:
-                result.refuse(
-                    [row.problem("rate", f"A close has used {show_fine(old or 0)} for this, so it cannot be changed.")]
-                )
-                continue
-            result.counts["new" if old is None else "unchanged" if old == rate else "changed"] += 1
-            if old != rate:
-                fresh[key] = rate
-        odd = list(_odd_steps({key: rate for key, (_, rate, _) in stored.items()} | fresh, fresh))
-        result.notes = odd[:NOTES_SHOWN] + (
-            [f"And {len(odd) - NOTES_SHOWN:,} more such steps."] if len(odd) > NOTES_SHOWN else []
-        )
+        stored = _stored_rates(given)
+        fresh = _new_and_changed(given, stored, result)
+        odd = list(_odd_steps({key: own.rate for key, own in stored.items()} | fresh, fresh))
+        result.notes = odd[:NOTES_SHOWN]
+        if len(odd) > NOTES_SHOWN:
+            result.notes.append(f"And {len(odd) - NOTES_SHOWN:,} more such steps.")
         if fresh and not dry_run:
-            columns = ("source", "target", "kind", "date", "rate", "origin", "used")
-            bulk.insert(
-                Rate, columns, [(*key, rate, origin, False) for key, rate in fresh.items() if key not in stored]
-            )
-            bulk.update(
-                Rate,
-                ("rate", "origin"),
-                [(rate, origin, stored[key][0]) for key, rate in fresh.items() if key in stored],
-            )
-            policy = Policy.current()
-            policy.rates_version += 1
-            policy.save()
-            changed = [
-                (None, f"{key.source} to {key.target}, {key.when}", show_fine(stored[key][1]), show_fine(rate))
-                for key, rate in fresh.items()
-                if key in stored
-            ]
+            changed = _save_rates(fresh, stored, origin)
             record(Action.RATES, by, read_book(), changes={"records": changed}, note=f"From {origin}. {result.summary}")
     return result
+
+
+def _stored_rates(keys: Collection[Wanted]) -> dict[Wanted, _StoredRate]:
+    """Return the stored rates between the currencies of these keys."""
+    found = Rate.objects.filter(source__in={key.source for key in keys}, target__in={key.target for key in keys})
+    rows = bulk.select_values(found, "id", "rate", "used", "source", "target", "kind", "date")
+    return {Wanted(*key): _StoredRate(pk, int(rate), used) for pk, rate, used, *key in rows}
+
+
+def _new_and_changed(
+    given: Mapping[Wanted, tuple[ListRow, Fine]], stored: Mapping[Wanted, _StoredRate], result: Recorded
+) -> dict[Wanted, Fine]:
+    """Return the rates to store, and count or refuse each row in the result."""
+    fresh = {}
+    for key, (row, rate) in given.items():
+        old = stored.get(key)
+        if old and old.rate == rate:
+            result.counts["unchanged"] += 1
+        elif old and old.used:
+            message = f"A close has used {show_fine(old.rate)} for this, so it cannot be changed."
+            result.refuse([row.problem("rate", message)])
+        else:
+            result.counts["changed" if old else "new"] += 1
+            fresh[key] = rate
+    return fresh
+
+
+def _save_rates(fresh: Mapping[Wanted, Fine], stored: Mapping[Wanted, _StoredRate], origin: str) -> list[Record]:
+    """Store the rates, and return the corrections among them for the history."""
+    new = [(*key, rate, origin, False) for key, rate in fresh.items() if key not in stored]
+    bulk.insert(Rate, ("source", "target", "kind", "date", "rate", "origin", "used"), new)
+    corrected = {key: rate for key, rate in fresh.items() if key in stored}
+    bulk.update(Rate, ("rate", "origin"), [(rate, origin, stored[key].pk) for key, rate in corrected.items()])
+    policy = Policy.current()
+    policy.rates_version += 1
+    policy.save()
+    return [
+        Record(None, f"{key.source} to {key.target}, {key.when}", show_fine(stored[key].rate), show_fine(rate))
+        for key, rate in corrected.items()
+    ]

@@ -1,4 +1,4 @@
-"""The result of recording a list, whose rows each go in or are refused by themselves."""
+"""This module defines the result of recording a list whose rows each go in or are refused by themselves."""
 
 from collections import Counter
 from collections.abc import Sequence

@@ -1,8 +1,13 @@
-"""Changing the SSP list, and applying it to stored contracts."""
+"""These services change the SSP list, and apply it to stored contracts."""
 
 import json
 from collections.abc import Callable, Iterator, Sequence
 
+from ramp.engine.contracts.book import Book
+from ramp.engine.contracts.drafts import Draft, Revision
+from ramp.engine.contracts.listed_ssps import as_applied
+from ramp.engine.contracts.revision import revise
+from ramp.engine.contracts.stored import StoredContract
 from ramp.engine.sales.rules import CORRECTION
 from ramp.engine.sales.ssp_list import SspRow
 from ramp.engine.sales.ssp_rows import as_kept
@@ -16,13 +21,11 @@ from ramp.services.jobs.base import Counts, Work, create_job
 from ramp.services.reallocation import ReallocationWork, prepared_writes
 from ramp.services.saving import Writes, record
 from ramp.services.setup.row_results import Recorded
-from ramp.store.book import Book, read_book
-from ramp.store.contracts import StoredContract
+from ramp.store.book import read_book
 from ramp.store.db import bulk
 from ramp.store.db.transactions import snapshot, writing
 from ramp.store.ledger.unposted import load_for_preview
-from ramp.store.revisions.revision import Draft, Revision, revise
-from ramp.store.ssp_list import as_applied, stamp_of, stored_rows
+from ramp.store.ssp_list import stamp_of, stored_rows
 from revenue import roles
 from revenue.choices import Action, JobKind, Pool
 from revenue.models import Job, Policy, Ssp
@@ -35,7 +38,7 @@ _COLUMNS = ("product", "currency", "value", "per", "from_date", "low", "high")
 
 
 def record_ssps(rows: Sequence[ListRow], *, by: Actor, origin: str = "", dry_run: bool = False) -> Recorded:
-    """Each row goes in or is refused by itself. One with a stored product, currency and date takes its place."""
+    """Record each row, or refuse it. A row with the product, currency and date of a stored one takes its place."""
     by.require(roles.POLICY)
     (given, refused), result = checked_rows(rows), Recorded("SSP rows")
     for problems in refused:
@@ -79,7 +82,10 @@ def _note(changes: Sequence[tuple[SspRow | None, SspRow | None]], by: Actor, not
 def start_applying(
     ids: Sequence[int] | None = None, *, by: Actor, preview: bool = False, stamp: str | None = None
 ) -> Job:
-    """With no ids, to the whole book. `stamp` is that of the list which a preview used."""
+    """Create the job for these contracts or, with no ids, for the whole book.
+
+    `stamp` identifies the list that was previewed.
+    """
     by.require(roles.POLICY)
     now = Policy.current().ssp_stamp
     if not now:
@@ -109,7 +115,10 @@ def _applied(contracts: dict[int, StoredContract], book: Book) -> tuple[list[Rev
 
 
 def _would_change(contract: StoredContract, book: Book) -> bool:
-    """Any other is left alone, since a correction that changes no line would redo its latest amendment."""
+    """Return whether the list changes the contract.
+
+    A correction that changed no line would redo its latest amendment.
+    """
     rules, versions = book.rules_keeping(contract.kept.kept_rules), contract.timeline.versions
     return bool(book.ssp_list) and set(as_applied(versions, book.ssp_list, contract.header.currency, rules)) != set(
         contract.inputs

@@ -1,4 +1,6 @@
-"""What each ledger holds at the start of the open month, and what has come since that it may already have."""
+"""This module finds what each ledger holds at the start of the open month, and what has come since that it may already
+have.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
@@ -8,20 +10,21 @@ from typing import NamedTuple, cast
 from django.db.models import Q, QuerySet
 
 from ramp.engine.activity import InvoiceValues
+from ramp.engine.contracts.book import Book
+from ramp.engine.contracts.stored import StoredContract
 from ramp.engine.core.amounts import MINOR_UNIT, Money
 from ramp.engine.core.months import Month, last_day
-from ramp.engine.ledger.accounts import Ledger, Sums, added, flows_between, never_reversed
-from ramp.engine.ledger.balances import Billing, Standing
+from ramp.engine.ledger.accounts import Ledger, SumName, Sums, added, flows_between, never_reversed
+from ramp.engine.ledger.balances import Billing, ContractBalance
 from ramp.engine.ledger.fx_rates import DAILY_RATE, Wanted
 from ramp.store.activity import load_invoices
-from ramp.store.book import Book
 from ramp.store.close.ledger_totals import month_totals
 from ramp.store.close.rates import foreign_contracts
-from ramp.store.contracts import StoredContract, batches, load_contracts, load_headers
+from ramp.store.contracts import batches, load_contracts, load_headers
 from ramp.store.db.bulk import exact_sum, joined, select
 from ramp.store.fx.converter import Converter, is_foreign, worth
 from ramp.store.fx.rates import Rates
-from ramp.store.ledger.balances import billing_by_month, load_standings, sums_of
+from ramp.store.ledger.balances import billing_by_month, load_balances, sums_of
 from revenue.models import Contract, Invoice, Period
 
 _OF_LINES = "o JOIN revenue_line l ON l.id = o.line_id JOIN revenue_contract c ON c.id = l.contract_id"
@@ -30,7 +33,7 @@ _NET = "o.contractual + o.adjustment"
 
 
 def _summed(amount: str, source: str, condition: str, *parameters: object) -> Counter[Ledger]:
-    """By entity and the contracts' own currency."""
+    """Return a sum for each entity and contract currency."""
     rows = select(
         f"SELECT c.entity, c.currency, {exact_sum(amount)} FROM {source} WHERE {condition} GROUP BY 1, 2", parameters
     )
@@ -38,7 +41,7 @@ def _summed(amount: str, source: str, condition: str, *parameters: object) -> Co
 
 
 def _of_openings(amount: str, month: Month, condition: str = "") -> Counter[Ledger]:
-    """Of the opening positions and restatements that a month brings in."""
+    """Sum the opening positions and restatements that a month brings in."""
     sums = _summed(amount, f"revenue_opening {_OF_LINES}", f"o.period = %s {condition}", month)
     sums.update(_summed(amount, f"revenue_restatement {_OF_LINES}", "o.period = %s", month))
     return sums
@@ -55,13 +58,13 @@ def ledger_of(entity: str, currency: str, book: Book) -> Ledger:
 
 
 class Starting(NamedTuple):
-    """A contract that the next close first converts, or first posts under its entity."""
+    """This is a contract that the next close converts for the first time, or first posts under its entity."""
 
     contract: StoredContract
     own: Sums
     in_ledger: Sums
     gain: Money
-    """Which is in no journal."""
+    """This exchange gain arose before the contract started in its ledger, so it is in no journal."""
 
 
 def about_to_start(book: Book) -> QuerySet[Contract]:
@@ -70,17 +73,19 @@ def about_to_start(book: Book) -> QuerySet[Contract]:
 
 
 def starting(book: Book, rates: Rates | None = None) -> Iterator[Starting]:
-    """Those that have something to start from."""
+    """Yield the starting contracts that have a balance to start from."""
     for ids in batches(about_to_start(book).order_by("pk")) if book.functional and book.first_open else ():
         contracts, rates = load_contracts(ids, with_figures=False), rates or Rates()
         converter, kept = (
             Converter(contracts.values(), book, rates),
-            {r.pk: r.standing for r in load_standings([book.last_closed], ids)},
+            {r.pk: r.standing for r in load_balances([book.last_closed], ids)},
         )
         billing = billing_by_month(ids) if book.going_live else {}
         for pk, contract in contracts.items():
             standing = (
-                _at_going_live(contract, billing.get(pk, {}), book) if book.going_live else kept.get(pk, Standing())
+                _at_going_live(contract, billing.get(pk, {}), book)
+                if book.going_live
+                else kept.get(pk, ContractBalance())
             )
             own = sums_of(standing)
             if pk not in converter.foreign:
@@ -89,8 +94,8 @@ def starting(book: Book, rates: Rates | None = None) -> Iterator[Starting]:
                 yield Starting(contract, own, start.sums, sum(working.gain for working in start.workings))
 
 
-def _at_going_live(contract: StoredContract, billing: Mapping[Month, Billing], book: Book) -> Standing:
-    return Standing(
+def _at_going_live(contract: StoredContract, billing: Mapping[Month, Billing], book: Book) -> ContractBalance:
+    return ContractBalance(
         billed=sum(billed.amount for month, billed in billing.items() if month <= book.closed_through),
         revenue=sum(map(sum, contract.openings.values())),
         carve=sum(adjustment for _, adjustment in contract.openings.values()),
@@ -98,14 +103,15 @@ def _at_going_live(contract: StoredContract, billing: Mapping[Month, Billing], b
 
 
 def sums_at_the_start(book: Book) -> dict[Ledger, Sums]:
-    """Of the open month, in the ledgers that its close will use."""
+    """Return the sums at the start of the open month, in the ledgers that its close will use."""
     sums: dict[Ledger, Sums] = defaultdict(dict)
     if book.going_live:
-        for name, amounts in (
-            ("billed", _summed("o.amount", _INVOICES, "o.period <= %s", book.closed_through)),
-            ("revenue", _of_openings(_NET, book.closed_through)),
-            ("carve", _of_openings("o.adjustment", book.closed_through)),
-        ):
+        brought_in: dict[SumName, Counter[Ledger]] = {
+            "billed": _summed("o.amount", _INVOICES, "o.period <= %s", book.closed_through),
+            "revenue": _of_openings(_NET, book.closed_through),
+            "carve": _of_openings("o.adjustment", book.closed_through),
+        }
+        for name, amounts in brought_in.items():
             for ledger, amount in amounts.items():
                 sums[Ledger("", ledger.currency)] = added(sums[Ledger("", ledger.currency)], {name: amount})
     else:
@@ -120,7 +126,9 @@ def sums_at_the_start(book: Book) -> dict[Ledger, Sums]:
 
 
 def _converted_openings(book: Book) -> Iterator[tuple[StoredContract, Money, Money]]:
-    """Each foreign contract that the open month brings something in for, with that functional balance and carve."""
+    """Yield each foreign contract that the open month brings something in for, with that functional balance and
+    carve.
+    """
     month = book.first_open
     changed = (
         Q(lines__opening__period=month)
@@ -139,7 +147,7 @@ def _converted_openings(book: Book) -> Iterator[tuple[StoredContract, Money, Mon
 
 
 def carve_brought_in(book: Book) -> Counter[Ledger]:
-    """That the open month's opening entry moves."""
+    """Return the carve that the open month's opening entry moves, by ledger."""
     month = book.closed_through if book.going_live else book.first_open
     sums = _unconverted(_of_openings("o.adjustment", month, "AND c.opening_tied"), book)
     at_going_live = (
@@ -152,7 +160,7 @@ def carve_brought_in(book: Book) -> Counter[Ledger]:
 
 
 def to_be_brought_in(book: Book) -> Counter[Ledger]:
-    """Debits are positive."""
+    """Return the balance that the open month brings in, by ledger. Debits are positive."""
     sums = _of_openings(_NET, book.first_open)
     sums.subtract(_summed("o.amount", _INVOICES, "o.period = %s AND o.opening", book.first_open))
     sums = _unconverted(sums, book)
@@ -162,7 +170,10 @@ def to_be_brought_in(book: Book) -> Counter[Ledger]:
 
 
 def invoices_counted_later(month: Month, book: Book) -> Counter[Ledger]:
-    """Dated by the month's end, so the billing system has credited them, and yet in none of its balances."""
+    """Return by ledger the invoices that are dated by the month's end but counted in a later month.
+
+    The billing system has credited them, and yet they are in none of the month's balances.
+    """
     condition = "o.period > %s AND o.date <= %s AND NOT o.opening"
     sums = _unconverted(_summed("o.amount", _INVOICES, condition, month, str(last_day(month))), book)
     late = Invoice.objects.filter(

@@ -1,16 +1,27 @@
-"""Closed months, as sums for each contract and for each ledger, in the contracts' currencies or the functional ones."""
+"""This module sums closed months for each contract and each ledger, in the contracts' currencies or the functional
+ones.
+"""
 
 from collections.abc import Collection, Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple, TypeAlias
 
+from ramp.engine.contracts.stored import Header
 from ramp.engine.core.amounts import Money
 from ramp.engine.core.months import Month, add_months
-from ramp.engine.ledger.accounts import Ledger, MonthSums, Sums, added, flows_between, never_reversed
-from ramp.engine.ledger.balances import Standing, movements
-from ramp.store.contracts import Header
-from ramp.store.fx.saved_months import Figures, load_conversions
-from ramp.store.ledger.balances import balance_totals, load_standings, movement_totals, sums_of
+from ramp.engine.ledger.accounts import (
+    Ledger,
+    MonthSums,
+    SumName,
+    Sums,
+    added,
+    flows_between,
+    never_reversed,
+    sums_of_movements,
+)
+from ramp.engine.ledger.balances import ContractBalance, movements
+from ramp.store.fx.saved_months import ConvertedMonth, load_conversions
+from ramp.store.ledger.balances import balance_totals, load_balances, movement_totals, sums_of
 from ramp.store.ledger.postings import adjustment_by_contract
 from ramp.store.report_scope import FUNCTIONAL, TRANSACTION
 from revenue.models import Balance, Contract, Period
@@ -22,7 +33,7 @@ AT_ONCE = 900
 class ContractMonth(NamedTuple):
     pk: int
     header: Header
-    """With the currency of its sums."""
+    """The header has the currency that the sums are in."""
     entity: str
     sums: MonthSums
 
@@ -34,17 +45,17 @@ class ContractMonth(NamedTuple):
 def contract_months(
     month: Month, ids: Collection[int], converted: bool
 ) -> Iterator[tuple[ContractMonth, ContractMonth]]:
-    """Each contract that had anything then, by id: in its own currency, and as its ledger has it."""
+    """Yield each contract that had anything in the month, twice: in its own currency, and as its ledger has it."""
     previous, adjustments = add_months(month, -1), adjustment_by_contract(month, ids)
-    rows = {(row.pk, row.period): row for row in load_standings([previous, month], ids)}
+    rows = {(row.pk, row.period): row for row in load_balances([previous, month], ids)}
     starting = dict(Contract.objects.filter(pk__in=ids, ledger_from=month).values_list("pk", "entity"))
     conversions = load_conversions(ids, previous, month) if converted else {}
     for pk in sorted({pk for pk, _ in rows}):
         was, now = rows.get((pk, previous)), rows.get((pk, month))
         latest = now or rows[pk, previous]
-        opening, closing = (row.standing if row else Standing() for row in (was, now))
+        opening, closing = (row.standing if row else ContractBalance() for row in (was, now))
         before, after = sums_of(opening), sums_of(closing)
-        flows = flows_between(before, after, adjustments.get(pk, 0)) | movements(opening, closing)._asdict()
+        flows = flows_between(before, after, adjustments.get(pk, 0)) | sums_of_movements(movements(opening, closing))
         own = in_ledger = ContractMonth(
             pk, latest.header, starting.get(pk, latest.entity), MonthSums(before, after, flows)
         )
@@ -58,18 +69,20 @@ def contract_months(
         yield own, in_ledger
 
 
-def converted_sums(kept: Sequence[Figures], month: Month) -> MonthSums:
-    """From a contract's conversions of that month and the one before, as far as it has them."""
+def converted_sums(kept: Sequence[ConvertedMonth], month: Month) -> MonthSums:
+    """Return a contract's functional sums from its conversions of this month and the one before, if it has them."""
     before: Sums = next((own.sums for own in kept if own.period < month), {})
     now = next((own for own in kept if own.period == month), None)
     if now is None:
         return MonthSums(before, {}, flows_between(before, {}, 0))
     flows = flows_between(before, now.sums, sum(line.adjustment for line in now.lines))
-    return MonthSums(before, now.sums, flows | now.movements._asdict())
+    return MonthSums(before, now.sums, flows | sums_of_movements(now.movements))
 
 
 def ids_in(first: Month, last: Month, after: int = 0) -> Iterator[list[int]]:
-    """Of the contracts that had anything before these months or at the end of one, some at a time."""
+    """Yield in batches the ids of the contracts that had anything before these months, or at the end of the first or
+    last.
+    """
     rows = Balance.objects.filter(period__in={add_months(first, -1), first, last}, contract_id__gt=after)
     ids = iter(sorted(set(rows.values_list("contract_id", flat=True))))
     while some := list(islice(ids, AT_ONCE)):
@@ -77,7 +90,7 @@ def ids_in(first: Month, last: Month, after: int = 0) -> Iterator[list[int]]:
 
 
 def to_keep(period: Period) -> list[dict[str, object]]:
-    """For `Period.by_ledger`."""
+    """Return the month's sums by ledger, as `Period.by_ledger` stores them."""
     totals: dict[tuple[str, Ledger], list[MonthSums]] = {}
     for ids in ids_in(period.month, period.month):
         for pair in contract_months(period.month, ids, converted=True):
@@ -105,6 +118,6 @@ def month_totals(period: Period, converted: bool, with_movements: bool = False) 
     return totals
 
 
-def _totals(month: Month) -> dict[str, dict[str, Money]]:
+def _totals(month: Month) -> dict[str, dict[SumName, Money]]:
     kept = Period.objects.filter(month=month).values_list("balances", flat=True).first()
     return balance_totals(month) if kept is None else kept

@@ -1,4 +1,4 @@
-"""Where the book's months begin."""
+"""This module finds where the book's months begin."""
 
 from django.db.models import Min
 from django.utils import timezone
@@ -10,7 +10,7 @@ from revenue.models import Line
 
 
 def next_to_close() -> Month:
-    """The first open month. Before any close, that of the earliest line, event or invoice."""
+    """Return the first open month. Before any close, it is the month of the earliest line, event or invoice."""
     if first_open := read_book().first_open:
         return first_open
     earliest = Line.objects.aggregate(start=Min("start_date"))["start"]

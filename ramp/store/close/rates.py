@@ -1,4 +1,4 @@
-"""The rates that a close keeps. They are settled before anything is posted, so every contract gets the same."""
+"""This module settles the rates of a close before anything is posted, so that every contract gets the same ones."""
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
@@ -6,9 +6,9 @@ from datetime import date
 
 from django.db.models import Q, QuerySet
 
+from ramp.engine.contracts.book import Book
 from ramp.engine.core.months import Month, add_months, first_day
 from ramp.engine.ledger.fx_rates import AVERAGE, CLOSING, DAILY_RATE, RateTable, Wanted
-from ramp.store.book import Book
 from ramp.store.close.rows import CloseRows
 from ramp.store.contracts import batches
 from ramp.store.fx.rates import Tally, rate_table
@@ -36,7 +36,7 @@ def pairs_to_report(book: Book) -> list[tuple[str, str]]:
 
 
 def _may_need(months: Sequence[Month], book: Book) -> Iterator[tuple[Month, Wanted, bool]]:
-    """Each month with a rate, and whether another stands in for it or no journal depends on it."""
+    """Yield each rate that a month may need, and whether the close can do without it."""
     converted, reported = pairs_in_use(book), pairs_to_report(book)
     for month in months:
         for pair in converted + reported:
@@ -55,7 +55,7 @@ def _may_need(months: Sequence[Month], book: Book) -> Iterator[tuple[Month, Want
 
 
 class CloseRates:
-    """For some open months, from the first."""
+    """These are the rates for some open months, starting with the first open one."""
 
     def __init__(self, months: Sequence[Month], book: Book) -> None:
         self.by_month: dict[Month, dict[str, str]] = {month: {} for month in months}
@@ -80,7 +80,10 @@ class CloseRates:
 
 
 def _really_missing(doubtful: Collection[tuple[str, bool]], months: Sequence[Month], book: Book) -> set[Wanted]:
-    """Only the steps can tell. Each doubt has a currency, and whether it is only for what is brought in."""
+    """Return which doubtful rates are needed. Only converting the contracts can tell.
+
+    Each doubt has a currency, and says whether the rate is only for what is brought in.
+    """
     brings_in = (
         Q(ledger_from="", entered_after__lt=book.closed_through) | ~Q(opening_through="") | Q(invoices__opening=True)
     )

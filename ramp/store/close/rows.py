@@ -1,57 +1,57 @@
-"""What a close writes for some contracts: their postings, and their standing at the end of each month."""
+"""This module works out what a close writes for some contracts: their postings, and their balance at each month's
+end.
+"""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import chain, dropwhile
 
 from django.db.models import Min
 
-from ramp.engine.amendments.replay import Stage
+from ramp.engine.amendments.replay import ReplayedVersion
+from ramp.engine.contracts.book import Book
+from ramp.engine.contracts.month_end import MonthEndBalance, month_end_balances
+from ramp.engine.contracts.stored import StoredContract
+from ramp.engine.contracts.unposted import UnpostedLine, once_closed, replay_in_book, unposted_lines
 from ramp.engine.core.months import Month, first_open, month_range
-from ramp.engine.ledger.review_items import Item
-from ramp.store.book import Book
+from ramp.engine.ledger.review_items import ReviewFinding
 from ramp.store.close.periods import next_to_close
-from ramp.store.contracts import StoredContract, load_contracts
+from ramp.store.contracts import load_contracts
 from ramp.store.db import bulk
 from ramp.store.fx.converter import Converter
 from ramp.store.fx.rates import Rates
-from ramp.store.fx.saved_months import Figures, insert_conversions
-from ramp.store.ledger.balances import (
-    ContractStanding,
-    billing_by_month,
-    insert_standings,
-    load_standings,
-    standings_of,
-)
-from ramp.store.ledger.unposted import Due, dues_of, once_closed, stage_in
-from ramp.store.review.contract_items import ContractDoubts
+from ramp.store.fx.saved_months import ConvertedMonth, insert_conversions
+from ramp.store.ledger.balances import billing_by_month, insert_balances, load_balances
+from ramp.store.review.contract_items import ContractReview
 from ramp.store.review.saved_items import keep_items
 from revenue.models import Contract, Period, Posting
 
 
 class CloseRows:
-    """For the contracts, among those given, that are not yet posted through the book's last closed month."""
+    """These are the rows for those of the given contracts that are not yet posted through the book's last closed
+    month.
+    """
 
     def __init__(self, ids: Collection[int], book: Book, rates: Rates | None = None) -> None:
         self.book, self.rates = book, rates
         behind = Contract.objects.filter(pk__in=bulk.among(ids), closed_through__lt=book.closed_through)
         self.ids = list(behind.values_list("pk", flat=True))
         self.postings: list[tuple[int, str, int, int, int]] = []
-        self.standings: list[ContractStanding] = []
-        self.conversions: list[Figures] = []
+        self.standings: list[MonthEndBalance] = []
+        self.conversions: list[ConvertedMonth] = []
         self.starting: list[tuple[Month, int]] = []
-        """The contracts that these months first put in an entity's ledger or convert, each with that month."""
-        self.doubts: dict[Month, list[Item]] = {}
-        self._stages: dict[int, Stage] = {}
-        self._dues: dict[int, list[Due]] = {}
+        """These contracts first enter an entity's ledger, or are first converted, each in the month given."""
+        self.doubts: dict[Month, list[ReviewFinding]] = {}
+        self._stages: dict[int, ReplayedVersion] = {}
+        self._dues: dict[int, list[UnpostedLine]] = {}
         if self.ids and book.last_closed:
             self._work_out()
 
     def _work_out(self) -> None:
         book, contracts = self.book, load_contracts(self.ids, with_figures=False)
-        self._stages = {pk: stage_in(contract, book) for pk, contract in contracts.items() if contract.lines}
-        self._dues = dues = {pk: list(dues_of(contracts[pk], book, stage)) for pk, stage in self._stages.items()}
+        self._stages = {pk: replay_in_book(contract, book) for pk, contract in contracts.items() if contract.lines}
+        self._dues = dues = {pk: list(unposted_lines(contracts[pk], book, stage)) for pk, stage in self._stages.items()}
         invoices = billing_by_month(self.ids)
-        earlier = load_standings({contract.closed_through for contract in contracts.values()}, self.ids)
+        earlier = load_balances({contract.closed_through for contract in contracts.values()}, self.ids)
         caught_up = {row.pk: row.standing.catch_up for row in earlier}
         first = Period.objects.aggregate(first=Min("month"))["first"] or next_to_close()
         converter = Converter(list(contracts.values()), book, self.rates)
@@ -66,14 +66,14 @@ class CloseRows:
                 due.catch_up for due in lines if due.catch_up and not due.is_held_in(months[0])
             )
             if months[0] == book.first_month:
-                opening = standings_of(contract, lines, invoices.get(pk, {}), [contract.closed_through])
+                opening = month_end_balances(contract, lines, invoices.get(pk, {}), [contract.closed_through])
                 self.standings += (row._replace(entity="") for row in opening)
-            standings = list(standings_of(contract, lines, invoices.get(pk, {}), months, catch_up))
+            standings = list(month_end_balances(contract, lines, invoices.get(pk, {}), months, catch_up))
             self.standings += standings
             if contract.kept.entity or pk in converter.foreign:
                 self._to_its_ledger(contract, lines, standings, converter, pk in caught_up)
 
-    def _review(self, dues: Mapping[int, list[Due]], first: Month) -> None:
+    def _review(self, dues: Mapping[int, list[UnpostedLine]], first: Month) -> None:
         next_months = {pk: first_open(lines[0].contract.closed_through) or first for pk, lines in dues.items()}
         periods = Period.objects.filter(
             month__gte=min(next_months.values(), default=first), month__lte=self.book.closed_through
@@ -84,18 +84,21 @@ class CloseRows:
                     pk: dues[pk] for pk, start in next_months.items() if (start == month if is_next else start < month)
                 }
                 self.doubts.setdefault(month, []).extend(
-                    ContractDoubts(own, month, self.book, is_next, invoiced).items()
+                    ContractReview(own, month, self.book, is_next, invoiced).items()
                 )
 
     def _to_its_ledger(
         self,
         contract: StoredContract,
-        dues: Sequence[Due],
-        standings: Sequence[ContractStanding],
+        dues: Sequence[UnpostedLine],
+        standings: Sequence[MonthEndBalance],
         converter: Converter,
         stood: bool,
     ) -> None:
-        """From the first month in which it has anything. `stood` says that it had something at the close before."""
+        """Put the contract in its ledger from the first month in which it has anything.
+
+        `stood` says that it had a balance at the close before.
+        """
         if not (contract.kept.ledger_from or stood):
             standings = list(dropwhile(lambda row: not any(row.standing), standings))
         if standings and not contract.kept.ledger_from:
@@ -107,7 +110,7 @@ class CloseRows:
                     figures if figures.starts else own.with_what_is_to_come(figures, by_month[figures.period], dues)
                 )
 
-    def _postings_of(self, due: Due) -> Iterator[tuple[int, str, int, int, int]]:
+    def _postings_of(self, due: UnpostedLine) -> Iterator[tuple[int, str, int, int, int]]:
         catch_ups = due.catch_ups
         for month, contractual, adjustment in due.to_post:
             if month > self.book.closed_through:
@@ -116,18 +119,18 @@ class CloseRows:
             if contractual or adjustment or catch_up:
                 yield due.line_pk, month, contractual, adjustment, catch_up
 
-    def dues_once_saved(self) -> dict[int, list[Due]]:
-        """What each contract will then have left, with no need to load or replay it again."""
+    def dues_once_saved(self) -> dict[int, list[UnpostedLine]]:
+        """Return what each contract will have left to post, without loading or replaying it again."""
         return {
-            pk: list(dues_of(once_closed(dues[0].contract, self.book, dues), self.book, self._stages[pk]))
+            pk: list(unposted_lines(once_closed(dues[0].contract, self.book, dues), self.book, self._stages[pk]))
             for pk, dues in self._dues.items()
         }
 
     def save(self) -> None:
-        """Call with the contracts locked."""
+        """Store the rows. The caller must hold the contracts' locks."""
         if self.ids:
             bulk.insert(Posting, ("line_id", "period", "contractual", "adjustment", "catch_up"), self.postings)
-            insert_standings(self.standings, {(own.pk, own.period) for own in self.conversions if not own.starts})
+            insert_balances(self.standings, {(own.pk, own.period) for own in self.conversions if not own.starts})
             insert_conversions(self.conversions)
             keep_items(self.doubts)
             bulk.update(Contract, ("ledger_from",), self.starting)

@@ -1,4 +1,4 @@
-"""The only bulk SQL: `executemany` on SQLite, `COPY` on PostgreSQL. The ORM's `bulk_create` is many times slower.
+"""This module has the bulk SQL: `executemany` on SQLite and `COPY` on PostgreSQL. `bulk_create` is many times slower.
 
 Rows hold values as the engine does: scaled integers, dates and text. JSON goes in already encoded.
 """
@@ -18,9 +18,9 @@ Row = Sequence[Any]
 Stored = TypeVar("Stored", bound=Model)
 
 _STATEMENT_ROWS = 30
-"""Times the widest table, within the 999 parameters that any SQLite allows."""
+"""This many rows of the widest table stay within the 999 parameters that any SQLite allows."""
 _BATCH_ROWS = 16 * _STATEMENT_ROWS
-"""Few enough to stay in the processor's cache."""
+"""This many rows stay in the processor's cache."""
 _UNUSED = {None: "NULL", "": "''", 0: "0"}
 _iso_date = lru_cache(maxsize=16384)(date.isoformat)
 
@@ -32,7 +32,7 @@ def select(sql: str, parameters: Sequence[Any] | None = None) -> list[Any]:
 
 
 def select_values(records: QuerySet[Any], *names: str) -> list[Any]:
-    """As `values_list`, with numbers left as the scaled integers that they are stored as."""
+    """Return what `values_list` would, but leave numbers as the scaled integers that they are stored as."""
     try:
         return select(*records.values_list(*names).query.sql_with_params())
     except EmptyResultSet:
@@ -40,19 +40,22 @@ def select_values(records: QuerySet[Any], *names: str) -> list[Any]:
 
 
 def in_pages(records: QuerySet[Stored], size: int = 200) -> Iterator[Stored]:
-    """In the queryset's order, a few at a time. Without a server-side cursor, `iterator` would fetch them all."""
+    """Yield the records in order, fetching a few at a time.
+
+    Without a server-side cursor, `iterator` fetches them all.
+    """
     pks = list(records.values_list("pk", flat=True))
     for start in range(0, len(pks), size):
         yield from records.filter(pk__in=pks[start : start + size])
 
 
 def id_list(ids: Iterable[int]) -> str:
-    """Integers for `IN (...)`, written out because SQLite limits the number of parameters."""
+    """Return integers for `IN (...)`. They are written out because SQLite limits the number of parameters."""
     return ",".join(str(int(pk)) for pk in ids) or "NULL"
 
 
 def among(ids: Iterable[int]) -> RawSQL:
-    """For an `__in` filter. The ORM takes several microseconds over each value of a list."""
+    """Return the ids for an `__in` filter. Given a list, the ORM takes several microseconds over each value."""
     return RawSQL(id_list(ids), [])
 
 
@@ -75,7 +78,7 @@ def insert(model: type[Model], names: Sequence[str], rows: Iterable[Row]) -> Non
 
 
 def _columns(model: type[Model], names: Sequence[str], rows: Sequence[Row]) -> list[Sequence[object]]:
-    """The rows' columns, as values that SQLite's driver binds without calling back into Python."""
+    """Return the rows' columns, as values that SQLite's driver binds without calling back into Python."""
     columns: list[Sequence[object]] = list(zip(*rows, strict=True))
     for index, name in enumerate(names):
         if adapt := _adapter(model._meta.get_field(name).get_internal_type(), columns[index]):
@@ -92,7 +95,10 @@ def _adapter(field_type: str, values: Sequence[Any]) -> Callable[[Any], Any] | N
 
 
 def _statements(columns: Sequence[Sequence[object]]) -> Iterator[tuple[str, list[list[object]]]]:
-    """Many rows to a statement, as SQLite's work for each is as much as a row's. An unused column is not bound."""
+    """Yield statements of many rows each, as a statement costs SQLite as much as a row.
+
+    Unused columns are not bound.
+    """
     marks = ["?"] + [_UNUSED[c[0]] if c[0] in _UNUSED and c.count(c[0]) == len(c) else "?" for c in columns[1:]]
     bound = [column for column, mark in zip(columns, marks, strict=True) if mark == "?"]
     values: list[object] = [None] * (len(bound) * len(columns[0]))
@@ -104,7 +110,7 @@ def _statements(columns: Sequence[Sequence[object]]) -> Iterator[tuple[str, list
 
 
 def update(model: type[Model], names: Sequence[str], rows: Sequence[Row]) -> None:
-    """Each row holds the new values, then the id."""
+    """Update these columns. Each row holds the new values, and then the id."""
     if rows:
         if connection.vendor == "sqlite":
             rows = list(zip(*_columns(model, names, rows), strict=True))
@@ -120,7 +126,7 @@ def delete(model: type[Model], ids: Sequence[int]) -> None:
 
 
 def exact_sum(column: str) -> str:
-    """Two SQL sums for `joined`: over a whole book, one would overflow SQLite's 64 bits."""
+    """Return two SQL sums that `joined` puts together. Over a whole book, one sum would overflow SQLite's 64 bits."""
     return f"SUM(({column}) / 1000000000), SUM(({column}) - ({column}) / 1000000000 * 1000000000)"
 
 

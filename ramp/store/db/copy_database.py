@@ -1,4 +1,4 @@
-"""Copies of the whole database: a backup of SQLite, and a move from it to PostgreSQL."""
+"""This module copies the whole database, to back up SQLite or to move from it to PostgreSQL."""
 
 import sqlite3
 from pathlib import Path
@@ -15,13 +15,13 @@ from revenue.models import Period
 
 
 def back_up(path: Path) -> None:
-    """Into an empty file."""
+    """Copy the SQLite database into an empty file."""
     with connection.cursor() as cursor:
         cursor.execute("VACUUM INTO %s", [str(path)])
 
 
 def open_source(path: Path) -> sqlite3.Connection:
-    """Read-only, and as it stands at this moment."""
+    """Open a SQLite file read-only, as it stands at this moment."""
     source = sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)
     source.execute("BEGIN")
     return source
@@ -33,7 +33,7 @@ def is_this_version(source: sqlite3.Connection) -> bool:
 
 
 def copy_tables(source: sqlite3.Connection) -> int:
-    """Returns the number of rows."""
+    """Copy every table into the configured database, and return the number of rows."""
     for made_by_migrate in (Group, Permission, ContentType):
         made_by_migrate.objects.all().delete()
     # Periods go last: once a month is closed, the database takes no more postings for it.

@@ -1,4 +1,7 @@
-"""Whether the database has every migration. Each command asks, so the usual answer loads none of them."""
+"""This module tells whether the database has every migration.
+
+Each command asks, so the usual answer loads none of them.
+"""
 
 import pkgutil
 from pathlib import Path
@@ -13,7 +16,7 @@ _TABLE = "django_migrations"
 
 
 def applied_migrations() -> set[tuple[str, str]]:
-    """Each one's app and name."""
+    """Return the app and name of each migration that the database has."""
     return set(select(f"SELECT app, name FROM {_TABLE}")) if _TABLE in connection.introspection.table_names() else set()
 
 
@@ -32,5 +35,5 @@ def is_migrated() -> bool:
 
 
 def is_current() -> bool:
-    """Migrated, with no upgrade left to finish."""
+    """Return whether the database is migrated and has no upgrade left to finish."""
     return is_migrated() and not Policy.current().upgrade_pending

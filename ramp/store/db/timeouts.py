@@ -1,4 +1,4 @@
-"""Gives up on a PostgreSQL server that is frozen, not down. A frozen server does not run its own time-outs."""
+"""This module gives up on a PostgreSQL server that is frozen. Such a server does not run its own time-outs."""
 
 import time
 from collections.abc import Generator
@@ -10,7 +10,10 @@ from django.db.backends.base.base import BaseDatabaseWrapper
 
 
 def limit_waiting(connection: BaseDatabaseWrapper, **signal: Any) -> None:
-    """psycopg waits for every answer in `Connection.wait`, which wakes its generator several times a second."""
+    """Limit how long the connection waits for an answer.
+
+    psycopg waits for every answer in `Connection.wait`, which wakes its generator several times a second.
+    """
     if connection.vendor != "postgresql":
         return
     raw = connection.connection

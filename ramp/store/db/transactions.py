@@ -1,4 +1,4 @@
-"""Locks and snapshots, on both databases.
+"""This module takes locks and snapshots, on both databases.
 
 SQLite has one writer at a time, as every transaction is immediate. On PostgreSQL each writer shares a lock on
 the book, which a close or a policy change takes alone, and then locks its contracts.
@@ -25,7 +25,7 @@ def writing(*, alone: bool = False) -> Iterator[None]:
 
 @contextmanager
 def snapshot() -> Iterator[None]:
-    """Reads that all see the same moment, and hold up no writer."""
+    """Let the reads inside all see the same moment, without holding up any writer."""
     ours: Any = connection
     outer, ours.in_snapshot = getattr(ours, "in_snapshot", False), True
     try:
@@ -36,7 +36,10 @@ def snapshot() -> Iterator[None]:
 
 
 def write_if_free(write: Callable[[], object]) -> bool:
-    """For what may be left unwritten, such as a cache. It is, inside a snapshot or while SQLite has another writer."""
+    """Write something that may be left unwritten, such as a cache, and return whether it was written.
+
+    It is skipped inside a snapshot, and while SQLite has another writer.
+    """
     if getattr(connection, "in_snapshot", False):
         return False
     if connection.vendor != "sqlite":

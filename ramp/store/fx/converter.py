@@ -1,4 +1,7 @@
-"""Foreign contracts, month by month. The close, drafts, reports and `verify` all convert through `Converter`."""
+"""This module converts foreign contracts month by month.
+
+The close, drafts, reports and `verify` all use `Converter`.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
@@ -7,10 +10,13 @@ from functools import cache, partial
 from typing import Any, cast
 
 from ramp.engine.activity import InvoiceValues
+from ramp.engine.contracts.book import Book
+from ramp.engine.contracts.stored import StoredContract, add_amounts
+from ramp.engine.contracts.unposted import UnpostedLine
 from ramp.engine.core.amounts import FINE_ONE, MINOR_UNIT, Money
 from ramp.engine.core.months import Month, add_months, months_between
-from ramp.engine.ledger.accounts import added
-from ramp.engine.ledger.balances import YEAR, Standing
+from ramp.engine.ledger.accounts import SumName, added
+from ramp.engine.ledger.balances import YEAR, ContractBalance
 from ramp.engine.ledger.fx_conversion import (
     Billed,
     Converted,
@@ -25,14 +31,12 @@ from ramp.engine.ledger.fx_conversion import (
 from ramp.engine.ledger.fx_rates import AVERAGE, CLOSING, DAILY_RATE, Wanted, converted
 from ramp.engine.sales.line import line_order
 from ramp.store.activity import Recorded, load_invoices
-from ramp.store.book import Book
-from ramp.store.contracts import BroughtIn, StoredContract, add_amounts, brought_in
+from ramp.store.contracts import BroughtIn, brought_in
 from ramp.store.fx.rates import Rates
-from ramp.store.fx.saved_months import Figures, load_conversions
-from ramp.store.ledger.unposted import Due
+from ramp.store.fx.saved_months import ConvertedMonth, load_conversions
 
-_TO_DATE = ("billed", "revenue", "gain", "catch_up", "opening_billed", "opening_revenue")
-_BANDS = ("within_12_months", "months_13_to_24", "beyond_24_months")
+_TO_DATE: tuple[SumName, ...] = ("billed", "revenue", "gain", "catch_up", "opening_billed", "opening_revenue")
+_BANDS: tuple[SumName, ...] = ("within_12_months", "months_13_to_24", "beyond_24_months")
 
 
 def is_foreign(contract: StoredContract, book: Book) -> bool:
@@ -40,7 +44,10 @@ def is_foreign(contract: StoredContract, book: Book) -> bool:
 
 
 def worth(invoice: InvoiceValues, rate: Callable[[], Fraction], unit: Money) -> Money:
-    """`rate` is its day's."""
+    """Return an invoice line's functional amount.
+
+    `rate` gives its day's rate, in case it has no amount or rate of its own.
+    """
     if invoice.functional_amount is not None:
         return abs(invoice.functional_amount) if invoice.amount > 0 else -abs(invoice.functional_amount)
     return invoice.amount and converted(
@@ -48,7 +55,7 @@ def worth(invoice: InvoiceValues, rate: Callable[[], Fraction], unit: Money) -> 
     )
 
 
-def to_post(dues: Sequence[Due]) -> dict[Month, list[LineAmounts]]:
+def to_post(dues: Sequence[UnpostedLine]) -> dict[Month, list[LineAmounts]]:
     months: dict[Month, list[LineAmounts]] = defaultdict(list)
     for due in dues:
         for month, contractual, adjustment in due.to_post:
@@ -58,7 +65,7 @@ def to_post(dues: Sequence[Due]) -> dict[Month, list[LineAmounts]]:
 
 
 class Converter:
-    """Reads at once what some contracts' conversions need. Those that are not foreign cost nothing."""
+    """A converter reads at once what some contracts' conversions need. Contracts that are not foreign cost nothing."""
 
     def __init__(self, contracts: Collection[StoredContract], book: Book, rates: Rates | None = None) -> None:
         self.book = book
@@ -78,8 +85,13 @@ class Converter:
     def of(self, contract: StoredContract) -> "ContractConverter":
         return ContractConverter(self, contract)
 
-    def months(self, contract: StoredContract, dues: Sequence[Due], months: Sequence[Month]) -> Iterator[Figures]:
-        """Open months, in order from the first. Before them comes the position that it starts from, if it has none."""
+    def months(
+        self, contract: StoredContract, dues: Sequence[UnpostedLine], months: Sequence[Month]
+    ) -> Iterator[ConvertedMonth]:
+        """Convert open months, in order from the first.
+
+        A contract with no position yet first yields the one it starts from.
+        """
         own, revenue = self.of(contract), to_post(dues)
         if last := self.kept.get(contract.pk, {}).get(contract.closed_through):
             own.resume(
@@ -102,15 +114,15 @@ class ContractConverter:
             converter.book.functional_of(contract.kept.entity),
             converter.book.remeasure_assets,
         )
-        self.unit, self.position, self.sums = MINOR_UNIT[self.currency], Position(), dict[str, Money]()
+        self.unit, self.position, self.sums = MINOR_UNIT[self.currency], Position(), dict[SumName, Money]()
 
     def rate(self, month: Month, kind: str, of: Month = "") -> Fraction:
         return self.rates.needed(
             month, Wanted.of_month(self.contract.header.currency, self.currency, kind, of or month)
         )
 
-    def resume(self, last: Figures, with_earned: bool) -> None:
-        """What it has earned is needed only to take revenue back."""
+    def resume(self, last: ConvertedMonth, with_earned: bool) -> None:
+        """Go on from a stored month. What the contract has earned is loaded only if revenue is to be taken back."""
         earned: tuple[Pair, ...] = ()
         for kept in load_conversions([last.pk], last=last.period)[last.pk].values() if with_earned else ():
             for revenue in kept.earned:
@@ -132,8 +144,8 @@ class ContractConverter:
             if any(amounts[i])
         ]
 
-    def start(self, month: Month, revenue: Sequence[LineAmounts]) -> Figures | None:
-        """All that came before its first converted month, as one month."""
+    def start(self, month: Month, revenue: Sequence[LineAmounts]) -> ConvertedMonth | None:
+        """Convert, as one month, all that came before the contract's first converted month."""
         invoices = [record for record in self.invoices if record.period < month]
         if not (revenue or invoices):
             return None
@@ -155,7 +167,7 @@ class ContractConverter:
         revenue: Sequence[LineAmounts],
         catch_ups: Mapping[str, Money],
         brought: Sequence[LineAmounts] | None = None,
-    ) -> Figures:
+    ) -> ConvertedMonth:
         invoices, first = [record for record in self.invoices if record.period == month], None
         brought = self.brought_in(month) if brought is None else brought
         if brought or any(record.opening for record in invoices):
@@ -184,7 +196,7 @@ class ContractConverter:
     def _caught_up(
         self, month: Month, catch_ups: Mapping[str, Money], sold: Sequence[LineAmounts], lines: Sequence[LineAmounts]
     ) -> Iterator[Money]:
-        """Each at its line's own rate."""
+        """Convert each catch-up at the rate at which its line's revenue was converted."""
         rates = {
             s.line_id: Fraction(sum(own[1:]), net) for s, own in zip(sold, lines, strict=True) if (net := sum(s[1:]))
         }
@@ -194,7 +206,7 @@ class ContractConverter:
         )
 
     def _bring_in(self, month: Month, revenue: Sequence[LineAmounts], invoices: Sequence[Recorded]) -> Converted:
-        """At the closing rate of the month before, which also stands in for a missing one.
+        """Convert what is brought in at the closing rate of the month before, which also stands in for a missing rate.
 
         Its gains are in no journal.
         """
@@ -220,20 +232,27 @@ class ContractConverter:
             invoice.invoice_line_id, invoice.line_id, invoice.amount, worth(invoice, partial(rate, wanted), self.unit)
         )
 
-    def _figures(self, month: Month, **values: Any) -> Figures:
+    def _figures(self, month: Month, **values: Any) -> ConvertedMonth:
         balance = self.position.functional_balance
-        held = {"carve": self.position.carve.functional, "liability": max(balance, 0), "asset": max(-balance, 0)}
+        held: dict[SumName, Money] = {
+            "carve": self.position.carve.functional,
+            "liability": max(balance, 0),
+            "asset": max(-balance, 0),
+        }
         to_date = {name: self.sums.get(name, 0) for name in _TO_DATE}
-        return Figures(self.contract.pk, month, False, self.currency, self.position, to_date | held, **values)
+        return ConvertedMonth(self.contract.pk, month, False, self.currency, self.position, to_date | held, **values)
 
-    def with_what_is_to_come(self, figures: Figures, standing: Standing, dues: Sequence[Due]) -> Figures:
-        """Its non-current part, pro rata, and its remaining obligations."""
+    def with_what_is_to_come(
+        self, figures: ConvertedMonth, standing: ContractBalance, dues: Sequence[UnpostedLine]
+    ) -> ConvertedMonth:
+        """Return the month with its non-current part, pro rata, and its remaining obligations."""
         month, sums = figures.period, dict(figures.sums)
         if standing.non_current:
-            name = "liability" if standing.balance > 0 else "asset"
-            sums[f"non_current_{name}"] = converted(
-                sums[name], Fraction(standing.non_current, abs(standing.balance)), self.unit
-            )
+            share = Fraction(standing.non_current, abs(standing.balance))
+            if standing.balance > 0:
+                sums["non_current_liability"] = converted(sums["liability"], share, self.unit)
+            else:
+                sums["non_current_asset"] = converted(sums["asset"], share, self.unit)
         closing = cache(partial(self.rate, month, CLOSING))
         later: dict[Month, list[tuple[str, Money]]] = defaultdict(list)
         for due in dues if standing.within_12_months or standing.months_13_to_24 or standing.beyond_24_months else ():

@@ -1,4 +1,4 @@
-"""The rates that a conversion is given: those that a close kept, or else the best that the book has."""
+"""This module gives a conversion its rates: those that a close kept, or else the best that the book has."""
 
 from collections.abc import Mapping
 from fractions import Fraction
@@ -26,7 +26,10 @@ def rate_table() -> RateTable:
 
 
 class Rates:
-    """A month that has begun to close has only what it kept. Any other takes the latest rate for one that it lacks."""
+    """A month that has begun to close has only the rates that it kept.
+
+    Any other takes the latest for one that it lacks.
+    """
 
     def __init__(self) -> None:
         self.kept: Mapping[Month, Mapping[str, str]] = dict(Period.objects.values_list("month", "rates"))
@@ -36,7 +39,7 @@ class Rates:
         self._found: dict[tuple[Month, Wanted], Fraction | None] = {}
 
     def given(self, month: Month, wanted: Wanted) -> Fraction | None:
-        """For the conversion of that month."""
+        """Return the rate for converting that month, or None if there is none."""
         if (month, wanted) not in self._found:
             kept = self.kept[month].get(wanted.key) if month in self.kept else self.table.rate(wanted)
             self._found[month, wanted] = Fraction(kept) if kept else None
@@ -56,7 +59,7 @@ class Rates:
         raise MissingRates({wanted})
 
     def to_translate(self, source: str, target: str, kind: str, month: Month) -> Fraction:
-        """No journal depends on it, so a rate that came after the month closed will do."""
+        """Return a rate for a report. No journal depends on it, so one that came after the month closed will do."""
         wanted = Wanted.of_month(source, target, kind, month)
         return (
             Fraction(1)
@@ -66,7 +69,7 @@ class Rates:
 
 
 class Tally(Rates):
-    """Finds every rate that is needed and missing. What is worked out with it means nothing."""
+    """These rates note each one that is needed and missing. Figures that are worked out with them mean nothing."""
 
     def estimate(self, wanted: Wanted) -> Fraction:
         self.estimated.add(wanted)

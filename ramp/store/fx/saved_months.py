@@ -1,4 +1,4 @@
-"""What a close keeps of a foreign contract's month, in `Conversion.figures`."""
+"""This module stores a foreign contract's closed months, as the JSON in `Conversion.figures`."""
 
 import json
 from collections.abc import Collection, Iterable, Sequence
@@ -13,33 +13,33 @@ from ramp.store.db.bulk import id_list, select
 from revenue.models import Conversion
 
 
-class Figures(NamedTuple):
-    """In the functional currency."""
+class ConvertedMonth(NamedTuple):
+    """This is one month of a contract in its functional currency."""
 
     pk: int
     period: Month
     starts: bool
     currency: str
     position: Position
-    """Without what it has earned, which follows from each month's `earned`."""
+    """The position leaves out what was earned, which follows from each month's `earned`."""
     sums: Sums
-    """To date, by the names in `Standing`, and `gain`."""
+    """These are the amounts to date."""
     lines: Sequence[LineAmounts] = ()
-    """The month's revenue, in the order in which the lines took it."""
+    """This is the month's revenue, in the order in which the lines took it."""
     brought_in: Sequence[LineAmounts] = ()
     earned: Sequence[Pair] = ()
     movements: Movements = Movements()
     workings: Sequence[Working] = ()
 
 
-def insert_conversions(months: Iterable[Figures]) -> None:
-    def encoded(month: Figures) -> str:
+def insert_conversions(months: Iterable[ConvertedMonth]) -> None:
+    def encoded(month: ConvertedMonth) -> str:
         values = month._asdict() | {
             "sums": {name: n for name, n in month.sums.items() if n},
             "position": month.position[:3],
         }
         return json.dumps(
-            {name: values[name] for name in Figures._fields[3:] if any(values[name])}, separators=(",", ":")
+            {name: values[name] for name in ConvertedMonth._fields[3:] if any(values[name])}, separators=(",", ":")
         )
 
     bulk.insert(
@@ -47,10 +47,10 @@ def insert_conversions(months: Iterable[Figures]) -> None:
     )
 
 
-def _decoded(pk: int, period: Month, starts: bool, text: str) -> Figures:
+def _decoded(pk: int, period: Month, starts: bool, text: str) -> ConvertedMonth:
     stored = json.loads(text)
     layers, asset, carve = stored["position"]
-    return Figures(
+    return ConvertedMonth(
         pk,
         period,
         bool(starts),
@@ -65,9 +65,11 @@ def _decoded(pk: int, period: Month, starts: bool, text: str) -> Figures:
     )
 
 
-def load_conversions(ids: Collection[int], first: Month = "", last: Month = "9999") -> dict[int, dict[Month, Figures]]:
-    """For each contract, its months in order."""
-    found: dict[int, dict[Month, Figures]] = {}
+def load_conversions(
+    ids: Collection[int], first: Month = "", last: Month = "9999"
+) -> dict[int, dict[Month, ConvertedMonth]]:
+    """Return each contract's converted months, in order."""
+    found: dict[int, dict[Month, ConvertedMonth]] = {}
     for pk, period, starts, text in select(
         "SELECT contract_id, period, starts, figures FROM revenue_conversion "
         f"WHERE contract_id IN ({id_list(ids)}) AND period BETWEEN %s AND %s ORDER BY contract_id, period",

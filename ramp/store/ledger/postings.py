@@ -1,8 +1,8 @@
-"""Reads of postings, with each line described as it was when the month closed."""
+"""This module reads postings. Each line is described as it was when the month closed."""
 
 from collections.abc import Collection, Iterator, Sequence
 from datetime import date
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypedDict
 
 from ramp.engine.core.amounts import Money
 from ramp.engine.core.months import Month
@@ -50,7 +50,7 @@ class JournalPosting(NamedTuple):
 
 
 class AccountSums(NamedTuple):
-    """Positive and negative amounts apart. `account` is the lines' own revenue account, or empty."""
+    """These sums keep positive and negative amounts apart. `account` is the lines' own revenue account, if any."""
 
     currency: str
     account: str
@@ -61,7 +61,7 @@ class AccountSums(NamedTuple):
 
 
 class Former:
-    """How lines were described in closed months, where that has changed since."""
+    """This knows how lines were described in closed months, where their description has changed since."""
 
     def __init__(self, contract_ids: Collection[int]) -> None:
         self.by_line: dict[int, list[tuple[Month, Description]]] = {}
@@ -80,7 +80,7 @@ class Former:
 
 
 def load_postings(ids: Collection[int], first: Month = "", last: Month = "9999") -> dict[int, list[Posted]]:
-    """For each line's key, its postings in order."""
+    """Return each line's postings in order of month, by the line's primary key."""
     postings: dict[int, list[Posted]] = {}
     for line_pk, *values in select(
         "SELECT p.line_id, p.period, p.contractual, p.adjustment, p.catch_up "
@@ -93,7 +93,7 @@ def load_postings(ids: Collection[int], first: Month = "", last: Month = "9999")
 
 
 def load_openings(ids: Collection[int]) -> dict[int, Posted]:
-    """For each line's key, its opening position as restated, under the last month that it covers."""
+    """Return each line's opening position as restated, under the last month that it covers."""
     found: dict[int, Posted] = {}
     rows = brought_in(ids)
     through = (
@@ -133,9 +133,19 @@ def _journal_postings(condition: str, parameters: Sequence[str]) -> list[Journal
     ]
 
 
-def posting_totals(month: Month) -> dict[str, dict[str, Any]]:
-    """For each currency: the month's postings counted and summed, positive and negative amounts apart."""
-    totals = {}
+class PostingTotals(TypedDict):
+    """These are one month's postings in one currency, as `Period.totals` stores them."""
+
+    postings: int
+    contractual: list[Money]
+    """This is the sum of the positive amounts, and then the sum of the negative ones. So is `adjustment`."""
+    adjustment: list[Money]
+    catch_up: Money
+
+
+def posting_totals(month: Month) -> dict[str, PostingTotals]:
+    """Return the month's postings counted and summed, by currency."""
+    totals: dict[str, PostingTotals] = {}
     for currency, count, *halves in select(
         f"SELECT c.currency, COUNT(*), {exact_sums([*_SIDES, 'p.catch_up'])} FROM {_OF_MONTH} "
         "WHERE p.period = %s GROUP BY c.currency",
@@ -164,7 +174,7 @@ def account_sums(month: Month) -> list[AccountSums]:
 
 
 def posted_by_product(ids: Collection[int]) -> Iterator[tuple[str, str, Month, Money, Money]]:
-    """Product, currency, month, contractual revenue and adjustment revenue."""
+    """Yield the product, currency, month, contractual revenue and adjustment revenue of each sum."""
     for product, currency, month, *halves in select(
         f"SELECT l.product, c.currency, p.period, {exact_sums(['p.contractual', 'p.adjustment'])} "
         f"FROM {_POSTINGS} WHERE c.id IN ({id_list(ids)}) GROUP BY l.product, c.currency, p.period"

@@ -1,4 +1,4 @@
-"""The review's items that take more than one contract to see."""
+"""This module finds the review's items that take more than one contract to see."""
 
 from collections.abc import Iterator, Sequence
 from datetime import date, timedelta
@@ -12,16 +12,17 @@ from django.db.models.functions import Lower
 from ramp.engine.activity import InvoiceValues
 from ramp.engine.amendments.treatments import ENDING
 from ramp.engine.columns import label
+from ramp.engine.contracts.book import FIGURE_RULES, Book
+from ramp.engine.contracts.stored import StoredContract
 from ramp.engine.core.amounts import MINOR_UNIT, show_money
 from ramp.engine.core.months import Month, first_day
 from ramp.engine.core.wording import counted
 from ramp.engine.ledger.fx_rates import DAILY_RATE, Wanted, converted
-from ramp.engine.ledger.review_items import NAMED, Item
+from ramp.engine.ledger.review_items import NAMED, ReviewFinding
 from ramp.engine.sales.joined_orders import order_of
 from ramp.engine.sales.line import SalesLine
 from ramp.store.activity import load_invoices
-from ramp.store.book import FIGURE_RULES, Book
-from ramp.store.contracts import BATCH_CONTRACTS, StoredContract, each_contract, ids_of, load_headers
+from ramp.store.contracts import BATCH_CONTRACTS, each_contract, ids_of, load_headers
 from ramp.store.db import bulk
 from ramp.store.fx.converter import worth
 from ramp.store.fx.rates import rate_table
@@ -34,8 +35,8 @@ REPLACED_WITHIN = timedelta(31)
 _MOVE_FIGURES = (*FIGURE_RULES, "functional_currency", "remeasure_assets")
 
 
-def book_doubts(months: Sequence[Month], book: Book) -> dict[Month, list[Item]]:
-    """For some open months, from the first."""
+def book_findings(months: Sequence[Month], book: Book) -> dict[Month, list[ReviewFinding]]:
+    """Return the items for some open months, starting with the first open one."""
     standing = [*_duplicates(), *_refused_rows()]
     found = {month: [*standing, *_odd_rates(month, book)] for month in months}
     found[months[0]] += [*_replacements(months[0]), *_policy_changes(months[0], book)]
@@ -50,8 +51,8 @@ def _named() -> QuerySet[Any]:
     return Contract.objects.exclude(customer="").annotate(who=Lower("customer"))
 
 
-def _duplicates() -> Iterator[Item]:
-    """The database finds the customers who may have one, and only their contracts are read."""
+def _duplicates() -> Iterator[ReviewFinding]:
+    """Yield likely duplicates. The database finds the customers who may have one, and only their contracts are read."""
     likeness = ("who", "currency", "total_price", "start_date", "line_count")
     alike = _named().values_list(*likeness).annotate(count=Count("pk")).filter(count__gt=1)
     joined = _named().filter(pk__in=Order.objects.values("contract_id"))
@@ -70,7 +71,7 @@ def _duplicates() -> Iterator[Item]:
     for entries in (sorted(entries) for entries in same.values() if len(entries) > 1):
         numbers, (number, pk, currency, price) = [entry[0] for entry in entries], entries[0]
         message = f"{some_of(numbers)} have the same customer, products, dates and prices."
-        yield Item("POSSIBLE_DUPLICATE", pk, number, currency, price, message, "\n".join(numbers))
+        yield ReviewFinding("POSSIBLE_DUPLICATE", pk, number, currency, price, message, "\n".join(numbers))
 
 
 def _orders_in(contract: StoredContract) -> dict[str, list[SalesLine]]:
@@ -81,7 +82,7 @@ def _orders_in(contract: StoredContract) -> dict[str, list[SalesLine]]:
     return orders
 
 
-def _replacements(month: Month) -> Iterator[Item]:
+def _replacements(month: Month) -> Iterator[ReviewFinding]:
     endings = Amendment.objects.filter(
         Q(month__gte=month) | Q(waits_until__gte=month) | Q(contract__end_date__gte=first_day(month)),
         decisions__icontains=ENDING,
@@ -103,10 +104,10 @@ def _replacements(month: Month) -> Iterator[Item]:
         )
         if carve and (new := next(near, None)):
             message = f"It ends early on {end} and reverses a carve of {show_money(carve, currency)}, as {new} starts."
-            yield Item("POSSIBLE_REPLACEMENT", contract.pk, number, currency, carve, message)
+            yield ReviewFinding("POSSIBLE_REPLACEMENT", contract.pk, number, currency, carve, message)
 
 
-def _odd_rates(month: Month, book: Book) -> Iterator[Item]:
+def _odd_rates(month: Month, book: Book) -> Iterator[ReviewFinding]:
     valued = Invoice.objects.filter(period=month).exclude(exchange_rate=None, functional_amount=None)
     pks = list(valued.values_list("pk", flat=True)) if book.functional else []
     rates = rate_table() if pks else None
@@ -126,11 +127,13 @@ def _odd_rates(month: Month, book: Book) -> Iterator[Item]:
                         f"Invoice line {invoice.invoice_line_id} is worth {show_money(given, currency)}, "
                         f"and {show_money(usual, currency)} at the rate of {invoice.date}."
                     )
-                    yield Item("ODD_RATE", pk, number, currency, given - usual, message, invoice.invoice_line_id)
+                    yield ReviewFinding(
+                        "ODD_RATE", pk, number, currency, given - usual, message, invoice.invoice_line_id
+                    )
 
 
-def _policy_changes(month: Month, book: Book) -> Iterator[Item]:
-    """Setting up a new book is no change."""
+def _policy_changes(month: Month, book: Book) -> Iterator[ReviewFinding]:
+    """Yield an item if settings that move figures have changed. Setting up a new book is not a change."""
     went_live = Event.objects.filter(contract=None, action=Action.WENT_LIVE)
     since = review_began_at(month) or went_live.aggregate(last=Max("at"))["last"]
     events = Event.objects.filter(contract=None, action=Action.POLICY_CHANGED, at__gt=since) if since else ()
@@ -142,10 +145,10 @@ def _policy_changes(month: Month, book: Book) -> Iterator[Item]:
     ]
     if changes:
         message = f"Settings that move figures have changed: {'; '.join(text for _, text in changes)}."
-        yield Item("POLICY_CHANGED", None, "", "", None, message, str(changes[-1][0]))
+        yield ReviewFinding("POLICY_CHANGED", None, "", "", None, message, str(changes[-1][0]))
 
 
-def _refused_rows() -> Iterator[Item]:
+def _refused_rows() -> Iterator[ReviewFinding]:
     for job in Job.objects.filter(kind=JobKind.IMPORT, pk__in=Refusal.objects.values("job_id")).order_by("pk"):
         refusals, left = bulk.in_pages(job.refusals.defer("problems").order_by("pk")), list[str]()
         while some := list(islice(refusals, BATCH_CONTRACTS)):
@@ -155,11 +158,14 @@ def _refused_rows() -> Iterator[Item]:
                 f"The import of {job.title} by {job.actor} refused rows of {counted(len(left), 'contract')} that have "
                 f"not gone in since: {some_of(sorted(left))}."
             )
-            yield Item("REFUSED_ROWS", None, "", "", None, message, str(job.pk))
+            yield ReviewFinding("REFUSED_ROWS", None, "", "", None, message, str(job.pk))
 
 
 def _not_in_since(job: Job, refusals: Sequence[Refusal]) -> Iterator[str]:
-    """Rows have gone in if their contract has been written to since, and has each of their ids."""
+    """Yield the refused rows that are still not in.
+
+    Rows are in if their contract was written since and has their ids.
+    """
     kind = job.options.get("read", {}).get("kind", "lines")
     model, names, actions = _RECORDS[kind]
     ids = ids_of([refusal.contract_number for refusal in refusals])

@@ -1,4 +1,7 @@
-"""The review's items that one contract shows by itself. The report cache and the close both find them here."""
+"""This module finds the review's items that one contract shows by itself.
+
+The report cache and the close both use it.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date, datetime, time, timedelta
@@ -8,44 +11,48 @@ from functools import cached_property
 from django.db.models import Q
 from django.utils import timezone
 
-from ramp.engine.allocation.findings import cause_of
+from ramp.engine.allocation.findings import find_cause
 from ramp.engine.amendments.treatments import Decision
+from ramp.engine.contracts.book import Book
+from ramp.engine.contracts.stored import StoredContract
+from ramp.engine.contracts.timeline import Json
+from ramp.engine.contracts.unposted import UnpostedLine, replay_for_schedule
 from ramp.engine.core.amounts import MINOR_UNIT, Money, rounded, show_money
 from ramp.engine.core.months import Month, add_months, first_day, last_day, month_of
 from ramp.engine.ledger.balances import YEAR
-from ramp.engine.ledger.review_items import Item
+from ramp.engine.ledger.review_items import ReviewFinding
 from ramp.engine.recognition.patterns import share_of
-from ramp.engine.sales.line import BILLING, EVENTS, EVERGREEN
+from ramp.engine.sales.line import BILLING, EVENTS, EVERGREEN, SalesLine
 from ramp.engine.sales.rules import Release
 from ramp.store.activity import load_events
-from ramp.store.book import Book
-from ramp.store.contracts import StoredContract, brought_in
+from ramp.store.contracts import brought_in, hold_records
 from ramp.store.db.bulk import among, id_list, select
 from ramp.store.ledger.balances import billing_by_month
-from ramp.store.ledger.unposted import Due, last_stage
 from ramp.store.review.late_edits import edits_since, moved_by_edits
-from ramp.store.versions_json import Json
 from revenue.choices import HOLD_CAUSES, HoldStatus
 from revenue.models import Amendment, Contract, Period
 
 LATE_DELIVERY = timedelta(31)
 USUAL_MONTHS = 3
-"""Of usage before it is missed, and of revenue before its billing is."""
+"""Usage is missed after this many months of it, and billing is missed after this many months of revenue."""
 Found = tuple[str, Money | None, str]
 
 
 def review_began_at(month: Month) -> datetime | None:
-    """When the close before that month took effect."""
+    """Return the moment at which the close before this month took effect."""
     before = Period.objects.filter(month__lt=month).only("begun_at", "closed_at").order_by("month").last()
     return before.took_effect_at if before else None
 
 
-def _is_metered(due: Due) -> bool:
+def _is_metered(due: UnpostedLine) -> bool:
     return due.line.recognition == EVENTS and not due.line.price and not due.line.carve
 
 
-def _has_ended(due: Due, month: Month) -> bool:
-    """Before the month. A line with no end that is earned on release runs until it has nothing left."""
+def _has_ended(due: UnpostedLine, month: Month) -> bool:
+    """Return whether the line ended before the month.
+
+    One with no end that is earned on release runs while it has revenue left.
+    """
     line = due.contract.lines[due.line.line_id].line
     if line.cancelled or line.shared:
         return True
@@ -54,27 +61,27 @@ def _has_ended(due: Due, month: Month) -> bool:
     return (line.end_date or line.start_date) < first_day(month)
 
 
-class ContractDoubts:
-    """For one month. `is_next` says that no other is to close before it."""
+class ContractReview:
+    """This reviews some contracts for one month. `is_next` says that no other month is to close before it."""
 
     def __init__(
-        self, dues: Mapping[int, Sequence[Due]], month: Month, book: Book, is_next: bool, invoiced: bool
+        self, dues: Mapping[int, Sequence[UnpostedLine]], month: Month, book: Book, is_next: bool, invoiced: bool
     ) -> None:
         self.dues, self.month, self.book, self.is_next, self.invoiced = dues, month, book, is_next, invoiced
         self.start, self.end = first_day(month), last_day(month)
 
-    def items(self) -> Iterator[Item]:
+    def items(self) -> Iterator[ReviewFinding]:
         for pk, dues in self.dues.items():
             contract = dues[0].contract
             number, _, currency = contract.header
             for code, amount, message in self._of_contract(contract, dues):
-                yield Item(code, pk, number, currency, amount, message)
+                yield ReviewFinding(code, pk, number, currency, amount, message)
             for due in dues:
                 if due.undated or due.line.recognition == EVENTS:
                     for code, amount, message in self._of_line(due):
-                        yield Item(code, pk, number, currency, amount, message, due.line.line_id)
+                        yield ReviewFinding(code, pk, number, currency, amount, message, due.line.line_id)
 
-    def _of_contract(self, contract: StoredContract, dues: Sequence[Due]) -> Iterator[Found]:
+    def _of_contract(self, contract: StoredContract, dues: Sequence[UnpostedLine]) -> Iterator[Found]:
         month, currency = self.month, contract.header.currency
         revenue = held = to_date = contractual = 0
         for due in dues:
@@ -100,8 +107,11 @@ class ContractDoubts:
         if self.invoiced:
             yield from self._billing(contract, dues, to_date, contractual)
 
-    def _catch_up(self, contract: StoredContract, dues: Sequence[Due]) -> Money:
-        """Going live showed the difference from each line's `recognised_to_date`, and someone approved it."""
+    def _catch_up(self, contract: StoredContract, dues: Sequence[UnpostedLine]) -> Money:
+        """Return the catch-up to review.
+
+        It leaves out the differences from `recognised_to_date` that going live showed.
+        """
         if self.month == self.book.first_month and not any(own.moved for own in self._amendments.get(contract.pk, ())):
             dues = [due for due in dues if contract.lines[due.line.line_id].line.recognised_to_date is None]
         return sum([due.catch_up_in(self.month) for due in dues if due.catch_up or due.later_catch_ups])
@@ -116,7 +126,10 @@ class ContractDoubts:
         return found
 
     def _amended(self, contract: StoredContract) -> Iterator[Found]:
-        """An earlier release did not keep what an amendment moved."""
+        """Yield what amendments moved in the month.
+
+        An earlier release did not keep the amount, so it may be unknown.
+        """
         amendments = self._amendments[contract.pk]
         who = "; ".join(dict.fromkeys(f"{own.actor}: {own.reason or 'no reason given'}" for own in amendments))
         if any(own.moved is None for own in amendments):
@@ -143,9 +156,9 @@ class ContractDoubts:
             yield "CUT_OFF", unagreed, ""
 
     def _released_as_sold(self, contract: StoredContract) -> Iterator[str]:
-        for hold in contract.holds:
+        for hold in hold_records(contract):
             is_recent = hold.ended_at and (self._since is None or hold.ended_at > self._since)
-            if hold.status == HoldStatus.RELEASED and is_recent and cause_of(hold.code).blocking:
+            if hold.status == HoldStatus.RELEASED and is_recent and find_cause(hold.code).blocking:
                 yield f"{hold.ended_by}: {hold.comment}"
 
     @cached_property
@@ -172,7 +185,7 @@ class ContractDoubts:
 
     @cached_property
     def _brought_in(self) -> dict[int, Money]:
-        """Billing less revenue."""
+        """Return billing less revenue, for each contract that the month brings something in for."""
         if self._since is None:
             return {}
         balances: dict[int, Money] = {}
@@ -186,9 +199,9 @@ class ContractDoubts:
         return balances
 
     def _billing(
-        self, contract: StoredContract, dues: Sequence[Due], due: Money, contractual: Money
+        self, contract: StoredContract, dues: Sequence[UnpostedLine], due: Money, contractual: Money
     ) -> Iterator[Found]:
-        """`due` and `contractual` are what it has still to post through the month."""
+        """Compare billing with revenue. `due` and `contractual` are what is still to post through the month."""
         currency, invoices = contract.header.currency, contract.activity.invoices.values()
         last = contract.summary.end_date
         if (last is None or last < self.start) and all(_has_ended(own, self.month) for own in dues):
@@ -204,9 +217,11 @@ class ContractDoubts:
                 shown = show_money(earned, currency), show_money(billed, currency)
                 yield "NOT_BILLED", earned - billed, "By {} it had earned {}, and {} is billed.".format(before, *shown)
 
-    def _contractual_through(self, month: Month, contract: StoredContract, dues: Sequence[Due], posted: Money) -> Money:
+    def _contractual_through(
+        self, month: Month, contract: StoredContract, dues: Sequence[UnpostedLine], posted: Money
+    ) -> Money:
         if contract.kept.opening_through > month:  # An opening position has no months.
-            schedules = last_stage(contract, self.book.rules_keeping(contract.kept.kept_rules)).schedules()
+            schedules = replay_for_schedule(contract, self.book.rules_keeping(contract.kept.kept_rules)).schedules()
             return sum(amount for entries in schedules.values() for when, amount, _ in entries if when <= month)
         to_post = sum([amount for due in dues for when, amount, _ in due.to_post if when <= month])
         return posted + to_post - self._posted_lately.get(contract.pk, 0)
@@ -222,7 +237,7 @@ class ContractDoubts:
 
     @cached_property
     def _events(self) -> dict[tuple[int, str], list[Release]]:
-        """Those that count in the month, by contract and line."""
+        """Return the events that count in the month, by contract and line."""
         found: dict[tuple[int, str], list[Release]] = {}
         for record in load_events([pk for pk, dues in self.dues.items() if dues[0].contract.activity.events]):
             if record.period == self.month:
@@ -230,28 +245,42 @@ class ContractDoubts:
                 found.setdefault((record.contract_pk, str(line_id)), []).append(Release(*release))
         return found
 
-    def _of_line(self, due: Due) -> Iterator[Found]:
-        contract, line_id = due.contract, due.line.line_id
-        line, currency = contract.lines[line_id].line, contract.header.currency
-        events = contract.activity.events.get(line_id, ())
-        latest = min(line.end_date or date.max, date.max - LATE_DELIVERY) + LATE_DELIVERY
-        counted = self._events.get((contract.pk, line_id), ()) if events else ()
-        if outside := [event for event in counted if not line.start_date <= event.day <= latest]:
-            share = sum(share_of(line, event) for event in outside)
-            amount = rounded(Fraction(share) * (due.line.price + (due.line.carve or 0)), MINOR_UNIT[currency])
-            amount = sum(event.amount or 0 for event in outside) if _is_metered(due) else amount
-            term = f"from {line.start_date}" + (f" to {line.end_date}" if line.end_date else "")
-            yield "OUTSIDE_TERM", amount, f"{line_id} runs {term}, and has an event dated {outside[0].day}."
-        if _is_metered(due) and not (line.cancelled or counted or _has_ended(due, self.month)):
-            before = [add_months(self.month, -back) for back in range(1, USUAL_MONTHS + 1)]
-            if {month_of(event.day) for event in events}.issuperset(before):
-                amount = sum(event.amount or 0 for event in events if month_of(event.day) == before[0])
-                yield "NO_USAGE", amount, f"{line_id} had usage in each of the last three months, and has none now."
+    def _of_line(self, due: UnpostedLine) -> Iterator[Found]:
+        contract = due.contract
+        line = contract.lines[due.line.line_id].line
+        events = contract.activity.events.get(line.line_id, ())
+        in_month = self._events.get((contract.pk, line.line_id), ()) if events else ()
+        yield from self._events_outside_term(due, line, in_month)
+        if _is_metered(due) and not (line.cancelled or in_month or _has_ended(due, self.month)):
+            yield from self._usage_missing(line, events)
         if due.undated:
-            left = show_money(due.undated, currency)
-            releases = (*events, *(contract.activity.invoices.get(line_id, ()) if line.recognition == BILLING else ()))
-            active = max([line.start_date, *(release.day for release in releases)])
-            if line.end_date and line.end_date <= self.end:
-                yield "EXPIRED_UNEARNED", due.undated, f"{line_id} ended on {line.end_date} with {left} unearned."
-            elif not line.end_date and active <= last_day(add_months(self.month, -YEAR)):
-                yield "EXPIRED_UNEARNED", due.undated, f"{line_id} has {left} unearned, and no event since {active}."
+            yield from self._expired_unearned(due, line, events)
+
+    def _events_outside_term(self, due: UnpostedLine, line: SalesLine, events: Sequence[Release]) -> Iterator[Found]:
+        latest = min(line.end_date or date.max, date.max - LATE_DELIVERY) + LATE_DELIVERY
+        outside = [event for event in events if not line.start_date <= event.day <= latest]
+        if not outside:
+            return
+        if _is_metered(due):
+            amount = sum(event.amount or 0 for event in outside)
+        else:
+            share = Fraction(sum(share_of(line, event) for event in outside))
+            amount = rounded(share * (due.line.price + (due.line.carve or 0)), MINOR_UNIT[due.contract.header.currency])
+        term = f"from {line.start_date}" + (f" to {line.end_date}" if line.end_date else "")
+        yield "OUTSIDE_TERM", amount, f"{line.line_id} runs {term}, and has an event dated {outside[0].day}."
+
+    def _usage_missing(self, line: SalesLine, events: Sequence[Release]) -> Iterator[Found]:
+        months_before = [add_months(self.month, -back) for back in range(1, USUAL_MONTHS + 1)]
+        if {month_of(event.day) for event in events}.issuperset(months_before):
+            amount = sum(event.amount or 0 for event in events if month_of(event.day) == months_before[0])
+            yield "NO_USAGE", amount, f"{line.line_id} had usage in each of the last three months, and has none now."
+
+    def _expired_unearned(self, due: UnpostedLine, line: SalesLine, events: Sequence[Release]) -> Iterator[Found]:
+        contract, line_id = due.contract, line.line_id
+        left = show_money(due.undated, contract.header.currency)
+        invoices = contract.activity.invoices.get(line_id, ()) if line.recognition == BILLING else ()
+        last_active = max([line.start_date, *(release.day for release in (*events, *invoices))])
+        if line.end_date and line.end_date <= self.end:
+            yield "EXPIRED_UNEARNED", due.undated, f"{line_id} ended on {line.end_date} with {left} unearned."
+        elif not line.end_date and last_active <= last_day(add_months(self.month, -YEAR)):
+            yield "EXPIRED_UNEARNED", due.undated, f"{line_id} has {left} unearned, and no event since {last_active}."

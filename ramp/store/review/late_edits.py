@@ -1,18 +1,21 @@
-"""Edits that are no amendment, as the contract had not begun to earn. Only the history knows what they replaced."""
+"""An edit to a contract that has not begun to earn is no amendment.
+
+This module finds in the history what it replaced.
+"""
 
 from collections.abc import Collection, Sequence
 from datetime import datetime
 
 from ramp.engine.amendments.replay import replay
 from ramp.engine.columns import plain
+from ramp.engine.contracts.book import Book
+from ramp.engine.contracts.stored import StoredContract
+from ramp.engine.contracts.timeline import Json, line_from
 from ramp.engine.core.amounts import Money
 from ramp.engine.core.months import Month
 from ramp.engine.sales.line import COLUMNS, SalesLine
 from ramp.engine.sales.versions import Version
-from ramp.store.book import Book
-from ramp.store.contracts import StoredContract
 from ramp.store.db.bulk import among
-from ramp.store.versions_json import Json, line_from
 from revenue.choices import Action
 from revenue.models import Event
 
@@ -20,7 +23,7 @@ _EMPTY = {name: column.storage.parse("") for name, column in COLUMNS.items()}
 
 
 def edits_since(ids: Collection[int], moment: datetime) -> dict[int, list[Json]]:
-    """For each contract, the latest first: each line's values before and after."""
+    """Return each contract's edits, the latest first. Each has its lines' values before and after."""
     found: dict[int, list[Json]] = {}
     events = Event.objects.filter(contract_id__in=among(ids), action=Action.CHANGED, at__gt=moment)
     for pk, changes in events.order_by("-pk").values_list("contract_id", "changes"):
@@ -30,7 +33,7 @@ def edits_since(ids: Collection[int], moment: datetime) -> dict[int, list[Json]]
 
 
 def moved_by_edits(contract: StoredContract, edits: Sequence[Json], month: Month, book: Book) -> Money:
-    """What they added to its revenue through the month, as it was first agreed."""
+    """Return what the edits added to the contract's revenue through the month."""
     now = contract.timeline.versions[0]
     before = {line.line_id: {name: plain(value) for name, value in line._asdict().items()} for line in now.lines}
     for edit in edits:
@@ -47,7 +50,10 @@ def moved_by_edits(contract: StoredContract, edits: Sequence[Json], month: Month
 
 
 def _revenue(contract: StoredContract, lines: Sequence[SalesLine], month: Month, book: Book) -> Money:
-    """Lines that fail a blocking check earn nothing, unless the contract is released as sold."""
+    """Return what these lines earn through the month.
+
+    If they fail a blocking check it is 0, unless released as sold.
+    """
     rules, currency = book.rules_keeping(contract.kept.kept_rules), contract.header.currency
     (stage,) = replay([Version(None, lines)], currency, rules, contract.activity, to_schedule=True, horizon=month)
     if stage.allocation.blocked and not contract.summary.as_sold:

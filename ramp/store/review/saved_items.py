@@ -1,4 +1,4 @@
-"""The items that closes kept, and what people have accepted."""
+"""This module stores the review items of each close, and reads what people have accepted."""
 
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
@@ -7,19 +7,23 @@ from django.db.models import Exists, OuterRef, QuerySet
 
 from ramp.engine.core.amounts import Money
 from ramp.engine.core.months import Month
-from ramp.engine.ledger.review_items import DOUBTS, Item
+from ramp.engine.ledger.review_items import REVIEW_RULES, ReviewFinding
 from ramp.store.db import bulk
 from revenue.models import Acceptance, Contract, ReviewItem
 
 
-def keep_items(by_month: Mapping[Month, Iterable[Item]]) -> None:
+def keep_items(by_month: Mapping[Month, Iterable[ReviewFinding]]) -> None:
     bulk.insert(
-        ReviewItem, ("period", *Item._fields), [(month, *item) for month, own in by_month.items() for item in own]
+        ReviewItem,
+        ("period", *ReviewFinding._fields),
+        [(month, *item) for month, own in by_month.items() for item in own],
     )
 
 
-def kept_items(month: Month) -> list[Item]:
-    return list(map(Item._make, bulk.select_values(ReviewItem.objects.filter(period=month), *Item._fields)))
+def kept_items(month: Month) -> list[ReviewFinding]:
+    return list(
+        map(ReviewFinding._make, bulk.select_values(ReviewItem.objects.filter(period=month), *ReviewFinding._fields))
+    )
 
 
 class Accepted(NamedTuple):
@@ -31,18 +35,18 @@ class Accepted(NamedTuple):
 
 
 class Acceptances:
-    """Those that count in a month. A later one was given after that month had closed."""
+    """These are the acceptances that count in a month. One that was given after the month closed does not."""
 
     def __init__(self, month: Month) -> None:
         self.month, self.given = month, dict[tuple[str, int | None, str], list[Accepted]]()
-        monthly = [code for code, doubt in DOUBTS.items() if doubt.monthly]
+        monthly = [code for code, doubt in REVIEW_RULES.items() if doubt.monthly]
         counting = Acceptance.objects.filter(period__lte=month).exclude(period__lt=month, code__in=monthly)
         for code, pk, subject, *values in bulk.select_values(
             counting.order_by("-pk"), "code", "contract_id", "subject", *Accepted._fields
         ):
             self.given.setdefault((code, pk, subject), []).append(Accepted._make(values))
 
-    def of(self, item: Item) -> Accepted | None:
+    def of(self, item: ReviewFinding) -> Accepted | None:
         for own in self.given.get((item.code, item.contract_id, item.subject), ()):
             if self.month < own.billing_due if own.billing_due else own.amount == item.amount:
                 return own
@@ -50,6 +54,6 @@ class Acceptances:
 
 
 def warned_of(code: str) -> QuerySet[Contract]:
-    """The contracts that have this warning, which nobody has accepted at their present price."""
+    """Return the contracts that have this warning, and whose warning nobody has accepted at their present price."""
     accepted = Acceptance.objects.filter(code=code, contract_id=OuterRef("pk"), amount=OuterRef("total_price"))
     return Contract.objects.filter(warnings__contains=code).exclude(Exists(accepted))

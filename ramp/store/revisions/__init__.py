@@ -1,4 +1,4 @@
-"""This package works out what saving a contract would change. It writes nothing, so previews use it too.
+"""This package holds the database's part of a change to a contract: opening positions, joined orders and history.
 
-Start at `revision.revise`. `services.saving` stores what that returns.
+The rules are in `engine.contracts`, and `services.saving` is what calls this package.
 """

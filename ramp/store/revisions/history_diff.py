@@ -1,19 +1,21 @@
-"""What history records of a revision: the values before and after."""
+"""This module finds what the history records of a revision: the values before and after."""
 
 from collections.abc import Iterator
 
+from ramp.engine.contracts.drafts import Record, Revision
+from ramp.engine.contracts.stored import Header, StoredContract
 from ramp.engine.core.amounts import show_money
-from ramp.store.contracts import LINE_COLUMNS, Header, StoredContract
-from ramp.store.revisions.revision import Record, Revision
+from ramp.store.contracts import LINE_COLUMNS
 from revenue.choices import HoldStatus
 
 _SUMMARY = ("status", "total_price", "carve_moved")
 
 
 def changes_of(revision: Revision) -> dict[str, object]:
-    """A new contract records only each line's price and net revenue, which keeps a bulk import's history small.
+    """Return the values that the revision changes.
 
-    Its other first values are not lost: they are the stored ones, or the "before" of the change that replaced them.
+    A new contract records only each line's price and net revenue, which keeps a bulk import's history small. Its other
+    first values are not lost: they are the stored ones, or the "before" of the change that replaced them.
     """
     before = revision.before
     changes: dict[str, object] = {"currency": revision.header.currency}

@@ -1,7 +1,8 @@
-"""A contract's versions as they are stored, in `Contract.timeline`. One that was never amended stores nothing.
+"""A timeline is a contract's versions. This module writes it as the JSON of `Contract.timeline`, and reads it back.
 
-The last version is the contract's own lines. Each earlier one is kept as its differences from the next. Any other list
-of versions is kept as how many it shares with that one, and the rest.
+A contract that was never amended stores nothing. The last version is the contract's own lines, and each earlier one is
+kept as its differences from the next. Any other list of versions is kept as how many it shares with that list, and then
+the rest.
 """
 
 import json
@@ -16,17 +17,17 @@ from ramp.engine.sales.rules import Basis
 from ramp.engine.sales.versions import Dated, Version, changes_between
 
 FORMAT = 3
-"""A timeline that names none was stored by an earlier release."""
+"""A timeline that names no format was stored by an earlier release."""
 _DAYS = columns_held_as(DAY)
 
 Json: TypeAlias = dict[str, Any]
 
 
 class Undo(NamedTuple):
-    """What redoing the latest amendment needs: how it was treated, and the versions before it."""
+    """This is what redoing the latest amendment needs: how it was treated, and the versions before it."""
 
     month: Month
-    """The first month that counts it; empty if none was closed and it did not wait."""
+    """This is the first month that counts the amendment. It is empty if no month was closed and it did not wait."""
     treatment: str
     effective: date | None
     versions: Sequence[Version]
@@ -35,12 +36,17 @@ class Undo(NamedTuple):
 
 
 class Timeline(NamedTuple):
+    """A timeline is a contract's versions, with the changes that wait for a later month."""
+
     versions: Sequence[Version]
     undo: Undo | None = None
     ended_early: Mapping[str, date] = {}
     waiting: Sequence[Waiting] = ()
     named: Mapping[str, date] = {}
-    """The effective date of each line that came as history. In a later file it is old news, and no new date."""
+    """These are the effective dates of the lines that came as history.
+
+    A later file that repeats one changes nothing.
+    """
 
     @property
     def past(self) -> Past:

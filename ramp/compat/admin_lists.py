@@ -1,4 +1,4 @@
-"""The admin's classes, under the path that they were released at. Each now lives with its pages."""
+"""The first release offered the admin's classes in one module, `ramp.admin.lists`. Each now lives with its pages."""
 
 from ramp.admin.contracts.model_admin import ContractAdmin
 from ramp.admin.history import EventAdmin

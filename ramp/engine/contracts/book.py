@@ -1,0 +1,88 @@
+"""This module defines what holds for the whole book at one moment: the policy, and how far the book is closed."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from datetime import date
+from functools import cached_property, lru_cache
+
+from ramp.engine.columns import plain
+from ramp.engine.core.months import Month, first_open, month_of
+from ramp.engine.sales.rules import Rules
+from ramp.engine.sales.ssp_list import NO_LIST, SspList
+
+RULE_NAMES = tuple(rule.name for rule in fields(Rules))
+
+FIGURE_RULES = tuple(name for name in RULE_NAMES if name not in ("rate_tolerance", "hold_on_warnings"))
+"""These settings move figures. A contract with postings can keep its own when the policy changes."""
+
+
+@dataclass(frozen=True)
+class Book:
+    """A book is a snapshot of the policy and the closed months. Every change is worked out against one."""
+
+    rules: Rules
+    treatment: str
+    default_currency: str
+    closed_through: Month
+    """This includes months that are still closing: once a close begins, every change belongs to the month after.
+
+    Between going live and the first close, it is the month before the first month.
+    """
+    first_month: Month = ""
+    fiscal_year_start: int = 1
+    policy_version: int = 1
+    balance_entries: bool = False
+    reallocation_pending: bool = field(default=False, compare=False)
+    functional: Mapping[str, str] = field(default_factory=dict)
+    """This maps an entity's code to its functional currency. The book's own is under the empty code."""
+    reporting_currency: str = ""
+    remeasure_assets: bool = True
+    rates_version: int = field(default=0, compare=False)
+    ssp_stamp: str = ""
+    ssp_list: SspList = field(default=NO_LIST, compare=False)
+    today: date = field(default_factory=date.today, compare=False)
+
+    def functional_of(self, entity: str) -> str:
+        """Return the entity's functional currency, or an empty string if its contracts are not converted."""
+        return self.functional.get(entity, "")
+
+    @property
+    def entities(self) -> list[str]:
+        return sorted(filter(None, self.functional))
+
+    @property
+    def first_open(self) -> Month:
+        return first_open(self.closed_through)
+
+    @cached_property
+    def open_month(self) -> Month:
+        """Return the month that previews and the dashboard speak of: the first open one, or else the present one."""
+        return self.first_open or month_of(self.today)
+
+    @property
+    def going_live(self) -> bool:
+        """Return whether the book has a first month that is not closed yet."""
+        return self.first_month > self.closed_through
+
+    @property
+    def last_closed(self) -> Month:
+        return "" if self.going_live else self.closed_through
+
+    @property
+    def recorded_policy(self) -> dict[str, object]:
+        return recorded(self.rules)
+
+    def rules_keeping(self, kept_rules: str) -> Rules:
+        """Return the rules of a contract that kept these settings through a change of policy."""
+        return _with_kept(self.rules, kept_rules) if kept_rules else self.rules
+
+
+@lru_cache(maxsize=256)
+def _with_kept(rules: Rules, kept_rules: str) -> Rules:
+    return replace(rules, **json.loads(kept_rules))
+
+
+def recorded(rules: Rules) -> dict[str, object]:
+    """Return the rules as the history records them."""
+    return {name: plain(getattr(rules, name)) for name in RULE_NAMES}

@@ -1,0 +1,246 @@
+"""A revision is everything that storing a contract's new lines would change. Start at `revise`."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from ramp.engine.allocation.figures import Allocation
+from ramp.engine.allocation.warnings import add_ons, earned_early, holding, overbilled
+from ramp.engine.amendments.replay import ReplayedVersion, replay
+from ramp.engine.contracts.book import Book
+from ramp.engine.contracts.changes import (
+    AmendmentRecord,
+    Situation,
+    begin_contract,
+    change_contract,
+    is_earning,
+    was_closed_on,
+)
+from ramp.engine.contracts.drafts import Draft, Revision
+from ramp.engine.contracts.holds import HoldChanges, match_holds, needs_every_ssp
+from ramp.engine.contracts.joined_orders import activity_with
+from ramp.engine.contracts.listed_ssps import as_applied, as_entered
+from ramp.engine.contracts.openings import (
+    OpeningPosition,
+    amounts_of,
+    is_unfixed,
+    opening_to_take,
+    restatement,
+    take_opening_position,
+)
+from ramp.engine.contracts.protection import protect_records
+from ramp.engine.contracts.stored import ContractState, StoredContract, add_amounts
+from ramp.engine.contracts.summary import figures_to_store, summarise
+from ramp.engine.contracts.timeline import Timeline, encode
+from ramp.engine.contracts.unposted import horizon_of, with_opening_minimums
+from ramp.engine.core.amounts import MINOR_UNIT, Money
+from ramp.engine.core.months import Month
+from ramp.engine.core.parsers import quoted
+from ramp.engine.sales.joined_orders import as_line_of
+from ramp.engine.sales.line import SalesLine
+from ramp.engine.sales.rules import NO_ACTIVITY, Activity
+from ramp.engine.sales.validation import InvalidInput, Problem
+
+
+def revise(stored: StoredContract | None, draft: Draft, book: Book, before: StoredContract | None = None) -> Revision:
+    """Work out what the contract would be once the draft replaces it. `stored` is None for a new contract."""
+    before = before or stored
+    currency = draft.header.currency
+    holds_in_force = stored.holds if stored else []
+    draft = _completed(draft, before, book)
+
+    # Find the contract's versions: a first one, or the stored ones with this change.
+    opening_through = opening_to_take(before, draft.lines, draft.opening, book)
+    timeline, kept, amendment, ignored_dates = _versions_after(before, draft, book, opening_through)
+    kept = _with_entity_and_opening(kept, draft, book, opening_through)
+
+    # Allocate every version in turn.
+    rules = book.rules_keeping(kept.kept_rules)
+    activity = with_opening_minimums(_activity_of(before, draft), timeline.versions, currency, rules, kept)
+    lines = list(timeline.versions[-1].lines)
+    every_ssp = needs_every_ssp(holds_in_force, lines, currency, rules)
+    stages = replay(timeline.versions, currency, rules, activity, every_ssp=every_ssp, horizon=horizon_of(kept, book))
+    allocation = stages[-1].allocation
+    _warn_of_its_past(allocation, timeline, activity)
+
+    # Raise a hold for each check that failed, and end the holds of those that now pass.
+    holds = match_holds(allocation.findings, lines, holds_in_force)
+
+    opening = _Opening(kept, before.posted if before else {})
+    if opening_through or kept.opening_through or draft.restates:
+        opening = _change_opening(opening, before, draft, book, timeline, stages, holds, opening_through)
+    figures = figures_to_store(stages[-1], holds, opening.posted)
+    treatment = before.summary.treatment if before else ""
+    if amendment:
+        treatment = amendment.treatment
+    return Revision(
+        stored=stored,
+        before=before,
+        header=draft.header,
+        allocation=allocation,
+        lines=list(zip([row.line for row in allocation.sheet.rows], figures, strict=True)),
+        summary=summarise(draft.header, stages[-1], figures, holds, treatment),
+        holds=holds,
+        amendment=amendment,
+        stages=stages,
+        versions=timeline.versions,
+        kept=opening.state,
+        opening=opening.position,
+        ignored_dates=ignored_dates,
+        orders=draft.orders,
+        absorbed=draft.absorbed,
+        restated=opening.restated,
+        reason=draft.reason,
+    )
+
+
+def _completed(draft: Draft, before: StoredContract | None, book: Book) -> Draft:
+    """Return the draft with its SSPs looked up. It takes an opening position if an order that joins it has one."""
+    lines = _with_listed_ssps(before, draft, book)
+    if lines is not draft.lines:
+        draft = draft._replace(lines=lines)
+    if any(order.openings for order in draft.absorbed):
+        draft = draft._replace(opening=True)
+    return draft
+
+
+def _activity_of(before: StoredContract | None, draft: Draft) -> Activity:
+    activity = before.activity if before else NO_ACTIVITY
+    return activity_with(activity, draft.absorbed) if draft.absorbed else activity
+
+
+def _with_entity_and_opening(kept: ContractState, draft: Draft, book: Book, opening_through: Month) -> ContractState:
+    if draft.entity not in (None, kept.entity):
+        kept = _in_entity(kept, draft.entity or "", book)
+    if opening_through or draft.restates:
+        kept = kept._replace(opening_through=opening_through or kept.opening_through, opening_tied=True)
+    return kept
+
+
+class _Opening(NamedTuple):
+    """This is what a change does to a contract's opening position."""
+
+    state: ContractState
+    posted: Mapping[str, tuple[Money, Money]]
+    """This is each line's revenue to date, with the opening position as it will be."""
+    position: OpeningPosition | None = None
+    restated: Mapping[str, tuple[Money, Money]] = {}
+
+
+def _change_opening(
+    unchanged: _Opening,
+    before: StoredContract | None,
+    draft: Draft,
+    book: Book,
+    timeline: Timeline,
+    stages: list[ReplayedVersion],
+    holds: HoldChanges,
+    opening_through: Month,
+) -> _Opening:
+    """Take a new opening position, or restate a fixed one. One that is taken on hold is restated on release."""
+    kept, is_held = unchanged.state, bool(holds.open_codes)
+    if before and is_held and _waits_to_open(before, book):
+        return unchanged._replace(state=kept._replace(opening_tied=False))
+    if opening_through:
+        position = _opening(stages, timeline, kept, book)
+        kept = kept._replace(opening_taken=position.period, opening_provisional=is_held)
+        return _Opening(kept, amounts_of(position), position)
+    is_released = kept.opening_provisional and not is_held
+    if not before or not (draft.restates or is_released):
+        return unchanged
+    line_ids = [line.line_id for line in timeline.versions[-1].lines] if is_released else draft.restates
+    restated = restatement(_opening(stages, timeline, kept, book), before, stages[-1], line_ids)
+    posted = dict(unchanged.posted)
+    add_amounts(posted, restated)
+    return _Opening(kept._replace(opening_provisional=kept.opening_provisional and is_held), posted, None, restated)
+
+
+def _with_listed_ssps(before: StoredContract | None, draft: Draft, book: Book) -> list[SalesLine]:
+    rules, currency = book.rules_keeping(before.kept.kept_rules if before else ""), draft.header.currency
+    if before and draft.applies_list:
+        return as_applied(before.timeline.versions, book.ssp_list, currency, rules)
+    stored = {line.line_id: line for line in before.inputs} if before and before.version else {}
+    if before and stored and before.header.currency != currency:  # A row is never converted.
+        draft, stored = draft._replace(lines=[line._replace(listed_ssp="") for line in draft.lines]), {}
+    for order in draft.absorbed:
+        stored |= {(own := as_line_of(order.header.number, line)).line_id: own for line in order.inputs}
+    return as_entered(draft.lines, stored, book.ssp_list, currency, rules, draft.terms.booked)
+
+
+def _in_entity(kept: ContractState, entity: str, book: Book) -> ContractState:
+    if entity and entity not in book.functional:
+        known = f"Use one of: {', '.join(book.entities)}" if book.entities else "The book has none: add it first"
+        raise InvalidInput([Problem("entity", f"{quoted(entity)} is not an entity. {known}.")])
+    if kept.ledger_from:
+        owner = f"entity {kept.entity}" if kept.entity else "the book itself"
+        message = f"The contract has been in the ledger of {owner} since {kept.ledger_from}, and stays there."
+        raise InvalidInput([Problem("entity", f"{message} To move it, end it and enter a new one.")])
+    return kept._replace(entity=entity)
+
+
+def _waits_to_open(contract: StoredContract, book: Book) -> bool:
+    """Return whether an earlier release put off this contract's opening position until its hold is released."""
+    return bool(book.last_closed and contract.kept.opening_through and not contract.kept.opening_taken)
+
+
+def _opening(stages: list[ReplayedVersion], timeline: Timeline, kept: ContractState, book: Book) -> OpeningPosition:
+    """Return the opening position by what had been agreed at its date. What was agreed since has none."""
+    through = kept.opening_through
+    stage, versions = stages[-1], timeline.past.as_of(through)
+    if versions is not timeline.versions:
+        sheet, rules = stage.allocation.sheet, stage.allocation.rules
+        stage = replay(versions, sheet.currency, rules, stage.activity, horizon=stage.horizon, known=stages)[-1]
+    taken = take_opening_position(stage, through, book)
+    return taken._replace(lines={}) if kept.agreed_in > through else taken
+
+
+def revise_as_stored(stored: StoredContract, book: Book, before: StoredContract | None = None) -> Revision:
+    """Allocate a stored contract again. If `stored` has new events or invoices, pass today's as `before`."""
+    revision = revise(stored, Draft(stored.header, stored.inputs), book)
+    revision.before = before or stored
+    return revision
+
+
+def _versions_after(
+    before: StoredContract | None, draft: Draft, book: Book, opening_through: Month
+) -> tuple[Timeline, ContractState, AmendmentRecord | None, Mapping[str, str]]:
+    """Return the timeline and state that the draft leaves, its amendment if any, and the booking dates that do not
+    count.
+    """
+    if before is None or before.version == 0 or not (before.lines or before.kept.timeline or before.activity.invoices):
+        timeline, agreement, amendment, ignored = begin_contract(
+            draft.lines, draft.intent, draft.terms, book, MINOR_UNIT[draft.header.currency]
+        )
+        kept = before.kept if before and before.version else ContractState(entered_after=book.closed_through)
+        if agreement:
+            kept = _with_timeline(
+                timeline, kept._replace(agreed_on=agreement.agreed_on, booked_through=agreement.booked_through)
+            )
+        return timeline, kept, amendment, ignored
+    restating = bool(opening_through) and (draft.opening or is_unfixed(before, book))
+    protect_records(before, draft.header, draft.lines, restating)
+    rules = book.rules_keeping(before.kept.kept_rules)
+    earning = (bool(book.last_closed) and was_closed_on(before)) if restating else is_earning(before)
+    # An opening position leaves out the first open month's changes too, so those must stay apart until it is fixed.
+    in_force = opening_through or (book.closed_through if book.going_live else book.first_open)
+    situation = Situation(before, book, rules, earning, in_force)
+    timeline, amendment = change_contract(situation, draft.lines, draft.intent, draft.terms)
+    if amendment or (before.kept.timeline and set(before.inputs) != set(timeline.versions[-1].lines)):
+        return timeline, _with_timeline(timeline, before.kept), amendment, {}
+    return timeline, before.kept, None, {}
+
+
+def _with_timeline(timeline: Timeline, kept: ContractState) -> ContractState:
+    waits_until = max([kept.agreed_in, *(waiting.change.month for waiting in timeline.waiting)])
+    return kept._replace(timeline=encode(timeline), waits_until=waits_until)
+
+
+def _warn_of_its_past(allocation: Allocation, timeline: Timeline, activity: Activity) -> None:
+    if len(timeline.versions) > 1 and (ordinary := add_ons(allocation.sheet, timeline.versions)):
+        allocation.warnings[:] = [
+            warning
+            for warning in allocation.warnings
+            if warning.code != "SEGMENT_OVERLAP" or ordinary.isdisjoint(line_id for line_id, _ in warning.lines)
+        ]
+    allocation.warnings.extend(earned_early(allocation.sheet, timeline.ended_early))
+    allocation.warnings.extend(overbilled(allocation.sheet, activity))
+    allocation.findings.extend(holding(allocation.warnings, allocation.rules))

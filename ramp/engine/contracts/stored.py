@@ -1,0 +1,116 @@
+"""These classes hold a stored contract as plain values. `ramp.store.contracts` reads them from the database."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from typing import NamedTuple
+
+from ramp.engine.allocation.figures import Figures
+from ramp.engine.contracts.holds import StoredHold
+from ramp.engine.contracts.timeline import Timeline, decode
+from ramp.engine.core.amounts import Money
+from ramp.engine.core.months import Month, month_of
+from ramp.engine.sales.line import SalesLine
+from ramp.engine.sales.rules import NO_ACTIVITY, Activity, Basis
+
+ALLOCATED, ON_HOLD, RELEASED = "allocated", "on_hold", "released"
+"""These are the statuses of a contract."""
+
+
+class Header(NamedTuple):
+    number: str
+    customer: str
+    currency: str
+
+
+class Summary(NamedTuple):
+    """These columns of a contract follow from its lines and holds."""
+
+    status: str
+    hold_codes: str
+    warnings: str
+    as_sold: bool
+    treatment: str
+    method: str
+    line_count: int
+    total_price: Money
+    carve_moved: Money | None
+    start_date: date | None
+    end_date: date | None
+    term_days: int | None
+    search_text: str
+    undated: Money = 0
+    conceded: Money = 0
+    has_dimensions: bool = False
+
+
+class ContractState(NamedTuple):
+    """These columns of a contract record its past. The model `Contract` describes each of them."""
+
+    timeline: str = ""
+    kept_rules: str = ""
+    entered_after: Month = ""
+    opening_through: Month = ""
+    opening_taken: Month = ""
+    source_versions: str = ""
+    agreed_on: date | None = None
+    booked_through: date | None = None
+    waits_until: Month = ""
+    opening_tied: bool = False
+    opening_provisional: bool = False
+    entity: str = ""
+    ledger_from: Month = ""
+
+    @property
+    def agreed_in(self) -> Month:
+        """Return the month in which the contract was first agreed, or an empty string if that is not known."""
+        return month_of(self.agreed_on) if self.agreed_on else ""
+
+
+class StoredLine(NamedTuple):
+    pk: int
+    line: SalesLine
+    figures: Figures
+
+
+@dataclass(slots=True)
+class StoredContract:
+    """This is a contract with everything that its revenue depends on."""
+
+    pk: int
+    version: int
+    closed_through: Month
+    lines_changed_by: int | None
+    header: Header
+    summary: Summary
+    lines: dict[str, StoredLine] = field(default_factory=dict)
+    holds: list[StoredHold] = field(default_factory=list)
+    """These holds are in force: they are open, or were released on inputs that have not changed since."""
+    posted: dict[str, tuple[Money, Money]] = field(default_factory=dict)
+    """For each line id, this is the contractual and adjustment revenue posted or brought in as opening."""
+    basis: Basis | None = None
+    """This is set only while the contract's one version is an amendment from before contracts had versions."""
+    kept: ContractState = field(default_factory=ContractState)
+    openings: dict[str, tuple[Money, Money]] = field(default_factory=dict)
+    activity: Activity = NO_ACTIVITY
+    orders: tuple[str, ...] = ()
+    """These are the numbers of the orders that are joined to the contract."""
+
+    @property
+    def numbers(self) -> tuple[str, ...]:
+        return self.header.number, *self.orders
+
+    @property
+    def timeline(self) -> Timeline:
+        return decode(self.kept.timeline, self.inputs)
+
+    @property
+    def inputs(self) -> list[SalesLine]:
+        return [stored.line for stored in self.lines.values()]
+
+
+def add_amounts(totals: dict[str, tuple[Money, Money]], more: Mapping[str, tuple[Money, Money]]) -> None:
+    """Add more contractual and adjustment revenue to the totals, line by line."""
+    for line_id, (contractual, adjustment) in more.items():
+        contractual_so_far, adjustment_so_far = totals.get(line_id, (0, 0))
+        totals[line_id] = contractual_so_far + contractual, adjustment_so_far + adjustment
