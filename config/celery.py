@@ -1,4 +1,4 @@
-"""The Celery application: `celery -A config worker`. Messages carry a chunk's id; all else is in the database."""
+"""This is the Celery application, for `celery -A config worker`. A message carries only a chunk's id."""
 
 import os
 

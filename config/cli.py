@@ -1,4 +1,4 @@
-"""The `rampledger` command: `manage.py` under another name."""
+"""This is the `rampledger` command, which is `manage.py` under another name."""
 
 import gc
 import io

@@ -1,4 +1,4 @@
-"""Reads each setting from the environment exactly as it is written, and refuses to start on one that is wrong."""
+"""This module reads each setting from the environment exactly as it is written, and refuses to start on a wrong one."""
 
 import ipaddress
 import os

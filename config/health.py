@@ -1,4 +1,4 @@
-"""`/health/`: whether the database answers. It needs no sign-in, host name or TLS, as a load balancer has none."""
+"""`/health/` says whether the database answers. It needs no sign-in, host name or TLS, as a load balancer has none."""
 
 import threading
 from collections.abc import Callable
@@ -12,7 +12,9 @@ PATIENCE_SECONDS = 2
 
 
 class Probe:
-    """One question at a time, from a thread of its own, so that a frozen database holds no server thread for long."""
+    """The probe asks one question at a time from its own thread, so a frozen database holds no server thread for
+    long.
+    """
 
     def __init__(self) -> None:
         self.lock = threading.Lock()
@@ -46,12 +48,12 @@ _probe = Probe()
 
 
 def health(request: HttpRequest) -> JsonResponse:
-    """503 while the database cannot be reached."""
+    """Answer 200, or 503 while the database cannot be reached."""
     if _probe.database_answers():
         return JsonResponse({"status": "ok"})
     return JsonResponse({"status": "unavailable"}, status=503, headers={"Retry-After": "5"})
 
 
 def health_first(get_response: Callable[[HttpRequest], HttpResponseBase]) -> Callable[[HttpRequest], HttpResponseBase]:
-    """Middleware."""
+    """Answer `/health/` before any other middleware can refuse it."""
     return lambda request: health(request) if request.path_info == "/health/" else get_response(request)

@@ -1,4 +1,4 @@
-"""The folder that holds the SQLite file, the generated secret key and uploads."""
+"""This module finds the folder that holds the SQLite file, the generated secret key and uploads."""
 
 import os
 import secrets

@@ -1,4 +1,4 @@
-"""Settings, all from the environment. docs/operations.md lists the variables."""
+"""All settings come from the environment. docs/operations.md lists the variables."""
 
 import os
 import secrets

@@ -1,4 +1,4 @@
-"""The settings of single sign-on, from the environment."""
+"""This module reads the settings of single sign-on from the environment."""
 
 from dataclasses import dataclass
 from importlib.util import find_spec
@@ -16,7 +16,7 @@ class Provider:
     client_id: str
     client_secret: str
     roles: dict[str, str]
-    """For each of its groups, our role."""
+    """This maps each of the provider's groups to our role."""
     groups_claim: str = "groups"
     scopes: str = "openid profile email"
 

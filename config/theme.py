@@ -1,4 +1,4 @@
-"""The look of the admin."""
+"""These settings give the admin its look."""
 
 _TEAL = "#f0fdfa #ccfbf1 #99f6e4 #5eead4 #2dd4bf #14b8a6 #0f766e #115e59 #134e4a #0f3d3a #042f2e"
 _SHADES = ("50", "100", "200", "300", "400", "500", "600", "700", "800", "900", "950")

@@ -14,13 +14,20 @@ from ramp.engine.contracts.book import Book
 from ramp.engine.contracts.changes import begin_contract
 from ramp.engine.contracts.intent import Intent, Terms
 from ramp.engine.core.amounts import MINOR_UNIT, Money, to_money
-from ramp.engine.core.months import Month, is_month, month_of
-from ramp.engine.core.parsers import quoted
+from ramp.engine.core.months import Month, month_of
 from ramp.engine.recognition.schedule import Entry, outstanding
 from ramp.engine.sales.line import SalesLine, inside_name, outside_name
 from ramp.engine.sales.rules import AUTOMATIC, Rules
 from ramp.engine.sales.ssp_list import SSP_PARSERS, SspList, check_row, with_listed
-from ramp.engine.sales.validation import PARSERS, InvalidInput, Problem, parse_header, parse_lines, parse_values
+from ramp.engine.sales.validation import (
+    PARSERS,
+    InvalidInput,
+    Problem,
+    parse_header,
+    parse_lines,
+    parse_values,
+    required_month,
+)
 
 __all__ = ["AllocatedContract", "AllocatedLine", "Finding", "InvalidInput", "MonthRevenue", "Rules", "allocate"]
 
@@ -67,8 +74,8 @@ def allocate(
     """
     _, _, currency = parse_header("any", "", currency)
     _refuse_what_would_be_guessed(lines)
-    if through and not is_month(through):
-        raise InvalidInput([Problem("through", f"{quoted(through)} is not a month. Write it like 2024-01.")])
+    if through:
+        required_month(through, "through")
     rules, parsed = rules or Rules(), parse_lines(lines, currency)
     if ssp_list:
         looking = {line.line_id for line in parsed if not line.listed_ssp}

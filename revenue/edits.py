@@ -1,4 +1,4 @@
-"""Lets another app wrap each save or delete of a contract or line, without this app knowing what it does.
+"""This module lets another app wrap each save or delete of a contract or line, without this app knowing what it does.
 
 Django's signals come in separate halves, and so cannot hold a lock and a transaction from before a write to after it.
 """
@@ -16,7 +16,7 @@ wrappers: list[Wrapper] = []
 
 @contextmanager
 def editing(contract_ids: set[int], saved: Model | None = None) -> Iterator[None]:
-    """Around a write to these contracts or their lines. `saved` is the instance being saved; None for a delete."""
+    """Wrap a write to these contracts or their lines. `saved` is the instance being saved, or None for a delete."""
     with transaction.atomic(), ExitStack() as stack:
         for wrapper in wrappers:
             stack.enter_context(wrapper(contract_ids, saved))

@@ -1,4 +1,4 @@
-"""Exact numbers in the database. On SQLite Django's DecimalField is a float, and so is its SUM."""
+"""These fields keep numbers exact in the database. On SQLite, Django's DecimalField is a float, and so is its SUM."""
 
 from decimal import Decimal, InvalidOperation
 from typing import Any
@@ -9,7 +9,7 @@ from django.db.backends.base.base import BaseDatabaseWrapper
 
 
 class ScaledField(models.Field):
-    """Gives and takes `Decimal`, and stores it times 10 to the `places` as a 64-bit integer."""
+    """This field gives and takes `Decimal`, and stores it times 10 to the `places` as a 64-bit integer."""
 
     empty_strings_allowed = False
 
@@ -50,7 +50,10 @@ class ScaledField(models.Field):
 
 
 class WideScaledField(ScaledField):
-    """For values that outgrow 64 bits once scaled. SQLite keeps the digits as text, so SQL cannot compare them."""
+    """This field is for values that outgrow 64 bits once scaled.
+
+    SQLite keeps them as text, so SQL cannot compare them.
+    """
 
     def get_internal_type(self) -> str:
         return "WideScaledField"

@@ -1,4 +1,4 @@
-"""Makes and drops the triggers that keep records as they are. Migrations call this, each with its own list.
+"""This module makes and drops the triggers that keep records as they are. Migrations call it, each with its own list.
 
 On SQLite a migration that rebuilds a table loses its triggers, and fails on those that mention it. So one that
 changes a guarded table drops every guard first, and makes them again last.

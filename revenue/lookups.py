@@ -1,4 +1,4 @@
-"""Text that is matched and ordered alike on both databases.
+"""These lookups match and order text alike on both databases.
 
 SQLite ignores the case of ASCII letters only, and PostgreSQL orders text by the server's locale.
 """
@@ -21,7 +21,7 @@ class _Folded(Lookup):
     ignoring_case: type[Lookup]
 
     def as_sql(self, compiler: Any, connection: BaseDatabaseWrapper) -> Any:
-        """The database's own comparison is quicker, and is enough for ASCII."""
+        """Use the database's own comparison for ASCII, where it is quicker and gives the same result."""
         if self.rhs.isascii():
             return compiler.compile(self.ignoring_case(self.lhs, self.rhs))
         if connection.vendor == "sqlite":
@@ -46,7 +46,7 @@ class HasFolded(_Folded):
 
 
 class ByCodePoint(Func):
-    """For `order_by`: the order that Python and SQLite give."""
+    """Use this in `order_by` for the order that Python and SQLite give."""
 
     template = "%(expressions)s"
 

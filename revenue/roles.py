@@ -1,4 +1,4 @@
-"""The three roles, as groups of permissions."""
+"""This module defines the three roles, as groups of permissions."""
 
 from typing import Any
 

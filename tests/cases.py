@@ -97,7 +97,7 @@ def close(month):
 def edit_form(contract, **values):
     """What the edit page posts for these changes, given as line_<position>_<field>."""
     pks = list(contract.lines.order_by("start_date", "line_id").values_list("pk", flat=True))
-    data = {"version": Contract.objects.get(pk=contract.pk).version}
+    data = {"version": Contract.objects.get(pk=contract.pk).version} | new_lines([])
     for name, value in values.items():
         _, position, field = name.split("_", 2)
         data[f"line-{pks[int(position)]}-{field}"] = value
@@ -105,8 +105,14 @@ def edit_form(contract, **values):
 
 
 def add_form(contract):
-    data = {name: contract[name] for name in ("number", "customer", "currency")} | {"added": len(contract["lines"])}
-    return data | {f"new-{n}-{name}": value for n, line in enumerate(contract["lines"]) for name, value in line.items()}
+    data = {name: contract[name] for name in ("number", "customer", "currency")}
+    return data | new_lines(contract["lines"])
+
+
+def new_lines(lines):
+    """What the edit page posts for the lines that were added on it."""
+    data = {f"new-{n}-{name}": value for n, line in enumerate(lines) for name, value in line.items()}
+    return data | {"new-TOTAL_FORMS": len(lines), "new-INITIAL_FORMS": 0}
 
 
 def table(text):

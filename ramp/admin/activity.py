@@ -1,4 +1,4 @@
-"""The lists of events and of invoice lines."""
+"""These pages list events and invoice lines."""
 
 from decimal import Decimal
 from functools import partial

@@ -1,4 +1,4 @@
-"""The book's history."""
+"""These pages show the book's history."""
 
 from django.contrib import admin
 from django.db.models import QuerySet

@@ -1,4 +1,4 @@
-"""Releasing, applying and fixing holds. Each form carries the versions of the contracts that it showed."""
+"""These pages release, apply and fix holds. Each form carries the versions of the contracts that it showed."""
 
 from collections.abc import Callable, Sequence
 from typing import Any

@@ -1,4 +1,7 @@
-"""Upload, preview, confirm. Each preview is a job that stores nothing; confirming starts the import itself."""
+"""A file is uploaded, previewed and confirmed.
+
+Each preview is a job that stores nothing, and confirming starts the import.
+"""
 
 from collections.abc import Iterable, Sequence
 from datetime import date
@@ -74,7 +77,7 @@ def confirm(request: HttpRequest, pk: int) -> HttpResponseBase:
 
 
 def result_of(job: Job, counts: Counts, may_run: bool) -> dict[str, object]:
-    """What an import's page shows."""
+    """Return what an import's page shows."""
     kind, examples = job.options["read"].get("kind", LINES), counts.get("contracts", ())
     ids, problems = ids_of([number for number, *_ in examples]), list(first_problems(job, PROBLEMS_SHOWN))
     context: dict[str, object] = {

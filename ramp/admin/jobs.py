@@ -1,4 +1,4 @@
-"""A job's page: its progress, then its result."""
+"""A job's page shows its progress, and then its result."""
 
 from django.contrib import admin, messages
 from django.http import HttpRequest, HttpResponseBase, JsonResponse
@@ -52,7 +52,7 @@ def resume(request: HttpRequest, pk: int) -> HttpResponseBase:
 
 
 def follow(request: HttpRequest, job: Job, done: str, then: str) -> HttpResponseBase:
-    """Launch a job. If it is over at once, say so and go on; otherwise show its progress."""
+    """Launch a job. If it is over at once, say so and go on. Otherwise show its progress."""
     if launch(job).status != JobStatus.DONE:
         return redirect("admin:revenue_job_change", job.pk)
     messages.success(request, f"{done}: {job_outcome(job) or 'no contracts'}.")

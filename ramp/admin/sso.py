@@ -1,4 +1,4 @@
-"""Signing in through an OpenID Connect provider. Its libraries are an extra, so they are imported when needed."""
+"""These views sign people in through an OpenID Connect provider. Its libraries are an extra, and are imported late."""
 
 import logging
 from typing import Any
@@ -15,7 +15,7 @@ from ramp.services.identities import BACKEND, user_for
 
 WAIT_SECONDS = 4
 CLOCK_SECONDS = 60
-"""How far the provider's clock may be from ours."""
+"""The provider's clock may be this far from ours."""
 _NO_ANSWER = "The identity provider is not answering", "Try again in a minute, or tell your administrator.", 503
 _NOT_VALID = (
     "That sign-in could not be accepted",

@@ -1,1 +1,1 @@
-"""The REST API: thin doors onto the same services, validation and roles as the admin."""
+"""The REST API is a thin layer over the same services, validation and roles as the admin. Start at `urls`."""

@@ -1,4 +1,4 @@
-"""The OpenAPI description: what every operation has in common, and the examples."""
+"""This module adds to the OpenAPI description what every operation has in common, and the examples."""
 
 from typing import Any
 

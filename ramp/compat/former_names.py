@@ -20,7 +20,27 @@ FORMER_NAMES: dict[str, dict[str, str]] = {
         "show_event": "ramp.admin.history:show",
         "show_line": "ramp.admin.contracts.lines:show",
     },
+    "ramp.admin.contracts.editing": {
+        "ContractForm": "ramp.compat.admin:ContractForm",
+        "FIELDS": "ramp.admin.contracts.line_forms:FIELDS",
+        "LINES_PER_PAGE": "ramp.admin.contracts.line_forms:LINES_PER_PAGE",
+        "LineForm": "ramp.compat.admin:LineForm",
+    },
+    "ramp.admin.month_end.accounts": {
+        "TypedForm": "ramp.admin.month_end.tie_out:TypedForm",
+        "opening_grids": "ramp.admin.month_end.tie_out:opening_grids",
+        "tying_out": "ramp.admin.month_end.tie_out:tying_out",
+    },
     "ramp.admin.reports.waterfall": {"PAGE": "ramp.admin.ui.pages:PAGE"},
+    "ramp.admin.ui.pages": {
+        "Found": "ramp.compat.admin:Found",
+        "chosen_currency": "ramp.compat.admin:chosen_currency",
+        "chosen_grain": "ramp.compat.admin:chosen_grain",
+        "chosen_lens": "ramp.admin.ui.pages:chosen_scope",
+        "chosen_month": "ramp.compat.admin:chosen_month",
+        "lens_tabs": "ramp.admin.ui.pages:scope_tabs",
+        "one_page_of": "ramp.compat.admin:one_page_of",
+    },
     "ramp.engine.allocation.build": {
         "ORDINARY": "ramp.engine.allocation.worksheet:ORDINARY",
         "weigh": "ramp.engine.allocation.weights:weigh",
@@ -119,6 +139,7 @@ FORMER_NAMES: dict[str, dict[str, str]] = {
         "book_stamp": "ramp.reports.monthly.totals:book_cache_key",
     },
     "ramp.reports.previews.compare": {"policy_effect": "ramp.compat.reports:policy_effect"},
+    "ramp.reports.revenue.book_waterfall": {"close_preview": "ramp.reports.revenue.book_waterfall:revenue_to_post"},
     "ramp.services.jobs.chunks": {"KINDS": "ramp.compat.services:KINDS"},
     "ramp.store.book": {
         "FIGURE_RULES": "ramp.engine.contracts.book:FIGURE_RULES",

@@ -1,4 +1,4 @@
-"""Options that several commands take, and the types of their values."""
+"""This module defines the options that several commands take, and the types of their values."""
 
 import argparse
 from collections.abc import Callable
@@ -8,6 +8,7 @@ from typing import Any
 from ramp.engine.core.months import is_month
 from ramp.engine.core.parsers import (
     Invalid,
+    not_a_month,
     parse_currency,
     parse_date,
     parse_reason,
@@ -25,7 +26,7 @@ from revenue.choices import Fallback, Method, PartMonths, Pool, Rounding, TermUn
 
 
 def checked(parse: Callable[[str], Any]) -> Callable[[str], Any]:
-    """An argument type that shows the parser's own message."""
+    """Return an argument type that shows the parser's own message."""
 
     def convert(text: str) -> object:
         try:
@@ -38,7 +39,7 @@ def checked(parse: Callable[[str], Any]) -> Callable[[str], Any]:
 
 def month(text: str) -> str:
     if not is_month(text):
-        raise argparse.ArgumentTypeError(f"{quoted(text)} is not a month. Write it like 2024-01.")
+        raise argparse.ArgumentTypeError(not_a_month(text))
     return text
 
 

@@ -1,4 +1,4 @@
-"""What the commands share: exit codes, errors without tracebacks, progress and output files."""
+"""The commands share this base: exit codes, errors without tracebacks, progress and output files."""
 
 import os
 import re
@@ -58,7 +58,7 @@ class Command(BaseCommand):
             raise CommandError(f"The database cannot be used: {cause}. Check it, then run this again.") from error
 
     def run_from_argv(self, argv: list[str]) -> None:
-        """As Django's, without the word "CommandError" before every refusal."""
+        """Run the command as Django does, but without the word "CommandError" before every refusal."""
         self._called_from_command_line = True
         options = vars(self.create_parser(argv[0], argv[1]).parse_args(argv[2:]))
         try:
@@ -106,7 +106,7 @@ class Command(BaseCommand):
     def scanned(
         self, options: dict[str, Any], with_results: bool = False, stored: StoredNumbers = NO_BOOK
     ) -> Iterator[ScannedFile]:
-        """The progress bar is gone before any result is printed."""
+        """Scan the command's file. The progress bar is gone before any result is printed."""
         with ExitStack() as stack:
             with self.progress() as progress:
                 reading = scan(
@@ -132,7 +132,7 @@ class Command(BaseCommand):
         self.note_problems(allocation.problems)
 
     def note_warnings(self, counts: Mapping[str, int], examples: Iterable[Sequence[str]] = ()) -> None:
-        """How many contracts have each warning, its fix, and the first few."""
+        """Say how many contracts have each warning, with its fix and the first few examples."""
         for code, count in sorted(counts.items()):
             self.note(f"Warning {code} on {counted(count, 'contract')}. {find_cause(code).fix}")
             for number, message in [(number, message) for number, of, message in examples if of == code][:NAMED]:
@@ -154,12 +154,12 @@ class Command(BaseCommand):
 
 
 def printable(text: str) -> str:
-    """Text that a terminal will show and not act on."""
+    """Return text that a terminal will show and not act on."""
     return re.sub("[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], text)
 
 
 def require_current_schema() -> None:
-    """A new database is set up on first use. An older one is upgraded only when asked, after a backup."""
+    """Set up a new database on first use. Refuse an older one, which is upgraded only when asked, after a backup."""
     if not applied_migrations():
         call_command("migrate", verbosity=0)
     elif not is_current():
@@ -167,7 +167,7 @@ def require_current_schema() -> None:
 
 
 def named_contracts(numbers: list[str]) -> QuerySet[Contract]:
-    """All of them if none is named."""
+    """Return the contracts with these numbers, or all of them if none is named."""
     if not numbers:
         return Contract.objects.all()
     ids = ids_of(numbers)
@@ -178,7 +178,7 @@ def named_contracts(numbers: list[str]) -> QuerySet[Contract]:
 
 @contextmanager
 def output_file(path: Path) -> Iterator[IO[bytes]]:
-    """A regular file appears whole or not at all."""
+    """Open a file to write. A regular file appears whole or not at all."""
     direct = path.is_symlink() or (path.exists() and not path.is_file())
     draft = path if direct else path.with_name(f".{path.name}.{os.getpid()}.part")
     try:

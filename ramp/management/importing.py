@@ -1,4 +1,4 @@
-"""What the three import commands share."""
+"""The three import commands share this base."""
 
 from argparse import ArgumentParser
 from pathlib import Path

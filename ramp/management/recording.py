@@ -1,4 +1,4 @@
-"""What the commands that record a list row by row share."""
+"""The commands that record a list row by row share this base."""
 
 from argparse import ArgumentParser
 from collections.abc import Callable

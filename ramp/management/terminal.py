@@ -1,4 +1,4 @@
-"""Tables for people at a terminal."""
+"""This module prints tables for people at a terminal."""
 
 from collections.abc import Iterable, Sequence
 from decimal import ROUND_HALF_UP, Decimal
@@ -11,7 +11,7 @@ from ramp.engine.contracts.book import Book
 from ramp.engine.contracts.drafts import Revision
 from ramp.reports.contracts.detail import ContractReport
 from ramp.reports.currencies import STARTING_HEADERS, starting_or_why_not
-from ramp.reports.monthly.lines import PeriodTotal, by_period, revised_months
+from ramp.reports.monthly.line_waterfall import PeriodTotal, by_period, revised_months
 from ramp.reports.previews.effects import Moved, Shown
 
 
@@ -37,7 +37,7 @@ class Terminal:
         self.console.print(table)
 
     def effect(self, effect: Shown) -> None:
-        """What a change does to money, by currency and then for the contracts that move most."""
+        """Print what a change does to money, by currency and then for the contracts that move most."""
 
         def cells(moved: Moved) -> list[Any]:
             return [value for name, value in moved._asdict().items() if name != "contract"]
@@ -117,5 +117,5 @@ def _percent(value: Decimal | None) -> Decimal | None:
 
 
 def _cell(value: object) -> str:
-    """The console reads no markup, so it stays text."""
+    """Return a cell's text. The console reads no markup, so it stays text."""
     return "" if value is None else f"{value:,f}" if isinstance(value, Decimal) else str(value)

@@ -10,10 +10,10 @@ from collections.abc import Callable, Iterator, Sequence
 from django.utils import timezone
 
 from ramp.engine.contracts.book import Book
-from ramp.engine.core.months import Month, is_month, month_of, month_range
+from ramp.engine.core.months import Month, month_of, month_range
 from ramp.engine.core.parsers import quoted
 from ramp.engine.ledger.balances import YEAR
-from ramp.engine.sales.validation import InvalidInput, Problem
+from ramp.engine.sales.validation import InvalidInput, Problem, required_month
 from ramp.files.scan import Progress
 from ramp.reports.cache_warming import warm
 from ramp.reports.journal.opening_entries import to_keep
@@ -46,8 +46,7 @@ EARLIEST_NAMED = 3
 
 def months_to_close(through: Month) -> list[Month]:
     """Return every month through this one that is not closed yet, including those of an unfinished close."""
-    if not is_month(through):
-        raise InvalidInput([Problem("period", f"{quoted(through)} is not a month. Write it like 2024-01.")])
+    required_month(through)
     if through > (current := month_of(timezone.localdate())):
         raise InvalidInput([Problem("period", f"{through} has not begun. The latest month to close is {current}.")])
     book = read_book()

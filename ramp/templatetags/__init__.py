@@ -1,0 +1,1 @@
+"""This package has the template filters of the workbench's pages, in `rampledger`."""

@@ -1,4 +1,4 @@
-"""How figures, times and statuses are written on pages."""
+"""These template filters say how figures, times and statuses are written on pages."""
 
 import re
 from datetime import date, datetime
@@ -64,7 +64,7 @@ def ways_in() -> dict[str, bool]:
 
 @register.filter
 def figure(value: object) -> str:
-    """A number with separators and the decimals that it has; a dash for none; anything else as it is."""
+    """Write a number with separators and the decimals that it has, None as a dash, and anything else as it is."""
     if value is None or value == "":
         return "–"
     if isinstance(value, Decimal):
@@ -82,7 +82,7 @@ def places(value: Decimal | None, count: int) -> str:
 
 @register.filter
 def money(value: Decimal | int | None, currency: str) -> str:
-    """A model's Decimal, or the engine's scaled integer."""
+    """Write an amount, which may be a model's Decimal or the engine's scaled integer."""
     if value is None:
         return figure(None)
     return show_money(int(value.scaleb(MONEY_PLACES)) if isinstance(value, Decimal) else value, currency)
@@ -100,7 +100,7 @@ def age(value: datetime) -> str:
 
 @register.filter
 def badge(state: str) -> str:
-    """A sign and a word as well as a colour."""
+    """Show a status with a sign and a word as well as a colour."""
     look, sign = _BADGES.get(state, ("plain", "○"))
     text = state.replace("_", " ").capitalize()
     return format_html('<span class="rl-badge rl-{}"><span aria-hidden="true">{}</span> {}</span>', look, sign, text)
@@ -131,7 +131,7 @@ def sold_and_earned(line: dict[str, object]) -> str:
 
 @register.filter
 def linked(cell: Any) -> str:
-    """A grid's cell. Empty text stays empty, and an amount that does not apply is a dash."""
+    """Write a grid's cell. Empty text stays empty, and an amount that does not apply is a dash."""
     text = "" if cell.value == "" else figure(cell.value)
     return format_html('<a href="{}">{}</a>', cell.url, text) if cell.url else text
 
@@ -146,7 +146,7 @@ def aligned(cell: Any) -> str:
 
 @register.filter
 def in_words(value: Any, name: str) -> str:
-    """A stored value of a setting or a column, as the pages name it."""
+    """Write a stored value of a setting or a column as the pages name it."""
     if isinstance(value, bool):
         return "On" if value else "Off"
     if name == "hold_on_warnings":
@@ -172,7 +172,7 @@ def lookup(mapping: dict[str, object], key: str) -> object:
 
 @register.filter
 def for_page(message: str) -> str:
-    """The file reader's messages name command-line options; a page has fields of the same names."""
+    """Rewrite a message that names command-line options, so that it names the page's fields."""
 
     def field(match: re.Match[str]) -> str:
         if match[1] == "absent":

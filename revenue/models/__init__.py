@@ -1,3 +1,5 @@
+"""These are the book's models. Start at `contract`, and then `ledger` for what a close stores."""
+
 from revenue.models.balances import Balance, Opening, Restatement
 from revenue.models.contract import Contract, Line
 from revenue.models.currencies import Conversion, Entity, Rate

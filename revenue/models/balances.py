@@ -5,7 +5,7 @@ from revenue.models.contract import Contract, Line
 
 
 class Opening(models.Model):
-    """The revenue that a line earned before the book took it over. It is in no journal."""
+    """An opening position is the revenue that a line earned before the book took it over. It is in no journal."""
 
     line = models.OneToOneField(Line, models.PROTECT, related_name="opening")
     through = models.CharField(max_length=7, help_text="The last month that it covers.")
@@ -21,7 +21,10 @@ class Opening(models.Model):
 
 
 class Restatement(models.Model):
-    """A change to an opening position that a close had fixed. It is brought in, and is in no revenue journal."""
+    """A restatement changes an opening position that a close had fixed.
+
+    It is brought in, and is in no revenue journal.
+    """
 
     line = models.ForeignKey(Line, models.PROTECT, related_name="restatements")
     period = models.CharField(max_length=7, help_text="The month that brings it in.")
@@ -36,7 +39,8 @@ class Restatement(models.Model):
 
 
 class Balance(models.Model):
-    """A contract as it stood at one close. Amounts are to date, so any range of months is the difference of two.
+    """This is a contract as it stood at one close. Amounts are to date, so any range of months is the difference of
+    two.
 
     The database refuses to change or delete it, and it outlives its contract.
     """

@@ -19,7 +19,7 @@ class AllocatingQuerySet(models.QuerySet):
 
 
 class AllocatedModel(models.Model):
-    """A record whose `editable` fields are inputs, and whose other fields follow from allocation."""
+    """The `editable` fields of such a record are inputs, and its other fields follow from allocation."""
 
     class Meta:
         abstract = True
@@ -38,12 +38,12 @@ class AllocatedModel(models.Model):
             return super().delete(*args, **kwargs)
 
     def contract_ids(self) -> set[int]:
-        """The stored contracts that a write to this record changes."""
+        """Return the ids of the stored contracts that a write to this record changes."""
         raise NotImplementedError
 
 
 class Contract(AllocatedModel):
-    """A revenue contract: the lines that are allocated together, in one currency."""
+    """A revenue contract is the lines that are allocated together, in one currency."""
 
     number = models.CharField(max_length=255)
     customer = models.CharField(max_length=255, blank=True)
@@ -133,7 +133,7 @@ class Contract(AllocatedModel):
 
 
 class Line(AllocatedModel):
-    """A sales line and its allocated figures. The figures are empty while a blocking hold is open."""
+    """This is a sales line with its allocated figures. The figures are empty while a blocking hold is open."""
 
     contract = models.ForeignKey(Contract, models.CASCADE, related_name="lines", db_index=False)
     line_id = models.CharField(max_length=255)
@@ -197,7 +197,7 @@ class Line(AllocatedModel):
 
     @classmethod
     def choices_of(cls, name: str) -> list[tuple[str, str]]:
-        """The values that a column takes, with their labels. Empty if it takes any."""
+        """Return the values that a column takes, with their labels. The list is empty if it takes any value."""
         return list(getattr(cls._meta.get_field(name), "choices", None) or ())
 
     def contract_ids(self) -> set[int]:

@@ -6,7 +6,7 @@ from revenue.models.contract import Contract
 
 
 class Entity(models.Model):
-    """A company with a ledger of its own. All entities share the policy, the rates and the close."""
+    """An entity is a company with a ledger of its own. All entities share the policy, the rates and the close."""
 
     code = models.CharField(max_length=20, unique=True)
     name = models.CharField(max_length=255)
@@ -22,7 +22,10 @@ class Entity(models.Model):
 
 
 class Rate(models.Model):
-    """Units of one currency for one of another. The database keeps one that a close has used as it is."""
+    """A rate is the units of one currency for one of another.
+
+    The database refuses to change one that a close has used.
+    """
 
     source = models.CharField(max_length=3)
     target = models.CharField(max_length=3)
@@ -41,7 +44,7 @@ class Rate(models.Model):
 
 
 class Conversion(models.Model):
-    """A foreign contract's month in its functional currency. The database refuses to change or delete it."""
+    """This is a foreign contract's month in its functional currency. The database refuses to change or delete it."""
 
     period = models.CharField(max_length=7)
     contract = models.ForeignKey(Contract, models.DO_NOTHING, db_constraint=False, db_index=False, related_name="+")

@@ -6,7 +6,7 @@ from revenue.models.contract import Contract, Line
 
 
 class Delivery(models.Model):
-    """An event that releases part of a line: a milestone, a delivery, usage or an expiry.
+    """This is an event that releases part of a line: a milestone, a delivery, usage or an expiry.
 
     Users call these events; `Event` is an entry of the history. The database keeps one fixed once its month closes.
     """

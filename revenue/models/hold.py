@@ -7,7 +7,7 @@ from revenue.models.contract import Contract
 
 
 class Hold(models.Model):
-    """Keeps a whole contract from posting revenue: open, then cleared by corrected data or released by a person.
+    """A hold keeps a whole contract from posting revenue, until corrected data clears it or a person releases it.
 
     Holds are never deleted, and outlive their contract.
     """

@@ -3,7 +3,7 @@ from django.db import models
 
 
 class Identity(models.Model):
-    """Who a user is to the identity provider."""
+    """This records who a user is to the identity provider."""
 
     user = models.OneToOneField(settings.AUTH_USER_MODEL, models.CASCADE, related_name="+")
     issuer = models.TextField()

@@ -5,7 +5,7 @@ from revenue.models.contract import Contract, Line
 
 
 class Invoice(models.Model):
-    """A line of an invoice, or of a credit if its amount is negative. It is fixed once its month closes."""
+    """This is a line of an invoice, or of a credit if its amount is negative. It is fixed once its month closes."""
 
     contract = models.ForeignKey(Contract, models.PROTECT, related_name="invoices", db_index=False)
     line = models.ForeignKey(Line, models.PROTECT, null=True, related_name="invoices")

@@ -8,7 +8,7 @@ from revenue.choices import Door, JobKind, JobStatus
 
 
 class Job(models.Model):
-    """Long work, made of chunks of whole contracts that are each safe to run twice."""
+    """A job is long work, made of chunks of whole contracts that are each safe to run twice."""
 
     kind = models.CharField(max_length=10, choices=JobKind)
     title = models.CharField(max_length=255)
@@ -38,12 +38,15 @@ class Job(models.Model):
 
     @property
     def state(self) -> str:
-        """The status as people see it: a job whose process died has failed, though nothing was left to say so."""
+        """Return the status as people see it.
+
+        A job whose process died has failed, though nothing was left to say so.
+        """
         return JobStatus.FAILED.value if self.interrupted else self.status
 
     @property
     def asks(self) -> bool:
-        """Whether it is a preview that waits for someone to say how its file is read."""
+        """Return whether the job is a preview that waits for someone to say how its file is read."""
         return self.kind == JobKind.PREVIEW and self.status == JobStatus.FAILED and bool(self.reading.get("option"))
 
     @property
@@ -52,7 +55,7 @@ class Job(models.Model):
 
 
 class Chunk(models.Model):
-    """Part of a job. It is marked done in the transaction that does its work."""
+    """A chunk is part of a job. It is marked done in the transaction that does its work."""
 
     job = models.ForeignKey(Job, models.CASCADE, related_name="chunks", db_index=False)
     position = models.IntegerField()
@@ -69,7 +72,7 @@ class Chunk(models.Model):
 
 
 class Refusal(models.Model):
-    """A contract that an import left out, with its rows as written and what is wrong with them."""
+    """This is a contract that an import left out, with its rows as written and what is wrong with them."""
 
     job = models.ForeignKey(Job, models.CASCADE, related_name="refusals")
     contract_number = models.TextField()
@@ -84,7 +87,10 @@ class Refusal(models.Model):
 
 
 class SavedMapping(models.Model):
-    """The columns that someone chose for a file, offered again for the next file with the same headers."""
+    """These are the columns that someone chose for a file.
+
+    They are offered again for the next file with the same headers.
+    """
 
     headers = models.CharField(max_length=64, primary_key=True, help_text="A digest of the headers.")
     mapping = models.JSONField()

@@ -9,7 +9,10 @@ from revenue.models.contract import Contract, Line
 
 
 class Period(models.Model):
-    """A month that is closing or closed. Open months have no row. The database keeps a closed one as it is."""
+    """A period is a month that is closing or closed.
+
+    Open months have no row. The database keeps a closed one as it is.
+    """
 
     month = models.CharField(max_length=7, primary_key=True)
     status = models.CharField(max_length=7, choices=PeriodStatus, default=PeriodStatus.CLOSING)
@@ -42,12 +45,12 @@ class Period(models.Model):
 
     @property
     def took_effect_at(self) -> datetime:
-        """What is done after this belongs to the next month, however long the close then takes to finish."""
+        """Return the moment after which changes belong to the next month, however long the close then takes."""
         return self.begun_at or self.closed_at or timezone.now()
 
 
 class TieOut(models.Model):
-    """One ledger's balances beside ours, as at the start of a month. Its close fixes it."""
+    """A tie-out sets one ledger's balances beside ours, as at the start of a month. That month's close fixes it."""
 
     period = models.CharField(max_length=7, help_text="The month that was open.")
     entity = models.CharField(max_length=40, blank=True)
@@ -69,7 +72,7 @@ class TieOut(models.Model):
 
 
 class Posting(models.Model):
-    """The revenue booked for one line in one month. The database refuses to change or delete it."""
+    """A posting is the revenue booked for one line in one month. The database refuses to change or delete it."""
 
     line = models.ForeignKey(Line, models.PROTECT, related_name="postings", db_index=False)
     period = models.CharField(max_length=7)
@@ -87,7 +90,10 @@ class Posting(models.Model):
 
 
 class FormerLine(models.Model):
-    """How a line was described through a closed month, if it has changed since. It keeps old journals as they were."""
+    """This is how a line was described through a closed month, if it has changed since.
+
+    It keeps old journals as they were.
+    """
 
     line = models.ForeignKey(Line, models.PROTECT, related_name="+", db_index=False)
     through = models.CharField(max_length=7)
@@ -109,7 +115,10 @@ class FormerLine(models.Model):
 
 
 class Amendment(models.Model):
-    """A change to a contract that was already earning, and how it was treated. It outlives its contract."""
+    """An amendment is a change to a contract that was already earning, with how it was treated.
+
+    It outlives its contract.
+    """
 
     contract = models.ForeignKey(Contract, models.DO_NOTHING, db_constraint=False, related_name="amendments")
     treatment = models.CharField(max_length=13, choices=Treatment)
@@ -136,7 +145,10 @@ class Amendment(models.Model):
 
 
 class WaterfallBlock(models.Model):
-    """Monthly totals of a block of contracts. A cache: it is used only while its stamp matches those contracts."""
+    """This caches the monthly totals of a block of contracts.
+
+    It is used only while its `stamp` matches those contracts.
+    """
 
     block = models.IntegerField(primary_key=True)
     stamp = models.CharField(max_length=200)
@@ -154,7 +166,7 @@ class WaterfallBlock(models.Model):
 
 
 class LensBlock(models.Model):
-    """A report's figures for a block of contracts, in another currency or for part of the book. A cache, as above."""
+    """This caches a report's figures for a block of contracts, in another currency or for part of the book."""
 
     block = models.IntegerField()
     lens = models.CharField(max_length=64)
@@ -172,7 +184,7 @@ class LensBlock(models.Model):
 
 
 class BridgeBlock(models.Model):
-    """Why a block of contracts earned more or less in a month than in the one before. A cache, as above."""
+    """This caches why a block of contracts earned more or less in a month than in the one before."""
 
     block = models.IntegerField()
     month = models.CharField(max_length=7)

@@ -4,7 +4,7 @@ from revenue.models.contract import Contract
 
 
 class Order(models.Model):
-    """Another number of a contract: an order that was joined to it. Its lines' ids there start with `NUMBER/`."""
+    """An order is another number of a contract, which was joined to it. Its lines' ids there start with `NUMBER/`."""
 
     number = models.CharField(max_length=255)
     contract = models.ForeignKey(Contract, models.CASCADE, related_name="orders")

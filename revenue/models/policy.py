@@ -170,7 +170,10 @@ class Policy(models.Model):
 
     @classmethod
     def current(cls) -> "Policy":
-        """Every chunk and page asks, and the ORM takes longer to name so many columns than to read them."""
+        """Return the policy.
+
+        It is read with plain SQL, as the ORM takes longer to name so many columns than to read them.
+        """
         return next(iter(cls.objects.raw("SELECT * FROM revenue_policy WHERE id = 1")), None) or cls(pk=1)
 
     @classmethod
@@ -179,5 +182,5 @@ class Policy(models.Model):
 
     @property
     def accounts(self) -> dict[str, str]:
-        """Their codes and names."""
+        """Return the accounts' codes and names, by setting."""
         return {n: getattr(self, n) for n in self.setting_names() if n.endswith(("_account", "_account_name"))}

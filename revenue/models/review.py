@@ -5,7 +5,7 @@ from revenue.fields import ScaledField
 
 
 class Doubted(models.Model):
-    """What an item of the review is about. It outlives its contract."""
+    """These fields say what an item of the review is about. Such a record outlives its contract."""
 
     period = models.CharField(max_length=7, db_index=True)
     code = models.CharField(max_length=22)
@@ -18,7 +18,7 @@ class Doubted(models.Model):
 
 
 class ReviewItem(Doubted):
-    """One that a close found. The database refuses to change or delete it."""
+    """This is an item that a close found. The database refuses to change or delete it."""
 
     number = models.CharField(max_length=255, blank=True)
     currency = models.CharField(max_length=3, blank=True)
@@ -32,7 +32,10 @@ class ReviewItem(Doubted):
 
 
 class Acceptance(Doubted):
-    """Someone's word, given while `period` was open, that an item or a warning is in order. It is never changed."""
+    """An acceptance is someone's word, given while `period` was open, that an item or a warning is in order.
+
+    It never changes.
+    """
 
     billing_due = models.CharField(max_length=7, blank=True, help_text="It lasts until then, whatever the amount.")
     comment = models.TextField()

@@ -4,7 +4,10 @@ from revenue.fields import WideScaledField
 
 
 class Ssp(models.Model):
-    """A row of the SSP list. A line keeps a copy of the one that it took, so a change here moves no contract."""
+    """This is a row of the SSP list.
+
+    A line keeps a copy of the row that it took, so a change here moves no contract.
+    """
 
     product = models.CharField(max_length=255)
     currency = models.CharField(max_length=3, blank=True, help_text="Empty for a percentage in any currency.")

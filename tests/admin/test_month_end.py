@@ -9,7 +9,7 @@ from django.core.files.uploadedfile import SimpleUploadedFile
 from ramp.admin.reports import reconcile
 from ramp.admin.ui import downloads, pages
 from ramp.engine.core.months import add_months, first_day
-from ramp.reports.revenue.book_waterfall import close_preview
+from ramp.reports.revenue.book_waterfall import revenue_to_post
 from ramp.services.installation import demo_company
 from ramp.services.installation.demo import load_demo
 from ramp.store import cache_keys
@@ -123,7 +123,8 @@ def money(month):
     for contract in Contract.objects.all():
         prices[contract.currency] = prices.get(contract.currency, 0) + contract.total_price
     return {
-        row["currency"]: (prices[row["currency"]], row["net_revenue"], row["catch_up"]) for row in close_preview(month)
+        row["currency"]: (prices[row["currency"]], row["net_revenue"], row["catch_up"])
+        for row in revenue_to_post(month)
     }
 
 

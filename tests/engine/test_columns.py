@@ -4,8 +4,8 @@ from datetime import date
 
 import pytest
 
-from ramp.admin.contracts.editing import FIELDS
-from ramp.api.serializers.requests import NestedLineSerializer
+from ramp.admin.contracts.line_forms import FIELDS
+from ramp.api.serializers.bodies import NestedLineSerializer
 from ramp.api.serializers.responses import LineSerializer
 from ramp.engine.amendments.treatments import feeds_a_figure
 from ramp.engine.sales.line import COLUMNS, FINE_MONEY, QUANTITY, outside_name

@@ -5,7 +5,7 @@ from django.db import connection
 from django.utils import timezone
 
 from ramp.engine.core.months import add_months, month_of
-from ramp.reports.revenue.book_waterfall import Selection, book_waterfall, close_preview
+from ramp.reports.revenue.book_waterfall import Selection, book_waterfall, revenue_to_post
 from ramp.services.close import start_close
 from ramp.services.contracts import update_contract
 from ramp.services.holds import apply_holds, release_holds
@@ -27,11 +27,11 @@ def posted(contract):
 def test_a_held_contract_posts_nothing_and_then_catches_up():
     contract = store(ramp())
     holds = apply_holds([contract.pk], by=SYSTEM, comment="Unsigned")
-    assert close_preview("2021-01")[0]["held"] == JANUARY
+    assert revenue_to_post("2021-01")[0]["held"] == JANUARY
     close("2021-01")
     assert posted(contract) == []
     release_holds(holds, by=SYSTEM, reason="reviewed", comment="Signed")
-    (preview,) = close_preview("2021-02")
+    (preview,) = revenue_to_post("2021-02")
     assert (preview["net_revenue"], preview["catch_up"], preview["held"]) == (JANUARY + FEBRUARY, JANUARY, 0)
     close("2021-02")
     assert posted(contract) == [("2021-02", JANUARY + FEBRUARY, JANUARY)]

@@ -22,7 +22,7 @@ from hypothesis.stateful import (
 )
 
 from ramp.engine.core.months import add_months, first_day, last_day, month_of, month_range
-from ramp.reports.monthly.lines import stored_months
+from ramp.reports.monthly.line_waterfall import stored_months
 from ramp.services.close import start_close
 from ramp.services.contracts import update_contract
 from ramp.services.jobs.runner import run

@@ -102,6 +102,6 @@ def test_the_server_warms_converted_reports_once_it_has_rates(helpers_started, w
     rate = {"date": "2021-01-01", "from": "EUR", "to": "USD", "rate": "1.5"}
     succeed("import_rates", write_csv(tmp_path / "rates.csv", [rate | {"kind": "average"}, rate | {"kind": "closing"}]))
     upkeep.warm_if_behind(tried)
-    monkeypatch.delattr(scoped_totals, "lines_seen")  # So that these pages can only come from the caches.
+    monkeypatch.delattr(scoped_totals, "lines_in_scope")  # So that these pages can only come from the caches.
     for page in ("/admin/", "/admin/revenue/period/close/?through=2021-01"):
         assert "465.00" in web.get(page).text  # 31 days of 10.00, at 1.5

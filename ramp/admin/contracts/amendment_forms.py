@@ -1,4 +1,4 @@
-"""What each way of amending a contract asks."""
+"""Each way of amending a contract has a form here, which asks what it needs to know."""
 
 from django import forms
 from django.http import QueryDict

@@ -1,4 +1,7 @@
-"""Amending by intent. Each page asks for a date and a reason, works out the lines, and shows the result first."""
+"""These pages amend a contract by intent.
+
+Each asks for a date and a reason, works out the lines, and shows the result first.
+"""
 
 from collections.abc import Callable
 from datetime import date, timedelta
@@ -49,7 +52,7 @@ MONTHS_SHOWN = 4
 
 
 def _ending(lines: list[SalesLine], last_day: date, given: Values, book: Book) -> Values:
-    """An ending that is agreed ahead counts from that day, so what is left is spread over the notice period."""
+    """Return the change that ends lines. An ending that is agreed ahead spreads what is left over the notice period."""
     agreed = given["booked"] or first_day(book.open_month)
     return {"lines": lines, "effective": min(agreed, last_day + timedelta(1)), "keeps_price": given["unused"] == "no"}
 
@@ -185,7 +188,7 @@ def _review(
     form: forms.Form,
     change: Callable[[ReplayedVersion, Values], Values],
 ) -> HttpResponseBase:
-    """Saves only what was shown: a changed form is shown again."""
+    """Show the change, or save it if it is the one that was shown. A form that has changed is shown again."""
     context: Values = {}
     if request.POST and whole_number(request.POST.get("version")) != stored.version:
         raise Stale(f"Contract {stored.header.number}")

@@ -1,4 +1,4 @@
-"""The ramp builder: a product, a start, and a row for each year, with its figures as they are typed."""
+"""The ramp builder takes a product, a start and a row for each year, and shows the figures as they are typed."""
 
 from datetime import timedelta
 from urllib.parse import urlencode
@@ -21,7 +21,7 @@ from ramp.engine.sales.line import MONTHLY
 from ramp.engine.sales.rules import MONTHS, SHARE
 from ramp.engine.sales.validation import InvalidInput
 from ramp.reports.contracts.detail import ContractReport
-from ramp.reports.monthly.lines import by_period, revised_months
+from ramp.reports.monthly.line_waterfall import by_period, revised_months
 from ramp.reports.previews.effects import effect_of
 from ramp.services.contracts import create_contract, make_draft
 from ramp.services.errors import Refused
@@ -54,7 +54,7 @@ class RampForm(forms.Form):
             self.fields[f"price_{year}"] = NumberField(parse_money, label=f"Price for year {year}", required=year == 1)
 
     def years(self) -> list[tuple[int, forms.BoundField, forms.BoundField, bool]]:
-        """Each year's fields, and whether it starts out hidden."""
+        """Return each year's fields, and whether the year starts out hidden."""
         last = max(self._last_year(), YEARS_SHOWN)
         return [(n, self[f"quantity_{n}"], self[f"price_{n}"], n > last) for n in range(1, YEARS + 1)]
 
@@ -122,7 +122,7 @@ def build(request: HttpRequest) -> HttpResponseBase:
 
 
 def _to_even_it(revision: Revision, book: Book) -> str:
-    """The settings that would give a ramp in equal months the same revenue in each year and month, as a query."""
+    """Return a query for the settings that would give a ramp in equal months the same revenue in each month."""
     rules, start = book.rules, revision.summary.start_date
     if rules.default_recognition != MONTHLY or len(revision.lines) < 2:
         return ""

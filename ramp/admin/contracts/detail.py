@@ -1,4 +1,4 @@
-"""The contract page, and what is reached from it."""
+"""This module has the contract page, and the pages that are reached from it."""
 
 import json
 from collections.abc import Sequence
@@ -12,7 +12,8 @@ from django.views.decorators.http import require_POST
 from ramp.admin.ui import charts
 from ramp.admin.ui.downloads import offer
 from ramp.admin.ui.grids import Grid
-from ramp.admin.ui.pages import actor, chosen_grain, crumbs, page, read_contract, whole_number
+from ramp.admin.ui.pages import actor, crumbs, page, read_contract, whole_number
+from ramp.admin.ui.report_form import ReportForm, one_of
 from ramp.engine.allocation.checklist import FAILED, WARNING
 from ramp.engine.contracts.book import Book
 from ramp.engine.contracts.changes import can_redo
@@ -26,7 +27,7 @@ from ramp.reports.contracts.history import changes_in
 from ramp.reports.contracts.transfers import transfers_of
 from ramp.reports.currencies import workings_of
 from ramp.reports.downloads import AUDIT, Download
-from ramp.reports.monthly.lines import LineMonth, by_period, stored_months
+from ramp.reports.monthly.line_waterfall import LineMonth, by_period, stored_months
 from ramp.reports.previews import compare
 from ramp.services.contracts import delete_contract, refuse_if_posted, update_contract
 from ramp.store.activity import load_invoices
@@ -42,7 +43,7 @@ INVOICES_SHOWN = 100
 
 
 def show(request: HttpRequest, pk: int) -> HttpResponseBase:
-    grain = chosen_grain(request, "month")
+    grain = one_of(GRAINS, ReportForm(request).query().grain, "month")
     with snapshot():
         stored, book = read_contract(pk)
         months = [month for _, line_months in stored_months([pk], undated=True) for month in line_months]

@@ -1,4 +1,4 @@
-"""A line's page: its calculation under each version, its months, and its events."""
+"""A line's page shows its calculation under each version, its months, and its events."""
 
 from typing import Any
 
@@ -18,7 +18,7 @@ from ramp.files.columns import kinds
 from ramp.reports.contracts import activity
 from ramp.reports.contracts.detail import ContractReport
 from ramp.reports.contracts.explanation import Explainer
-from ramp.reports.monthly.lines import by_period, stored_months
+from ramp.reports.monthly.line_waterfall import by_period, stored_months
 from ramp.services.activity import record_one
 from ramp.store.activity import load_events
 from ramp.store.db.transactions import snapshot

@@ -1,4 +1,4 @@
-"""The list of contracts, and the address and role of each of a contract's pages."""
+"""This module has the list of contracts, and gives each of a contract's pages its address and role."""
 
 from collections.abc import Callable
 
@@ -9,8 +9,7 @@ from django.http import HttpRequest, HttpResponseBase
 from django.utils.html import format_html, format_html_join
 
 from ramp.admin import holds, jobs
-from ramp.admin.contracts import amendments, builder, editing, lines, openings
-from ramp.admin.contracts import detail as contract
+from ramp.admin.contracts import amendments, builder, detail, editing, lines, openings
 from ramp.admin.ui.base import WorkbenchAdmin, export_action, link
 from ramp.admin.ui.downloads import offer
 from ramp.reports import filtersets
@@ -66,11 +65,11 @@ class ContractAdmin(WorkbenchAdmin):
     routes = (
         ("add/", editing.add, "revenue_contract_add", roles.EDIT),
         ("hold/", holds.apply, "revenue_contract_hold", roles.HOLD),
-        ("<id>/change/", contract.show, "revenue_contract_change", roles.READ),
+        ("<id>/change/", detail.show, "revenue_contract_change", roles.READ),
         ("<id>/edit/", editing.edit, "revenue_contract_edit", roles.EDIT),
-        ("<id>/allocate/", contract.allocate, "revenue_contract_allocate", roles.EDIT),
-        ("<id>/delete/", contract.delete, "revenue_contract_delete", roles.EDIT),
-        ("<id>/export/", contract.export, "revenue_contract_export", roles.READ),
+        ("<id>/allocate/", detail.allocate, "revenue_contract_allocate", roles.EDIT),
+        ("<id>/delete/", detail.delete, "revenue_contract_delete", roles.EDIT),
+        ("<id>/export/", detail.export, "revenue_contract_export", roles.READ),
         ("<id>/line/<id>/", lines.show, "revenue_contract_line", roles.READ),
         ("<id>/line/<id>/deliver/", lines.deliver, "revenue_contract_deliver", roles.EDIT),
         ("build/", builder.build, "revenue_contract_build", roles.EDIT),

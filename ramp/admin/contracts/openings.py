@@ -1,4 +1,4 @@
-"""A contract's opening position: restating it, and removing a duplicate that was loaded at going live."""
+"""These pages restate a contract's opening position, and remove a duplicate that was loaded at going live."""
 
 from django import forms
 from django.contrib import messages

@@ -1,4 +1,4 @@
-"""The page for going live. A large book is worked out by a job, which shows its progress."""
+"""This is the page for going live. A large book is worked out by a job, which shows its progress."""
 
 from django.contrib import messages
 from django.http import HttpRequest, HttpResponseBase
@@ -6,7 +6,8 @@ from django.shortcuts import redirect
 
 from ramp.admin.imports import differences_grid
 from ramp.admin.ui.grids import Grid
-from ramp.admin.ui.pages import actor, chosen_month, page
+from ramp.admin.ui.pages import actor, page
+from ramp.admin.ui.report_form import ReportForm
 from ramp.engine.core.months import Month
 from ramp.reports.currencies import STARTING_HEADERS
 from ramp.reports.monthly.totals import book_cache_key
@@ -19,7 +20,7 @@ from revenue.models import Job
 
 
 def going_live(request: HttpRequest) -> HttpResponseBase:
-    month, book, is_small = chosen_month(request, "period"), read_book(), is_small_book()
+    month, book, is_small = ReportForm(request).query().period, read_book(), is_small_book()
     if request.method == "POST":
         stamp = None if "preview" in request.POST else request.POST.get("stamp", "")
         if stamp is None or not is_small:
@@ -42,7 +43,7 @@ def going_live(request: HttpRequest) -> HttpResponseBase:
 
 
 def _preview(month: Month, is_small: bool) -> Preview | None:
-    """Of a large book, that of the latest job, as long as nothing has changed since."""
+    """Return the preview. A large book takes that of the latest job, as long as nothing has changed since."""
     stamp = book_cache_key()
     if is_small:
         return Preview.of(try_go_live(month), stamp)

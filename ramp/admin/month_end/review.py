@@ -1,4 +1,4 @@
-"""The review: read each item, go to its cause, or accept it."""
+"""On the review page, a person reads each item, goes to its cause, or accepts it."""
 
 from django import forms
 from django.contrib import messages
@@ -10,8 +10,10 @@ from django.shortcuts import redirect
 from ramp.admin.ui.downloads import offer
 from ramp.admin.ui.forms import add_problems
 from ramp.admin.ui.grids import contract_link, url
-from ramp.admin.ui.pages import PAGE, actor, chosen_month, page
+from ramp.admin.ui.pages import PAGE, actor, page
+from ramp.admin.ui.report_form import ReportForm, one_of
 from ramp.engine.allocation.findings import find_cause
+from ramp.engine.core.months import Month
 from ramp.engine.core.parsers import MAX_COMMENT
 from ramp.engine.core.wording import counted
 from ramp.engine.ledger.review_items import REVIEW_RULES, ReviewFinding
@@ -19,7 +21,7 @@ from ramp.engine.sales.validation import InvalidInput
 from ramp.reports.downloads import Download
 from ramp.reports.journal.journal_entries import closed_periods
 from ramp.reports.monthly.totals import refresh_a_few
-from ramp.reports.review import Listed, review, review_cache, warnings_of
+from ramp.reports.review import Listed, Review, review, review_cache, warnings_of
 from ramp.services.errors import Refused
 from ramp.services.review import accept, title_of
 from ramp.store.book import read_book
@@ -48,7 +50,7 @@ class AcceptForm(forms.Form):
 
 
 def percent_ready() -> int:
-    """After a moment's more work."""
+    """Work on the review's cache for a moment, and return how much of it is ready."""
     return refresh_a_few(review_cache(next_to_close(), read_book())[0])
 
 
@@ -83,41 +85,27 @@ def shown(listed: Listed, month: str) -> dict[str, object]:
 
 
 def show(request: HttpRequest) -> HttpResponseBase:
-    first, form = next_to_close(), AcceptForm(request.POST or None)
-    month = chosen_month(request, "period", first)
-    if file_format := request.GET.get("format"):
-        return offer(request, Download("review", period=month), f"review {month}", file_format)
+    asked, first_open = ReportForm(request).query(), next_to_close()
+    month = asked.period or first_open
+    is_open, title = month == first_open, f"Review of {month}"
+    if asked.file_format:
+        return offer(request, Download("review", period=month), f"review {month}", asked.file_format)
+    form = AcceptForm(request.POST or None)
     if request.method == "POST" and _accepted(request, form):
         return redirect(request.get_full_path())
-    months = [first, *closed_periods().reverse().values_list("month", flat=True)]
-    context = {"month": month, "months": months, "is_open": month == first, "form": form}
-    if month == first and (percent := percent_ready()) < 100:
-        return page(request, "review", f"Review of {month}", **context, percent=percent, waiting=True)
-    found, words = review(month), request.GET.get("search", "")[:200].casefold().split()
-    lists = {"open": found.open, "accepted": [own for own in found.items if own.accepted]}
-    tab = request.GET.get("show", "") if request.GET.get("show") in (*lists, "warnings") else "open"
-    if month == first:
-        accepted = Acceptance.objects.filter(code__in=WarningCode.values).values("contract_id")
-        lists["accepted"] += [
-            own for own in warnings_of(Contract.objects.filter(pk__in=accepted), month) if own.accepted
-        ]
-    counts = {name: len(own) for name, own in lists.items()}
-    counts["warnings"] = sum(warning_counts().values()) if month == first else 0
-    if tab == "warnings":  # A large book has many, so they are read only for their own tab.
-        lists[tab] = (
-            [own for own in warnings_of(Contract.objects.all(), month) if not own.accepted] if counts[tab] else []
-        )
-    items = [
-        own
-        for own in lists[tab]
-        if not words
-        or all(word in f"{own.item.number} {title_of(own.item.code)} {own.item.message}".casefold() for word in words)
-    ]
-    some = Paginator(items, PAGE).get_page(request.GET.get("page"))
+    months = [first_open, *closed_periods().reverse().values_list("month", flat=True)]
+    context = {"month": month, "months": months, "is_open": is_open, "form": form}
+    if is_open and (percent := percent_ready()) < 100:
+        return page(request, "review", title, **context, percent=percent, waiting=True)
+
+    found = review(month)
+    tab = one_of(("open", "accepted", "warnings"), asked.show, "open")
+    items, counts = _items_of_tab(tab, found, month, is_open)
+    some = Paginator(_matching(items, asked.search), PAGE).get_page(asked.page)
     return page(
         request,
         "review",
-        f"Review of {month}",
+        title,
         **context,
         tab=tab,
         tabs=[(name, count) for name, count in counts.items() if count or name in (tab, "open")],
@@ -125,9 +113,33 @@ def show(request: HttpRequest) -> HttpResponseBase:
         items=[shown(own, month) for own in some],
         notes=found.notes,
         chosen=request.POST.getlist("item"),
-        may_accept=month == first and tab != "accepted" and request.user.has_perm(roles.RELEASE),
+        may_accept=is_open and tab != "accepted" and request.user.has_perm(roles.RELEASE),
         asks_of_billing=any(own.item.code == "NOT_BILLED" for own in some),
     )
+
+
+def _items_of_tab(tab: str, found: Review, month: Month, is_open: bool) -> tuple[list[Listed], dict[str, int]]:
+    """Return the items of one tab, and how many each tab has. Only the open month lists warnings."""
+    accepted = [own for own in found.items if own.accepted]
+    if is_open:
+        with_acceptances = Acceptance.objects.filter(code__in=WarningCode.values).values("contract_id")
+        warnings = warnings_of(Contract.objects.filter(pk__in=with_acceptances), month)
+        accepted += [own for own in warnings if own.accepted]
+    counts = {"open": len(found.open), "accepted": len(accepted)}
+    counts["warnings"] = sum(warning_counts().values()) if is_open else 0
+    if tab != "warnings":
+        return found.open if tab == "open" else accepted, counts
+    # A large book has many warnings, so they are read only for their own tab.
+    unaccepted = (own for own in warnings_of(Contract.objects.all(), month) if not own.accepted)
+    return list(unaccepted) if counts["warnings"] else [], counts
+
+
+def _matching(items: list[Listed], search: str) -> list[Listed]:
+    def text_of(item: ReviewFinding) -> str:
+        return f"{item.number} {title_of(item.code)} {item.message}".casefold()
+
+    words = search.casefold().split()
+    return [own for own in items if all(word in text_of(own.item) for word in words)]
 
 
 def _accepted(request: HttpRequest, form: AcceptForm) -> bool:

@@ -1,4 +1,4 @@
-"""Balances and disclosures for a range of closed months, and the contracts behind each figure."""
+"""These pages show balances and disclosures for a range of closed months, and the contracts behind each figure."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -8,7 +8,8 @@ from django.http import Http404, HttpRequest, HttpResponseBase
 from ramp.admin.ui.downloads import offer
 from ramp.admin.ui.drill_down import Behind, drill
 from ramp.admin.ui.grids import Grid, Link, url
-from ramp.admin.ui.pages import chosen_currency, chosen_lens, chosen_month, lens_tabs, page
+from ramp.admin.ui.pages import chosen_scope, page, scope_tabs
+from ramp.admin.ui.report_form import ReportForm, currency_to_show
 from ramp.engine.core.months import period_of
 from ramp.reports.catalogue import CATALOGUE
 from ramp.reports.disclosures import balances
@@ -73,21 +74,21 @@ def show(request: HttpRequest) -> HttpResponseBase:
     months = list(closed_periods().values_list("month", flat=True))
     if not months:
         return page(request, "balances", "Balances and disclosures")
-    book = read_book()
-    lens = chosen_lens(request, book)
-    first, last = balances.closed_range(chosen_month(request, "from"), chosen_month(request, "to"))
-    what, _, file_format = request.GET.get("as", "").partition(".")
+    book, asked = read_book(), ReportForm(request).query()
+    lens = chosen_scope(request, book)
+    first, last = balances.closed_range(asked.first, asked.last)
+    what = asked.download
     if what in FIGURES and what in CATALOGUE:
-        by = "contract" if request.GET.get("by") else ""
+        by = "contract" if asked.by else ""
         download = Download(what, period=last.month, first=first.month, last=last.month, by=by).through(lens)
-        return offer(request, download, f"{what} {last.month}", file_format)
+        return offer(request, download, f"{what} {last.month}", asked.download_format)
     totals: dict[str, list[Any]] = {
         "balances": balances.book_balances(last, lens),
         "rollforward": roll_forward(first, last, lens),
         "remaining": balances.remaining(last, lens),
     }
     totals["liabilities"] = totals["assets"] = totals["rollforward"]
-    currency, currencies = chosen_currency(request, [row.currency for row in totals["rollforward"]], book)
+    currency, currencies = currency_to_show(asked, [row.currency for row in totals["rollforward"]], book)
     grids = {}
     for report, titles in FIGURES.items():
         row = next(
@@ -108,9 +109,14 @@ def show(request: HttpRequest) -> HttpResponseBase:
         request,
         "balances",
         "Balances and disclosures",
-        **{"first": first.month, "last": last.month, "months": months[::-1], "grids": grids},
-        **{"currency": currency, "currencies": currencies, "ranges": _ranges(months, book.fiscal_year_start)},
-        **lens_tabs(lens, book),
+        first=first.month,
+        last=last.month,
+        months=months[::-1],
+        grids=grids,
+        currency=currency,
+        currencies=currencies,
+        ranges=_ranges(months, book.fiscal_year_start),
+        **scope_tabs(lens, book),
         estimates=estimate_notes(lens, book, last.month),
         notes=balances.notes_on(last),
         remaining_notes=balances.notes_on(last, remaining=True),
@@ -118,7 +124,7 @@ def show(request: HttpRequest) -> HttpResponseBase:
 
 
 def _ranges(months: list[str], year_start: int) -> list[tuple[str, str, str]]:
-    """The latest fiscal quarters and years, each with its first and last closed month."""
+    """Return the latest fiscal quarters and years, each with its first and last closed month."""
     found = []
     for grain in ("quarter", "year"):
         periods: dict[str, list[str]] = {}
@@ -139,11 +145,12 @@ def _contracts(
 
 
 def drill_down(request: HttpRequest) -> HttpResponseBase:
-    report, figure, currency = (request.GET.get(name, "") for name in ("report", "figure", "currency"))
+    asked = ReportForm(request).query()
+    report, figure, currency = asked.report, asked.figure, asked.currency
     if figure not in FIGURES.get(report, ()):
         raise Http404
-    first, last = balances.closed_range(chosen_month(request, "from"), chosen_month(request, "to"))
-    lens = chosen_lens(request, read_book())
+    first, last = balances.closed_range(asked.first, asked.last)
+    lens = chosen_scope(request, read_book())
     found = _contracts(report, first, last, currency, 0, lens)
     rows = (Behind(row.pk, row.header, [amount]) for row, own in found if (amount := getattr(own, figure)))
     title, is_at_end = FIGURES[report][figure], report in ("balances", "remaining")

@@ -1,4 +1,4 @@
-"""The dashboard: revenue first, then what stands between the open month and its close."""
+"""The dashboard shows revenue first, and then what stands between the open month and its close."""
 
 from decimal import Decimal
 from urllib.parse import urlencode
@@ -8,7 +8,8 @@ from django.http import HttpRequest, HttpResponseBase, JsonResponse
 from ramp.admin.month_end.review import percent_ready, shown
 from ramp.admin.ui import charts
 from ramp.admin.ui.grids import Grid, Link, url
-from ramp.admin.ui.pages import chosen_currency, chosen_lens, lens_tabs
+from ramp.admin.ui.pages import chosen_scope, scope_tabs
+from ramp.admin.ui.report_form import ReportForm, currency_to_show
 from ramp.engine.contracts.book import Book
 from ramp.engine.core.amounts import to_money
 from ramp.engine.core.months import add_months
@@ -40,7 +41,7 @@ def dashboard_context(request: HttpRequest, context: dict[str, object]) -> dict[
     statuses, book, last_closed = contracts_by_status(), read_book(), closed_periods().last()
     holds = open_holds()
     try:
-        revenue = _revenue_if_ready(request, book, last_closed, _lens(request, book))
+        revenue = _revenue_if_ready(request, book, last_closed, _scope(request, book))
     except InvalidInput as error:  # Every other page leads here, so it must open.
         revenue = _revenue_if_ready(request, book, last_closed, PLAIN) | {"estimates": [error.problems[0].message]}
     return context | {
@@ -72,17 +73,17 @@ def _to_review(is_ready: bool) -> dict[str, object]:
 
 
 def progress(request: HttpRequest) -> HttpResponseBase:
-    """After a large change, the dashboard shows its checklist at once and asks this until its revenue is ready."""
+    """Say how much of the revenue is ready. After a large change, the dashboard asks until all of it is."""
     try:
-        percent = refresh_a_few(waterfall_cache(_lens(request, read_book())))
+        percent = refresh_a_few(waterfall_cache(_scope(request, read_book())))
     except InvalidInput:
         percent = refresh_a_few()
     return JsonResponse({"running": percent < 100, "percent": percent})
 
 
-def _lens(request: HttpRequest, book: Book) -> ReportScope:
-    """It leads with one total for the company, if there can be one."""
-    return chosen_lens(request, book, REPORTING if book.reporting_currency else TRANSACTION)
+def _scope(request: HttpRequest, book: Book) -> ReportScope:
+    """Return the dashboard's scope. It leads with one total for the company, if there can be one."""
+    return chosen_scope(request, book, REPORTING if book.reporting_currency else TRANSACTION)
 
 
 def _revenue_if_ready(
@@ -92,14 +93,14 @@ def _revenue_if_ready(
     shown = _revenue(request, book, last_closed, lens) if percent == 100 else {}
     return (
         shown
-        | lens_tabs(lens, book)
+        | scope_tabs(lens, book)
         | {"percent_ready": percent, "estimates": estimate_notes(lens, book), "lens_query": urlencode(lens.query)}
     )
 
 
 def _revenue(request: HttpRequest, book: Book, last_closed: Period | None, lens: ReportScope) -> dict[str, object]:
     waterfalls = {waterfall.currency: waterfall for waterfall in book_waterfall(Selection(lens=lens), "month")}
-    currency, currencies = chosen_currency(request, waterfalls, book)
+    currency, currencies = currency_to_show(ReportForm(request).query(), waterfalls, book)
     rows, month = waterfalls[currency].rows if waterfalls else [], book.open_month
     by_month, zero = {row.period: row.total for row in rows}, to_money(0, currency)
 

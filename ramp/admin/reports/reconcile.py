@@ -1,4 +1,4 @@
-"""The page that compares a file's own results with ours. It changes no contract."""
+"""This page compares a file's own results with ours. It changes no contract."""
 
 from typing import Any
 

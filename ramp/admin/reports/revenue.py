@@ -1,11 +1,12 @@
-"""The revenue report."""
+"""This page shows revenue by customer, product or contract."""
 
 from django.core.paginator import Paginator
 from django.http import HttpRequest, HttpResponseBase
 
 from ramp.admin.ui.downloads import offer
 from ramp.admin.ui.grids import Grid, Link, contract_link, url
-from ramp.admin.ui.pages import PAGE, chosen_currency, chosen_lens, chosen_month, dimension_fields, lens_tabs, page
+from ramp.admin.ui.pages import PAGE, chosen_scope, dimension_fields, page, scope_tabs
+from ramp.admin.ui.report_form import ReportForm, currency_to_show, one_of
 from ramp.engine.core.months import year_start_of
 from ramp.engine.sales.line import DIMENSIONS
 from ramp.reports.downloads import Download
@@ -16,21 +17,21 @@ from ramp.store.report_scope import BASES, CONSTANT
 
 
 def report(request: HttpRequest) -> HttpResponseBase:
-    """By default, the fiscal year through the open month."""
-    book, get = read_book(), request.GET.get
-    last = chosen_month(request, "to", book.open_month)
-    first = chosen_month(request, "from", year_start_of(last, book.fiscal_year_start))
-    lens = chosen_lens(request, book)
+    """Show the revenue report. By default it covers the fiscal year through the open month."""
+    book, asked = read_book(), ReportForm(request).query()
+    last = asked.last or book.open_month
+    first = asked.first or year_start_of(last, book.fiscal_year_start)
+    lens = chosen_scope(request, book)
     dimensions = dimension_fields(lens)
-    by = get("by", "") if get("by") in by_group.EVERY_GROUPING else by_group.CUSTOMER
-    order, search = get("order", "") if get("order") in by_group.ORDERS else "-revenue", get("search", "")[:500]
-    if file_format := get("format"):
+    by = one_of(by_group.EVERY_GROUPING, asked.by, by_group.CUSTOMER)
+    order, search = one_of(by_group.ORDERS, asked.order, "-revenue"), asked.search
+    if asked.file_format:
         download = Download("revenue", first=first, last=last, by=by, search=search, order=order).through(lens)
-        return offer(request, download, f"revenue by {by} {first} to {last}", file_format)
+        return offer(request, download, f"revenue by {by} {first} to {last}", asked.file_format)
     groups = by_group.earned(by_group.Query(first, last, by, search, "", order, lens))
-    currency, currencies = chosen_currency(request, {group.currency for group in groups}, book)
+    currency, currencies = currency_to_show(asked, {group.currency for group in groups}, book)
     groups = [group for group in groups if group.currency == currency]
-    shown = Paginator(groups, PAGE).get_page(get("page"))
+    shown = Paginator(groups, PAGE).get_page(asked.page)
 
     def name(row: by_group.RevenueRow) -> Link:
         if by == by_group.CONTRACT:
@@ -81,7 +82,7 @@ def report(request: HttpRequest) -> HttpResponseBase:
         shown=shown,
         dimensions=dimensions,
         estimates=estimate_notes(lens, book, last),
-        **lens_tabs(lens, book, (*BASES, CONSTANT)),
+        **scope_tabs(lens, book, (*BASES, CONSTANT)),
     )
 
 

@@ -1,4 +1,4 @@
-"""The page of a report that has none of its own: its table, a page at a time."""
+"""A report that has no page of its own gets this one, which shows its table a page at a time."""
 
 from datetime import datetime
 from itertools import islice
@@ -7,7 +7,8 @@ from django.http import HttpRequest, HttpResponseBase
 
 from ramp.admin.ui.downloads import offer
 from ramp.admin.ui.grids import Grid, contract_link
-from ramp.admin.ui.pages import PAGE, chosen_month, page, whole_number
+from ramp.admin.ui.pages import PAGE, page
+from ramp.admin.ui.report_form import ReportForm
 from ramp.engine.columns import label
 from ramp.reports.catalogue import CATALOGUE
 from ramp.reports.downloads import Download
@@ -19,12 +20,13 @@ _MONTHS = {"period": "Month", "from": "From", "to": "To"}
 
 
 def show(request: HttpRequest, name: str) -> HttpResponseBase:
-    report = CATALOGUE[name]
-    months = {option: chosen_month(request, option) for option in _MONTHS if option in report.options}
+    report, asked = CATALOGUE[name], ReportForm(request).query()
+    given = {"period": asked.period, "from": asked.first, "to": asked.last}
+    months = {option: month for option, month in given.items() if option in report.options}
     download = Download(name, period=months.get("period", ""), first=months.get("from", ""), last=months.get("to", ""))
-    if file_format := request.GET.get("format"):
-        return offer(request, download, " ".join([name, *months.values()]), file_format)
-    table, after = download.table(), whole_number(request.GET.get("after"), 0)
+    if asked.file_format:
+        return offer(request, download, " ".join([name, *months.values()]), asked.file_format)
+    table, after = download.table(), asked.after
     with snapshot():
         rows = [dict(zip(table.columns, row, strict=True)) for row in islice(table.rows, after, after + PAGE + 1)]
         ids = ids_of({row["contract"] for row in rows if "contract" in row})

@@ -1,10 +1,11 @@
-"""The addresses of the pages that belong to no model."""
+"""These are the addresses of the pages that belong to no model."""
 
 from functools import partial
 
 from django.contrib import admin
 
 from ramp.admin.month_end import accounts, review
+from ramp.admin.month_end.tie_out import tying_out
 from ramp.admin.reports import analysis, balances, bridge, dashboard, reconcile, revenue, tables, waterfall
 from ramp.admin.setup import currencies, ssp
 from ramp.admin.ui.base import Route, patterns
@@ -31,7 +32,7 @@ REPORTS: tuple[Route, ...] = (
     ("ssp/study/", ssp.study, "revenue_ssp_study", READ),
     ("rates/", currencies.rates, "revenue_rates", READ),
     ("entities/", currencies.entities, "revenue_entities", READ),
-    ("tie-out/", accounts.tying_out, "revenue_tie_out", READ),
+    ("tie-out/", tying_out, "revenue_tie_out", READ),
     *(
         (f"{name}/", partial(tables.show, name=name), f"revenue_{name}", READ)
         for name, report in CATALOGUE.items()

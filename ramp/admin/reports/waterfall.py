@@ -1,4 +1,4 @@
-"""The book waterfall, and the contracts behind each of its figures."""
+"""These pages show the whole book's waterfall, and the contracts behind each of its figures."""
 
 from dataclasses import replace
 
@@ -8,15 +8,8 @@ from django.http import HttpRequest, HttpResponseBase
 from ramp.admin.ui import charts
 from ramp.admin.ui.drill_down import Behind, drill
 from ramp.admin.ui.grids import Grid, Link, url
-from ramp.admin.ui.pages import (
-    chosen_currency,
-    chosen_grain,
-    chosen_lens,
-    dimension_fields,
-    download_table,
-    lens_tabs,
-    page,
-)
+from ramp.admin.ui.pages import chosen_scope, dimension_fields, download_table, page, scope_tabs
+from ramp.admin.ui.report_form import DrillDownForm, ReportForm, currency_to_show, one_of
 from ramp.engine.core.months import GRAINS
 from ramp.reports.filtersets import CurrencyField
 from ramp.reports.monthly.scoped_totals import estimate_notes
@@ -42,7 +35,7 @@ class SelectionForm(forms.Form):
 
 def _selection(request: HttpRequest) -> tuple[SelectionForm, Selection | None]:
     form = SelectionForm(request.GET)
-    return form, Selection(**form.cleaned_data, lens=chosen_lens(request, read_book())) if form.is_valid() else None
+    return form, Selection(**form.cleaned_data, lens=chosen_scope(request, read_book())) if form.is_valid() else None
 
 
 def _amounts(row: PeriodRow) -> tuple[object, ...]:
@@ -50,15 +43,17 @@ def _amounts(row: PeriodRow) -> tuple[object, ...]:
 
 
 def book(request: HttpRequest) -> HttpResponseBase:
-    (form, selection), grain = _selection(request), chosen_grain(request, "quarter")
+    asked = ReportForm(request).query()
+    grain = one_of(GRAINS, asked.grain, "quarter")
+    form, selection = _selection(request)
     waterfalls = book_waterfall(replace(selection, currency=""), grain) if selection else []
-    if file_format := request.GET.get("format"):
-        return download_table(waterfall_table(waterfalls, whole=True), "book waterfall", file_format)
-    currency, currencies = chosen_currency(request, [waterfall.currency for waterfall in waterfalls], read_book())
+    if asked.file_format:
+        return download_table(waterfall_table(waterfalls, whole=True), "book waterfall", asked.file_format)
+    currency, currencies = currency_to_show(asked, [waterfall.currency for waterfall in waterfalls], read_book())
     shown = [(waterfall, charts.book(waterfall)) for waterfall in waterfalls if waterfall.currency == currency]
     context: dict[str, object] = {"currency": currency, "currencies": currencies, "waterfalls": shown}
     lens, stands = selection.lens if selection else PLAIN, read_book()
-    context |= lens_tabs(lens, stands) | {
+    context |= scope_tabs(lens, stands) | {
         "estimates": estimate_notes(lens, stands),
         "dimensions": dimension_fields(lens),
     }
@@ -76,11 +71,10 @@ def book(request: HttpRequest) -> HttpResponseBase:
 
 
 def drill_down(request: HttpRequest) -> HttpResponseBase:
-    (_, selection), grain, period = _selection(request), chosen_grain(request, "quarter"), request.GET.get("period", "")
-    only, found = (
-        request.GET.get("only", ""),
-        contracts_in_period(selection, period, grain, 0) if selection else iter(()),
-    )
+    asked = DrillDownForm(request).query()
+    period, only, grain = asked.period, asked.only, one_of(GRAINS, asked.grain, "quarter")
+    _, selection = _selection(request)
+    found = contracts_in_period(selection, period, grain, 0) if selection else iter(())
     if only in _ONLY:
         found = (entry for entry in found if (entry["catch_up"] if only == "catch_up" else getattr(entry["row"], only)))
     first, _, last = period.partition("..")

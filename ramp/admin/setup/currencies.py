@@ -1,4 +1,4 @@
-"""The pages of exchange rates and of entities."""
+"""These are the pages of exchange rates and of entities."""
 
 from decimal import Decimal
 
@@ -14,6 +14,7 @@ from ramp.admin.ui.file_forms import ListForm
 from ramp.admin.ui.forms import add_problems
 from ramp.admin.ui.grids import Grid, Link, url
 from ramp.admin.ui.pages import actor, page
+from ramp.admin.ui.report_form import ReportForm
 from ramp.engine.core.months import add_months, month_range
 from ramp.engine.ledger.fx_rates import AVERAGE, CLOSING, Wanted, as_decimal
 from ramp.engine.sales.validation import InvalidInput
@@ -37,7 +38,7 @@ PROBLEMS_SHOWN = 50
 
 
 def rates(request: HttpRequest) -> HttpResponseBase:
-    if file_format := request.GET.get("format"):
+    if file_format := ReportForm(request).query().file_format:
         return offer(request, Download("rates"), "rates", file_format)
     by, form, result = actor(request), ListForm(), None
     if request.method == "POST":

@@ -1,4 +1,4 @@
-"""The policy page: change, see what it would do, confirm."""
+"""On the policy page, a Controller changes settings, sees what that would do, and confirms."""
 
 from django import forms
 from django.contrib import admin, messages
@@ -47,7 +47,7 @@ SECTIONS = {
 
 
 _EVEN = {"ramp_term_unit": MONTHS, "part_months": SHARE}
-"""What makes a ramp in equal months earn the same in each."""
+"""These settings make a ramp in equal months earn the same in each."""
 
 
 _OFFERED = _EVEN | {"relative_pool": "whole_contract"}

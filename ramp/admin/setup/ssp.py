@@ -1,4 +1,4 @@
-"""The SSP list, and the study of sales that suggests its rows."""
+"""These pages show the SSP list, and the study of sales that suggests its rows."""
 
 from django import forms
 from django.contrib import messages
@@ -14,6 +14,7 @@ from ramp.admin.ui.file_forms import ListForm
 from ramp.admin.ui.forms import add_problems, as_typed
 from ramp.admin.ui.grids import Grid, Link, contract_link, url
 from ramp.admin.ui.pages import PAGE, actor, page, whole_number
+from ramp.admin.ui.report_form import ReportForm
 from ramp.engine.columns import label
 from ramp.engine.sales.ssp_list import SSP_PARSERS, name_of
 from ramp.engine.sales.ssp_rows import MONTH, ONCE, YEAR
@@ -59,8 +60,9 @@ class RowForm(forms.Form):
 
 
 def show(request: HttpRequest) -> HttpResponseBase:
-    if file_format := request.GET.get("format"):
-        return offer(request, Download("ssp"), "SSP list", file_format)
+    asked = ReportForm(request).query()
+    if asked.file_format:
+        return offer(request, Download("ssp"), "SSP list", asked.file_format)
     by, posted, result = actor(request), request.POST, None
     if request.method == "POST":
         by.require(roles.POLICY)
@@ -91,16 +93,14 @@ def show(request: HttpRequest) -> HttpResponseBase:
             return redirect(request.path)
     except InvalidInput as error:
         add_problems(form if form.is_bound else typed, error)
-    listed, search = listed_rows(), name_of(request.GET.get("search", ""))
+    listed, search = listed_rows(), name_of(asked.search)
     return page(
         request,
         "ssp",
         "SSP list",
         **{"form": form, "typed": typed, "result": result, "problems": result and result.problems[:PROBLEMS_SHOWN]},
         headers=list(map(label, ListedRow._fields)),
-        shown=Paginator([own for own in listed if search in name_of(own[1].product)], PAGE).get_page(
-            request.GET.get("page")
-        ),
+        shown=Paginator([own for own in listed if search in name_of(own[1].product)], PAGE).get_page(asked.page),
         has_list=bool(listed),
         pools_apart=read_book().rules.relative_pool != Pool.WHOLE_CONTRACT,
     )
@@ -108,7 +108,7 @@ def show(request: HttpRequest) -> HttpResponseBase:
 
 @require_POST
 def apply(request: HttpRequest) -> HttpResponseBase:
-    """First a preview, and then what it showed."""
+    """Start a preview of applying the list or, given a preview, apply what it showed."""
     if "trial" in request.POST:
         pk = whole_number(request.POST["trial"])
         options = get_object_or_404(Job, pk=pk, kind=JobKind.SSP_TRIAL, status=JobStatus.DONE).options
@@ -119,17 +119,17 @@ def apply(request: HttpRequest) -> HttpResponseBase:
 
 
 def study(request: HttpRequest) -> HttpResponseBase:
-    what, _, file_format = request.GET.get("as", "").partition(".")
-    if what in ("ssp_study", "ssp_sales"):
-        return offer(request, Download(what), label(what), file_format)
+    asked = ReportForm(request).query()
+    if asked.download in ("ssp_study", "ssp_sales"):
+        return offer(request, Download(asked.download), label(asked.download), asked.download_format)
     found = studies()
     if product := request.GET.get("product"):
-        wanted = name_of(product), request.GET.get("currency"), request.GET.get("per")
+        wanted = name_of(product), asked.currency, request.GET.get("per")
         chosen = next((own for own in found if (name_of(own.sales[0].product), *own.sales[0][1:3]) == wanted), None)
         if chosen is None:
             raise Http404
-        return _of_a_product(request, chosen)
-    shown = Paginator(found, PAGE).get_page(request.GET.get("page"))
+        return _of_a_product(request, chosen, asked.page)
+    shown = Paginator(found, PAGE).get_page(asked.page)
     rows = (
         (Link(row.product, url("revenue_ssp_study", product=row.product, currency=row.currency, per=row.per)), *row[1:])
         for row in map(Study.row, shown)
@@ -137,9 +137,9 @@ def study(request: HttpRequest) -> HttpResponseBase:
     return page(request, "ssp_study", "SSP study", grid=Grid("Products", _STUDY_HEADERS, rows), shown=shown)
 
 
-def _of_a_product(request: HttpRequest, chosen: Study) -> HttpResponseBase:
+def _of_a_product(request: HttpRequest, chosen: Study, page_number: str) -> HttpResponseBase:
     row, sales = chosen.row(), sorted(chosen.sales, key=lambda sale: sale.unit_price)
-    shown = Paginator(sales, PAGE).get_page(request.GET.get("page"))
+    shown = Paginator(sales, PAGE).get_page(page_number)
     cells = (
         (
             contract_link(own.contract_pk, own.contract),

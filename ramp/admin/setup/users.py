@@ -1,4 +1,4 @@
-"""Users, roles and API tokens."""
+"""These pages manage users, roles and API tokens."""
 
 from collections.abc import Callable
 from typing import Any
@@ -71,7 +71,7 @@ class UserAdmin(auth_admin.UserAdmin, ModelAdmin):
         return RolesField(Group.objects.order_by("pk"), label="Role", required=False, widget=widget)
 
     def save_model(self, request: HttpRequest, user: User, form: Any, change: bool) -> None:
-        """Giving someone a role also lets them sign in."""
+        """Save the user. Giving someone a role also lets them sign in."""
         user.is_staff |= "groups" in form.changed_data and bool(form.cleaned_data["groups"])
         super().save_model(request, user, form, change)
 
@@ -93,7 +93,7 @@ class TokenForm(forms.Form):
 
 
 def tokens(request: HttpRequest) -> HttpResponseBase:
-    """People manage their own tokens, and a superuser everyone's."""
+    """Let people manage their own tokens, and a superuser everyone's."""
     me: Any = request.user
     users = User.objects.all() if me.is_superuser else User.objects.filter(pk=me.pk)
     theirs = AuthToken.objects.filter(user__in=users).select_related("user").order_by("-created")

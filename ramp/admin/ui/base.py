@@ -1,4 +1,4 @@
-"""The base of the workbench's lists: read-only, with a filter bar, and every address behind a role."""
+"""The workbench's lists are built on these classes. They are read-only, have a filter bar, and need a role."""
 
 from collections.abc import Callable, Iterator
 from functools import wraps
@@ -20,11 +20,11 @@ from revenue import roles
 
 View = Callable[..., HttpResponseBase]
 Route = tuple[str, View, str, str]
-"""Its pattern, view, name and the permission that it needs. <id> in the pattern stands for a key."""
+"""A route is a pattern, a view, a name and the permission that it needs. <id> in the pattern stands for a key."""
 
 
 class FilterBar(ListFilter):
-    """Applies the admin's `filterset`, the same one that the API uses."""
+    """This applies the admin's `filterset`, which is the same one that the API uses."""
 
     title = "filters"
     template = "rampledger/parts/nothing.html"
@@ -52,15 +52,15 @@ class FilterBar(ListFilter):
 class WorkbenchAdmin(ModelAdmin):
     filterset: Any = None
     bar: tuple[str, ...] = ()
-    """The filters to offer, in order."""
+    """The filter bar offers these filters, in order."""
     default_filters: dict[str, str] = {}
     title = ""
     search_hint = ""
     empty_text = ""
     links: tuple[tuple[str, str, str], ...] = ()
-    """Buttons above the list: text, route and permission."""
+    """These buttons go above the list. Each has its text, its route and the permission that it needs."""
     export = ""
-    """The route that exports the list as it is filtered."""
+    """This route exports the list as it is filtered."""
     routes: tuple[Route, ...] = ()
 
     change_list_template = "rampledger/list.html"

@@ -1,4 +1,7 @@
-"""Data for the charts that workbench.js draws. Amounts go as text; only the drawing is approximate."""
+"""This module makes the data for the charts that workbench.js draws.
+
+Amounts go as text, and only the drawing is approximate.
+"""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -7,7 +10,7 @@ from decimal import Decimal
 from ramp.engine.core.amounts import to_money
 from ramp.engine.core.months import month_range, period_of
 from ramp.reports.contracts.activity import ToDate
-from ramp.reports.monthly.lines import PeriodTotal
+from ramp.reports.monthly.line_waterfall import PeriodTotal
 from ramp.reports.monthly.totals import OPENING
 from ramp.reports.revenue.book_waterfall import UNDATED_PERIOD, CurrencyWaterfall, PeriodRow
 from ramp.reports.revenue.bridge import AFTER, BEFORE, Step
@@ -40,7 +43,10 @@ def sold_against_allocated(
 def billed_against_earned(
     life: Mapping[str, ToDate], known: Mapping[str, ToDate], invoiced: bool
 ) -> dict[str, object] | None:
-    """By period. Billing and the balance are shown as far as they are `known`: later invoices are not issued yet."""
+    """Chart billing against revenue by period.
+
+    Billing is shown as far as it is `known`: later invoices are not issued yet.
+    """
     ends = {**life, **known}.values()
     series = [_series("Earned to date", "allocated", [row.revenue for row in ends])]
     if invoiced:
@@ -75,7 +81,7 @@ def bridge(steps: Sequence[Step]) -> dict[str, object]:
 
 
 def rates(average: Mapping[str, Decimal], closing: Mapping[str, Decimal]) -> dict[str, object] | None:
-    """For the months that have both."""
+    """Chart the average and closing rates, for the months that have both."""
     months = [month for month in average if month in closing]
     series = [
         _series("Average", "allocated", [average[m] for m in months]),
@@ -85,7 +91,10 @@ def rates(average: Mapping[str, Decimal], closing: Mapping[str, Decimal]) -> dic
 
 
 def histogram(sales: Sequence[tuple[Decimal, bool]], median: Decimal) -> dict[str, object]:
-    """Of prices, each with whether it was sold alone. A bar is a tenth of the median wide, so the range is three."""
+    """Chart prices, each with whether it was sold alone.
+
+    A bar is a tenth of the median wide, so the range is three bars.
+    """
     steps = range(-5, 6)
     places = [min(max(round(10 * (price / median - 1)), steps[0]), steps[-1]) if median else 0 for price, _ in sales]
     counts = Counter(zip(places, (is_alone for _, is_alone in sales), strict=True))

@@ -1,4 +1,4 @@
-"""A download is made at once if it is small, and otherwise by a job, whose page then links to the file."""
+"""A download is made at once if it is small. Otherwise a job makes it, and the job's page links to the file."""
 
 import tempfile
 

@@ -1,4 +1,4 @@
-"""The options of the file reader, as forms."""
+"""These forms offer the options of the file reader."""
 
 from typing import Any
 
@@ -106,55 +106,61 @@ class UploadForm(ImportOptionsForm):
 
 
 class PreviewForm(ImportOptionsForm):
-    """With a choice for each of the file's headers."""
+    """This form also has a choice of column for each of the file's headers."""
 
     def __init__(self, data: QueryDict | None, options: dict[str, Any], reading: dict[str, Any]) -> None:
         guesses = dict(reading.get("guesses", {}))
-        guessed, self.samples = guesses.pop("map", {}), dict(reading.get("samples", ()))
+        guessed_columns = guesses.pop("map", {})
         initial = options["read"] | guesses | {name: options.get(name) for name in Asked._fields}
         for name in ("only", "skip"):
-            initial[name] = "\n".join(
-                f"{header}={','.join(values)}" for header, values in initial.get(name, {}).items()
-            )
+            chosen_rows = initial.get(name, {}).items()
+            initial[name] = "\n".join(f"{header}={','.join(values)}" for header, values in chosen_rows)
         super().__init__(data, initial=initial)
+        self.samples = dict(reading.get("samples", ()))
         self.earlier, self.kind = options["read"]["map"], options["read"].get("kind", LINES)
         known = reading.get("headers", [])
         self.headers = [(header, ours) for header, ours in known if ours not in (*BOOKING_NAMES, *BILLING_NAMES)]
-        columns = [*KINDS[self.kind].aliases, *(["start_date,end_date"] if self.kind == LINES else [])]
-        columns += [column for _, column in self.headers if column and column not in columns]
-        choices = [
-            ("", "(not taken)"),
-            (IGNORE, "Ignore, whatever it holds"),
-            *((c, " and ".join(map(label, c.split(",")))) for c in columns),
-        ]
+        self._hide_options_of_other_kinds()
+        choices = self._column_choices()
+        for index, (header, column) in enumerate(self.headers):
+            self._add_header_fields(index, header, column, guessed_columns.get(header, ""), choices)
+        if sheets := reading.get("choices"):
+            self.fields["sheet"] = _choice("Sheet", *zip(sheets, sheets, strict=True))
+
+    def _hide_options_of_other_kinds(self) -> None:
         if self.kind != LINES:
             for name in ("end_dates", "price_per", "prorate", "treatment", "effective", "booked", "absent"):
                 self.fields[name].widget = forms.HiddenInput()
         if self.kind != INVOICES:
             self.fields["credits"].widget = forms.HiddenInput()
-        for index, (header, column) in enumerate(self.headers):
-            values, guess = self.samples.get(header, []), guessed.get(header, "")
-            shown = ("A guess. " if guess else "") + "; ".join(text[:30] for text in values[:3])
-            self.fields[f"column_{index}"] = forms.ChoiceField(
+
+    def _column_choices(self) -> list[tuple[str, str]]:
+        columns = [*KINDS[self.kind].aliases, *(["start_date,end_date"] if self.kind == LINES else [])]
+        columns += [column for _, column in self.headers if column and column not in columns]
+        titles = [(column, " and ".join(map(label, column.split(",")))) for column in columns]
+        return [("", "(not taken)"), (IGNORE, "Ignore, whatever it holds"), *titles]
+
+    def _add_header_fields(
+        self, index: int, header: str, column: str, guess: str, choices: list[tuple[str, str]]
+    ) -> None:
+        """Add the choice of column for a header. If its values look like statuses, also offer to skip rows by them."""
+        values = self.samples.get(header, [])
+        was_ignored = self.earlier.get(header) == IGNORE
+        self.fields[f"column_{index}"] = forms.ChoiceField(
+            label=header,
+            choices=choices,
+            initial=column or guess or (IGNORE if was_ignored else ""),
+            required=False,
+            help_text=("A guess. " if guess else "") + "; ".join(text[:30] for text in values[:3]),
+        )
+        are_words = not any("," in value or number(value) or value[:4].isdigit() for value in values)
+        if are_words and 1 < len(values) < VALUES_SHOWN and (column or guess) in ("", "currency"):
+            self.fields[f"skip_{index}"] = forms.MultipleChoiceField(
                 label=header,
-                choices=choices,
-                initial=column or guess or IGNORE * (self.earlier.get(header) == IGNORE),
+                choices=zip(values, values, strict=True),
                 required=False,
-                help_text=shown,
+                widget=forms.CheckboxSelectMultiple,
             )
-            if (
-                1 < len(values) < VALUES_SHOWN
-                and (column or guess) in ("", "currency")
-                and not any("," in v or number(v) or v[:4].isdigit() for v in values)
-            ):
-                self.fields[f"skip_{index}"] = forms.MultipleChoiceField(
-                    label=header,
-                    choices=zip(values, values, strict=True),
-                    required=False,
-                    widget=forms.CheckboxSelectMultiple,
-                )
-        if sheets := reading.get("choices"):
-            self.fields["sheet"] = _choice("Sheet", *zip(sheets, sheets, strict=True))
 
     def options(self) -> ReadOptions:
         ticked = ((header, self.cleaned_data.get(f"skip_{n}")) for n, (header, _) in enumerate(self.headers))
@@ -165,7 +171,7 @@ class PreviewForm(ImportOptionsForm):
         return [field for field in self if field.name.startswith("skip_")]
 
     def question(self, option: str | None) -> forms.BoundField | None:
-        """The field that settles why the file was refused, if one does."""
+        """Return the field that settles why the file was refused, if one does."""
         field = self.fields.get(option or "")
         if option is None or field is None:
             return None
@@ -174,12 +180,15 @@ class PreviewForm(ImportOptionsForm):
         return self[option]
 
     def column_fields(self) -> list[forms.BoundField]:
-        """Those that were recognised come first."""
+        """Return the choices of column, with those of the recognised headers first."""
         order = sorted(range(len(self.headers)), key=lambda index: not self[f"column_{index}"].initial)
         return [self[f"column_{index}"] for index in order]
 
     def _stays(self, header: str, column: str) -> bool:
-        """A column that was mapped before stays so. One that was ignored stays so unless someone lets it go."""
+        """Return whether an earlier mapping of the header holds.
+
+        An ignored header stays so unless someone lets it go.
+        """
         return header in self.earlier and (bool(column) or self.earlier[header] != IGNORE)
 
     def mapping(self) -> dict[str, str]:
@@ -210,7 +219,7 @@ class ReconcileForm(ReadingForm):
 
 
 class ListForm(ReadingForm):
-    """For a small file that is read at once."""
+    """This form takes a small file that is read at once."""
 
     file = _file()
     map = _other_headers("Their header=column")
@@ -221,7 +230,7 @@ class ListForm(ReadingForm):
         ]
 
     def read(self, kind: str) -> ListFile:
-        """Raises `InvalidInput`."""
+        """Read the uploaded file, or raise `InvalidInput`."""
         path = uploads.keep(self.cleaned_data["file"])
         try:
             mapping = [parse_mapping(line) for line in self.cleaned_data["map"].splitlines() if line]

@@ -1,4 +1,4 @@
-"""Form fields that take values as people type them, and leave validation to the engine."""
+"""These form fields take values as people type them, and leave validation to the engine."""
 
 import re
 from collections.abc import Callable, Mapping
@@ -13,7 +13,7 @@ _WITH_COMMAS = re.compile(r"-?[1-9][0-9]{0,2}(,[0-9]{3})+(\.[0-9]+)?")
 
 
 def as_typed(text: str) -> str:
-    """A number without the commas that the pages show it with."""
+    """Return a number without the commas that the pages show it with."""
     return text.replace(",", "") if _WITH_COMMAS.fullmatch(text.strip()) else text
 
 

@@ -1,4 +1,4 @@
-"""Tables for `parts/grid.html`. Numbers are set to the right, and any cell can be a link."""
+"""A grid is a table for `parts/grid.html`. Numbers are set to the right, and any cell can be a link."""
 
 from collections.abc import Iterable, Sequence
 from decimal import Decimal

@@ -1,4 +1,4 @@
-"""The workbench's menu."""
+"""This module builds the workbench's menu."""
 
 from django.http import HttpRequest
 from django.urls import reverse

@@ -1,4 +1,4 @@
-"""Turns what a page cannot do into a message instead of a server error."""
+"""This middleware turns what a page cannot do into a message instead of a server error."""
 
 import logging
 

@@ -1,4 +1,4 @@
-"""Who may call what."""
+"""This module decides who may call what."""
 
 from typing import Any
 
@@ -18,7 +18,7 @@ class TokenAuthentication(knox.auth.TokenAuthentication):
 
 
 class HasRole(BasePermission):
-    """Reading needs the Viewer role, and writing what the view's `needs` says. The services check again."""
+    """Reading needs the Viewer role, and writing needs what the view's `needs` says. The services check again."""
 
     def has_permission(self, request: Request, view: Any) -> bool:
         if not request.user.is_authenticated:

@@ -1,4 +1,4 @@
-"""What the API's views share."""
+"""The API's views share this base class."""
 
 import re
 from collections.abc import Callable, Iterable
@@ -20,13 +20,13 @@ from revenue.choices import Door
 
 class Resource(GenericViewSet):
     needs = roles.EDIT
-    """The permission for writing."""
+    """Writing needs this permission."""
     filterset_class: object = None
     ordering_fields: tuple[str, ...] = ("id",)
     lookup_value_regex = "[0-9]{1,17}"
 
     def perform_content_negotiation(self, request: Any, force: bool = False) -> Any:
-        """Each route has one format, whatever Accept asks for."""
+        """Answer in the route's one format, whatever Accept asks for."""
         return super().perform_content_negotiation(request, force=True)
 
     @property
@@ -35,7 +35,7 @@ class Resource(GenericViewSet):
 
     @property
     def version(self) -> int | None:
-        """The version in If-Match. A tag that we never gave out matches nothing."""
+        """Return the version in If-Match. A tag that we never gave out matches nothing."""
         header = self.request.headers.get("If-Match")
         if header is None or header.strip() == "*":
             return None
@@ -50,7 +50,7 @@ class Resource(GenericViewSet):
         return dict(given.validated_data)
 
     def _with_query(self) -> object:
-        """A write's values may come in its body or its query string, as long as the two agree."""
+        """Return a write's values. They may come in its body or its query string, as long as the two agree."""
         data, query = self.request.data, self.request.query_params
         if self.request.method == "DELETE" and isinstance(data, dict):  # The rest of such a body means nothing.
             data = {
@@ -79,7 +79,7 @@ class Resource(GenericViewSet):
     def paged(
         self, queryset: QuerySet[Any], serializer: type[Serializer], present: Callable[[Any], Iterable[Any]]
     ) -> Response:
-        """`present` turns a page of records into the serializer's values."""
+        """Answer with one page. `present` turns a page of records into the serializer's values."""
         with snapshot():
             page = self.paginate_queryset(self.filter_queryset(queryset))
             return self.get_paginated_response(serializer(present(page), many=True).data)

@@ -1,4 +1,4 @@
-"""The one shape of every error: {"error": {"code", "message", "fields": [{"path", "message"}]}}."""
+"""Every error has one shape: {"error": {"code", "message", "fields": [{"path", "message"}]}}."""
 
 import logging
 from collections.abc import Iterator

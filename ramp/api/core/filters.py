@@ -9,7 +9,7 @@ PAGING = {"cursor", "page_size", "limit", "ordering"}
 
 
 class StrictFilterBackend(DjangoFilterBackend):
-    """A misspelt filter is an error: ignored, it would answer with the whole book."""
+    """A misspelt filter is an error. If it were ignored, the answer would be the whole book."""
 
     def filter_queryset(self, request: Request, queryset: QuerySet[Any], view: object) -> QuerySet[Any]:
         filterset = self.get_filterset_class(view, queryset)

@@ -1,4 +1,4 @@
-"""Paging by key. It never counts and never skips rows, so the last page is as quick as the first.
+"""Lists are paged by key. That never counts and never skips rows, so the last page is as quick as the first.
 
 DRF's own cursor falls back on offsets where the ordering has ties, and then repeats or drops rows.
 """
@@ -17,7 +17,10 @@ DEFAULT_SIZE, MAX_SIZE = 100, 1000
 
 
 def orderings(view: object) -> list[str]:
-    """The view's `ordering_fields`, which are never null, each way. The first is the default."""
+    """Return the view's `ordering_fields`, each ascending and descending.
+
+    The first is the default, and none is ever null.
+    """
     return [sign + name for name in getattr(view, "ordering_fields", ("id",)) for sign in ("", "-")]
 
 

@@ -1,4 +1,4 @@
-"""Request bodies, with numbers read as the decimals that were written."""
+"""This module parses request bodies, and reads numbers as the decimals that were written."""
 
 import json
 from decimal import Decimal

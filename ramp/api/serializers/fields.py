@@ -1,4 +1,4 @@
-"""Serializer fields. Those for input only check the JSON type and describe themselves: validation is the engine's."""
+"""These are the serializers' fields. Those for input check only the JSON type, because validation is the engine's."""
 
 from collections.abc import Mapping
 from decimal import Decimal
@@ -67,12 +67,12 @@ def amount(help_text: str | None = None, null: bool = False) -> Value:
 
 
 def blank_text() -> serializers.CharField:
-    """A description in a report's row, which is empty here where the export's cell is."""
+    """Return a field for a description in a report's row. It is empty where the export's cell is."""
     return serializers.CharField(allow_blank=True)
 
 
 class Text(serializers.CharField):
-    """Null where it is empty."""
+    """This text is null where it is empty."""
 
     def __init__(self, **options: Any) -> None:
         super().__init__(allow_null=True, **options)
@@ -82,7 +82,7 @@ class Text(serializers.CharField):
 
 
 class Choice(serializers.ChoiceField):
-    """Null where it is empty."""
+    """This choice is null where it is empty."""
 
     def __init__(self, choices: Any, **options: Any) -> None:
         super().__init__(getattr(choices, "choices", choices), allow_null=True, **options)
@@ -92,7 +92,10 @@ class Choice(serializers.ChoiceField):
 
 
 class Input(serializers.Serializer):
-    """Refuses a field that it does not know. Those in `ignored` are computed: an answer can be sent back as it is."""
+    """This serializer refuses a field that it does not know.
+
+    It passes over those in `ignored`, so an answer can be sent back.
+    """
 
     ignored: frozenset[str] = frozenset()
 

@@ -1,4 +1,4 @@
-"""A serializer field for each of a line's columns, made from its declaration."""
+"""This module makes a serializer field for each of a line's columns, from the column's declaration."""
 
 from collections.abc import Iterable
 from typing import Any

@@ -1,4 +1,4 @@
-"""Records and reports as the plain values that the serializers in `answers` take."""
+"""These functions turn records and reports into the plain values that the serializers in `responses` take."""
 
 from collections.abc import Iterable, Mapping
 from datetime import datetime

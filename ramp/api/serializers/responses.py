@@ -1,4 +1,4 @@
-"""What the API answers with."""
+"""These serializers describe what the API answers with."""
 
 from typing import Any
 
@@ -54,7 +54,7 @@ class LineSerializer(Serializer):
     undated = amount("Net revenue that no event, invoice or end date has put in a month.", null=True)
 
     def get_fields(self) -> dict[str, Any]:
-        """In the order of the export."""
+        """Return the fields in the order of the export."""
         declared = super().get_fields()
         figures = {name: declared.pop(name) for name in FIGURE_COLUMNS}
         owner = {name: declared.pop(name) for name in ("id", "contract", "contract_number", "currency")}
@@ -118,7 +118,7 @@ class MovedSerializer(Serializer):
 
 
 class EffectSerializer(Serializer):
-    """What a change does to the contracts that it touches."""
+    """This is what a change does to the contracts that it touches."""
 
     month = serializers.CharField(help_text="The first open month, or this month while none is closed.")
     totals = MovedSerializer(many=True)
@@ -358,7 +358,7 @@ class ToPostSerializer(PostedSerializer):
 
 
 class StartingSerializer(Serializer):
-    """Balances that enter a ledger, as converting starts or contracts move to an entity."""
+    """These balances enter a ledger, because converting starts or contracts move to an entity."""
 
     ledger = serializers.CharField()
     currency = serializers.CharField()

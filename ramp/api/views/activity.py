@@ -1,4 +1,4 @@
-"""Events and invoice lines."""
+"""These routes list and record events and invoice lines."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -12,7 +12,7 @@ from rest_framework.serializers import Serializer
 
 from ramp.api.core.base import Resource
 from ramp.api.schema import IF_MATCH, example
-from ramp.api.serializers import requests as bodies
+from ramp.api.serializers import bodies
 from ramp.api.serializers.fields import Input, Text, Value, amount, amount_in, date_in, text_in
 from ramp.api.views.lines import existing_contract
 from ramp.engine.core.parsers import Invalid, parse_text, quoted
@@ -101,7 +101,7 @@ class _Records(Resource):
         return Response(self.get_serializer(record).data, status)
 
     def _contract(self, values: dict[str, Any]) -> tuple[int, str]:
-        """Its id, and the number that it was named by."""
+        """Return the contract's id, and the number that it was named by."""
         named, is_text = values.get("contract"), isinstance(dict(self.request.data).get("contract"), str)
         try:
             number = parse_text((named if is_text else None) or values.get("contract_number") or "")
@@ -150,7 +150,7 @@ def _creates(body: type[Serializer], answer: type[Serializer], name: str, value:
     {"contract": 1, "line_id": "SETUP", "event_id": "pilot", "date": "2024-02-20", "percent": "25"},
 )
 class Events(_Records):
-    """Milestones, deliveries and usage. Each releases part of a line that is earned by events."""
+    """Events are milestones, deliveries and usage. Each releases part of a line that is earned by events."""
 
     kind, body_serializer = EVENTS, DeliveryBodySerializer
     queryset = Delivery.objects.only("contract_id", "date")
@@ -163,7 +163,7 @@ class Events(_Records):
     {"contract": 1, "invoice_line_id": "INV-7.1", "date": "2024-01-01", "amount": "8000.00"},
 )
 class Invoices(_Records):
-    """Invoice and credit lines."""
+    """These are invoice lines and credit lines."""
 
     kind, body_serializer = INVOICES, InvoiceBodySerializer
     queryset = Invoice.objects.only("contract_id", "date")

@@ -1,4 +1,4 @@
-"""Balances, disclosures and going live."""
+"""These routes give balances and disclosures, and go live."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -10,8 +10,7 @@ from rest_framework.response import Response
 from rest_framework.serializers import Serializer
 
 from ramp.api.core.base import Resource, one_page
-from ramp.api.serializers import requests as bodies
-from ramp.api.serializers import responses
+from ramp.api.serializers import bodies, responses
 from ramp.api.serializers.fields import Input, Text, amount
 from ramp.reports.disclosures import balances
 from ramp.reports.disclosures.roll_forward import roll_forward
@@ -28,7 +27,7 @@ from revenue.models import Balance
 
 
 class BalanceSerializer(Serializer):
-    """To date. Liabilities and assets are null for a month that closed while the book had no invoices."""
+    """Amounts are to date. Liabilities and assets are null for a month that closed while the book had no invoices."""
 
     period = serializers.CharField()
     contract = serializers.CharField(help_text="The contract's number.")
@@ -121,7 +120,7 @@ class Balances(Resource):
     ordering_fields = ("id", "number")
 
     def list(self, request: Request) -> Response:
-        """Each contract's balance at the end of a closed month: `period`, or else the last."""
+        """List each contract's balance at the end of a closed month: `period`, or else the last."""
         if not (month := request.query_params.get("period", "")) and not balances.closed_periods().exists():
             return Response(one_page([]))
         self.filter_queryset(self.get_queryset())
@@ -139,7 +138,7 @@ class Balances(Resource):
 class Disclosures(Resource):
     @extend_schema(parameters=[RangeQuery], responses=RollForwardPageSerializer)
     def roll_forward(self, request: Request) -> Response:
-        """Opening balance + brought in + billed − revenue = closing balance, for a range of closed months."""
+        """Roll a range of closed months forward: opening balance + brought in + billed − revenue = closing balance."""
         query, book = self.query(RangeQuery), read_book()
         lens = scope_from(query, book)
         with snapshot():
@@ -152,7 +151,7 @@ class Disclosures(Resource):
 
     @extend_schema(parameters=[bodies.SeenPeriodQuery], responses=ObligationsPageSerializer)
     def remaining(self, request: Request) -> Response:
-        """Remaining performance obligations, as they stood at a close."""
+        """Get the remaining performance obligations, as they stood at a close."""
         query, book = self.query(bodies.SeenPeriodQuery), read_book()
         period, lens = balances.closed_period(query.get("period", "")), scope_from(query, book)
         notes = balances.notes_on(period, remaining=True) + estimate_notes(lens, book, period.month)

@@ -9,8 +9,7 @@ from rest_framework.response import Response
 
 from ramp.api.core.base import Resource, versioned
 from ramp.api.schema import IF_MATCH, RAMP, example
-from ramp.api.serializers import presenters, responses
-from ramp.api.serializers import requests as bodies
+from ramp.api.serializers import bodies, presenters, responses
 from ramp.api.views import tie_out
 from ramp.engine.contracts.book import Book
 from ramp.engine.contracts.drafts import Revision
@@ -18,7 +17,7 @@ from ramp.engine.contracts.revision import revise
 from ramp.engine.sales.validation import InvalidInput
 from ramp.reports.contracts.detail import ContractReport
 from ramp.reports.filtersets import ContractFilters, EventFilters
-from ramp.reports.monthly import lines as waterfall
+from ramp.reports.monthly import line_waterfall
 from ramp.reports.previews.effects import effect_of
 from ramp.services.contracts import (
     create_contract,
@@ -74,7 +73,7 @@ class Contracts(Resource):
 
     @extend_schema(responses=responses.ContractSummarySerializer(many=True))
     def list(self, request: Request) -> Response:
-        """Contracts, without their lines."""
+        """List contracts, without their lines."""
 
         def present(page: Sequence[Contract]) -> Iterator[dict[str, object]]:
             stored = load_headers([record.pk for record in page])
@@ -97,7 +96,7 @@ class Contracts(Resource):
         return self._answer(pk, 201 if created else 200)
 
     def retrieve(self, request: Request, pk: str) -> Response:
-        """A contract with its figures, ramp groups, checks and holds."""
+        """Get a contract with its figures, ramp groups, checks and holds."""
         return self._answer(pk)
 
     @extend_schema(**_WRITE, examples=example("A three-year ramp", RAMP))
@@ -157,7 +156,7 @@ class Contracts(Resource):
     @extend_schema(request=bodies.TriedChangeSerializer, responses=responses.TriedContractSerializer)
     @action(detail=True, methods=["post"], needs=roles.READ)
     def preview(self, request: Request, pk: str) -> Response:
-        """What a PATCH with this body would give, and its effect on the open month. Nothing is stored."""
+        """See what a PATCH with this body would give, and its effect on the open month. Nothing is stored."""
         values = self.body(bodies.TriedChangeSerializer)
         with snapshot():
             book = read_book()
@@ -167,18 +166,21 @@ class Contracts(Resource):
     @extend_schema(responses=responses.AmendmentSerializer(many=True))
     @action(detail=True, filterset_class=None, ordering_fields=("id",))
     def amendments(self, request: Request, pk: str) -> Response:
-        """Each amendment with its treatment, dates, reason and author."""
+        """List each amendment with its treatment, dates, reason and author."""
         made = Amendment.objects.filter(contract=self.found(pk)).defer("posted")
         return self.paged(made, responses.AmendmentSerializer, lambda page: map(presenters.amendment, page))
 
     @extend_schema(responses=responses.LineMonthSerializer(many=True))
     @action(detail=True, filterset_class=None, ordering_fields=("start_date",))
     def waterfall(self, request: Request, pk: str) -> Response:
-        """Revenue by line and month. `page_size` counts lines. Each line's undated revenue is on the line itself."""
+        """List revenue by line and month.
+
+        `page_size` counts lines. Each line's undated revenue is on the line itself.
+        """
 
         def present(page: Sequence[Line]) -> Iterator[dict[str, object]]:
-            found = {due.line_pk: rows for due, rows in waterfall.stored_rows([int(pk)])}
-            return (dict(zip(waterfall.COLUMNS, row, strict=True)) for line in page for row in found[line.pk])
+            found = {due.line_pk: rows for due, rows in line_waterfall.stored_rows([int(pk)])}
+            return (dict(zip(line_waterfall.COLUMNS, row, strict=True)) for line in page for row in found[line.pk])
 
         lines = Line.objects.filter(contract=self.found(pk)).only("start_date")
         return self.paged(lines, responses.LineMonthSerializer, present)
@@ -186,7 +188,7 @@ class Contracts(Resource):
     @extend_schema(responses=responses.EventSerializer(many=True))
     @action(detail=True, filterset_class=None, ordering_fields=("id",))
     def history(self, request: Request, pk: str) -> Response:
-        """Who changed what and when, with the values before and after."""
+        """List who changed what and when, with the values before and after."""
         events = Event.objects.filter(contract=self.found(pk))
         return self.paged(events, responses.EventSerializer, lambda page: map(presenters.event, page))
 
@@ -197,7 +199,7 @@ class History(Resource):
     filterset_class = EventFilters
 
     def list(self, request: Request) -> Response:
-        """The whole book's history, with deleted contracts, policy changes and closes."""
+        """List the whole book's history, with deleted contracts, policy changes and closes."""
         return self.paged(self.get_queryset(), responses.EventSerializer, lambda page: map(presenters.event, page))
 
 

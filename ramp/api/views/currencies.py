@@ -1,4 +1,4 @@
-"""Entities and exchange rates."""
+"""These routes list and record entities and exchange rates."""
 
 from typing import Any
 

@@ -6,8 +6,7 @@ from rest_framework.response import Response
 
 from ramp.api.core.base import Resource, versioned
 from ramp.api.schema import IF_MATCH, example
-from ramp.api.serializers import presenters, responses
-from ramp.api.serializers import requests as bodies
+from ramp.api.serializers import bodies, presenters, responses
 from ramp.api.views.contracts import tried
 from ramp.api.views.lines import existing_contract
 from ramp.reports.filtersets import HoldFilters
@@ -42,7 +41,7 @@ class Holds(Resource):
         return None if self.version is None else {contract_id: self.version}
 
     def list(self, request: Request) -> Response:
-        """Holds of every status; `status=open` gives the queue."""
+        """List holds of every status. `status=open` gives the queue."""
         return self.paged(self.get_queryset(), responses.HoldSerializer, lambda page: map(presenters.hold, page))
 
     def retrieve(self, request: Request, pk: str) -> Response:
@@ -65,7 +64,7 @@ class Holds(Resource):
     @extend_schema(responses=responses.TriedContractSerializer)
     @action(detail=True)
     def preview(self, request: Request, pk: str) -> Response:
-        """The contract as it would be once this hold is released, and the effect on the open month."""
+        """See the contract as it would be once this hold is released, and the effect on the open month."""
         with snapshot():
             hold = self.found(pk)
             refuse_if_ended([hold.pk])

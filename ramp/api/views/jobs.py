@@ -9,8 +9,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from ramp.api.core.base import Resource
-from ramp.api.serializers import presenters, responses
-from ramp.api.serializers import requests as bodies
+from ramp.api.serializers import bodies, presenters, responses
 from ramp.files.options import ReadOptions
 from ramp.files.writers.tables import FORMATS, write_csv
 from ramp.reports.contracts.exports import refusals_table
@@ -24,7 +23,7 @@ from revenue.models import Job
 
 
 class Jobs(Resource):
-    """Imports, re-allocations and closes, with their progress."""
+    """Jobs are imports, re-allocations and closes. Each shows its progress."""
 
     queryset = Job.objects.all()
     serializer_class = responses.JobSerializer
@@ -58,7 +57,7 @@ class Imports(Resource):
 
     @extend_schema(responses=responses.JobSerializer(many=True))
     def list(self, request: Request) -> Response:
-        """Imports and their dry runs."""
+        """List imports and their dry runs."""
         return self.paged(self.get_queryset(), responses.JobSerializer, lambda page: map(presenters.job, page))
 
     @extend_schema(request=bodies.UploadSerializer, responses={202: responses.ImportSerializer})
@@ -70,13 +69,13 @@ class Imports(Resource):
         return self._answer(launch(job), 202)
 
     def retrieve(self, request: Request, pk: str) -> Response:
-        """An import's progress, counts and errors."""
+        """Get an import's progress, counts and errors."""
         return self._answer(self.found(pk))
 
     @extend_schema(responses={(200, "text/csv"): OpenApiTypes.STR})
     @action(detail=True)
     def refused(self, request: Request, pk: str) -> HttpResponse:
-        """The refused contracts with every error, as CSV to correct and upload again."""
+        """Download the refused contracts with every error, as CSV to correct and upload again."""
         text = io.StringIO()
         write_csv(refusals_table(self.found(pk)), text)
         return HttpResponse(text.getvalue(), FORMATS["csv"])

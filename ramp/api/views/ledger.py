@@ -1,4 +1,4 @@
-"""Policy, periods, the journal and the book waterfall."""
+"""These routes serve the policy, the periods, the journal and the book's waterfall."""
 
 from collections.abc import Iterator, Sequence
 
@@ -9,28 +9,25 @@ from rest_framework.response import Response
 
 from ramp.api.core.base import Resource, one_page, versioned
 from ramp.api.schema import IF_MATCH, example
-from ramp.api.serializers import presenters, responses
-from ramp.api.serializers import requests as bodies
+from ramp.api.serializers import bodies, presenters, responses
 from ramp.engine.sales.line import inside_name
 from ramp.files.writers.tables import Table
-from ramp.reports.contracts.waiting import first_waiting, waiting_after
-from ramp.reports.currencies import starting_or_why_not
 from ramp.reports.disclosures.balances import closed_period
 from ramp.reports.downloads import Download
 from ramp.reports.filtersets import PeriodFilters, PostingFilters
 from ramp.reports.journal import journal_entries
 from ramp.reports.monthly.scoped_totals import estimate_notes
 from ramp.reports.previews import effects
-from ramp.reports.revenue.book_waterfall import Selection, book_waterfall, close_preview, waterfall_table
-from ramp.services.close import close_warnings, missing_rates, months_to_close, start_close
+from ramp.reports.revenue.book_waterfall import Selection, book_waterfall, waterfall_table
+from ramp.services.close import start_close
+from ramp.services.close_preview import ClosePreview
 from ramp.services.jobs.runner import launch
 from ramp.services.setup.policy import change_policy, try_policy_on_book
 from ramp.store.book import read_book, settings_of
-from ramp.store.counts import warning_counts
 from ramp.store.db.transactions import snapshot
 from ramp.store.report_scope import scope_from
 from revenue import roles
-from revenue.choices import ApplyTo, ContractStatus, JobStatus, PeriodStatus
+from revenue.choices import ApplyTo, JobStatus, PeriodStatus
 from revenue.models import Contract, Period, Policy, Posting
 
 
@@ -39,7 +36,7 @@ class PolicyResource(Resource):
     needs = roles.POLICY
 
     def retrieve(self, request: Request) -> Response:
-        """The accounting policy."""
+        """Get the accounting policy."""
         policy = Policy.current()
         return versioned(bodies.PolicySerializer(vars(policy) | settings_of(policy)).data, policy.version)
 
@@ -58,19 +55,19 @@ class PolicyResource(Resource):
 
     @extend_schema(request=bodies.PolicyChangeSerializer, responses=responses.PolicyEffectSerializer)
     def preview(self, request: Request) -> Response:
-        """What a change would do to the open month, applied to contracts with no postings and to all."""
+        """See what a change would do to the open month, applied to contracts with no postings and to all."""
         counts, month = try_policy_on_book(self.body(bodies.PolicyChangeSerializer)), read_book().open_month
         data = {choice: effects.shown(counts.get(f"effect_{choice}", {}), month) for choice in ApplyTo.values}
         return Response(responses.PolicyEffectSerializer(data).data)
 
     @extend_schema(request=bodies.PolicyChangeSerializer, parameters=[IF_MATCH])
     def update(self, request: Request) -> Response:
-        """The same as PATCH: a setting that is left out stays as it is."""
+        """Do the same as PATCH: a setting that is left out stays as it is."""
         return self.partial_update(request)
 
 
-def _advice(months: list[str]) -> dict[str, object]:
-    return {"notes": close_warnings(months), "warnings": presenters.warning_counts(warning_counts())}
+def _advice(preview: ClosePreview) -> dict[str, object]:
+    return {"notes": preview.notes, "warnings": presenters.warning_counts(preview.warnings)}
 
 
 class Periods(Resource):
@@ -81,7 +78,7 @@ class Periods(Resource):
     needs = roles.CLOSE
 
     def list(self, request: Request) -> Response:
-        """Months that are closed or closing. Every later month is open."""
+        """List the months that are closed or closing. Every later month is open."""
 
         def present(page: Sequence[Period]) -> Iterator[dict[str, object]]:
             return (vars(p) | {"period": p.month, "totals": journal_entries.period_totals(p)} for p in page)
@@ -96,29 +93,28 @@ class Periods(Resource):
     def create(self, request: Request) -> Response:
         """Close months for good: 201 once closed, 202 while a large book is posting, 200 if closed already."""
         through = self.body(bodies.CloseBodySerializer)["period"]
-        months = months_to_close(through)
-        advice, job = _advice(months), start_close(through, by=self.by)
+        preview = ClosePreview(through)
+        advice = _advice(preview)
+        job = start_close(through, by=self.by)
         closing = job is not None and launch(job).status != JobStatus.DONE
         status = PeriodStatus.CLOSING if closing else PeriodStatus.CLOSED
-        data = {"months": months if job else [], "status": status, "job": job and job.pk} | advice
+        data = {"months": preview.months if job else [], "status": status, "job": job and job.pk} | advice
         return Response(responses.CloseSerializer(data).data, 202 if closing else 201 if job else 200)
 
     @extend_schema(parameters=[bodies.CloseBodySerializer], responses=responses.ClosePreviewSerializer)
     @action(detail=False)
     def preview(self, request: Request) -> Response:
-        """What closing would post, how much of it is catch-up, and which held contracts it leaves out."""
-        through = self.query(bodies.CloseBodySerializer)["period"]
-        held = Contract.objects.filter(status=ContractStatus.ON_HOLD).order_by("number")
-        months = months_to_close(through)
-        data = _advice(months) | {
-            "months": months,
-            "totals": close_preview(through),
-            "held_count": held.count(),
-            "missing_rates": missing_rates(months, book := read_book()),
-            "starting": starting_or_why_not(book)[0],
-            "waiting_count": waiting_after(through).count(),
-            "waiting": first_waiting(through),
-            "held_contracts": held.values_list("number", flat=True)[:1000],
+        """See what closing would post, how much of it is catch-up, and which held contracts it leaves out."""
+        preview = ClosePreview(self.query(bodies.CloseBodySerializer)["period"])
+        data = _advice(preview) | {
+            "months": preview.months,
+            "totals": preview.totals,
+            "held_count": preview.held_count,
+            "missing_rates": preview.missing_rates,
+            "starting": preview.starting,
+            "waiting_count": preview.waiting_count,
+            "waiting": preview.waiting,
+            "held_contracts": preview.held.values_list("number", flat=True)[:1000],
         }
         return Response(responses.ClosePreviewSerializer(data).data)
 
@@ -129,13 +125,16 @@ class Journal(Resource):
     filterset_class = PostingFilters
 
     def list(self, request: Request) -> Response:
-        """Entries of closed months. `page_size` counts postings, of two or four entries each: every page balances."""
+        """List closed months' entries.
+
+        `page_size` counts postings, of two or four entries each, so every page balances.
+        """
         return self.paged(self.get_queryset().only("pk"), responses.JournalEntrySerializer, journal_entries.entries_of)
 
     @extend_schema(parameters=[bodies.JournalQuery], responses=responses.JournalSummarySerializer)
     @action(detail=False)
     def summary(self, request: Request) -> Response:
-        """Debits and credits summed by month, account and currency."""
+        """List debits and credits, summed by month, account and currency."""
         query = self.query(bodies.JournalQuery)
         table = Download("journal", summary=True, basis=query.pop("in", ""), **query).table()
         return Response(responses.JournalSummarySerializer(_one_page(table)).data)
@@ -143,7 +142,9 @@ class Journal(Resource):
     @extend_schema(parameters=[bodies.CloseBodySerializer], responses=responses.JournalEntriesSerializer)
     @action(detail=False)
     def balance_entries(self, request: Request) -> Response:
-        """A closed month's entries for contract assets and non-current parts, and the reversal of the last month's."""
+        """List a closed month's entries for contract assets and non-current parts, and the reversal of the last
+        month's.
+        """
         period = closed_period(self.query(bodies.CloseBodySerializer)["period"])
         with snapshot():
             rows = one_page(row._asdict() for row in journal_entries.balance_rows(period, Contract.objects.all()))
@@ -153,7 +154,7 @@ class Journal(Resource):
 class Waterfall(Resource):
     @extend_schema(parameters=[bodies.WaterfallQuery], responses=responses.BookWaterfallSerializer)
     def retrieve(self, request: Request) -> Response:
-        """The book's revenue by period and currency, with posted, scheduled and held revenue apart."""
+        """Get the book's revenue by period and currency, with posted, scheduled and held revenue apart."""
         query = self.query(bodies.WaterfallQuery)
         lens, chosen = (
             scope_from(query, book := read_book()),

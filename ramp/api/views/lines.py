@@ -8,8 +8,7 @@ from rest_framework.response import Response
 
 from ramp.api.core.base import Resource, versioned
 from ramp.api.schema import IF_MATCH, example, ramp_line
-from ramp.api.serializers import presenters, responses
-from ramp.api.serializers import requests as bodies
+from ramp.api.serializers import bodies, presenters, responses
 from ramp.engine.contracts.revision import revise_as_stored
 from ramp.engine.sales.line import FIRST_COLUMNS
 from ramp.reports.filtersets import LineFilters
@@ -65,7 +64,7 @@ class Lines(Resource):
         )
 
     def list(self, request: Request) -> Response:
-        """Lines with their figures."""
+        """List lines with their figures."""
         return self.paged(self.get_queryset(), responses.LineSerializer, _present)
 
     @extend_schema(

@@ -1,4 +1,4 @@
-"""The revenue report and the bridge."""
+"""These routes serve the revenue report and the bridge."""
 
 from drf_spectacular.utils import extend_schema
 from rest_framework import serializers
@@ -7,23 +7,21 @@ from rest_framework.response import Response
 from rest_framework.serializers import Serializer
 
 from ramp.api.core.base import Resource, one_page
-from ramp.api.serializers import requests as bodies
-from ramp.api.serializers import responses
+from ramp.api.serializers import bodies, responses
 from ramp.api.serializers.fields import amount
 from ramp.api.views.balances import RangeQuery
 from ramp.engine.core.parsers import parse_currency
 from ramp.reports.monthly.scoped_totals import estimate_notes
-from ramp.reports.revenue import bridge
-from ramp.reports.revenue import by_group as revenue
+from ramp.reports.revenue import bridge, by_group
 from ramp.store.book import read_book
 from ramp.store.report_scope import scope_from
 
 
 class RevenueQuery(RangeQuery, bodies.RevenueLensQuery):
-    by = serializers.ChoiceField(revenue.EVERY_GROUPING, default=revenue.CUSTOMER)
+    by = serializers.ChoiceField(by_group.EVERY_GROUPING, default=by_group.CUSTOMER)
     search = serializers.CharField(required=False, max_length=500, help_text="Part of a name.")
     currency = bodies.Parsed(parse_currency, required=False)
-    ordering = serializers.ChoiceField(revenue.ORDERS, default="name")
+    ordering = serializers.ChoiceField(by_group.ORDERS, default="name")
 
 
 class EarnedSerializer(Serializer):
@@ -57,22 +55,22 @@ class BridgePageSerializer(responses.OnePageSerializer):
 class Revenue(Resource):
     @extend_schema(parameters=[RevenueQuery], responses=RevenuePageSerializer)
     def report(self, request: Request) -> Response:
-        """Posted and scheduled revenue for a range of months; by default, the open month."""
+        """Get posted and scheduled revenue for a range of months. The default is the open month."""
         given, book = self.query(RevenueQuery), read_book()
         lens = scope_from(given, book)
         last = given.get("to") or given.get("from") or book.open_month
         chosen = given["by"], given.get("search", ""), given.get("currency", ""), given["ordering"], lens
-        groups = revenue.earned(revenue.Query(given.get("from", last), last, *chosen))
-        rows = (row._asdict() | {given["by"]: row.name} for row in map(revenue.shown, groups))
+        groups = by_group.earned(by_group.Query(given.get("from", last), last, *chosen))
+        rows = (row._asdict() | {given["by"]: row.name} for row in map(by_group.shown, groups))
         return Response(
             RevenuePageSerializer(
-                one_page(rows, totals=revenue.totals(groups), notes=estimate_notes(lens, book, last))
+                one_page(rows, totals=by_group.totals(groups), notes=estimate_notes(lens, book, last))
             ).data
         )
 
     @extend_schema(parameters=[bodies.SeenPeriodQuery], responses=BridgePageSerializer)
     def bridge(self, request: Request) -> Response:
-        """From the revenue of the month before to that of `period`, by cause; by default, the open month."""
+        """Get the change from the month before to `period`, by cause. The default is the open month."""
         given, book = self.query(bodies.SeenPeriodQuery), read_book()
         found = bridge.bridge(given.get("period") or book.open_month, scope_from(given, book))
         rows = (step._asdict() | {"currency": currency} for currency, steps in found.items() for step in steps)

@@ -1,4 +1,4 @@
-"""Accepting items of the review. `review/` lists them."""
+"""This route accepts items of the review. `review/` lists them."""
 
 from drf_spectacular.utils import extend_schema
 from rest_framework import serializers
@@ -7,7 +7,7 @@ from rest_framework.response import Response
 
 from ramp.api.core.base import Resource
 from ramp.api.schema import example
-from ramp.api.serializers import requests as bodies
+from ramp.api.serializers import bodies
 from ramp.api.serializers.fields import Input, Value, text_in
 from ramp.engine.core.parsers import MAX_COMMENT, parse_text
 from ramp.engine.sales.validation import parse_values

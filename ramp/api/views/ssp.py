@@ -1,4 +1,4 @@
-"""The SSP list."""
+"""These routes list, change and apply the SSP list."""
 
 from django.db import transaction
 from drf_spectacular.utils import extend_schema

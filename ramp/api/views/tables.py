@@ -1,4 +1,4 @@
-"""The route of a report that has none of its own: its table, a page at a time."""
+"""A report that has no route of its own gets this one, which serves its table a page at a time."""
 
 from datetime import date, datetime
 from decimal import Decimal
@@ -14,7 +14,7 @@ from rest_framework.utils.urls import replace_query_param
 
 from ramp.api.core.base import Resource
 from ramp.api.core.pagination import MAX_SIZE
-from ramp.api.serializers import requests as bodies
+from ramp.api.serializers import bodies
 from ramp.api.serializers.fields import Input, Text, amount
 from ramp.reports.catalogue import CATALOGUE
 from ramp.reports.downloads import Download

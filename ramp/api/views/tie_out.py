@@ -1,4 +1,4 @@
-"""Tying out to the ledger, and restating opening positions."""
+"""These routes tie out to the ledger, and restate opening positions."""
 
 from drf_spectacular.utils import extend_schema
 from rest_framework import serializers
@@ -8,8 +8,7 @@ from rest_framework.serializers import Serializer
 
 from ramp.api.core.base import Resource, one_page
 from ramp.api.schema import example
-from ramp.api.serializers import requests as bodies
-from ramp.api.serializers import responses
+from ramp.api.serializers import bodies, responses
 from ramp.api.serializers.fields import Input, Text, Value, amount, amount_in, blank_text, text_in
 from ramp.engine.core.parsers import MAX_COMMENT
 from ramp.files.lists.base import given_rows
@@ -90,7 +89,7 @@ class TieOuts(Resource):
 
     @extend_schema(parameters=[bodies.PeriodQuery], responses=TieOutSerializer)
     def latest(self, request: Request) -> Response:
-        """The tie-outs made while `period` was open; by default, the open month."""
+        """List the tie-outs that were made while `period` was open. The default is the open month."""
         month = self.query(bodies.PeriodQuery).get("period") or read_book().first_open
         made = [own for _, own in sorted(latest_tie_outs(month).items())]
         return Response(

@@ -14,6 +14,7 @@ from ramp.engine.core.amounts import (
     MONEY_PLACES,
     to_decimal,
 )
+from ramp.engine.core.months import Month, is_month
 
 AMOUNT_DIGITS = 13
 MAX_TERM_YEARS = 50
@@ -136,6 +137,17 @@ def parse_currency(text: str) -> str:
     if code and code not in DECIMALS:
         raise Invalid(f"{quoted(text.strip())} is not a known currency. Use an ISO 4217 code, like USD or EUR.")
     return code
+
+
+def parse_month(text: str) -> Month:
+    """Parse a month. An empty text gives the empty month."""
+    if text and not is_month(text):
+        raise Invalid(not_a_month(text))
+    return text
+
+
+def not_a_month(text: str) -> str:
+    return f"{quoted(text)} is not a month. Write it like 2024-01."
 
 
 def parse_tolerance(text: str) -> Decimal:

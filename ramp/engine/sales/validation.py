@@ -15,11 +15,12 @@ from ramp.engine.core.amounts import (
     show_money,
     to_decimal,
 )
-from ramp.engine.core.months import months_later
+from ramp.engine.core.months import Month, is_month, months_later
 from ramp.engine.core.parsers import (
     MAX_TERM_YEARS,
     MAX_TEXT,
     Invalid,
+    not_a_month,
     parse_currency,
     parse_date,
     parse_term_months,
@@ -200,6 +201,13 @@ def parse_values(values: Mapping[str, object], parsers: Mapping[str, Callable[[s
     if problems:
         raise InvalidInput(problems)
     return typed
+
+
+def required_month(text: str, field: str = "period") -> Month:
+    """Return the month, or raise `InvalidInput` for this field if the text is empty or is not a month."""
+    if not is_month(text):
+        raise InvalidInput([Problem(field, not_a_month(text))])
+    return text
 
 
 def parse_header(number: object, customer: object, currency: object) -> tuple[str, str, str]:

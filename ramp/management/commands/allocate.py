@@ -16,7 +16,7 @@ from ramp.files.writers.tables import Table, write_csv
 from ramp.management import arguments, base
 from ramp.management.terminal import Terminal
 from ramp.reports.contracts.exports import ALLOCATION_COLUMNS, allocation_rows
-from ramp.reports.monthly import lines as waterfall
+from ramp.reports.monthly import line_waterfall
 from ramp.reports.previews.from_file import FileAllocation
 
 
@@ -36,7 +36,7 @@ class Command(base.Command):
         with self.scanned(options) as scanned:
             allocation = FileAllocation(scanned, arguments.rules_from(options), ssp_list=self._ssp_list(options))
             output = options["format"] or ("table" if self.stdout.isatty() else "csv")
-            columns = waterfall.COLUMNS if options["waterfall"] else ALLOCATION_COLUMNS
+            columns = line_waterfall.COLUMNS if options["waterfall"] else ALLOCATION_COLUMNS
             if output == "table":
                 terminal = Terminal(self.stdout)
                 for _, revision in allocation:
@@ -75,7 +75,7 @@ class Command(base.Command):
 def _rows(allocation: FileAllocation, options: dict[str, Any]) -> Iterator[Sequence[Any]]:
     for _, revision in allocation:
         if options["waterfall"]:
-            for due in waterfall.revised_dues(revision):
-                yield from waterfall.due_rows(due, waterfall.open_months(due, options["undated"]))
+            for due in line_waterfall.revised_dues(revision):
+                yield from line_waterfall.due_rows(due, line_waterfall.open_months(due, options["undated"]))
         else:
             yield from allocation_rows(revision.header, revision.summary, revision.lines)

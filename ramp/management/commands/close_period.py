@@ -1,23 +1,22 @@
+"""This command closes months, after showing what they would post."""
+
 from argparse import ArgumentParser
+from collections.abc import Sequence
 from typing import Any
 
+from ramp.engine.core.months import Month
 from ramp.management import arguments, base
 from ramp.management.terminal import Terminal
-from ramp.reports.contracts.waiting import first_waiting, waiting_after
 from ramp.reports.journal.journal_entries import closed_periods, period_totals
 from ramp.reports.monthly.totals import book_cache_key
-from ramp.reports.revenue.book_waterfall import close_preview
-from ramp.reports.review import review
-from ramp.services.close import close_warnings, months_to_close, rates_to_close, start_close
-from ramp.store.book import read_book
+from ramp.reports.review import Listed, review
+from ramp.services.close import rates_to_close, start_close
+from ramp.services.close_preview import ClosePreview
 from ramp.store.close.periods import next_to_close
-from ramp.store.counts import warning_counts
-from ramp.store.report_scope import IN_LEDGERS
-from revenue.choices import ContractStatus
-from revenue.models import Contract
 
 HELD_SHOWN = 20
 ITEMS_SHOWN = 10
+_AMOUNT_HEADERS = ("Currency", "Contractual", "Adjustment", "Net revenue", "Of which catch-up")
 
 
 class Command(base.Command):
@@ -30,64 +29,63 @@ class Command(base.Command):
         arguments.add_process_option(parser)
 
     def run(self, options: dict[str, Any]) -> None:
-        through, stamp = options["period"], None
-        months = months_to_close(through)
-        span = " to ".join(dict.fromkeys(months[:1] + months[-1:]))
-        for warning in close_warnings(months):
-            self.note(warning)
-        self.note_warnings(warning_counts() if months else {})
-        if months and (options["dry_run"] or not options["no_input"]):
+        preview = ClosePreview(options["period"])
+        for note in preview.notes:
+            self.note(note)
+        self.note_warnings(preview.warnings if preview.months else {})
+        stamp = None
+        if preview.months and (options["dry_run"] or not options["no_input"]):
             stamp = book_cache_key()
-            self.stdout.write(f"Closing {span} would post:")
-            headers = ("Currency", "Contractual", "Adjustment", "Net revenue", "Of which catch-up", "Held, left out")
-            Terminal(self.stdout).table(headers, [list(row.values()) for row in close_preview(through)])
-            rates_to_close(months, book := read_book())
-            if book.functional:
-                self.stdout.write("In the functional currencies:")
-                Terminal(self.stdout).table(headers, [list(row.values()) for row in close_preview(through, IN_LEDGERS)])
-                Terminal(self.stdout).starting(book)
-            self._list_held()
-            self._list_waiting(through)
-            self._list_open(next_to_close())
+            self._show_preview(preview)
             if options["dry_run"]:
                 return
             self.confirm("A close cannot be undone. Type yes to close: ", "Nothing was closed.")
-        job = start_close(through, by=self.actor, stamp=stamp)
+        job = start_close(preview.through, by=self.actor, stamp=stamp)
         if job is None:
-            self.stdout.write(f"{through} is already closed. Nothing was posted.")
+            self.stdout.write(f"{preview.through} is already closed. Nothing was posted.")
             return
         self.run_job(job, options["processes"])
-        self.stdout.write(f"Closed {span}. Postings: {job.result['postings']:,}.")
-        periods = closed_periods().filter(month__gte=months[0], month__lte=through)
-        rows = [(period.month, *row.values()) for period in periods for row in period_totals(period)]
-        headers = ("Period", "Currency", "Contractual", "Adjustment", "Net revenue", "Of which catch-up")
-        if rows:
-            Terminal(self.stdout).table(headers, rows, left=2)
-        if stamp is None:
-            self._list_held()
-            self._list_waiting(through)
-            for month in months:
-                self._list_open(month)
+        self.stdout.write(f"Closed {preview.span}. Postings: {job.result['postings']:,}.")
+        self._show_posted(preview.months)
+        if stamp is None:  # No preview was shown, so say now what the close left out.
+            self._list_left_out(preview)
+            for month in preview.months:
+                self._list_open(month, review(month).open)
 
-    def _list_open(self, month: str) -> None:
-        if items := review(month).open:
+    def _show_preview(self, preview: ClosePreview) -> None:
+        terminal, headers = Terminal(self.stdout), (*_AMOUNT_HEADERS, "Held, left out")
+        self.stdout.write(f"Closing {preview.span} would post:")
+        terminal.table(headers, [list(row.values()) for row in preview.totals])
+        rates_to_close(preview.months, preview.book)  # This refuses, as the close would, if a rate is missing.
+        if preview.book.functional:
+            self.stdout.write("In the functional currencies:")
+            terminal.table(headers, [list(row.values()) for row in preview.functional_totals])
+            terminal.starting(preview.book)
+        self._list_left_out(preview)
+        self._list_open(next_to_close(), preview.open_items)
+
+    def _show_posted(self, months: Sequence[Month]) -> None:
+        periods = closed_periods().filter(month__gte=months[0], month__lte=months[-1])
+        rows = [(period.month, *row.values()) for period in periods for row in period_totals(period)]
+        if rows:
+            Terminal(self.stdout).table(("Period", *_AMOUNT_HEADERS), rows, left=2)
+
+    def _list_left_out(self, preview: ClosePreview) -> None:
+        if preview.held_count:
+            self.stdout.write(f"Contracts on hold, which post nothing: {preview.held_count:,}")
+        for number, codes in preview.held.values_list("number", "hold_codes")[:HELD_SHOWN]:
+            self.stdout.write(f"  {number}  {codes}")
+        if preview.held_count > HELD_SHOWN:
+            self.stdout.write("  For the rest, run: rampledger export holds")
+        if count := preview.waiting_count:
+            self.stdout.write(f"Contracts with something agreed after {preview.through}, which waits: {count:,}")
+            for waits in preview.waiting[:HELD_SHOWN]:
+                self.stdout.write(f"  {waits.number}  until {waits.period}. {waits.what}")
+
+    def _list_open(self, month: Month, items: Sequence[Listed]) -> None:
+        if items:
             self.note(
                 f"Open items in the review of {month}: {len(items):,}. For all of it, run: rampledger export review"
             )
             for item, _ in items[:ITEMS_SHOWN]:
                 self.note("  " + "  ".join(filter(None, (item.code, item.number, item.message))))
-
-    def _list_waiting(self, month: str) -> None:
-        if count := waiting_after(month).count():
-            self.stdout.write(f"Contracts with something agreed after {month}, which waits: {count:,}")
-            for waits in first_waiting(month)[:HELD_SHOWN]:
-                self.stdout.write(f"  {waits.number}  until {waits.period}. {waits.what}")
-
-    def _list_held(self) -> None:
-        held = Contract.objects.filter(status=ContractStatus.ON_HOLD).order_by("number")
-        if count := held.count():
-            self.stdout.write(f"Contracts on hold, which post nothing: {count:,}")
-        for number, codes in held.values_list("number", "hold_codes")[:HELD_SHOWN]:
-            self.stdout.write(f"  {number}  {codes}")
-        if count > HELD_SHOWN:
-            self.stdout.write("  For the rest, run: rampledger export holds")

@@ -6,7 +6,7 @@ from ramp.management.base import require_current_schema
 
 
 class Command(createsuperuser.Command):
-    """Django's own, which is often the first command to meet a new database."""
+    """This is Django's own command. It is often the first to meet a new database, so it sets one up."""
 
     requires_migrations_checks = False
 

@@ -20,7 +20,10 @@ DEFAULT_PORT = 8000
 
 
 def _needs_migrating() -> bool:
-    """That takes a second even with nothing to do. It also finishes an upgrade, and makes any missing role."""
+    """Return whether to migrate, which takes a second even with nothing to do.
+
+    It also finishes an upgrade and makes roles.
+    """
     return not is_current() or Group.objects.filter(name__in=ROLES).count() < len(ROLES)
 
 
@@ -48,7 +51,7 @@ class Command(base.Command):
         server.run()
 
     def prepare(self) -> list[str]:
-        """Whatever else is needed before serving, and what to tell the user about it."""
+        """Do whatever else is needed before serving, and return what to tell the user about it."""
         return [] if User.objects.exists() else ["There is no user yet. Make one with: rampledger createsuperuser"]
 
     def _listen(self, host: str, port: int | None) -> Any:

@@ -14,7 +14,7 @@ from ramp.engine.core.months import Month, month_range
 from ramp.engine.ledger.balances import ContractBalance
 from ramp.files.columns.kinds import EVENTS, INVOICES
 from ramp.files.writers.tables import Table
-from ramp.reports.monthly.lines import LineMonth
+from ramp.reports.monthly.line_waterfall import LineMonth
 from ramp.reports.monthly.totals import HELD, OPENING
 from ramp.store.activity import Recorded, load_events, load_invoices
 from ramp.store.contracts import batches, by_number, load_headers

@@ -18,7 +18,7 @@ from ramp.files.columns.headers import INPUT_COLUMNS
 from ramp.files.columns.kinds import DATE_COLUMNS, KINDS, LATER_ALIASES, LINES
 from ramp.files.writers.tables import DAY, NUMBER, TEXT, WHOLE, Table, Written
 from ramp.reports.contracts.history import Change, changes_in
-from ramp.reports.monthly import lines as waterfall
+from ramp.reports.monthly import line_waterfall
 from ramp.reports.monthly.scoped_lines import lines_in_scope
 from ramp.store.allocation_columns import allocation_columns
 from ramp.store.contracts import batches, by_number, each_contract
@@ -102,13 +102,13 @@ def waterfall_table(
 ) -> Table:
     """Return each line's revenue by month. With `undated`, undated revenue gets a last row that has no period."""
     rows = (row for ids in batches(by_number(contracts)) for row in _waterfall_rows(ids, month, undated, lens))
-    return Table("Waterfall", waterfall.COLUMNS, rows, _WATERFALL_SUMS, ("currency", "state"))
+    return Table("Waterfall", line_waterfall.COLUMNS, rows, _WATERFALL_SUMS, ("currency", "state"))
 
 
 def _waterfall_rows(ids: Sequence[int], month: Month, undated: bool, lens: ReportScope) -> Iterator[Sequence[object]]:
     former = Former(ids)
     for due, months, _ in lines_in_scope(ids, lens, undated):
-        yield from waterfall.due_rows(due, (own for own in months if month in ("", own.period)), former)
+        yield from line_waterfall.due_rows(due, (own for own in months if month in ("", own.period)), former)
 
 
 def holds_table(holds: QuerySet[Hold], name: str = "Holds") -> Table:

@@ -15,7 +15,7 @@ from ramp.engine.core.months import Month, add_months, first_open, month_range
 from ramp.engine.ledger.balances import YEAR
 from ramp.engine.ledger.fx_rates import AVERAGE, CLOSING, converted
 from ramp.engine.sales.line import DIMENSIONS
-from ramp.reports.monthly.lines import LineMonth, stored_months
+from ramp.reports.monthly.line_waterfall import LineMonth, stored_months
 from ramp.reports.monthly.totals import HELD, OPENING, POSTED, SCHEDULED
 from ramp.store.book import read_book
 from ramp.store.fx.converter import Converter

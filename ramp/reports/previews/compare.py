@@ -22,7 +22,7 @@ from ramp.engine.sales.rules import AUTOMATIC, CORRECTION, PROSPECTIVE, RETROSPE
 from ramp.engine.sales.validation import InvalidInput
 from ramp.engine.sales.versions import Version
 from ramp.reports.contracts.exports import in_order
-from ramp.reports.monthly.lines import revised_dues
+from ramp.reports.monthly.line_waterfall import revised_dues
 from ramp.reports.previews.effects import Amounts, amounts_after, amounts_of, brought_in_notice
 from ramp.store.book import read_book
 from revenue.choices import HoldCode, HoldStatus, Pool

@@ -234,7 +234,7 @@ class ToPost(PostedTotals):
     held: Decimal
 
 
-def close_preview(through: Month, lens: ReportScope = PLAIN) -> list[ToPost]:
+def revenue_to_post(through: Month, lens: ReportScope = PLAIN) -> list[ToPost]:
     """Return for each currency what closing through that month would post, and what holds leave out."""
     rows: list[ToPost] = []
     totals = book_totals(Selection(lens=lens))

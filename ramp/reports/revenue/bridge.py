@@ -20,7 +20,7 @@ from ramp.engine.sales.line import DAILY, IMMEDIATE
 from ramp.files.writers.tables import Table
 from ramp.reports.contracts.amendments import counting_in, decisions_of
 from ramp.reports.monthly.block_cache import BlockCache
-from ramp.reports.monthly.lines import LineMonth, open_months
+from ramp.reports.monthly.line_waterfall import LineMonth, open_months
 from ramp.reports.monthly.scoped_lines import ScopedLine, lines_in_scope
 from ramp.reports.monthly.scoped_totals import scoped_cache
 from ramp.reports.monthly.totals import POSTED, SCHEDULED, Dues, dues_among

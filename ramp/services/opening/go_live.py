@@ -15,10 +15,10 @@ from ramp.engine.contracts.drafts import Revision
 from ramp.engine.contracts.revision import revise_as_stored
 from ramp.engine.contracts.stored import StoredContract
 from ramp.engine.core.amounts import Money, to_money
-from ramp.engine.core.months import Month, add_months, is_month, month_of
-from ramp.engine.core.parsers import quoted
+from ramp.engine.core.months import Month, add_months, month_of
+from ramp.engine.core.parsers import not_a_month, quoted
 from ramp.engine.sales.line import BILLING
-from ramp.engine.sales.validation import InvalidInput, Problem
+from ramp.engine.sales.validation import InvalidInput, Problem, required_month
 from ramp.files.options import some
 from ramp.files.scan import Progress
 from ramp.reports.currencies import StartingTotal, starting_or_why_not
@@ -220,8 +220,8 @@ def _of_batch(book: Book, by: Actor | None, ids: list[int]) -> tuple[GoLive, byt
 
 def book_from(month: Month) -> Book:
     book = read_book()
-    if not is_month(month) or month <= "1900-01":
-        raise InvalidInput([Problem("period", f"{quoted(month)} is not a month. Write it like 2024-01.")])
+    if required_month(month) <= "1900-01":  # There would be no month before it for the opening positions.
+        raise InvalidInput([Problem("period", not_a_month(month))])
     if month > add_months(month_of(timezone.localdate()), 12):
         raise InvalidInput([Problem("period", f"{month} is more than a year away. Name the first month to book.")])
     if book.last_closed:

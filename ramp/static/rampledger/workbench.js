@@ -136,7 +136,7 @@ function setUpLineForm(form) {
   form.querySelector("[data-add-line]").addEventListener("click", () => {
     const lines = form.querySelector("[data-lines]");
     const blank = form.querySelector("template").innerHTML;
-    lines.insertAdjacentHTML("beforeend", blank.replaceAll("__n__", form.elements.added.value++));
+    lines.insertAdjacentHTML("beforeend", blank.replaceAll("__prefix__", form.elements["new-TOTAL_FORMS"].value++));
     lines.lastElementChild.querySelector("input").focus();
   });
   const warn = (event) => event.preventDefault();

@@ -1,4 +1,4 @@
-"""What the API accepts."""
+"""These serializers describe the request bodies and queries that the API accepts."""
 
 from collections.abc import Collection
 from typing import Any
@@ -50,7 +50,7 @@ class Parsed(serializers.CharField):
 
 
 class IntentSerializer(Input):
-    """What a change says about itself."""
+    """This is what a change says about itself."""
 
     treatment = treatment(allow_null=True)
     effective = date_in("The day from which the deal changed. Naming it makes the change prospective.")
@@ -122,14 +122,14 @@ class AllocateSerializer(IntentSerializer):
 
 
 class Codes(Value):
-    """Separated by spaces. A list is taken too."""
+    """The codes are separated by spaces. A list is taken too."""
 
     def to_internal_value(self, data: object) -> str:
         return super().to_internal_value(" ".join(map(str, data)) if isinstance(data, list) else data)
 
 
 def policy_fields(names: Collection[str], **options: Any) -> dict[str, object]:
-    """A field for each of the policy's settings, described as on the policy page."""
+    """Return a field for each of the policy's settings, described as on the policy page."""
     fields: dict[str, object] = {}
     for field in Policy._meta.concrete_fields:
         if field.name not in names:

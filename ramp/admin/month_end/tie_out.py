@@ -1,0 +1,126 @@
+"""This page compares the ledger's balances with ours, and posts the entry that brings the ledger to our figures."""
+
+from itertools import groupby
+
+from django import forms
+from django.contrib import messages
+from django.http import HttpRequest, HttpResponseBase, QueryDict
+from django.shortcuts import redirect
+
+from ramp.admin.ui.file_forms import ListForm
+from ramp.admin.ui.forms import NumberField, add_problems
+from ramp.admin.ui.grids import Grid
+from ramp.admin.ui.pages import actor, page
+from ramp.engine.contracts.book import Book
+from ramp.engine.core.months import Month
+from ramp.engine.core.parsers import parse_money
+from ramp.engine.ledger.accounts import ROLES
+from ramp.engine.sales.validation import InvalidInput
+from ramp.files.columns.kinds import TRIAL_BALANCE
+from ramp.files.lists.base import ListRow
+from ramp.reports.journal.gl_layouts import LAYOUTS
+from ramp.reports.journal.journal_entries import SummaryRow
+from ramp.reports.journal.opening_entries import opening_rows
+from ramp.reports.journal.tie_out import (
+    accounts_at_the_start,
+    latest_tie_outs,
+    our_figures,
+    tie_out_rows,
+    ties,
+    unexplained,
+)
+from ramp.services.errors import Stale
+from ramp.services.opening.tie_out import tie_out
+from ramp.store.book import read_book
+from ramp.templatetags.rampledger import for_page
+from revenue import roles
+from revenue.models import TieOut
+
+
+def opening_grids(month: Month) -> list[tuple[SummaryRow, Grid]]:
+    """Return each of a month's opening entries as a grid, with its first row."""
+    grids = []
+    for entry_id, same in groupby(opening_rows(month), lambda row: row.entry_id):
+        rows = list(same)
+        cells = [(row.account, row.account_name, row.debit, row.credit) for row in rows]
+        grids.append((rows[0], Grid(entry_id, ("Account", "Name", "Debit", "Credit"), cells)))
+    return grids
+
+
+class TypedForm(forms.Form):
+    """This form takes the five balances of one ledger."""
+
+    def __init__(self, data: QueryDict | None, book: Book) -> None:
+        super().__init__(data)
+        self.accounts, ours = accounts_at_the_start(book), our_figures(book)
+        self.ledgers = {
+            str(ledger): ledger for ledger in sorted(ours, key=lambda own: own.currency != book.default_currency)
+        }
+        self.fields["ledger"] = forms.ChoiceField(label="Balances in", choices=[(name, name) for name in self.ledgers])
+        self.roles = list({self.accounts[role]: role for role in reversed(ROLES)}.values())
+        for role in filter(self.roles.__contains__, ROLES):
+            self.fields[role] = NumberField(
+                parse_money, label=f"{self.accounts[role]} {self.accounts[f'{role}_name']}", required=False
+            )
+
+    def rows(self) -> list[ListRow]:
+        ledger, given = self.ledgers[self.cleaned_data["ledger"]], self.cleaned_data
+        return [
+            ListRow(n, ledger._asdict() | {"account": self.accounts[role], "balance": given[role]})
+            for n, role in enumerate(self.roles, 1)
+        ]
+
+
+def _as_given(made: TieOut, book: Book) -> list[ListRow]:
+    codes, ledger = accounts_at_the_start(book), {"entity": made.entity, "currency": made.currency}
+    return [ListRow(1, ledger | {"account": codes[role], "balance": amount}) for role, amount in made.ledger.items()]
+
+
+def tying_out(request: HttpRequest) -> HttpResponseBase:
+    """Show the tie-out to anyone. Only a Controller may make or post one."""
+    book, by = read_book(), actor(request)
+    if request.method == "POST":
+        by.require(roles.CLOSE)
+    if not book.first_open:
+        return page(request, "tie_out", "Tie out")
+    typed = TypedForm(request.POST if "ledger" in request.POST else None, book)
+    upload = ListForm(request.POST, request.FILES) if "upload" in request.POST else ListForm()
+    form, made = typed if typed.is_bound else upload, latest_tie_outs(book.first_open)
+    chosen = next((own for own in made.values() if str(own.pk) == request.POST.get("post")), None)
+    if chosen:
+        tie_out(
+            _as_given(chosen, book), by=by, post=True, difference_account=request.POST.get("difference_account", "")
+        )
+        messages.success(request, "The opening entry is below. Import it into your ledger.")
+        return redirect(request.path)
+    if "post" in request.POST:
+        raise Stale("The tie-out")
+    try:
+        if form.is_valid():
+            rows, notes = (typed.rows(), []) if typed.is_bound else upload.read(TRIAL_BALANCE)
+            for row in rows:
+                row.values["entity"] = row.values.get("entity") or request.POST.get("entity", "")
+            for note in notes + tie_out(rows, by=by).notes:
+                messages.info(request, for_page(note))
+            return redirect(request.path)
+    except InvalidInput as error:
+        add_problems(form, error)
+    headers = ("Account", "Your ledger", "Ours", "Difference", "Why")
+    shown = [
+        (
+            own,
+            ties(own),
+            unexplained(own),
+            Grid(
+                str(ledger),
+                headers,
+                (
+                    (f"{r.account} {r.account_name}", r.ledger, r.ours, r.difference, r.message)
+                    for r in tie_out_rows([own])
+                ),
+            ),
+        )
+        for ledger, own in sorted(made.items())
+    ]
+    context = {"book": book, "typed": typed, "form": upload, "tie_outs": shown, "layouts": LAYOUTS}
+    return page(request, "tie_out", "Tie out", openings=opening_grids(book.first_open), **context)
