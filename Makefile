@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test long quick lint bench
+.PHONY: demo test long quick coverage lint bench
 
 demo: .venv/.product
 	$(BIN)/rampledger demo $(ARGS)
@@ -19,7 +19,11 @@ long: .venv/.tests
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -m 'long or walk' $(ARGS)
 
 quick: .venv/.tests
-	$(BIN)/pytest tests/engine tests/services -m 'not walk' -n auto --maxprocesses 4 $(ARGS)
+	$(BIN)/pytest tests/engine tests/contracts tests/month_end -m 'not walk' -n auto --maxprocesses 4 $(ARGS)
+
+# Only what runs in the tests' own process is counted, so the servers and commands that they start are not.
+coverage: .venv/.tests
+	$(MAKE) test ARGS="--cov --cov-report=term --cov-report=html $(ARGS)"
 
 lint: .venv/.tests .venv/.lint
 	$(BIN)/ruff check .

@@ -1,7 +1,6 @@
 import contextlib
 import gc
 import os
-import shutil
 
 import pytest
 from django.core.cache import cache
@@ -10,21 +9,14 @@ from hypothesis import HealthCheck, settings
 from rest_framework.test import APIClient
 
 from ramp.services.installation.tokens import create_token
-from tests.factories import UserFactory
-from tests.installation import POSTGRES_URL, Installation
+from tests.support.cases import succeed
+from tests.support.factories import UserFactory
+from tests.support.installation import POSTGRES_URL, Installation
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
-
-
-def need_program(*names):
-    """A missing program skips a test on a developer's machine, and fails it in CI."""
-    if found := next(filter(None, map(shutil.which, names)), None):
-        return found
-    message = f"{names[0]} is not installed"
-    return pytest.fail(message) if os.environ.get("CI") else pytest.skip(message)
 
 
 def pytest_itemcollected(item):
@@ -111,3 +103,8 @@ def migrated(tmp_path_factory):
 def site(tmp_path, migrated):
     with Installation(tmp_path / "site", postgres=bool(POSTGRES_URL), like=migrated) as installation:
         yield installation
+
+
+@pytest.fixture
+def in_equal_months(db):
+    succeed("policy", "default_recognition=monthly", "ramp_term_unit=months")

@@ -1,12 +1,12 @@
-"""A bad line gets the same error at every door, and nothing of its contract is stored."""
+"""A bad line gets the same error at every entry point, and nothing of its contract is stored."""
 
 import pytest
 from django.core.exceptions import ValidationError
 from django.utils.html import escape
 
 from revenue.models import Contract, Event, Line
-from tests.cases import add_form, as_rows, command, store, write_csv
-from tests.factories import LineFactory, ramp
+from tests.support.cases import add_form, as_rows, command, store, write_csv
+from tests.support.factories import LineFactory, ramp
 
 BAD = [
     ("end_date", "2021-12-31", "2021-12-31 is before the start date, 2022-01-01."),

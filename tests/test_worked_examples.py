@@ -1,11 +1,11 @@
-"""The worked cases, through every door."""
+"""The worked cases, through every entry point."""
 
 from decimal import Decimal
 
 import pytest
 
 from revenue.models import Contract
-from tests.cases import DATA, add_form, case, close, command, figures, months, succeed
+from tests.support.cases import DATA, add_form, case, close, command, figures, months, succeed
 
 CASES = pytest.mark.parametrize("name", ["worked", "holds"])
 

@@ -5,25 +5,13 @@ from decimal import Decimal
 import pytest
 
 from revenue.models import Contract, Hold, Line
-from tests.cases import close, command, exported, load, pick, revenue, send, succeed, table
-from tests.services.test_agreed_dates import HEADER, RAMP
+from tests.support.cases import close, command, exported, load, pick, revenue, send, succeed, table
+from tests.support.pages import amend
+from tests.support.ramps import HEADER, RAMP
 
 pytestmark = pytest.mark.django_db
 ALL = ["Y1", "Y2", "Y3"]
 EVERGREEN = "line_id start_date end_date ext_sell_price recognition\nM 2025-01-10 - 100 evergreen"
-
-
-def amend(web, page, **data):
-    """The preview, once what it showed is saved."""
-    contract = Contract.objects.get()
-    url, data = (
-        f"/admin/revenue/contract/{contract.pk}/{page}/",
-        data | {"version": contract.version, "reason": "Agreed"},
-    )
-    shown = web.post(url, data)
-    assert web.post(url, data | {"shown": shown.context["shown"], "save": "1"}).status_code == 302
-    succeed("verify")
-    return " ".join(shown.text.split())
 
 
 def bridge(month):
@@ -131,3 +119,37 @@ def test_running_contracts_are_not_new_after_going_live():
         "0.00",
         "6200.00",
     ]
+
+
+def test_a_renewal_joins_the_ramp_at_the_rate_of_its_last_year(web, half_a_year):
+    before = revenue()
+    form = web.get(f"/admin/revenue/contract/{Contract.objects.get().pk}/renew/").context["form"]
+    assert (form.initial["line"], str(form.initial["date"])) == ("Y3", "2028-01-01")
+    shown = amend(web, "renew", line="Y3", date="2028-01-01", months="12")
+    renewal = Line.objects.get(line_id="R.2028-01-01")
+    assert (renewal.ramp_deal_ref, str(renewal.end_date), renewal.ext_sell_price) == ("R", "2028-12-31", 109500)
+    assert "109,500.00" in shown
+    assert {month: amount for month, amount in revenue().items() if month < "2028"} == before
+
+
+def test_the_latest_amendment_is_redone_under_the_treatment_that_was_shown(web, half_a_year):
+    load(f"{HEADER}\nY1 2025-01-01 2025-12-31 10 47450 R", "--treatment", "prospective")
+    assert revenue()["2025-07"] == "6,571.39"
+    contract = Contract.objects.get()
+    url = f"/admin/revenue/contract/{contract.pk}/redo/"
+    page = web.get(url)
+    assert "8,320.00" in page.text
+    data = {"version": contract.version, "shown": page.context["shown"], "treatment": "correction", "reason": "A slip"}
+    assert web.post(url, data).status_code == 302
+    assert revenue()["2025-07"] == "8,320.00"
+    close("2025-07")
+    assert "only until a month has closed on it" in web.get(url, follow=True).text
+
+
+def test_removing_a_duplicate_reverses_only_what_was_journaled(web):
+    load(RAMP)
+    succeed("go_live", "2025-04", "--no-input")
+    close("2025-04")
+    assert "-18,000.00" in amend(web, "duplicate")
+    assert revenue() == {"2025-04": "6,000.00", "2025-05": "-6,000.00"}
+    assert Contract.objects.get().total_price == 0

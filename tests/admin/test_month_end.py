@@ -15,8 +15,8 @@ from ramp.services.installation.demo import load_demo
 from ramp.store import cache_keys
 from ramp.store.book import read_book
 from revenue.models import Contract, Hold, Job
-from tests.cases import DATA, add_form, close, command, edit_form, store, succeed
-from tests.factories import UserFactory, ramp
+from tests.support.cases import DATA, add_form, close, command, edit_form, store, succeed
+from tests.support.factories import UserFactory, ramp
 
 R = "/admin/revenue"
 

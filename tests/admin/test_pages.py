@@ -1,26 +1,15 @@
 import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
-from django.db import connection
-from django.test.utils import CaptureQueriesContext
 from rest_framework.test import APIClient
 
 from ramp.services.contracts import update_contract
 from ramp.services.holds import apply_holds
 from revenue.models import Contract, Hold, Job, Period, Policy
-from tests.cases import DATA, SYSTEM, close, edit_form, nets, store, succeed
-from tests.factories import LineValues, mixed_methods, ramp
+from tests.support.cases import DATA, SYSTEM, close, edit_form, nets, new_lines, store, succeed
+from tests.support.factories import mixed_methods, ramp
+from tests.support.query_counts import long_contract, queries
 
 R = "/admin/revenue"
-
-
-def long_contract(number, lines):
-    return ramp(number, lines=[LineValues(line_id=f"L{n:03}", ramp_deal_ref=f"G{n // 2}") for n in range(lines)])
-
-
-def queries(client, url):
-    with CaptureQueriesContext(connection) as captured:
-        assert client.get(url).status_code == 200
-    return len(captured)
 
 
 def test_an_empty_installation_says_what_to_do(web):
@@ -84,9 +73,9 @@ def test_a_500_line_contract_is_edited_in_one_allocation(web):
     contract = store(long_contract("LONG", 500))
     url = f"{R}/contract/{contract.pk}/edit/?page=5"
     form = web.get(url).context["form"]
-    data = {field["name"]: field["value"] for line in form.page for field in line.inputs()}
+    data = {field["name"]: field["value"] for line in form.line_forms for field in line.inputs()}
     data |= {name: "1,001.00" for name in data if name.endswith("-ext_sell_price")}
-    assert web.post(url, data | {"version": form.version}).status_code == 302
+    assert web.post(url, data | {"version": form.version} | new_lines([])).status_code == 302
     assert (sum(nets(contract)), contract.events.count()) == (500_100, 2)
 
 
@@ -196,3 +185,10 @@ def test_a_token_is_shown_once_and_revoked_only_by_its_owner(web, browser_of):
 )
 def test_a_mistyped_address_is_no_server_error(web, url):
     assert web.get(url, follow=True).status_code in (200, 400, 404)
+
+
+def test_an_edit_that_does_not_say_how_many_lines_it_adds_saves_nothing(web):
+    contract = store(long_contract("LONG", 2))
+    data = {"version": contract.version, "new-0-line_id": "N", "new-0-ext_sell_price": "5"}
+    assert "Load it again" in web.post(f"{R}/contract/{contract.pk}/edit/", data).text
+    assert contract.events.count() == 1

@@ -17,23 +17,16 @@ from ramp.services.contracts import update_contract
 from ramp.services.downloads import start_download
 from ramp.services.jobs.runner import run
 from ramp.services.setup.ssp import record_ssps
-from ramp.store.db.bulk import select
-from revenue.models import Contract, Event, Hold, Job, Period, Policy
-from tests.cases import DATA, SYSTEM, add_form, close, edit_form, store
-from tests.factories import LineValues, mixed_methods, ramp
+from revenue.models import Event, Job
+from tests.support.access import LISTED, RANK, book_state
+from tests.support.cases import DATA, SYSTEM, add_form, close, edit_form, store
+from tests.support.factories import LineValues, mixed_methods, ramp
 
-RANK = ["anonymous", None, "Viewer", "Analyst", "Controller"]
 R = "/admin/revenue"
-LISTED = {"product": "Support", "from_date": "2021-01-01", "percent_of_list": "80"}
 
 
 def upload():
     return {"file": SimpleUploadedFile("worked.csv", (DATA / "worked.csv").read_bytes())}
-
-
-def book_state():
-    tables = (model._meta for model in (Contract, Hold, Event, Job, Period, Policy))
-    return [select(f"SELECT * FROM {table.db_table} ORDER BY {table.pk.column}") for table in tables]
 
 
 @pytest.fixture

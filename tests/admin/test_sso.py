@@ -12,8 +12,8 @@ from django.test import Client
 from config.sso import Provider
 from ramp.services.identities import BACKEND
 from ramp.services.installation.tokens import create_token
-from tests.factories import UserFactory
-from tests.installation import free_port
+from tests.support.factories import UserFactory
+from tests.support.installation import free_port
 
 
 @pytest.fixture

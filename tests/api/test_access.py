@@ -13,9 +13,9 @@ from ramp.files.lists.base import given_rows
 from ramp.services.activity import record_one
 from ramp.services.setup.ssp import record_ssps
 from revenue.models import Job
-from tests.admin.test_roles import LISTED, RANK, book_state
-from tests.cases import DATA, SYSTEM, close, store, succeed
-from tests.factories import LineValues, UserFactory, mixed_methods, ramp
+from tests.support.access import LISTED, RANK, book_state
+from tests.support.cases import DATA, SYSTEM, close, store, succeed
+from tests.support.factories import LineValues, UserFactory, mixed_methods, ramp
 
 METHODS = ("get", "post", "put", "patch", "delete")
 AFTER_A_CLOSE = ("rollforward", "remaining", "journal/balance_entries", "accounts", "tie_out")

@@ -6,9 +6,9 @@ from django.core.files.uploadedfile import SimpleUploadedFile
 from ramp.api.core.pagination import MAX_SIZE
 from ramp.engine.columns import FIGURE_COLUMNS
 from revenue.models import Contract, Hold
-from tests.admin.test_pages import long_contract, queries
-from tests.cases import DATA, close, command, nets, store, succeed
-from tests.factories import LineValues, mixed_methods, ramp
+from tests.support.cases import DATA, close, command, nets, store, succeed
+from tests.support.factories import LineValues, mixed_methods, ramp
+from tests.support.query_counts import long_contract, queries
 
 V1 = "/api/v1"
 

@@ -2,9 +2,8 @@ import re
 import subprocess
 import sys
 
-from tests.cases import DATA, succeed
-from tests.conftest import need_program
-from tests.installation import ROOT
+from tests.support.cases import DATA, succeed
+from tests.support.installation import ROOT, need_program
 
 CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
 

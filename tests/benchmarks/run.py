@@ -10,8 +10,8 @@ import tempfile
 import time
 from pathlib import Path
 
-from tests.books import write_amendments, write_book, write_for_a_list, write_invoices, write_rates
-from tests.installation import POSTGRES_URL, Installation
+from tests.support.books import write_amendments, write_book, write_for_a_list, write_invoices, write_rates
+from tests.support.installation import POSTGRES_URL, Installation
 
 PANDAS_SCRIPT = Path(__file__).with_name("pandas_script.py")
 PANDAS_TASKS = Path(__file__).with_name("pandas_tasks.py")

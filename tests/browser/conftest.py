@@ -1,9 +1,8 @@
 import pytest
 from playwright.sync_api import sync_playwright
 
-from tests.cases import case, write_csv
-from tests.conftest import need_program
-from tests.installation import PASSWORD
+from tests.support.cases import case, write_csv
+from tests.support.installation import PASSWORD, need_program
 
 
 @pytest.fixture

@@ -5,9 +5,9 @@ import pytest
 from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
-from tests.browser.test_workbench import click, give_reason, queue_row, shows
-from tests.cases import as_rows, write_csv
-from tests.factories import mixed_methods, ramp
+from tests.support.browsing import click, give_reason, queue_row, shows
+from tests.support.cases import as_rows, write_csv
+from tests.support.factories import mixed_methods, ramp
 
 AXE = f"() => {{ if (!window.axe) {{ {Axe().axe_script}\n}} }}"
 VIOLATIONS = """async () => (await axe.run("#content", {resultTypes: ["violations"]})).violations

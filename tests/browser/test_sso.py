@@ -3,8 +3,7 @@
 import requests
 from playwright.sync_api import expect, sync_playwright
 
-from tests.conftest import need_program
-from tests.installation import PASSWORD
+from tests.support.installation import PASSWORD, need_program
 
 
 def test_signing_in_through_the_provider(site, issuer):

@@ -2,23 +2,10 @@ import json
 
 from playwright.sync_api import expect
 
-from tests.books import write_book
-from tests.cases import as_rows, write_csv
-from tests.factories import ramp
-
-CLIPPED = """() => [...document.querySelectorAll("table")]
-    .filter((table) => table.getBoundingClientRect().right > document.documentElement.clientWidth - 15).length"""
-
-
-def click(page, name, role="button"):
-    page.get_by_role(role, name=name, exact=True).first.click()
-
-
-def shows(page, *texts):
-    for text in texts:
-        expect(page.locator("#main")).to_contain_text(text)
-    page.wait_for_load_state()
-    page.wait_for_function(f"({CLIPPED})() === 0", timeout=3000)
+from tests.support.books import write_book
+from tests.support.browsing import click, give_reason, queue_row, shows
+from tests.support.cases import as_rows, write_csv
+from tests.support.factories import ramp
 
 
 def open_contract(page, search, number):
@@ -27,16 +14,6 @@ def open_contract(page, search, number):
     page.keyboard.press("Enter")
     page.wait_for_url("**search=**")
     click(page, number, "link")
-
-
-def queue_row(page, number):
-    return page.get_by_role("row").filter(has=page.get_by_role("link", name=number, exact=True))
-
-
-def give_reason(page, button):
-    page.get_by_label("Reason").select_option("accepted_as_sold")
-    page.get_by_label("Comment").fill("Agreed with audit.")
-    click(page, button)
 
 
 def test_find_read_edit_raise_a_hold_and_fix_it(sign_in):

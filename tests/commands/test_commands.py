@@ -8,9 +8,9 @@ import requests
 from ramp.services.installation.demo import load_demo
 from revenue.choices import HoldCode
 from revenue.models import Contract, Delivery, Hold, Invoice, Line, Period
-from tests.cases import DATA, as_rows, command, store, succeed, write_csv
-from tests.factories import UserFactory, ramp
-from tests.installation import Installation, kill
+from tests.support.cases import DATA, as_rows, command, store, succeed, write_csv
+from tests.support.factories import UserFactory, ramp
+from tests.support.installation import Installation, kill
 
 
 def test_the_table_has_totals_and_holds():

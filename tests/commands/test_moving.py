@@ -1,7 +1,7 @@
 import pytest
 
-from tests.cases import DATA
-from tests.installation import Installation
+from tests.support.cases import DATA
+from tests.support.installation import Installation
 
 EXPORTS = ("allocations", "waterfall", "holds", "journal")
 

@@ -12,9 +12,9 @@ from packaging.requirements import Requirement
 
 from config import environment
 from ramp.engine.core.currencies import DECIMALS
-from tests.cases import close, command, store
-from tests.factories import ramp
-from tests.installation import ROOT, Installation
+from tests.support.cases import close, command, store
+from tests.support.factories import ramp
+from tests.support.installation import ROOT, Installation
 
 
 @pytest.mark.parametrize(

@@ -4,8 +4,8 @@ import re
 
 import pytest
 
-from tests.cases import DATA, case, parse
-from tests.installation import POSTGRES_URL, Installation
+from tests.support.cases import DATA, case, parse
+from tests.support.installation import POSTGRES_URL, Installation
 
 REWORDED = ("fix", "warnings")
 FORMAT_2_EXPORTS = {

@@ -1,4 +1,4 @@
-"""A column is declared once, and every door follows the declaration."""
+"""A column is declared once, and every entry point follows the declaration."""
 
 from datetime import date
 
@@ -16,7 +16,7 @@ from ramp.files.columns.kinds import KINDS, LINES
 from ramp.reports.contracts.exports import ALLOCATION_COLUMNS
 from revenue.fields import WideScaledField
 from revenue.models import Line
-from tests.factories import LineValues
+from tests.support.factories import LineValues
 
 MODEL_TYPES = {"text": "CharField", "id": "CharField", "choice": "CharField", "day": "DateField"}
 

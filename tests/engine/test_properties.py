@@ -1,7 +1,9 @@
 from datetime import date, timedelta
+from decimal import Decimal
 from fractions import Fraction
 from math import floor, lcm
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -126,6 +128,18 @@ def test_each_month_but_the_last_is_rounded_half_away_from_zero(cents, days):
 def test_amounts_parsed_together_are_as_parsed_alone(cells):
     together = parse_uniform("\0".join(cells), "\0", MONEY_PLACES)
     assert together is None or together == [parse_money(cell) for cell in cells]
+
+
+@given(st.integers(0, 4), st.lists(st.integers(-(10**12), 10**12), min_size=1, max_size=5))
+def test_plain_amounts_with_the_same_decimals_are_parsed_together(decimals, digits):
+    cells = [f"{Decimal(number).scaleb(-decimals):f}" for number in digits]
+    expected = [number * 10 ** (MONEY_PLACES - decimals) for number in digits]
+    assert parse_uniform("\0".join(cells), "\0", MONEY_PLACES) == expected
+
+
+@pytest.mark.parametrize("cells", [["1.00", "2.5"], ["1", ""], ["1,000"], ["1.00001"], ["1e3"], ["+1"]])
+def test_any_other_amounts_are_left_to_be_parsed_alone(cells):
+    assert parse_uniform("\0".join(cells), "\0", MONEY_PLACES) is None
 
 
 @given(

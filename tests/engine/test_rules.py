@@ -10,8 +10,8 @@ from ramp.engine.core.proportions import split
 from ramp.engine.sales.rules import Basis, Rules
 from ramp.engine.sales.validation import parse_lines
 from revenue.choices import HoldCode
-from tests.cases import case
-from tests.factories import LineValues, ramp
+from tests.support.cases import case
+from tests.support.factories import LineValues, ramp
 
 
 def run(lines, basis=None, currency="USD", **rules):

@@ -1,7 +1,7 @@
 import pytest
 
-from tests.books import write_book, write_rates
-from tests.installation import Installation
+from tests.support.books import write_book, write_rates
+from tests.support.installation import Installation
 
 CONTRACTS = 11_000
 """Enough chunks for a job to start a helper process."""

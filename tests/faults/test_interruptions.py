@@ -9,9 +9,9 @@ from decimal import Decimal
 import pytest
 import requests
 
-from tests.books import write_for_a_list
 from tests.faults.conftest import MONTH, book_of, start_converting
-from tests.installation import kill, wait_until
+from tests.support.books import write_for_a_list
+from tests.support.installation import kill, wait_until
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 CLIENTS, ROUNDS = 8, 6

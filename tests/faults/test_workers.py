@@ -16,10 +16,9 @@ from urllib.parse import urlsplit
 import pytest
 import requests
 
-from tests.cases import DATA
-from tests.conftest import need_program
 from tests.faults.conftest import MONTH, book_of, start_converting
-from tests.installation import free_port, kill, wait_until
+from tests.support.cases import DATA
+from tests.support.installation import free_port, kill, need_program, wait_until
 
 pytestmark = pytest.mark.postgres
 WRITING = "pg_stat_activity WHERE datname = current_database() AND backend_xid IS NOT NULL"

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.cases import command
+from tests.support.cases import command
 
 
 @pytest.fixture

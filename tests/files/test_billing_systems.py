@@ -3,7 +3,7 @@
 import pytest
 
 from revenue.models import Contract, Line
-from tests.cases import DATA, case, command, load, pick, send, succeed, write_csv
+from tests.support.cases import DATA, case, command, load, pick, send, succeed, write_csv
 
 MONTHS = (
     "contract,product,start_date,end_date,ext_sell_price\n"

@@ -6,9 +6,9 @@ import openpyxl
 import pytest
 
 from revenue.models import Contract
-from tests.cases import DATA, case, close, command, load, store, succeed, table, write_csv
-from tests.conftest import need_program
-from tests.factories import ramp
+from tests.support.cases import DATA, case, close, command, load, store, succeed, table, write_csv
+from tests.support.factories import ramp
+from tests.support.installation import need_program
 
 pytestmark = pytest.mark.django_db
 FORMULAS = ["=1+1", "+SUM(A1)", "-2+3", "@x", "'=quoted", "'plain", '="007"']

@@ -8,7 +8,7 @@ import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
 
 from revenue.models import Invoice, Job
-from tests.cases import DATA, command, load, pick, succeed
+from tests.support.cases import DATA, command, load, pick, succeed
 
 EXPORTS = DATA / "exports"
 

@@ -8,9 +8,9 @@ import pytest
 import xlsxwriter
 
 from ramp.files import options
-from tests.files.books import xlsb
-from tests.files.test_reading import CLEAN, HEADER, workbook
-from tests.installation import Installation
+from tests.support.clean_file import CLEAN, CLEAN_HEADER, workbook
+from tests.support.installation import Installation
+from tests.support.workbooks import xlsb
 
 pytestmark = [pytest.mark.long, pytest.mark.skipif(sys.platform != "linux", reason="the memory cap needs Linux")]
 GOOD_WORKBOOK = workbook(lambda book, sheet: None)
@@ -36,18 +36,18 @@ def sparse(path):
 
 FILES = {
     "empty": (lambda: b"", "The file is empty"),
-    "header only": (lambda: HEADER.encode(), "has a header and no lines"),
+    "header only": (lambda: CLEAN_HEADER.encode(), "has a header and no lines"),
     "pdf": (lambda: b"%PDF-1.7\n\xe2\xe3", "The file is a PDF"),
     "binary": (lambda: b"\x89PNG\r\n\x1a\n" + bytes(range(256)), "Save"),
     "damaged workbook": (lambda: GOOD_WORKBOOK[:2000], "The workbook is damaged"),
     "damaged xls": (lambda: b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1" + b"\1" * 900, "The workbook is damaged"),
-    "columns": (lambda: (HEADER + ",x" * options.MAX_COLUMNS).encode(), "limit of 2,000 columns"),
+    "columns": (lambda: (CLEAN_HEADER + ",x" * options.MAX_COLUMNS).encode(), "limit of 2,000 columns"),
     "far cell": (lambda: workbook(lambda book, sheet: sheet.write("XFD9", "x")), "limit of 2,000 columns"),
     "cell": (lambda: CLEAN.replace("Möwe", "x" * 40_000).encode(), "limit of 32,767 characters"),
     "one endless line": (lambda: b"x," * 5_000_000, "longer than 4 MB"),
     "rows": (lambda: CLEAN.encode() + b"\n" * options.MAX_ROWS, "limit of 5,000,000 rows"),
     "lines": (
-        lambda: "\n".join([HEADER, *(f"K,{n},,2024-01-01,,1,5," for n in range(10_001))]).encode(),
+        lambda: "\n".join([CLEAN_HEADER, *(f"K,{n},,2024-01-01,,1,5," for n in range(10_001))]).encode(),
         "has 10,001 lines and the limit is 10,000",
     ),
     "file size": (sparse, "the limit is 4 GB"),

@@ -4,13 +4,10 @@ import random
 from datetime import date
 
 import pytest
-import xlsxwriter
 import xlwt
 
-from tests.cases import DATA, case, command, figures, write_csv
-
-HEADER = "contract,line_id,customer,start_date,end_date,quantity,ext_sell_price,ramp_deal_ref"
-CLEAN = f"{HEADER}\n007,01,Möwe,2023-12-15,2024-12-14,2,1234.50,A\n007,02,Möwe,2024-12-15,2025-12-14,2,40000,A\n"
+from tests.support.cases import DATA, case, command, figures, write_csv
+from tests.support.clean_file import CLEAN, CLEAN_HEADER, workbook
 
 
 def respelt(dates=None, numbers=("1234.50", "40000"), delimiter=","):
@@ -21,20 +18,6 @@ def respelt(dates=None, numbers=("1234.50", "40000"), delimiter=","):
             row[3:5] = (date.fromisoformat(day).strftime(dates) for day in row[3:5])
     out = io.StringIO()
     csv.writer(out, delimiter=delimiter).writerows(rows)
-    return out.getvalue()
-
-
-def workbook(fill, **options):
-    out = io.BytesIO()
-    with xlsxwriter.Workbook(out, options) as book:
-        sheet = book.add_worksheet("Lines")
-        day = book.add_format({"num_format": "dd/mm/yy"})
-        for r, row in enumerate(csv.reader(io.StringIO(CLEAN))):
-            sheet.write_row(r, 0, row)
-            if r:
-                sheet.write_row(r, 3, [date.fromisoformat(cell) for cell in row[3:5]], day)
-                sheet.write_row(r, 5, [float(cell) for cell in row[5:7]])
-        fill(book, sheet)
     return out.getvalue()
 
 
@@ -64,11 +47,11 @@ SAME = {
     "float noise": respelt(numbers=("1234.5000000000002", "39999.999999999993")),
     "sep line": "sep=;\n" + respelt(delimiter=";"),
     "title and totals": f'"Ramps, Q4"\nDraft\n\n{CLEAN}\n007 Total,,,,,,41234.5,\n,,,,,4,41234.5,\nPage 1\n',
-    "repeated header": CLEAN.replace("\n007,02", f"\n{HEADER}\n007,02"),
+    "repeated header": CLEAN.replace("\n007,02", f"\n{CLEAN_HEADER}\n007,02"),
     "old Mac": CLEAN.replace("\n", "\r"),
     "wrapped ids": CLEAN.replace("007,", '"=""007""",'),
     "staging names": CLEAN.replace(
-        HEADER, "SO_NUM,SO_LINE_ID,CSTMR_NM,START DATE,End-Date,ORD_QTY,EXT_SLL_PRC,RAMP_DEAL_REF"
+        CLEAN_HEADER, "SO_NUM,SO_LINE_ID,CSTMR_NM,START DATE,End-Date,ORD_QTY,EXT_SLL_PRC,RAMP_DEAL_REF"
     ),
     "xls": old_workbook(),
     "xlsx": workbook(lambda book, sheet: book.add_worksheet("Notes").write(0, 0, "Prepared for the close")),
@@ -104,7 +87,7 @@ def test_other_code_pages_are_named_when_assumed(read, encoding, name):
 @pytest.mark.parametrize(
     ("content", "option", "value", "column", "expected"),
     [
-        (f"{HEADER}\nX,1,,01/02/2024,03/04/2024,1,5,", "--date-order", "dmy", "start_date", "2024-02-01"),
+        (f"{CLEAN_HEADER}\nX,1,,01/02/2024,03/04/2024,1,5,", "--date-order", "dmy", "start_date", "2024-02-01"),
         (respelt(numbers=("1.234", "40.000"), delimiter=";"), "--decimal", "comma", "ext_sell_price", "1234.00"),
         (respelt(numbers=("1,234", "40,000"), delimiter=";"), "--decimal", "dot", "ext_sell_price", "1234.00"),
         (respelt(numbers=("8.000", "40.000")), "--decimal", "comma", "ext_sell_price", "8000.00"),
@@ -113,7 +96,7 @@ def test_other_code_pages_are_named_when_assumed(read, encoding, name):
         (CLEAN.replace("ext_sell_price", "Amount"), "--map", "amount=ext_sell_price", "ext_sell_price", "1234.50"),
         (CLEAN.replace("contract,", "").replace("007,", ""), "--contract", "K", "contract", "K"),
         (
-            workbook(lambda book, sheet: book.add_worksheet("Copy").write_row(0, 0, HEADER.split(","))),
+            workbook(lambda book, sheet: book.add_worksheet("Copy").write_row(0, 0, CLEAN_HEADER.split(","))),
             *("--sheet", "lines", "line_id", "01"),
         ),
     ],
@@ -127,7 +110,7 @@ def test_what_is_ambiguous_names_the_option_that_settles_it(read, content, optio
 
 def test_exclusive_end_dates_are_noticed_when_rows_are_far_apart(read):
     rows = [f"C{n},{year},,{year}-01-01,{year + 1}-01-01,1,5,A" for year in (2021, 2022) for n in range(900)]
-    assert "900 of 900 consecutive segments" in read("\n".join([HEADER, *rows])).err
+    assert "900 of 900 consecutive segments" in read("\n".join([CLEAN_HEADER, *rows])).err
 
 
 def test_cancelled_lines_are_no_sign_of_exclusive_end_dates(read):

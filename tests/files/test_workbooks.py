@@ -6,10 +6,10 @@ import openpyxl
 import pytest
 import xlwt
 
-from tests.cases import command, store, succeed
-from tests.factories import ramp
-from tests.files import books
-from tests.files.books import MERGED_ROWS, ROWS, rewritten
+from tests.support import workbooks
+from tests.support.cases import command, store, succeed
+from tests.support.factories import ramp
+from tests.support.workbooks import MERGED_ROWS, ROWS, rewritten
 
 NEVER_CALCULATED = "This formula was never calculated"
 
@@ -20,7 +20,7 @@ def xlsx(merged=False, hidden=False):
         if merged:
             sheet.merge_range("F2:F3", "R")
 
-    return books.xlsx(fill)
+    return workbooks.xlsx(fill)
 
 
 def xls(merged=False, hidden=False, formula=None):
@@ -39,7 +39,7 @@ def xls(merged=False, hidden=False, formula=None):
 
 
 def with_openpyxl(cell, formula):
-    book, out = openpyxl.load_workbook(io.BytesIO(books.xlsx())), io.BytesIO()
+    book, out = openpyxl.load_workbook(io.BytesIO(workbooks.xlsx())), io.BytesIO()
     book.active[cell] = formula
     book.save(out)
     return out.getvalue()
@@ -49,7 +49,9 @@ def nets(result):
     return [row["net_revenue"] for row in result.rows]
 
 
-FORMATS = pytest.mark.parametrize("write", [xlsx, xls, books.xlsb, books.ods, books.html, books.xml2003])
+FORMATS = pytest.mark.parametrize(
+    "write", [xlsx, xls, workbooks.xlsb, workbooks.ods, workbooks.html, workbooks.xml2003]
+)
 
 
 @FORMATS
@@ -68,23 +70,25 @@ def test_a_hidden_row_is_read_and_named(read, write):
 
 
 def test_a_strict_workbook(read):
-    assert nets(read(books.strict())) == ["20000.00"] * 2
+    assert nets(read(workbooks.strict())) == ["20000.00"] * 2
 
 
 def test_a_cell_merged_across_columns_is_refused(read):
-    result = read(books.xlsx(lambda book, sheet: sheet.merge_range("C3:D3", "2022-01-01")))
+    result = read(workbooks.xlsx(lambda book, sheet: sheet.merge_range("C3:D3", "2022-01-01")))
     assert "Row 3, column end_date: This cell is merged with the one to its left" in result.err
 
 
 @pytest.mark.parametrize(
     "write",
     [
-        lambda: books.xlsx(lambda book, sheet: sheet.write_formula("E3", "=E2*3")),
+        lambda: workbooks.xlsx(lambda book, sheet: sheet.write_formula("E3", "=E2*3")),
         lambda: with_openpyxl("E3", "=E2*3"),
         lambda: with_openpyxl("F3", "=F2"),
         lambda: rewritten(with_openpyxl("F3", "=F2"), rb"<v ?/>|<v></v>", b""),
         lambda: xls(formula="F2"),
-        lambda: books.xml2003().replace(b'<Cell ><Data ss:Type="Number">30000</Data>', b'<Cell ss:Formula="=R[-1]C">'),
+        lambda: workbooks.xml2003().replace(
+            b'<Cell ><Data ss:Type="Number">30000</Data>', b'<Cell ss:Formula="=R[-1]C">'
+        ),
     ],
 )
 def test_a_formula_that_was_never_calculated_is_refused(read, write):
@@ -93,18 +97,18 @@ def test_a_formula_that_was_never_calculated_is_refused(read, write):
 
 
 def test_a_real_zero_still_reads(read):
-    assert nets(read(books.xlsx(lambda book, sheet: sheet.write("E3", 0)))) == ["5000.00"] * 2
-    zero = books.xlsx(lambda book, sheet: sheet.write_formula("E3", "=E2*0", None, 0))
+    assert nets(read(workbooks.xlsx(lambda book, sheet: sheet.write("E3", 0)))) == ["5000.00"] * 2
+    zero = workbooks.xlsx(lambda book, sheet: sheet.write_formula("E3", "=E2*0", None, 0))
     assert nets(read(rewritten(zero, rb' fullCalcOnLoad="1"', b""))) == ["5000.00"] * 2
 
 
 def test_an_error_cell_is_not_an_empty_one(read):
-    result = read(books.xlsx(lambda book, sheet: sheet.write_formula("F3", "=NA()", None, "#N/A")))
+    result = read(workbooks.xlsx(lambda book, sheet: sheet.write_formula("F3", "=NA()", None, "#N/A")))
     assert "#N/A is a spreadsheet error" in result.err
 
 
 def test_a_cell_shown_as_a_percentage_is_no_amount(read):
-    result = read(books.xlsx(lambda book, sheet: sheet.write("E3", 0.25, book.add_format({"num_format": "0%"}))))
+    result = read(workbooks.xlsx(lambda book, sheet: sheet.write("E3", 0.25, book.add_format({"num_format": "0%"}))))
     assert "'25%' is a percentage" in result.err
 
 

@@ -1,0 +1,17 @@
+import subprocess
+import sys
+import zipfile
+
+from tests.support.installation import ROOT
+
+
+def test_the_wheel_carries_templates_static_files_and_samples(tmp_path):
+    subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=ROOT, check=True)
+    names = set(zipfile.ZipFile(next(tmp_path.glob("*.whl"))).namelist())
+    templates = {f"ramp/{path.relative_to(ROOT).as_posix()}" for path in (ROOT / "templates").rglob("*.html")}
+    sources = {path.relative_to(ROOT).as_posix() for path in (ROOT / "ramp/files/sources").glob("*.toml")}
+    assert (
+        sources
+        and templates | sources | {"ramp/static/rampledger/workbench.css", "ramp/samples/demo.csv", "config/celery.py"}
+        <= names
+    )
