@@ -29,7 +29,9 @@ def allow_former_fields(dataclass: Any, names: Mapping[str, str]) -> None:
     @wraps(initialise)
     def initialise_with_former_names(*args: Any, **keywords: Any) -> None:
         if keywords:
-            keywords = {names.get(name, name): value for name, value in keywords.items()}
+            # `dataclasses.replace` passes every field under today's name too, so the former name must win.
+            for former_name in names.keys() & keywords.keys():
+                keywords[names[former_name]] = keywords.pop(former_name)
         initialise(*args, **keywords)
 
     dataclass.__init__ = initialise_with_former_names

@@ -7,7 +7,7 @@ from revenue.models.contract import Contract
 
 
 class Event(models.Model):
-    """One entry of the history: who changed what, when and through which door. The database keeps it append-only.
+    """This is one entry of the history: who changed what, when and through which entry point. It is append-only.
 
     `changes` holds values as the engine does, numbers as scaled integers. `ramp.reports.contracts.history` reads it.
     """

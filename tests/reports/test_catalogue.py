@@ -40,7 +40,7 @@ A_ROW_OF_EACH_REPORT = {
     "ssp": {"product": "Seats"},
     "ssp_study": {"product": "Project"},
     "ssp_sales": {"contract": "PROJECT", "product": "Project"},
-    "history": {"contract": "K", "value": "Ext sell price", "after": "730.00"},
+    "history": {"contract": "K", "value": "ext_sell_price", "after": "730.00"},
 }
 
 
