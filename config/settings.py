@@ -51,6 +51,7 @@ MIDDLEWARE = [
     "ramp.admin.ui.middleware.RefusalMiddleware",
     "axes.middleware.AxesMiddleware",
 ]
+CSRF_FAILURE_VIEW = "ramp.admin.ui.middleware.out_of_date_form"
 ROOT_URLCONF = "config.urls"
 WSGI_APPLICATION = "config.wsgi.application"
 

@@ -9,6 +9,8 @@ WORK_CLASSES: dict[str, str] = {
     JobKind.POLICY_TRIAL: "ramp.services.setup.policy.TrialWork",
     JobKind.SSP: "ramp.services.setup.ssp.ApplyingWork",
     JobKind.SSP_TRIAL: "ramp.services.setup.ssp.ApplyingWork",
+    JobKind.UNDO: "ramp.services.importing.undoing.UndoWork",
+    JobKind.UNDO_TRIAL: "ramp.services.importing.undoing.UndoWork",
     JobKind.CLOSE: "ramp.services.close.CloseWork",
     JobKind.GO_LIVE: "ramp.services.opening.go_live_jobs.GoLiveWork",
     JobKind.GO_LIVE_TRIAL: "ramp.services.opening.go_live_jobs.GoLiveWork",

@@ -109,6 +109,7 @@ class WarningCode(TextChoices):
     EARNED_EARLY = "EARNED_EARLY", "Earned early"
     OVERBILLED = "OVERBILLED", "Overbilled"
     NOT_IN_SSP_LIST = "NOT_IN_SSP_LIST", "Not in the SSP list"
+    EVERGREEN_OVERLAP = "EVERGREEN_OVERLAP", "Month to month overlaps"
 
 
 HOLD_CAUSES = [*HoldCode.choices, *WarningCode.choices]
@@ -155,6 +156,9 @@ class Action(TextChoices):
     ENTITY = "entity", "Entity saved"
     ACCEPTED = "accepted", "Item accepted"
     SSP = "ssp", "SSP list changed"
+    UNDONE = "undone", "Change undone"
+    EVENTS_DELETED = "events_deleted", "Events deleted"
+    INVOICES_DELETED = "bills_deleted", "Invoices deleted"
 
 
 class PeriodStatus(TextChoices):
@@ -174,6 +178,8 @@ class JobKind(TextChoices):
     SSP_TRIAL = "ssp_trial", "SSP list preview"
     GO_LIVE = "go_live", "Going live"
     GO_LIVE_TRIAL = "live_trial", "Go-live preview"
+    UNDO = "undo", "Undoing an import"
+    UNDO_TRIAL = "undo_trial", "Preview of undoing"
 
 
 class JobStatus(TextChoices):

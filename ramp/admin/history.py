@@ -11,7 +11,7 @@ from ramp.admin.ui.pages import page
 from ramp.reports import filtersets
 from ramp.reports.contracts.history import changes_in
 from ramp.reports.downloads import Download
-from ramp.templatetags.rampledger import for_page, moment
+from ramp.templatetags.rampledger import moment, note_of
 from revenue import roles
 from revenue.models import Contract, Event
 
@@ -53,7 +53,7 @@ class EventAdmin(WorkbenchAdmin):
 
     @admin.display(description="Note")
     def said(self, event: Event) -> str:
-        return for_page(event.note)
+        return note_of(event)
 
     def by(self, event: Event) -> str:
         return event.actor

@@ -159,7 +159,11 @@ def fix(request: HttpRequest, pk: int) -> HttpResponseBase:
     if treatment not in Treatment.values:
         treatment = CORRECTION
     options = compare.quick_fixes(stored, hold, book, treatment)
-    if chosen := next((option.revision for option in options if option.key == request.POST.get("choice")), None):
+    option = next((option for option in options if option.key == request.POST.get("choice")), None)
+    if request.POST and option is None:
+        messages.warning(request, "Nothing was saved yet. Choose one of the fixes below.")
+    if option:
+        chosen = option.revision
         if whole_number(request.POST.get("version")) != stored.version:
             raise Stale(f"Contract {stored.header.number}")
         lines = [line_values(line, stored.header.currency) for line, _ in chosen.lines]
@@ -167,7 +171,7 @@ def fix(request: HttpRequest, pk: int) -> HttpResponseBase:
         values["reason"] = request.POST.get("reason") or f"To mend a hold: {hold.get_code_display().lower()}."
         update_contract(stored.pk, values, by=actor(request), version=stored.version)
         outcome = "but is still on hold" if chosen.summary.hold_codes else "and allocated"
-        messages.success(request, f"{stored.header.number} was corrected {outcome}.")
+        messages.success(request, f"{stored.header.number} was corrected {outcome}. The fix: {option.title}.")
         return redirect("admin:revenue_hold_changelist")
     return page(
         request,

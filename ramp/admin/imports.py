@@ -3,10 +3,11 @@
 Each preview is a job that stores nothing, and confirming starts the import.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from decimal import Decimal
 from pathlib import Path
+from typing import Any
 
 from django.contrib import messages
 from django.http import HttpRequest, HttpResponseBase
@@ -16,7 +17,7 @@ from django.views.decorators.http import require_POST
 
 from ramp.admin.ui.file_forms import PreviewForm, UploadForm
 from ramp.admin.ui.forms import add_problems
-from ramp.admin.ui.grids import Grid
+from ramp.admin.ui.grids import Grid, contract_link
 from ramp.admin.ui.pages import actor, download_table, page
 from ramp.engine.columns import label
 from ramp.engine.core.amounts import to_money
@@ -30,7 +31,14 @@ from ramp.reports.previews import effects
 from ramp.services.errors import Refused
 from ramp.services.importing.job import first_problems, make_asked, start_import, warnings_in
 from ramp.services.importing.lines import Asked
-from ramp.services.importing.mappings import remember_mapping, with_remembered_mapping
+from ramp.services.importing.mappings import (
+    REMEMBERED,
+    remember_mapping,
+    with_remembered_mapping,
+    without_units_and_row_choices,
+)
+from ramp.services.importing.since_preview import state_of_the_book
+from ramp.services.importing.undoing import confirm_undoing, left_as_they_are, start_undoing, summary_of, why_not_undone
 from ramp.services.jobs import uploads
 from ramp.services.jobs.base import Counts
 from ramp.services.jobs.runner import launch
@@ -52,7 +60,10 @@ def upload(request: HttpRequest) -> HttpResponseBase:
         if form.is_valid():
             file, asked = form.cleaned_data["file"], make_asked(form.cleaned_data)
             path = uploads.keep(file)
-            return _start(request, path, file.name, with_remembered_mapping(path, form.options()), asked, True)
+            given = form.options()
+            options = with_remembered_mapping(path, given)
+            remembered = [name for name in REMEMBERED if getattr(options, name) != getattr(given, name)]
+            return _start(request, path, file.name, options, asked, preview=True, remembered=remembered)
     except InvalidInput as error:
         add_problems(form, error)
     return page(request, "upload", "Import a file", opts=Job._meta, form=form)
@@ -61,19 +72,50 @@ def upload(request: HttpRequest) -> HttpResponseBase:
 @require_POST
 def preview_again(request: HttpRequest, pk: int) -> HttpResponseBase:
     job = get_object_or_404(Job, pk=pk, kind=JobKind.PREVIEW)
+    if "drop" in request.POST:
+        options = without_units_and_row_choices(ReadOptions(**job.options["read"]))
+        return _start(request, _file_of(job), job.title, options, make_asked(job.options), preview=True)
     form = PreviewForm(request.POST, job.options, job.reading)
-    if not form.is_valid():
-        messages.error(request, " ".join(str(error) for errors in form.errors.values() for error in errors))
-        return redirect("admin:revenue_job_change", pk)
-    return _start(request, _file_of(job), job.title, form.options(), make_asked(form.cleaned_data), True)
+    if (asked := _asked_in(form)) is None:
+        return _page_with_errors(request, job, form)
+    return _start(request, _file_of(job), job.title, form.options(), asked, preview=True)
+
+
+def _asked_in(form: PreviewForm) -> Asked | None:
+    """Return what the form asks of the import, or None if it has errors."""
+    try:
+        return make_asked(form.cleaned_data) if form.is_valid() else None
+    except InvalidInput as error:
+        add_problems(form, error)
+        return None
+
+
+def _page_with_errors(request: HttpRequest, job: Job, form: PreviewForm) -> HttpResponseBase:
+    context = {"opts": Job._meta, "original": job, "job": job, "counts": job.result, "may_run": True}
+    context |= result_of(job, job.result, may_run=True) | {"form": form, "question": None}
+    return page(request, "job", str(job), file_refused="option" in job.reading, **context)
 
 
 @require_POST
 def confirm(request: HttpRequest, pk: int) -> HttpResponseBase:
+    """Import the file as it was previewed. If the settings or the book have changed since, preview it again."""
     job = get_object_or_404(Job, pk=pk, kind=JobKind.PREVIEW, status=JobStatus.DONE)
-    path, options = _file_of(job), ReadOptions(**job.options["read"])
+    path, options, asked = _file_of(job), ReadOptions(**job.options["read"]), make_asked(job.options)
+    changed = ""
+    if "date_order" in request.POST:  # The page sends its settings with the button, as they stand now.
+        form = PreviewForm(request.POST, job.options, job.reading)
+        if (now := _asked_in(form)) is None:
+            return _page_with_errors(request, job, form)
+        if (form.options(), now._replace(reason="")) != (options, asked._replace(reason="")):
+            changed = "You changed the settings"
+        options, asked = form.options(), now
+    if job.options.get("book") != state_of_the_book():
+        changed = "A month has closed, or the policy or the SSP list has changed"
+    if changed:
+        messages.warning(request, f"Nothing was imported yet. {changed}, so here is a new preview.")
+        return _start(request, path, job.title, options, asked, preview=True)
     remember_mapping([header for header, _ in job.reading["headers"]], options)
-    return _start(request, path, job.title, options, make_asked(job.options), False)
+    return _start(request, path, job.title, options, asked, previewed_by=job)
 
 
 def result_of(job: Job, counts: Counts, may_run: bool) -> dict[str, object]:
@@ -83,6 +125,8 @@ def result_of(job: Job, counts: Counts, may_run: bool) -> dict[str, object]:
     context: dict[str, object] = {
         "unit": "contract" if kind == LINES else KINDS[kind].row,
         "problems": problems,
+        "read_with": _units_and_row_choices(job.options["read"]),
+        "can_undo": may_run and not why_not_undone(job),
         "contracts": [(ids.get(number), number, *rest) for number, *rest in examples],
         "to_store": counts.get("new", 0) + counts.get("changed", 0),
         "control_totals": [(code, to_money(amount, code)) for code, amount in sorted(counts.get("prices", {}).items())],
@@ -117,6 +161,22 @@ def result_of(job: Job, counts: Counts, may_run: bool) -> dict[str, object]:
     return context
 
 
+def _units_and_row_choices(options: Mapping[str, Any]) -> list[str]:
+    """Say each option that changes the amounts or leaves rows out, so that none is applied unseen."""
+    sentences = {
+        "price_per": "Prices are for a {}, and are multiplied up to each line's term.",
+        "prorate": "Part periods go by the {}.",
+        "minor_units": "Amounts are in cents.",
+        "end_dates": "End dates are {}.",
+        "source": "The source is {}.",
+        "time_zone": "Timestamps are read in the time zone {}.",
+    }
+    said = [sentence.format(options[name]) for name, sentence in sentences.items() if options.get(name)]
+    for name, words in (("only", "Only rows where {} is {} are read."), ("skip", "Rows where {} is {} are left out.")):
+        said += [words.format(header, " or ".join(values)) for header, values in options.get(name, {}).items()]
+    return said
+
+
 def differences_grid(differences: Iterable[Sequence[object]]) -> Grid:
     headers = ("Contract", "Line", "Currency", "Recognised to date", "By its schedule", "Catch-up")
     return Grid("Differences", headers, differences)
@@ -130,10 +190,34 @@ def _file_of(job: Job) -> Path:
 
 
 def _start(
-    request: HttpRequest, path: Path, name: str, options: ReadOptions, asked: Asked, preview: bool
+    request: HttpRequest, path: Path, name: str, options: ReadOptions, asked: Asked, **how: Any
 ) -> HttpResponseBase:
-    job = launch(start_import(path, name, options, by=actor(request), preview=preview, **asked._asdict()))
+    job = launch(start_import(path, name, options, by=actor(request), **asked._asdict(), **how))
     return redirect("admin:revenue_job_change", job.pk)
+
+
+@require_POST
+def undo(request: HttpRequest, pk: int) -> HttpResponseBase:
+    """Preview the undoing of an import or, given such a preview and a reason, undo the import."""
+    job = get_object_or_404(Job, pk=pk)
+    if job.kind == JobKind.UNDO_TRIAL and job.status == JobStatus.DONE:
+        started = confirm_undoing(job, by=actor(request), reason=request.POST.get("reason", ""))
+    else:
+        started = start_undoing(job, by=actor(request), preview=True)
+    return redirect("admin:revenue_job_change", launch(started).pk)
+
+
+def result_of_undoing(job: Job) -> dict[str, object]:
+    """Return what the page of an undoing, or of its preview, shows."""
+    left = list(left_as_they_are(job, PROBLEMS_SHOWN))
+    ids = ids_of({number for number, _ in left})
+    rows = [(contract_link(ids.get(number), number), why) for number, why in left]
+    return {
+        "undoing": summary_of(job),
+        "left": Grid("Left as it is", ("Contract", "Why"), rows),
+        "effect": effects.shown(job.result.get("effect", {}), job.reading["month"]),
+        "has_something_to_undo": any(job.result.get(name) for name in ("restored", "deleted", "cancelled")),
+    }
 
 
 def refused(request: HttpRequest, pk: int) -> HttpResponseBase:

@@ -31,6 +31,8 @@ def show(request: HttpRequest, pk: int) -> HttpResponseBase:
     context: dict[str, object] = {"opts": Job._meta, "original": job, "job": job, "counts": counts, "may_run": may_run}
     if job.kind in (JobKind.IMPORT, JobKind.PREVIEW):
         context |= imports.result_of(job, counts, may_run)
+    elif job.kind in (JobKind.UNDO, JobKind.UNDO_TRIAL) and month:
+        context |= imports.result_of_undoing(job)
     elif job.kind == JobKind.POLICY_TRIAL and moves_figures(job.options["changes"]):
         context["choices"] = [(to, effects.shown(counts.get(f"effect_{to.value}", {}), month)) for to in ApplyTo]
     elif job.kind == JobKind.POLICY_TRIAL and month:
@@ -83,6 +85,7 @@ class JobAdmin(WorkbenchAdmin):
         ("<id>/resume/", resume, "revenue_job_resume", roles.EDIT),
         ("<id>/preview/", imports.preview_again, "revenue_job_preview", roles.IMPORT),
         ("<id>/confirm/", imports.confirm, "revenue_job_confirm", roles.IMPORT),
+        ("<id>/undo/", imports.undo, "revenue_job_undo", roles.IMPORT),
         ("<id>/refused/", imports.refused, "revenue_job_refused", roles.READ),
         ("<id>/file/", downloads.fetch, "revenue_job_file", roles.READ),
     )

@@ -16,6 +16,12 @@ FORMER_CONTENTS: dict[str, str] = {
 """Each of these packages took the path of a released module, so it also offers the names that the module had."""
 
 FORMER_NAMES: dict[str, dict[str, str]] = {
+    "ramp.admin.contracts.amendments": {
+        "MONTHS_SHOWN": "ramp.admin.contracts.confirming:MONTHS_SHOWN",
+        "RedoForm": "ramp.admin.contracts.amendment_forms:RedoForm",
+        "join": "ramp.admin.contracts.joining:join",
+        "redo": "ramp.admin.contracts.undoing:redo",
+    },
     "ramp.admin.contracts.detail": {
         "show_event": "ramp.admin.history:show",
         "show_line": "ramp.admin.contracts.lines:show",
@@ -69,6 +75,7 @@ FORMER_NAMES: dict[str, dict[str, str]] = {
     },
     "ramp.engine.contracts.revision": {
         "CANCEL_INSTEAD": "ramp.engine.contracts.protection:CANCEL_INSTEAD",
+        "HoldChanges": "ramp.engine.contracts.holds:HoldChanges",
         "PostedRevenue": "ramp.engine.contracts.protection:PostedRevenue",
         "Record": "ramp.engine.contracts.drafts:Record",
         "records_of": "ramp.engine.contracts.protection:records_of",

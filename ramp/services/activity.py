@@ -50,6 +50,11 @@ class Sort(NamedTuple):
     action: Action
     too_late: str
 
+    @property
+    def deletion(self) -> Action:
+        """Return what the history calls the deleting of such records."""
+        return Action.EVENTS_DELETED if self.name == EVENTS else Action.INVOICES_DELETED
+
 
 SORTS = {
     EVENTS: Sort(
@@ -186,9 +191,19 @@ class Recording:
         for key in set(self.repeated.values()) & self.now.keys():
             self._refuse(self.now[key], "", message)
 
+    def refuse_replacements(self, message: str) -> None:
+        """Refuse the rows that would replace a stored record, and keep those that only add one."""
+        for record in self.changes:
+            if record.pk and record.values.key in self.rows:
+                self._refuse(record, "", message)
+
     @property
     def changes(self) -> list[Recorded]:
         return [record for key, record in self.now.items() if self.stored.get(key) is not record]
+
+    @property
+    def deleted(self) -> list[Recorded]:
+        return [record for key, record in self.stored.items() if key not in self.now]
 
     def revision(self) -> Revision:
         """Return the contract with these records. Its undated revenue and its warnings follow from them."""
@@ -262,4 +277,4 @@ def delete_one(
                 "events_depend", "Without this event the line's others go below 0 or past 100%. Delete them first."
             )
         bulk.delete(sort.model, [pk])
-        Writes([recording.revision()], book, by, reason, action=sort.action.value).save()
+        Writes([recording.revision()], book, by, reason, action=sort.deletion.value).save()

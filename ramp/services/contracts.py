@@ -105,7 +105,13 @@ def make_draft(values: Values, book: Book, stored: StoredContract | None = None)
     lines = parse_lines(rows, header.currency)
     treatment, effective, reason = make_intent(values if stored else {**values, "lines": ()})
     entity = parse_values(values, {"entity": parse_text})["entity"] if "entity" in values else None
-    terms = Terms(agreed_day(values), {} if stored else named_dates(rows, lines), bool(values.get("keeps_price")))
+    terms = Terms(
+        booked=agreed_day(values),
+        named={} if stored else named_dates(rows, lines),
+        keeps_price=bool(values.get("keeps_price")),
+        movable=bool(values.get("movable")),
+        answered=bool(values.get("answered")),
+    )
     return Draft(
         header, lines, treatment, effective, reason, opening=bool(values.get("opening")), terms=terms, entity=entity
     )

@@ -1,15 +1,18 @@
 """These services join an order to a contract, from a form or a request. Files use `files.records.joined_orders`."""
 
+from datetime import date
+
+from ramp.engine.amendments.operations import end_early, ending_counts_from
 from ramp.engine.contracts.book import Book
 from ramp.engine.contracts.drafts import Draft, Revision
-from ramp.engine.contracts.intent import Terms
+from ramp.engine.contracts.intent import Terms, ignores_dates
 from ramp.engine.contracts.joined_orders import lines_once_joined
-from ramp.engine.contracts.revision import revise
+from ramp.engine.contracts.revision import revise, revise_as_stored
 from ramp.engine.contracts.stored import StoredContract
-from ramp.engine.core.parsers import quoted
+from ramp.engine.core.parsers import parse_date, quoted
 from ramp.engine.sales.joined_orders import as_line_of, other_currency, qualified, too_long, unknown_parent
 from ramp.engine.sales.line import SalesLine
-from ramp.engine.sales.validation import MISSING, InvalidInput, Problem, check_lines
+from ramp.engine.sales.validation import MISSING, InvalidInput, Problem, check_lines, parse_values
 from ramp.services.actors import Actor
 from ramp.services.contracts import Values, agreed_day, make_draft, make_intent, number_taken, parent_in
 from ramp.services.errors import Gone, Refused, Stale
@@ -54,9 +57,33 @@ def try_join(order: StoredContract, parent: StoredContract, values: Values, book
     lines = [*parent.inputs, *lines_once_joined(order)]
     if problems := check_lines(lines, currency):
         raise _wrong(problems[0].message)
-    terms = Terms(agreed_day(values))
-    return revise(
-        parent, Draft(parent.header, lines, *make_intent(values), terms=terms, orders=[number], absorbed=[order]), book
+    terms = Terms(agreed_day(values), answered=bool(values.get("answered")))
+    draft = Draft(parent.header, lines, *make_intent(values), terms=terms, orders=[number], absorbed=[order])
+    if last_day := parse_values(values, {"replaces_until": parse_date})["replaces_until"]:
+        draft = _as_a_replacement(draft, order, parent, last_day, values, book)
+    return revise(parent, draft, book)
+
+
+def _as_a_replacement(
+    draft: Draft, order: StoredContract, parent: StoredContract, last_day: date, values: Values, book: Book
+) -> Draft:
+    """Return the join together with the ending of the old lines, so that both have one day agreed and one date."""
+    line_ids = values.get("replaced_lines") or list(parent.lines)
+    if unknown := [line_id for line_id in line_ids if line_id not in parent.lines]:
+        message = f"{quoted(parent.header.number)} has no line {quoted(unknown[0])}. Check the id."
+        raise InvalidInput([Problem("replaced_lines", message)])
+    keeps_price = bool(values.get("keeps_price"))
+    try:
+        ended = end_early(revise_as_stored(parent, book).stages[-1], last_day, line_ids, refunded=not keeps_price)
+    except InvalidInput as error:
+        raise InvalidInput(problem._replace(field="replaces_until") for problem in error.problems) from None
+    agreed = draft.terms.booked or order.kept.agreed_on
+    starts = [line.start_date for line in order.inputs if not (line.shared or line.cancelled)]
+    effective = min([ending_counts_from(last_day, agreed, book.open_month), *starts])
+    return draft._replace(
+        lines=[*ended, *lines_once_joined(order)],
+        effective=draft.effective or (None if ignores_dates(draft.intent) else effective),
+        terms=draft.terms._replace(booked=agreed, keeps_price=keeps_price, movable=not draft.effective),
     )
 
 

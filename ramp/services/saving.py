@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from django.utils import timezone
 
 from ramp.engine.allocation.findings import Finding
+from ramp.engine.contracts.before_images import can_be_undone, encode_image
 from ramp.engine.contracts.book import Book, recorded
 from ramp.engine.contracts.changes import AmendmentRecord
 from ramp.engine.contracts.drafts import Revision
@@ -27,6 +28,7 @@ from ramp.services.actors import Actor
 from ramp.store.contracts import LINE_COLUMNS, ids_of
 from ramp.store.db import bulk
 from ramp.store.ledger.postings import Description
+from ramp.store.revisions.before_images import delete_images, replace_images
 from ramp.store.revisions.history_diff import changes_of, changes_on_deletion
 from ramp.store.revisions.joined_orders import move_records, remove
 from ramp.store.revisions.openings import delete_openings, insert_openings, insert_restatements
@@ -39,7 +41,7 @@ _CONTRACT = (
     *ContractState._fields,
     *("version", "closed_through", "lines_changed_by_id"),
 )
-_EVENT = ("contract_number", "actor", "door", "action", "note", "changes", "policy")
+_EVENT = ("contract_number", "actor", "door", "action", "note", "changes", "policy", "import_id")
 _HOLD_FINDING = ("message", "variant", "lines", "fingerprint")
 _HOLD = ("contract_id", "contract_number", "code", "subject", *_HOLD_FINDING, "raised_at")
 _NEW_HOLD = {"status": "open", "in_force": True, "ended_by": "", "reason": "", "comment": "", "by_controller": False}
@@ -64,6 +66,7 @@ class _Pending(NamedTuple):
     orders: Sequence[str]
     absorbed: Sequence[StoredContract]
     restated: Mapping[str, tuple[Money, Money]]
+    before_image: str
 
 
 class Writes:
@@ -72,7 +75,16 @@ class Writes:
     An unchanged revision writes nothing, unless `action` names something that must be in the history anyway.
     """
 
-    def __init__(self, revisions: Iterable[Revision], book: Book, by: Actor, note: str = "", action: str = "") -> None:
+    def __init__(
+        self,
+        revisions: Iterable[Revision],
+        book: Book,
+        by: Actor,
+        note: str = "",
+        action: str = "",
+        import_id: int | None = None,
+    ) -> None:
+        self.import_id = import_id
         self.book, self.by, self.action, self.policy = book, by, action, _policy(book.rules)
         self.kept: list[_Pending] = []
         self.changed_lines: list[bulk.Row] = []
@@ -90,9 +102,10 @@ class Writes:
         lines_changed = revision.lines_changed
         editor = by.user_id if lines_changed or not before else before.lines_changed_by
         version = before.version + 1 if before else 1
-        text = (
-            _described(amendment, note) if amendment else " ".join(filter(None, dict.fromkeys((revision.reason, note))))
-        )
+        if amendment and action != Action.UNDONE:
+            text = _described(amendment, note)
+        else:
+            text = " ".join(filter(None, dict.fromkeys((revision.reason, note))))
         amendment = amendment and amendment._replace(moved=moved_by(revision, book))
         if revision.restated and action != Action.RESTATED:
             text = f"{text} {brought_in_notice(revision)}".strip()
@@ -106,11 +119,21 @@ class Writes:
             revision.opening,
             revision.file_digest,
             (*header, *revision.summary, *revision.kept, version, book.closed_through, editor),
-            (header.number, by.name, by.door, what, text, changes, self._recorded(revision.allocation.rules)),
+            (
+                header.number,
+                by.name,
+                by.door,
+                what,
+                text,
+                changes,
+                self._recorded(revision.allocation.rules),
+                self.import_id,
+            ),
             added,
             revision.orders,
             revision.absorbed,
             revision.restated,
+            encode_image(revision, book) if not action and can_be_undone(revision) else "",
         )
 
     def _recorded(self, rules: Rules) -> str:
@@ -141,6 +164,7 @@ class Writes:
         self._save_orders(by_id)
         FormerLine.objects.bulk_create(self.former_lines, ignore_conflicts=True)
         self._save_holds(by_id, now)
+        self._save_images(by_id, now)
         Amendment.objects.bulk_create(
             Amendment(contract_id=pk, at=now, actor=self.by.name, **json.loads(_encode(pending.amendment._asdict())))
             for pk, pending in by_id.items()
@@ -156,7 +180,7 @@ class Writes:
         new = [pending for pending in self.kept if not pending.pk]
         bulk.update(Contract, (*_CONTRACT, "updated_at"), [(*own.contract_row, now, own.pk) for own in stored])
         # A hold, an event or an invoice leaves the lines as their file gave them, so it keeps the file's digest.
-        if self.action in ("", Action.RESTATED):
+        if self.action in ("", Action.RESTATED, Action.UNDONE):
             bulk.update(Contract, ("file_digest",), [(own.file_digest, own.pk) for own in stored])
         new_rows = [(*own.contract_row, own.file_digest, now, now) for own in new]
         bulk.insert(Contract, (*_CONTRACT, "file_digest", "updated_at", "created_at"), new_rows)
@@ -172,6 +196,13 @@ class Writes:
     def _save_openings(self, by_id: dict[int, _Pending]) -> None:
         insert_openings({pk: own.opening for pk, own in by_id.items() if own.opening and own.opening.lines})
         insert_restatements({pk: own.restated for pk, own in by_id.items() if own.restated}, self.book.first_open)
+
+    def _save_images(self, by_id: dict[int, _Pending], now: datetime) -> None:
+        """Keep what undoing each change needs. An undoing or a restatement leaves nothing to undo."""
+        if self.action in (Action.UNDONE, Action.RESTATED):
+            delete_images(by_id)
+        else:
+            replace_images({pk: own.before_image for pk, own in by_id.items() if own.before_image}, now, self.import_id)
 
     def _save_orders(self, by_id: dict[int, _Pending]) -> None:
         for pk, pending in by_id.items():
@@ -253,18 +284,29 @@ def record(action: Action, by: Actor, book: Book, **values: Any) -> None:
 
 
 def record_deletion(stored: StoredContract, book: Book, by: Actor, joined_to: str = "", reason: str = "") -> None:
+    record_deletions([stored], book, by, joined_to, reason)
+
+
+def record_deletions(
+    contracts: Sequence[StoredContract], book: Book, by: Actor, joined_to: str = "", reason: str = ""
+) -> None:
+    """End the holds of contracts that were deleted or joined to another, and write that in the history."""
     why = f"The contract was joined to {joined_to}." if joined_to else "The contract was deleted."
-    holds = Hold.objects.filter(pk__in=[hold.pk for hold in stored.holds])
+    holds = Hold.objects.filter(pk__in=bulk.among([hold.pk for stored in contracts for hold in stored.holds]))
     holds.filter(status=HoldStatus.OPEN).update(
         status=HoldStatus.CLEARED, ended_at=timezone.now(), ended_by=by.name, comment=why
     )
     holds.update(in_force=False)
-    record(
-        Action.JOINED if joined_to else Action.DELETED,
-        by,
-        book,
-        contract_id=stored.pk,
-        contract_number=stored.header.number,
-        changes=changes_on_deletion(stored),
-        note=why if joined_to else reason,
+    Event.objects.bulk_create(
+        Event(
+            action=Action.JOINED if joined_to else Action.DELETED,
+            actor=by.name,
+            door=by.door,
+            policy=book.recorded_policy,
+            contract_id=stored.pk,
+            contract_number=stored.header.number,
+            changes=changes_on_deletion(stored),
+            note=why if joined_to else reason,
+        )
+        for stored in contracts
     )

@@ -1,12 +1,13 @@
 """This module reads the policy, the entities and the closed months into one `Book`."""
 
+from decimal import Decimal
 from typing import Any
 
 from django.db.models import Max
 from django.utils import timezone
 
 from ramp.engine.contracts.book import RULE_NAMES, Book
-from ramp.engine.core.amounts import FINE_PLACES, to_decimal
+from ramp.engine.core.amounts import FINE_PLACES, MONEY_PLACES, to_decimal
 from ramp.engine.core.months import add_months
 from ramp.engine.core.parsers import parse_fine
 from ramp.engine.sales.rules import Rules
@@ -53,6 +54,7 @@ def read_book() -> Book:
         rates_version=policy.rates_version,
         ssp_stamp=policy.ssp_stamp,
         ssp_list=stored_list(policy.ssp_stamp),
+        review_threshold=int(Decimal(policy.review_threshold).scaleb(MONEY_PLACES)),
         today=timezone.localdate(),
     )
 

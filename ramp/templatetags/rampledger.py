@@ -16,8 +16,8 @@ from ramp.engine.allocation.findings import Cause, find_cause
 from ramp.engine.core.amounts import MONEY_PLACES, show_money
 from ramp.engine.sales.line import COLUMNS
 from ramp.reports.previews import compare
-from revenue.choices import HOLD_CAUSES
-from revenue.models import Contract, Hold, Job, Line, Policy
+from revenue.choices import HOLD_CAUSES, Action
+from revenue.models import Contract, Event, Hold, Job, Line, Policy
 
 register = template.Library()
 
@@ -31,6 +31,10 @@ _COUNTED = (
     "new",
     "changed",
     "unchanged",
+    "restored",
+    "deleted",
+    "cancelled",
+    "left",
     "refused",
     "held",
     "affected",
@@ -168,6 +172,15 @@ def job_outcome(job: Job) -> str:
 @register.filter
 def lookup(mapping: dict[str, object], key: str) -> object:
     return mapping.get(key, "")
+
+
+@register.filter
+def note_of(entry: Event) -> str:
+    """Return a history entry's note. The holds that a release names are put in words, but not the person's comment."""
+    if entry.action != Action.RELEASED:
+        return entry.note
+    holds, colon, comment = entry.note.partition(": ")
+    return _CODE.sub(lambda match: f"“{hold_title(match[0])}”", holds) + colon + comment
 
 
 @register.filter

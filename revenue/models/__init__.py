@@ -14,11 +14,13 @@ from revenue.models.orders import Order
 from revenue.models.policy import Policy
 from revenue.models.review import Acceptance, ReviewItem
 from revenue.models.ssp import Ssp
+from revenue.models.undoing import BeforeImage, ImportedRecords
 
 __all__ = [
     "Acceptance",
     "Amendment",
     "Balance",
+    "BeforeImage",
     "BridgeBlock",
     "Chunk",
     "Contract",
@@ -29,6 +31,7 @@ __all__ = [
     "FormerLine",
     "Hold",
     "Identity",
+    "ImportedRecords",
     "Invoice",
     "Job",
     "LensBlock",

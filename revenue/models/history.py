@@ -21,6 +21,7 @@ class Event(models.Model):
     note = models.TextField(blank=True)
     changes = models.JSONField(default=dict, encoder=DjangoJSONEncoder)
     policy = models.JSONField(help_text="The allocation policy in force.")
+    import_id = models.BigIntegerField(null=True, help_text="The id of the import that made it, if one did.")
 
     class Meta:
         default_permissions = ()

@@ -132,6 +132,8 @@ class Amendment(models.Model):
     redone = models.BooleanField(default=False, help_text="It takes the place of the amendment before it.")
     waits_until = models.CharField(max_length=7, default="", help_text="The last month that part of it waits for.")
     moved = models.JSONField(null=True, help_text="For each month that first counts it, revenue after less before.")
+    assumed = models.JSONField(null=True, help_text="The other reading, if it had two and nobody was asked.")
+    undoes = models.BigIntegerField(null=True, help_text="The id of the amendment that this one takes back.")
 
     class Meta:
         default_permissions = ()

@@ -19,8 +19,9 @@ from ramp.services.jobs.runner import run
 from ramp.services.setup.ssp import record_ssps
 from revenue.models import Event, Job
 from tests.support.access import LISTED, RANK, book_state
-from tests.support.cases import DATA, SYSTEM, add_form, close, edit_form, store
+from tests.support.cases import DATA, SYSTEM, add_form, close, edit_form, load, store
 from tests.support.factories import LineValues, mixed_methods, ramp
+from tests.support.ramps import RAMP
 
 R = "/admin/revenue"
 
@@ -50,6 +51,8 @@ def requests(web):
     policy = web.get(f"{R}/policy/").context["form"].initial | {"rate_tolerance": "2", "version": 1}
     web.post(f"{R}/policy/", policy)
     trial = Job.objects.latest("pk").pk
+    load(RAMP)
+    imported = Job.objects.latest("pk").pk
     failed = Job.objects.create(kind="reallocate", status="failed", options={"ids": [], "note": ""}).pk
     contract, versions = f"{R}/contract/{good.pk}", {"version": [f"{c.pk}:{c.version}" for c in (good, held)]}
     reading = [
@@ -98,14 +101,19 @@ def requests(web):
     delivery = {"event_id": "f", "date": "2021-04-01", "measure": "percent", "size": "5", "version": active.version}
     built = {"number": "BUILT", "currency": "USD", "product": "Seats", "start_date": "2021-01-01", "price_1": "5"}
     restated = {"version": 1, "reason": "Found", f"line_{opened.lines.first().pk}": "5"}
+    undo = f"{R}/contract/{loose.pk}/undo/"
     forms = [
         reviewed(f"{contract}/end/", amending | {"lines": ["A.2022"]}),
         reviewed(f"{contract}/change-from/", amending | {"quantity": "15"}),
         reviewed(f"{contract}/renew/", amending | {"date": "2023-01-01", "months": "12"}),
         reviewed(f"{contract}/replace/", amending | {"lines": ["A.2022"], "product": "New", "months": 12, "price": 9}),
         reviewed(f"{contract}/month-to-month/", amending | {"date": "2023-01-01"}),
-        reviewed(f"{R}/contract/{late.pk}/join/", {"version": 1, "parent_contract": "RC-A", "reason": "One deal"}),
+        reviewed(
+            f"{R}/contract/{late.pk}/join/",
+            {"version": 1, "parent_contract": "RC-A", "replaces": "no", "reason": "One deal"},
+        ),
         reviewed(f"{R}/contract/{loose.pk}/make-ramp/", {"version": loose.version}),
+        ("Analyst", undo, {"reason": "A slip", "shown": web.get(undo).context["shown"]}),
         reviewed(f"{R}/contract/{loose.pk}/redo/", {"version": loose.version, "treatment": "correction"}),
         reviewed(f"{R}/contract/{held.pk}/edit/", edit_form(held, line_0_quantity="3") | {"treatment": "correction"}),
         ("Controller", *reviewed(f"{R}/contract/{opened.pk}/restate/", restated)[1:]),
@@ -132,6 +140,7 @@ def requests(web):
         ("Analyst", f"{R}/job/{preview}/preview/", {}),
         ("Analyst", f"{R}/job/{preview}/confirm/", {}),
         ("Analyst", f"{R}/job/{failed}/resume/", {}),
+        ("Analyst", f"{R}/job/{imported}/undo/", {}),
         ("Controller", f"{R}/policy/", policy),
         ("Controller", f"{R}/policy/confirm/{trial}/", {}),
     ]

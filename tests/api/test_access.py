@@ -11,6 +11,7 @@ from rest_framework.throttling import UserRateThrottle
 from ramp.engine.sales.ssp_list import SSP_PARSERS
 from ramp.files.lists.base import given_rows
 from ramp.services.activity import record_one
+from ramp.services.contracts import update_contract
 from ramp.services.setup.ssp import record_ssps
 from revenue.models import Job
 from tests.support.access import LISTED, RANK, book_state
@@ -32,6 +33,7 @@ def operations(db):
         kind: record_one(kind, activity.pk, values, by=SYSTEM)[0]
         for kind, values in (("events", event), ("invoices", invoice))
     }
+    update_contract(contract.pk, {"customer": "Renamed"}, by=SYSTEM)
     line, hold = contract.lines.first().pk, contract.holds.get().pk
     succeed("import_lines", DATA / "amendment.before.csv")
     record_ssps(given_rows([LISTED], SSP_PARSERS), by=SYSTEM)
@@ -72,6 +74,8 @@ def operations(db):
         ("holds", "post"): ("Analyst", None, {"contract": contract.pk, "comment": "Wait"}),
         ("holds/{id}/release", "post"): ("Analyst", hold, {"reason": "other", "comment": "Fine"}),
         ("imports", "post"): ("Analyst", None, {"file": SimpleUploadedFile("in.csv", b"x")}),
+        ("contracts/{id}/undo", "post"): ("Analyst", contract.pk, {"reason": "A slip"}),
+        ("imports/{id}/undo", "post"): ("Analyst", imported, {"reason": "A slip"}),
         ("jobs/{id}/resume", "post"): ("Analyst", failed, {}),
         **{("policy", method): ("Controller", None, {"rate_tolerance": 2}) for method in ("put", "patch")},
         ("periods", "post"): ("Controller", None, {"period": "2021-01"}),

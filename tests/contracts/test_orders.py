@@ -97,7 +97,10 @@ def test_a_stored_contract_is_joined_with_its_events_and_invoices(api, web, door
         assert moved["price_before"] == moved["price_after"] == "255500.00"
         assert api.post(url, {"parent_contract": "K"}).json()["orders"] == ["K2"]
     else:
-        url, data = f"/admin/revenue/contract/{stored.pk}/join/", {"parent_contract": "K", "reason": "One deal"}
+        url, data = (
+            f"/admin/revenue/contract/{stored.pk}/join/",
+            {"parent_contract": "K", "reason": "One deal", "replaces": "no"},
+        )
         web.post(url, data | {"shown": web.post(url, data).context["shown"], "save": 1, "version": stored.version})
     assert (Contract.objects.get().number, Delivery.objects.get().line.line_id) == ("K", "K2/N")
     assert revenue()["2025-07"] == "9,850.00"

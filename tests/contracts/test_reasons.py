@@ -31,7 +31,7 @@ def test_a_reason_is_kept_for_the_policy_and_for_invoices_that_come_and_go(api, 
     first, second = Invoice.objects.order_by("pk")
     api.delete(f"/api/v1/invoices/{first.pk}/?reason=Void.")
     web.post(f"/admin/revenue/invoice/{second.pk}/delete/", {"reason": "Twice."})
-    events = Event.objects.filter(action__in=("policy_changed", "invoiced")).order_by("pk")
+    events = Event.objects.filter(action__in=("policy_changed", "invoiced", "bills_deleted")).order_by("pk")
     notes = ["Agreed with audit.", "We moved.", "Missed. Imported from invoices.csv", "Void.", "Twice."]
     assert [event.note for event in events][-5:] == notes
 

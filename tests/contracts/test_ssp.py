@@ -173,5 +173,5 @@ def test_the_study_suggests_a_row_that_can_be_adopted_and_applied(browser_of):
     web.post("/admin/ssp/", {"upload": "", "file": SimpleUploadedFile("list.csv", LIST.read_bytes())})
     web.post("/admin/ssp/apply/", trial)
     assert Ssp.objects.count() == 6 and not Line.objects.exclude(listed_ssp="").exists()
-    web.post("/admin/ssp/", {"remove": Ssp.objects.first().pk})
+    web.post("/admin/ssp/", {"remove": Ssp.objects.first().pk, "sure": ""})
     assert Ssp.objects.count() == 5

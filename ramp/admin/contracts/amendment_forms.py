@@ -1,5 +1,7 @@
 """Each way of amending a contract has a form here, which asks what it needs to know."""
 
+from datetime import timedelta
+
 from django import forms
 from django.http import QueryDict
 from django.utils import timezone
@@ -111,8 +113,53 @@ class JoinForm(forms.Form):
         label="Number of the contract to join",
         help_text="The one that this replaces, or was negotiated with.",
     )
-    booked = DayField(label="Agreed on", required=False, help_text="Empty: as its lines' booking dates say.")
+    booked = _agreed()
     reason = _reason()
+    _must_answer = False
+
+    def ask_about_lines_of(self, parent: StoredContract, order: StoredContract) -> None:
+        """Once the other contract is known, ask whether the order replaces its lines, and until when they run."""
+        lines = live_lines(parent)
+        choices = [(line.line_id, _described(line, parent.header.currency)) for line in lines]
+        self.fields["replaces"] = forms.ChoiceField(
+            label=f"Does this order replace lines of {parent.header.number}?",
+            choices=[("yes", "Yes: the lines below end early"), ("no", "No: they all run on beside it")],
+            widget=forms.RadioSelect,
+            required=False,
+        )
+        self.fields["replaces_until"] = DayField(label="If so, their last day of service", required=False)
+        self.fields["replaced_lines"] = forms.MultipleChoiceField(
+            label="Lines that it replaces", choices=choices, widget=forms.CheckboxSelectMultiple, required=False
+        )
+        self.fields["unused"] = _refunded()
+        offered = self.data.get("asked_about") == parent.header.number
+        self.fields["asked_about"] = forms.CharField(widget=forms.HiddenInput, required=False)
+        if not offered and not self.data.get("replaces"):
+            data = QueryDict(mutable=True)
+            data.update(self.data)
+            data["asked_about"] = parent.header.number
+            data["replaces_until"] = str(order.summary.start_date - timedelta(1)) if order.summary.start_date else ""
+            data.setlist("replaced_lines", [line.line_id for line in lines])
+            self.data = data
+        self._must_answer = offered
+
+    def clean(self) -> None:
+        given = self.cleaned_data
+        if self._must_answer and not given.get("replaces"):
+            self.add_error("replaces", "Choose yes or no.")
+        if given.get("replaces") == "yes":
+            for name in ("replaces_until", "replaced_lines"):
+                if name in given and not given[name]:
+                    self.add_error(name, "This is needed to replace lines.")
+
+    def values(self) -> dict[str, object]:
+        """Return the join as the service takes it."""
+        given = self.cleaned_data
+        values = {name: given[name] for name in ("parent_contract", "booked", "reason")}
+        if given["replaces"] == "yes":
+            values |= {name: given[name] for name in ("replaces_until", "replaced_lines")}
+            values["keeps_price"] = given["unused"] == "no"
+        return values
 
 
 class ReasonForm(forms.Form):
@@ -122,3 +169,7 @@ class ReasonForm(forms.Form):
 class RedoForm(ReasonForm):
     effective = DayField(label="Effective date", required=False, help_text="Naming one makes it prospective.")
     booked = DayField(label="Agreed on", required=False, help_text="Empty: as it was read.")
+
+
+class UndoForm(forms.Form):
+    reason = ParsedField(parse_comment, help_text="Kept in the history, with the change and its undoing.")

@@ -23,7 +23,7 @@ from ramp.reports.contracts import activity
 from ramp.reports.contracts.amendments import decisions_of, timeline
 from ramp.reports.contracts.detail import ContractReport
 from ramp.reports.contracts.explanation import Explainer
-from ramp.reports.contracts.history import changes_in
+from ramp.reports.contracts.history import changes_in, latest_change_in_words
 from ramp.reports.contracts.transfers import transfers_of
 from ramp.reports.currencies import workings_of
 from ramp.reports.downloads import AUDIT, Download
@@ -34,6 +34,7 @@ from ramp.store.activity import load_invoices
 from ramp.store.db.transactions import snapshot
 from ramp.store.fx.converter import is_foreign
 from ramp.store.fx.rates import MissingRates
+from ramp.store.review.amendments import still_standing
 from ramp.store.revisions.joined_orders import has_been_through_a_close
 from revenue.models import Amendment, Contract, Event, Hold, Invoice
 
@@ -76,6 +77,8 @@ def show(request: HttpRequest, pk: int) -> HttpResponseBase:
         transfers=transfers_of(report.revision),
         waiting=report.waiting(book),
         can_join=not has_been_through_a_close(stored, book),
+        latest_change=latest_change_in_words(pk),
+        in_force=next(reversed(still_standing(reversed(amendments))), None),
         can_redo=can_redo(stored, stored.timeline, book),
         kept_rules=json.loads(stored.kept.kept_rules or "{}"),
         grain=grain,

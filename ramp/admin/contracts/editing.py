@@ -4,15 +4,18 @@ from django.contrib import messages
 from django.http import HttpRequest, HttpResponseBase
 from django.shortcuts import redirect
 
+from ramp.admin.contracts.confirming import Values, answer_to, is_as_shown, result_of, what_was_shown
 from ramp.admin.contracts.line_forms import ContractEditor
+from ramp.admin.contracts.questions import asking, with_answer
 from ramp.admin.ui.pages import actor, crumbs, page, read_contract
-from ramp.engine.allocation.findings import digest
+from ramp.engine.contracts.book import Book
 from ramp.engine.contracts.changes import is_earning
 from ramp.engine.contracts.revision import revise
+from ramp.engine.contracts.stored import StoredContract
 from ramp.engine.sales.validation import InvalidInput
 from ramp.reports.previews import compare
 from ramp.reports.previews.effects import effect_of
-from ramp.services.contracts import create_contract, make_draft, update_contract
+from ramp.services.contracts import create_contract, make_draft, try_update, update_contract
 from ramp.services.errors import Refused, Stale
 from ramp.store.book import read_book
 from revenue.choices import Treatment
@@ -41,22 +44,39 @@ def edit(request: HttpRequest, pk: int) -> HttpResponseBase:
         try:
             if form.version != stored.version:
                 raise Stale(f"Contract {stored.header.number}")
-            draft = make_draft(form.values, book, stored)
-            options = compare.treatments(stored, draft, book)
-            shown = digest([str(draft._replace(reason="")), book.closed_through])
-            treatment = request.POST.get("treatment", "") if options else ""
-            if not options and "preview" in request.POST:
-                context = {"effect": effect_of([revise(stored, draft, book)], book)}
-            elif not options or (treatment in Treatment.values and request.POST.get("shown") == shown):
-                values = form.values | {"treatment": treatment}
-                return _saved(request, pk, update_contract(pk, values, by=actor(request), version=form.version))
-            else:
-                comparison = compare.side_by_side(stored, options, book)
-                context = {"comparison": comparison, "shown": shown, "usual": book.treatment}
+            chosen, context = _choice_or_preview(request, stored, form.values, book)
+            if chosen is not None:
+                return _saved(request, pk, update_contract(pk, chosen, by=actor(request), version=form.version))
         except (InvalidInput, Refused) as error:
             form.add_errors(error)
     context |= crumbs(stored) | {"earning": is_earning(stored)}
     return page(request, "edit", f"Edit {stored.header.number}", form=form, **context)
+
+
+def _choice_or_preview(
+    request: HttpRequest, stored: StoredContract, values: Values, book: Book
+) -> tuple[Values | None, dict[str, object]]:
+    """Return the values to save, if the edit is no amendment or is confirmed. Otherwise return what to show."""
+    draft = make_draft(values, book, stored)
+    options = compare.treatments(stored, draft, book)
+    if not options:
+        if "preview" in request.POST:
+            return None, {"effect": effect_of([revise(stored, draft, book)], book)}
+        return values, {}
+    shown = what_was_shown({"draft": draft._replace(reason="")}, book, stored)
+    if request.POST.get("treatment") in Treatment.values and is_as_shown(request, shown):
+        return values | {"treatment": request.POST["treatment"]}, {}
+    context: dict[str, object] = {"comparison": compare.side_by_side(stored, options, book), "shown": shown}
+    try:
+        usual = revise(stored, draft, book)
+    except InvalidInput:  # Only a treatment that is named can make this change, so the page offers just those.
+        return None, context
+    if answer := answer_to(request, shown, usual.question):
+        return with_answer(values, usual.question, answer), {}
+    context |= result_of(stored, usual, book)
+    if question := usual.question:
+        context |= asking(question, lambda own: try_update(stored, with_answer(values, question, own), book), book)
+    return None, context
 
 
 def _saved(request: HttpRequest, pk: int, changed: bool) -> HttpResponseBase:

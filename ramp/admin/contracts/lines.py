@@ -7,11 +7,11 @@ from django.contrib import messages
 from django.http import Http404, HttpRequest, HttpResponseBase
 from django.shortcuts import redirect
 from django.utils import timezone
-from django.views.decorators.http import require_POST
 
-from ramp.admin.ui.forms import DayField, add_problems, as_typed
+from ramp.admin.ui.forms import DayField, ParsedField, add_problems, as_typed
 from ramp.admin.ui.pages import actor, crumbs, page, read_contract, whole_number
 from ramp.engine.activity import MEASURES
+from ramp.engine.core.parsers import parse_text
 from ramp.engine.sales.line import EVENTS
 from ramp.engine.sales.validation import InvalidInput
 from ramp.files.columns import kinds
@@ -20,18 +20,20 @@ from ramp.reports.contracts.detail import ContractReport
 from ramp.reports.contracts.explanation import Explainer
 from ramp.reports.monthly.line_waterfall import by_period, stored_months
 from ramp.services.activity import record_one
-from ramp.store.activity import load_events
+from ramp.store.activity import Recorded, load_events
 from ramp.store.db.transactions import snapshot
 
 
 class DeliveryForm(forms.Form):
-    event_id = forms.CharField(label="Name of the event", max_length=255, help_text="Such as pilot, or usage-2025-03.")
+    event_id = ParsedField(parse_text, label="Name of the event", help_text="Such as pilot, or usage-2025-03.")
     date = DayField(initial=timezone.localdate)
     measure = forms.ChoiceField(label="Measured as", choices=[(name, name.title()) for name in MEASURES])
     size = forms.CharField(label="How much", max_length=40, help_text="This event alone. A negative one takes back.")
 
 
-def show(request: HttpRequest, pk: int, line_pk: int, form: DeliveryForm | None = None) -> HttpResponseBase:
+def show(
+    request: HttpRequest, pk: int, line_pk: int, form: DeliveryForm | None = None, taken: Recorded | None = None
+) -> HttpResponseBase:
     with snapshot():
         stored, book = read_contract(pk)
         months = next((months for due, months in stored_months([pk], undated=True) if due.line_pk == line_pk), None)
@@ -62,12 +64,14 @@ def show(request: HttpRequest, pk: int, line_pk: int, form: DeliveryForm | None 
         by_events=row.recognition == EVENTS,
         deliveries=[activity.shown(r, stored.header) for r in records if r.values.line_id == row.line.line_id],
         last_closed=book.last_closed,
+        taken=taken and {"name": taken.values.key[-1], "values": taken.values.described(currency)},
         form=form or DeliveryForm(initial={"measure": "amount" if row.kind else "percent"}),
     )
 
 
-@require_POST
 def deliver(request: HttpRequest, pk: int, line_pk: int) -> HttpResponseBase:
+    if request.method != "POST":
+        return redirect("admin:revenue_contract_line", pk, line_pk)
     stored, book = read_contract(pk)
     line_id = next((line_id for line_id, line in stored.lines.items() if line.pk == line_pk), None)
     if line_id is None:
@@ -78,6 +82,10 @@ def deliver(request: HttpRequest, pk: int, line_pk: int) -> HttpResponseBase:
     given = form.cleaned_data
     values = {"line_id": line_id, "event_id": given["event_id"], "date": given["date"]}
     values[given["measure"]] = as_typed(given["size"].removesuffix("%"))
+    key = (line_id, given["event_id"])
+    taken = next((record for record in load_events([pk]) if record.values.key == key), None)
+    if taken and taken.period > book.last_closed and request.POST.get("replaces") != key[1]:
+        return show(request, pk, line_pk, form, taken)
     try:
         version = whole_number(request.POST.get("version"))
         _, created = record_one(kinds.EVENTS, pk, values, by=actor(request), version=version)

@@ -9,7 +9,7 @@ from django.http import HttpRequest, HttpResponseBase
 from django.utils.html import format_html, format_html_join
 
 from ramp.admin import holds, jobs
-from ramp.admin.contracts import amendments, builder, detail, editing, lines, openings
+from ramp.admin.contracts import amendments, builder, detail, editing, joining, lines, openings, undoing
 from ramp.admin.ui.base import WorkbenchAdmin, export_action, link
 from ramp.admin.ui.downloads import offer
 from ramp.reports import filtersets
@@ -78,11 +78,12 @@ class ContractAdmin(WorkbenchAdmin):
         ("<id>/renew/", amendments.renew, "revenue_contract_renew", roles.EDIT),
         ("<id>/replace/", amendments.replace_deal, "revenue_contract_replace", roles.EDIT),
         ("<id>/month-to-month/", amendments.go_month_to_month, "revenue_contract_month_to_month", roles.EDIT),
-        ("<id>/join/", amendments.join, "revenue_contract_join", roles.EDIT),
+        ("<id>/join/", joining.join, "revenue_contract_join", roles.EDIT),
         ("<id>/restate/", openings.restating, "revenue_contract_restate", roles.CLOSE),
         ("<id>/duplicate/", openings.removing, "revenue_contract_duplicate", roles.CLOSE),
         ("<id>/make-ramp/", amendments.make_ramp, "revenue_contract_make_ramp", roles.EDIT),
-        ("<id>/redo/", amendments.redo, "revenue_contract_redo", roles.EDIT),
+        ("<id>/redo/", undoing.redo, "revenue_contract_redo", roles.EDIT),
+        ("<id>/undo/", undoing.undo, "revenue_contract_undo", roles.EDIT),
     )
 
     def has_edit_permission(self, request: HttpRequest) -> bool:

@@ -1,5 +1,7 @@
 """These pages restate a contract's opening position, and remove a duplicate that was loaded at going live."""
 
+from collections.abc import Sequence
+
 from django import forms
 from django.contrib import messages
 from django.http import HttpRequest, HttpResponseBase, QueryDict
@@ -66,6 +68,18 @@ def _shown(result: Restated, token: str) -> dict[str, object]:
     return {"shown": token, "lines": lines, "effect": result.effect}
 
 
+def _far_above_the_price(stored: StoredContract, rows: Sequence[ListRow]) -> list[str]:
+    """Describe each new figure that is over twice what its line was sold for or earns, as a mistyped one would be."""
+    doubts, currency = [], stored.header.currency
+    for row in rows:
+        _, line, figures = stored.lines[row.values["line_id"]]
+        amount, whole = row.values["recognised_to_date"], max(abs(line.price), abs(figures.net_revenue or 0))
+        if whole and not line.evergreen and abs(amount) > 2 * whole:
+            typed, price = show_money(amount, currency), show_money(line.price, currency)
+            doubts.append(f"{typed} is far above the price of line {line.line_id}, which is {price}.")
+    return doubts
+
+
 def _done(request: HttpRequest, pk: int, message: str) -> HttpResponseBase:
     messages.success(request, message)
     return redirect(contract_link(pk, "", "history").url)
@@ -78,10 +92,15 @@ def restating(request: HttpRequest, pk: int) -> HttpResponseBase:
         if form.is_valid():
             rows = form.rows()
             token = digest([[row.values for row in rows], book.closed_through])
+            doubts = _far_above_the_price(stored, rows)
             confirmed = request.POST.get("shown") == token and "save" in request.POST
+            if confirmed and doubts and "sure" not in request.POST:
+                form.add_error(None, "Nothing was saved. Correct the figure, or tick that you have checked it.")
+                confirmed = False
             context = _shown(
                 restate(rows, by=actor(request), reason=form.cleaned_data["reason"], dry_run=not confirmed), token
             )
+            context["doubts"] = doubts
             if confirmed:
                 return _done(request, pk, "The opening position was restated.")
     except InvalidInput as error:

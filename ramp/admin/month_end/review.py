@@ -66,6 +66,8 @@ def _where_to_fix(item: ReviewFinding) -> str:
         return url("revenue_event_change", int(item.subject))
     if item.code == "CUT_OFF":
         return url("revenue_event_changelist")
+    if item.code in ("ASSUMED", "REDONE_BY_SSP"):
+        return url("revenue_contract_redo", item.contract_id or 0)
     if item.code == "HELD":
         return url("revenue_hold_changelist", search=item.number)
     return contract_link(

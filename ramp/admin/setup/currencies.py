@@ -83,9 +83,7 @@ def rates(request: HttpRequest) -> HttpResponseBase:
 
 
 class EntityForm(forms.Form):
-    code = forms.CharField(
-        max_length=20, help_text="Short, as it is part of each journal's id. A known one is changed."
-    )
+    code = forms.CharField(max_length=20, help_text="Short, as it is part of each journal's id.")
     name = forms.CharField(max_length=255)
     functional_currency = forms.CharField(max_length=3, help_text="It is fixed once a close has used it.")
     ledger_id = forms.CharField(max_length=255, required=False, help_text="Such as its NetSuite subsidiary.")
@@ -95,13 +93,12 @@ def entities(request: HttpRequest) -> HttpResponseBase:
     by, book = actor(request), read_book()
     if request.method == "POST":
         by.require(roles.POLICY)
-    form = EntityForm(
-        request.POST or None,
-        initial=dict(Entity.objects.filter(code=request.GET.get("code", "")).values().first() or {}),
-    )
+    chosen = Entity.objects.filter(code=request.GET.get("code", "")).values().first()
+    form = EntityForm(request.POST or None, initial=dict(chosen or {}))
+    form.fields["code"].disabled = chosen is not None
     try:
         if form.is_valid():
-            entity, is_new = save_entity(form.cleaned_data, by=by)
+            entity, is_new = save_entity(form.cleaned_data, by=by, must_be_new=chosen is None)
             messages.success(request, f"{entity} was {'added' if is_new else 'saved'}.")
             return redirect(request.path)
     except InvalidInput as error:
@@ -122,6 +119,7 @@ def entities(request: HttpRequest) -> HttpResponseBase:
         "Entities",
         form=form,
         grid=Grid("Entities", ("Code", "Name", "Functional currency", "Ledger id", "Contracts"), rows),
+        chosen=chosen,
         of_the_book=counts.get("", 0),
         functional=book.functional_of(""),
         starting=Grid("Entering a ledger", STARTING_HEADERS, starting),

@@ -23,6 +23,7 @@ from ramp.files.columns.kinds import SSP
 from ramp.files.lists.base import given_rows
 from ramp.reports.downloads import Download
 from ramp.reports.ssp import ListedRow, Study, listed_rows, studies
+from ramp.services.errors import Gone
 from ramp.services.jobs.runner import launch
 from ramp.services.setup.ssp import record_ssps, remove_ssp, start_applying
 from ramp.store.book import read_book
@@ -66,6 +67,8 @@ def show(request: HttpRequest) -> HttpResponseBase:
     by, posted, result = actor(request), request.POST, None
     if request.method == "POST":
         by.require(roles.POLICY)
+    if "remove" in posted and "sure" not in posted:
+        return _ask_before_removing(request, whole_number(posted["remove"]))
     if "remove" in posted:
         remove_ssp(whole_number(posted["remove"]), by=by)
         messages.success(request, "The row was removed. Lines that took it keep it.")
@@ -104,6 +107,14 @@ def show(request: HttpRequest) -> HttpResponseBase:
         has_list=bool(listed),
         pools_apart=read_book().rules.relative_pool != Pool.WHOLE_CONTRACT,
     )
+
+
+def _ask_before_removing(request: HttpRequest, pk: int) -> HttpResponseBase:
+    row = dict(listed_rows()).get(pk)
+    if row is None:
+        raise Gone("The row")
+    grid = Grid("The row", list(map(label, ListedRow._fields)), [row])
+    return page(request, "ssp_remove", "Remove this row from the SSP list?", grid=grid, pk=pk)
 
 
 @require_POST

@@ -1,6 +1,7 @@
 """These pages manage users, roles and API tokens."""
 
-from collections.abc import Callable
+import secrets
+from collections.abc import Callable, Collection
 from typing import Any
 
 import knox.admin  # noqa: F401  (registers the list that is replaced below)
@@ -31,9 +32,13 @@ class RolesField(forms.ModelMultipleChoiceField):
 
 def _give_role(name: str) -> Callable[..., None]:
     def action(model_admin: admin.ModelAdmin, request: HttpRequest, users: QuerySet[User]) -> None:
+        role = Group.objects.filter(name=name).first()
+        if role is None:
+            messages.error(request, f"Nothing was changed, as no role is called {name}. Give that role its name back.")
+            return
         for user in users:
             user.groups.remove(*Group.objects.filter(name__in=roles.ROLES))
-            user.groups.add(*Group.objects.filter(name=name))
+            user.groups.add(role)
             model_admin.log_change(request, user, f"Made {name}.")
         User.objects.filter(pk__in=[user.pk for user in users]).update(is_staff=True)
         messages.success(request, f"{name}s now: {', '.join(user.username for user in users)}.")
@@ -42,9 +47,30 @@ def _give_role(name: str) -> Callable[..., None]:
     return admin.action(description=f"Make {name}", permissions=["change"])(action)
 
 
+LAST_ADMINISTRATOR = "This is the last administrator who can sign in. Make someone else an administrator first."
+
+
+def _administrators() -> QuerySet[User]:
+    return User.objects.filter(is_superuser=True, is_staff=True, is_active=True)
+
+
+def _leaves_no_administrator(losing: Collection[int]) -> bool:
+    return _administrators().filter(pk__in=losing).exists() and not _administrators().exclude(pk__in=losing).exists()
+
+
+class GuardedUserForm(UserChangeForm):
+    def clean(self) -> dict[str, Any]:
+        given: dict[str, Any] = super().clean()
+        if _leaves_no_administrator([self.instance.pk]):
+            for name in ("is_active", "is_staff", "is_superuser"):
+                if not given.get(name):
+                    self.add_error(name, LAST_ADMINISTRATOR)
+        return given
+
+
 @admin.register(User)
 class UserAdmin(auth_admin.UserAdmin, ModelAdmin):
-    form, add_form, change_password_form = UserChangeForm, UserCreationForm, AdminPasswordChangeForm
+    form, add_form, change_password_form = GuardedUserForm, UserCreationForm, AdminPasswordChangeForm
     add_fieldsets = ((None, {"fields": ("username", "groups", "usable_password", "password1", "password2")}),)
     fieldsets = (
         (None, {"fields": ("username", "groups", "password", "first_name", "last_name", "email", "is_active")}),
@@ -57,6 +83,13 @@ class UserAdmin(auth_admin.UserAdmin, ModelAdmin):
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[User]:
         return super().get_queryset(request).prefetch_related("groups")
+
+    def get_deleted_objects(self, users: Any, request: HttpRequest) -> Any:
+        """Protect the last administrator from being deleted, as Django protects a record that others need."""
+        *found, protected = super().get_deleted_objects(users, request)
+        if _leaves_no_administrator([user.pk for user in users]):
+            protected = [*protected, LAST_ADMINISTRATOR]
+        return *found, protected
 
     def role(self, user: User) -> str:
         names = [group.name for group in user.groups.all()]
@@ -81,6 +114,10 @@ class GroupAdmin(auth_admin.GroupAdmin, ModelAdmin):
     list_display = ("name", "may")
     ordering = ("pk",)
 
+    def get_readonly_fields(self, request: HttpRequest, role: Group | None = None) -> tuple[str, ...]:
+        """Keep the names of the three roles, by which the product finds them."""
+        return ("name",) if role and role.name in roles.ROLES else ()
+
     def may(self, role: Group) -> str:
         return roles.DESCRIPTIONS.get(role.name, "What its permissions say.")
 
@@ -103,8 +140,14 @@ def tokens(request: HttpRequest) -> HttpResponseBase:
         return redirect(request.path)
     form = TokenForm(request.POST or None, initial={"user": me.pk})
     form.fields["user"].queryset = users.filter(is_active=True).order_by("username")  # type: ignore[attr-defined]
+    once, used = request.POST.get("once", "")[:40], request.session.get("token_forms_used", [])
+    if once in used:
+        messages.warning(request, "That token was made already, and cannot be shown again. No other was made.")
+        return redirect(request.path)
     token = create_token(**form.cleaned_data) if form.is_valid() else None
-    return page(request, "tokens", "API tokens", form=form, token=token, tokens=theirs)
+    if token and once:
+        request.session["token_forms_used"] = [*used[-20:], once]
+    return page(request, "tokens", "API tokens", form=form, token=token, tokens=theirs, once=secrets.token_hex(8))
 
 
 @admin.register(AuthToken)

@@ -9,7 +9,7 @@ from ramp.admin.ui.forms import DayField, ParsedField
 from ramp.engine.columns import label
 from ramp.engine.core.parsers import Invalid, parse_reason, parse_tolerance
 from ramp.engine.sales.validation import InvalidInput, Problem
-from ramp.files.columns.headers import IGNORE
+from ramp.files.columns.headers import IGNORE, mapped_twice
 from ramp.files.columns.kinds import BILLING_NAMES, BOOKING_NAMES, EVENTS, INVOICES, KINDS, LINES, RATES
 from ramp.files.detect.choose import VALUES_SHOWN
 from ramp.files.detect.column_plan import number
@@ -145,11 +145,10 @@ class PreviewForm(ImportOptionsForm):
     ) -> None:
         """Add the choice of column for a header. If its values look like statuses, also offer to skip rows by them."""
         values = self.samples.get(header, [])
-        was_ignored = self.earlier.get(header) == IGNORE
         self.fields[f"column_{index}"] = forms.ChoiceField(
             label=header,
             choices=choices,
-            initial=column or guess or (IGNORE if was_ignored else ""),
+            initial=column or self.earlier.get(header) or guess,
             required=False,
             help_text=("A guess. " if guess else "") + "; ".join(text[:30] for text in values[:3]),
         )
@@ -161,6 +160,19 @@ class PreviewForm(ImportOptionsForm):
                 required=False,
                 widget=forms.CheckboxSelectMultiple,
             )
+
+    def clean(self) -> None:
+        """Refuse two headers for one column here, where the person's other choices are still on the page."""
+        if self.errors:
+            return
+        header_of: dict[str, str] = {}
+        positions = {header: index for index, (header, _) in enumerate(self.headers)}
+        for header, columns in self.mapping().items():
+            for column in set(columns.split(",")) - {IGNORE}:
+                if header_of.setdefault(column, header) != header:
+                    self.add_error(
+                        f"column_{positions[header]}", mapped_twice(header_of[column], header, label(column))
+                    )
 
     def options(self) -> ReadOptions:
         ticked = ((header, self.cleaned_data.get(f"skip_{n}")) for n, (header, _) in enumerate(self.headers))

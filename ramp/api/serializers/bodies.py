@@ -62,6 +62,18 @@ class IntentSerializer(Input):
 class JoinSerializer(IntentSerializer):
     parent_contract = text_in("The number of the contract to join.", required=True)
     dry_run = serializers.BooleanField(default=False, help_text="Give the result, and store nothing.")
+    replaces_until = date_in("If the order replaces lines of that contract: their last day of service.")
+    replaced_lines = serializers.ListField(
+        child=serializers.CharField(),
+        required=False,
+        help_text="The ids of the lines that it replaces; by default, all.",
+    )
+    keeps_price = serializers.BooleanField(default=False, help_text="The replaced lines' unused part is not refunded.")
+
+
+class UndoSerializer(Input):
+    reason = text_in("Why it is undone. It is kept in the history.", required=True)
+    dry_run = serializers.BooleanField(default=False, help_text="Give the result, and store nothing.")
 
 
 class NestedLineSerializer(Input):

@@ -8,6 +8,8 @@ from ramp.engine.allocation.findings import find_cause
 from ramp.engine.amendments.treatments import Decision
 from ramp.engine.columns import line_values, plain, present
 from ramp.engine.contracts.changes import AmendmentRecord
+from ramp.engine.contracts.drafts import Question
+from ramp.engine.contracts.questions import WORDINGS, question_from
 from ramp.engine.contracts.stored import Header, StoredContract, StoredLine, Summary
 from ramp.engine.core.amounts import to_money
 from ramp.reports.contracts.amendments import decisions_of, timeline
@@ -16,6 +18,7 @@ from ramp.reports.contracts.history import changes_in
 from ramp.reports.contracts.transfers import transfers_of
 from ramp.reports.previews import effects
 from ramp.reports.previews.effects import brought_in_notice
+from ramp.services.importing.undoing import left_as_they_are
 from ramp.services.jobs.runner import percent_done
 from ramp.services.opening.go_live import Difference
 from ramp.store.book import read_book
@@ -65,7 +68,7 @@ def contract(
         "holds": map(hold, holds),
         "warning_details": report.allocation.warnings,
         "versions": timeline(report.revision),
-        "amendment": latest and amendment(latest),
+        "amendment": latest and amendment(latest, report.header.currency),
         "entity": report.revision.kept.entity,
         "agreed_on": report.revision.kept.agreed_on,
         "orders": [*(report.revision.stored.orders if report.revision.stored else ()), *report.revision.orders],
@@ -75,7 +78,25 @@ def contract(
     }
 
 
-def amendment(record: Amendment | AmendmentRecord) -> dict[str, Any]:
+def amendment(record: Amendment | AmendmentRecord, currency: str = "USD") -> dict[str, Any]:
+    return _amendment(record) | {"assumed": record.assumed and _assumed(question_from(record.assumed), currency)}
+
+
+def _assumed(question: Question, currency: str) -> dict[str, object]:
+    wording = WORDINGS[question.kind]
+    return {
+        "question": wording.question,
+        "stored": wording.usual,
+        "other": wording.other,
+        "period": question.month,
+        "revenue": to_money(question.usual_revenue, currency),
+        "other_revenue": to_money(question.other_revenue, currency),
+        "treatment": question.treatment,
+        "effective": question.effective,
+    }
+
+
+def _amendment(record: Amendment | AmendmentRecord) -> dict[str, Any]:
     if isinstance(record, AmendmentRecord):
         return record._asdict() | {
             "id": None,
@@ -144,4 +165,12 @@ def imported(record: Job) -> dict[str, Any]:
         ],
         "differences": [Difference.of(*example) for example in counts.get("differences", ())],
         "effect": effects.shown(counts.get("effect", {}), month) if month and record.kind == JobKind.PREVIEW else None,
+    }
+
+
+def undone_import(record: Job) -> dict[str, Any]:
+    month = record.reading.get("month")
+    return job(record) | {
+        "left": [{"contract": number, "why": why} for number, why in left_as_they_are(record, 1000)],
+        "effect": effects.shown(record.result.get("effect", {}), month) if month else None,
     }

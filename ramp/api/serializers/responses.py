@@ -83,6 +83,19 @@ class DecisionSerializer(Serializer):
     kind = Choice([ENDING, ESTIMATE])
 
 
+class AssumedSerializer(Serializer):
+    """The change had two readings, and the usual one was stored. Post these values to `allocate/` for the other."""
+
+    question = serializers.CharField()
+    stored = serializers.CharField(help_text="The answer that was assumed.")
+    other = serializers.CharField(help_text="The other answer.")
+    period = serializers.CharField(help_text="The month in which the two differ most.")
+    revenue = amount("That month's revenue as stored.")
+    other_revenue = amount("That month's revenue under the other answer.")
+    treatment = Choice(choices.Treatment.choices, help_text="With `effective`, this selects the other answer.")
+    effective = serializers.DateField(allow_null=True)
+
+
 class AmendmentSerializer(Serializer):
     id = serializers.IntegerField(allow_null=True, help_text="Null in a preview.")
     treatment = serializers.ChoiceField(choices.Treatment.choices)
@@ -93,6 +106,8 @@ class AmendmentSerializer(Serializer):
     at = serializers.DateTimeField(allow_null=True)
     actor = Text()
     lines = DecisionSerializer(many=True, help_text="Which lines got which treatment, and why.")
+    assumed = AssumedSerializer(allow_null=True, help_text="Null unless the change had two readings.")
+    undoes = serializers.IntegerField(allow_null=True, help_text="The id of the amendment that this one takes back.")
 
 
 class VersionSerializer(Serializer):
@@ -437,3 +452,19 @@ class ImportSerializer(JobSerializer):
     def get_fields(self) -> dict[str, Any]:
         errors = RowErrorSerializer(many=True, help_text="The first 1,000. `refused/` has them all.")
         return super().get_fields() | {"errors": errors}
+
+
+class UndoneSerializer(Serializer):
+    undone = serializers.CharField(help_text="The change that is taken back.")
+    notes = serializers.ListField(child=serializers.CharField())
+    effect = EffectSerializer()
+
+
+class LeftSerializer(Serializer):
+    contract = serializers.CharField()
+    why = serializers.CharField()
+
+
+class UndoneImportSerializer(JobSerializer):
+    left = LeftSerializer(many=True, help_text="The first 1,000 things that are left as they are.")
+    effect = EffectSerializer(allow_null=True, help_text="Null until the job is done.")

@@ -1,5 +1,6 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from drf_spectacular.utils import extend_schema
@@ -16,9 +17,10 @@ from ramp.engine.contracts.drafts import Revision
 from ramp.engine.contracts.revision import revise
 from ramp.engine.sales.validation import InvalidInput
 from ramp.reports.contracts.detail import ContractReport
+from ramp.reports.contracts.history import latest_change_in_words
 from ramp.reports.filtersets import ContractFilters, EventFilters
 from ramp.reports.monthly import line_waterfall
-from ramp.reports.previews.effects import effect_of
+from ramp.reports.previews.effects import effect_of, effect_of_undoing
 from ramp.services.contracts import (
     create_contract,
     delete_contract,
@@ -31,6 +33,7 @@ from ramp.services.contracts import (
 from ramp.services.joining import add_order, find_parent, join_contract, try_join
 from ramp.services.opening.restating import remove_duplicate
 from ramp.services.setup.policy import clean_settings
+from ramp.services.undoing import notes_on_undoing, required_reason, try_undo, undo_change
 from ramp.store.book import read_book, rules_of
 from ramp.store.contracts import hold_records, load_contracts, load_headers
 from ramp.store.db.transactions import snapshot
@@ -145,6 +148,27 @@ class Contracts(Resource):
             stored = load_for_preview([order_pk, parent_pk], book)
         return tried(try_join(stored[order_pk], stored[parent_pk], values, book), book)
 
+    @extend_schema(
+        request=bodies.UndoSerializer,
+        responses=responses.UndoneSerializer,
+        parameters=[IF_MATCH],
+        examples=example("A slip", {"reason": "Entered on the wrong contract"}),
+    )
+    @action(detail=True, methods=["post"])
+    def undo(self, request: Request, pk: str) -> Response:
+        """Take back the latest change: an edit, an amendment, a redo, a join or the SSP list."""
+        contract_pk, values = self.found(pk).pk, self.body(bodies.UndoSerializer)
+        reason = required_reason(values["reason"])
+        with snapshot():
+            book = read_book()
+            contract = load_for_preview([contract_pk], book)[contract_pk]
+            undoing, change = try_undo(contract, reason, book), latest_change_in_words(contract_pk)
+        if not values["dry_run"]:
+            version = contract.version if self.version is None else self.version
+            undo_change(contract_pk, by=self.by, reason=reason, version=version)
+        data = {"undone": change, "notes": notes_on_undoing(undoing), "effect": effect_of_undoing(undoing, book)}
+        return Response(responses.UndoneSerializer(data).data)
+
     @extend_schema(request=tie_out.ReasonSerializer, responses=tie_out.RestatedSerializer, parameters=[IF_MATCH])
     @action(detail=True, methods=["post"], needs=roles.CLOSE)
     def remove_duplicate(self, request: Request, pk: str) -> Response:
@@ -167,8 +191,10 @@ class Contracts(Resource):
     @action(detail=True, filterset_class=None, ordering_fields=("id",))
     def amendments(self, request: Request, pk: str) -> Response:
         """List each amendment with its treatment, dates, reason and author."""
-        made = Amendment.objects.filter(contract=self.found(pk)).defer("posted")
-        return self.paged(made, responses.AmendmentSerializer, lambda page: map(presenters.amendment, page))
+        contract = self.found(pk)
+        made = Amendment.objects.filter(contract=contract).defer("posted")
+        present = partial(presenters.amendment, currency=contract.currency)
+        return self.paged(made, responses.AmendmentSerializer, lambda page: map(present, page))
 
     @extend_schema(responses=responses.LineMonthSerializer(many=True))
     @action(detail=True, filterset_class=None, ordering_fields=("start_date",))

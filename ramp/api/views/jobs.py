@@ -15,6 +15,7 @@ from ramp.files.writers.tables import FORMATS, write_csv
 from ramp.reports.contracts.exports import refusals_table
 from ramp.reports.filtersets import JobFilters
 from ramp.services.importing.job import first_problems, make_asked, start_import
+from ramp.services.importing.undoing import start_undoing
 from ramp.services.jobs import uploads
 from ramp.services.jobs.runner import launch, reopen
 from revenue import roles
@@ -71,6 +72,14 @@ class Imports(Resource):
     def retrieve(self, request: Request, pk: str) -> Response:
         """Get an import's progress, counts and errors."""
         return self._answer(self.found(pk))
+
+    @extend_schema(request=bodies.UndoSerializer, responses={202: responses.UndoneImportSerializer})
+    @action(detail=True, methods=["post"], parser_classes=Resource.parser_classes)
+    def undo(self, request: Request, pk: str) -> Response:
+        """Take the import back, as a job. A small one is done at once. Follow any other at `jobs/{id}/`."""
+        values = self.body(bodies.UndoSerializer)
+        job = start_undoing(self.found(pk), by=self.by, reason=values["reason"], preview=values["dry_run"])
+        return Response(responses.UndoneImportSerializer(presenters.undone_import(launch(job))).data, 202)
 
     @extend_schema(responses={(200, "text/csv"): OpenApiTypes.STR})
     @action(detail=True)

@@ -54,7 +54,7 @@ class Lines(Resource):
         with snapshot():
             line = next(_present([self.found(str(pk))]))
             if made := amendments[earlier:].first():
-                line["amendment"] = presenters.amendment(made)
+                line["amendment"] = presenters.amendment(made, line["currency"])
             if warnings := revise_as_stored(
                 load_contracts([contract_pk])[contract_pk], read_book()
             ).allocation.warnings:

@@ -99,6 +99,10 @@ _WARNING_TEXTS = {
         "Each product is in the SSP list",
         "Add the product to the list and apply it, or enter the line's SSP, or set its flag to N.",
     ),
+    "EVERGREEN_OVERLAP": (
+        "No month-to-month line runs beside its own product",
+        "If the other line took its place, end the month-to-month line on the day before that one starts.",
+    ),
     "OVERBILLED": ("No more is billed than was sold", "Import the missing sales lines, or the credit."),
 }
 WARNING_CAUSES = {code: Cause(check, fix, blocking=False) for code, (check, fix) in _WARNING_TEXTS.items()}

@@ -155,6 +155,29 @@ def not_in_ssp_list(sheet: Worksheet) -> Iterator[Finding]:
             yield finding("NOT_IN_SSP_LIST", "", message, rows, lambda row: row.line.product or "no product")
 
 
+def evergreen_overlap(sheet: Worksheet) -> Iterator[Finding]:
+    """Warn of a month-to-month line that runs on beside another line of its product, as both then earn."""
+    monthly_rows = [row for row in sheet.rows if row.kind == MONTH_TO_MONTH and row.line.product and not row.cancelled]
+    if not monthly_rows:
+        return
+    by_product: dict[str, list[Row]] = {}
+    for row in sheet.rows:
+        if row.line.price > 0 and not row.line.shared and (row.days or row.kind == MONTH_TO_MONTH):
+            by_product.setdefault(row.line.product.casefold(), []).append(row)
+    for monthly in monthly_rows:
+        others = by_product.get(monthly.line.product.casefold(), ())
+        other = next((row for row in others if row is not monthly and _overlap(monthly, row)), None)
+        if other:
+            since = max(monthly.line.start_date, other.line.start_date)
+            message = f"{monthly.line.line_id} runs month to month beside {other.line.line_id} from {since}."
+            yield finding("EVERGREEN_OVERLAP", "", message, (monthly, other), lambda row: row.line.product)
+
+
+def _overlap(one: Row, other: Row) -> bool:
+    last_day_of_both = min(one.line.end_date or date.max, other.line.end_date or date.max)
+    return max(one.line.start_date, other.line.start_date) <= last_day_of_both
+
+
 SHEET_WARNINGS = (
     end_date_missing,
     possible_ramp,
@@ -162,6 +185,7 @@ SHEET_WARNINGS = (
     negative_revenue,
     pools_differ,
     not_in_ssp_list,
+    evergreen_overlap,
 )
 
 

@@ -32,6 +32,8 @@ class Change(NamedTuple):
     """The change waits for this month. It is empty if the change does not wait."""
     never_earned: tuple[str, ...] = ()
     """These lines are cancelled in every version, whichever amendment cancelled them."""
+    movable: bool = False
+    """The effective date was worked out and not named by a person."""
 
 
 class Waiting(NamedTuple):
@@ -116,7 +118,7 @@ def enter(
         lines = [line for line in ({ln.line_id: ln for ln in versions[-1].lines} | dict(change.lines)).values() if line]
         first_open = first_day(change.month if waits else open_month)
         versions, decisions = amend(
-            versions, lines, change.treatment, change.effective, first_open, rules, unit, agreed=change.agreed
+            versions, lines, change.treatment, change.effective, first_open, rules, unit, change.agreed, change.movable
         )
         if change.never_earned and change.treatment == CORRECTION:
             versions = _never_earned(versions, change.never_earned, unit)

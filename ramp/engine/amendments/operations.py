@@ -9,9 +9,10 @@ from typing import Any
 from ramp.engine.allocation.daily_revenue import before, earned
 from ramp.engine.allocation.weights import term_of
 from ramp.engine.allocation.worksheet import Row
+from ramp.engine.amendments.effective_dates import Now
 from ramp.engine.amendments.replay import ReplayedVersion
-from ramp.engine.core.amounts import MINOR_UNIT, Fine, Money, rounded
-from ramp.engine.core.months import months_later, term_in_months
+from ramp.engine.core.amounts import MINOR_UNIT, Fine, Money, rounded, show_fine
+from ramp.engine.core.months import Month, first_day, months_later, term_in_months
 from ramp.engine.core.parsers import MAX_TEXT, quoted
 from ramp.engine.sales.line import COLUMNS, DAILY, EVERGREEN, FEE, MONTHLY, PRICES, SalesLine
 from ramp.engine.sales.rules import DAYS, MONTHS
@@ -41,6 +42,8 @@ def end_early(
         elif runs_on(row, last_day + _DAY):
             line = _until(stage, row, last_day) if refunded else line._replace(end_date=last_day)
         lines.append(line)
+    if fee is not None and fee < 0:
+        raise InvalidInput([Problem("fee", "A fee cannot be negative. To give money back, record a credit.")])
     if lines == [row.line for row in stage.allocation.sheet.rows]:
         raise InvalidInput(
             [Problem("date", f"None of these lines is earned over time after {last_day}. Check the date.")]
@@ -50,10 +53,20 @@ def end_early(
     return lines
 
 
+def ending_counts_from(last_day: date, agreed: date | None, open_month: Month) -> date:
+    """Return the effective date that a file would give an early ending.
+
+    An ending that is agreed ahead counts from that day, so what is left is spread over the notice period.
+    """
+    now = Now(agreed or first_day(open_month), is_agreed=agreed is not None)
+    return last_day + _DAY if now.has_reached(last_day + _DAY) else now.day
+
+
 def with_new_deal(
     lines: Sequence[SalesLine], product: str, start: date, months: int, quantity: Fine | None, price: Money
 ) -> list[SalesLine]:
     """Add a line that is in no ramp or pool. If it comes with an early ending, it is the replacement."""
+    _refuse_impossible_terms(quantity, price)
     deal = _new_line(product, start, price, lines)._replace(
         end_date=months_later(start, months) - _DAY, quantity=quantity, charge_type="recurring"
     )
@@ -67,6 +80,7 @@ def go_month_to_month(stage: ReplayedVersion, line_id: str, start: date, rate: M
     if line.end_date is None or start <= line.end_date:
         message = f"Line {quoted(line_id)} has not ended by {start}. Give a later day, or end the line early first."
         raise InvalidInput([Problem("date", message)])
+    _refuse_impossible_terms(None, rate)
     if rate is None:
         rate = rounded(line.price / term_in_months(line.start_date, line.end_date), _unit(stage))
     monthly = _new_line(line.product or line_id, start, rate, lines)
@@ -131,6 +145,8 @@ def _end_of_changeable_line(row: Row, day: date, quantity: Fine | None, yearly_p
         raise InvalidInput([Problem("quantity", "Give a new quantity, a new price, or both.")])
     if quantity is not None and (quantity <= 0 or (line.quantity or 0) <= 0):
         raise InvalidInput([Problem("quantity", "Both the line's quantity and the new one must be above 0.")])
+    if line.price >= 0:
+        _refuse_impossible_terms(None, yearly_price)
     return line.end_date
 
 
@@ -145,11 +161,17 @@ def _remainder(line: SalesLine, delivered: SalesLine, start: date, line_id: str)
 def renew(
     stage: ReplayedVersion, line_id: str, start: date, months: int, quantity: Fine | None, price: Money | None
 ) -> list[SalesLine]:
-    """Add a segment like this line. Its SSP, and its price unless one is given, go by its term and quantity."""
+    """Add a segment like this line. Its SSP, and its price unless one is given, go by its term and quantity.
+
+    If the line went month to month meanwhile, that ends on the day before the renewal starts.
+    """
     lines = [row.line for row in stage.allocation.sheet.rows]
     line = next(line for line in lines if line.line_id == line_id)
     if line.end_date is None or start <= line.start_date:
         raise InvalidInput([Problem("date", f"A renewal follows a line's term, and {start} does not. Check the date.")])
+    if line.price >= 0:  # A discount is renewed at a negative price.
+        _refuse_impossible_terms(quantity, price)
+    lines = [_ended_before(start, other) if _continues(other, line) else other for other in lines]
     end = months_later(start, months) - _DAY
     scale = months / term_in_months(line.start_date, line.end_date)
     if quantity and line.quantity:
@@ -164,6 +186,31 @@ def renew(
         booking_date=None,
     )
     return [*lines, renewal if price is None else renewal._replace(ext_sell_price=price, allocatable_ext_price=None)]
+
+
+def _continues(monthly: SalesLine, line: SalesLine) -> bool:
+    """Return whether an evergreen line is this line's product going on month to month."""
+    if not monthly.evergreen or monthly.cancelled:
+        return False
+    if line.product:
+        return monthly.product.casefold() == line.product.casefold()
+    return monthly.line_id.startswith(f"{line.line_id}.")
+
+
+def _ended_before(day: date, line: SalesLine) -> SalesLine:
+    if line.start_date >= day:
+        return cancelled(line)
+    return line._replace(end_date=min(line.end_date or date.max, day - _DAY))
+
+
+def _refuse_impossible_terms(quantity: Fine | None, price: Money | None) -> None:
+    problems = []
+    if quantity is not None and quantity <= 0:
+        problems.append(Problem("quantity", f"A quantity of {show_fine(quantity)} sells nothing. Give one above 0."))
+    if price is not None and price < 0:
+        problems.append(Problem("price", "The price cannot be negative. For a free period, give 0."))
+    if problems:
+        raise InvalidInput(problems)
 
 
 def as_ramp(lines: Sequence[SalesLine], line_ids: Collection[str]) -> list[SalesLine]:

@@ -14,7 +14,7 @@ from ramp.engine.sales.versions import Dated, Version, change_from, changes_betw
 REPLACED_WITHIN_DAYS = 92
 
 
-class _DatedChange(NamedTuple):
+class DatedChange(NamedTuple):
     """This is a dated change, with the members that it ended and started."""
 
     position: int
@@ -37,10 +37,10 @@ def pair_replacements(
     return versions, moved
 
 
-def _moves(versions: Sequence[Version], fresh: Collection[Dated], rules: Rules) -> Iterator[tuple[_DatedChange, date]]:
+def _moves(versions: Sequence[Version], fresh: Collection[Dated], rules: Rules) -> Iterator[tuple[DatedChange, date]]:
     if not any(dated.ends_early for version in versions for dated in version.dated):
         return
-    made = list(_made(versions, rules))
+    made = list(dated_changes(versions, rules))
     for ending in (change for change in made if change.endings):
         for addition in made:
             early, late = sorted((ending, addition), key=lambda change: change.position)
@@ -49,19 +49,25 @@ def _moves(versions: Sequence[Version], fresh: Collection[Dated], rules: Rules) 
                 yield late, day
 
 
-def _replaces(addition: _DatedChange, ending: _DatedChange, fresh: Collection[Dated]) -> bool:
+def _replaces(addition: DatedChange, ending: DatedChange, fresh: Collection[Dated]) -> bool:
     if addition.dated.month == ending.dated.month:
         in_time = addition.dated in fresh or ending.dated in fresh
     else:
         in_time = ending.dated in fresh and addition.position > ending.position
-    return in_time and any(
+    return in_time and starts_near_the_ending(addition, ending)
+
+
+def starts_near_the_ending(addition: DatedChange, ending: DatedChange) -> bool:
+    """Return whether a line that one change adds starts within 92 days of another member's early end."""
+    return any(
         key != ended and abs((start - last_day).days) <= REPLACED_WITHIN_DAYS
         for ended, last_day in ending.endings.items()
         for key, start in addition.starts
     )
 
 
-def _made(versions: Sequence[Version], rules: Rules) -> Iterator[_DatedChange]:
+def dated_changes(versions: Sequence[Version], rules: Rules) -> Iterator[DatedChange]:
+    """Yield each dated change in the versions, with what it ended and started."""
     for position, version in enumerate(versions):
         if position and version.dated:
             old, new = (lay_out(own.lines, "", rules) for own in (versions[position - 1], version))
@@ -71,10 +77,10 @@ def _made(versions: Sequence[Version], rules: Rules) -> Iterator[_DatedChange]:
                 keys = {row.key for row in (*old.rows, *new.rows) if row.line.line_id in ids and dated.ends_early}
                 added = (row for row in new.rows if row.is_member and row.line.line_id in ids - known)
                 starts = [(row.key, row.line.start_date) for row in added]
-                yield _DatedChange(position, dated, {key: ended[key] for key in keys & ended.keys()}, starts)
+                yield DatedChange(position, dated, {key: ended[key] for key in keys & ended.keys()}, starts)
 
 
-def _brought_forward(versions: list[Version], late: _DatedChange, day: date, unit: Money) -> list[Version]:
+def _brought_forward(versions: list[Version], late: DatedChange, day: date, unit: Money) -> list[Version]:
     position, version = late.position, versions[late.position]
     changes = [
         c for c in changes_between(versions[position - 1].lines, version.lines) if c.line_id in late.dated.line_ids

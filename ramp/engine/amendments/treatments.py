@@ -53,10 +53,11 @@ def amend(
     rules: Rules,
     unit: Money,
     agreed: date | None = None,
+    movable: bool = False,
 ) -> Amended:
     """Return the contract's versions once `lines` replace those of its last version.
 
-    `first_open` is the first day of the first open month.
+    `first_open` is the first day of the first open month. A `movable` effective date was not named by a person.
     """
     changes = changes_between(versions[-1].lines, lines)
     bearing = [_bearing(change, rules) for change in changes if feeds_a_figure(change, rules)]
@@ -66,7 +67,9 @@ def amend(
 
     now = Now(agreed or first_open, is_agreed=agreed is not None)
     automatic = treatment == AUTOMATIC and not effective
-    deal = _changes_to_the_deal(changes, bearing, _reasons(bearing, treatment, effective, now), versions[-1], rules)
+    deal = _changes_to_the_deal(
+        changes, bearing, _reasons(bearing, treatment, None if movable else effective, now), versions[-1], rules
+    )
     if automatic:
         groups = date_automatically(deal.prospective, now, deal.sold)
     else:
@@ -78,7 +81,7 @@ def amend(
     changes_by_id = {change.line_id: change for change in changes}
     records = []
     for group in sorted(groups, key=lambda group: group.effective):
-        record = _record_of(group, deal, now, automatic)
+        record = _record_of(group, deal, now, is_fixed=not (automatic or movable))
         records.append(record)
         own_changes = [changes_by_id[line_id] for line_id in record.line_ids]
         amended = change_from(amended, own_changes, group.effective, unit, record)
@@ -131,12 +134,12 @@ def _changes_to_the_deal(
     return _DealChanges(reasons, ending, sold, estimates, prospective)
 
 
-def _record_of(group: Group, deal: _DealChanges, now: Now, automatic: bool) -> Dated:
+def _record_of(group: Group, deal: _DealChanges, now: Now, is_fixed: bool) -> Dated:
     """Return what a version remembers about this group of changes, so that a later amendment can pair with it."""
     line_ids = tuple(change.line_id for change in group.changes)
     has_shared_line = any(change.new and change.new.shared for change in group.changes)
     ends_early = not deal.ending.isdisjoint(line_ids)
-    return Dated(line_ids, month_of(now.day), not automatic, ends_early, deal.sold if has_shared_line else ())
+    return Dated(line_ids, month_of(now.day), is_fixed, ends_early, deal.sold if has_shared_line else ())
 
 
 def _corrected(line_id: str, is_estimate: bool, automatic: bool) -> Decision:

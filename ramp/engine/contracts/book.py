@@ -7,6 +7,7 @@ from datetime import date
 from functools import cached_property, lru_cache
 
 from ramp.engine.columns import plain
+from ramp.engine.core.amounts import MONEY_ONE, Money
 from ramp.engine.core.months import Month, first_open, month_of
 from ramp.engine.sales.rules import Rules
 from ramp.engine.sales.ssp_list import NO_LIST, SspList
@@ -41,6 +42,8 @@ class Book:
     rates_version: int = field(default=0, compare=False)
     ssp_stamp: str = ""
     ssp_list: SspList = field(default=NO_LIST, compare=False)
+    review_threshold: Money = field(default=100 * MONEY_ONE, compare=False)
+    """Two readings of a change must differ by this much in some month before anyone is asked about them."""
     today: date = field(default_factory=date.today, compare=False)
 
     def functional_of(self, entity: str) -> str:

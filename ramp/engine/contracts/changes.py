@@ -37,6 +37,10 @@ class AmendmentRecord(NamedTuple):
     redone: bool
     waits_until: Month = ""
     moved: Mapping[Month, Money] = {}
+    assumed: Mapping[str, object] | None = None
+    """If the change had two readings and nobody was asked, this is the `Question` as a mapping."""
+    undoes: int | None = None
+    """This is the id of the amendment that this one takes back."""
 
 
 def is_earning(contract: StoredContract) -> bool:
@@ -139,14 +143,19 @@ def change_contract(
         if not takes_effect and len(past.versions) == 1 and not past.waiting:
             return Timeline([Version(None, reading.lines)]), None  # Nothing is earned yet, so the lines are replaced.
         plan = _plan_new_change(plan, intent, takes_effect)
-    elif timeline.undo and _asks_otherwise(intent, terms.booked, timeline.undo) and can_redo(contract, timeline, book):
+    elif timeline.undo and _is_redo(intent, terms, timeline.undo) and can_redo(contract, timeline, book):
         plan = _plan_redo(plan, situation, intent, timeline.undo, timeline.named)
-    elif not (ignores_dates(intent) and _not_prospective(contract)):
+    elif not (terms.may_redo and ignores_dates(intent) and _not_prospective(contract)):
         return _described_again(timeline, changes, MINOR_UNIT[contract.header.currency]), None
 
     if plan.treatment != CORRECTION:
         _refuse_turning_evergreen(plan.changes, lines)
     return _enter_amendment(plan, situation, intent, timeline.named)
+
+
+def _is_redo(intent: Intent, terms: Terms, undo: Undo) -> bool:
+    """Return whether a change that moves no line asks for the latest amendment to be made again."""
+    return terms.may_redo and (terms.answered or _asks_otherwise(intent, terms.booked, undo))
 
 
 def _gives_a_date(plan: _Plan, intent: Intent) -> bool:
@@ -167,8 +176,15 @@ def _plan_redo(plan: _Plan, situation: Situation, intent: Intent, undo: Undo, na
     """Plan the latest amendment again, from the versions before it. What the intent leaves unsaid stays as it was."""
     past = Past(undo.versions, undo.waiting)
     treatment = plan.treatment if intent.treatment or intent.effective else undo.treatment
-    effective = intent.effective or (undo.effective if treatment == PROSPECTIVE else None)
-    terms = Terms(plan.terms.booked or undo.booked, plan.terms.named if effective or undo.effective else named)
+    # A date that came from the day agreed does not outlive a new day agreed.
+    has_new_day = plan.terms.booked not in (None, undo.booked)
+    is_outdated = has_new_day and (undo.movable or undo.effective == undo.booked)
+    effective = intent.effective or (undo.effective if treatment == PROSPECTIVE and not is_outdated else None)
+    terms = Terms(
+        booked=plan.terms.booked or undo.booked,
+        named=plan.terms.named if effective or undo.effective else named,
+        movable=undo.movable and not intent.effective,
+    )
     reading = _read(situation, past, plan.reading.lines, terms, overrule=terms.booked is not None)
     changes = changes_between(past.versions[-1].lines, reading.lines)
     return _Plan(past, reading, changes, terms, treatment, effective, plan.ended_early, redone=True)
@@ -183,13 +199,14 @@ def _enter_amendment(
     in_force = max(situation.last_month_in_force, contract.kept.agreed_in)
 
     # A person who names a correction says that the lines held as not prospective should never have earned anything.
-    never_earned = tuple(_not_prospective(contract)) if plan.treatment == CORRECTION and intent.treatment else ()
+    names_a_correction = plan.treatment == CORRECTION and intent.treatment and plan.terms.may_redo
+    never_earned = tuple(_not_prospective(contract)) if names_a_correction else ()
     new_lines = {change.line_id: change.new for change in plan.changes}
     new_lines |= {line.line_id: line for line in plan.reading.lines if line.line_id in never_earned}
 
     agreed, named = ({}, {}) if ignores_dates(intent) else (plan.reading.agreed, plan.terms.named)
     steps = by_day_agreed(new_lines, agreed, named, plan.treatment, effective)
-    steps = [step._replace(never_earned=never_earned) for step in steps]
+    steps = [step._replace(never_earned=never_earned, movable=plan.terms.movable) for step in steps]
     after, entered = enter(
         past,
         scheduled(steps, past, in_force),
@@ -204,7 +221,13 @@ def _enter_amendment(
     amendment = amendment._replace(posted=posted, redone=plan.redone)
     still_waiting = [waiting for waiting in past.waiting if waiting.change.month > in_force]
     undo = Undo(
-        _undo_month(amendment, book), plan.treatment, effective, past.versions, still_waiting, plan.terms.booked
+        _undo_month(amendment, book),
+        plan.treatment,
+        effective,
+        past.versions,
+        still_waiting,
+        plan.terms.booked,
+        plan.terms.movable,
     )
     still_named = {line_id: day for line_id, day in named_before.items() if line_id not in new_lines}
     return Timeline(

@@ -13,9 +13,33 @@ from ramp.engine.contracts.holds import HoldChanges
 from ramp.engine.contracts.intent import NO_TERMS, Intent, Terms
 from ramp.engine.contracts.openings import OpeningPosition, amounts_of
 from ramp.engine.contracts.stored import ContractState, Header, StoredContract, StoredLine, Summary, add_amounts
+from ramp.engine.contracts.timeline import Timeline
 from ramp.engine.core.amounts import Money
+from ramp.engine.core.months import Month
 from ramp.engine.sales.line import SalesLine
 from ramp.engine.sales.versions import Version
+
+
+class Restoration(NamedTuple):
+    """This is what undoing puts back besides the lines. It takes the place of working out an amendment."""
+
+    timeline: Timeline
+    state: ContractState
+    treatment: str
+    amendment: AmendmentRecord | None
+
+
+class Question(NamedTuple):
+    """A change had two honest readings. This gives the one not taken, and the month in which they differ most."""
+
+    kind: str
+    """The kinds are listed in the module `questions`."""
+    month: Month
+    usual_revenue: Money
+    other_revenue: Money
+    treatment: str
+    effective: date | None
+    """A change that names this treatment and date gets the other reading."""
 
 
 class Draft(NamedTuple):
@@ -39,6 +63,7 @@ class Draft(NamedTuple):
     """This is the entity's code, if the change names one."""
     applies_list: bool = False
     """If this is true, every line looks in the SSP list again."""
+    restores: Restoration | None = None
 
     @property
     def intent(self) -> Intent:
@@ -83,6 +108,7 @@ class Revision:
     restated: Mapping[str, tuple[Money, Money]] = field(default_factory=dict)
     """For each line id, this is the contractual and adjustment revenue that its fixed opening position gains."""
     reason: str = ""
+    question: Question | None = None
 
     @property
     def lines_changed(self) -> bool:

@@ -28,6 +28,12 @@ class Terms(NamedTuple):
     """These are the effective dates of single lines, for a change that has several."""
     keeps_price: bool = False
     """If this is true, lines that end earlier are meant to keep their price, so that raises no warning."""
+    movable: bool = False
+    """The effective date was worked out and not named by a person, so pairing with a replacement may still move it."""
+    answered: bool = False
+    """A person was shown both readings of the change and chose this one, so nothing is assumed."""
+    may_redo: bool = True
+    """A job that touches many contracts sets this to false, so that its treatment never redoes an earlier amendment."""
 
 
 NO_TERMS = Terms()

@@ -1,11 +1,11 @@
 """A revision is everything that storing a contract's new lines would change. Start at `revise`."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from contextlib import suppress
 
 from ramp.engine.allocation.figures import Allocation
 from ramp.engine.allocation.warnings import add_ons, earned_early, holding, overbilled
-from ramp.engine.amendments.replay import ReplayedVersion, replay
+from ramp.engine.amendments.replay import replay
 from ramp.engine.contracts.book import Book
 from ramp.engine.contracts.changes import (
     AmendmentRecord,
@@ -15,24 +15,22 @@ from ramp.engine.contracts.changes import (
     is_earning,
     was_closed_on,
 )
-from ramp.engine.contracts.drafts import Draft, Revision
-from ramp.engine.contracts.holds import HoldChanges, match_holds, needs_every_ssp
+from ramp.engine.contracts.drafts import Draft, Question, Revision
+from ramp.engine.contracts.holds import match_holds, needs_every_ssp
 from ramp.engine.contracts.joined_orders import activity_with
 from ramp.engine.contracts.listed_ssps import as_applied, as_entered
+from ramp.engine.contracts.opening_changes import OpeningChange, change_opening
 from ramp.engine.contracts.openings import (
-    OpeningPosition,
-    amounts_of,
     is_unfixed,
     opening_to_take,
-    restatement,
-    take_opening_position,
 )
 from ramp.engine.contracts.protection import protect_records
-from ramp.engine.contracts.stored import ContractState, StoredContract, add_amounts
+from ramp.engine.contracts.questions import other_readings, question_between
+from ramp.engine.contracts.stored import ContractState, StoredContract
 from ramp.engine.contracts.summary import figures_to_store, summarise
 from ramp.engine.contracts.timeline import Timeline, encode
 from ramp.engine.contracts.unposted import horizon_of, with_opening_minimums
-from ramp.engine.core.amounts import MINOR_UNIT, Money
+from ramp.engine.core.amounts import MINOR_UNIT
 from ramp.engine.core.months import Month
 from ramp.engine.core.parsers import quoted
 from ramp.engine.sales.joined_orders import as_line_of
@@ -42,8 +40,31 @@ from ramp.engine.sales.validation import InvalidInput, Problem
 
 
 def revise(stored: StoredContract | None, draft: Draft, book: Book, before: StoredContract | None = None) -> Revision:
-    """Work out what the contract would be once the draft replaces it. `stored` is None for a new contract."""
-    before = before or stored
+    """Work out what the contract would be once the draft replaces it. `stored` is None for a new contract.
+
+    If the change has a second reading that would give other revenue, the revision also has that as its `question`.
+    """
+    revision = _revise(stored, draft, book, before or stored)
+    if revision.amendment and not draft.terms.answered:
+        revision.question = _question_about(revision, draft, book)
+        if revision.question:
+            revision.amendment = revision.amendment._replace(assumed=revision.question._asdict())
+    return revision
+
+
+def _question_about(revision: Revision, draft: Draft, book: Book) -> Question | None:
+    for kind, intent in other_readings(draft, revision, book):
+        terms = draft.terms._replace(movable=False)
+        other_draft = draft._replace(treatment=intent.treatment, effective=intent.effective, terms=terms)
+        with suppress(InvalidInput):  # A reading that would be refused is no second reading.
+            other = _revise(revision.stored, other_draft, book, revision.before)
+            if question := question_between(kind, intent, revision, other, book):
+                return question
+    return None
+
+
+def _revise(stored: StoredContract | None, draft: Draft, book: Book, before: StoredContract | None) -> Revision:
+    """Work the change out under the one reading that the draft gives."""
     currency = draft.header.currency
     holds_in_force = stored.holds if stored else []
     draft = _completed(draft, before, book)
@@ -65,20 +86,17 @@ def revise(stored: StoredContract | None, draft: Draft, book: Book, before: Stor
     # Raise a hold for each check that failed, and end the holds of those that now pass.
     holds = match_holds(allocation.findings, lines, holds_in_force)
 
-    opening = _Opening(kept, before.posted if before else {})
+    opening = OpeningChange(kept, before.posted if before else {})
     if opening_through or kept.opening_through or draft.restates:
-        opening = _change_opening(opening, before, draft, book, timeline, stages, holds, opening_through)
+        opening = change_opening(opening, before, draft, book, timeline, stages, holds, opening_through)
     figures = figures_to_store(stages[-1], holds, opening.posted)
-    treatment = before.summary.treatment if before else ""
-    if amendment:
-        treatment = amendment.treatment
     return Revision(
         stored=stored,
         before=before,
         header=draft.header,
         allocation=allocation,
         lines=list(zip([row.line for row in allocation.sheet.rows], figures, strict=True)),
-        summary=summarise(draft.header, stages[-1], figures, holds, treatment),
+        summary=summarise(draft.header, stages[-1], figures, holds, _treatment_in_force(before, draft, amendment)),
         holds=holds,
         amendment=amendment,
         stages=stages,
@@ -93,9 +111,17 @@ def revise(stored: StoredContract | None, draft: Draft, book: Book, before: Stor
     )
 
 
+def _treatment_in_force(before: StoredContract | None, draft: Draft, amendment: AmendmentRecord | None) -> str:
+    if draft.restores:
+        return draft.restores.treatment
+    if amendment:
+        return amendment.treatment
+    return before.summary.treatment if before else ""
+
+
 def _completed(draft: Draft, before: StoredContract | None, book: Book) -> Draft:
     """Return the draft with its SSPs looked up. It takes an opening position if an order that joins it has one."""
-    lines = _with_listed_ssps(before, draft, book)
+    lines = draft.lines if draft.restores else _with_listed_ssps(before, draft, book)
     if lines is not draft.lines:
         draft = draft._replace(lines=lines)
     if any(order.openings for order in draft.absorbed):
@@ -114,44 +140,6 @@ def _with_entity_and_opening(kept: ContractState, draft: Draft, book: Book, open
     if opening_through or draft.restates:
         kept = kept._replace(opening_through=opening_through or kept.opening_through, opening_tied=True)
     return kept
-
-
-class _Opening(NamedTuple):
-    """This is what a change does to a contract's opening position."""
-
-    state: ContractState
-    posted: Mapping[str, tuple[Money, Money]]
-    """This is each line's revenue to date, with the opening position as it will be."""
-    position: OpeningPosition | None = None
-    restated: Mapping[str, tuple[Money, Money]] = {}
-
-
-def _change_opening(
-    unchanged: _Opening,
-    before: StoredContract | None,
-    draft: Draft,
-    book: Book,
-    timeline: Timeline,
-    stages: list[ReplayedVersion],
-    holds: HoldChanges,
-    opening_through: Month,
-) -> _Opening:
-    """Take a new opening position, or restate a fixed one. One that is taken on hold is restated on release."""
-    kept, is_held = unchanged.state, bool(holds.open_codes)
-    if before and is_held and _waits_to_open(before, book):
-        return unchanged._replace(state=kept._replace(opening_tied=False))
-    if opening_through:
-        position = _opening(stages, timeline, kept, book)
-        kept = kept._replace(opening_taken=position.period, opening_provisional=is_held)
-        return _Opening(kept, amounts_of(position), position)
-    is_released = kept.opening_provisional and not is_held
-    if not before or not (draft.restates or is_released):
-        return unchanged
-    line_ids = [line.line_id for line in timeline.versions[-1].lines] if is_released else draft.restates
-    restated = restatement(_opening(stages, timeline, kept, book), before, stages[-1], line_ids)
-    posted = dict(unchanged.posted)
-    add_amounts(posted, restated)
-    return _Opening(kept._replace(opening_provisional=kept.opening_provisional and is_held), posted, None, restated)
 
 
 def _with_listed_ssps(before: StoredContract | None, draft: Draft, book: Book) -> list[SalesLine]:
@@ -177,22 +165,6 @@ def _in_entity(kept: ContractState, entity: str, book: Book) -> ContractState:
     return kept._replace(entity=entity)
 
 
-def _waits_to_open(contract: StoredContract, book: Book) -> bool:
-    """Return whether an earlier release put off this contract's opening position until its hold is released."""
-    return bool(book.last_closed and contract.kept.opening_through and not contract.kept.opening_taken)
-
-
-def _opening(stages: list[ReplayedVersion], timeline: Timeline, kept: ContractState, book: Book) -> OpeningPosition:
-    """Return the opening position by what had been agreed at its date. What was agreed since has none."""
-    through = kept.opening_through
-    stage, versions = stages[-1], timeline.past.as_of(through)
-    if versions is not timeline.versions:
-        sheet, rules = stage.allocation.sheet, stage.allocation.rules
-        stage = replay(versions, sheet.currency, rules, stage.activity, horizon=stage.horizon, known=stages)[-1]
-    taken = take_opening_position(stage, through, book)
-    return taken._replace(lines={}) if kept.agreed_in > through else taken
-
-
 def revise_as_stored(stored: StoredContract, book: Book, before: StoredContract | None = None) -> Revision:
     """Allocate a stored contract again. If `stored` has new events or invoices, pass today's as `before`."""
     revision = revise(stored, Draft(stored.header, stored.inputs), book)
@@ -206,6 +178,8 @@ def _versions_after(
     """Return the timeline and state that the draft leaves, its amendment if any, and the booking dates that do not
     count.
     """
+    if draft.restores:
+        return draft.restores.timeline, draft.restores.state, draft.restores.amendment, {}
     if before is None or before.version == 0 or not (before.lines or before.kept.timeline or before.activity.invoices):
         timeline, agreement, amendment, ignored = begin_contract(
             draft.lines, draft.intent, draft.terms, book, MINOR_UNIT[draft.header.currency]

@@ -33,6 +33,8 @@ class Undo(NamedTuple):
     versions: Sequence[Version]
     waiting: Sequence[Waiting] = ()
     booked: date | None = None
+    movable: bool = False
+    """The effective date was worked out from the day agreed, so another day agreed gives another date."""
 
 
 class Timeline(NamedTuple):
@@ -71,7 +73,7 @@ def encode(timeline: Timeline) -> str:
 
 
 def _encoded_waiting(waiting: Waiting, versions: Sequence[Version]) -> Json:
-    lines = {line_id: line and _set(line) for line_id, line in waiting.change.lines.items()}
+    lines = {line_id: line and line_as_json(line) for line_id, line in waiting.change.lines.items()}
     return {"change": waiting.change._asdict() | {"lines": lines}, **_beside(waiting.before, versions)}
 
 
@@ -87,14 +89,15 @@ def _beside(others: Sequence[Version], versions: Sequence[Version]) -> Json:
 def _encoded(versions: Sequence[Version], lines: Sequence[SalesLine]) -> list[Json]:
     encoded = []
     for version, later in zip(versions, [*(version.lines for version in versions[1:]), lines], strict=False):
-        differences = {c.line_id: c.new and _set(c.new) for c in changes_between(later, version.lines)}
+        differences = {c.line_id: c.new and line_as_json(c.new) for c in changes_between(later, version.lines)}
         basis = version.basis and [version.basis.month, version.basis.posted]
         values = version._asdict() | {"lines": differences, "basis": basis}
         encoded.append({name: value for name, value in values.items() if value})
     return encoded
 
 
-def _set(line: SalesLine) -> dict[str, object]:
+def line_as_json(line: SalesLine) -> dict[str, object]:
+    """Return the line's values without those that have their default. `line_from` reads them back."""
     return {name: value for name, value in line._asdict().items() if value != SalesLine._field_defaults.get(name, ...)}
 
 
@@ -113,7 +116,14 @@ def decode(text: str, lines: Sequence[SalesLine]) -> Timeline:
 
     if undo := stored.get("undo"):
         days = {name: _day(undo.get(name)) for name in ("effective", "booked")}
-        undo = Undo(undo["month"], undo["treatment"], versions=beside(undo), waiting=waiting(undo), **days)
+        undo = Undo(
+            undo["month"],
+            undo["treatment"],
+            versions=beside(undo),
+            waiting=waiting(undo),
+            movable=undo.get("movable", False),
+            **days,
+        )
     ended_early, named = (
         {line_id: date.fromisoformat(day) for line_id, day in stored.get(name, {}).items()}
         for name in ("ended_early", "named")
@@ -129,6 +139,7 @@ def _change(stored: Json) -> Change:
         agreed=_day(stored["agreed"]),
         month=stored["month"],
         never_earned=tuple(stored["never_earned"]),
+        movable=stored.get("movable", False),
     )
 
 

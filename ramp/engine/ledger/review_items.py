@@ -23,6 +23,12 @@ REVIEW_RULES = {
         "Catch-up", "Check the dates. If your ledger already has this revenue, bring it in as opening."
     ),
     "AMENDED": ReviewRule("Amended", "Check the treatment and its date, and redo the amendment if either is wrong."),
+    "ASSUMED": ReviewRule(
+        "Reading assumed", "Say which of the two readings is right, or accept the one that is stored."
+    ),
+    "REDONE_BY_SSP": ReviewRule(
+        "Redone by the SSP list", "Redo the amendment with the treatment that it had before, or accept it.", False
+    ),
     "HELD": ReviewRule("Held", "Fix or release the hold."),
     "AS_SOLD": ReviewRule("Accepted as sold", "Correct the lines if the price should be allocated."),
     "BROUGHT_IN": ReviewRule("Brought in", "Check that your ledger holds this balance, or restate it."),

@@ -15,7 +15,7 @@ def as_line_of(order: str, line: SalesLine) -> SalesLine:
 
 
 def order_of(line_id: str, orders: Iterable[str]) -> str:
-    """Empty for a line of the contract's own."""
+    """Return the number of the order that a line came from, or an empty string for a line of the contract's own."""
     return max((order for order in orders if line_id.startswith(f"{order}/")), key=len, default="")
 
 

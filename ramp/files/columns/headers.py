@@ -105,6 +105,10 @@ def match_columns(header: Sequence[str], options: ReadOptions, with_results: boo
     return {column: chosen[column][0] for column in names if column in chosen}
 
 
+def mapped_twice(one: str, other: str, column: str) -> str:
+    return f"Two headers are mapped to {column}: {quoted(one)} and {quoted(other)}. Map only one of them."
+
+
 def _mapped(
     header: Sequence[str], options: ReadOptions, names: dict[str, str]
 ) -> tuple[dict[str, list[int]], set[int]]:
@@ -123,7 +127,7 @@ def _mapped(
                     f"{quoted(ours)} is not a column. Map to one of: {', '.join(names)}, {IGNORE}.", "map"
                 )
             if ours in chosen:
-                raise FileRefused(f"Two headers are mapped to {ours}. Map only one of them.", "map")
+                raise FileRefused(mapped_twice(header[chosen[ours][0]].strip(), theirs, ours), "map")
             if ours in AMOUNT_COLUMNS and "%" in theirs and not re.search(r"[0-9] ?%", theirs):
                 raise FileRefused(f"{quoted(theirs)} is a percentage, and {ours} is an amount. Map another.", "map")
             chosen[ours] = found

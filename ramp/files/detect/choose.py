@@ -3,10 +3,11 @@
 from contextlib import ExitStack
 
 from ramp.files.columns.headers import missing_columns, require_columns
-from ramp.files.columns.kinds import EVENTS, INVOICES
+from ramp.files.columns.kinds import EVENTS, INVOICES, LINES
 from ramp.files.detect.column_plan import Reading, number
 from ramp.files.detect.heuristics import heed_flags, heed_signs, negate
 from ramp.files.detect.known_exports import KnownExportReader
+from ramp.files.detect.price_units import heed_price_units
 from ramp.files.detect.suggestions import as_options, guesses_for
 from ramp.files.detect.time_zones import heed_time_zones
 from ramp.files.options import FileRefused
@@ -17,6 +18,7 @@ VALUES_SHOWN = 9
 
 def adapt(reading: Reading, stack: ExitStack, with_results: bool) -> None:
     """Plan how the file's columns are read. Raise one `FileRefused` for everything that the file lacks."""
+    heed_price_units(reading)
     options = reading.options
     is_plain = options.source == NO_SOURCE or options.kind == EVENTS
     export = None if is_plain else recognise(reading.header, options.source)
@@ -50,11 +52,16 @@ def require(reading: Reading, export: Export | None = None, with_results: bool =
     try:
         require_columns(reading.columns, options, with_results, reading.header)
     except FileRefused as refusal:
-        guesses, needed = guesses_for(missing, reading)
+        guesses, needed = guesses_for([*missing, *_optional_columns_lacking(reading)], reading)
         likely = f" These look right, but check them: {as_options(guesses, needed)}" if guesses else ""
         suggested = FileRefused(f"{refusal}{likely}", refusal.option)
         suggested.guesses = {"map": guesses, **needed}
         raise suggested from None
+
+
+def _optional_columns_lacking(reading: Reading) -> list[str]:
+    wanted = ("ramp_deal_ref", "quantity", "customer", "product") if reading.options.kind == LINES else ()
+    return [column for column in wanted if column not in reading.columns]
 
 
 def samples_of(reading: Reading) -> list[tuple[str, list[str]]]:

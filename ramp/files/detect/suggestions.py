@@ -22,6 +22,10 @@ _HINTS = {
         rf"sell|discounted|sales? amount|\bnet|sub "
         rf"?total|total|tcv|amount|price|value|fee|\barr\b|\bmrr\b|{_SIGNS}"
     ),
+    "ramp_deal_ref": r"ramp|\bdeal\b|\bgroup\b",
+    "quantity": r"quantity|\bqty\b|seats|licen[cs]es|users|\bunits\b",
+    "customer": r"customer|client|account name|company|\baccount\b",
+    "product": r"product|\bsku\b|\bplan\b|\bitem\b|service",
     "date": r"invoice date|issued|billed|posted|date|day|created",
     "amount": rf"\bnet|sub ?total|without tax|amount|total|value|price|{_SIGNS}",
     "event_id": r"event|milestone|ref|\bid",
@@ -46,6 +50,9 @@ def _is_date(text: str) -> bool:
 def _fits(column: str, words: str, values: Sequence[str]) -> bool:
     if column in AMOUNT_COLUMNS:
         return not _NO_AMOUNT.search(words) and _most(values, [number(text) is not None for text in values])
+    if column == "quantity":
+        is_money = re.search("price|amount|value|cost|fee", words)
+        return not is_money and _most(values, [number(text) is not None for text in values])
     if column in DATE_COLUMNS:
         return not _NO_DATE.search(words) and (not values or _most(values, list(map(_is_date, values))))
     return bool(values) and not re.search("date|amount|value|price|type|status", words)

@@ -4,7 +4,7 @@ it.
 
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 from typing import NamedTuple
 
 from ramp.engine.core.parsers import MAX_TEXT, Invalid, quoted
@@ -288,7 +288,7 @@ class FileContract:
         rows = []
         for index, excluded in zip(self.rows, self._column("booking_excluded"), strict=True):
             values = {name: block.values[name][index] for name in CORRECTABLE_COLUMNS if name in block.values}
-            values["end_date"] = block.lines[index].end_date
+            values["end_date"] = self._last_day_of_service(index)
             row = {name: block.respelt(name, index, value, currency) for name, value in values.items()}
             if block.layout.currency:
                 row["currency"] = row.get("currency") or block.layout.currency
@@ -296,6 +296,12 @@ class FileContract:
             if excluded != "Y" or number in errors:
                 rows.append(row | {"source_row": str(number), "error": errors.get(number, "")})
         return rows
+
+    def _last_day_of_service(self, index: int) -> object:
+        """Return a row's end date as an inclusive one. Parsing leaves it exclusive if the start date cannot be read."""
+        line = self.block.lines[index]
+        is_unconverted = self.block.layout.end_dates == "exclusive" and not isinstance(line.start_date, date)
+        return line.end_date - timedelta(1) if is_unconverted and isinstance(line.end_date, date) else line.end_date
 
 
 def _unmentioned(

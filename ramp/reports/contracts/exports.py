@@ -16,6 +16,7 @@ from ramp.engine.core.months import Month
 from ramp.engine.sales.line import SalesLine, inside_name, line_order, outside_name
 from ramp.files.columns.headers import INPUT_COLUMNS
 from ramp.files.columns.kinds import DATE_COLUMNS, KINDS, LATER_ALIASES, LINES
+from ramp.files.detect import price_units
 from ramp.files.writers.tables import DAY, NUMBER, TEXT, WHOLE, Table, Written
 from ramp.reports.contracts.history import Change, changes_in
 from ramp.reports.monthly import line_waterfall
@@ -25,6 +26,7 @@ from ramp.store.contracts import batches, by_number, each_contract
 from ramp.store.db.bulk import in_pages
 from ramp.store.ledger.postings import Former
 from ramp.store.report_scope import PLAIN, ReportScope
+from revenue.choices import JobKind
 from revenue.lookups import ByCodePoint
 from revenue.models import Contract, Event, Hold, Job
 
@@ -136,12 +138,24 @@ def _hold_row(hold: Hold) -> tuple[object, ...]:
 
 
 def refusals_table(job: Job) -> Table:
-    """Return the refused contracts whole, with their errors, to be corrected and uploaded again."""
+    """Return the refused contracts whole, with their errors, to be corrected and uploaded again.
+
+    What the import's options said of every row goes into columns, so that the upload does not need those options.
+    """
+    if job.kind not in (JobKind.IMPORT, JobKind.PREVIEW):
+        return Table("Refused", ["source_row", "error"], [])
     refusals = job.refusals.order_by(ByCodePoint("contract_number"))
-    first, kind = refusals.first(), KINDS[job.options.get("read", {}).get("kind", LINES)]
-    columns = [*(name for name in kind.aliases if first and name in first.rows[0]), "source_row", "error"]
-    rows = ([row[name] for name in columns] for refusal in in_pages(refusals, 50) for row in refusal.rows)
-    return Table("Refused", columns, rows)
+    first, kind = refusals.first(), KINDS[job.options["read"].get("kind", LINES)]
+    from_options = {
+        "booking_date": job.options.get("booked"),
+        "amendment_effective_date": job.options.get("effective"),
+        price_units.COLUMN: price_units.price_units_of(job.reading.get("layout", {})),
+    }
+    defaults = {name: value for name, value in from_options.items() if value}
+    given = [name for name in kind.aliases if first and (name in first.rows[0] or name in defaults)]
+    columns = [*given, "source_row", "error", *(defaults.keys() & {price_units.COLUMN})]
+    rows = (row for refusal in in_pages(refusals, 50) for row in refusal.rows)
+    return Table("Refused", columns, ([row.get(name) or defaults.get(name, "") for name in columns] for row in rows))
 
 
 def history_table(events: QuerySet[Event]) -> Table:

@@ -2,9 +2,11 @@
 
 from typing import Any, NamedTuple
 
+from django.utils import timezone
+
 from ramp.engine.columns import present
 from ramp.store.contracts import LINE_COLUMNS
-from revenue.models import Event
+from revenue.models import BeforeImage, Event
 
 
 class Change(NamedTuple):
@@ -29,3 +31,17 @@ def changes_in(event: Event) -> list[Change]:
         Change(line_id, field, present(field, before, currency), present(field, after, currency))
         for line_id, field, before, after in raw
     ]
+
+
+def latest_change(contract_pk: int) -> Event | None:
+    """Return the history entry of the change that undoing would take back, if the contract has one."""
+    made_at = BeforeImage.objects.filter(pk=contract_pk).values("at")
+    return Event.objects.filter(contract_id=contract_pk, at__in=made_at).order_by("pk").last()
+
+
+def latest_change_in_words(contract_pk: int) -> str:
+    entry = latest_change(contract_pk)
+    if entry is None:
+        return ""
+    when = timezone.localtime(entry.at).strftime("%Y-%m-%d %H:%M")
+    return f"{entry.get_action_display()} by {entry.actor}, {when}. {entry.note}".strip()

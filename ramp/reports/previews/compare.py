@@ -1,7 +1,6 @@
 """These previews set what a change would do beside today's figures. Nothing here stores anything."""
 
-from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass, replace
@@ -11,10 +10,11 @@ from typing import Any
 from ramp.engine.columns import present
 from ramp.engine.contracts.book import Book
 from ramp.engine.contracts.drafts import Draft, Revision
+from ramp.engine.contracts.questions import net_by_month
 from ramp.engine.contracts.revision import revise, revise_as_stored
 from ramp.engine.contracts.stored import StoredContract
 from ramp.engine.contracts.timeline import Timeline, encode
-from ramp.engine.contracts.unposted import UnpostedLine, unposted_lines
+from ramp.engine.contracts.unposted import unposted_lines
 from ramp.engine.core.amounts import to_money
 from ramp.engine.core.months import first_open
 from ramp.engine.sales.line import EVERGREEN, TERM, VOLUME, SalesLine
@@ -94,14 +94,8 @@ def side_by_side(stored: StoredContract, options: list[Option], book: Book | Non
 def months_that_move(stored: StoredContract, revision: Revision, book: Book) -> list[tuple[str, Decimal, Decimal]]:
     """Return each open month whose net revenue would change, with that revenue before and after."""
 
-    def by_month(dues: Iterable[UnpostedLine]) -> Counter[str]:
-        months: Counter[str] = Counter()
-        for month, contractual, adjustment in (entry for due in dues for entry in due.entries):
-            months[month] += contractual + adjustment
-        return months
-
-    before = by_month(due for contract in (stored, *revision.absorbed) for due in unposted_lines(contract, book))
-    after, currency = by_month(revised_dues(revision)), stored.header.currency
+    before = net_by_month(due for contract in (stored, *revision.absorbed) for due in unposted_lines(contract, book))
+    after, currency = net_by_month(revised_dues(revision)), stored.header.currency
     moved = sorted(month for month in {*before, *after} if before[month] != after[month])
     return [(month, to_money(before[month], currency), to_money(after[month], currency)) for month in moved]
 

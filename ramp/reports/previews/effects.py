@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, TypedDict
 from ramp.engine.contracts.book import Book
 from ramp.engine.contracts.drafts import Revision
 from ramp.engine.contracts.stored import StoredContract
+from ramp.engine.contracts.undoing import Undoing
 from ramp.engine.contracts.unposted import UnpostedLine, unposted_lines
 from ramp.engine.core.amounts import Money, show_money, to_money
 from ramp.engine.core.months import month_of
@@ -121,6 +122,23 @@ def add_revision(effect: Effect, revision: Revision, book: Book, earlier_book: B
         effect, {"totals": {currency: [old, new]}, "movers": ([(number, currency, old, new)] if old != new else [])}
     )
     return True
+
+
+def add_undoing(effect: Effect, undoing: Undoing, book: Book) -> None:
+    """Count in a contract whose change is undone, and the orders that are parted from it."""
+    for revision in filter(None, (undoing.revision, *(own for _, own in undoing.parted))):
+        add_revision(effect, revision, book)
+    if undoing.revision is None:
+        contract = undoing.contract
+        number, _, currency = contract.header
+        old = amounts_of(contract, unposted_lines(contract, book), book.open_month)
+        add_effects(effect, {"totals": {currency: [old, Amounts()]}, "movers": [(number, currency, old, Amounts())]})
+
+
+def effect_of_undoing(undoing: Undoing, book: Book) -> Shown:
+    effect: Effect = {}
+    add_undoing(effect, undoing, book)
+    return shown(effect, book.open_month)
 
 
 def _months_differ(revision: Revision, book: Book, earlier_book: Book) -> bool:

@@ -32,6 +32,7 @@ from ramp.store.db.transactions import snapshot
 from ramp.store.ledger.balances import load_balances
 from ramp.store.ledger.postings import load_postings
 from ramp.store.report_scope import PLAIN, ReportScope
+from ramp.store.review.amendments import without_undone
 from revenue.choices import ContractStatus
 from revenue.models import Amendment, BridgeBlock
 
@@ -175,9 +176,8 @@ def _amendments(ids: Collection[int], months: Sequence[Month]) -> dict[int, dict
     """Return the cause for each contract and each of these months in which an amendment first counts."""
     found: dict[int, dict[Month, str]] = {}
     for month in months:
-        for amendment in counting_in(
-            Amendment.objects.filter(contract_id__in=among(ids)).defer("posted"), month
-        ).order_by("pk"):
+        amendments = Amendment.objects.filter(contract_id__in=among(ids)).defer("posted").order_by("pk")
+        for amendment in without_undone(counting_in(amendments, month)):
             own = found.setdefault(amendment.contract_id, {})
             kinds = {made.kind for made in decisions_of(amendment) if made.period in ("", month)}
             if not amendment.redone:

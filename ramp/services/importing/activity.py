@@ -1,7 +1,7 @@
 """This module works out what a chunk of events or invoice lines does to the book."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from ramp.engine.contracts.book import Book
 from ramp.engine.contracts.drafts import Revision
@@ -20,6 +20,7 @@ from ramp.services.jobs.base import Counts, add_counts
 from ramp.services.saving import Writes
 from ramp.store.activity import Recorded, save_records
 from ramp.store.contracts import ids_of
+from ramp.store.revisions.imported_records import RecordChange, save_record_changes
 from revenue.models import Refusal
 
 
@@ -27,6 +28,8 @@ class ActivityOutcome:
     """This is what importing the chunk comes to. It counts rows, not contracts."""
 
     def __init__(self, payload: bytes, layout: Layout, asked: Asked, preview: bool) -> None:
+        self.import_id: int | None = None
+        self.changed_since_preview: Mapping[str, str] = {}
         self.payload, self.layout, self.asked, self.preview = payload, layout, asked, preview
         self.sort = SORTS[layout.kind]
 
@@ -38,20 +41,24 @@ class ActivityOutcome:
         self.stored = stored
         self.refusals: list[Refusal] = []
         self.changes: list[Recorded] = []
+        self.record_changes: list[RecordChange] = []
         self.counts: Counts = defaultdict(int, refused=0, warnings={}, prices={})
         revisions = list(self._revisions(book))
         note = f"{self.asked.reason} {note}".strip()
-        self.writes = Writes(revisions, book, by, note, self.sort.action.value) if by else None
+        self.writes = Writes(revisions, book, by, note, self.sort.action.value, self.import_id) if by else None
 
     def save(self) -> None:
         if self.writes:
             save_records(self.changes, self.stored)
             self.writes.save()
+            if self.import_id:
+                save_record_changes(self.import_id, self.record_changes)
 
     def _revisions(self, book: Book) -> Iterator[Revision]:
         for recording in self._recordings(book):
             if changes := recording.changes:
                 self.changes += changes
+                self.record_changes += [RecordChange(recording.stored.get(own.values.key), own) for own in changes]
                 revision = recording.revision()
                 self._count_warnings(revision)
                 if self.preview:
@@ -94,6 +101,8 @@ class ActivityOutcome:
             recording.refuse_repeats(
                 f"The file has no id for an invoice's rows, and this invoice has several. {advice}"
             )
+        if why := self.changed_since_preview.get(recording.contract.header.number):
+            recording.refuse_replacements(why)
         problems = [problem for _, faults in read.values() for problem in faults]
         problems += [rows.block.problem(index or 0, field, message) for field, message, index in recording.problems]
         refused = self._refuse(rows, recording.currency, problems) if problems else 0

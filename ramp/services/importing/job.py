@@ -3,7 +3,7 @@
 A contract's lines go in whole or not at all, and other rows go in one by one.
 """
 
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import asdict
 from datetime import date
 from itertools import islice
@@ -25,6 +25,12 @@ from ramp.services.actors import Actor
 from ramp.services.contracts import make_intent
 from ramp.services.importing.activity import ActivityOutcome
 from ramp.services.importing.lines import Asked, Outcome
+from ramp.services.importing.since_preview import (
+    changed_since_preview,
+    deleted_since_preview,
+    last_history_id,
+    state_of_the_book,
+)
 from ramp.services.jobs.base import Counts, Work, create_job
 from ramp.services.jobs.uploads import discard
 from ramp.services.locking import prepared
@@ -52,7 +58,14 @@ def start_import(
     absent: str = "",
     opening: bool = False,
     booked: date | str | None = None,
+    previewed_by: Job | None = None,
+    remembered: Sequence[str] = (),
 ) -> Job:
+    """Create the job that imports or previews a file.
+
+    An import that confirms a preview holds back the contracts that have changed since. `remembered` names the options
+    that came from an earlier import, and not from the person.
+    """
     by.require(roles.IMPORT)
     asked = make_asked(
         {
@@ -66,6 +79,13 @@ def start_import(
     )
     size = path.stat().st_size if path.is_file() else 0
     details = {"path": str(path.absolute()), "size": size, "read": asdict(options), **asked._asdict()}
+    if preview:
+        details |= {"last_history_id": last_history_id(), "book": state_of_the_book(), "remembered": list(remembered)}
+    else:
+        details |= {
+            "can_be_undone": True,
+            "last_history_id": previewed_by and previewed_by.options.get("last_history_id"),
+        }
     return create_job(JobKind.PREVIEW if preview else JobKind.IMPORT, name, details, by)
 
 
@@ -112,6 +132,9 @@ def notes_on(counts: Counts, default_currency: str) -> list[str]:
     for name, text in _COUNTED_NOTES.items():
         if count := counts.get(name):
             notes.append(text.format(count))
+    notes += counts.get("assumptions", [])[:REMARKS_SHOWN]
+    if (more := counts.get("assumed", 0) - REMARKS_SHOWN) > 0:
+        notes.append(f"{more:,} more changes have two readings. The review lists each.")
     notes += counts.get("remarks", [])[:REMARKS_SHOWN]
     if (more := counts.get("remarked", 0) - REMARKS_SHOWN) > 0:
         notes.append(f"There are {more:,} more such remarks. Each contract's page says how its dates were read.")
@@ -153,6 +176,7 @@ class ImportWork(Work):
             layout = asdict(scanned.layout) | {"headers": list(scanned.layout.headers.items())}
             self.job.reading = {"layout": layout, "headers": list(scanned.headers.items()), "notes": scanned.notes}
             self.job.reading["samples"] = scanned.samples
+            self.job.reading["deleted_since_preview"] = deleted_since_preview(self.job)
             yield from scanned.spool.chunks()
 
     def prepare(self, payload: bytes) -> Callable[[], Counts]:
@@ -164,8 +188,10 @@ class ImportWork(Work):
             tried = try_chunk(payload, layout, "", asked)
             return lambda: self._keep(tried)
         outcome = _outcome(payload, layout, asked, preview=False)
+        outcome.import_id = job.pk
 
         def work(stored: dict[int, StoredContract], book: Book) -> None:
+            outcome.changed_since_preview = changed_since_preview(job, list(stored))
             outcome.work_out(stored, book, self.by, f"Imported from {job.title}")
 
         numbers = {*numbers_in(payload), *parents_in(payload, layout)}

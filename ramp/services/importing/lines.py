@@ -1,11 +1,12 @@
 """This module works out what a chunk of sales lines does to the book."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 from ramp.engine.contracts.book import Book
 from ramp.engine.contracts.changes import asks_to_redo
 from ramp.engine.contracts.drafts import Draft, Revision
+from ramp.engine.contracts.questions import describe, option_for
 from ramp.engine.contracts.stored import StoredContract
 from ramp.engine.core.amounts import Money
 from ramp.files.chunks.digests import chunk_of, rows_by_contract
@@ -36,6 +37,9 @@ class Outcome:
         self.rows = rows_by_contract(payload, layout, self.asked.absent) if layout else {}
         self.parents = parents_in(payload, layout) if layout else set()
         self.writes: Writes | None = None
+        self.import_id: int | None = None
+        self.changed_since_preview: Mapping[str, str] = {}
+        """For each contract that someone has changed since the preview, this says why it is held back."""
         self._start()
 
     def _start(self) -> None:
@@ -69,7 +73,7 @@ class Outcome:
         contracts = read_chunk(payload, self.layout) if self.layout else ()
         revisions = self.revisions(contracts, stored, book, self.asked.treatment)
         if by:
-            self.writes = Writes(revisions, book, by, note)
+            self.writes = Writes(revisions, book, by, note, import_id=self.import_id)
         else:
             for _ in revisions:  # Reading them fills in the counts.
                 pass
@@ -85,12 +89,19 @@ class Outcome:
         """Yield each contract's revision, and fill in the counts on the way."""
         asked = self.asked._replace(treatment=treatment)
         for change in changes_in_file(contracts, stored.values(), book, asked):
+            if self.changed_since_preview and change.revision and change.revision.changed:
+                self._hold_back_if_changed(change.resolution)
             if change.resolution.refused:
                 self._refuse(change.resolution)
             elif change.draft and change.revision:
                 self._remember(change.revision, change.resolution)
                 self._count(change.revision, change.resolution, change.draft, book)
                 yield change.revision
+
+    def _hold_back_if_changed(self, resolution: Resolution) -> None:
+        numbers = [resolution.family.number, *(part.number for part in resolution.family.parts)]
+        if why := next(filter(None, map(self.changed_since_preview.get, numbers)), None):
+            resolution.refuse("", why)
 
     def _refuse(self, resolution: Resolution) -> None:
         if any(read.may_replace_lines for read in resolution.parts):
@@ -153,6 +164,10 @@ class Outcome:
             example = (revision.header.number, made.line_id, made.treatment, str(made.effective or ""), made.why)
             more = (made.agreed and str(made.agreed), made.period, made.kind)
             add_counts(self.counts, {"treatments": {made.treatment: 1}, "decisions": [(*example, *more)]})
+        if question := revision.question:
+            number, _, currency = revision.header
+            text = f"{number}: {describe(question, currency)} For that, import it again with {option_for(question)}."
+            add_counts(self.counts, {"assumed": 1, "assumptions": [text]})
         if revision.stored and not revision.amendment and (draft.treatment or draft.effective):
             self.counts["not_redone"] += asks_to_redo(revision.stored, draft.intent)
 

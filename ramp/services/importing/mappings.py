@@ -9,7 +9,7 @@ from ramp.files.options import FileRefused, ReadOptions
 from ramp.files.scan import headers_of
 from revenue.models import SavedMapping
 
-_REMEMBERED = ("only", "skip", "price_per", "prorate", "minor_units", "source", "time_zone", "end_dates")
+REMEMBERED = ("only", "skip", "price_per", "prorate", "minor_units", "source", "time_zone", "end_dates")
 """These options are remembered. Others may differ between two such files, as whether they are credits does."""
 
 
@@ -19,7 +19,7 @@ def _key(headers: Iterable[str], kind: str) -> str:
 
 def remember_mapping(headers: Iterable[str], options: ReadOptions) -> None:
     key = _key(headers, options.kind)
-    chosen = {name: getattr(options, name) for name in _REMEMBERED if getattr(options, name)}
+    chosen = {name: getattr(options, name) for name in REMEMBERED if getattr(options, name)}
     if options.map or chosen:
         SavedMapping.objects.update_or_create(headers=key, defaults={"mapping": options.map, "options": chosen})
     else:
@@ -38,3 +38,7 @@ def with_remembered_mapping(path: Path, options: ReadOptions) -> ReadOptions:
     return replace(
         options, map=saved.mapping, **{name: own for name, own in saved.options.items() if not getattr(options, name)}
     )
+
+
+def without_units_and_row_choices(options: ReadOptions) -> ReadOptions:
+    return replace(options, **{name: getattr(ReadOptions(), name) for name in REMEMBERED})

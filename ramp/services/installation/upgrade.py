@@ -10,6 +10,7 @@ from ramp.engine.contracts.revision import revise_as_stored
 from ramp.engine.contracts.stored import StoredContract
 from ramp.engine.core.months import Month
 from ramp.engine.ledger.balances import ContractBalance
+from ramp.engine.sales.line import EVERGREEN
 from ramp.store.book import read_book
 from ramp.store.contracts import batches, load_contracts
 from ramp.store.db import bulk
@@ -25,6 +26,7 @@ from revenue.models import Contract, Hold, Line, Period, Policy
 def after_migrate(**signal: Any) -> None:
     if is_migrated():
         finish_upgrade()
+        _warn_of_overlapping_evergreen_lines()
 
 
 def finish_upgrade() -> None:
@@ -41,6 +43,17 @@ def finish_upgrade() -> None:
         appliers = User.objects.filter(username__in=manual.values("raised_by"))
         controllers = [user.username for user in appliers if user.has_perm(roles.CLOSE)]
         manual.filter(raised_by__in=controllers).update(by_controller=True)
+
+
+def _warn_of_overlapping_evergreen_lines() -> None:
+    """Give contracts that were stored before this warning existed the warning, so that `verify` agrees with them."""
+    with_evergreen = Contract.objects.filter(pk__in=Line.objects.filter(recognition=EVERGREEN).values("contract_id"))
+    with writing(alone=True):
+        for ids in batches(with_evergreen.order_by("pk")):
+            book = read_book()
+            revisions = [revise_as_stored(contract, book) for contract in load_contracts(ids).values()]
+            rows = [(own.summary.warnings, own.stored.pk) for own in revisions if own.stored]
+            bulk.update(Contract, ("warnings",), rows)
 
 
 def _describe_again(contracts: dict[int, StoredContract], book: Book) -> None:

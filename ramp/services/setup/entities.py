@@ -42,7 +42,7 @@ def why_fixed(entity: str) -> str:
     return ""
 
 
-def save_entity(values: Mapping[str, object], *, by: Actor) -> tuple[Entity, bool]:
+def save_entity(values: Mapping[str, object], *, by: Actor, must_be_new: bool = False) -> tuple[Entity, bool]:
     """Return the saved entity, and whether it is new. What the values leave out stays as it is."""
     by.require(roles.POLICY)
     given = {name: value for name, value in parse_values(values, _PARSERS).items() if name in values}
@@ -50,6 +50,9 @@ def save_entity(values: Mapping[str, object], *, by: Actor) -> tuple[Entity, boo
         entity = Entity.objects.filter(code__iexact=given["code"]).first() or Entity(
             code=given["code"], name=given["code"]
         )
+        if entity.pk and (must_be_new or entity.code != given["code"]):
+            message = f"The entity {quoted(entity.code)} exists already. Change that one, or use another code."
+            raise InvalidInput([Problem("code", message)])
         is_new, before = entity.pk is None, {name: getattr(entity, name) for name in SETTINGS}
         after = before | {name: given[name] for name in SETTINGS if name in given}
         if missing := [Problem(name, MISSING) for name in ("name", "functional_currency") if not after[name]]:

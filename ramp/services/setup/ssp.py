@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 from ramp.engine.contracts.book import Book
 from ramp.engine.contracts.drafts import Draft, Revision
+from ramp.engine.contracts.intent import Terms
 from ramp.engine.contracts.listed_ssps import as_applied
 from ramp.engine.contracts.revision import revise
 from ramp.engine.contracts.stored import StoredContract
@@ -25,6 +26,7 @@ from ramp.store.book import read_book
 from ramp.store.db import bulk
 from ramp.store.db.transactions import snapshot, writing
 from ramp.store.ledger.unposted import load_for_preview
+from ramp.store.review.amendments import SSP_LIST_REASON
 from ramp.store.ssp_list import stamp_of, stored_rows
 from revenue import roles
 from revenue.choices import Action, JobKind, Pool
@@ -35,6 +37,7 @@ POOLS_APART = (
     "To allocate across the whole contract, set relative_pool=whole_contract in the policy."
 )
 _COLUMNS = ("product", "currency", "value", "per", "from_date", "low", "high")
+_NO_REDO = Terms(may_redo=False)
 
 
 def record_ssps(rows: Sequence[ListRow], *, by: Actor, origin: str = "", dry_run: bool = False) -> Recorded:
@@ -98,7 +101,7 @@ def start_applying(
 
 def _applied(contracts: dict[int, StoredContract], book: Book) -> tuple[list[Revision], Counts]:
     drafts = (
-        (own, Draft(own.header, own.inputs, CORRECTION, reason="The SSP list was applied.", applies_list=True))
+        (own, Draft(own.header, own.inputs, CORRECTION, reason=SSP_LIST_REASON, terms=_NO_REDO, applies_list=True))
         for own in contracts.values()
     )
     revisions = [revise(own, draft, book) for own, draft in drafts if _would_change(own, book)]
@@ -115,10 +118,7 @@ def _applied(contracts: dict[int, StoredContract], book: Book) -> tuple[list[Rev
 
 
 def _would_change(contract: StoredContract, book: Book) -> bool:
-    """Return whether the list changes the contract.
-
-    A correction that changed no line would redo its latest amendment.
-    """
+    """Return whether any of the contract's lines would take another row of the list."""
     rules, versions = book.rules_keeping(contract.kept.kept_rules), contract.timeline.versions
     return bool(book.ssp_list) and set(as_applied(versions, book.ssp_list, contract.header.currency, rules)) != set(
         contract.inputs

@@ -10,6 +10,8 @@ document.addEventListener("DOMContentLoaded", () => {
   document.querySelectorAll("[data-progress]").forEach(watchJob);
   document.querySelectorAll("[data-edit]").forEach(setUpLineForm);
   document.querySelectorAll(".rl-scroll").forEach(fitTable);
+  putBackWhatWasTyped();
+  openAtTheFirstError();
 });
 
 const LOOKS = {
@@ -158,3 +160,49 @@ document.addEventListener("click", ({ target }) => {
     target.form.querySelectorAll("[name=item]").forEach((box) => (box.checked = true));
   }
 });
+
+function openAtTheFirstError() {
+  const error = document.querySelector("form .rl-notice.rl-bad, form .rl-error, form .errorlist");
+  if (!error) return;
+  for (let fold = error.closest("details"); fold; fold = fold.parentElement.closest("details")) fold.open = true;
+  error.closest(".rl-field")?.querySelector("input, select, textarea")?.focus({ preventScroll: true });
+  error.scrollIntoView({ block: "center" });
+}
+
+// A form that is refused as stale, or that meets an expired sign-in, comes back empty. So what was typed is kept in this
+// tab as the form is sent, and is put back if the server then sets the cookie form_not_saved.
+const thisPage = () => location.pathname + location.search;
+const forgetRefusal = () => (document.cookie = "form_not_saved=; path=/; max-age=0");
+
+function isTyped(field) {
+  // The lines of an edit must go back with the version that they were typed against, or they could overwrite newer ones.
+  if (field.type === "hidden") return field.name === "version" && field.form.matches("[data-edit]");
+  return field.name && !["submit", "button", "file", "fieldset"].includes(field.type);
+}
+
+document.addEventListener("submit", ({ target: form }) => {
+  if (form.method !== "post" || form.querySelector("[type=password]")) return;
+  const fields = [...form.elements].filter(isTyped).map(({ name, value, checked }) => ({ name, value, checked }));
+  const position = [...document.forms].indexOf(form);
+  sessionStorage.setItem("typed", JSON.stringify({ page: thisPage(), position, fields }));
+  forgetRefusal();
+});
+
+function putBackWhatWasTyped() {
+  const typed = JSON.parse(sessionStorage.getItem("typed"));
+  if (typed?.page !== thisPage() || !document.cookie.includes("form_not_saved=1")) return;
+  sessionStorage.removeItem("typed");
+  forgetRefusal();
+  const form = document.forms[typed.position];
+  if (!form) return;
+  const addLine = form.querySelector("[data-add-line]");
+  const newLines = typed.fields.filter(({ name }) => /^new-\d+-line_id$/.test(name)).length;
+  while (addLine && form.elements["new-TOTAL_FORMS"].value < newLines) addLine.click();
+  const fields = Map.groupBy([...form.elements].filter(isTyped), (field) => field.name);
+  for (const { name, value, checked } of typed.fields) {
+    for (const field of fields.get(name) ?? []) {
+      if (!["checkbox", "radio"].includes(field.type)) field.value = value;
+      else if (field.value === value) field.checked = checked;
+    }
+  }
+}

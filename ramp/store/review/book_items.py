@@ -26,6 +26,7 @@ from ramp.store.contracts import BATCH_CONTRACTS, each_contract, ids_of, load_he
 from ramp.store.db import bulk
 from ramp.store.fx.converter import worth
 from ramp.store.fx.rates import rate_table
+from ramp.store.review.amendments import redone_by_the_ssp_list
 from ramp.store.review.contract_items import review_began_at
 from revenue.choices import Action, JobKind
 from revenue.models import Amendment, Contract, Delivery, Event, Invoice, Job, Line, Order, Refusal
@@ -37,7 +38,7 @@ _MOVE_FIGURES = (*FIGURE_RULES, "functional_currency", "remeasure_assets")
 
 def book_findings(months: Sequence[Month], book: Book) -> dict[Month, list[ReviewFinding]]:
     """Return the items for some open months, starting with the first open one."""
-    standing = [*_duplicates(), *_refused_rows()]
+    standing = [*_duplicates(), *_refused_rows(), *redone_by_the_ssp_list()]
     found = {month: [*standing, *_odd_rates(month, book)] for month in months}
     found[months[0]] += [*_replacements(months[0]), *_policy_changes(months[0], book)]
     return found
@@ -149,7 +150,8 @@ def _policy_changes(month: Month, book: Book) -> Iterator[ReviewFinding]:
 
 
 def _refused_rows() -> Iterator[ReviewFinding]:
-    for job in Job.objects.filter(kind=JobKind.IMPORT, pk__in=Refusal.objects.values("job_id")).order_by("pk"):
+    with_refusals = Job.objects.filter(kind=JobKind.IMPORT, pk__in=Refusal.objects.values("job_id"))
+    for job in with_refusals.exclude(result__has_key="undone_by").order_by("pk"):
         refusals, left = bulk.in_pages(job.refusals.defer("problems").order_by("pk")), list[str]()
         while some := list(islice(refusals, BATCH_CONTRACTS)):
             left += _not_in_since(job, some)

@@ -28,6 +28,7 @@ from ramp.store.activity import load_events
 from ramp.store.contracts import brought_in, hold_records
 from ramp.store.db.bulk import among, id_list, select
 from ramp.store.ledger.balances import billing_by_month
+from ramp.store.review.amendments import assumed_readings, without_undone
 from ramp.store.review.late_edits import edits_since, moved_by_edits
 from revenue.choices import HOLD_CAUSES, HoldStatus
 from revenue.models import Amendment, Contract, Period
@@ -71,6 +72,7 @@ class ContractReview:
         self.start, self.end = first_day(month), last_day(month)
 
     def items(self) -> Iterator[ReviewFinding]:
+        yield from assumed_readings(self.month, self.dues)
         for pk, dues in self.dues.items():
             contract = dues[0].contract
             number, _, currency = contract.header
@@ -120,7 +122,7 @@ class ContractReview:
     def _amendments(self) -> dict[int, list[Amendment]]:
         found: dict[int, list[Amendment]] = {}
         recent = Amendment.objects.filter(Q(month__gte=self.month) | Q(waits_until__gte=self.month))
-        for own in recent.filter(contract_id__in=among(self.dues)).defer("posted").order_by("pk"):
+        for own in without_undone(recent.filter(contract_id__in=among(self.dues)).defer("posted").order_by("pk")):
             if own.month == self.month if own.moved is None else self.month in own.moved:
                 found.setdefault(own.contract_id, []).append(own)
         return found

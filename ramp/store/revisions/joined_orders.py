@@ -1,6 +1,6 @@
 """This module joins a stored contract to another contract, of which it becomes an order."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from ramp.engine.contracts.book import Book
 from ramp.engine.contracts.joined_orders import id_once_joined
@@ -11,6 +11,7 @@ from ramp.engine.core.parsers import quoted
 from ramp.engine.sales.joined_orders import qualified, too_long
 from ramp.store.activity import load_invoices
 from ramp.store.db import bulk
+from ramp.store.revisions.before_images import delete_images
 from ramp.store.revisions.openings import delete_openings
 from revenue.choices import HoldCode
 from revenue.models import Contract, Delivery, Hold, Invoice, Line, Order
@@ -56,8 +57,14 @@ def move_records(order: StoredContract, parent_pk: int) -> None:
 
 def remove(contract: StoredContract) -> None:
     """Delete a contract and its lines. Its holds and history are kept."""
-    delete_openings([contract.pk])
-    bulk.delete(Line, [line.pk for line in contract.lines.values()])
-    Hold.objects.filter(contract_id=contract.pk).update(contract=None)
-    Order.objects.filter(contract_id=contract.pk).delete()
-    bulk.delete(Contract, [contract.pk])
+    remove_all([contract])
+
+
+def remove_all(contracts: Sequence[StoredContract]) -> None:
+    ids = [contract.pk for contract in contracts]
+    delete_openings(ids)
+    delete_images(ids)
+    bulk.delete(Line, [line.pk for contract in contracts for line in contract.lines.values()])
+    Hold.objects.filter(contract_id__in=ids).update(contract=None)
+    Order.objects.filter(contract_id__in=ids).delete()
+    bulk.delete(Contract, ids)
