@@ -2,6 +2,9 @@
 
 A month posts what it would if every change agreed after it had been entered only once it had closed. So such a change
 is kept with the versions that stood before it, and is made again whenever something is entered ahead of it.
+
+Once its month is open, the change is settled. Settled changes are kept too, because a Controller may later reopen or
+adjust an earlier month, and they must then wait again.
 """
 
 from collections.abc import Mapping, Sequence
@@ -34,6 +37,10 @@ class Change(NamedTuple):
     """These lines are cancelled in every version, whichever amendment cancelled them."""
     movable: bool = False
     """The effective date was worked out and not named by a person."""
+    made_in: Month = ""
+    """This month was the first open one when the change was settled. It dates the change if nothing else does."""
+    was_as_sold: bool = False
+    """The contract stood as sold when the change was settled."""
 
 
 class Waiting(NamedTuple):
@@ -43,6 +50,24 @@ class Waiting(NamedTuple):
     before: Sequence[Version]
 
 
+class Settled(NamedTuple):
+    """These changes no longer wait. They are in the order made, from the first that had a day agreed."""
+
+    before: Sequence[Version] = ()
+    """These versions stood before the first of the changes."""
+    changes: Sequence[Change] = ()
+
+    def plus(self, change: Change, before: Sequence[Version], made_in: Month) -> "Settled":
+        """Add a change that was made to these versions. Nothing is kept until a change has a day agreed."""
+        if not (self.changes or change.month):
+            return self
+        change = change._replace(made_in=max(change.made_in, made_in), was_as_sold=before[-1].as_sold)
+        return Settled(self.before if self.changes else before, [*self.changes, change])
+
+    def first(self, count: int) -> "Settled":
+        return Settled(self.before, self.changes[:count]) if count else Settled()
+
+
 class Past(NamedTuple):
     """This is a contract's versions, with the changes among them that wait for a later month."""
 
@@ -50,6 +75,20 @@ class Past(NamedTuple):
     """These versions have every change made, even those that wait."""
     waiting: Sequence[Waiting] = ()
     """These are in order of month, and then of entry."""
+    settled: Settled = Settled()
+
+    @property
+    def changes(self) -> list[Change]:
+        """Return the settled changes, and then those that wait."""
+        return [*self.settled.changes, *(waiting.change for waiting in self.waiting)]
+
+    def settled_through(self, month: Month) -> Settled:
+        """Return the settled changes, with those that waited for this month or an earlier one."""
+        settled = self.settled
+        for change, before in self.waiting:
+            if change.month <= month:
+                settled = settled.plus(change, before, change.month)
+        return settled
 
     def as_of(self, month: Month) -> Sequence[Version]:
         """Return the versions that the close of a month counts."""
@@ -109,14 +148,20 @@ def enter(
     """
     earlier = [waiting.change for waiting in past.waiting if waiting.change.month > in_force]
     versions, waiting, made = past.as_of(in_force), list[Waiting](), []
+    settled = past.settled_through(in_force)
     queue = [(change, False) for change in earlier] + [(change, True) for change in changes]
     for change, is_new in sorted(queue, key=lambda entry: max(entry[0].month, in_force)):
         waits = change.month > in_force
         if waits:
             change = _without_deletions(change, Past(versions, waiting).as_of(add_months(change.month, -1)))
             waiting.append(Waiting(change, versions))
+        if change.was_as_sold:
+            versions = [*versions[:-1], versions[-1]._replace(as_sold=True)]
+        made_in = max(change.month if waits else "", change.made_in) or open_month
+        if not waits:
+            settled = settled.plus(change, versions, made_in)
         lines = [line for line in ({ln.line_id: ln for ln in versions[-1].lines} | dict(change.lines)).values() if line]
-        first_open = first_day(change.month if waits else open_month)
+        first_open = first_day(made_in)
         versions, decisions = amend(
             versions, lines, change.treatment, change.effective, first_open, rules, unit, change.agreed, change.movable
         )
@@ -124,7 +169,22 @@ def enter(
             versions = _never_earned(versions, change.never_earned, unit)
         if is_new:
             made.append((change, decisions))
-    return Past(versions, waiting), made
+    return Past(versions, waiting, settled), made
+
+
+def waiting_again(past: Past, in_force: Month, rules: Rules, unit: Money) -> Past:
+    """Make the settled changes that were agreed after this month wait again, as they would have if it had stayed open.
+
+    Each keeps the treatment and the dates that it was given. The contract's own versions stay as they are.
+    """
+    if all(change.month <= in_force for change in past.settled.changes):
+        return past
+    queue: list[Waiting] = []
+    for change in past.changes:
+        queue += [Waiting(part, ()) for part in scheduled([change], Past((), queue), in_force)]
+    changes = [waiting.change for waiting in queue]
+    again, _ = enter(Past(past.settled.before), changes, in_force=in_force, open_month=in_force, rules=rules, unit=unit)
+    return again._replace(versions=past.versions)
 
 
 def _without_deletions(change: Change, until_then: Sequence[Version]) -> Change:

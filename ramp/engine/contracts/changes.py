@@ -10,7 +10,16 @@ from operator import attrgetter
 from typing import NamedTuple
 
 from ramp.engine.amendments.booking_dates import FirstAgreed, Reading, dates_count_after, read_first, read_later
-from ramp.engine.amendments.cut_off import Change, Past, Waiting, by_day_agreed, enter, scheduled
+from ramp.engine.amendments.cut_off import (
+    Change,
+    Past,
+    Settled,
+    Waiting,
+    by_day_agreed,
+    enter,
+    scheduled,
+    waiting_again,
+)
 from ramp.engine.amendments.treatments import Decision, ended_early, feeds_a_figure
 from ramp.engine.contracts.book import Book
 from ramp.engine.contracts.holds import HOLD_OPEN
@@ -95,7 +104,10 @@ def begin_contract(lines: Sequence[SalesLine], intent: Intent, terms: Terms, boo
     amendment = _amendment(made, reading.ignored, Intent(treatment, None, intent.reason), book)
     undo = Undo(_undo_month(amendment, book), treatment, None, first)
     return NewContract(
-        Timeline(past.versions, undo, {}, past.waiting, terms.named), agreement, amendment, reading.ignored
+        Timeline(past.versions, undo, {}, past.waiting, terms.named, past.settled),
+        agreement,
+        amendment,
+        reading.ignored,
     )
 
 
@@ -133,7 +145,7 @@ def change_contract(
     contract, book = situation.contract, situation.book
     timeline = contract.timeline
     last_version = timeline.versions[-1]._replace(as_sold=contract.summary.as_sold)
-    past = timeline.past._replace(versions=[*timeline.versions[:-1], last_version])
+    past = _in_the_open_month(timeline.past, situation)._replace(versions=[*timeline.versions[:-1], last_version])
     reading = _read(situation, past, lines, terms)
     changes = changes_between(last_version.lines, reading.lines)
     plan = _Plan(past, reading, changes, terms, treatment_for(intent, book), intent.effective, timeline.ended_early)
@@ -143,14 +155,26 @@ def change_contract(
         if not takes_effect and len(past.versions) == 1 and not past.waiting:
             return Timeline([Version(None, reading.lines)]), None  # Nothing is earned yet, so the lines are replaced.
         plan = _plan_new_change(plan, intent, takes_effect)
-    elif timeline.undo and _is_redo(intent, terms, timeline.undo) and can_redo(contract, timeline, book):
-        plan = _plan_redo(plan, situation, intent, timeline.undo, timeline.named)
+    elif (
+        timeline.undo
+        and (terms.answered or not changes)
+        and _is_redo(intent, terms, timeline.undo)
+        and can_redo(contract, timeline, book)
+    ):
+        plan = _plan_redo(plan, situation, intent, timeline.undo, timeline)
     elif not (terms.may_redo and ignores_dates(intent) and _not_prospective(contract)):
         return _described_again(timeline, changes, MINOR_UNIT[contract.header.currency]), None
 
     if plan.treatment != CORRECTION:
         _refuse_turning_evergreen(plan.changes, lines)
     return _enter_amendment(plan, situation, intent, timeline.named)
+
+
+def _in_the_open_month(past: Past, situation: Situation) -> Past:
+    """Return the past as the first open month knows it. That differs only after a month is reopened."""
+    contract = situation.contract
+    in_force = max(situation.book.first_open, contract.kept.agreed_in)
+    return waiting_again(past, in_force, situation.rules, MINOR_UNIT[contract.header.currency])
 
 
 def _is_redo(intent: Intent, terms: Terms, undo: Undo) -> bool:
@@ -172,9 +196,9 @@ def _plan_new_change(plan: _Plan, intent: Intent, takes_effect: bool) -> _Plan:
     return plan
 
 
-def _plan_redo(plan: _Plan, situation: Situation, intent: Intent, undo: Undo, named: Mapping[str, date]) -> _Plan:
+def _plan_redo(plan: _Plan, situation: Situation, intent: Intent, undo: Undo, timeline: Timeline) -> _Plan:
     """Plan the latest amendment again, from the versions before it. What the intent leaves unsaid stays as it was."""
-    past = Past(undo.versions, undo.waiting)
+    past = _in_the_open_month(Past(undo.versions, undo.waiting, timeline.settled.first(undo.settled_count)), situation)
     treatment = plan.treatment if intent.treatment or intent.effective else undo.treatment
     # A date that came from the day agreed does not outlive a new day agreed.
     has_new_day = plan.terms.booked not in (None, undo.booked)
@@ -182,7 +206,7 @@ def _plan_redo(plan: _Plan, situation: Situation, intent: Intent, undo: Undo, na
     effective = intent.effective or (undo.effective if treatment == PROSPECTIVE and not is_outdated else None)
     terms = Terms(
         booked=plan.terms.booked or undo.booked,
-        named=plan.terms.named if effective or undo.effective else named,
+        named=plan.terms.named if effective or undo.effective else timeline.named,
         movable=undo.movable and not intent.effective,
     )
     reading = _read(situation, past, plan.reading.lines, terms, overrule=terms.booked is not None)
@@ -228,11 +252,11 @@ def _enter_amendment(
         still_waiting,
         plan.terms.booked,
         plan.terms.movable,
+        len(past.settled_through(in_force).changes),
     )
     still_named = {line_id: day for line_id, day in named_before.items() if line_id not in new_lines}
-    return Timeline(
-        after.versions, undo, plan.ended_early, after.waiting, {**still_named, **plan.terms.named}
-    ), amendment
+    named = {**still_named, **plan.terms.named}
+    return Timeline(after.versions, undo, plan.ended_early, after.waiting, named, after.settled), amendment
 
 
 def _read(
@@ -274,7 +298,7 @@ def _undo_month(amendment: AmendmentRecord, book: Book) -> Month:
 
 
 def _described_again(timeline: Timeline, changes: Sequence[LineChange], unit: Money) -> Timeline:
-    """Apply changes that feed no figure. They hold for every version, and for every change that waits."""
+    """Apply changes that feed no figure. They hold for every version, and for every change that is kept."""
     new = {change.line_id: change for change in changes}
 
     def renamed(line: SalesLine | None) -> SalesLine | None:
@@ -282,14 +306,14 @@ def _described_again(timeline: Timeline, changes: Sequence[LineChange], unit: Mo
             return line
         return correct([Version(None, [line])], [new[line.line_id]], unit)[0].lines[0]
 
-    waiting = [
-        Waiting(
-            change._replace(lines={i: renamed(line) for i, line in change.lines.items()}),
-            correct(before, changes, unit),
-        )
-        for change, before in timeline.waiting
-    ]
-    return timeline._replace(versions=correct(timeline.versions, changes, unit), waiting=waiting)
+    def with_new_names(change: Change) -> Change:
+        return change._replace(lines={line_id: renamed(line) for line_id, line in change.lines.items()})
+
+    waiting = [Waiting(with_new_names(change), correct(before, changes, unit)) for change, before in timeline.waiting]
+    settled = timeline.settled
+    if settled.changes:
+        settled = Settled(correct(settled.before, changes, unit), list(map(with_new_names, settled.changes)))
+    return timeline._replace(versions=correct(timeline.versions, changes, unit), waiting=waiting, settled=settled)
 
 
 def _refuse_turning_evergreen(changes: Sequence[LineChange], lines: Sequence[SalesLine]) -> None:

@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import Any, NamedTuple, TypeAlias
 
-from ramp.engine.amendments.cut_off import Change, Past, Waiting
+from ramp.engine.amendments.cut_off import Change, Past, Settled, Waiting
 from ramp.engine.core.months import Month
 from ramp.engine.sales.line import DAY, SalesLine, columns_held_as
 from ramp.engine.sales.rules import Basis
@@ -35,6 +35,8 @@ class Undo(NamedTuple):
     booked: date | None = None
     movable: bool = False
     """The effective date was worked out from the day agreed, so another day agreed gives another date."""
+    settled_count: int = 0
+    """This many of the timeline's settled changes came before the amendment."""
 
 
 class Timeline(NamedTuple):
@@ -49,10 +51,11 @@ class Timeline(NamedTuple):
 
     A later file that repeats one changes nothing.
     """
+    settled: Settled = Settled()
 
     @property
     def past(self) -> Past:
-        return Past(self.versions, self.waiting)
+        return Past(self.versions, self.waiting, self.settled)
 
 
 def encode(timeline: Timeline) -> str:
@@ -66,6 +69,9 @@ def encode(timeline: Timeline) -> str:
         "ended_early": timeline.ended_early,
         "named": timeline.named,
     }
+    if timeline.settled.changes:
+        changes = [_encoded_change(change) for change in timeline.settled.changes]
+        stored["settled"] = {"changes": changes, **_beside(timeline.settled.before, versions)}
     if undo:
         waiting = [_encoded_waiting(waiting, versions) for waiting in undo.waiting]
         stored["undo"] = undo._asdict() | _beside(undo.versions, versions) | {"waiting": waiting}
@@ -73,8 +79,12 @@ def encode(timeline: Timeline) -> str:
 
 
 def _encoded_waiting(waiting: Waiting, versions: Sequence[Version]) -> Json:
-    lines = {line_id: line and line_as_json(line) for line_id, line in waiting.change.lines.items()}
-    return {"change": waiting.change._asdict() | {"lines": lines}, **_beside(waiting.before, versions)}
+    return {"change": _encoded_change(waiting.change), **_beside(waiting.before, versions)}
+
+
+def _encoded_change(change: Change) -> Json:
+    lines = {line_id: line and line_as_json(line) for line_id, line in change.lines.items()}
+    return change._asdict() | {"lines": lines}
 
 
 def _beside(others: Sequence[Version], versions: Sequence[Version]) -> Json:
@@ -122,13 +132,17 @@ def decode(text: str, lines: Sequence[SalesLine]) -> Timeline:
             versions=beside(undo),
             waiting=waiting(undo),
             movable=undo.get("movable", False),
+            settled_count=undo.get("settled_count", 0),
             **days,
         )
     ended_early, named = (
         {line_id: date.fromisoformat(day) for line_id, day in stored.get(name, {}).items()}
         for name in ("ended_early", "named")
     )
-    return Timeline(versions, undo, ended_early, waiting(stored), named)
+    settled = Settled()
+    if entry := stored.get("settled"):
+        settled = Settled(beside(entry), [_change(change) for change in entry["changes"]])
+    return Timeline(versions, undo, ended_early, waiting(stored), named, settled)
 
 
 def _change(stored: Json) -> Change:
@@ -140,6 +154,8 @@ def _change(stored: Json) -> Change:
         month=stored["month"],
         never_earned=tuple(stored["never_earned"]),
         movable=stored.get("movable", False),
+        made_in=stored.get("made_in", ""),
+        was_as_sold=stored.get("was_as_sold", False),
     )
 
 

@@ -168,7 +168,11 @@ class Outcome:
             number, _, currency = revision.header
             text = f"{number}: {describe(question, currency)} For that, import it again with {option_for(question)}."
             add_counts(self.counts, {"assumed": 1, "assumptions": [text]})
-        if revision.stored and not revision.amendment and (draft.treatment or draft.effective):
+        if (
+            revision.stored
+            and not (revision.amendment or revision.lines_changed)
+            and (draft.treatment or draft.effective)
+        ):
             self.counts["not_redone"] += asks_to_redo(revision.stored, draft.intent)
 
     def _count_opening(self, revision: Revision, draft: Draft) -> None:
