@@ -159,11 +159,18 @@ class Action(TextChoices):
     UNDONE = "undone", "Change undone"
     EVENTS_DELETED = "events_deleted", "Events deleted"
     INVOICES_DELETED = "bills_deleted", "Invoices deleted"
+    REOPENED = "reopened", "Month reopened"
+    ADJUSTED = "adjusted", "Months adjusted"
 
 
 class PeriodStatus(TextChoices):
     CLOSING = "closing"
     CLOSED = "closed"
+
+
+class MonthChangeKind(TextChoices):
+    REOPENED = "reopened"
+    ADJUSTED = "adjusted"
 
 
 class JobKind(TextChoices):
@@ -180,6 +187,10 @@ class JobKind(TextChoices):
     GO_LIVE_TRIAL = "live_trial", "Go-live preview"
     UNDO = "undo", "Undoing an import"
     UNDO_TRIAL = "undo_trial", "Preview of undoing"
+    REOPEN = "reopen", "Reopening"
+    REOPEN_TRIAL = "open_trial", "Preview of reopening"
+    ADJUST = "adjust", "Adjusting"
+    ADJUST_TRIAL = "adj_trial", "Preview of adjusting"
 
 
 class JobStatus(TextChoices):

@@ -8,13 +8,17 @@ from django.views.decorators.http import require_POST
 from ramp.admin import imports
 from ramp.admin.ui import downloads
 from ramp.admin.ui.base import WorkbenchAdmin, link
+from ramp.admin.ui.grids import Grid, Link, contract_link, url
 from ramp.admin.ui.pages import actor, page
 from ramp.reports import filtersets
+from ramp.reports.journal.choosing import month_of_entry
 from ramp.reports.previews import effects
 from ramp.services.jobs.base import work_class
 from ramp.services.jobs.chunks import totals
 from ramp.services.jobs.runner import launch, percent_done, reopen
 from ramp.services.reallocation import start_reallocation
+from ramp.services.reopening.preview import Outcome
+from ramp.services.reopening.requests import MONTH_JOBS
 from ramp.services.setup.policy import moves_figures
 from ramp.templatetags.rampledger import badge, job_outcome, moment
 from revenue import roles
@@ -33,6 +37,8 @@ def show(request: HttpRequest, pk: int) -> HttpResponseBase:
         context |= imports.result_of(job, counts, may_run)
     elif job.kind in (JobKind.UNDO, JobKind.UNDO_TRIAL) and month:
         context |= imports.result_of_undoing(job)
+    elif job.kind in MONTH_JOBS and job.status == JobStatus.DONE:
+        context |= _changed_months(Outcome(job))
     elif job.kind == JobKind.POLICY_TRIAL and moves_figures(job.options["changes"]):
         context["choices"] = [(to, effects.shown(counts.get(f"effect_{to.value}", {}), month)) for to in ApplyTo]
     elif job.kind == JobKind.POLICY_TRIAL and month:
@@ -40,6 +46,21 @@ def show(request: HttpRequest, pk: int) -> HttpResponseBase:
     elif job.kind in (JobKind.SSP, JobKind.SSP_TRIAL) and month:
         context["effect"] = effects.shown(counts.get("effect", {}), month)
     return page(request, "job", str(job), percent=percent_done(job), file_refused="option" in job.reading, **context)
+
+
+def _changed_months(outcome: Outcome) -> dict[str, object]:
+    """Return the context that shows each month before and after a reopening or an adjustment."""
+    figures = ("Revenue before", "After", "Balance before", "After", "Remaining before", "After")
+    totals = [(Link(row.period, url("revenue_journal", period=row.period)), *row[1:-1]) for row in outcome.totals]
+    rows = [(row.period, contract_link(row.contract_id, row.contract, "revenue"), *row[2:-1]) for row in outcome.rows]
+    return {
+        "outcome": outcome,
+        "month_totals": Grid(
+            "By month", ("Month", "What changes", "Currency", *figures), totals if len(totals) < len(rows) else []
+        ),
+        "month_rows": Grid("By contract", ("Month", "Contract", "Currency", *figures), rows),
+        "entries": [(entry, month_of_entry(entry, "")) for entry in outcome.entries],
+    }
 
 
 def progress(request: HttpRequest, pk: int) -> HttpResponseBase:

@@ -19,6 +19,7 @@ from ramp.api.views import (
     jobs,
     ledger,
     lines,
+    month_changes,
     revenue,
     review,
     ssp,
@@ -62,6 +63,8 @@ router.register("ssp", ssp.SspList, "ssp")
 router.register("go_live", balances.GoLive, "go-live")
 
 urlpatterns = [
+    path("periods/reopen/", month_changes.MonthChanges.as_view({"post": "reopen"})),
+    path("periods/adjust/", month_changes.MonthChanges.as_view({"post": "adjust"})),
     *router.urls,
     path("policy/", ledger.PolicyResource.as_view({"get": "retrieve", "patch": "partial_update", "put": "update"})),
     path("policy/preview/", ledger.PolicyResource.as_view({"post": "preview"})),

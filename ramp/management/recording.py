@@ -24,7 +24,8 @@ class RecordingCommand(base.Command):
     def run(self, options: dict[str, Any]) -> None:
         rows, notes = self.read(options["file"], ReadOptions.of(options | {"kind": self.kind}))
         name = base.printable(options["file"].name.encode(errors="replace").decode())
-        result = self.record(rows, by=self.actor, origin=name, dry_run=options["dry_run"])
+        more = {"reason": options["reason"]} if options.get("reason") else {}
+        result = self.record(rows, by=self.actor, origin=name, dry_run=options["dry_run"], **more)
         for note in (*notes, *result.notes, *(problem.message for problem in result.problems)):
             self.note(note)
         self.stdout.write(f"Dry run, nothing stored. {result.summary}" if options["dry_run"] else result.summary)

@@ -1,12 +1,13 @@
 """The catalogue registers each report once, for its export, its page, its route and its place in the close pack."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple, cast
 
 from django.db.models import Q, QuerySet
 
-from ramp.engine.core.months import add_months
+from ramp.engine.core.months import Month, add_months
 from ramp.engine.sales.line import DIMENSIONS
 from ramp.engine.sales.validation import InvalidInput, Problem
 from ramp.files.columns.kinds import EVENTS, INVOICES
@@ -20,6 +21,9 @@ from ramp.reports.disclosures.accounts import AccountRow, account_notes, account
 from ramp.reports.disclosures.roll_forward import roll_forward_table
 from ramp.reports.filtersets import EventFilters
 from ramp.reports.journal import journal_entries
+from ramp.reports.journal.adjustments import AdjustmentRow, adjustments_table
+from ramp.reports.journal.choosing import month_of_entry, only_the_entry, refuse_several_entries
+from ramp.reports.journal.given_entries import REOPENED
 from ramp.reports.journal.gl_layouts import ledger_table
 from ramp.reports.journal.opening_entries import opening_rows, opening_table
 from ramp.reports.journal.tie_out import tie_out_table
@@ -36,6 +40,7 @@ from ramp.store.db.transactions import snapshot
 from ramp.store.report_scope import FUNCTIONAL, ReportScope, in_ledgers
 from revenue.choices import HoldStatus
 from revenue.models import Amendment, Contract, Event, Hold, Period
+from revenue.models.month_changes import MonthChange
 
 _SCOPE_OPTIONS = ("in", "entity")
 
@@ -104,32 +109,46 @@ def _waterfall_notes(asked: ReportQuery) -> list[str]:
 
 
 def _journal(asked: ReportQuery) -> Table:
-    month = asked.period
+    month = month_of_entry(asked.entry, asked.period)
+    if asked.draft and not asked.opening:
+        first_open = next_to_close()
+        if month not in ("", first_open):
+            raise InvalidInput([Problem("period", f"Only the first open month, {first_open}, has a draft journal.")])
+        month = first_open
+    table = only_the_entry(partial(_every_entry, asked, month), asked.entry)
+    if not asked.layout:
+        return table
+    with snapshot():
+        rows = list(cast("Iterable[journal_entries.SummaryRow]", table.rows))
+        if not asked.entry:
+            refuse_several_entries(rows, asked.currency)
+        return ledger_table(rows, asked.layout, asked.currency)
+
+
+def _every_entry(asked: ReportQuery, month: Month) -> Table:
+    """Return the journal that is asked for. For a ledger's layout, its rows are those of the summary."""
+    lens = asked.lens(FUNCTIONAL)
     if asked.opening:
         with snapshot():
-            rows = opening_rows(month, asked.draft, asked.lens().entity)
-            return (
-                ledger_table(rows, asked.layout, asked.currency) if asked.layout else opening_table(rows, asked.summary)
-            )
-    if asked.draft:
-        month = next_to_close()
-        if asked.period not in ("", month):
-            raise InvalidInput([Problem("period", f"Only the first open month, {month}, has a draft journal.")])
+            rows = opening_rows(month, asked.draft, lens.entity)
+        table = opening_table(rows, asked.summary or bool(asked.layout))
+        return replace(table, rows=rows) if asked.layout else table
     if not (asked.summary or asked.layout):
-        return journal_entries.journal_table(asked.contracts, month, asked.draft, asked.lens(FUNCTIONAL))
+        return journal_entries.journal_table(asked.contracts, month, asked.draft, lens)
     summary = journal_entries.summary_table(
-        None if asked.is_of_whole_book else asked.contracts, month, asked.draft, asked.lens(FUNCTIONAL)
+        None if asked.is_of_whole_book else asked.contracts, month, asked.draft, lens
     )
     if asked.draft and asked.is_of_whole_book:
         refresh_blocks()  # The rows are read in a snapshot, where what is worked out cannot be kept.
-    if not asked.layout:
-        return summary
-    with snapshot():
-        return ledger_table(cast("Iterable[journal_entries.SummaryRow]", summary.rows), asked.layout, asked.currency)
+    return summary
 
 
 def _estimates(asked: ReportQuery) -> list[str]:
-    return estimate_notes(asked.lens(), read_book(), asked.period or asked.last or "9999")
+    book = read_book()
+    starts = asked.first or asked.last
+    if asked.what == "bridge":
+        starts = add_months(asked.period or book.open_month, -1)
+    return estimate_notes(asked.lens(), book, asked.period or asked.last or "9999", starts)
 
 
 def _of_closed(asked: ReportQuery, remaining: bool = False) -> list[str]:
@@ -140,8 +159,14 @@ def _of_closed(asked: ReportQuery, remaining: bool = False) -> list[str]:
 def _journal_notes(asked: ReportQuery) -> list[str]:
     if asked.draft:
         return estimate_notes(asked.lens(FUNCTIONAL), read_book())
-    if asked.opening or journal_entries.closed_periods(asked.period).exists():
+    if asked.opening:
         return []
+    if periods := journal_entries.periods_with_entries(month_of_entry(asked.entry, asked.period)):
+        return [
+            f"{period.month} is reopened. These are the entries that it has given so far."
+            for period in periods
+            if period.status == REOPENED
+        ]
     closed = f"{asked.period} is not" if asked.period else "No month is"
     return [f"{closed} closed, so the journal is empty. --draft gives the open month's."]
 
@@ -149,11 +174,11 @@ def _journal_notes(asked: ReportQuery) -> list[str]:
 def _holds_released(period: Period, lens: ReportScope) -> list[Table]:
     moment = period.took_effect_at
     released = Hold.objects.filter(status=HoldStatus.RELEASED, ended_at__lte=moment)
-    released = released.filter(contract__entity=lens.entity) if lens.entity else released
+    contracts = lens.of_its_entity(Contract.objects.all())
+    released = released.filter(contract__in=contracts) if lens.entity else released
     if previous := journal_entries.closed_periods(add_months(period.month, -1)).first():
         released = released.filter(ended_at__gt=previous.took_effect_at)
     holds = Hold.objects.filter(Q(ended_at=None) | Q(ended_at__gt=moment), raised_at__lte=moment)
-    contracts = Contract.objects.filter(entity=lens.entity) if lens.entity else Contract.objects.all()
     warnings = [own.row(period.month)[1:-1] for own in warnings_of(contracts, next_to_close())]
     return [
         exports.holds_table(released, "Holds released"),
@@ -179,7 +204,7 @@ CATALOGUE = {
         ("period", "entity"),
         route=ReviewRow,
         pack=lambda period, lens: [
-            review_table(period.month, Contract.objects.filter(entity=lens.entity) if lens.entity else None)
+            review_table(period.month, lens.of_its_entity(Contract.objects.all()) if lens.entity else None)
         ],
     ),
     "allocations": Report(lambda asked: exports.allocations_table(asked.of_entity), ("contract", "entity")),
@@ -206,7 +231,7 @@ CATALOGUE = {
     ),
     "journal": Report(
         _journal,
-        ("contract", "period", "currency", "summary", "layout", "draft", "opening", *_SCOPE_OPTIONS),
+        ("contract", "period", "currency", "summary", "layout", "draft", "opening", "entry", *_SCOPE_OPTIONS),
         pack=lambda period, lens: [
             journal_entries.summary_table(None, period.month, lens=in_ledgers(lens)),
             journal_entries.journal_table(Contract.objects.all(), period.month, lens=in_ledgers(lens)),
@@ -214,6 +239,21 @@ CATALOGUE = {
         ],
         notes=_journal_notes,
         rows_a_line=lambda asked: 0 if asked.summary or asked.layout or asked.opening else 2,
+    ),
+    "adjustments": Report(
+        lambda asked: adjustments_table(
+            asked.period, None if asked.is_of_whole_book else asked.contracts, asked.lens()
+        ),
+        ("contract", "period", "entity"),
+        page=Page(
+            "Adjustments",
+            "history_edu",
+            about="What reopening and adjusting have changed in closed months, who did it, and why.",
+            is_used=lambda: MonthChange.objects.exists(),
+        ),
+        route=AdjustmentRow,
+        pack=lambda period, lens: [adjustments_table(period.month, lens=lens)] if period.revision else [],
+        rows_a_line=lambda asked: 0,
     ),
     "rollforward": Report(
         lambda asked: roll_forward_table(*balances.closed_range(asked.first, asked.last), bool(asked.by), asked.lens()),

@@ -17,6 +17,7 @@ from ramp.reports.catalogue import CATALOGUE
 from ramp.reports.disclosures import balances
 from ramp.reports.disclosures.accounts import account_notes
 from ramp.reports.disclosures.revenue_note import revenue_note
+from ramp.reports.journal.adjustments import describe_changes
 from ramp.reports.journal.tie_out import latest_tie_outs, ties
 from ramp.reports.monthly.scoped_totals import estimate_notes
 from ramp.reports.review import review
@@ -37,12 +38,12 @@ def _headlines(note: Iterable[Sequence[Any]]) -> Iterator[tuple[str, str]]:
             yield section, f"{amount:,f} {currency}{year}"
 
 
-def _for_the_company(period: Period, lens: ReportScope) -> Iterable[Sequence[Any]]:
-    """Return the revenue note in one currency, if the month has one."""
+def _for_the_company(period: Period, lens: ReportScope) -> Table | None:
+    """Return the revenue note in the reporting currency, if the month has one and no currency was asked for."""
     with suppress(MissingRates):
         if period.functional and read_book().reporting_currency and not lens.converts:
-            return revenue_note(period, replace(lens, basis=REPORTING)).rows
-    return ()
+            return revenue_note(period, replace(lens, basis=REPORTING))
+    return None
 
 
 def _tied(month: str) -> str:
@@ -50,6 +51,8 @@ def _tied(month: str) -> str:
     tie_outs = latest_tie_outs(add_months(month, 1)).values()
     if not tie_outs:
         return f"The balances at the end of {month} have not been tied to the ledger."
+    if any(own.out_of_date for own in tie_outs):
+        return "The tie-out is out of date: these balances have changed since it was made."
     return "The ledger ties." if all(map(ties, tie_outs)) else "The ledger differs from these balances."
 
 
@@ -60,10 +63,14 @@ def write_close_pack(
     month = period.month
     faults = list(islice(book_faults(progress), FAULTS_LISTED))
     verdict = "Differences were found: see Verify." if faults else "Passed. Allocations, postings and balances all tie."
-    note, found = revenue_note(period, lens), review(month)
+    notes, found = [revenue_note(period, lens)], review(month)
+    in_one_currency = _for_the_company(period, lens)
+    if in_one_currency and in_one_currency.rows != notes[0].rows:
+        notes = [in_one_currency, replace(notes[0], name="Revenue note as sold")]
     facts = [
         ("Month", month),
-        *_headlines(_for_the_company(period, lens) or note.rows),
+        *(("Adjusted", text) for text in describe_changes(month)),
+        *_headlines(notes[0].rows),
         ("Review", f"{counted(len(found.items), 'item')}, of which {len(found.open):,} not accepted."),
         *(
             (REVIEW_RULES[own.item.code].title, f"{own.item.number} {own.item.message}".strip())
@@ -85,7 +92,7 @@ def write_close_pack(
     ]
     tables = (
         Table("Summary", ("close_pack", "detail"), facts),
-        note,
+        *notes,
         *(table for report in CATALOGUE.values() for table in report.pack(period, lens)),
         Table("Verify", ("message",), [(text,) for text in faults or [verdict]]),
     )

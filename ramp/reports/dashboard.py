@@ -7,9 +7,11 @@ from typing import Any, TypedDict
 from django.db.models import Count, Min, Q
 from django.utils import timezone
 
+from ramp.engine.contracts.book import Book
 from ramp.engine.core.amounts import to_money
+from ramp.engine.core.months import Month, add_months, year_start_of
 from ramp.store.counts import held_prices
-from revenue.choices import ContractStatus, HoldCode, HoldStatus, JobKind, JobStatus, WarningCode
+from revenue.choices import ContractStatus, HoldCode, HoldStatus, JobKind, JobStatus, PeriodStatus, WarningCode
 from revenue.models import Contract, Hold, Job, Period
 
 AGES = {"week": ("Under 7 days", 0, 7), "month": ("7 to 30 days", 7, 31), "older": ("Over 30 days", 31, None)}
@@ -27,14 +29,22 @@ def contracts_by_status() -> list[tuple[ContractStatus, int]]:
     return [(status, counts.get(status, 0)) for status in ContractStatus]
 
 
+def year_to_lock(book: Book, locked_through: Month) -> Month:
+    """Return the last month of the latest fiscal year that has closed and is not locked, or else an empty string."""
+    if not book.last_closed:
+        return ""
+    year_end = add_months(year_start_of(book.first_open, book.fiscal_year_start), -1)
+    is_closed = Period.objects.filter(month=year_end, status=PeriodStatus.CLOSED)
+    return year_end if year_end > locked_through and is_closed.exists() else ""
+
+
 def failed_jobs(since: Period | None) -> int:
     """Count the jobs that failed since that month closed.
 
     Previews and downloads do not count, as they change nothing.
     """
-    jobs = Job.objects.filter(kind__in=(JobKind.IMPORT, JobKind.REALLOCATE, JobKind.CLOSE, JobKind.SSP)).exclude(
-        status=JobStatus.DONE
-    )
+    kinds = (JobKind.IMPORT, JobKind.REALLOCATE, JobKind.CLOSE, JobKind.SSP, JobKind.REOPEN, JobKind.ADJUST)
+    jobs = Job.objects.filter(kind__in=kinds).exclude(status=JobStatus.DONE)
     if since:
         made_good = Q(kind=JobKind.CLOSE, created_at__lte=since.closed_at)
         jobs = jobs.filter(created_at__gt=since.took_effect_at).exclude(made_good)

@@ -41,6 +41,8 @@ class ReportQuery:
     """
     entity: str = ""
     dimensions: Sequence[str] = NO_DIMENSIONS
+    entry: str = ""
+    """This is the id of one entry of the journal, or "all" to say that every entry is wanted."""
 
     def lens(self, default: str = TRANSACTION) -> ReportScope:
         department, line_class, location = self.dimensions
@@ -52,7 +54,7 @@ class ReportQuery:
     @property
     def of_entity(self) -> QuerySet[Contract]:
         """Return the query's contracts that now belong to its entity."""
-        return self.contracts.filter(entity=self.lens().entity) if self.entity else self.contracts
+        return self.lens().of_its_entity(self.contracts) if self.entity else self.contracts
 
     @property
     def is_of_whole_book(self) -> bool:

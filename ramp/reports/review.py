@@ -27,6 +27,8 @@ from ramp.store.contracts import batches
 from ramp.store.db import bulk
 from ramp.store.fx.rates import MissingRates, Rates
 from ramp.store.ledger.unposted import unposted_by_contract
+from ramp.store.reopening.rates import corrected_rate_items
+from ramp.store.reopening.review_items import month_change_items
 from ramp.store.review.book_items import book_findings, some_of
 from ramp.store.review.contract_items import ContractReview
 from ramp.store.review.saved_items import Acceptances, Accepted, kept_items
@@ -107,8 +109,16 @@ def review(month: Month = "") -> Review:
         raise InvalidInput([Problem("period", f"{month} is before the book's first month. Choose a later one.")])
     cache, column = review_cache(month, book)
     items = [ReviewFinding._make(item) for _, own in cache.values(column) for item in own]
-    items += book_findings(list(dict.fromkeys((first, month))), book)[month]
+    items += items_of_the_book(list(dict.fromkeys((first, month))), book)[month]
     return _listed(month, items, Policy.current().review_threshold, book)
+
+
+def items_of_the_book(months: Sequence[Month], book: Book) -> dict[Month, list[ReviewFinding]]:
+    """Return the items that no one contract shows, for some open months that start with the first open one."""
+    corrected = list(corrected_rate_items(book))
+    found = {month: items + corrected for month, items in book_findings(months, book).items()}
+    found[months[0]] += month_change_items(months[0])
+    return found
 
 
 def _with_one_cut_off(items: Iterable[ReviewFinding], month: Month) -> Iterator[ReviewFinding]:
@@ -147,7 +157,7 @@ def _listed(month: Month, items: Sequence[ReviewFinding], threshold: Decimal, bo
 
     for item in _with_one_cut_off(items, month):
         amount = size(item)
-        if amount is not None and abs(amount) < least:
+        if amount is not None and abs(amount) < least and item.code != "MONTH_ADJUSTED":
             small[item.currency] += abs(item.amount or 0)
             left_out += 1
         else:

@@ -82,22 +82,28 @@ class Recording:
         )
         self.stored = {record.values.key: record for record in stored}
         self.now = dict(self.stored)
-        self.waits = contract.timeline.past.first_months() if contract.kept.waits_until > book.last_closed else {}
+        has_waiting_changes = contract.kept.waits_until > book.last_closed
+        self.waits = contract.past_in_the_open_month(rules).first_months() if has_waiting_changes else {}
         """A line that was agreed in a later month takes its events and invoices with it."""
         self.rows: dict[tuple[str, ...], int] = {}
         """For each id that was given, the row that gave it."""
         self.problems: list[Problem] = []
         self.repeated: dict[int, tuple[str, ...]] = {}
 
+    def lines_of(self, number: str) -> Lines:
+        """Return the lines that rows under this number can name. A joined order's rows name only its own."""
+        orders = self.contract.orders
+        if number not in orders:
+            return self.lines
+        own = (row for line_id, row in self.lines.by_id.items() if order_of(line_id, orders) == number)
+        return Lines(own, self.currency, number, self.lines.functional)
+
     def add(self, rows: Mapping[int, Mapping[str, Any]], opening: bool = False, number: str = "") -> None:
         """Record parsed values, given by their row. A row that cannot go in is left out, and its problems name it.
 
         `number` is the one that the rows came under, which may be that of a joined order.
         """
-        lines, orders = self.lines, self.contract.orders
-        if number in orders:
-            own = (row for line_id, row in lines.by_id.items() if order_of(line_id, orders) == number)
-            lines = Lines(own, self.currency, number, lines.functional)
+        lines = self.lines_of(number)
         for row, parsed in rows.items():
             try:
                 values = self.sort.check(parsed, lines)

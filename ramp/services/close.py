@@ -10,36 +10,38 @@ from collections.abc import Callable, Iterator, Sequence
 from django.utils import timezone
 
 from ramp.engine.contracts.book import Book
-from ramp.engine.core.months import Month, month_of, month_range
+from ramp.engine.core.months import Month, add_months, month_of, month_range
 from ramp.engine.core.parsers import quoted
 from ramp.engine.ledger.balances import YEAR
 from ramp.engine.sales.validation import InvalidInput, Problem, required_month
 from ramp.files.scan import Progress
 from ramp.reports.cache_warming import warm
+from ramp.reports.journal.given_entries import deleted_contracts, give_difference
+from ramp.reports.journal.journal_entries import kept_through_reopening
 from ramp.reports.journal.opening_entries import to_keep
+from ramp.reports.journal.tie_out import latest_tie_outs
 from ramp.reports.monthly.totals import book_cache_key
+from ramp.reports.review import items_of_the_book
 from ramp.services.actors import Actor
 from ramp.services.errors import Refused, Stale
 from ramp.services.jobs.base import Counts, Work, create_job
 from ramp.services.locking import state_of
 from ramp.services.review import refuse_if_unreviewed
 from ramp.services.saving import record
-from ramp.store.book import read_book
+from ramp.store.book import read_book, reopened_months
 from ramp.store.cache_keys import batches_by_block, block_contracts, block_of
-from ramp.store.close import ledger_totals
+from ramp.store.close.kept_sums import sums_of_month
 from ramp.store.close.periods import next_to_close
 from ramp.store.close.rates import CloseRates
 from ramp.store.close.rows import CloseRows
 from ramp.store.contracts import lock_contracts
 from ramp.store.db.transactions import snapshot, writing
 from ramp.store.fx.rates import MissingRates
-from ramp.store.ledger.balances import balance_totals, movement_totals
-from ramp.store.ledger.postings import account_sums, posting_totals
-from ramp.store.review.book_items import book_findings
+from ramp.store.reopening.months import insert_contract_changes, moved_by_closing_again
 from ramp.store.review.saved_items import keep_items
 from revenue import roles
 from revenue.choices import Action, JobKind, PeriodStatus
-from revenue.models import Contract, Invoice, Job, Line, Period, Policy
+from revenue.models import Contract, Invoice, Job, Line, Period, Policy, TieOut
 
 EARLIEST_NAMED = 3
 
@@ -67,6 +69,11 @@ def close_warnings(months: Sequence[Month]) -> list[str]:
     warnings = []
     if months and months[-1] >= month_of(timezone.localdate()):
         warnings.append(f"{months[-1]} has not ended yet. The whole month is posted all the same.")
+    if months and any(own.out_of_date for own in latest_tie_outs(months[0]).values()):
+        warnings.append(
+            f"The tie-out before {months[0]} is out of date, so the close keeps no opening entry from it. "
+            "Compare again first."
+        )
     if reaches_far_back(months):
         earliest = Line.objects.select_related("contract").order_by("start_date", "pk")[:EARLIEST_NAMED]
         named = ", ".join(f"{quoted(ln.line_id)} of {quoted(ln.contract.number)} ({ln.start_date})" for ln in earliest)
@@ -79,7 +86,7 @@ def close_warnings(months: Sequence[Month]) -> list[str]:
 
 
 def reaches_far_back(months: Sequence[Month]) -> bool:
-    return len(months) > YEAR and not read_book().closed_through
+    return len(months) > YEAR and not ((book := read_book()).closed_through or book.reopened_through)
 
 
 def rates_to_close(months: Sequence[Month], book: Book) -> CloseRates:
@@ -127,32 +134,57 @@ def start_close(through: Month, *, by: Actor, stamp: str | None = None) -> Job |
             "functional": book.functional,
             "remeasure_assets": book.remeasure_assets,
             "has_dimensions": Contract.objects.filter(has_dimensions=True).exists(),
+            "default_recognition": policy.default_recognition,
         }
         rates = rates_to_close(months, book)
         rates.mark_as_used()
         if newly := [month for month in months if month > book.closed_through]:
             refuse_if_unreviewed(newly)
-            keep_items(book_findings(newly, book))
-        periods = [
-            Period(
-                month=month,
-                closed_by=by.name,
-                opening_entry=to_keep(book) if month == book.first_open else [],
-                rates=rates.by_month.get(month, {}),
-                **shared,
-            )
-            for month in months
-        ]
-        Period.objects.bulk_create(periods, ignore_conflicts=True)
+            _fix_tie_outs(newly, book)
+            keep_items(items_of_the_book(newly, book))
+        reopened, periods = reopened_months(book), []
+        for month in newly:
+            values = shared | {"rates": rates.by_month.get(month, {}), "opening_entry": []}
+            if month in reopened:
+                values |= kept_through_reopening(reopened[month])
+                values["opening_entry"] = reopened[month].period_before.opening_entry
+            if month == book.first_open:
+                values["opening_entry"] = to_keep(book)
+            periods.append(Period(month=month, closed_by=by.name, **values))
+        Period.objects.bulk_create(periods)
         return create_job(JobKind.CLOSE, f"through {through}", {"through": through}, by)
+
+
+def _fix_tie_outs(months: Sequence[Month], book: Book) -> None:
+    """Record which of the first month's tie-outs are out of date, since the close keeps them as they are."""
+    later = set(months[1:]) - reopened_months(book).keys()
+    if waiting := TieOut.objects.filter(period__in=later, posted=True).order_by("period").first():
+        message = (
+            f"{waiting.period} has an opening entry from a tie-out, which depends on how {months[0]} closes. "
+            f"Close through {add_months(waiting.period, -1)} first, and look at the tie-out."
+        )
+        raise Refused("tie_out_waits", message)
+    for tie_out in latest_tie_outs(months[0]).values():
+        tie_out.save(update_fields=["out_of_date"])
+
+
+def _closing_again() -> list[Period]:
+    """Return the months that are closing after they were reopened."""
+    return list(Period.objects.filter(status=PeriodStatus.CLOSING, revision__gt=0).order_by("month"))
 
 
 class CloseWork(Work):
     permission = roles.CLOSE
 
     def plan(self, progress: Progress) -> Iterator[bytes]:
-        behind = Contract.objects.filter(closed_through__lt=self.job.options["through"])
-        return (json.dumps(ids).encode() for ids in batches_by_block(behind))
+        """Plan the contracts that are not posted yet. A reopened month compares every contract with its entries."""
+        contracts = Contract.objects.all()
+        if again := [period.month for period in _closing_again()]:
+            deleted = deleted_contracts(again)
+            yield from [json.dumps(deleted).encode()] if deleted else []
+        else:
+            contracts = contracts.filter(closed_through__lt=self.job.options["through"])
+        yield from (json.dumps(ids).encode() for ids in batches_by_block(contracts))
 
     def prepare(self, payload: bytes) -> Callable[[], Counts]:
         """Work the rows out before the lock is taken. They are used if nothing has changed by then."""
@@ -165,6 +197,9 @@ class CloseWork(Work):
             lock_contracts(ids)
             book = read_book()
             (rows if (book, state_of(ids)) == (rows.book, seen) else CloseRows(ids, book)).save()
+            for period in _closing_again() if book.reopened_through else ():
+                give_difference(period, ids)
+                insert_contract_changes(moved_by_closing_again(period, ids), {period.month: period.revision})
             return {}
 
         return commit
@@ -181,11 +216,8 @@ class CloseWork(Work):
         periods = list(closing.order_by("month"))
         for period in periods:
             period.status, period.closed_at = PeriodStatus.CLOSED, timezone.now()
-            period.totals = posting_totals(period.month)
-            period.by_account = [sums._asdict() for sums in account_sums(period.month)]
-            period.balances = balance_totals(period.month)
-            period.movements = movement_totals(period.month) if period.invoiced else None
-            period.by_ledger = ledger_totals.to_keep(period) if period.functional else None
+            for name, sums in sums_of_month(period).items():
+                setattr(period, name, sums)
             period.save()
         postings = sum(totals["postings"] for period in periods for totals in period.totals.values())
         self.job.result = {"months": len(periods), "postings": postings}

@@ -4,7 +4,7 @@ It is the one place that writes contracts, lines, holds, amendments and their hi
 """
 
 import json
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -20,20 +20,19 @@ from ramp.engine.contracts.holds import HoldChanges
 from ramp.engine.contracts.openings import OpeningPosition
 from ramp.engine.contracts.stored import ContractState, Header, StoredContract, Summary
 from ramp.engine.core.amounts import Money
-from ramp.engine.core.months import Month
-from ramp.engine.sales.line import SalesLine
 from ramp.engine.sales.rules import Rules
 from ramp.reports.previews.effects import brought_in_notice, moved_by
 from ramp.services.actors import Actor
 from ramp.store.contracts import LINE_COLUMNS, ids_of
 from ramp.store.db import bulk
-from ramp.store.ledger.postings import Description
 from ramp.store.revisions.before_images import delete_images, replace_images
+from ramp.store.revisions.former import former_lines, former_outline
 from ramp.store.revisions.history_diff import changes_of, changes_on_deletion
 from ramp.store.revisions.joined_orders import move_records, remove
 from ramp.store.revisions.openings import delete_openings, insert_openings, insert_restatements
 from revenue.choices import Action, HoldStatus
 from revenue.models import Amendment, Contract, Event, FormerLine, Hold, Line, Order
+from revenue.models.ledger import FormerOutline
 
 _CONTRACT = (
     *Header._fields,
@@ -90,12 +89,14 @@ class Writes:
         self.changed_lines: list[bulk.Row] = []
         self.deleted_lines: list[int] = []
         self.former_lines: list[FormerLine] = []
+        self.former_outlines: list[FormerOutline] = []
         for revision in revisions:
             added = self._sort_lines(revision)
             if action or revision.changed or (revision.stored and revision.stored.version == 0):
                 self.kept.append(self._pending(revision, book, note, action, added))
                 if revision.before:
-                    self.former_lines += _former_lines(revision, book.last_closed)
+                    self.former_lines += former_lines(revision, book.last_closed)
+                    self.former_outlines += former_outline(revision, book.last_closed)
 
     def _pending(self, revision: Revision, book: Book, note: str, action: str, added: list[bulk.Row]) -> _Pending:
         before, header, amendment, by = revision.before, revision.header, revision.amendment, self.by
@@ -163,6 +164,7 @@ class Writes:
         self._save_openings(by_id)
         self._save_orders(by_id)
         FormerLine.objects.bulk_create(self.former_lines, ignore_conflicts=True)
+        FormerOutline.objects.bulk_create(self.former_outlines, ignore_conflicts=True)
         self._save_holds(by_id, now)
         self._save_images(by_id, now)
         Amendment.objects.bulk_create(
@@ -250,23 +252,6 @@ def _described(amendment: AmendmentRecord, note: str) -> str:
     if amendment.redone:
         treatment = f"Redone: {treatment}"
     return " ".join(filter(None, (f"{treatment}.", amendment.reason, note)))
-
-
-def _former_lines(revision: Revision, last_closed: Month) -> Iterator[FormerLine]:
-    """Yield how the last closed month's journal described each line that this change describes differently."""
-
-    def described(header: Header, line: SalesLine) -> Description:
-        return Description(
-            header.customer, line.product, line.start_date, line.end_date, line.revenue_account, *line.dimensions
-        )
-
-    before = revision.before
-    if before and before.posted and last_closed and not revision.opening:
-        for line, _ in revision.lines:
-            if line.line_id in before.posted:
-                stored = before.lines[line.line_id]
-                if (old := described(before.header, stored.line)) != described(revision.header, line):
-                    yield FormerLine(line_id=stored.pk, through=last_closed, **old._asdict())
 
 
 def _action(revision: Revision, lines_changed: bool) -> str:

@@ -1,6 +1,7 @@
 """This module stores events and invoice lines, and reads them back as the engine's values."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import NamedTuple, TypeAlias
 
 from django.db.models import Min
@@ -79,3 +80,10 @@ def earliest_month() -> Month:
     """Return the earliest month in which any event or invoice counts."""
     months = (model.objects.aggregate(first=Min("period"))["first"] for model in (Delivery, Invoice))
     return min(filter(None, months), default="")
+
+
+def by_contract(records: Iterable[Recorded]) -> dict[int, list[Recorded]]:
+    found: dict[int, list[Recorded]] = defaultdict(list)
+    for record in records:
+        found[record.contract_pk].append(record)
+    return found

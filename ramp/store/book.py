@@ -3,17 +3,17 @@
 from decimal import Decimal
 from typing import Any
 
-from django.db.models import Max
 from django.utils import timezone
 
 from ramp.engine.contracts.book import RULE_NAMES, Book
 from ramp.engine.core.amounts import FINE_PLACES, MONEY_PLACES, to_decimal
-from ramp.engine.core.months import add_months
+from ramp.engine.core.months import Month, add_months
 from ramp.engine.core.parsers import parse_fine
 from ramp.engine.sales.rules import Rules
 from ramp.engine.sales.validation import as_text
 from ramp.store.ssp_list import stored_list
 from revenue.models import Entity, Period, Policy
+from revenue.models.month_changes import MonthChange
 
 NUMBER_SETTINGS = ("rate_tolerance", "review_threshold")
 
@@ -29,7 +29,7 @@ def rules_of(settings: dict[str, Any]) -> Rules:
 
 def read_book() -> Book:
     policy = Policy.current()
-    closed_through = Period.objects.aggregate(last=Max("month"))["last"] or ""
+    closed_through, functional_then = Period.objects.values_list("month", "functional").last() or ("", {})
     if policy.first_month and not closed_through:
         closed_through = add_months(policy.first_month, -1)
     functional = dict(Entity.objects.values_list("code", "functional_currency"))
@@ -56,7 +56,17 @@ def read_book() -> Book:
         ssp_list=stored_list(policy.ssp_stamp),
         review_threshold=int(Decimal(policy.review_threshold).scaleb(MONEY_PLACES)),
         today=timezone.localdate(),
+        reopened_through=policy.reopened_through,
+        last_functional=functional_then.get("", ""),
     )
+
+
+def reopened_months(book: Book) -> dict[Month, MonthChange]:
+    """Return in order each month that was reopened and has not begun to close again, with its reopening."""
+    if not book.has_reopened_months:
+        return {}
+    changes = MonthChange.objects.filter(month__gt=book.closed_through).order_by("month", "revision")
+    return {change.month: change for change in changes}
 
 
 def entity_codes() -> dict[str, str]:

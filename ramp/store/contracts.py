@@ -9,7 +9,15 @@ from django.db import connection
 from django.db.models import QuerySet
 
 from ramp.engine.allocation.figures import Figures
-from ramp.engine.contracts.stored import ContractState, Header, StoredContract, StoredLine, Summary, add_amounts
+from ramp.engine.contracts.stored import (
+    ContractState,
+    Header,
+    KeptPosting,
+    StoredContract,
+    StoredLine,
+    Summary,
+    add_amounts,
+)
 from ramp.engine.core.amounts import Money
 from ramp.engine.core.months import Month
 from ramp.engine.sales.line import FINE_MONEY, QUANTITY, SalesLine, columns_held_as
@@ -90,16 +98,42 @@ def load_lines(condition: str, with_figures: bool = True) -> Iterator[tuple[int,
 
 
 def load_posted(contracts: dict[int, StoredContract]) -> None:
-    for contract_id, line_id, contractual, adjustment in select(
-        "SELECT l.contract_id, l.line_id, SUM(p.contractual), SUM(p.adjustment) "
+    """Give the contracts their revenue to date, which is their postings and opening positions."""
+    held_and_changed = set()
+    for contract_id, line_id, contractual, adjustment, revision in select(
+        "SELECT l.contract_id, l.line_id, SUM(p.contractual), SUM(p.adjustment), MAX(p.revision) "
         "FROM revenue_line l JOIN revenue_posting p ON p.line_id = l.id "
         f"WHERE l.contract_id IN ({id_list(contracts)}) GROUP BY l.contract_id, l.line_id"
     ):
-        contracts[contract_id].posted[line_id] = (int(contractual), int(adjustment))
+        contract = contracts[contract_id]
+        if revision and not (contractual or adjustment):
+            contract.taken_back |= {line_id}
+        else:
+            contract.posted[line_id] = (int(contractual), int(adjustment))
+        if revision and contract.is_held_by_a_check:
+            held_and_changed.add(contract_id)
+    for contract_id, postings in _taken_back_by_reopening(held_and_changed).items():
+        contracts[contract_id].postings_to_keep = postings
     for opening in brought_in([pk for pk, stored in contracts.items() if stored.kept.opening_taken]):
         contract, more = contracts[opening.contract_pk], {opening.line_id: (opening.contractual, opening.adjustment)}
         add_amounts(contract.openings, more)
         add_amounts(contract.posted, more)
+
+
+def _taken_back_by_reopening(ids: Collection[int]) -> dict[int, dict[str, list[KeptPosting]]]:
+    """Return what each contract's lines had posted in the months that are reopened and that it has not posted again."""
+    found: dict[int, dict[str, list[KeptPosting]]] = {}
+    if not ids:
+        return found
+    for contract_id, line_id, *values in select(
+        "SELECT c.id, l.line_id, p.period, -p.contractual, -p.adjustment, -p.catch_up FROM revenue_contract c "
+        "JOIN revenue_line l ON l.contract_id = c.id JOIN revenue_posting p ON p.line_id = l.id "
+        f"WHERE c.id IN ({id_list(ids)}) AND p.takes_back AND p.period || '' > c.closed_through "
+        "AND p.revision = (SELECT MAX(m.revision) FROM revenue_monthchange m WHERE m.month = p.period) "
+        "ORDER BY p.period"
+    ):
+        found.setdefault(contract_id, {}).setdefault(line_id, []).append(KeptPosting._make(values))
+    return found
 
 
 class BroughtIn(NamedTuple):

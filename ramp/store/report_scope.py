@@ -4,11 +4,14 @@ from collections.abc import Mapping
 from dataclasses import astuple, dataclass
 from typing import Any
 
+from django.db.models import QuerySet
+
 from ramp.engine.allocation.findings import digest
 from ramp.engine.contracts.book import Book
 from ramp.engine.core.parsers import quoted
 from ramp.engine.sales.line import DIMENSIONS, Dimensions
 from ramp.engine.sales.validation import InvalidInput, Problem
+from revenue.models import Contract
 
 TRANSACTION, FUNCTIONAL, REPORTING = BASES = "transaction", "functional", "reporting"
 CONSTANT = "constant"
@@ -19,10 +22,11 @@ CONSTANT = "constant"
 class ReportScope:
     basis: str = TRANSACTION
     entity: str = ""
+    """This is an entity's code, or `NO_NAME` for the book's own ledger. If it is empty, all are shown."""
     dimensions: Dimensions = ("", "", "")
     """Each dimension chooses lines by its whole name, whatever the case."""
     group_by: str = ""
-    """This dimension takes the place of the product."""
+    """This dimension, or the entity, takes the place of the product."""
 
     @property
     def converts(self) -> bool:
@@ -46,6 +50,14 @@ class ReportScope:
         }
         return {name: value for name, value in given.items() if value}
 
+    def has_entity(self, code: str) -> bool:
+        """Return whether the scope shows an entity. The book's own code is empty."""
+        return self.entity in ("", code or NO_NAME)
+
+    def of_its_entity(self, contracts: QuerySet[Contract]) -> QuerySet[Contract]:
+        """Return those of the contracts that now belong to the scope's entity, or all of them if it names none."""
+        return contracts.filter(entity=self.entity.replace(NO_NAME, "")) if self.entity else contracts
+
     def shows(self, dimensions: Dimensions) -> bool:
         return all(
             not wanted or wanted.casefold() == (own or NO_NAME).casefold()
@@ -53,8 +65,10 @@ class ReportScope:
         )
 
     def checked(self, book: Book) -> "ReportScope":
-        if self.entity and self.entity not in book.functional:
-            known = f"Use one of: {', '.join(book.entities)}." if book.entities else "The book has none."
+        if self.entity not in ("", NO_NAME, *book.functional):
+            known = "The book has none."
+            if book.entities:
+                known = f"Use one of: {', '.join(book.entities)}, or {NO_NAME} for the book's own ledger."
             raise InvalidInput([Problem("entity", f"{quoted(self.entity)} is not an entity. {known}")])
         if self.translates and not book.reporting_currency:
             raise InvalidInput(
@@ -64,7 +78,8 @@ class ReportScope:
 
 
 NO_NAME = "(none)"
-"""This name selects the contracts with no customer, or the lines with no product, department, class or location."""
+"""This name selects what has no customer, entity, product, department, class or location."""
+ENTITY = "entity"
 PLAIN = ReportScope()
 
 IN_LEDGERS = ReportScope(FUNCTIONAL)

@@ -24,7 +24,7 @@ register = template.Library()
 _LOOKS = {
     "good": ("✓", ("allocated", "passed", "agrees", "done", "cleared", "closed", "posted", "new")),
     "bad": ("✕", ("on_hold", "failed", "differs", "open", "held")),
-    "warn": ("!", ("warning", "undated", "released", "closing", "changed")),
+    "warn": ("!", ("warning", "undated", "released", "closing", "changed", "out of date", "reopened")),
 }
 _BADGES = {state: (look, sign) for look, (sign, states) in _LOOKS.items() for state in states}
 _COUNTED = (
@@ -52,7 +52,9 @@ _FLAG = re.compile(
 )
 _CODE = re.compile(rf"\b({'|'.join(code for code, _ in HOLD_CAUSES)})\b")
 _COLUMN = re.compile(rf"(?<![\w='])({'|'.join(name for name in COLUMNS if '_' in name)})(?![\w'])")
-_DAY_OR_MONTH = re.compile(r"[0-9]{4}-[0-9Q-]{2,5}( journal| [0-9:]{5} \w+)?")
+_DAY_OR_MONTH = re.compile(
+    r"[0-9]{4}-[0-9Q-]{2,5}( journal| [0-9:]{5} \w+)?|RL-\S+"
+)  # A journal entry's id has a month in it.
 PROSE_FROM = 30
 """A cell with more characters than this is a sentence, and needs room."""
 _VALUES = {" mdy": " month first", " dmy": " day first"}

@@ -9,7 +9,18 @@ from revenue.models.hold import Hold
 from revenue.models.identities import Identity
 from revenue.models.invoices import Invoice
 from revenue.models.job import Chunk, Job, Refusal, SavedMapping
-from revenue.models.ledger import Amendment, BridgeBlock, FormerLine, LensBlock, Period, Posting, TieOut, WaterfallBlock
+from revenue.models.ledger import (
+    Amendment,
+    BridgeBlock,
+    FormerLine,
+    FormerOutline,
+    LensBlock,
+    Period,
+    Posting,
+    TieOut,
+    WaterfallBlock,
+)
+from revenue.models.month_changes import ChangePermit, ContractChange, EntryPart, MonthChange, ReplacedRow
 from revenue.models.orders import Order
 from revenue.models.policy import Policy
 from revenue.models.review import Acceptance, ReviewItem
@@ -22,13 +33,17 @@ __all__ = [
     "Balance",
     "BeforeImage",
     "BridgeBlock",
+    "ChangePermit",
     "Chunk",
     "Contract",
+    "ContractChange",
     "Conversion",
     "Delivery",
     "Entity",
+    "EntryPart",
     "Event",
     "FormerLine",
+    "FormerOutline",
     "Hold",
     "Identity",
     "ImportedRecords",
@@ -36,6 +51,7 @@ __all__ = [
     "Job",
     "LensBlock",
     "Line",
+    "MonthChange",
     "Opening",
     "Order",
     "Period",
@@ -43,6 +59,7 @@ __all__ = [
     "Posting",
     "Rate",
     "Refusal",
+    "ReplacedRow",
     "Restatement",
     "ReviewItem",
     "SavedMapping",

@@ -42,7 +42,7 @@ class Balance(models.Model):
     """This is a contract as it stood at one close. Amounts are to date, so any range of months is the difference of
     two.
 
-    The database refuses to change or delete it, and it outlives its contract.
+    Only reopening or adjusting the month replaces it, and it outlives its contract.
     """
 
     period = models.CharField(max_length=7)

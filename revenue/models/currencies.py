@@ -24,7 +24,7 @@ class Entity(models.Model):
 class Rate(models.Model):
     """A rate is the units of one currency for one of another.
 
-    The database refuses to change one that a close has used.
+    Once a close has used it, the database lets it change only by a correction that is counted.
     """
 
     source = models.CharField(max_length=3)
@@ -34,6 +34,7 @@ class Rate(models.Model):
     rate = WideScaledField(places=12)
     origin = models.CharField(max_length=255, blank=True, help_text="The file or person that it came from.")
     used = models.BooleanField(default=False)
+    corrections = models.IntegerField(default=0, db_default=0, help_text="How often it changed after a close used it.")
 
     class Meta:
         default_permissions = ()
@@ -44,7 +45,10 @@ class Rate(models.Model):
 
 
 class Conversion(models.Model):
-    """This is a foreign contract's month in its functional currency. The database refuses to change or delete it."""
+    """This is a foreign contract's month in its functional currency.
+
+    Only reopening or adjusting the month replaces it.
+    """
 
     period = models.CharField(max_length=7)
     contract = models.ForeignKey(Contract, models.DO_NOTHING, db_constraint=False, db_index=False, related_name="+")

@@ -11,7 +11,7 @@ from revenue.models.contract import Contract, Line
 class Period(models.Model):
     """A period is a month that is closing or closed.
 
-    Open months have no row. The database keeps a closed one as it is.
+    Open months have no row. The database keeps a closed one as it is, until a Controller reopens or adjusts it.
     """
 
     month = models.CharField(max_length=7, primary_key=True)
@@ -34,6 +34,10 @@ class Period(models.Model):
     has_dimensions = models.BooleanField(default=False)
     review_threshold = ScaledField(null=True, help_text="Empty for a close that kept no review.")
     begun_at = models.DateTimeField(null=True, help_text="Empty for a close that an earlier release made.")
+    revision = models.IntegerField(default=0, help_text="How often it has been reopened or adjusted.")
+    default_recognition = models.CharField(
+        max_length=9, default="", help_text="The policy's at the close. Empty for one that an earlier release made."
+    )
 
     class Meta:
         default_permissions = ()
@@ -63,6 +67,7 @@ class TieOut(models.Model):
     difference = ScaledField(default=0, help_text="What is debited to contract liability against that account.")
     at = models.DateTimeField(default=timezone.now)
     actor = models.CharField(max_length=150)
+    out_of_date = models.BooleanField(default=False, help_text="Our figures had changed by the time its month closed.")
 
     class Meta:
         default_permissions = ()
@@ -72,17 +77,27 @@ class TieOut(models.Model):
 
 
 class Posting(models.Model):
-    """A posting is the revenue booked for one line in one month. The database refuses to change or delete it."""
+    """A posting is the revenue booked for one line in one month. The database refuses to change or delete it.
+
+    Reopening or adjusting a month adds a posting that takes the old one back, and then the right one. So a line's
+    revenue in a month is the sum of its postings.
+    """
 
     line = models.ForeignKey(Line, models.PROTECT, related_name="postings", db_index=False)
     period = models.CharField(max_length=7)
     contractual = ScaledField()
     adjustment = ScaledField()
     catch_up = ScaledField(help_text="The part of its net revenue that belongs to earlier months.")
+    revision = models.IntegerField(default=0, db_default=0, help_text="That of the month. It is 0 at the first close.")
+    takes_back = models.BooleanField(default=False, db_default=False, help_text="It reverses an earlier posting.")
 
     class Meta:
         default_permissions = ()
-        constraints = [models.UniqueConstraint(fields=["line", "period"], name="posting_once_per_line_and_month")]
+        constraints = [
+            models.UniqueConstraint(
+                fields=["line", "period", "revision", "takes_back"], name="posting_once_per_line_and_month"
+            )
+        ]
         indexes = [models.Index(fields=["period"], name="posting_period")]
 
     def __str__(self) -> str:
@@ -92,7 +107,7 @@ class Posting(models.Model):
 class FormerLine(models.Model):
     """This is how a line was described through a closed month, if it has changed since.
 
-    It keeps old journals as they were.
+    It keeps the month's journal and reports as they were.
     """
 
     line = models.ForeignKey(Line, models.PROTECT, related_name="+", db_index=False)
@@ -105,6 +120,7 @@ class FormerLine(models.Model):
     department = models.CharField(max_length=255, blank=True, default="")
     line_class = models.CharField(max_length=255, blank=True, default="")
     location = models.CharField(max_length=255, blank=True, default="")
+    recognition = models.CharField(max_length=9, blank=True, default="")
 
     class Meta:
         default_permissions = ()
@@ -112,6 +128,21 @@ class FormerLine(models.Model):
 
     def __str__(self) -> str:
         return f"Line {self.line_id} through {self.through}"
+
+
+class FormerOutline(models.Model):
+    """These are the dates by which the bridge explains a contract through a closed month, if they have moved since."""
+
+    contract = models.ForeignKey(Contract, models.DO_NOTHING, db_constraint=False, db_index=False, related_name="+")
+    through = models.CharField(max_length=7)
+    outline = models.TextField(help_text="The dates, as JSON.")
+
+    class Meta:
+        default_permissions = ()
+        constraints = [models.UniqueConstraint(fields=["contract", "through"], name="former_outline_once_per_month")]
+
+    def __str__(self) -> str:
+        return f"Outline of contract {self.contract_id} through {self.through}"
 
 
 class Amendment(models.Model):

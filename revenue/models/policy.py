@@ -148,10 +148,20 @@ class Policy(models.Model):
     review_before_close = models.BooleanField(
         default=False, help_text="When on, open items of the review stop a close."
     )
+    locked_through = models.CharField(
+        max_length=7,
+        blank=True,
+        default="",
+        help_text="Months through this one, such as 2025-12, can be neither reopened nor adjusted. "
+        "Only a superuser or the command line can move it back.",
+    )
 
     ssp_stamp = models.CharField(max_length=64, default="", editable=False, help_text="A digest of the SSP list.")
     rates_version = models.IntegerField(default=0, editable=False)
     first_month = models.CharField(max_length=7, default="", editable=False, help_text="Set by going live.")
+    reopened_through = models.CharField(
+        max_length=7, default="", editable=False, help_text="The latest month that was ever reopened."
+    )
     upgrade_pending = models.BooleanField(
         default=False, editable=False, help_text="Migrations have run, and what follows from them has not."
     )

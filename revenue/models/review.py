@@ -18,7 +18,7 @@ class Doubted(models.Model):
 
 
 class ReviewItem(Doubted):
-    """This is an item that a close found. The database refuses to change or delete it."""
+    """This is an item that a close found. Only reopening the month removes it."""
 
     number = models.CharField(max_length=255, blank=True)
     currency = models.CharField(max_length=3, blank=True)

@@ -17,9 +17,9 @@ from ramp.services.contracts import update_contract
 from ramp.services.downloads import start_download
 from ramp.services.jobs.runner import run
 from ramp.services.setup.ssp import record_ssps
-from revenue.models import Event, Job
+from revenue.models import Event, Job, Rate
 from tests.support.access import LISTED, RANK, book_state
-from tests.support.cases import DATA, SYSTEM, add_form, close, edit_form, load, store
+from tests.support.cases import DATA, SYSTEM, add_form, close, edit_form, load, store, with_file
 from tests.support.factories import LineValues, mixed_methods, ramp
 from tests.support.ramps import RAMP
 
@@ -53,6 +53,10 @@ def requests(web):
     trial = Job.objects.latest("pk").pk
     load(RAMP)
     imported = Job.objects.latest("pk").pk
+    with_file("import_rates", [{"date": "2021-01-01", "from": "EUR", "to": "USD", "rate": "1.1"}])
+    adjusting = {"period": "2021-01", "contracts": "LATE"}
+    web.post(f"{R}/period/adjust/", adjusting)
+    adjustment = Job.objects.latest("pk").pk
     failed = Job.objects.create(kind="reallocate", status="failed", options={"ids": [], "note": ""}).pk
     contract, versions = f"{R}/contract/{good.pk}", {"version": [f"{c.pk}:{c.version}" for c in (good, held)]}
     reading = [
@@ -125,10 +129,14 @@ def requests(web):
         ("Analyst", f"{R}/hold/release/?ids={hold.pk}", versions | {"reason": "other", "comment": "Fine"}),
         ("Analyst", f"{R}/hold/{hold.pk}/fix/", {"version": held.version, "choice": "term"}),
         ("Analyst", f"{R}/job/upload/", upload()),
+        ("Analyst", f"/admin/rates/{Rate.objects.get().pk}/correct/", {"rate": "1.2", "reason": "Mistyped"}),
+        ("Controller", f"{R}/period/adjust/", adjusting),
     ]
     posts = [
         ("Controller", f"{R}/period/close/?through=2021-02", {"stamp": book_cache_key()}),
         ("Controller", f"{R}/period/go-live/", None),
+        ("Controller", f"{R}/period/reopen/", {"period": "2021-01"}),
+        ("Controller", f"{R}/period/confirm/{adjustment}/", {"reason": "Audit"}),
         ("Controller", "/admin/ssp/", LISTED | {"percent_of_list": "70", "save": ""}),
         ("Controller", "/admin/ssp/apply/", {}),
         ("Controller", "/admin/tie-out/", {"ledger": "USD"}),
@@ -145,7 +153,7 @@ def requests(web):
         ("Controller", f"{R}/policy/confirm/{trial}/", {}),
     ]
     return (
-        [("Viewer", url, None) for url in (*reading, "/admin/amendments/")]
+        [("Viewer", url, None) for url in (*reading, "/admin/amendments/", "/admin/adjustments/")]
         + [(role, url, None) for role, url, _ in forms]
         + forms
         + posts
@@ -165,7 +173,9 @@ def test_each_role_against_each_page(requests, browser_of, role):
                 assert answer.status_code == 403, url
             else:
                 assert answer.status_code == (200 if data is None else 302), url
-            wrote = data is not None and RANK.index(role) >= RANK.index(least) and not url.endswith("allocate/")
+            # Allocating again changes nothing, and an opening position keeps this book from being reopened.
+            writes = data is not None and not url.endswith(("allocate/", "reopen/"))
+            wrote = writes and RANK.index(role) >= RANK.index(least)
             assert (book_state() != before) == wrote, url
             transaction.set_rollback(True)
 

@@ -19,7 +19,15 @@ from tests.support.cases import DATA, SYSTEM, close, store, succeed
 from tests.support.factories import LineValues, UserFactory, mixed_methods, ramp
 
 METHODS = ("get", "post", "put", "patch", "delete")
-AFTER_A_CLOSE = ("rollforward", "remaining", "journal/balance_entries", "accounts", "tie_out")
+AFTER_A_CLOSE = (
+    "rollforward",
+    "remaining",
+    "journal/balance_entries",
+    "accounts",
+    "tie_out",
+    "periods/reopen",
+    "periods/adjust",
+)
 
 
 @pytest.fixture
@@ -46,7 +54,19 @@ def operations(db):
     reads |= dict.fromkeys(("imports/{id}", "imports/{id}/refused", "jobs/{id}"), imported)
     reads |= {"lines/{id}": line, "holds/{id}": hold, "holds/{id}/preview": hold}
     reads |= dict.fromkeys(
-        (*records, "balances", "revenue", "bridge", "amendments", "rates", "entities", "review", "ssp", *AFTER_A_CLOSE)
+        (
+            *records,
+            "balances",
+            "revenue",
+            "bridge",
+            "amendments",
+            "rates",
+            "entities",
+            "review",
+            "ssp",
+            "adjustments",
+            *AFTER_A_CLOSE[:5],
+        )
     )
     reads |= {f"{kind}/{{id}}": pk for kind, pk in records.items()} | {"contracts/{id}/amendments": contract.pk}
     return {(route, "get"): ("Viewer", pk, None) for route, pk in reads.items()} | {
@@ -78,6 +98,8 @@ def operations(db):
         ("imports/{id}/undo", "post"): ("Analyst", imported, {"reason": "A slip"}),
         ("jobs/{id}/resume", "post"): ("Analyst", failed, {}),
         **{("policy", method): ("Controller", None, {"rate_tolerance": 2}) for method in ("put", "patch")},
+        ("periods/reopen", "post"): ("Controller", None, {"period": "2021-01", "reason": "Early"}),
+        ("periods/adjust", "post"): ("Controller", None, {"period": "2021-01", "reason": "Audit", "rates": True}),
         ("periods", "post"): ("Controller", None, {"period": "2021-01"}),
     }
 

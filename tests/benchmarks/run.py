@@ -10,7 +10,14 @@ import tempfile
 import time
 from pathlib import Path
 
-from tests.support.books import write_amendments, write_book, write_for_a_list, write_invoices, write_rates
+from tests.support.books import (
+    write_amendments,
+    write_book,
+    write_corrections,
+    write_for_a_list,
+    write_invoices,
+    write_rates,
+)
 from tests.support.installation import POSTGRES_URL, Installation
 
 PANDAS_SCRIPT = Path(__file__).with_name("pandas_script.py")
@@ -211,6 +218,7 @@ def pages(scratch, large):
 def lived_in_book(scratch, lines):
     """With invoices, a tenth of its contracts amended, and 24 months closed."""
     site, book = Installation(scratch / "site"), scratch / f"{lines}.csv"
+    corrections, corrected = write_corrections(scratch / "corrections.csv", book)
     steps = {
         "import again, unchanged": ("import_lines", book),
         "import invoices": ("import_invoices", write_invoices(scratch / "invoices.csv", book, "2025-01-31")),
@@ -220,6 +228,15 @@ def lived_in_book(scratch, lines):
         "amend a tenth": ("import_lines", write_amendments(scratch / "more.csv", book), "--effective", "2024-01-01"),
         "close months 13 to 23": ("close_period", "2024-11", "--no-input"),
         "close month 24": ("close_period", "2024-12", "--no-input"),
+        "correct ten contracts": ("import_lines", corrections, "--treatment", "correction"),
+        "adjust them through twelve months": (
+            "adjust_period",
+            "2024-01",
+            *corrected,
+            "--reason",
+            "Audit",
+            "--no-input",
+        ),
         "export that month's journal": ("export", "journal", "--period", "2024-12"),
         "export allocations, CSV": ("export", "allocations"),
         "verify": ("verify",),

@@ -1,6 +1,8 @@
 """A book of each earlier format opens with no figure moved. On SQLite, or on PostgreSQL with TEST_DATABASE_URL."""
 
 import re
+from collections import Counter
+from decimal import Decimal
 
 import pytest
 
@@ -108,11 +110,26 @@ def test_format_2_exports_what_it_did_and_closes_to_the_same_revenue(empty_site)
     site.run("verify")
 
 
+def assert_only_a_renamed_products_closed_months_moved(site):
+    """That release showed closed months under a product's new name, where their journal had the old one."""
+    (printed,) = site.exports(FORMAT_3_EXPORTS["revenue"])
+    moved = Counter()
+    for sign, rows in ((1, parse(printed)), (-1, case("format3/revenue"))):
+        for row in rows:
+            for column in ("posted", "scheduled"):
+                moved[row["product"], row["currency"], column] += sign * Decimal(row[column])
+    assert {key: str(amount) for key, amount in moved.items() if amount} == {
+        ("Cloud", "USD", "posted"): "-1558.44",
+        ("Platform", "USD", "posted"): "1558.44",
+    }
+
+
 def test_format_3_exports_what_it_did_and_closes_to_the_same_journal(empty_site):
     site = restored(empty_site, "format3", "0014_period_begun_at")
     site.run("migrate")
     site.run("verify")
-    assert_as_they_were(site, "format3", FORMAT_3_EXPORTS)
+    assert_as_they_were(site, "format3", {name: own for name, own in FORMAT_3_EXPORTS.items() if name != "revenue"})
+    assert_only_a_renamed_products_closed_months_moved(site)
     assert "0 changed, 11 unchanged" in site.run("reallocate").stdout
     assert_as_they_were(site, "format3", {"allocations": "allocations", "waterfall": "waterfall --undated"})
 

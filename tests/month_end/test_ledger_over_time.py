@@ -1,10 +1,8 @@
 """A seeded walk that keeps a general ledger of its own, from the invoices and from our exported journals."""
 
-import tempfile
 from collections import Counter
 from contextlib import contextmanager
 from decimal import Decimal
-from pathlib import Path
 
 import pytest
 from django.db import transaction
@@ -14,7 +12,7 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, rule, run_sta
 
 from ramp.engine.core.months import add_months
 from revenue.models import Contract, Hold
-from tests.support.cases import close, command, hold, load, netted, release_all, succeed, table, write_csv
+from tests.support.cases import close, command, hold, load, netted, release_all, succeed, table, with_file
 from tests.support.ramps import RAMP_OF_2021
 
 FIVE = ("2400", "2410", "1300", "2700", "1700")
@@ -22,11 +20,6 @@ NUMBERS = st.sampled_from(["A", "B"])
 CENTS = st.integers(-900_000, 900_000).map(lambda cents: Decimal(cents) / 100)
 LAST_MONTH = "2024-01"
 seen = Counter()
-
-
-def with_file(name, rows, *options):
-    with tempfile.TemporaryDirectory() as folder:
-        return succeed(name, write_csv(Path(folder, "file.csv"), rows), *options)
 
 
 class GeneralLedger(RuleBasedStateMachine):

@@ -10,6 +10,7 @@ from ramp.reports.journal import sources
 from revenue.models import Contract, Event, TieOut
 from tests.support.cases import (
     DATA,
+    adjust,
     close,
     command,
     exported,
@@ -18,6 +19,7 @@ from tests.support.cases import (
     netted,
     pick,
     release_all,
+    reopen,
     revenue,
     succeed,
     table,
@@ -296,3 +298,57 @@ def test_prepaid_usage_and_a_refund_due_are_current(line, non_current):
     load("invoice_number date amount\n1 2022-01-01 1000", what="invoices")
     close("2022-01")
     assert exported("balances")["non_current_liability"] == non_current
+
+
+AGREEING = "account,balance\n2400,-6000\n2410,2000"
+ALL_IN_LIABILITY = "account,balance\n2400,-4000"
+
+
+def test_a_ledger_that_agrees_needs_no_opening_entry_even_after_one_was_posted_by_mistake(live, tie):
+    assert tie(ALL_IN_LIABILITY, "--post").code == 0 and opening_entry() == {"2400": "-2000.00", "2410": "2000.00"}
+    assert tie(AGREEING).code == 0 and opening_entry() == {}
+
+
+def test_a_tie_out_is_out_of_date_once_our_figures_change(live, tie, web, api):
+    tie(ALL_IN_LIABILITY, "--post")
+    load(RAMP_OF_2021, contract="ANOTHER")
+    assert opening_entry() == {} and not api.get("/api/v1/tie_out/").json()["ties"]
+    assert all("Out of date" in web.get(page).text for page in ("/admin/", "/admin/tie-out/"))
+    assert "is out of date" in close("2022-07").err
+    assert opening_entry() == {} and "out of date" in command("export", "tie_out", "--period", "2022-07").out
+
+
+def test_comparing_again_brings_an_outdated_tie_out_up_to_date(live, tie, web):
+    tie(AGREEING)
+    load(RAMP_OF_2021, contract="ANOTHER")
+    page = web.post("/admin/tie-out/", {"again": TieOut.objects.get().pk}, follow=True).text
+    assert "Differs" in page and "Out of date" not in page
+
+
+def test_changing_a_closed_month_outdates_only_the_tie_outs_whose_figures_it_moves(live, tie):
+    def is_outdated():
+        return "out of date" in command("export", "tie_out", "--period", "2022-08").out
+
+    close("2022-07")
+    assert tie("account,balance\n2400,-5000\n2410,2000", "--post").code == 0
+    reopen("2022-07")
+    assert is_outdated() and "Close through 2022-07 first" in command("close_period", "2022-08", "--no-input").err
+    close("2022-07")
+    close("2022-08")
+    assert not is_outdated()
+    load("invoice_number date amount\n4 2022-07-01 50", what="invoices")
+    adjust("2022-07", "K")
+    assert is_outdated()
+
+
+def test_a_difference_that_is_fully_explained_agrees_and_has_no_entry(live, tie):
+    close("2022-07")
+    load("invoice_number date amount\n4 2022-07-15 500", what="invoices")
+    explained = "account,balance\n2400,-5500\n2410,2000"
+    assert tie(explained).code == 0
+    assert "entry" not in tie(explained, "--post").out
+
+
+def test_going_live_again_says_that_it_drops_a_tie_out(live, tie):
+    tie(ALL_IN_LIABILITY, "--post")
+    assert "The tie-out at the end of 2022-06 is dropped" in succeed("go_live", "2022-08", "--dry-run").out

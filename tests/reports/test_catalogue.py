@@ -6,7 +6,7 @@ from ramp.admin.reports import tables
 from ramp.api.views import tables as api_tables
 from ramp.reports.catalogue import CATALOGUE
 from revenue.models import Policy
-from tests.support.cases import close, command, load, table, write_csv
+from tests.support.cases import close, command, load, succeed, table, write_csv
 
 LINES = [
     {"line_id": name, "start_date": "2021-01-01", "end_date": "2021-12-31", "ext_sell_price": 365} for name in "AB"
@@ -41,6 +41,7 @@ A_ROW_OF_EACH_REPORT = {
     "ssp_study": {"product": "Project"},
     "ssp_sales": {"contract": "PROJECT", "product": "Project"},
     "history": {"contract": "K", "value": "ext_sell_price", "after": "730.00"},
+    "adjustments": {"period": "2021-01", "contract": "LATE", "before": "0.00", "after": "31.00", "kind": "adjusted"},
 }
 
 
@@ -64,9 +65,16 @@ def something_of_everything(db, tmp_path):
         command(name, write_csv(tmp_path / "list.csv", table(rows)))
 
 
+def adjust_a_late_contract():
+    load("line_id start_date end_date ext_sell_price\nL 2021-01-01 2021-01-31 31", contract="LATE")
+    succeed("adjust_period", "2021-01", "LATE", "--reason", "Missed", "--no-input")
+
+
 def test_every_report_exports_its_figures(something_of_everything):
     assert A_ROW_OF_EACH_REPORT.keys() == CATALOGUE.keys()
     for name, expected in A_ROW_OF_EACH_REPORT.items():
+        if name == "adjustments":
+            adjust_a_late_contract()
         rows = [{column: row[column] for column in expected} for row in command("export", name).rows]
         assert expected in rows, name
 

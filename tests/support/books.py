@@ -4,6 +4,7 @@ import csv
 import random
 import zlib
 from datetime import date, timedelta
+from decimal import Decimal
 from itertools import chain, count
 
 HEADER = (
@@ -95,3 +96,16 @@ def write_amendments(path, book):
         return None
 
     return _rewrite(path, book, HEADER, upsell)
+
+
+def write_corrections(path, book):
+    """Ten contracts that run through 2024 had a mistyped price. Returns the file and their numbers."""
+    numbers = []
+
+    def corrected(line):
+        if len(numbers) < 10 and line["line_id"].endswith(".02") and "2023-07" < line["start_date"] < "2024-02":
+            numbers.append(line["contract"])
+            return (line | {"ext_sell_price": Decimal(line["ext_sell_price"]) + 1200}).values()
+        return None
+
+    return _rewrite(path, book, HEADER, corrected), numbers

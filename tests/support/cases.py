@@ -94,6 +94,14 @@ def close(month):
     return succeed("close_period", month, "--no-input")
 
 
+def adjust(month, *named):
+    return command("adjust_period", month, *named, "--reason", "Audit", "--no-input")
+
+
+def reopen(month):
+    return command("reopen_period", month, "--reason", "Too early", "--no-input")
+
+
 def edit_form(contract, **values):
     """What the edit page posts for these changes, given as line_<position>_<field>."""
     pks = list(contract.lines.order_by("start_date", "line_id").values_list("pk", flat=True))
@@ -193,3 +201,8 @@ def netted(rows, *keys):
     for row in rows:
         totals[tuple(row[key] for key in keys)] += Decimal(row["debit"]) - Decimal(row["credit"])
     return {key: amount for key, amount in totals.items() if amount}
+
+
+def with_file(name, rows, *options):
+    with tempfile.TemporaryDirectory() as folder:
+        return succeed(name, write_csv(Path(folder, "file.csv"), rows), *options)

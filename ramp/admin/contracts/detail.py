@@ -28,6 +28,7 @@ from ramp.reports.contracts.transfers import transfers_of
 from ramp.reports.currencies import workings_of
 from ramp.reports.downloads import AUDIT, Download
 from ramp.reports.monthly.line_waterfall import LineMonth, by_period, stored_months
+from ramp.reports.monthly.totals import SCHEDULED
 from ramp.reports.previews import compare
 from ramp.services.contracts import delete_contract, refuse_if_posted, update_contract
 from ramp.store.activity import load_invoices
@@ -36,7 +37,7 @@ from ramp.store.fx.converter import is_foreign
 from ramp.store.fx.rates import MissingRates
 from ramp.store.review.amendments import still_standing
 from ramp.store.revisions.joined_orders import has_been_through_a_close
-from revenue.models import Amendment, Contract, Event, Hold, Invoice
+from revenue.models import Amendment, Contract, Event, Hold, Invoice, Policy
 
 STEPS_INLINE_UP_TO = 40
 EVENTS_SHOWN = 10
@@ -81,6 +82,8 @@ def show(request: HttpRequest, pk: int) -> HttpResponseBase:
         in_force=next(reversed(still_standing(reversed(amendments))), None),
         can_redo=can_redo(stored, stored.timeline, book),
         kept_rules=json.loads(stored.kept.kept_rules or "{}"),
+        can_book_catch_up=book.last_closed > Policy.current().locked_through
+        and any(month.catch_up and month.state == SCHEDULED and month.period == book.first_open for month in months),
         grain=grain,
         grains=GRAINS,
         periods=by_period(months, currency, grain, year_start),

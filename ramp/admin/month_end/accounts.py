@@ -28,7 +28,9 @@ def show(request: HttpRequest) -> HttpResponseBase:
     lens = chosen_scope(request, book, FUNCTIONAL)
     if asked.file_format:
         download = Download("accounts", first=first.month, last=last.month).through(lens)
-        return offer(request, download, f"accounts {last.month}", asked.file_format)
+        return offer(
+            request, download, f"accounts {' to '.join(dict.fromkeys((first.month, last.month)))}", asked.file_format
+        )
 
     def figure(row: accounts.AccountRow, name: str) -> Link:
         query = {

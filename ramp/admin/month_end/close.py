@@ -10,6 +10,7 @@ from django.shortcuts import redirect
 from django.utils import timezone
 
 from ramp.admin.jobs import follow
+from ramp.admin.month_end import changing
 from ramp.admin.month_end.going_live import going_live
 from ramp.admin.month_end.journal import journal
 from ramp.admin.ui.base import WorkbenchAdmin
@@ -22,7 +23,7 @@ from ramp.reports.journal.journal_entries import closed_periods, period_totals
 from ramp.reports.monthly.totals import book_cache_key
 from ramp.services.close import reaches_far_back, start_close
 from ramp.services.close_preview import ClosePreview
-from ramp.store.book import read_book
+from ramp.store.book import read_book, reopened_months
 from ramp.store.close.periods import next_to_close
 from ramp.templatetags.rampledger import hold_title, moment, money
 from revenue import roles
@@ -40,10 +41,13 @@ _AMOUNTS = {
 
 def periods(request: HttpRequest) -> HttpResponseBase:
     closed, book = Paginator(closed_periods().reverse(), 12).get_page(ReportForm(request).query().page), read_book()
+    locked_through = Policy.current().locked_through
     rows: list[Any] = []
     for period in closed:
         month = Link(f"{period} journal", url("revenue_journal", period=period.month))
-        named: tuple[Link | str, str] = (month, f"{moment(period.closed_at or timezone.now())} by {period.closed_by}")
+        standing = f"{moment(period.closed_at or timezone.now())} by {period.closed_by}"
+        standing += ", adjusted" * bool(period.revision) + ", locked" * (period.month <= locked_through)
+        named: tuple[Link | str, str] = (month, standing)
         for totals in sorted(period_totals(period), key=lambda row: row["currency"] != book.default_currency):
             rows.append((*named, totals["currency"], *_drilled(totals, period.month, period.month, *_AMOUNTS)))
             named = ("", "")
@@ -58,6 +62,9 @@ def periods(request: HttpRequest) -> HttpResponseBase:
         book=book,
         unfinished=Period.objects.filter(status=PeriodStatus.CLOSING).order_by("month").last(),
         closed=closed,
+        can_change=closed.paginator.count > 0 and book.closed_through > locked_through,
+        locked_through=locked_through,
+        reopened=list(reopened_months(book)),
         grid=Grid("Closed months", ("Month", "Closed", "Currency", *_AMOUNTS.values()), rows),
     )
 
@@ -103,6 +110,7 @@ def _preview_page(request: HttpRequest, preview: ClosePreview) -> HttpResponseBa
         notes=preview.notes,
         offer_go_live=reaches_far_back(preview.months),
         stamp=stamp,
+        reopened=[month for month in reopened_months(preview.book) if month <= through],
         rows=rows,
         totals=Grid("What would be posted", headers, totals),
         held=Grid("Contracts on hold", ("Contract", "Customer", "Holds", "Price"), held),
@@ -130,5 +138,8 @@ class PeriodAdmin(WorkbenchAdmin):
         ("", periods, "revenue_period_changelist", roles.READ),
         ("close/", close, "revenue_close", roles.READ),
         ("journal/", journal, "revenue_journal", roles.READ),
+        ("reopen/", changing.reopen, "revenue_reopen", roles.CLOSE),
+        ("adjust/", changing.adjust, "revenue_adjust", roles.CLOSE),
+        ("confirm/<id>/", changing.confirm, "revenue_month_confirm", roles.CLOSE),
         ("go-live/", going_live, "revenue_go_live", roles.CLOSE),
     )

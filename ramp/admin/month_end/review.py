@@ -64,6 +64,10 @@ def _where_to_fix(item: ReviewFinding) -> str:
         return url("revenue_job_change", int(item.subject))
     if item.code == "POLICY_CHANGED":
         return url("revenue_event_change", int(item.subject))
+    if item.code == "MONTH_ADJUSTED":
+        return url("revenue_journal", period=item.subject.split()[0])
+    if item.code == "RATE_CORRECTED":
+        return url("revenue_adjust", period=item.subject.split()[0], rates=1)
     if item.code == "CUT_OFF":
         return url("revenue_event_changelist")
     if item.code in ("ASSUMED", "REDONE_BY_SSP"):

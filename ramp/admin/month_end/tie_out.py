@@ -88,12 +88,18 @@ def tying_out(request: HttpRequest) -> HttpResponseBase:
     form, made = typed if typed.is_bound else upload, latest_tie_outs(book.first_open)
     chosen = next((own for own in made.values() if str(own.pk) == request.POST.get("post")), None)
     if chosen:
-        tie_out(
-            _as_given(chosen, book), by=by, post=True, difference_account=request.POST.get("difference_account", "")
-        )
-        messages.success(request, "The opening entry is below. Import it into your ledger.")
+        if chosen.out_of_date:
+            raise Stale("The book")
+        account = request.POST.get("difference_account", "")
+        if tie_out(_as_given(chosen, book), by=by, post=True, difference_account=account).has_an_entry:
+            messages.success(request, "The opening entry is below. Import it into your ledger.")
+        else:
+            messages.info(request, "There is nothing for an entry to move. Name an account for what is not explained.")
         return redirect(request.path)
-    if "post" in request.POST:
+    if again := next((own for own in made.values() if str(own.pk) == request.POST.get("again")), None):
+        tie_out(_as_given(again, book), by=by)
+        return redirect(request.path)
+    if "post" in request.POST or "again" in request.POST:
         raise Stale("The tie-out")
     try:
         if form.is_valid():

@@ -5,6 +5,7 @@ from decimal import Decimal
 from django.core.paginator import Paginator
 from django.http import HttpRequest, HttpResponseBase
 
+from ramp.admin.ui.downloads import name_in_scope
 from ramp.admin.ui.grids import Grid, Link, contract_link, url
 from ramp.admin.ui.pages import PAGE, chosen_scope, download_table, page, scope_tabs
 from ramp.admin.ui.report_form import ReportForm, currency_to_show, one_of
@@ -60,7 +61,11 @@ def show(request: HttpRequest) -> HttpResponseBase:
     headers = (by.title(), *(" to ".join(dict.fromkeys(span)) for span in spans), "Change" if back else "Total")
     if asked.file_format:
         table = Table(currency, headers, [(row.name, *figures(row.amounts)) for row in rows], headers[1:], ())
-        return download_table(table, f"revenue by {by} in {currency}", asked.file_format)
+        return download_table(
+            table,
+            name_in_scope(f"revenue by {by} {spans[0][0]} to {spans[-1][1]} in {currency}", lens),
+            asked.file_format,
+        )
     shown = Paginator(rows, PAGE).get_page(asked.page)
     total = ("Total", *figures([sum(row.amounts[index] for row in rows) for index in range(len(spans))]))
     return page(
@@ -78,5 +83,5 @@ def show(request: HttpRequest) -> HttpResponseBase:
         shown=shown,
         **scope_tabs(lens, book, (*BASES, CONSTANT)),
         grid=Grid("Revenue", headers, map(cells, shown), [total]),
-        estimates=estimate_notes(lens, book, spans[-1][1]),
+        estimates=estimate_notes(lens, book, spans[-1][1], spans[0][0]),
     )

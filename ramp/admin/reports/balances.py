@@ -81,7 +81,9 @@ def show(request: HttpRequest) -> HttpResponseBase:
     if what in FIGURES and what in CATALOGUE:
         by = "contract" if asked.by else ""
         download = Download(what, period=last.month, first=first.month, last=last.month, by=by).through(lens)
-        return offer(request, download, f"{what} {last.month}", asked.download_format)
+        months = [first.month, last.month] if "from" in CATALOGUE[what].options else [last.month]
+        name = f"{what} {'by contract' if by else ''} {' to '.join(dict.fromkeys(months))}"
+        return offer(request, download, name, asked.download_format)
     totals: dict[str, list[Any]] = {
         "balances": balances.book_balances(last, lens),
         "rollforward": roll_forward(first, last, lens),

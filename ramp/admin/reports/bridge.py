@@ -28,7 +28,7 @@ def show(request: HttpRequest) -> HttpResponseBase:
         "previous": add_months(month, -1),
         "currency": currency,
         "currencies": currencies,
-        "estimates": estimate_notes(scope, book, month),
+        "estimates": estimate_notes(scope, book, month, add_months(month, -1)),
         **scope_tabs(scope, book),
     }
     if steps := found.get(currency):

@@ -14,7 +14,7 @@ from ramp.engine.contracts.book import Book
 from ramp.engine.core.amounts import to_money
 from ramp.engine.core.months import add_months
 from ramp.engine.sales.validation import InvalidInput
-from ramp.reports.dashboard import HoldsOfCause, OpenHolds, contracts_by_status, failed_jobs, open_holds
+from ramp.reports.dashboard import HoldsOfCause, OpenHolds, contracts_by_status, failed_jobs, open_holds, year_to_lock
 from ramp.reports.disclosures import balances
 from ramp.reports.journal.journal_entries import closed_periods
 from ramp.reports.journal.tie_out import latest_tie_outs, ties
@@ -61,7 +61,9 @@ def dashboard_context(request: HttpRequest, context: dict[str, object]) -> dict[
         "tie_outs": (tie_outs := latest_tie_outs(book.first_open).values()),
         "tied": bool(tie_outs) and all(map(ties, tie_outs)),
         "unfinished": Period.objects.filter(status=PeriodStatus.CLOSING).order_by("month").last(),
-        "policy": Policy.current(),
+        "tie_out_is_outdated": any(own.out_of_date for own in tie_outs),
+        "policy": (policy := Policy.current()),
+        "to_lock": year_to_lock(book, policy.locked_through),
     }
 
 

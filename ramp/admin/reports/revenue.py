@@ -13,7 +13,7 @@ from ramp.reports.downloads import Download
 from ramp.reports.monthly.scoped_totals import estimate_notes
 from ramp.reports.revenue import by_group
 from ramp.store.book import read_book
-from ramp.store.report_scope import BASES, CONSTANT
+from ramp.store.report_scope import BASES, CONSTANT, ENTITY
 
 
 def report(request: HttpRequest) -> HttpResponseBase:
@@ -68,7 +68,7 @@ def report(request: HttpRequest) -> HttpResponseBase:
         "first": first,
         "last": last,
         "by": by,
-        "groupings": by_group.EVERY_GROUPING if dimensions else by_group.GROUPINGS,
+        "groupings": [*by_group.GROUPINGS, *(name for name, _ in dimensions), *([ENTITY] if book.entities else [])],
         "search": search,
     }
     return page(
@@ -81,7 +81,7 @@ def report(request: HttpRequest) -> HttpResponseBase:
         grid=grid,
         shown=shown,
         dimensions=dimensions,
-        estimates=estimate_notes(lens, book, last),
+        estimates=estimate_notes(lens, book, last, first),
         **scope_tabs(lens, book, (*BASES, CONSTANT)),
     )
 

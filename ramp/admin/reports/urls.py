@@ -10,7 +10,7 @@ from ramp.admin.reports import analysis, balances, bridge, dashboard, reconcile,
 from ramp.admin.setup import currencies, ssp
 from ramp.admin.ui.base import Route, patterns
 from ramp.reports.catalogue import CATALOGUE
-from revenue.roles import POLICY, READ
+from revenue.roles import IMPORT, POLICY, READ
 
 REPORTS: tuple[Route, ...] = (
     ("revenue-progress/", dashboard.progress, "revenue_progress", READ),
@@ -31,6 +31,7 @@ REPORTS: tuple[Route, ...] = (
     ("ssp/apply/", ssp.apply, "revenue_ssp_apply", POLICY),
     ("ssp/study/", ssp.study, "revenue_ssp_study", READ),
     ("rates/", currencies.rates, "revenue_rates", READ),
+    ("rates/<id>/correct/", currencies.correct_rate, "revenue_rate_correct", IMPORT),
     ("entities/", currencies.entities, "revenue_entities", READ),
     ("tie-out/", tying_out, "revenue_tie_out", READ),
     *(

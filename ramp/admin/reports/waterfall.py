@@ -6,6 +6,7 @@ from django import forms
 from django.http import HttpRequest, HttpResponseBase
 
 from ramp.admin.ui import charts
+from ramp.admin.ui.downloads import name_in_scope
 from ramp.admin.ui.drill_down import Behind, drill
 from ramp.admin.ui.grids import Grid, Link, url
 from ramp.admin.ui.pages import chosen_scope, dimension_fields, download_table, page, scope_tabs
@@ -48,7 +49,9 @@ def book(request: HttpRequest) -> HttpResponseBase:
     form, selection = _selection(request)
     waterfalls = book_waterfall(replace(selection, currency=""), grain) if selection else []
     if asked.file_format:
-        return download_table(waterfall_table(waterfalls, whole=True), "book waterfall", asked.file_format)
+        chosen = selection or Selection()
+        name = name_in_scope(f"book waterfall {chosen.customer} {chosen.product}", chosen.lens)
+        return download_table(waterfall_table(waterfalls, whole=True), name, asked.file_format)
     currency, currencies = currency_to_show(asked, [waterfall.currency for waterfall in waterfalls], read_book())
     shown = [(waterfall, charts.book(waterfall)) for waterfall in waterfalls if waterfall.currency == currency]
     context: dict[str, object] = {"currency": currency, "currencies": currencies, "waterfalls": shown}

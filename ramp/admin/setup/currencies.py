@@ -4,21 +4,24 @@ from decimal import Decimal
 
 from django import forms
 from django.contrib import messages
-from django.db.models import Count, Max, Min
+from django.core.paginator import Paginator
+from django.db.models import Count, Max, Min, Q
 from django.http import HttpRequest, HttpResponseBase
-from django.shortcuts import redirect
+from django.shortcuts import get_object_or_404, redirect
 
 from ramp.admin.ui import charts
 from ramp.admin.ui.downloads import offer
 from ramp.admin.ui.file_forms import ListForm
-from ramp.admin.ui.forms import add_problems
+from ramp.admin.ui.forms import NumberField, add_problems
 from ramp.admin.ui.grids import Grid, Link, url
 from ramp.admin.ui.pages import actor, page
 from ramp.admin.ui.report_form import ReportForm
-from ramp.engine.core.months import add_months, month_range
+from ramp.engine.core.months import add_months, first_day, last_day, month_range
+from ramp.engine.core.parsers import parse_fine
 from ramp.engine.ledger.fx_rates import AVERAGE, CLOSING, Wanted, as_decimal
 from ramp.engine.sales.validation import InvalidInput
 from ramp.files.columns.kinds import RATES
+from ramp.files.lists.base import ListRow
 from ramp.reports.currencies import STARTING_HEADERS, starting_or_why_not
 from ramp.reports.downloads import Download
 from ramp.services.close import missing_rates
@@ -34,20 +37,33 @@ from revenue.models import Contract, Entity, Rate
 
 MONTHS_SHOWN = 24
 PAIRS_SHOWN = 12
+RATES_SHOWN = 25
 PROBLEMS_SHOWN = 50
+
+
+class RatesForm(ListForm):
+    reason = forms.CharField(
+        required=False, max_length=255, help_text="Needed only to correct a rate that a close has used."
+    )
+
+
+class CorrectionForm(forms.Form):
+    rate = NumberField(parse_fine, label="The right rate")
+    reason = forms.CharField(max_length=255, help_text="Kept in the history.")
 
 
 def rates(request: HttpRequest) -> HttpResponseBase:
     if file_format := ReportForm(request).query().file_format:
         return offer(request, Download("rates"), "rates", file_format)
-    by, form, result = actor(request), ListForm(), None
+    by, form, result = actor(request), RatesForm(), None
     if request.method == "POST":
         by.require(roles.IMPORT)
-        form = ListForm(request.POST, request.FILES)
+        form = RatesForm(request.POST, request.FILES)
     try:
         if form.is_valid():
             rows, notes = form.read(RATES)
-            result = record_rates(rows, by=by, origin=form.cleaned_data["file"].name, dry_run="preview" in request.POST)
+            origin, reason = form.cleaned_data["file"].name, form.cleaned_data["reason"]
+            result = record_rates(rows, by=by, origin=origin, dry_run="preview" in request.POST, reason=reason)
             result.notes[:0] = map(for_page, notes)
     except InvalidInput as error:
         add_problems(form, error)
@@ -78,8 +94,49 @@ def rates(request: HttpRequest) -> HttpResponseBase:
         pairs=[
             (f"{pair[0]} to {pair[1]}", charts.rates(series(pair, AVERAGE), series(pair, CLOSING))) for pair in pairs
         ],
+        **_table(request),
         origins=Grid("Where they came from", ("From", "Rates", "First", "Last"), origins),
     )
+
+
+def _table(request: HttpRequest) -> dict[str, object]:
+    """Return the context for the table of stored rates, the latest first. It can be narrowed to a currency or month."""
+    asked, stored = ReportForm(request).query(), Rate.objects.order_by("-date", "source", "target", "kind")
+    if asked.currency:
+        stored = stored.filter(Q(source=asked.currency) | Q(target=asked.currency))
+    if asked.period:
+        stored = stored.filter(date__range=(first_day(asked.period), last_day(asked.period)))
+    shown, may_correct = Paginator(stored, RATES_SHOWN).get_page(asked.page), request.user.has_perm(roles.IMPORT)
+    rows = [
+        (
+            Wanted(own.source, own.target, own.kind, own.date).when,
+            f"{own.source} to {own.target}",
+            f"{own.rate.normalize():f}",
+            "Used, and corrected since" if own.corrections else "Used" if own.used else "",
+            own.origin,
+            Link("Correct", url("revenue_rate_correct", own.pk)) if may_correct else "",
+        )
+        for own in shown
+    ]
+    grid = Grid("Stored rates", ("Day or month", "Currencies", "Rate", "In a close", "From", ""), rows)
+    return {"table": grid, "shown": shown, "asked": asked}
+
+
+def correct_rate(request: HttpRequest, pk: int) -> HttpResponseBase:
+    stored = get_object_or_404(Rate, pk=pk)
+    wanted = Wanted(stored.source, stored.target, stored.kind, stored.date)
+    form = CorrectionForm(request.POST or None, initial={"rate": f"{stored.rate.normalize():f}"})
+    if form.is_valid():
+        values = {"date": stored.date, "from": stored.source, "to": stored.target, "kind": stored.kind}
+        row = ListRow(1, values | {"rate": form.cleaned_data["rate"]})
+        result = record_rates([row], by=actor(request), reason=form.cleaned_data["reason"])
+        for problem in result.problems:
+            form.add_error("rate", problem.message.partition(": ")[2] or problem.message)
+        if not result.problems:
+            messages.success(request, " ".join([result.summary, *map(for_page, result.notes)]))
+            return redirect("admin:revenue_rates")
+    title = f"Correct {wanted.source} to {wanted.target}, {wanted.when}"
+    return page(request, "rate", title, form=form, rate=stored)
 
 
 class EntityForm(forms.Form):

@@ -10,6 +10,7 @@ from ramp.admin.jobs import follow
 from ramp.admin.ui.base import WorkbenchAdmin
 from ramp.admin.ui.pages import actor, page, whole_number
 from ramp.engine.columns import label, plain
+from ramp.engine.core.months import is_month
 from ramp.engine.sales.line import MONTHLY
 from ramp.engine.sales.rules import MONTHS, SHARE
 from ramp.engine.sales.validation import InvalidInput
@@ -28,6 +29,7 @@ SECTIONS = {
     ),
     "Recognition and amendments": ("default_recognition", "part_months", "schedule_rounding", "amendment_treatment"),
     "Holds and review": ("hold_on_warnings", "second_person_release", "review_threshold", "review_before_close"),
+    "Closed months": ("locked_through",),
     "Reports": ("default_currency", "fiscal_year_start", "balance_entries"),
     "Currencies": ("functional_currency", "reporting_currency", "remeasure_assets"),
     "Accounts": tuple(
@@ -76,6 +78,8 @@ def settings(request: HttpRequest) -> HttpResponseBase:
     policy, by = Policy.current(), actor(request)
     form = PolicyForm(request.POST or None, policy, disabled=not request.user.has_perm(roles.POLICY))
     offered = {name: value for name, value in _OFFERED.items() if request.GET.get(name) == value != form.initial[name]}
+    if is_month(to_lock := request.GET.get("locked_through", "")):
+        offered["locked_through"] = to_lock
     if request.user.has_perm(roles.POLICY):
         form.initial.update(offered)
     if request.method == "POST":

@@ -13,15 +13,23 @@ from ramp.reports.downloads import AUDIT, WORKBOOKS, Download
 from ramp.services.downloads import file_of, start_download
 from ramp.services.errors import Refused
 from ramp.services.jobs.runner import launch
+from ramp.store.report_scope import NO_NAME, ReportScope
 from revenue.choices import JobStatus
 from revenue.models import Job
 
 LARGE_FROM_LINES = 10_000
 
 
+def name_in_scope(name: str, lens: ReportScope) -> str:
+    """Add to a download's name whatever tells it from the same report of another entity, currency or dimension."""
+    entity = "own ledger" if lens.entity == NO_NAME else lens.entity
+    return " ".join(filter(None, (name, entity, lens.basis if lens.converts else "", *lens.dimensions)))
+
+
 def offer(request: HttpRequest, download: Download, name: str, file_format: str) -> HttpResponseBase:
     if file_format not in FORMATS or (download.what in WORKBOOKS and file_format != "xlsx"):
         raise Http404
+    name = name_in_scope(name, download.lens())
     if download.what in WORKBOOKS:
         rows_a_line = 0 if download.what == AUDIT else 1
     else:

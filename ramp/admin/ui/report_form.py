@@ -16,7 +16,7 @@ from ramp.engine.sales.validation import InvalidInput, Problem
 MAX_SEARCH = 500
 _PLAIN_PARAMETERS = (
     *("entity", "order", "by", "view", "grain", "show", "page", "all", "format", "as"),
-    *("report", "figure", "account", "cause", "only"),
+    *("report", "figure", "account", "cause", "only", "entry"),
 )
 
 
@@ -52,6 +52,8 @@ class PageQuery:
     """A drill-down names what it explains: a figure of a report or an account, a cause, or only one column."""
     show: str
     """This names the tab to show."""
+    entry: str
+    """This is the id of the journal's entry to download."""
 
 
 class ReportForm(forms.Form):

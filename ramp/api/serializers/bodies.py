@@ -252,7 +252,9 @@ class NoBody(Input):
 
 
 class LensQuery(Input):
-    entity = serializers.CharField(required=False, max_length=20, help_text="Its code. By default, all.")
+    entity = serializers.CharField(
+        required=False, max_length=20, help_text="Its code, or `(none)` for the book's own. By default, all."
+    )
 
     def get_fields(self) -> dict[str, Any]:
         basis = serializers.ChoiceField(BASES, required=False, help_text="The currency to show amounts in.")
@@ -279,6 +281,7 @@ class SeenPeriodQuery(PeriodQuery, LensQuery):
 class JournalQuery(SeenPeriodQuery):
     draft = serializers.BooleanField(default=False, help_text="The journal that the first open month would have.")
     opening = serializers.BooleanField(default=False, help_text="The opening entries, in place of the revenue journal.")
+    entry = serializers.CharField(required=False, max_length=60, help_text="One entry's id. By default, every entry.")
 
 
 class WaterfallQuery(RevenueLensQuery):

@@ -44,7 +44,7 @@ class RateSerializer(Serializer):
     rate = amount("Units of `to` for one of `from`.")
     kind = serializers.ChoiceField(RateKind.choices)
     origin = Text()
-    used = serializers.BooleanField(help_text="By a close, so it cannot be changed.")
+    used = serializers.BooleanField(help_text="By a close, so correcting it needs a reason.")
 
     def get_fields(self) -> dict[str, Any]:
         return super().get_fields() | {
@@ -65,6 +65,7 @@ class GivenRateSerializer(Input):
 
 class RatesBodySerializer(Input):
     rates = GivenRateSerializer(many=True)
+    reason = text_in("Why rates that a close has used are corrected.")
     dry_run = serializers.BooleanField(default=False, help_text="Report what would happen, and store nothing.")
 
 
@@ -121,7 +122,8 @@ class Rates(Resource):
             {"rates": [self.body(GivenRateSerializer)], "dry_run": False} if is_one else self.body(RatesBodySerializer)
         )
         with transaction.atomic():
-            result = record_rates(given_rows(values["rates"], RATE_PARSERS), by=self.by, dry_run=values["dry_run"])
+            rows, reason = given_rows(values["rates"], RATE_PARSERS), values.get("reason") or ""
+            result = record_rates(rows, by=self.by, dry_run=values["dry_run"], reason=reason)
             if result.problems:
                 raise InvalidInput(result.problems)
         return Response(RatesRecordedSerializer(result).data)

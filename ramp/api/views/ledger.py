@@ -1,13 +1,16 @@
 """These routes serve the policy, the periods, the journal and the book's waterfall."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any, cast
 
+from django.db.models import Exists, OuterRef, Q
 from drf_spectacular.utils import extend_schema
 from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
 
 from ramp.api.core.base import Resource, one_page, versioned
+from ramp.api.core.pagination import KeysetPagination
 from ramp.api.schema import IF_MATCH, example
 from ramp.api.serializers import bodies, presenters, responses
 from ramp.engine.sales.line import inside_name
@@ -29,6 +32,7 @@ from ramp.store.report_scope import scope_from
 from revenue import roles
 from revenue.choices import ApplyTo, JobStatus, PeriodStatus
 from revenue.models import Contract, Period, Policy, Posting
+from revenue.models.month_changes import MonthChange
 
 
 class PolicyResource(Resource):
@@ -91,7 +95,7 @@ class Periods(Resource):
         examples=example("January", {"period": "2024-01"}),
     )
     def create(self, request: Request) -> Response:
-        """Close months for good: 201 once closed, 202 while a large book is posting, 200 if closed already."""
+        """Close months: 201 once closed, 202 while a large book is posting, 200 if closed already."""
         through = self.body(bodies.CloseBodySerializer)["period"]
         preview = ClosePreview(through)
         advice = _advice(preview)
@@ -120,16 +124,37 @@ class Periods(Resource):
 
 
 class Journal(Resource):
-    queryset = Posting.objects.filter(period__in=journal_entries.closed_periods().values("month"))
+    queryset = Posting.objects.filter(
+        Q(period__in=journal_entries.closed_periods().values("month"))
+        | Q(period__in=MonthChange.objects.values("month")),
+        revision=0,
+    )
     serializer_class = responses.JournalEntrySerializer
     filterset_class = PostingFilters
 
     def list(self, request: Request) -> Response:
-        """List closed months' entries.
+        """List the revenue in each month's entries. Adjusting entries come after the rest, on the last page.
 
-        `page_size` counts postings, of two or four entries each, so every page balances.
+        `page_size` counts postings, of two or four rows each, so every page balances.
         """
-        return self.paged(self.get_queryset().only("pk"), responses.JournalEntrySerializer, journal_entries.entries_of)
+
+        def present(postings: Any) -> Iterator[dict[str, object]]:
+            yield from journal_entries.entries_of(postings)
+            if MonthChange.objects.exists() and cast(KeysetPagination, self.paginator).next is None:
+                yield from (row._asdict() for row in self._adjusting_rows())
+
+        return self.paged(self.get_queryset().only("pk"), responses.JournalEntrySerializer, present)
+
+    def _adjusting_rows(self) -> Iterator[journal_entries.JournalRow]:
+        """Return the adjusting entries' rows for the months and contracts that the filters choose."""
+        chosen = self.filter_queryset(Posting.objects.all())
+        months = set(
+            MonthChange.objects.filter(Exists(chosen.filter(period=OuterRef("month")))).values_list("month", flat=True)
+        )
+        periods = [period for period in journal_entries.periods_with_entries() if period.month in months]
+        return journal_entries.adjusting_posting_rows(
+            periods, Contract.objects.filter(pk__in=chosen.values("line__contract_id"))
+        )
 
     @extend_schema(parameters=[bodies.JournalQuery], responses=responses.JournalSummarySerializer)
     @action(detail=False)

@@ -10,6 +10,7 @@ from ramp.api.core.base import Resource, one_page
 from ramp.api.serializers import bodies, responses
 from ramp.api.serializers.fields import amount
 from ramp.api.views.balances import RangeQuery
+from ramp.engine.core.months import add_months
 from ramp.engine.core.parsers import parse_currency
 from ramp.reports.monthly.scoped_totals import estimate_notes
 from ramp.reports.revenue import bridge, by_group
@@ -50,6 +51,7 @@ class BridgeStepSerializer(Serializer):
 
 class BridgePageSerializer(responses.OnePageSerializer):
     results = BridgeStepSerializer(many=True)
+    notes = serializers.ListField(child=serializers.CharField())
 
 
 class Revenue(Resource):
@@ -64,7 +66,11 @@ class Revenue(Resource):
         rows = (row._asdict() | {given["by"]: row.name} for row in map(by_group.shown, groups))
         return Response(
             RevenuePageSerializer(
-                one_page(rows, totals=by_group.totals(groups), notes=estimate_notes(lens, book, last))
+                one_page(
+                    rows,
+                    totals=by_group.totals(groups),
+                    notes=estimate_notes(lens, book, last, given.get("from", last)),
+                )
             ).data
         )
 
@@ -72,6 +78,7 @@ class Revenue(Resource):
     def bridge(self, request: Request) -> Response:
         """Get the change from the month before to `period`, by cause. The default is the open month."""
         given, book = self.query(bodies.SeenPeriodQuery), read_book()
-        found = bridge.bridge(given.get("period") or book.open_month, scope_from(given, book))
+        month, lens = given.get("period") or book.open_month, scope_from(given, book)
+        found, notes = bridge.bridge(month, lens), estimate_notes(lens, book, month, add_months(month, -1))
         rows = (step._asdict() | {"currency": currency} for currency, steps in found.items() for step in steps)
-        return Response(BridgePageSerializer(one_page(rows)).data)
+        return Response(BridgePageSerializer(one_page(rows, notes=notes)).data)

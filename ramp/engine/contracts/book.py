@@ -45,6 +45,10 @@ class Book:
     review_threshold: Money = field(default=100 * MONEY_ONE, compare=False)
     """Two readings of a change must differ by this much in some month before anyone is asked about them."""
     today: date = field(default_factory=date.today, compare=False)
+    reopened_through: Month = ""
+    """This is the latest month that was ever reopened. What its first close fixed stays fixed while it is open."""
+    last_functional: str = ""
+    """This is the book's own functional currency at the last close, if it had one then."""
 
     def functional_of(self, entity: str) -> str:
         """Return the entity's functional currency, or an empty string if its contracts are not converted."""
@@ -65,8 +69,13 @@ class Book:
 
     @property
     def going_live(self) -> bool:
-        """Return whether the book has a first month that is not closed yet."""
-        return self.first_month > self.closed_through
+        """Return whether the book has a first month that has never been closed."""
+        return self.first_month > self.closed_through and not self.reopened_through
+
+    @property
+    def has_reopened_months(self) -> bool:
+        """Return whether any month that was reopened has still to be closed again."""
+        return self.reopened_through > self.closed_through
 
     @property
     def last_closed(self) -> Month:

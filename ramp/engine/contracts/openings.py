@@ -35,7 +35,7 @@ class OpeningPosition(NamedTuple):
 
 def is_unfixed(contract: StoredContract, book: Book) -> bool:
     """Return whether the contract has an opening position that no close has fixed yet."""
-    return contract.kept.opening_taken > book.last_closed
+    return contract.kept.opening_taken > max(book.last_closed, book.reopened_through)
 
 
 def opening_to_take(before: StoredContract | None, lines: Sequence[SalesLine], asked: bool, book: Book) -> Month:

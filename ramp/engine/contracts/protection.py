@@ -25,6 +25,7 @@ def records_of(contract: StoredContract, unfixed_opening: bool = False) -> dict[
         **dict.fromkeys(contract.activity.invoices, "invoices"),
         **dict.fromkeys(contract.activity.events, "events"),
         **dict.fromkeys(() if unfixed_opening else contract.posted, "postings"),
+        **dict.fromkeys(contract.taken_back, "postings"),
     }
 
 

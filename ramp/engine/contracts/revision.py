@@ -31,7 +31,7 @@ from ramp.engine.contracts.summary import figures_to_store, summarise
 from ramp.engine.contracts.timeline import Timeline, encode
 from ramp.engine.contracts.unposted import horizon_of, with_opening_minimums
 from ramp.engine.core.amounts import MINOR_UNIT
-from ramp.engine.core.months import Month
+from ramp.engine.core.months import Month, month_of
 from ramp.engine.core.parsers import quoted
 from ramp.engine.sales.joined_orders import as_line_of
 from ramp.engine.sales.line import SalesLine
@@ -72,6 +72,8 @@ def _revise(stored: StoredContract | None, draft: Draft, book: Book, before: Sto
     # Find the contract's versions: a first one, or the stored ones with this change.
     opening_through = opening_to_take(before, draft.lines, draft.opening, book)
     timeline, kept, amendment, ignored_dates = _versions_after(before, draft, book, opening_through)
+    if before and draft.entity not in (None, kept.entity):
+        _refuse_another_functional_currency(before, draft.entity or "", book)
     kept = _with_entity_and_opening(kept, draft, book, opening_through)
 
     # Allocate every version in turn.
@@ -165,6 +167,22 @@ def _in_entity(kept: ContractState, entity: str, book: Book) -> ContractState:
     return kept._replace(entity=entity)
 
 
+def _refuse_another_functional_currency(contract: StoredContract, entity: str, book: Book) -> None:
+    """Refuse an entity that would take the contract's balance into another currency, with no journal for it."""
+    posted_in, functional = book.last_functional, book.functional_of(entity)
+    if posted_in != contract.header.currency or functional in ("", posted_in) or contract.kept.ledger_from:
+        return
+    has_closed_invoices = contract.kept.entered_after < book.last_closed and any(
+        month_of(invoice.day) <= book.last_closed for own in contract.activity.invoices.values() for invoice in own
+    )
+    if has_closed_invoices or (contract.posted and not is_unfixed(contract, book)):
+        message = (
+            f"The contract is in the book's own ledger, in {posted_in}, and the entity {entity} is kept in "
+            f"{functional}. No journal would move its balance. To move it, end it and enter a new one."
+        )
+        raise InvalidInput([Problem("entity", message)])
+
+
 def revise_as_stored(stored: StoredContract, book: Book, before: StoredContract | None = None) -> Revision:
     """Allocate a stored contract again. If `stored` has new events or invoices, pass today's as `before`."""
     revision = revise(stored, Draft(stored.header, stored.inputs), book)
@@ -204,7 +222,7 @@ def _versions_after(
 
 
 def _with_timeline(timeline: Timeline, kept: ContractState) -> ContractState:
-    waits_until = max([kept.agreed_in, *(waiting.change.month for waiting in timeline.waiting)])
+    waits_until = max([kept.agreed_in, *(change.month for change in timeline.past.changes)])
     return kept._replace(timeline=encode(timeline), waits_until=waits_until)
 
 

@@ -1,17 +1,18 @@
 """These classes hold a stored contract as plain values. `ramp.store.contracts` reads them from the database."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from typing import NamedTuple
 
 from ramp.engine.allocation.figures import Figures
-from ramp.engine.contracts.holds import StoredHold
+from ramp.engine.amendments.cut_off import Past, waiting_again
+from ramp.engine.contracts.holds import MANUAL, StoredHold
 from ramp.engine.contracts.timeline import Timeline, decode
-from ramp.engine.core.amounts import Money
-from ramp.engine.core.months import Month, month_of
+from ramp.engine.core.amounts import MINOR_UNIT, Money
+from ramp.engine.core.months import Month, first_open, month_of
 from ramp.engine.sales.line import SalesLine
-from ramp.engine.sales.rules import NO_ACTIVITY, Activity, Basis
+from ramp.engine.sales.rules import NO_ACTIVITY, Activity, Basis, Rules
 
 ALLOCATED, ON_HOLD, RELEASED = "allocated", "on_hold", "released"
 """These are the statuses of a contract."""
@@ -67,6 +68,15 @@ class ContractState(NamedTuple):
         return month_of(self.agreed_on) if self.agreed_on else ""
 
 
+class KeptPosting(NamedTuple):
+    """This is what a line had posted in a month before that month was reopened."""
+
+    month: Month
+    contractual: Money
+    adjustment: Money
+    catch_up: Money
+
+
 class StoredLine(NamedTuple):
     pk: int
     line: SalesLine
@@ -95,6 +105,10 @@ class StoredContract:
     activity: Activity = NO_ACTIVITY
     orders: tuple[str, ...] = ()
     """These are the numbers of the orders that are joined to the contract."""
+    taken_back: frozenset[str] = frozenset()
+    """These lines have postings that a reopening or an adjustment took back in full. They are not in `posted`."""
+    postings_to_keep: Mapping[str, Sequence[KeptPosting]] = field(default_factory=dict)
+    """If the contract fails a check, it posts these again in the months that are reopened. They go by line id."""
 
     @property
     def numbers(self) -> tuple[str, ...]:
@@ -107,6 +121,21 @@ class StoredContract:
     @property
     def inputs(self) -> list[SalesLine]:
         return [stored.line for stored in self.lines.values()]
+
+    @property
+    def is_held_by_a_check(self) -> bool:
+        """Return whether a check holds the contract and no person does. Changing a closed month then spares it."""
+        return self.summary.status == ON_HOLD and MANUAL not in self.summary.hold_codes.split()
+
+    def past_in_the_open_month(self, rules: Rules) -> Past:
+        """Return the contract's past, in which every change that was agreed after its first open month waits."""
+        in_force = max(first_open(self.closed_through), self.kept.agreed_in)
+        return waiting_again(self.timeline.past, in_force, rules, MINOR_UNIT[self.header.currency])
+
+    def entity_in(self, month: Month) -> str:
+        """Return the code of the entity whose ledger has the contract in a month. The book's own is empty."""
+        has_moved = month > self.closed_through or "" < self.kept.ledger_from <= month
+        return self.kept.entity if has_moved else ""
 
 
 def add_amounts(totals: dict[str, tuple[Money, Money]], more: Mapping[str, tuple[Money, Money]]) -> None:

@@ -18,7 +18,7 @@ from ramp.engine.amendments.opening_minimums import with_minimums
 from ramp.engine.amendments.replay import ReplayedVersion, replay
 from ramp.engine.contracts.book import Book
 from ramp.engine.contracts.holds import MANUAL, needs_every_ssp
-from ramp.engine.contracts.stored import ON_HOLD, ContractState, StoredContract
+from ramp.engine.contracts.stored import ON_HOLD, ContractState, StoredContract, add_amounts
 from ramp.engine.core.amounts import Money
 from ramp.engine.core.months import Month, add_months, first_open, last_day
 from ramp.engine.recognition.schedule import Entry, outstanding
@@ -171,6 +171,9 @@ def unposted_lines(
     The contract must be loaded whole. Pass its last replayed version as `stage`, if that is already worked out.
     """
     stage = stage or replay_in_book(contract, book)
+    if contract.postings_to_keep and contract.is_held_by_a_check:
+        yield from _with_postings_kept(contract, book, stage)
+        return
     has_waiting_changes = contract.kept.waits_until > contract.closed_through
     earlier_states = _earlier_states(contract, stage) if has_waiting_changes else []
     schedules = stage.schedules()
@@ -185,6 +188,28 @@ def unposted_lines(
             yield _with_waiting_months(afterwards, waited, start, held_from)
         else:
             yield _unposted_from(start, posted, contract, stage, row, schedules[line_id])
+
+
+def _with_postings_kept(contract: StoredContract, book: Book, stage: ReplayedVersion) -> Iterator[UnpostedLine]:
+    """Yield the lines of a held contract that posts in reopened months what it had posted in them before."""
+    posted, last_kept = dict(contract.posted), ""
+    for line_id, postings in contract.postings_to_keep.items():
+        for posting in postings:
+            add_amounts(posted, {line_id: (posting.contractual, posting.adjustment)})
+            last_kept = max(last_kept, posting.month)
+    held_from = add_months(last_kept, 1)
+    afterwards = replace(contract, posted=posted, closed_through=last_kept, postings_to_keep={})
+    for due in unposted_lines(afterwards, book, stage):
+        postings = contract.postings_to_keep.get(due.line.line_id, ())
+        entries = [(own.month, own.contractual, own.adjustment) for own in postings] + due.entries
+        yield due._replace(
+            contract=contract,
+            entries=entries,
+            catch_up=0,
+            later_catch_ups={own.month: own.catch_up for own in postings if own.catch_up} | dict(due.catch_ups),
+            held_from=max(held_from, due.held_from),
+            known=[UnpostedAsKnown(held_from, entries, due.undated, due.uncommitted, held=False), *due.known],
+        )
 
 
 def _unposted_from(
@@ -241,7 +266,7 @@ def _uncommitted(stage: ReplayedVersion, row: Row, entries: list[Entry], month: 
 
 def _earlier_states(contract: StoredContract, last: ReplayedVersion) -> list[_KnownContract]:
     """Return the contract as it is known before each month that a change waits for."""
-    past, signed = contract.timeline.past, contract.kept.agreed_in
+    past, signed = contract.past_in_the_open_month(last.allocation.rules), contract.kept.agreed_in
     states = [_KnownContract(signed, None, {}, {}, held=False)] if signed > contract.closed_through else []
     stages: Sequence[ReplayedVersion] = ()
     for month in sorted({waiting.change.month for waiting in past.waiting}):
@@ -324,4 +349,9 @@ def once_closed(contract: StoredContract, book: Book, dues: Sequence[UnpostedLin
         entries = due.to_post
         if closing := entries[: bisect_right(entries, book.closed_through, key=_month_of)]:
             posted[due.line.line_id] = _plus(posted.get(due.line.line_id, (0, 0)), closing)
-    return replace(contract, posted=posted, closed_through=book.closed_through)
+    still_to_keep = {
+        line_id: later
+        for line_id, postings in contract.postings_to_keep.items()
+        if (later := [posting for posting in postings if posting.month > book.closed_through])
+    }
+    return replace(contract, posted=posted, closed_through=book.closed_through, postings_to_keep=still_to_keep)

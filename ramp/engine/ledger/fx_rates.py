@@ -35,6 +35,11 @@ class Wanted(NamedTuple):
     def of_month(cls, source: str, target: str, kind: str, month: Month) -> "Wanted":
         return cls(source, target, kind, first_day(month))
 
+    @classmethod
+    def of_key(cls, key: str) -> "Wanted":
+        source, target, kind, day = key.split()
+        return cls(source, target, kind, date.fromisoformat(day))
+
     @property
     def key(self) -> str:
         """Return the key under which a close stores this rate."""

@@ -37,6 +37,10 @@ REVIEW_RULES = {
     "ODD_RATE": ReviewRule("Odd exchange rate", "Correct the invoice's rate or functional amount. It may be inverted."),
     "CUT_OFF": ReviewRule("Cut-off", "Give each the day on which it was agreed."),
     "POLICY_CHANGED": ReviewRule("Policy changed", "Check that the change was approved."),
+    "MONTH_ADJUSTED": ReviewRule("Month adjusted", "Check that your ledger has each of the month's entries."),
+    "RATE_CORRECTED": ReviewRule(
+        "Rate corrected", "Adjust the month at the rates as they now stand, or accept the rate that it keeps.", False
+    ),
     "ENDED_WITH_BALANCE": ReviewRule(
         "Ended with a balance", "Import the missing invoice or credit, or amend it.", False
     ),

@@ -20,7 +20,7 @@ _AMOUNT_HEADERS = ("Currency", "Contractual", "Adjustment", "Net revenue", "Of w
 
 
 class Command(base.Command):
-    help = "Close every open month through the one named, posting its revenue. A close cannot be undone."
+    help = "Close every open month through the one named, posting its revenue."
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument("period", type=arguments.month, metavar="YYYY-MM")
@@ -39,7 +39,7 @@ class Command(base.Command):
             self._show_preview(preview)
             if options["dry_run"]:
                 return
-            self.confirm("A close cannot be undone. Type yes to close: ", "Nothing was closed.")
+            self.confirm("Only a Controller can change a closed month. Type yes to close: ", "Nothing was closed.")
         job = start_close(preview.through, by=self.actor, stamp=stamp)
         if job is None:
             self.stdout.write(f"{preview.through} is already closed. Nothing was posted.")

@@ -46,7 +46,7 @@ class Command(base.Command):
             choices=(*BASES, CONSTANT),
             help="the currency (default: transaction; for a journal or accounts, functional)",
         )
-        add("--entity", metavar="CODE", help="only this entity")
+        add("--entity", metavar="CODE", help="only this entity; (none) is the book's own ledger")
         for dimension in DIMENSIONS:
             add(f"--{dimension}", help=f"only the lines of this {dimension}")
         add("--search", help="part of a name")
@@ -54,6 +54,7 @@ class Command(base.Command):
         add("--summary", action="store_true", help="sum the journal by account and currency")
         add("--layout", choices=LAYOUTS, help="the journal as that general ledger imports it")
         add("--draft", action="store_true", help="the journal that the first open month would have")
+        add("--entry", metavar="ID", help="one entry of the journal, such as RL-2025-12-USD-A1, or all")
         add("--opening", action="store_true", help="the opening entries, in place of the revenue journal")
         add("--undated", action="store_true", help="add each line's undated revenue to a waterfall")
         add("--format", choices=("csv", "xlsx"), help="default: by the output's name, else csv")

@@ -1,3 +1,5 @@
+from argparse import ArgumentParser
+
 from ramp.files.columns.kinds import RATES
 from ramp.files.lists.rates import read_rates
 from ramp.management.recording import RecordingCommand
@@ -9,3 +11,7 @@ class Command(RecordingCommand):
     kind = RATES
     read = staticmethod(read_rates)
     record = staticmethod(record_rates)
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        super().add_arguments(parser)
+        parser.add_argument("--reason", help="why a rate that a close has used is corrected")

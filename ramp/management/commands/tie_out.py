@@ -39,9 +39,9 @@ class Command(base.Command):
             Terminal(self.stdout).table(("Account", "Name", "Ledger", "Ours", "Difference"), cells, left=2)
             for row in (row for row in rows if row.message):
                 self.stdout.write(base.printable(f"{row.account}: {row.message}"))
-        if post:
+        if tied.has_an_entry:
             self.stdout.write("Posted. For the entry, run: rampledger export journal --opening")
         if not tied.ties:
             advice = "--difference-account posts what is not explained." if post else "--post makes the entry."
             raise CommandError(f"The ledger differs from the book. {advice}")
-        self.stdout.write("With that entry, the ledger ties." if post else "The ledger ties.")
+        self.stdout.write("With that entry, the ledger ties." if tied.has_an_entry else "The ledger ties.")

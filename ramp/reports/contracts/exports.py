@@ -24,7 +24,6 @@ from ramp.reports.monthly.scoped_lines import lines_in_scope
 from ramp.store.allocation_columns import allocation_columns
 from ramp.store.contracts import batches, by_number, each_contract
 from ramp.store.db.bulk import in_pages
-from ramp.store.ledger.postings import Former
 from ramp.store.report_scope import PLAIN, ReportScope
 from revenue.choices import JobKind
 from revenue.lookups import ByCodePoint
@@ -108,9 +107,8 @@ def waterfall_table(
 
 
 def _waterfall_rows(ids: Sequence[int], month: Month, undated: bool, lens: ReportScope) -> Iterator[Sequence[object]]:
-    former = Former(ids)
     for due, months, _ in lines_in_scope(ids, lens, undated):
-        yield from line_waterfall.due_rows(due, (own for own in months if month in ("", own.period)), former)
+        yield from line_waterfall.due_rows(due, (own for own in months if month in ("", own.period)))
 
 
 def holds_table(holds: QuerySet[Hold], name: str = "Holds") -> Table:

@@ -29,7 +29,7 @@ def waits_of(contract: StoredContract, month: Month) -> list[Waits]:
     kept, found = contract.kept, []
     if kept.agreed_in > month:
         found.append((kept.agreed_in, f"The contract was agreed on {kept.agreed_on}."))
-    for change, _ in contract.timeline.waiting if kept.waits_until > month else ():
+    for change in contract.timeline.past.changes if kept.waits_until > month else ():
         if change.month > month and change.lines:
             when = f"was agreed on {change.agreed}" if change.agreed else "follows one that waits"
             found.append((change.month, f"A change to {some(sorted(change.lines))} {when}."))

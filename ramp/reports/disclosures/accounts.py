@@ -84,7 +84,7 @@ def _of_ledgers(
 ) -> Iterator[tuple[Ledger, list[_Month], dict[str, Counter[str]]]]:
     refuse_translation(lens)
     months, totals = _months(periods), [month_totals(period, lens.converts) for period in periods]
-    for ledger in sorted({ledger for month in totals for ledger in month if lens.entity in ("", ledger.entity)}):
+    for ledger in sorted({ledger for month in totals for ledger in month if lens.has_entity(ledger.entity)}):
         yield ledger, months, _rolled(months, [month.get(ledger, MonthSums()) for month in totals])
 
 

@@ -58,7 +58,7 @@ class ScopedSums:
         """Return the month's sums by currency."""
         totals: dict[str, MonthSums] = {}
         for (entity, currency), sums in month_totals(period, self.lens.converts, with_movements).items():
-            if self.lens.entity in ("", entity):
+            if self.lens.has_entity(entity):
                 if self.lens.translates:
                     sums, currency = self._translated(sums, currency, period.month), self.book.reporting_currency
                 totals[currency] = totals.get(currency, MonthSums()).plus(sums)
@@ -67,7 +67,7 @@ class ScopedSums:
     def of_contracts(self, period: Period, ids: Collection[int]) -> Iterator[ContractMonth]:
         for sold, in_ledger in contract_months(period.month, ids, self.lens.converts and bool(period.functional)):
             own = in_ledger if self.lens.converts else sold
-            if self.lens.entity not in ("", own.entity):
+            if not self.lens.has_entity(own.entity):
                 continue
             if self.lens.translates:
                 sums = self._translated(own.sums, own.header.currency, period.month)

@@ -69,7 +69,7 @@ def _quickbooks(line: Netted, policy: Policy) -> Sequence[object]:
 
 def _intacct(line: Netted, policy: Policy) -> Sequence[object]:
     row = line.row
-    description = row.entry_id if row.entry_id.endswith("OPEN") else f"{row.entry_id} revenue"
+    description = row.entry_id if "-OPEN" in row.entry_id else f"{row.entry_id} revenue"
     heading = (policy.intacct_journal, f"{row.date:%m/%d/%Y}", description[:INTACCT_DESCRIPTION])
     return *(heading if line.position == 1 else (None, None, None)), line.position, row.account, *line.sides
 

@@ -1,12 +1,13 @@
-"""This module makes the journal of closed months, with the accounts in force at each close, and the open month's
-draft.
+"""This module makes the journal of closed months, with the accounts in force at each close, and the open month's draft.
+
+A month that was reopened or adjusted has adjusting entries after its first. They come from `given_entries`.
 """
 
 import datetime
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
-from itertools import groupby
-from typing import NamedTuple, TypedDict
+from itertools import groupby, repeat
+from typing import Any, NamedTuple, TypedDict
 
 from django.db.models import QuerySet
 
@@ -16,17 +17,26 @@ from ramp.engine.ledger.journal_legs import Chart, Leg, sum_legs
 from ramp.engine.sales.line import NO_DIMENSIONS, Dimensions, outside_name
 from ramp.engine.sales.validation import InvalidInput, Problem
 from ramp.files.writers.tables import Table
-from ramp.reports.journal.sources import Source, Sources, move_legs, with_moves
+from ramp.reports.journal.given_entries import (
+    REOPENED,
+    adjusting_entries,
+    first_entry,
+    is_as_first_closed,
+    numbered_sources,
+)
+from ramp.reports.journal.sources import POSTINGS, Source, Sources, move_legs, with_moves
 from ramp.reports.monthly.open_month import Moves, OpenMonth
 from ramp.reports.monthly.totals import WATERFALL
-from ramp.store.book import read_book
+from ramp.store.book import read_book, reopened_months
+from ramp.store.db.bulk import among
 from ramp.store.ledger.balances import (
     balance_totals,
 )
-from ramp.store.ledger.postings import AccountSums, postings_by_key
+from ramp.store.ledger.postings import AccountSums, JournalPosting, postings_by_key
 from ramp.store.report_scope import IN_LEDGERS, ReportScope, refuse_translation
 from revenue.choices import PeriodStatus
 from revenue.models import Contract, Invoice, Period, Policy, Posting
+from revenue.models.month_changes import MonthChange
 
 
 class JournalRow(NamedTuple):
@@ -78,6 +88,23 @@ def closed_periods(month: Month = "") -> QuerySet[Period]:
     return periods.filter(month=month) if month else periods
 
 
+def periods_with_entries(month: Month = "") -> list[Period]:
+    """Return the closed months and, as they last closed, those that are reopened or are closing again."""
+    closed = list(closed_periods(month))
+    changes = MonthChange.objects.exclude(month__in=closed_periods().values("month")).order_by("month", "revision")
+    reopened = {own.month: own.period_before for own in (changes.filter(month=month) if month else changes)}
+    for period in reopened.values():
+        period.status = REOPENED
+    return sorted([*closed, *reopened.values()], key=lambda period: period.month)
+
+
+def kept_through_reopening(reopening: MonthChange) -> dict[str, Any]:
+    """Return the fields that a reopened month has when it closes again, whatever the policy says by then."""
+    before = reopening.period_before
+    names = ("accounts", "balance_entries", "moves_accounts", "remeasure_assets")
+    return {name: getattr(before, name) for name in names} | {"revision": reopening.revision}
+
+
 def draft_period(month: Month) -> Period:
     """Return the open month as it would be if it were closed now. It is never saved."""
     if unfinished := Period.objects.filter(status=PeriodStatus.CLOSING).order_by("month").last():
@@ -86,17 +113,16 @@ def draft_period(month: Month) -> Period:
             "Wait for the close, or run it again."
         )
         raise InvalidInput([Problem("draft", message)])
-    policy = Policy.current()
-    moves = policy.balance_entries and Invoice.objects.exists()
-    return Period(
-        month=month,
-        status="",
-        accounts=policy.accounts,
-        balance_entries=moves,
-        moves_accounts=True,
-        functional=read_book().functional,
-        has_dimensions=Contract.objects.filter(has_dimensions=True).exists(),
-    )
+    policy, book = Policy.current(), read_book()
+    settings = {
+        "accounts": policy.accounts,
+        "balance_entries": policy.balance_entries and Invoice.objects.exists(),
+        "moves_accounts": True,
+    }
+    if reopening := reopened_months(book).get(month):
+        settings |= kept_through_reopening(reopening)
+    has_dimensions = Contract.objects.filter(has_dimensions=True).exists()
+    return Period(month=month, status="", functional=book.functional, has_dimensions=has_dimensions, **settings)
 
 
 def chart_of(period: Period, currency: str = "") -> Chart:
@@ -105,9 +131,10 @@ def chart_of(period: Period, currency: str = "") -> Chart:
     return Chart(missing | period.accounts, currency)
 
 
-def entry_id(period: Period, currency: str, entity: str = "") -> str:
-    """Return the entry's id, which is the same on every export."""
-    return "-".join(filter(None, ("RL" if period.status else "DRAFT", period.month, entity, currency)))
+def entry_id(period: Period, currency: str, entity: str = "", number: int = 0) -> str:
+    """Return the entry's id, which is the same on every export. An adjusting entry has a number from 1."""
+    parts = ("RL" if period.status else "DRAFT", period.month, entity, currency, f"A{number}" if number else "")
+    return "-".join(filter(None, parts))
 
 
 def entries(accounts: dict[str, str], contractual: int, adjustment: int) -> Iterator[tuple[str, int, int]]:
@@ -116,12 +143,13 @@ def entries(accounts: dict[str, str], contractual: int, adjustment: int) -> Iter
 
 
 def _periods(month: Month, draft: bool) -> Iterable[Period]:
-    return [draft_period(month)] if draft else closed_periods(month)
+    return [draft_period(month)] if draft else periods_with_entries(month)
 
 
-def _rows(period: Period, sources: Iterable[Source]) -> Iterator[JournalRow]:
+def journal_rows(period: Period, sources: Iterable[tuple[int, Source]]) -> Iterator[JournalRow]:
+    """Yield a row for each leg. Each source comes with the number of its entry."""
     day = last_day(period.month)
-    for number, line_id, line, legs, entity, sold_in in sources:
+    for entry_number, (number, line_id, line, legs, entity, sold_in, _, _) in sources:
         for leg in legs:
             yield JournalRow(
                 period=period.month,
@@ -132,7 +160,7 @@ def _rows(period: Period, sources: Iterable[Source]) -> Iterator[JournalRow]:
                 debit=to_money(leg.debit, leg.currency),
                 credit=to_money(leg.credit, leg.currency),
                 date=day,
-                entry_id=entry_id(period, leg.currency, entity),
+                entry_id=entry_id(period, leg.currency, entity, entry_number),
                 memo=leg.memo,
                 account_name=leg.name,
                 customer=line.customer,
@@ -153,11 +181,15 @@ def _sold(leg: Leg, currency: str) -> Decimal:
 
 
 def period_rows(period: Period, contracts: QuerySet[Contract], lens: ReportScope = IN_LEDGERS) -> Iterator[JournalRow]:
-    return _rows(period, Sources(period, lens).of(contracts))
+    return journal_rows(period, numbered_sources(period, contracts, lens))
 
 
 def balance_rows(period: Period, contracts: QuerySet[Contract], lens: ReportScope = IN_LEDGERS) -> Iterator[JournalRow]:
-    return _rows(period, Sources(period, lens).of_contracts(contracts))
+    """Return the month's rows other than those of its postings."""
+    if is_as_first_closed(period):
+        return journal_rows(period, zip(repeat(0), Sources(period, lens).of_contracts(contracts)))
+    sources = numbered_sources(period, contracts, lens)
+    return journal_rows(period, ((number, source) for number, source in sources if source.section != POSTINGS))
 
 
 def journal_table(
@@ -169,10 +201,27 @@ def journal_table(
 
 
 def entries_of(postings: list[Posting]) -> Iterator[dict[str, object]]:
-    periods = Period.objects.defer("totals", "by_account", "balances", "by_ledger", "rates").in_bulk()
+    """Yield the rows that these postings have in their months' first entries."""
+    periods = {period.month: period for period in periods_with_entries()}
     found = {posting.pk: posting for posting in postings_by_key([posting.pk for posting in postings])}
     for month, same in groupby((found[posting.pk] for posting in postings), lambda posting: posting.period):
-        yield from (row._asdict() for row in _rows(periods[month], Sources(periods[month]).of_postings(list(same))))
+        period, own = periods[month], list(same)
+        sources = Sources(period).of_postings(own) if is_as_first_closed(period) else _as_first_given(period, own)
+        yield from (row._asdict() for row in journal_rows(period, zip(repeat(0), sources)))
+
+
+def _as_first_given(period: Period, postings: Sequence[JournalPosting]) -> Iterator[Source]:
+    contracts = Contract.objects.filter(pk__in=among({posting.contract_pk for posting in postings}))
+    sources = (source for source in first_entry(period, contracts, IN_LEDGERS) if source.section == POSTINGS)
+    by_line = {(source.contract_pk, source.line_id): source for source in sources}
+    return (by_line[key] for posting in postings if (key := (posting.contract_pk, posting.line_id)) in by_line)
+
+
+def adjusting_posting_rows(periods: Iterable[Period], contracts: QuerySet[Contract]) -> Iterator[JournalRow]:
+    """Yield the rows that these months' adjusting entries have for revenue."""
+    for period in periods:
+        sources = adjusting_entries(period, contracts, IN_LEDGERS) if period.revision else ()
+        yield from journal_rows(period, ((number, own) for number, own in sources if own.section == POSTINGS))
 
 
 def summary_table(
@@ -187,11 +236,12 @@ def summary_table(
 def summary_rows(
     period: Period, contracts: QuerySet[Contract] | None = None, lens: ReportScope = IN_LEDGERS
 ) -> Iterator[SummaryRow]:
-    sums: dict[tuple[str, str, str, Dimensions], list[Leg]] = {}
-    for entity, dimensions, leg in book_legs(period, contracts=contracts, lens=lens):
-        key = entity, leg.currency, leg.account, dimensions
+    sums: dict[tuple[int, str, str, str, Dimensions], list[Leg]] = {}
+    for number, entity, dimensions, leg in _numbered_legs(period, contracts, lens):
+        key = number, entity, leg.currency, leg.account, dimensions
         sums[key] = sum_legs([*sums.get(key, ()), leg])
-    for (entity, currency, account, (department, line_class, location)), (leg,) in sorted(sums.items()):
+    for (number, entity, currency, account, (department, line_class, location)), (leg,) in sorted(sums.items()):
+        memo = f"{'Revenue' if period.status else 'Draft revenue'} {period.month} {currency}"
         yield SummaryRow(
             period=period.month,
             account=account,
@@ -199,8 +249,8 @@ def summary_rows(
             debit=to_money(leg.debit, currency),
             credit=to_money(leg.credit, currency),
             date=last_day(period.month),
-            entry_id=entry_id(period, currency, entity),
-            memo=f"{'Revenue' if period.status else 'Draft revenue'} {period.month} {currency}",
+            entry_id=entry_id(period, currency, entity, number),
+            memo=f"{memo}, adjustment {number}" if number else memo,
             account_name=leg.name,
             entity=entity,
             department=department,
@@ -209,13 +259,27 @@ def summary_rows(
         )
 
 
+def _numbered_legs(
+    period: Period, contracts: QuerySet[Contract] | None, lens: ReportScope
+) -> Iterator[tuple[int, str, Dimensions, Leg]]:
+    """Yield each leg with the number of its entry, its entity and its dimensions."""
+    if is_as_first_closed(period):
+        yield from ((0, *placed) for placed in book_legs(period, contracts=contracts, lens=lens))
+        return
+    for number, source in numbered_sources(period, Contract.objects.all() if contracts is None else contracts, lens):
+        yield from ((number, source.entity, source.line.dimensions, leg) for leg in source.legs)
+
+
 def book_legs(
     period: Period,
     every_move: bool = False,
     contracts: QuerySet[Contract] | None = None,
     lens: ReportScope = IN_LEDGERS,
 ) -> Iterator[tuple[str, Dimensions, Leg]]:
-    """Yield each leg with its entity and dimensions. A whole book that has neither is read from its stored sums."""
+    """Yield each leg of the month as it now stands, with its entity and dimensions.
+
+    A whole book that has neither is read from its stored sums.
+    """
     sources, whole = Sources(period, lens, every_move), Contract.objects.all()
     is_plain = not (
         period.functional or lens.entity or any(own.has_dimensions for own in (period, *with_moves(period)))

@@ -33,6 +33,8 @@ MOVES = (
     ("non_current_asset", "non_current_asset_account", "contract_asset_account", "Non-current asset"),
 )
 """Each balance entry has its amount, the account debited, the account credited and the memo."""
+POSTINGS, GAINS, REVERSALS, BALANCE_ENTRIES, CHANGED_CODES = range(5)
+"""An entry has these sections, in this order. Within each, contracts are in order of number."""
 
 
 class Source(NamedTuple):
@@ -43,6 +45,8 @@ class Source(NamedTuple):
     entity: str = ""
     sold_in: str = ""
     """This is the contract's currency, in a month that has a functional one."""
+    contract_pk: int = 0
+    section: int = POSTINGS
 
 
 def move_legs(source: Period, moves: Moves, period: Period, sold: Moves | None = None) -> Iterator[Leg]:
@@ -145,7 +149,7 @@ class Sources:
                 posting.description,
                 (posting.contractual, posting.adjustment),
             )
-            if self.lens.entity not in ("", place.entity):
+            if not self.lens.has_entity(place.entity):
                 continue
             if place.now:
                 functional = converted.get((posting.contract_pk, posting.line_id), (0, 0))
@@ -154,16 +158,16 @@ class Sources:
                 )
             else:
                 legs = Chart(self.period.accounts, posting.currency).revenue(*sold, line.revenue_account)
-            yield Source(
-                posting.number, posting.line_id, line, legs, place.entity, self._sold_in(place, posting.currency)
-            )
+            sold_in = self._sold_in(place, posting.currency)
+            yield Source(posting.number, posting.line_id, line, legs, place.entity, sold_in, posting.contract_pk)
 
     def of_contracts(self, contracts: QuerySet[Contract]) -> Iterator[Source]:
         """Yield every source of these contracts other than their postings."""
         if self.period.functional and self.lens.converts:
-            yield from self._each(contracts, self.period, self._gain)
+            yield from self._each(contracts, self.period, self._gain, GAINS)
         for source in with_moves(self.period):
-            yield from self._each(contracts, source, partial(self._balance_entries, source))
+            section = BALANCE_ENTRIES if source is self.period else REVERSALS
+            yield from self._each(contracts, source, partial(self._balance_entries, source), section)
         yield from self.of_changed_codes(contracts)
 
     def _each(
@@ -171,6 +175,7 @@ class Sources:
         contracts: QuerySet[Contract],
         source: Period,
         legs_of: Callable[[MonthEndBalance, _Place], Iterable[Leg]],
+        section: int,
     ) -> Iterator[Source]:
         """Yield the legs of each contract, as it stood at the end of the month `source`."""
         for ids in batches(by_number(contracts)):
@@ -179,11 +184,10 @@ class Sources:
             places = self._places(ids, dues)
             for row in sorted(standings, key=lambda row: row.header.number):
                 place, (number, customer, currency) = places.get(row.pk, _Place()), row.header
-                if self.lens.entity in ("", place.entity):
+                if self.lens.has_entity(place.entity):
                     described = Description(customer, "", None, None, "", *row.dimensions)
-                    yield Source(
-                        number, "", described, list(legs_of(row, place)), place.entity, self._sold_in(place, currency)
-                    )
+                    legs, sold_in = list(legs_of(row, place)), self._sold_in(place, currency)
+                    yield Source(number, "", described, legs, place.entity, sold_in, row.pk, section)
 
     def _gain(self, row: MonthEndBalance, place: _Place) -> list[Leg]:
         if place.now is None:
@@ -224,4 +228,4 @@ class Sources:
             return [leg._replace(sold=0) for leg in legs] if place.before else legs
 
         if any(previous.accounts[role] != self.period.accounts[role] for role in roles):
-            yield from self._each(contracts, previous, legs_of)
+            yield from self._each(contracts, previous, legs_of, CHANGED_CODES)

@@ -7,18 +7,22 @@ from typing import NamedTuple
 from ramp.engine.contracts.book import Book
 from ramp.engine.core.amounts import MONEY_PLACES, Money, show_money, to_money
 from ramp.engine.core.months import Month, add_months
-from ramp.engine.ledger.accounts import LIABILITY, ROLES, Ledger, held_in_accounts
+from ramp.engine.ledger.accounts import LIABILITY, ROLES, Ledger, MonthSums, held_in_accounts
 from ramp.engine.sales.validation import InvalidInput, Problem
 from ramp.files.writers.tables import Table
 from ramp.reports.journal.journal_entries import chart_of, closed_periods
+from ramp.store.book import read_book
 from ramp.store.close import ledger_start
+from ramp.store.close.ledger_totals import month_totals
 from revenue.models import Invoice, Period, Policy, TieOut
+from revenue.models.month_changes import MonthChange
 
 LATE, BROUGHT_IN = "late", "brought_in"
 _KNOWN = {
     LATE: "invoices that are dated by then and count in a later month",
     BROUGHT_IN: "opening positions and invoices that the open month brings in",
 }
+OUT_OF_DATE = "This tie-out is out of date: our figures have changed since it was made. Compare again."
 
 
 class TieOutRow(NamedTuple):
@@ -39,6 +43,9 @@ def last_close(book: Book) -> Period | None:
     if not book.first_open:
         raise InvalidInput([Problem("period", "There is nothing to tie to yet. Go live, or close a month, first.")])
     period = closed_periods(book.closed_through).first()
+    if period is None and book.first_month == book.first_open <= book.reopened_through:
+        message = f"{book.first_open} is reopened, and its opening figures are fixed. Close it again, and then tie out."
+        raise InvalidInput([Problem("period", message)])
     if period is None and not book.going_live:
         raise InvalidInput(
             [Problem("period", f"The close of {book.closed_through} has not finished. Let it, and try again.")]
@@ -100,22 +107,76 @@ def scaled_difference(tie_out: TieOut) -> Money:
 
 
 def ties(tie_out: TieOut) -> bool:
-    """Return whether the ledger agrees with us, once the tie-out's entry is in it if that was posted."""
+    """Return whether the ledger agrees with us, once the tie-out's entry is in it if that was posted.
+
+    A difference in contract liability that is fully explained counts as agreeing.
+    """
+    if tie_out.out_of_date:
+        return False
     if tie_out.posted:
-        return left_in_liability(tie_out) + scaled_difference(tie_out) == 0
-    return all(tie_out.ledger.get(role, 0) == amount for role, amount in tie_out.ours.items())
+        return unexplained(tie_out) + scaled_difference(tie_out) == 0
+    return not (needs_an_entry(tie_out) or unexplained(tie_out))
+
+
+def needs_an_entry(tie_out: TieOut) -> bool:
+    """Return whether the tie-out has a difference that its opening entry moves."""
+    others = (role for role in tie_out.ours if role != LIABILITY)
+    return bool(tie_out.difference) or any(tie_out.ledger.get(role, 0) != tie_out.ours[role] for role in others)
 
 
 def latest_tie_outs(month: Month, posted: bool = False) -> dict[Ledger, TieOut]:
-    """Return each ledger's latest tie-out among those made while a month was open."""
+    """Return each ledger's latest tie-out among those made while a month was open.
+
+    Each has `out_of_date` set if our figures have changed since it was made.
+    """
     made = TieOut.objects.filter(period=month).order_by("pk")
-    return {Ledger(own.entity, own.currency): own for own in (made.filter(posted=True) if posted else made)}
+    latest = {Ledger(own.entity, own.currency): own for own in (made.filter(posted=True) if posted else made)}
+    if not latest:
+        return latest
+    book = read_book()
+    if month > book.first_open:  # The month that it is as at has been reopened.
+        outdated = set(latest)
+    elif month == book.first_open and not (month == book.first_month and book.has_reopened_months):
+        outdated = _differing_from_now(latest, book)
+    else:
+        outdated = {ledger for ledger, own in latest.items() if own.out_of_date or _has_been_adjusted(own, ledger)}
+    for ledger, own in latest.items():
+        own.out_of_date = ledger in outdated
+    return latest
+
+
+def _differing_from_now(tie_outs: Mapping[Ledger, TieOut], book: Book) -> set[Ledger]:
+    try:
+        ours = our_figures(book)
+    except InvalidInput:  # A close is unfinished, or a new contract has no exchange rate.
+        return set(tie_outs)
+    return {ledger for ledger, own in tie_outs.items() if own.ours != ours.get(ledger)}
+
+
+def _has_been_adjusted(tie_out: TieOut, ledger: Ledger) -> bool:
+    """Return whether reopening or adjusting has changed the balances that a kept tie-out compared."""
+    as_at = add_months(tie_out.period, -1)
+    change = MonthChange.objects.filter(month=as_at, at__gt=tie_out.at).order_by("revision").first()
+    if change is None:
+        return False
+    now = closed_periods(as_at).first()
+    return now is None or _held_at_the_end(now, ledger) != _held_at_the_end(change.period_before, ledger)
+
+
+def _held_at_the_end(period: Period, ledger: Ledger) -> dict[str, Money]:
+    if period.by_ledger is None:
+        sums = (period.balances or {}).get(ledger.currency, {})
+    else:
+        sums = month_totals(period, converted=True).get(ledger, MonthSums()).after
+    return held_in_accounts(sums, period.balance_entries)
 
 
 def _why(tie_out: TieOut, role: str) -> str:
     def money(amount: Money) -> str:
         return show_money(amount, tie_out.currency)
 
+    if tie_out.out_of_date:
+        return OUT_OF_DATE if role == LIABILITY else ""
     if role not in tie_out.ours:
         return "The book has no invoices, so this cannot be compared."
     differs, left = tie_out.ledger.get(role, 0) - tie_out.ours[role], left_in_liability(tie_out)

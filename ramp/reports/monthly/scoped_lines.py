@@ -21,7 +21,8 @@ from ramp.store.book import read_book
 from ramp.store.fx.converter import Converter
 from ramp.store.fx.rates import Rates
 from ramp.store.fx.saved_months import ConvertedMonth, load_conversions
-from ramp.store.report_scope import CONSTANT, ReportScope
+from ramp.store.ledger.postings import Description, Former
+from ramp.store.report_scope import CONSTANT, ENTITY, ReportScope
 
 Line: TypeAlias = tuple[UnpostedLine, list[LineMonth]]
 
@@ -42,19 +43,65 @@ def lines_in_scope(
 ) -> Iterator[ScopedLine]:
     """Yield the lines, with contracts in the order given.
 
-    A line that was not always converted comes once for each currency.
+    A closed month describes a line as it was then. So a line comes once for each description and currency it has had.
     """
     lines = [
-        (due, months) for due, months in stored_months(ids, undated) if lens.entity in ("", due.contract.kept.entity)
+        (due, months)
+        for due, months in stored_months(ids, undated)
+        if lens.has_entity(due.contract.kept.entity) or lens.has_entity("")
     ]
     if not lens.converts:
         found: Iterator[ScopedLine] = (ScopedLine(*line, line) for line in lines)
     else:
         found = _Conversion({due.contract.pk: due.contract for due, _ in lines}.values(), lens, rates).of(lines)
-    for seen in found:
-        if lens.shows(seen.due.dimensions):
-            name = seen.due.dimensions[DIMENSIONS.index(lens.group_by)] if lens.group_by else seen.due.product
-            yield seen._replace(due=seen.due._replace(product=name)) if lens.group_by else seen
+    former = Former(ids)
+    for line in found:
+        for seen in _as_each_month_closed(line, former):
+            if lens.shows(seen.due.dimensions) and lens.has_entity(seen.due.contract.kept.entity):
+                yield _named_for_its_group(seen, lens.group_by) if lens.group_by else seen
+
+
+def _named_for_its_group(seen: ScopedLine, group_by: str) -> ScopedLine:
+    due = seen.due
+    name = due.contract.kept.entity if group_by == ENTITY else due.dimensions[DIMENSIONS.index(group_by)]
+    return seen._replace(due=due._replace(product=name))
+
+
+def _as_each_month_closed(line: ScopedLine, former: Former) -> Iterator[ScopedLine]:
+    """Split the line's months wherever its description or its entity changed."""
+    due, contract = line.due, line.due.contract
+    if not (line.months and (contract.kept.entity or due.line_pk in former.by_line)):
+        yield line
+        return
+
+    def description_and_entity(index: int) -> tuple[Description | None, str]:
+        month = line.months[index]
+        if month.state == OPENING:
+            brought_in = max(contract.kept.opening_taken, add_months(month.period, 1))
+            return former.then(due.line_pk, month.period), contract.entity_in(brought_in)
+        if month.state == POSTED:
+            return former.then(due.line_pk, month.period), contract.entity_in(month.period)
+        return None, contract.kept.entity
+
+    sold_due, sold_months = line.sold
+    for (description, entity), same in groupby(range(len(line.months)), description_and_entity):
+        indexes = list(same)
+        then = as_described(due, description) if description else due
+        if entity != contract.kept.entity:
+            then = then._replace(contract=replace(then.contract, kept=contract.kept._replace(entity=entity)))
+        yield ScopedLine(then, [line.months[n] for n in indexes], (sold_due, [sold_months[n] for n in indexes]))
+
+
+def as_described(due: UnpostedLine, then: Description) -> UnpostedLine:
+    """Return the line with the names and dates that it had in a closed month."""
+    start_date = then.start_date or due.line.start_date
+    return due._replace(
+        contract=replace(due.contract, header=due.contract.header._replace(customer=then.customer)),
+        product=then.product,
+        line=due.line._replace(start_date=start_date, end_date=then.end_date, recognition=then.recognition),
+        revenue_account=then.revenue_account,
+        dimensions=then.dimensions,
+    )
 
 
 def _at(month: LineMonth, rate: Fraction, unit: Money) -> LineMonth:

@@ -72,9 +72,19 @@ def waterfall_cache(lens: ReportScope) -> BlockCache:
     return WATERFALL if lens == PLAIN else scoped_cache(work_out, "waterfall", lens.key)
 
 
-def estimate_notes(lens: ReportScope, book: Book, last: Month = "9999") -> list[str]:
-    """Return notes on the rates that are estimated, for a report that runs through the month `last`."""
-    notes = []
+def _before_going_live(first: Month, book: Book) -> list[str]:
+    """Return a note if a report's range starts before the book's first month, since such months count as 0."""
+    if not "" < first < book.first_month:
+        return []
+    return [
+        f"The book went live in {book.first_month}. It has no revenue by month before then, so those months count "
+        "as 0 here, and a rise from them is not growth."
+    ]
+
+
+def estimate_notes(lens: ReportScope, book: Book, last: Month = "9999", first: Month = "") -> list[str]:
+    """Return notes for a report of these months: on estimated rates, and on months before going live."""
+    notes = _before_going_live(first, book)
     if lens.basis == CONSTANT:
         notes.append(
             f"In {book.reporting_currency}, at the average rates of the same months a year before, or the "

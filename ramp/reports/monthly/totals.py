@@ -4,8 +4,8 @@ No write has to remember the cache: a block is worked out again whenever its sta
 """
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable
-from itertools import accumulate
+from collections.abc import Collection, Iterable, Iterator
+from itertools import accumulate, groupby
 from typing import NamedTuple, TypeAlias
 
 from ramp.engine.allocation.findings import digest
@@ -18,7 +18,7 @@ from ramp.reports.monthly.open_month import OpenMonth
 from ramp.store.book import read_book
 from ramp.store.cache_keys import block_cache_keys, block_contracts
 from ramp.store.contracts import batches
-from ramp.store.ledger.postings import Posted, posted_by_contract, posted_by_product
+from ramp.store.ledger.postings import Former, Posted, posted_by_contract, posted_by_product
 from ramp.store.ledger.unposted import unposted_by_contract
 from ramp.store.review.contract_items import ContractReview
 from revenue.models import Invoice, WaterfallBlock
@@ -39,7 +39,7 @@ Dues: TypeAlias = dict[int, list[UnpostedLine]]
 
 
 class ContractRevenue(NamedTuple):
-    """This is one contract's posted and scheduled net revenue."""
+    """This is one contract's posted and scheduled net revenue, in the months in which it has this customer."""
 
     pk: int
     number: str
@@ -55,6 +55,7 @@ class ContractRevenue(NamedTuple):
 
 def totals_by_product(ids: Collection[int], dues: dict[int, list[UnpostedLine]] | None = None) -> dict[str, Totals]:
     products: dict[str, Totals] = {}
+    former = Former(ids)
 
     def months(product: str, currency: str, state: str) -> dict[Month, list[int]]:
         return products.setdefault(product, {}).setdefault(currency, {}).setdefault(state, {})
@@ -74,8 +75,9 @@ def totals_by_product(ids: Collection[int], dues: dict[int, list[UnpostedLine]] 
                 if catch_up := due.catch_up_in(month):
                     _add(months(product, currency, CATCH_UP), [(month, catch_up, 0)])
             if any(opening := contract.openings.get(due.line.line_id, (0, 0))):
-                _add(months(product, currency, OPENING), [(opened_through, *opening)])
-    for product, currency, month, contractual, adjustment in posted_by_product(ids):
+                then = former.then(due.line_pk, opened_through)
+                _add(months(then.product if then else product, currency, OPENING), [(opened_through, *opening)])
+    for product, currency, month, contractual, adjustment in posted_by_product(ids, bool(former.by_line)):
         months(product, currency, POSTED)[month] = [contractual, adjustment]
     return products
 
@@ -95,16 +97,23 @@ def add_totals(total: Totals, more: Totals) -> None:
             _add(total.setdefault(currency, {}).setdefault(state, {}), ((m, c, a) for m, (c, a) in months.items()))
 
 
-def _revenue_of(dues: list[UnpostedLine], posted: list[Posted]) -> ContractRevenue | None:
+def _revenue_of(dues: list[UnpostedLine], posted: list[Posted], former: Former) -> Iterator[ContractRevenue]:
+    """Yield the contract's revenue, once for each customer that it has had."""
     net = defaultdict(int, {entry.period: entry.contractual + entry.adjustment for entry in posted})
     for due in dues:
         for month, contractual, adjustment in due.to_post:
             net[month] += contractual + adjustment
     if not net:
-        return None
-    contract, months = dues[0].contract, months_from(min(net), max(net))
-    to_date = accumulate([net[month] for month in months], initial=0)
-    return ContractRevenue(contract.pk, *contract.header, months[0], " ".join(map(str, to_date)))
+        return
+    pk, (number, customer, currency) = dues[0].contract.pk, dues[0].contract.header
+    every_month = months_from(min(net), max(net))
+    by_customer: Iterable[tuple[str, Iterable[Month]]] = [(customer, every_month)]
+    if pk in former.by_contract:
+        by_customer = groupby(every_month, lambda month: former.customer(pk, month, customer))
+    for name, its_months in by_customer:
+        months = list(its_months)
+        to_date = accumulate([net[month] for month in months], initial=0)
+        yield ContractRevenue(pk, number, name, currency, months[0], " ".join(map(str, to_date)))
 
 
 def book_cache_key() -> str:
@@ -147,7 +156,9 @@ def waterfall_of(block: int, at_hand: Dues | None = None) -> dict[str, object]:
         for product, more in totals_by_product(ids, dues).items():
             add_totals(totals, more)
             add_totals(by_product.setdefault(product, {}), more)
-        by_contract += filter(None, (_revenue_of(lines, posted.get(pk, [])) for pk, lines in dues.items()))
+        former = Former(ids)
+        for pk, lines in dues.items():
+            by_contract += _revenue_of(lines, posted.get(pk, []), former)
         if book.first_open:
             open_month.add_contracts(dues, book.first_open, book.balance_entries)
             review += ContractReview(dues, book.first_open, book, True, invoiced).items()

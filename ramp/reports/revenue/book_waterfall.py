@@ -3,12 +3,12 @@ post.
 """
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any, NamedTuple, TypedDict
 
-from django.db.models import QuerySet
+from django.db.models import Q, QuerySet
 
 from ramp.engine.contracts.stored import Header
 from ramp.engine.contracts.unposted import horizon_of, replay_for_schedule, unposted_lines
@@ -17,7 +17,7 @@ from ramp.engine.core.months import Month, add_months, period_of
 from ramp.engine.sales.line import EVERGREEN
 from ramp.files.writers.tables import Table
 from ramp.reports.journal.journal_entries import PostedTotals, posted_totals
-from ramp.reports.monthly.scoped_lines import lines_in_scope
+from ramp.reports.monthly.scoped_lines import ScopedLine, lines_in_scope
 from ramp.reports.monthly.scoped_totals import totals_of, waterfall_cache
 from ramp.reports.monthly.totals import (
     CATCH_UP,
@@ -34,7 +34,7 @@ from ramp.store.cache_keys import block_contracts
 from ramp.store.contracts import batches, each_contract
 from ramp.store.db.transactions import snapshot
 from ramp.store.report_scope import NO_NAME, PLAIN, ReportScope
-from revenue.models import Contract, Line
+from revenue.models import Contract, FormerLine, Line
 
 BLOCKS_READ_AT_ONCE = 4
 """This is few, because each of the server's threads may hold this many blocks in memory."""
@@ -101,8 +101,21 @@ class Selection:
     def contracts(self, among: QuerySet[Contract] | None = None) -> QuerySet[Contract]:
         contracts = Contract.objects.all() if among is None else among
         if self.customer:
-            contracts = contracts.filter(customer__is_folded=self.customer.replace(NO_NAME, ""))
+            name = self.customer.replace(NO_NAME, "")
+            formerly = FormerLine.objects.filter(customer__is_folded=name).values("line__contract_id")
+            contracts = contracts.filter(Q(customer__is_folded=name) | Q(pk__in=formerly))
         return contracts.filter(currency=self.currency) if self.currency and not self.lens.converts else contracts
+
+    def lines(self, ids: Collection[int]) -> list[ScopedLine]:
+        """Return these contracts' lines, with the months in which they have the selection's customer and product."""
+        return [
+            line
+            for line in lines_in_scope(ids, self.lens, undated=True)
+            if self.has_customer(line.due.contract.header.customer) and self.has_product(line.due.product)
+        ]
+
+    def has_customer(self, customer: str) -> bool:
+        return not self.customer or (customer or NO_NAME).casefold() == self.customer.casefold()
 
     def has_product(self, product: str) -> bool:
         return not self.product or (product or NO_NAME).casefold() == self.product.casefold()
@@ -126,9 +139,8 @@ def book_totals(selection: Selection) -> Totals:
     if selection.customer:
         with snapshot():
             for ids in batches(selection.contracts()):
-                for product, more in totals_of(lines_in_scope(ids, selection.lens, undated=True)).items():
-                    if selection.has_product(product):
-                        add_totals(total, more)
+                for more in totals_of(selection.lines(ids)).values():
+                    add_totals(total, more)
     else:
         for _, more in _block_totals(selection):
             add_totals(total, more)
@@ -213,12 +225,9 @@ def contracts_in_period(selection: Selection, period: str, grain: str, after: in
         for ids in batches(selection.contracts(block_contracts(block).filter(pk__gt=after))):
             found: dict[int, tuple[Header, Counter[str]]] = {}
             with snapshot():
-                lines = list(lines_in_scope(ids, selection.lens, undated=True))
+                lines = selection.lines(ids)
             for due, months, _ in lines:
-                is_chosen = selection.has_product(due.product) and selection.currency in (
-                    "",
-                    due.contract.header.currency,
-                )
+                is_chosen = selection.currency in ("", due.contract.header.currency)
                 for month in months if is_chosen else ():
                     if wanted(month.period, month.state):
                         _, amounts = found.setdefault(due.contract.pk, (due.contract.header, Counter()))

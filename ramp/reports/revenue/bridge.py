@@ -1,7 +1,11 @@
-"""The bridge says why a month's revenue differs from the month before. Its causes add up to the difference exactly."""
+"""The bridge says why a month's revenue differs from the month before. Its causes add up to the difference exactly.
+
+A closed month is explained by the dates that each contract had when it closed.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
@@ -10,7 +14,8 @@ from typing import NamedTuple
 
 from ramp.engine.amendments.treatments import ENDING, ESTIMATE
 from ramp.engine.contracts.book import Book
-from ramp.engine.contracts.stored import Header, StoredContract
+from ramp.engine.contracts.outline import Outline
+from ramp.engine.contracts.stored import ContractState, Header
 from ramp.engine.contracts.unposted import Earning, UnpostedLine
 from ramp.engine.core.amounts import MINOR_UNIT, Money, divide, to_money
 from ramp.engine.core.months import Month, add_months, first_day, last_day
@@ -21,7 +26,7 @@ from ramp.files.writers.tables import Table
 from ramp.reports.contracts.amendments import counting_in, decisions_of
 from ramp.reports.monthly.block_cache import BlockCache
 from ramp.reports.monthly.line_waterfall import LineMonth, open_months
-from ramp.reports.monthly.scoped_lines import ScopedLine, lines_in_scope
+from ramp.reports.monthly.scoped_lines import ScopedLine, as_described, lines_in_scope
 from ramp.reports.monthly.scoped_totals import scoped_cache
 from ramp.reports.monthly.totals import POSTED, SCHEDULED, Dues, dues_among
 from ramp.store.book import read_book
@@ -30,11 +35,11 @@ from ramp.store.contracts import batches
 from ramp.store.db.bulk import among
 from ramp.store.db.transactions import snapshot
 from ramp.store.ledger.balances import load_balances
-from ramp.store.ledger.postings import load_postings
+from ramp.store.ledger.postings import Former, former_outlines, load_postings
 from ramp.store.report_scope import PLAIN, ReportScope
 from ramp.store.review.amendments import without_undone
 from revenue.choices import ContractStatus
-from revenue.models import Amendment, BridgeBlock
+from revenue.models import Amendment, BridgeBlock, Period
 
 BEFORE, AFTER = "before", "after"
 CAUSES = {
@@ -133,23 +138,48 @@ def bridge_of(month: Month, lens: ReportScope, block: int, at_hand: Dues | None 
 def _contracts(
     ids: Collection[int], month: Month, lens: ReportScope, at_hand: Dues | None = None
 ) -> Iterator[ContractBridge]:
-    book, previous = read_book(), add_months(month, -1)
+    book, previous = _book_as_closed(month), add_months(month, -1)
     held = {row.pk for row in load_balances([previous, month], ids) if row.standing.held}
-    amended = _amendments(ids, (previous, month))
+    amended, former, outlines = _amendments(ids, (previous, month)), Former(ids), former_outlines(ids, month)
     seen = {} if lens == PLAIN else _seen_by_contract(ids, lens)
-    sold = (
-        _two_months(ids, month, dues_among(ids, book, at_hand))
-        if lens == PLAIN
-        else {key: [line.sold for line in lines] for key, lines in seen.items()}
-    )
+    if lens == PLAIN:
+        sold = _two_months(ids, month, dues_among(ids, book, at_hand))
+    else:
+        sold = {key: _whole_lines(lines) for key, lines in seen.items()}
     for (pk, currency), lines in sold.items():
         contract = lines[0][0].contract
+        outline = outlines.get(pk) or Outline.of_contract(contract)
+        header = contract.header._replace(
+            customer=former.customer(pk, month, contract.header.customer), currency=currency
+        )
+        if pk in former.by_contract:
+            lines = [(_as_closed(due, month, former), months) for due, months in lines]
         on_hold = pk in held or (contract.summary.status == ContractStatus.ON_HOLD and month > contract.closed_through)
-        cause = "holds" if on_hold else _whole_contracts_cause(contract, previous, month)
-        amounts = _causes(lines, month, cause, amended.get(pk, {}), book)
+        cause = "holds" if on_hold else _whole_contracts_cause(contract.kept, outline, month)
+        amounts = _causes(lines, month, cause, amended.get(pk, {}), outline, book)
         if lens.converts:
             amounts = _converted(amounts, seen[pk, currency], month, MINOR_UNIT[currency])
-        yield ContractBridge(pk, contract.header._replace(currency=currency), amounts)
+        yield ContractBridge(pk, header, amounts)
+
+
+def _book_as_closed(month: Month) -> Book:
+    """Return the book with the default recognition that the month closed with, if it is closed."""
+    book = read_book()
+    recognition = Period.objects.filter(month=month).values_list("default_recognition", flat=True).first()
+    return replace(book, rules=replace(book.rules, default_recognition=recognition)) if recognition else book
+
+
+def _as_closed(due: UnpostedLine, month: Month, former: Former) -> UnpostedLine:
+    then = former.then(due.line_pk, month)
+    return as_described(due, then) if then else due
+
+
+def _whole_lines(parts: Sequence[ScopedLine]) -> list[tuple[UnpostedLine, list[LineMonth]]]:
+    """Put together again each line that was split by its descriptions. The months are as sold."""
+    lines: dict[int, tuple[UnpostedLine, list[LineMonth]]] = {}
+    for due, months in (part.sold for part in parts):
+        lines.setdefault(due.line_pk, (due, []))[1].extend(months)
+    return list(lines.values())
 
 
 def _seen_by_contract(ids: Collection[int], lens: ReportScope) -> dict[tuple[int, str], list[ScopedLine]]:
@@ -202,16 +232,16 @@ def _two_months(
     }
 
 
-def _whole_contracts_cause(contract: StoredContract, previous: Month, month: Month) -> str:
-    kept, start, end = contract.kept, contract.summary.start_date, contract.summary.end_date
+def _whole_contracts_cause(kept: ContractState, outline: Outline, month: Month) -> str:
+    previous, start, end = add_months(month, -1), outline.start, outline.end
     if kept.opening_through == previous and kept.agreed_in <= previous and start and start <= last_day(previous):
         return "running"
     entered = previous in (kept.entered_after, kept.opening_through) or kept.agreed_in == month
     if entered or (start and first_day(previous) < start <= last_day(month)):
         return "new"
     has_ended = end and first_day(previous) <= end < last_day(month)
-    endings = [v.effective for v in contract.timeline.versions if v.effective and any(d.ends_early for d in v.dated)]
-    if endings and (has_ended or any(first_day(previous) < day <= last_day(month) for day in endings)):
+    endings = [day for day in outline.early_endings if day <= last_day(month)]
+    if endings and (has_ended or any(first_day(previous) < day for day in endings)):
         return ENDING
     return "ended" if has_ended else ""
 
@@ -221,6 +251,7 @@ def _causes(
     month: Month,
     cause: str,
     amended: Mapping[Month, str],
+    outline: Outline,
     book: Book,
 ) -> Counter[str]:
     """Split the change in one contract's revenue by cause. `cause` explains the whole contract, if anything does."""
@@ -229,10 +260,9 @@ def _causes(
     opens, closes = first_day(previous), last_day(month)
     amounts: Counter[str] = Counter()
     unexplained = earned_by_days = 0
-    stepped = False
     for due, months in lines:
         line = due.line
-        if not months and not (line.start_date <= closes and opens <= (line.end_date or closes)):
+        if not months:
             continue
         (before, caught_before), (after, caught_after) = _earned(months, previous), _earned(months, month)
         amounts[BEFORE] += before
@@ -247,9 +277,8 @@ def _causes(
         else:
             unexplained += after - before
             earned_by_days += before if recognition == DAILY else 0
-            stepped |= opens < line.start_date <= closes or opens <= (line.end_date or closes) < closes
     if not cause:
-        cause = amended.get(month) or _cause_in_a_running_contract(contract, opens, closes, stepped)
+        cause = amended.get(month) or _cause_in_a_running_contract(outline, opens, closes)
         days_before = last_day(previous).day
         amounts["days"] = divide(earned_by_days * (closes.day - days_before), days_before * unit) * unit
     amounts[cause] += unexplained - amounts["days"]
@@ -264,10 +293,12 @@ def _counts_as_an_event(line: Earning, recognition: str, contracts_cause: str, e
     return recognition in ON_RELEASE or (is_one_off and (bool(earned_before) or contracts_cause != "new"))
 
 
-def _cause_in_a_running_contract(contract: StoredContract, opens: date, closes: date, stepped: bool) -> str:
-    if any(version.effective and opens < version.effective <= closes for version in contract.timeline.versions):
+def _cause_in_a_running_contract(outline: Outline, opens: date, closes: date) -> str:
+    if any(opens < day <= closes for day in outline.changes):
         return "amendments"
-    return "steps" if stepped else "days"
+    if any(opens < day <= closes for day in outline.line_starts):
+        return "steps"
+    return "steps" if any(opens <= day < closes for day in outline.line_ends) else "days"
 
 
 def _catch_ups_cause(amended: str | None) -> str:

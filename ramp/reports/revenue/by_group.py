@@ -1,4 +1,7 @@
-"""This module sums posted and scheduled revenue by customer, product or contract. Held revenue is left out."""
+"""This module sums posted and scheduled revenue by customer, product, contract, dimension or entity.
+
+Held revenue is left out, and a closed month goes by the names that it closed with.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -14,10 +17,10 @@ from ramp.files.writers.tables import Table
 from ramp.reports.monthly.totals import POSTED, SCHEDULED
 from ramp.reports.revenue.book_waterfall import NO_NAME, cached
 from ramp.store.book import read_book
-from ramp.store.report_scope import PLAIN, ReportScope
+from ramp.store.report_scope import ENTITY, PLAIN, ReportScope
 
 GROUPINGS = CUSTOMER, PRODUCT, CONTRACT = "customer", "product", "contract"
-EVERY_GROUPING = (*GROUPINGS, *DIMENSIONS)
+EVERY_GROUPING = (*GROUPINGS, *DIMENSIONS, ENTITY)
 ORDERS = ("-revenue", "revenue", "name", "-name")
 
 
@@ -63,11 +66,14 @@ def earned(query: Query) -> list[Earned]:
         raise InvalidInput([Problem("from", f"{query.first} is after {query.last}. Give the earlier month first.")])
     words = query.search.casefold().split()
     groups: dict[tuple[str, str], Earned] = {}
-    for part in _by_product(query) if query.by in (PRODUCT, *DIMENSIONS) else _by_contract(query):
+    for part in _by_product(query) if query.by not in (CUSTOMER, CONTRACT) else _by_contract(query):
+        if not (part.posted or part.scheduled):
+            continue
         group = groups.setdefault((part.currency, part.name if query.by == CONTRACT else part.name.casefold()), part)
         if group is not part:
             group.posted += part.posted
             group.scheduled += part.scheduled
+            group.customer = part.customer
     found = [
         group
         for group in groups.values()
@@ -115,7 +121,7 @@ def _by_contract(query: Query) -> Iterator[Earned]:
 
 
 def _by_product(query: Query) -> Iterator[Earned]:
-    for _, products in cached("by_product", replace(query.lens, group_by=query.by if query.by in DIMENSIONS else "")):
+    for _, products in cached("by_product", replace(query.lens, group_by="" if query.by == PRODUCT else query.by)):
         for product, totals in products.items():
             for currency, states in totals.items():
                 posted, scheduled = (

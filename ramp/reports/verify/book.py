@@ -23,16 +23,24 @@ from ramp.engine.ledger.cross_check import mistimed
 from ramp.engine.sales.validation import check_lines
 from ramp.files.scan import Progress
 from ramp.reports.disclosures.accounts import account_faults
+from ramp.reports.journal.given_entries import entry_faults
 from ramp.reports.verify.fx import conversion_faults
 from ramp.store.book import read_book
-from ramp.store.close import ledger_totals
+from ramp.store.close.kept_sums import are_the_same, sums_of_month
 from ramp.store.contracts import BroughtIn, batches, brought_in, load_contracts
-from ramp.store.ledger.balances import balance_totals, billing_by_month, load_balances, movement_totals
-from ramp.store.ledger.postings import AccountSums, account_sums, posted_by_contract, posting_totals
+from ramp.store.ledger.balances import billing_by_month, load_balances
+from ramp.store.ledger.postings import posted_by_contract, posting_totals
 from revenue.choices import PeriodStatus
 from revenue.models import Contract, Period, Posting
 
 Each = Callable[[list[list[int]]], Iterable[list[str]]]
+_SUMS_DIFFER = {
+    "totals": "The postings of {} no longer add up to the totals taken at its close.",
+    "by_account": "The postings of {} no longer go to the accounts of its journal.",
+    "balances": "The balances of {} no longer add up to the totals taken at its close.",
+    "movements": "The liabilities and assets of {} no longer move as they did at its close.",
+    "by_ledger": "The entities and conversions of {} no longer add up to the totals taken at its close.",
+}
 
 
 def book_faults(progress: Progress | None = None, each: Each | None = None) -> Iterator[str]:
@@ -177,21 +185,22 @@ def _first_difference(
 
 
 def period_faults() -> Iterator[str]:
-    """Check each month against the totals taken at its close. A changed posting would otherwise hide in a catch-up."""
+    """Check each month against the totals taken at its close. A changed posting would otherwise hide in a catch-up.
+
+    In a month that was reopened or adjusted, the entries that were given out must also add up to the postings.
+    """
     for period in Period.objects.order_by("month"):
         month = period.month
         if period.status == PeriodStatus.CLOSING:
             yield f"The close of {month} is unfinished. Run close_period {month} again."
-        elif posting_totals(month) != period.totals:
-            yield f"The postings of {month} no longer add up to the totals taken at its close."
-        elif period.by_account is not None and account_sums(month) != [AccountSums(**e) for e in period.by_account]:
-            yield f"The postings of {month} no longer go to the accounts of its journal."
-        if period.balances is not None and balance_totals(month) != period.balances:
-            yield f"The balances of {month} no longer add up to the totals taken at its close."
-        if period.movements is not None and movement_totals(month) != period.movements:
-            yield f"The liabilities and assets of {month} no longer move as they did at its close."
-        if period.by_ledger is not None and ledger_totals.to_keep(period) != period.by_ledger:
-            yield f"The entities and conversions of {month} no longer add up to the totals taken at its close."
+            continue
+        for name, sums in sums_of_month(period).items():
+            kept = getattr(period, name)
+            if kept is not None and not are_the_same(name, kept, sums or {}):
+                yield _SUMS_DIFFER[name].format(month)
+        if period.revision:
+            yield from entry_faults(period)
     stray = Posting.objects.exclude(period__in=Period.objects.values("month"))
     for month in stray.order_by("period").values_list("period", flat=True).distinct():
-        yield f"There are postings in {month}, which is not closed."
+        if posting_totals(month):
+            yield f"There are postings in {month}, which is not closed."

@@ -31,6 +31,8 @@ class Work:
     """Each kind of job is a subclass of this, and is named in `ramp.job_kinds`."""
 
     permission: str
+    finishes_alone = False
+    """If this is true, no other write runs while the job finishes."""
 
     def __init__(self, job: Job) -> None:
         self.job = job

@@ -13,6 +13,8 @@ from typing import TypeVar
 from django.db import IntegrityError, InterfaceError, OperationalError, connection
 from django.utils import timezone
 
+from ramp.engine.sales.validation import InvalidInput
+from ramp.services.errors import Refused
 from ramp.services.jobs.base import Counts, add_counts, work_class
 from ramp.store.db.transactions import writing
 from revenue.choices import JobStatus
@@ -46,7 +48,8 @@ def work_on(chunk_id: int) -> None:
     try:
         patiently(lambda: _work_on(chunk_id))
     except Exception as error:
-        logger.exception("Chunk %s failed", chunk_id)
+        if not isinstance(error, InvalidInput | Refused):
+            logger.exception("Chunk %s failed", chunk_id)
         fail(Chunk.objects.values_list("job_id", flat=True).get(pk=chunk_id), describe_fault(error))
 
 
@@ -87,7 +90,8 @@ def finish_if_done(job_id: int) -> None:
     chunks = Chunk.objects.filter(job_id=job_id)
     if chunks.filter(done=False).exists():
         return
-    with writing():
+    kind = Job.objects.values_list("kind", flat=True).get(pk=job_id)
+    with writing(alone=work_class(kind).finishes_alone):
         job = Job.objects.select_for_update().get(pk=job_id)
         if job.status != JobStatus.RUNNING or job.chunk_count != chunks.filter(done=True).count():
             return
@@ -110,5 +114,9 @@ def fail(job_id: int, message: str) -> None:
 
 
 def describe_fault(error: BaseException) -> str:
+    if isinstance(error, InvalidInput):
+        return " ".join(problem.message for problem in error.problems)
+    if isinstance(error, Refused):
+        return str(error)
     cause = str(error).strip().partition("\n")[0][:300] or type(error).__name__
     return f"The job stopped: {cause.rstrip('.')}. No contract is half stored: run it again."

@@ -11,6 +11,7 @@ from django.conf import settings
 from django.db import connection, transaction
 from django.utils import timezone
 
+from ramp.engine.sales.validation import InvalidInput
 from ramp.files.options import FileRefused
 from ramp.files.scan import Progress
 from ramp.services.actors import Actor
@@ -55,7 +56,7 @@ def run(job: Job, progress: Progress | None = None, processes: int = 1) -> Job:
         fail(job.pk, "The job was stopped. No contract is half stored: run it again.")
         raise
     except Exception as error:
-        if not isinstance(error, dispatch.Stalled):
+        if not isinstance(error, dispatch.Stalled | InvalidInput | Refused):
             logger.exception("Job %s failed", job.pk)
         fail(job.pk, describe_fault(error))
     finally:

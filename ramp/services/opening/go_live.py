@@ -80,6 +80,8 @@ class GoLive:
     starting: list[StartingTotal] = field(default_factory=list)
     """These are the opening positions of foreign contracts and of entities, in their ledgers."""
     missing_rates: str = ""
+    dropped_tie_outs: list[Month] = field(default_factory=list)
+    """These months have tie-outs, which were made for another first month."""
 
     @property
     def totals(self) -> list[OpeningTotal]:
@@ -88,6 +90,11 @@ class GoLive:
     @property
     def notes(self) -> list[str]:
         notes = [self.missing_rates] if self.missing_rates else []
+        notes += [
+            f"The tie-out at the end of {add_months(month, -1)} is dropped, with its opening entry. If your ledger "
+            "has that entry, reverse it. Then tie out again."
+            for month in self.dropped_tie_outs
+        ]
         if self.held:
             notes.append(
                 f"Contracts on hold: {self.held:,}. "
@@ -195,6 +202,7 @@ def _work_out(
 ) -> tuple[GoLive, int]:
     """Return the result, and how many batches of `Writes` were put in the file."""
     book, result, every = book_from(month), GoLive(month), list(batches(Contract.objects.order_by("number")))
+    result.dropped_tie_outs = sorted(set(TieOut.objects.exclude(period=month).values_list("period", flat=True)))
     with helpers_for(len(every), processes) as helpers:
         for done, (more, writes) in enumerate(helpers.map(partial(_of_batch, book, by), every), 1):
             result.add(more)
@@ -229,4 +237,7 @@ def book_from(month: Month) -> Book:
             f"{book.last_closed} is closed, so it is too late to go live. Import old contracts with --opening instead."
         )
         raise Refused("already_closed", message)
+    if book.reopened_through:
+        message = f"{book.reopened_through} has been closed and its entries given out, so it is too late to go live."
+        raise Refused("already_closed", f"{message} Close it again, and import old contracts with --opening.")
     return replace(book, first_month=month, closed_through=add_months(month, -1))

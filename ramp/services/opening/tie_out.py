@@ -11,7 +11,14 @@ from ramp.engine.ledger.accounts import ROLES, Ledger
 from ramp.engine.sales.validation import InvalidInput, Problem, parse_values, too_fine
 from ramp.files.lists.base import ListRow
 from ramp.files.options import some
-from ramp.reports.journal.tie_out import accounts_at_the_start, known_differences, our_figures, ties, unexplained
+from ramp.reports.journal.tie_out import (
+    accounts_at_the_start,
+    known_differences,
+    needs_an_entry,
+    our_figures,
+    ties,
+    unexplained,
+)
 from ramp.services.actors import Actor
 from ramp.services.saving import record
 from ramp.store.book import entity_codes, read_book
@@ -34,6 +41,10 @@ class Tied(NamedTuple):
     @property
     def ties(self) -> bool:
         return all(map(ties, self.tie_outs))
+
+    @property
+    def has_an_entry(self) -> bool:
+        return any(own.posted and needs_an_entry(own) for own in self.tie_outs)
 
 
 def _role_of(values: Mapping[str, Any], accounts: Mapping[str, str]) -> str:
@@ -98,6 +109,11 @@ def _theirs(rows: Sequence[ListRow], known: Sequence[Ledger], book: Book) -> dic
 def _compare(rows: Sequence[ListRow], book: Book, by: Actor, post: bool, account: str) -> Tied:
     ours, known = our_figures(book), known_differences(book)
     theirs = _theirs(rows, list(ours), book)
+    if post and book.has_reopened_months:
+        message = (
+            f"{book.first_open} is reopened, and its opening entry stays. Close it again, and then post a tie-out."
+        )
+        raise InvalidInput([Problem("post", message)])
     if account and (not post or account in map(accounts_at_the_start(book).get, ROLES)):
         why = (
             f"{quoted(account)} is one of the five. Name another."
@@ -124,7 +140,7 @@ def tie_out(
 ) -> Tied:
     """Compare the balances as at the last close, or at going live, and store the result.
 
-    If it is posted, it replaces any entry that was posted this month.
+    It replaces any tie-out that was made for the same ledger this month, and so any entry that one posted.
     """
     by.require(roles.CLOSE)
     account = parse_values({"difference_account": difference_account}, {"difference_account": parse_text})[

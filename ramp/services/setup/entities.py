@@ -9,7 +9,7 @@ from ramp.engine.sales.validation import MISSING, InvalidInput, Problem, parse_v
 from ramp.services.actors import Actor
 from ramp.services.errors import Refused
 from ramp.services.saving import record
-from ramp.store.book import read_book
+from ramp.store.book import read_book, reopened_months
 from ramp.store.db.transactions import writing
 from revenue import roles
 from revenue.choices import Action, PeriodStatus
@@ -34,9 +34,10 @@ _PARSERS: dict[str, Callable[[str], Any]] = {
 
 def why_fixed(entity: str) -> str:
     """Return why an entity's functional currency can no longer change, if so. The empty code is the book itself."""
-    for month, functional, sums in (
-        Period.objects.exclude(functional={}).order_by("month").values_list("month", "functional", "by_ledger")
-    ):
+    closed = Period.objects.exclude(functional={}).order_by("month").only("functional", "by_ledger")
+    reopened = [reopening.period_before for reopening in reopened_months(read_book()).values()]
+    for period in (*closed, *reopened):
+        month, functional, sums = period.month, period.functional, period.by_ledger
         if entity in functional and (sums is None or any(entry["entity"] == entity for entry in sums)):
             return f"The close of {month} used {functional[entity]} as the functional currency, so it stays."
     return ""

@@ -6,6 +6,7 @@ from dataclasses import replace
 from decimal import Decimal
 from typing import Any
 
+from django.core.exceptions import PermissionDenied
 from django.db.models import Exists, F, OuterRef, Q
 
 from ramp.engine.allocation.findings import WARNINGS
@@ -13,8 +14,10 @@ from ramp.engine.columns import label, plain
 from ramp.engine.contracts.book import FIGURE_RULES, RULE_NAMES
 from ramp.engine.contracts.revision import revise_as_stored
 from ramp.engine.core.amounts import MONEY_PLACES, to_decimal
+from ramp.engine.core.months import Month, is_month
 from ramp.engine.core.parsers import (
     Invalid,
+    not_a_month,
     parse_account_names,
     parse_currency,
     parse_money,
@@ -58,11 +61,23 @@ def _parse_threshold(text: str) -> Decimal:
     return to_decimal(amount, MONEY_PLACES)
 
 
+def _parse_lock(text: str) -> Month:
+    month = text.strip()
+    if month.lower() in ("", "none"):
+        return ""
+    if not is_month(month):
+        raise Invalid(not_a_month(month))
+    if not Period.objects.filter(month__gte=month, status=PeriodStatus.CLOSED).exists():
+        raise Invalid(f"{month} is not closed, so it cannot be locked. Close it first.")
+    return month
+
+
 _PARSERS: dict[str, Callable[[str], Any]] = {
     "rate_tolerance": parse_tolerance,
     "review_threshold": _parse_threshold,
     **dict.fromkeys(("default_currency", "functional_currency", "reporting_currency"), parse_currency),
     "hold_on_warnings": _parse_warnings,
+    "locked_through": _parse_lock,
     "line_account_names": lambda text: "; ".join(map("=".join, parse_account_names(text).items())),
 }
 
@@ -114,6 +129,8 @@ def change_policy(
         before, after = settings_of(policy), clean_settings(values, policy)
         changes = _changes(before, after)
         _refuse_during_a_close(changes)
+        if str(after["locked_through"]) < policy.locked_through:
+            _check_unlocking(by, reason)
         regrouped = _keep_rules(
             before, changes.keys() | (values.keys() if apply_to == ApplyTo.ALL else set()), apply_to
         )
@@ -129,6 +146,13 @@ def change_policy(
             note = f"Applied to: {ApplyTo(apply_to or ApplyTo.ALL).label.lower()}."
         record(Action.POLICY_CHANGED, by, read_book(), changes={"policy": changes}, note=f"{reason} {note}".strip())
         return reallocation_job(None, by, "After a policy change") if policy.reallocation_pending else None
+
+
+def _check_unlocking(by: Actor, reason: str) -> None:
+    if by.user is not None and not by.user.is_superuser:
+        raise PermissionDenied("Only a superuser or the command line can move locked_through back.")
+    if not reason:
+        raise InvalidInput([Problem("reason", "Moving locked_through back needs a reason. Give one with --reason.")])
 
 
 def moves_figures(names: Iterable[str]) -> bool:

@@ -12,6 +12,7 @@ from ramp.engine.ledger.fx_rates import DAILY_RATE, Wanted, parse_rate_kind
 from ramp.engine.sales.validation import MISSING, InvalidInput
 from ramp.files.lists.base import ListRow
 from ramp.services.actors import Actor
+from ramp.services.contracts import checked_reason
 from ramp.services.saving import record
 from ramp.services.setup.row_results import Recorded
 from ramp.store.book import read_book
@@ -88,35 +89,50 @@ class _StoredRate(NamedTuple):
     pk: int
     rate: Fine
     used: bool
+    corrections: int
 
 
-def record_rates(rows: Sequence[ListRow], *, by: Actor, origin: str = "", dry_run: bool = False) -> Recorded:
-    """Add new rates and correct stored ones. A rate that a close has used cannot be changed."""
+def record_rates(
+    rows: Sequence[ListRow], *, by: Actor, origin: str = "", dry_run: bool = False, reason: str = ""
+) -> Recorded:
+    """Add new rates and correct stored ones.
+
+    Correcting a rate that a close has used takes a reason. The closed month keeps its own until it is adjusted.
+    """
     by.require(roles.IMPORT)
+    reason = checked_reason(reason)
     result, origin = Recorded("Rates"), (origin or by.name)[:255]
     given = _given(rows, result)
     with snapshot() if dry_run else writing(alone=True):
         stored = _stored_rates(given)
-        fresh = _new_and_changed(given, stored, result)
+        fresh = _new_and_changed(given, stored, result, may_correct=bool(reason))
         odd = list(_odd_steps({key: own.rate for key, own in stored.items()} | fresh, fresh))
         result.notes = odd[:NOTES_SHOWN]
         if len(odd) > NOTES_SHOWN:
             result.notes.append(f"And {len(odd) - NOTES_SHOWN:,} more such steps.")
+        if any(stored[key].used for key in fresh if key in stored):
+            result.notes.append(
+                "Closed months keep the rates that they closed with. To give them these, adjust them with --rates."
+            )
         if fresh and not dry_run:
             changed = _save_rates(fresh, stored, origin)
-            record(Action.RATES, by, read_book(), changes={"records": changed}, note=f"From {origin}. {result.summary}")
+            note = f"From {origin}. {result.summary} {reason}".strip()
+            record(Action.RATES, by, read_book(), changes={"records": changed}, note=note)
     return result
 
 
 def _stored_rates(keys: Collection[Wanted]) -> dict[Wanted, _StoredRate]:
     """Return the stored rates between the currencies of these keys."""
     found = Rate.objects.filter(source__in={key.source for key in keys}, target__in={key.target for key in keys})
-    rows = bulk.select_values(found, "id", "rate", "used", "source", "target", "kind", "date")
-    return {Wanted(*key): _StoredRate(pk, int(rate), used) for pk, rate, used, *key in rows}
+    rows = bulk.select_values(found, "id", "rate", "used", "corrections", "source", "target", "kind", "date")
+    return {Wanted(*key): _StoredRate(pk, int(rate), used, count) for pk, rate, used, count, *key in rows}
 
 
 def _new_and_changed(
-    given: Mapping[Wanted, tuple[ListRow, Fine]], stored: Mapping[Wanted, _StoredRate], result: Recorded
+    given: Mapping[Wanted, tuple[ListRow, Fine]],
+    stored: Mapping[Wanted, _StoredRate],
+    result: Recorded,
+    may_correct: bool,
 ) -> dict[Wanted, Fine]:
     """Return the rates to store, and count or refuse each row in the result."""
     fresh = {}
@@ -124,8 +140,8 @@ def _new_and_changed(
         old = stored.get(key)
         if old and old.rate == rate:
             result.counts["unchanged"] += 1
-        elif old and old.used:
-            message = f"A close has used {show_fine(old.rate)} for this, so it cannot be changed."
+        elif old and old.used and not may_correct:
+            message = f"A close has used {show_fine(old.rate)} for this. To correct it, give a reason (--reason)."
             result.refuse([row.problem("rate", message)])
         else:
             result.counts["changed" if old else "new"] += 1
@@ -138,7 +154,10 @@ def _save_rates(fresh: Mapping[Wanted, Fine], stored: Mapping[Wanted, _StoredRat
     new = [(*key, rate, origin, False) for key, rate in fresh.items() if key not in stored]
     bulk.insert(Rate, ("source", "target", "kind", "date", "rate", "origin", "used"), new)
     corrected = {key: rate for key, rate in fresh.items() if key in stored}
-    bulk.update(Rate, ("rate", "origin"), [(rate, origin, stored[key].pk) for key, rate in corrected.items()])
+    rows = [
+        (rate, origin, stored[key].corrections + stored[key].used, stored[key].pk) for key, rate in corrected.items()
+    ]
+    bulk.update(Rate, ("rate", "origin", "corrections"), rows)
     policy = Policy.current()
     policy.rates_version += 1
     policy.save()

@@ -89,10 +89,10 @@ def ids_in(first: Month, last: Month, after: int = 0) -> Iterator[list[int]]:
         yield some
 
 
-def to_keep(period: Period) -> list[dict[str, object]]:
-    """Return the month's sums by ledger, as `Period.by_ledger` stores them."""
+def to_keep(period: Period, only: list[int] | None = None) -> list[dict[str, object]]:
+    """Return the month's sums by ledger, as `Period.by_ledger` stores them. `only` chooses some contracts."""
     totals: dict[tuple[str, Ledger], list[MonthSums]] = {}
-    for ids in ids_in(period.month, period.month):
+    for ids in ids_in(period.month, period.month) if only is None else [only]:
         for pair in contract_months(period.month, ids, converted=True):
             for basis, own in zip((TRANSACTION, FUNCTIONAL), pair, strict=True):
                 totals.setdefault((basis, own.ledger), []).append(own.sums)

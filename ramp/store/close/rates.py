@@ -2,17 +2,17 @@
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
-from datetime import date
 
 from django.db.models import Q, QuerySet
 
 from ramp.engine.contracts.book import Book
 from ramp.engine.core.months import Month, add_months, first_day
 from ramp.engine.ledger.fx_rates import AVERAGE, CLOSING, DAILY_RATE, RateTable, Wanted
+from ramp.store.book import reopened_months
 from ramp.store.close.rows import CloseRows
 from ramp.store.contracts import batches
-from ramp.store.fx.rates import Tally, rate_table
-from revenue.models import Contract, Invoice, Rate
+from ramp.store.fx.rates import Tally, mark_as_used, rate_table
+from revenue.models import Contract, Conversion, Invoice, Opening, Period, Restatement
 
 
 def foreign_contracts(book: Book) -> QuerySet[Contract]:
@@ -69,14 +69,12 @@ class CloseRates:
                 self.by_month[month][wanted.key] = str(rate)
             elif not can_lack:
                 doubtful.add((wanted.source, wanted.kind == CLOSING and wanted.day < first_day(months[0])))
+        for month, reopening in reopened_months(book).items():
+            self.by_month.get(month, {}).update(reopening.opening_rates)
         self.missing = _really_missing(doubtful, months, book) if doubtful else set()
 
     def mark_as_used(self) -> None:
-        days: dict[tuple[str, str, str], list[date]] = {}
-        for source, target, kind, day in self.table.used:
-            days.setdefault((source, target, kind), []).append(day)
-        for (source, target, kind), own in days.items():
-            Rate.objects.filter(source=source, target=target, kind=kind, date__in=own, used=False).update(used=True)
+        mark_as_used(self.table)
 
 
 def _really_missing(doubtful: Collection[tuple[str, bool]], months: Sequence[Month], book: Book) -> set[Wanted]:
@@ -94,3 +92,30 @@ def _really_missing(doubtful: Collection[tuple[str, bool]], months: Sequence[Mon
     for ids in batches(foreign_contracts(book).filter(condition).distinct().order_by("pk")):
         CloseRows(ids, closing, tally)
     return tally.estimated
+
+
+def opening_rates(period: Period, book: Book) -> dict[str, str]:
+    """Return the rates at which a closed month valued what it brought in. Nothing ever replaces them.
+
+    An opening invoice that had no rate for its day was valued at the closing rate of the month before.
+    """
+    month, previous, foreign = period.month, add_months(period.month, -1), foreign_contracts(book)
+    is_brought_in = Q(period=month, opening=True) | Q(period__lt=month, contract__ledger_from=month)
+    invoices = Invoice.objects.filter(is_brought_in, contract__in=foreign)
+    bringing_in = foreign.filter(
+        Q(pk__in=invoices.values("contract_id"))
+        | Q(pk__in=Opening.objects.filter(period=month).values("line__contract_id"))
+        | Q(pk__in=Restatement.objects.filter(period=month).values("line__contract_id"))
+        | Q(pk__in=Conversion.objects.filter(period=previous, starts=True).values("contract_id"))
+    )
+
+    def closing_key(currency: str, entity: str) -> str:
+        return Wanted.of_month(currency, book.functional[entity], CLOSING, previous).key
+
+    pairs = bringing_in.order_by().values_list("currency", "entity").distinct()
+    rates = {closing_key(*pair): period.rates.get(closing_key(*pair)) for pair in pairs}
+    unvalued = invoices.filter(exchange_rate=None, functional_amount=None)
+    for day, currency, entity in unvalued.values_list("date", "contract__currency", "contract__entity").distinct():
+        key = Wanted(currency, book.functional[entity], DAILY_RATE, day).key
+        rates[key] = period.rates.get(key) or rates[closing_key(currency, entity)]
+    return {key: rate for key, rate in rates.items() if rate}

@@ -13,6 +13,7 @@ from ramp.engine.contracts.month_end import MonthEndBalance, month_end_balances
 from ramp.engine.contracts.stored import StoredContract
 from ramp.engine.contracts.unposted import UnpostedLine, once_closed, replay_in_book, unposted_lines
 from ramp.engine.core.months import Month, first_open, month_range
+from ramp.engine.ledger.balances import Billing
 from ramp.engine.ledger.review_items import ReviewFinding
 from ramp.store.close.periods import next_to_close
 from ramp.store.contracts import load_contracts
@@ -25,6 +26,8 @@ from ramp.store.review.contract_items import ContractReview
 from ramp.store.review.saved_items import keep_items
 from revenue.models import Contract, Period, Posting
 
+POSTING_COLUMNS = ("line_id", "period", "contractual", "adjustment", "catch_up")
+
 
 class CloseRows:
     """These are the rows for those of the given contracts that are not yet posted through the book's last closed
@@ -33,8 +36,7 @@ class CloseRows:
 
     def __init__(self, ids: Collection[int], book: Book, rates: Rates | None = None) -> None:
         self.book, self.rates = book, rates
-        behind = Contract.objects.filter(pk__in=bulk.among(ids), closed_through__lt=book.closed_through)
-        self.ids = list(behind.values_list("pk", flat=True))
+        self.ids = self._to_post(ids)
         self.postings: list[tuple[int, str, int, int, int]] = []
         self.standings: list[MonthEndBalance] = []
         self.conversions: list[ConvertedMonth] = []
@@ -46,15 +48,28 @@ class CloseRows:
         if self.ids and book.last_closed:
             self._work_out()
 
+    def _to_post(self, ids: Collection[int]) -> list[int]:
+        behind = Contract.objects.filter(pk__in=bulk.among(ids), closed_through__lt=self.book.closed_through)
+        return list(behind.values_list("pk", flat=True))
+
+    def _contracts(self) -> dict[int, StoredContract]:
+        return load_contracts(self.ids, with_figures=False)
+
+    def _billing(self) -> dict[int, dict[Month, Billing]]:
+        return billing_by_month(self.ids)
+
+    def _converter(self, contracts: Collection[StoredContract]) -> Converter:
+        return Converter(contracts, self.book, self.rates)
+
     def _work_out(self) -> None:
-        book, contracts = self.book, load_contracts(self.ids, with_figures=False)
+        book, contracts = self.book, self._contracts()
         self._stages = {pk: replay_in_book(contract, book) for pk, contract in contracts.items() if contract.lines}
         self._dues = dues = {pk: list(unposted_lines(contracts[pk], book, stage)) for pk, stage in self._stages.items()}
-        invoices = billing_by_month(self.ids)
+        invoices = self._billing()
         earlier = load_balances({contract.closed_through for contract in contracts.values()}, self.ids)
         caught_up = {row.pk: row.standing.catch_up for row in earlier}
         first = Period.objects.aggregate(first=Min("month"))["first"] or next_to_close()
-        converter = Converter(list(contracts.values()), book, self.rates)
+        converter = self._converter(contracts.values())
         self._review(dues, first)
         for pk, contract in contracts.items():
             lines = dues.get(pk, [])
@@ -65,7 +80,7 @@ class CloseRows:
             catch_up = caught_up.get(pk, 0) + sum(
                 due.catch_up for due in lines if due.catch_up and not due.is_held_in(months[0])
             )
-            if months[0] == book.first_month:
+            if months[0] == book.first_month and not book.reopened_through:
                 opening = month_end_balances(contract, lines, invoices.get(pk, {}), [contract.closed_through])
                 self.standings += (row._replace(entity="") for row in opening)
             standings = list(month_end_balances(contract, lines, invoices.get(pk, {}), months, catch_up))
@@ -129,9 +144,18 @@ class CloseRows:
     def save(self) -> None:
         """Store the rows. The caller must hold the contracts' locks."""
         if self.ids:
-            bulk.insert(Posting, ("line_id", "period", "contractual", "adjustment", "catch_up"), self.postings)
+            self._save_postings()
             insert_balances(self.standings, {(own.pk, own.period) for own in self.conversions if not own.starts})
             insert_conversions(self.conversions)
             keep_items(self.doubts)
             bulk.update(Contract, ("ledger_from",), self.starting)
             Contract.objects.filter(pk__in=bulk.among(self.ids)).update(closed_through=self.book.closed_through)
+
+    def _save_postings(self) -> None:
+        """Store the postings. Those of a month that was reopened go under its new revision."""
+        if not self.book.reopened_through:
+            bulk.insert(Posting, POSTING_COLUMNS, self.postings)
+            return
+        revisions = dict(Period.objects.values_list("month", "revision"))
+        rows = ((*posting, revisions[posting[1]]) for posting in self.postings)
+        bulk.insert(Posting, (*POSTING_COLUMNS, "revision"), rows)

@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from fractions import Fraction
 from functools import cache, partial
-from typing import Any, cast
+from typing import Any, TypeAlias, cast
 
 from ramp.engine.activity import InvoiceValues
 from ramp.engine.contracts.book import Book
@@ -31,12 +31,15 @@ from ramp.engine.ledger.fx_conversion import (
 from ramp.engine.ledger.fx_rates import AVERAGE, CLOSING, DAILY_RATE, Wanted, converted
 from ramp.engine.sales.line import line_order
 from ramp.store.activity import Recorded, load_invoices
+from ramp.store.book import reopened_months
 from ramp.store.contracts import BroughtIn, brought_in
 from ramp.store.fx.rates import Rates
 from ramp.store.fx.saved_months import ConvertedMonth, load_conversions
 
 _TO_DATE: tuple[SumName, ...] = ("billed", "revenue", "gain", "catch_up", "opening_billed", "opening_revenue")
 _BANDS: tuple[SumName, ...] = ("within_12_months", "months_13_to_24", "beyond_24_months")
+ToCome: TypeAlias = dict[Month, list[tuple[str, Money]]]
+"""For each later month, this is each line's id and net revenue."""
 
 
 def is_foreign(contract: StoredContract, book: Book) -> bool:
@@ -64,6 +67,19 @@ def to_post(dues: Sequence[UnpostedLine]) -> dict[Month, list[LineAmounts]]:
     return months
 
 
+def still_to_come(month: Month, standing: ContractBalance, dues: Sequence[UnpostedLine]) -> ToCome:
+    later: ToCome = defaultdict(list)
+    for due in dues if standing.within_12_months or standing.months_13_to_24 or standing.beyond_24_months else ():
+        for when, amount in due.committed_after(month):
+            later[when].append((due.line.line_id, amount))
+    return later
+
+
+def band_of(month: Month, when: Month) -> int:
+    """Return 0 if a later month is within a year of this one, 1 if it is within two, and otherwise 2."""
+    return min((months_between(month, when) - 1) // YEAR, 2)
+
+
 class Converter:
     """A converter reads at once what some contracts' conversions need. Contracts that are not foreign cost nothing."""
 
@@ -74,6 +90,8 @@ class Converter:
         if not foreign:
             return
         self.rates = rates or Rates()
+        reopened = {month: own.period_before.remeasure_assets for month, own in reopened_months(book).items()}
+        self.remeasured = self.rates.remeasured | reopened
         self.kept = load_conversions(self.foreign, min(contract.closed_through for contract in foreign))
         self.invoices: dict[int, list[Recorded]] = defaultdict(list)
         for record in sorted(load_invoices(self.foreign), key=lambda record: (record.values.date, record.values.key)):
@@ -110,11 +128,13 @@ class ContractConverter:
     def __init__(self, converter: Converter, contract: StoredContract) -> None:
         self.contract, self.rates = contract, converter.rates
         self.invoices, self.openings = converter.invoices[contract.pk], converter.openings[contract.pk]
-        self.currency, self.remeasure = (
-            converter.book.functional_of(contract.kept.entity),
-            converter.book.remeasure_assets,
-        )
+        self.currency = converter.book.functional_of(contract.kept.entity)
+        self.book, self.remeasured = converter.book, converter.remeasured
         self.unit, self.position, self.sums = MINOR_UNIT[self.currency], Position(), dict[SumName, Money]()
+
+    def remeasures(self, month: Month) -> bool:
+        """Return whether the month values contract assets at its closing rate. One that has closed keeps its choice."""
+        return self.remeasured.get(month, self.book.remeasure_assets)
 
     def rate(self, month: Month, kind: str, of: Month = "") -> Fraction:
         return self.rates.needed(
@@ -174,7 +194,7 @@ class ContractConverter:
             first = self._bring_in(month, brought, [record for record in invoices if record.opening])
         billed = [self._billed(r, partial(self.rates.needed, month)) for r in invoices if not r.opening]
         rates = MonthRates(
-            partial(self.rate, month, AVERAGE), partial(self.rate, month, CLOSING) if self.remeasure else None
+            partial(self.rate, month, AVERAGE), partial(self.rate, month, CLOSING) if self.remeasures(month) else None
         )
         step = convert_month(self.position, revenue, billed, rates, self.unit)
         catch_up = sum(self._caught_up(month, catch_ups, revenue, step.lines)) if catch_ups else 0
@@ -215,7 +235,7 @@ class ContractConverter:
             self._billed(record, lambda wanted: self.rates.given(month, wanted) or closing()) for record in invoices
         ]
         step = convert_month(
-            self.position, revenue, billed, MonthRates(closing, closing if self.remeasure else None), self.unit
+            self.position, revenue, billed, MonthRates(closing, closing if self.remeasures(month) else None), self.unit
         )
         net_billed, earned = step.billed - step.gain, step.revenue.functional
         self.position = step.position
@@ -246,6 +266,10 @@ class ContractConverter:
         self, figures: ConvertedMonth, standing: ContractBalance, dues: Sequence[UnpostedLine]
     ) -> ConvertedMonth:
         """Return the month with its non-current part, pro rata, and its remaining obligations."""
+        return self.with_remaining(figures, standing, still_to_come(figures.period, standing, dues))
+
+    def with_remaining(self, figures: ConvertedMonth, standing: ContractBalance, later: ToCome) -> ConvertedMonth:
+        """Do the same as `with_what_is_to_come`, given the dated revenue that is still to come."""
         month, sums = figures.period, dict(figures.sums)
         if standing.non_current:
             share = Fraction(standing.non_current, abs(standing.balance))
@@ -254,16 +278,12 @@ class ContractConverter:
             else:
                 sums["non_current_asset"] = converted(sums["asset"], share, self.unit)
         closing = cache(partial(self.rate, month, CLOSING))
-        later: dict[Month, list[tuple[str, Money]]] = defaultdict(list)
-        for due in dues if standing.within_12_months or standing.months_13_to_24 or standing.beyond_24_months else ():
-            for when, amount in due.committed_after(month):
-                later[when].append((due.line.line_id, amount))
         months = sorted(later)
         rest = [[("", standing.undated or 0)], [("", standing.held or 0)]]
         *dated, sums["undated"], sums["held"] = run_on(
             figures.position, [*map(later.__getitem__, months), *rest], closing, self.unit
         )
         for when, amount in zip(months, dated, strict=True):
-            name = _BANDS[min((months_between(month, when) - 1) // YEAR, 2)]
+            name = _BANDS[band_of(month, when)]
             sums[name] = sums.get(name, 0) + amount
         return figures._replace(sums=sums)

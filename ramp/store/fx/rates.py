@@ -1,6 +1,6 @@
 """This module gives a conversion its rates: those that a close kept, or else the best that the book has."""
 
-from collections.abc import Mapping
+from datetime import date
 from fractions import Fraction
 
 from ramp.engine.core.amounts import FINE_ONE
@@ -8,7 +8,7 @@ from ramp.engine.core.months import Month
 from ramp.engine.ledger.fx_rates import RateTable, Series, Wanted, describe_missing
 from ramp.engine.sales.validation import InvalidInput, Problem
 from ramp.store.db.bulk import select
-from revenue.models import Period
+from revenue.models import Period, Rate
 
 
 class MissingRates(InvalidInput):
@@ -25,6 +25,15 @@ def rate_table() -> RateTable:
     return RateTable(set(select("SELECT DISTINCT source, target FROM revenue_rate")), load)
 
 
+def mark_as_used(table: RateTable) -> None:
+    """Mark each stored rate that went into one of the table's answers, so that changing it takes a reason."""
+    days: dict[tuple[str, str, str], list[date]] = {}
+    for source, target, kind, day in table.used:
+        days.setdefault((source, target, kind), []).append(day)
+    for (source, target, kind), own in days.items():
+        Rate.objects.filter(source=source, target=target, kind=kind, date__in=own, used=False).update(used=True)
+
+
 class Rates:
     """A month that has begun to close has only the rates that it kept.
 
@@ -32,7 +41,10 @@ class Rates:
     """
 
     def __init__(self) -> None:
-        self.kept: Mapping[Month, Mapping[str, str]] = dict(Period.objects.values_list("month", "rates"))
+        periods = list(Period.objects.values_list("month", "rates", "remeasure_assets"))
+        self.kept: dict[Month, dict[str, str]] = {month: rates for month, rates, _ in periods}
+        self.remeasured: dict[Month, bool] = {month: remeasured for month, _, remeasured in periods}
+        """This says for each closed month whether it valued contract assets at its closing rate."""
         self.table = rate_table()
         self.estimated: set[Wanted] = set()
         """Those that were needed and missing."""

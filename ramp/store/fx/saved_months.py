@@ -32,22 +32,20 @@ class ConvertedMonth(NamedTuple):
     workings: Sequence[Working] = ()
 
 
+def encoded(month: ConvertedMonth) -> str:
+    """Return the month's figures as they are stored."""
+    sums = {name: amount for name, amount in month.sums.items() if amount}
+    values = month._asdict() | {"sums": sums, "position": month.position[:3]}
+    figures = {name: values[name] for name in ConvertedMonth._fields[3:] if any(values[name])}
+    return json.dumps(figures, separators=(",", ":"))
+
+
 def insert_conversions(months: Iterable[ConvertedMonth]) -> None:
-    def encoded(month: ConvertedMonth) -> str:
-        values = month._asdict() | {
-            "sums": {name: n for name, n in month.sums.items() if n},
-            "position": month.position[:3],
-        }
-        return json.dumps(
-            {name: values[name] for name in ConvertedMonth._fields[3:] if any(values[name])}, separators=(",", ":")
-        )
-
-    bulk.insert(
-        Conversion, ("contract_id", "period", "starts", "figures"), ((*own[:3], encoded(own)) for own in months)
-    )
+    rows = ((*own[:3], encoded(own)) for own in months)
+    bulk.insert(Conversion, ("contract_id", "period", "starts", "figures"), rows)
 
 
-def _decoded(pk: int, period: Month, starts: bool, text: str) -> ConvertedMonth:
+def decoded(pk: int, period: Month, starts: bool, text: str) -> ConvertedMonth:
     stored = json.loads(text)
     layers, asset, carve = stored["position"]
     return ConvertedMonth(
@@ -75,5 +73,5 @@ def load_conversions(
         f"WHERE contract_id IN ({id_list(ids)}) AND period BETWEEN %s AND %s ORDER BY contract_id, period",
         [first, last],
     ):
-        found.setdefault(pk, {})[period] = _decoded(pk, period, starts, text)
+        found.setdefault(pk, {})[period] = decoded(pk, period, starts, text)
     return found

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import islice
-from typing import cast
+from typing import Any, cast
 
 from django.db.models import QuerySet
 
@@ -19,7 +19,7 @@ from ramp.store.db import bulk
 from ramp.store.db.bulk import all_joined, exact_sums, id_list, select
 from revenue.models import Balance, Contract
 
-_COLUMNS = ("period", "contract_id", *Header._fields, *ContractBalance._fields, "entity", "dimensions")
+BALANCE_COLUMNS = ("period", "contract_id", *Header._fields, *ContractBalance._fields, "entity", "dimensions")
 _PAGE = 5000
 _SUMMED = {
     **{name: name for name in ContractBalance._fields if name != "non_current"},
@@ -50,7 +50,7 @@ def insert_balances(rows: Iterable[MonthEndBalance], converted: Collection[tuple
     kept = (row for row in rows if any(row.standing) or (row.pk, row.period) in converted)
     bulk.insert(
         Balance,
-        _COLUMNS,
+        BALANCE_COLUMNS,
         (
             (r.period, r.pk, *r.header, *r.standing, r.entity, "\t".join(r.dimensions) if any(r.dimensions) else "")
             for r in kept
@@ -63,20 +63,16 @@ def _dimensions(text: str) -> Dimensions:
     return department, line_class, location
 
 
+def balance_from(row: Sequence[Any]) -> MonthEndBalance:
+    """Return the balance that has these values of `BALANCE_COLUMNS`."""
+    period, pk, number, customer, currency, *amounts, entity, dimensions = row
+    header = Header(number, customer, currency)
+    return MonthEndBalance(period, pk, header, ContractBalance._make(amounts), entity, _dimensions(dimensions))
+
+
 def _read(condition: str, parameters: Sequence[object]) -> list[MonthEndBalance]:
-    return [
-        MonthEndBalance(
-            period,
-            pk,
-            Header(number, customer, currency),
-            ContractBalance._make(amounts),
-            entity,
-            _dimensions(dimensions),
-        )
-        for period, pk, number, customer, currency, *amounts, entity, dimensions in select(
-            f"SELECT {', '.join(_COLUMNS)} FROM revenue_balance WHERE {condition}", parameters
-        )
-    ]
+    rows = select(f"SELECT {', '.join(BALANCE_COLUMNS)} FROM revenue_balance WHERE {condition}", parameters)
+    return list(map(balance_from, rows))
 
 
 def load_balances(months: Collection[Month], ids: Collection[int]) -> list[MonthEndBalance]:
@@ -108,10 +104,15 @@ def balances_by_number(month: Month, contracts: QuerySet[Contract] | None = None
         yield from sorted(load_balances([month], ids[start : start + _PAGE]), key=lambda row: row.header.number)
 
 
-def balance_totals(month: Month) -> dict[str, dict[SumName, Money]]:
-    """Return the month's sums for each currency. Contracts are never netted against each other."""
+def balance_totals(month: Month, ids: Collection[int] | None = None) -> dict[str, dict[SumName, Money]]:
+    """Return the month's sums for each currency, of these contracts or else of all.
+
+    Contracts are never netted against each other.
+    """
+    chosen = "" if ids is None else f"AND contract_id IN ({id_list(ids)})"
     rows = select(
-        f"SELECT currency, {exact_sums(_SUMMED.values())} FROM revenue_balance WHERE period = %s GROUP BY currency",
+        f"SELECT currency, {exact_sums(_SUMMED.values())} FROM revenue_balance WHERE period = %s {chosen} "
+        "GROUP BY currency",
         [month],
     )
     return {currency: dict(zip(SUMS, all_joined(halves), strict=True)) for currency, *halves in sorted(rows)}
@@ -134,10 +135,16 @@ def earned_from_opening_liability(opening: Month, closing: Month) -> dict[str, M
     return {currency: all_joined(halves)[0] for currency, *halves in rows}
 
 
-def movement_totals(month: Month) -> dict[str, dict[SumName, Money]]:
-    """Return for each currency the sums of its contracts' `Movements` in a month."""
+def movement_totals(month: Month, ids: Collection[int] | None = None) -> dict[str, dict[SumName, Money]]:
+    """Return for each currency the sums of the `Movements` in a month, of these contracts or else of all."""
+    previous = add_months(month, -1)
+    if ids is None:
+        rows = balances_at(month, also_in=previous)
+    else:
+        latest = {row.pk: row for row in load_balances([previous, month], ids)}.values()
+        rows = (row if row.period == month else row._replace(standing=ContractBalance()) for row in latest)
     totals: dict[str, Counter[SumName]] = {}
-    for row, earlier in with_those_of(add_months(month, -1), balances_at(month, also_in=add_months(month, -1))):
+    for row, earlier in with_those_of(previous, rows):
         totals.setdefault(row.header.currency, Counter()).update(sums_of_movements(movements(earlier, row.standing)))
     return {currency: dict(sums) for currency, sums in sorted(totals.items())}
 

@@ -23,6 +23,8 @@ def joined_numbers() -> dict[str, str]:
 
 
 def has_been_through_a_close(contract: StoredContract, book: Book) -> bool:
+    if contract.taken_back:
+        return True
     if not book.last_closed:
         return False
     waited_through = add_months(contract.kept.agreed_in, -1) if contract.kept.agreed_in else ""
