@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field
-from itertools import groupby, repeat
+from itertools import chain, groupby, repeat
 from pathlib import Path
 from typing import BinaryIO
 
@@ -25,6 +25,7 @@ from ramp.files.detect.end_dates import EndDateEvidence
 from ramp.files.detect.optional_columns import OptionalColumns
 from ramp.files.detect.row_types import RowTypes
 from ramp.files.detect.suggestions import likeliest
+from ramp.files.detect.void_rows import VoidRows
 from ramp.files.formats.base import Source
 from ramp.files.formats.delimited import open_delimited
 from ramp.files.options import MAX_COLUMNS, MAX_FILE_BYTES, FileRefused, ReadOptions, show_size, some
@@ -52,6 +53,11 @@ class ScannedFile:
     spool: Spool
     notes: list[str] = field(default_factory=list)
     samples: list[tuple[str, list[str]]] = field(default_factory=list)
+    void_chunks: list[bytes] = field(default_factory=list)
+
+    def chunks_to_import(self) -> Iterator[bytes]:
+        """Yield the chunks of rows that count, and then those of the rows that were left out as void."""
+        return chain(self.spool.chunks(), self.void_chunks)
 
 
 @contextmanager
@@ -157,7 +163,7 @@ def _read(
 ) -> None:
     layout, notes, source = scanned.layout, scanned.notes, rows.source
     dates, decimals = DateEvidence(), DecimalEvidence(source.delimiter)
-    ends, types = EndDateEvidence(layout), RowTypes(layout.kind)
+    ends, types, void = EndDateEvidence(layout), RowTypes(layout.kind), VoidRows(reading, layout)
     optional, links, count = OptionalColumns(layout, rows.options), set[tuple[str, str]](), 0
     for columns in map(types.keep, rows):
         _spool(columns, scanned)
@@ -172,6 +178,9 @@ def _read(
             fraction = source.fraction_read()
             progress("Reading", count, round(count / fraction) if fraction else None)
     notes += reading.notes()
+    if not count and stored.among(void.by_contract):
+        scanned.void_chunks = list(void.chunks())
+        return
     if not count and reading.left_out:
         raise FileRefused(" ".join(["No row is left.", *notes]), "map")
     if not count and not (types.notes() and layout.kind != LINES):
@@ -190,8 +199,9 @@ def _read(
     )
     families = connected([*stored.joined.items(), *(() if "parent_contract" in layout.ignored else links)])
     scanned.spool.keep_together(families)
-    for payload in _chunks(_contracts(scanned, rows.lone_cells, ends), families):
+    for payload in _chunks(_contracts(scanned, rows.lone_cells, ends, void), families):
         scanned.spool.add_chunk(payload)
+    scanned.void_chunks = list(void.chunks())
     ends.refuse_if_exclusive(scanned.spool.chunks)
 
 
@@ -246,13 +256,14 @@ def _passed_over(scanned: ScannedFile, rows: DataRows, reading: Reading) -> list
 
 
 def _contracts(
-    scanned: ScannedFile, lone_cells: dict[str, int], ends: EndDateEvidence
+    scanned: ScannedFile, lone_cells: dict[str, int], ends: EndDateEvidence, void: VoidRows
 ) -> Iterator[tuple[str, int, bytes]]:
     """Yield each contract's rows that count."""
     layout = scanned.layout
     booking = layout.kind == LINES and "currentccv" in map(key, scanned.headers)
     left_out = 0
     for number, count, payload, scattered in scanned.spool.contracts():
+        void.drop_those_given_again(number, payload)
         if scattered:
             ends.see_scattered(payload)
         if number in lone_cells:

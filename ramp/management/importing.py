@@ -111,7 +111,7 @@ class ImportCommand(base.Command):
     def _try(self, options: dict[str, Any], asked: Asked) -> tuple[Counts, list[str]]:
         counts: Counts = {}
         with self.scanned(options, stored=stored_numbers()) as scanned, self.progress() as progress, no_cycle_search():
-            for done, payload in enumerate(scanned.spool.chunks(), 1):
+            for done, payload in enumerate(scanned.chunks_to_import(), 1):
                 outcome = try_chunk(payload, scanned.layout, asked.treatment, asked)
                 add_counts(counts, outcome.counts)
                 self.note_problems(problems_of(outcome.refusals), self._what)

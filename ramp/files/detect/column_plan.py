@@ -15,13 +15,14 @@ from ramp.engine.core.amounts import DECIMALS
 from ramp.engine.core.parsers import AMOUNT_DIGITS, Invalid, quoted
 from ramp.engine.core.wording import counted
 from ramp.files.columns.headers import IGNORE, exact_key, match_columns
-from ramp.files.columns.kinds import LINES
+from ramp.files.columns.kinds import INVOICES, LINES
 from ramp.files.formats.base import NUMBER_CELL, Source
 from ramp.files.options import FileRefused, ReadOptions, some
 from ramp.files.values.cells import unwrap
 from ramp.files.values.numbers import read_number
 
 SAMPLE_ROWS, ROWS_NAMED = 200, 6
+_VOIDING = "A void or deleted row cancels the stored one. Leaving out any other removes nothing."
 Row: TypeAlias = list[str]
 Cell: TypeAlias = Callable[[Row], str]
 
@@ -78,6 +79,7 @@ class Reading:
         self.done: Counter[str] = Counter()
         """Sentences about what was done to rows, each with a place for how many."""
         self.left_out: dict[str, LeftOut] = {}
+        self.on_leaving_out: Callable[[Row], None] = lambda row: None
         self.passed = 0
         self._places = {exact_key(cell): index for index, cell in reversed(list(enumerate(self.header)))}
         self._ignored = {exact_key(theirs) for theirs, ours in options.map.items() if ours == IGNORE}
@@ -159,6 +161,7 @@ class Reading:
         if amount := number(self.cell(self.price)(row), self.options.decimal):
             currency = self.currency_of(row) if self.currency_of(row) in DECIMALS else ""
             left.totals[currency] = left.totals.get(currency, 0) + amount
+        self.on_leaving_out(row)
         self.done = done
 
     def notes(self) -> list[str]:
@@ -171,6 +174,10 @@ class Reading:
         if left_out := sum(left.count for left in self.left_out.values()):
             notes.append(
                 f"Of {counted(self.passed + left_out, 'row')}, {left_out:,} left out and {self.passed:,} read on. "
-                "Leaving out a row removes nothing that is already stored."
+                + (
+                    _VOIDING
+                    if self.options.kind == INVOICES
+                    else "Leaving out a row removes nothing that is already stored."
+                )
             )
         return notes

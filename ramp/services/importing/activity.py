@@ -20,6 +20,7 @@ from ramp.services.jobs.base import Counts, add_counts
 from ramp.services.saving import Writes
 from ramp.store.activity import Recorded, save_records
 from ramp.store.contracts import ids_of
+from ramp.store.db import bulk
 from ramp.store.revisions.imported_records import RecordChange, save_record_changes
 from revenue.models import Refusal
 
@@ -41,6 +42,7 @@ class ActivityOutcome:
         self.stored = stored
         self.refusals: list[Refusal] = []
         self.changes: list[Recorded] = []
+        self.deleted: list[Recorded] = []
         self.record_changes: list[RecordChange] = []
         self.counts: Counts = defaultdict(int, refused=0, warnings={}, prices={})
         revisions = list(self._revisions(book))
@@ -49,6 +51,7 @@ class ActivityOutcome:
 
     def save(self) -> None:
         if self.writes:
+            bulk.delete(self.sort.model, [record.pk or 0 for record in self.deleted])
             save_records(self.changes, self.stored)
             self.writes.save()
             if self.import_id:
@@ -56,8 +59,11 @@ class ActivityOutcome:
 
     def _revisions(self, book: Book) -> Iterator[Revision]:
         for recording in self._recordings(book):
-            if changes := recording.changes:
+            changes, deleted = recording.changes, recording.deleted
+            if changes or deleted:
                 self.changes += changes
+                self.deleted += deleted
+                self.record_changes += [RecordChange(own, None) for own in deleted]
                 self.record_changes += [RecordChange(recording.stored.get(own.values.key), own) for own in changes]
                 revision = recording.revision()
                 self._count_warnings(revision)

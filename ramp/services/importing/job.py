@@ -17,6 +17,7 @@ from ramp.engine.sales.validation import parse_values
 from ramp.files.chunks.layout import Layout, numbers_in
 from ramp.files.chunks.parsing import RowProblem
 from ramp.files.columns.kinds import LINES
+from ramp.files.detect.void_rows import void_rows_in
 from ramp.files.options import ReadOptions
 from ramp.files.records.joined_orders import StoredNumbers, parents_in
 from ramp.files.scan import Progress, scan
@@ -31,6 +32,7 @@ from ramp.services.importing.since_preview import (
     last_history_id,
     state_of_the_book,
 )
+from ramp.services.importing.voiding import VoidOutcome, notes_on_void_rows
 from ramp.services.jobs.base import Counts, Work, create_job
 from ramp.services.jobs.uploads import discard
 from ramp.services.locking import prepared
@@ -108,6 +110,8 @@ def stored_numbers() -> StoredNumbers:
 
 
 def _outcome(payload: bytes, layout: Layout, asked: Asked, preview: bool) -> Outcome | ActivityOutcome:
+    if void_rows_in(payload):
+        return VoidOutcome(payload, layout, asked, preview)
     return (Outcome if layout.kind == LINES else ActivityOutcome)(payload, layout, asked, preview)
 
 
@@ -129,6 +133,7 @@ def notes_on(counts: Counts, default_currency: str) -> list[str]:
             some = [f"{quoted(line_id)} of {quoted(number)}" for number, line_id in counts["unmentioned_lines"][:10]]
             more = f" and {count - len(some):,} more" if count > len(some) else ""
             notes.append(f"Stored lines that the file does not mention are {fate}: {', '.join(some)}{more}.")
+    notes += notes_on_void_rows(counts)
     for name, text in _COUNTED_NOTES.items():
         if count := counts.get(name):
             notes.append(text.format(count))
@@ -177,7 +182,7 @@ class ImportWork(Work):
             self.job.reading = {"layout": layout, "headers": list(scanned.headers.items()), "notes": scanned.notes}
             self.job.reading["samples"] = scanned.samples
             self.job.reading["deleted_since_preview"] = deleted_since_preview(self.job)
-            yield from scanned.spool.chunks()
+            yield from scanned.chunks_to_import()
 
     def prepare(self, payload: bytes) -> Callable[[], Counts]:
         job = self.job
@@ -194,7 +199,7 @@ class ImportWork(Work):
             outcome.changed_since_preview = changed_since_preview(job, list(stored))
             outcome.work_out(stored, book, self.by, f"Imported from {job.title}")
 
-        numbers = {*numbers_in(payload), *parents_in(payload, layout)}
+        numbers = {*numbers_in(payload), *(() if isinstance(outcome, VoidOutcome) else parents_in(payload, layout))}
         confirm = prepared(lambda: set(ids_of(numbers).values()), work, outcome.ids_to_load)
 
         def commit() -> Counts:

@@ -120,16 +120,17 @@ class RecordsUndone(UndoOutcome):
 
     def _take_back(self, recording: Recording, changes: Sequence[RecordChange]) -> None:
         number = recording.contract.header.number
-        for before, after in changes:
-            key, name = after.values.key, after.values.name
+        for change in changes:
+            before, after = change
+            key, name = change.either.values.key, change.either.values.name
             now = recording.stored.get(key)
             if (now and now.values) == (before and before.values) and (now and now.opening) == (
                 before and before.opening
             ):
                 continue  # Someone has put it back already.
-            if now is None or now.values != after.values:
+            if (now and now.values) != (after and after.values):
                 self.leave(number, f"{name} has been changed since the import.")
-            elif now.period <= self.book.last_closed:
+            elif now and now.period <= self.book.last_closed:
                 self.leave(number, f"{name} is in {now.period}, which has closed. {self.sort.too_late}")
             elif before is None:
                 del recording.now[key]
@@ -138,10 +139,10 @@ class RecordsUndone(UndoOutcome):
             else:
                 is_closed = before.period <= self.book.last_closed
                 recording.now[key] = before._replace(
-                    pk=now.pk, period=self.book.first_open if is_closed else before.period
+                    pk=now and now.pk, period=self.book.first_open if is_closed else before.period
                 )
         if self.sort.name == EVENTS:
-            self._keep_what_later_events_need(recording, {after.values.line_id for _, after in changes})
+            self._keep_what_later_events_need(recording, {own.either.values.line_id for own in changes})
 
     def _keep_what_later_events_need(self, recording: Recording, line_ids: Collection[str]) -> None:
         for line_id in sorted(recording.contract.lines.keys() & line_ids):

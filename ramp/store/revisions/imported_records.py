@@ -1,9 +1,9 @@
-"""This module keeps the events or invoice lines that an import added or changed, so that it can be undone."""
+"""This module keeps the events or invoice lines that an import added, changed or deleted, so that it can be undone."""
 
 import json
 from collections.abc import Collection, Iterable
 from datetime import date
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from ramp.engine.activity import EventValues, InvoiceValues
 from ramp.store.activity import Recorded, Values
@@ -14,14 +14,19 @@ from revenue.models import ImportedRecords
 class RecordChange(NamedTuple):
     before: Recorded | None
     """This is None for a record that the import added."""
-    after: Recorded
+    after: Recorded | None
+    """This is None for an invoice line that the import deleted as void."""
+
+    @property
+    def either(self) -> Recorded:
+        return cast(Recorded, self.after or self.before)
 
 
 def save_record_changes(job_id: int, changes: Iterable[RecordChange]) -> None:
     by_contract: dict[int, list[object]] = {}
     for change in changes:
         encoded = [record and (record.values, record.period, record.opening) for record in change]
-        by_contract.setdefault(change.after.contract_pk, []).append(encoded)
+        by_contract.setdefault(change.either.contract_pk, []).append(encoded)
     rows = [(job_id, pk, json.dumps(own, default=str, separators=(",", ":"))) for pk, own in by_contract.items()]
     bulk.insert(ImportedRecords, ("job_id", "contract_id", "records"), rows)
 
@@ -36,5 +41,7 @@ def load_record_changes(job_id: int, contract_ids: Collection[int], of_events: b
     rows = ImportedRecords.objects.filter(job_id=job_id, contract_id__in=bulk.among(contract_ids)).order_by("pk")
     for pk, text in rows.values_list("contract_id", "records"):
         for before, after in json.loads(text):
-            changes.setdefault(pk, []).append(RecordChange(before and decoded(pk, before), decoded(pk, after)))
+            changes.setdefault(pk, []).append(
+                RecordChange(before and decoded(pk, before), after and decoded(pk, after))
+            )
     return changes
