@@ -51,7 +51,9 @@ def test_the_tutorial(tmp_path):
     assert (folder / "january.xlsx").exists() and not list(site.home.iterdir())
 
 
-@pytest.mark.parametrize("page", ["go-live.md", "amendments.md", "deals.md", "currencies.md", "ssp.md", "undoing.md"])
+@pytest.mark.parametrize(
+    "page", ["go-live.md", "amendments.md", "deals.md", "currencies.md", "ssp.md", "undoing.md", "closed-months.md"]
+)
 def test_a_guide(db, tmp_path, monkeypatch, page):
     monkeypatch.chdir(tmp_path)
     assert follow(page, tmp_path, in_this_process) > 0
