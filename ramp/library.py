@@ -7,6 +7,7 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from ramp.engine.allocation.findings import Finding
+from ramp.engine.allocation.residual import looked_up
 from ramp.engine.amendments.booking_dates import named_dates
 from ramp.engine.amendments.cut_off import Past
 from ramp.engine.amendments.replay import replay
@@ -18,7 +19,7 @@ from ramp.engine.core.months import Month, month_of
 from ramp.engine.recognition.schedule import Entry, outstanding
 from ramp.engine.sales.line import SalesLine, inside_name, outside_name
 from ramp.engine.sales.rules import AUTOMATIC, Rules
-from ramp.engine.sales.ssp_list import SSP_PARSERS, SspList, check_row, with_listed
+from ramp.engine.sales.ssp_list import SSP_PARSERS, SspList, check_row
 from ramp.engine.sales.validation import (
     PARSERS,
     InvalidInput,
@@ -79,7 +80,7 @@ def allocate(
     rules, parsed = rules or Rules(), parse_lines(lines, currency)
     if ssp_list:
         looking = {line.line_id for line in parsed if not line.listed_ssp}
-        parsed = with_listed(parsed, looking, _listed(ssp_list), currency, rules)
+        parsed = looked_up(parsed, looking, _listed(ssp_list), currency, rules)
     past, agreed_in = _history(parsed, named_dates(lines, parsed), currency, rules)
     months = sorted(
         {agreed_in, *(waiting.change.month for waiting in past.waiting if waiting.change.month > agreed_in)}

@@ -74,6 +74,11 @@ class PartMonths(TextChoices):
     SHARE = "share", "As a share of the month"
 
 
+class OutOfRange(TextChoices):
+    NEARER_BOUND = "bound", "The nearer bound"
+    MIDPOINT = "midpoint", "The row's own SSP"
+
+
 class Rounding(TextChoices):
     ZUORA = "zuora", "As Zuora does"
     BY_DAYS = "by_days", "By days"
@@ -110,6 +115,7 @@ class WarningCode(TextChoices):
     OVERBILLED = "OVERBILLED", "Overbilled"
     NOT_IN_SSP_LIST = "NOT_IN_SSP_LIST", "Not in the SSP list"
     EVERGREEN_OVERLAP = "EVERGREEN_OVERLAP", "Month to month overlaps"
+    FREE_OR_METERED = "FREE_OR_METERED", "Free or metered"
 
 
 HOLD_CAUSES = [*HoldCode.choices, *WarningCode.choices]

@@ -147,6 +147,17 @@ FORMER_NAMES: dict[str, dict[str, str]] = {
     },
     "ramp.reports.previews.compare": {"policy_effect": "ramp.compat.reports:policy_effect"},
     "ramp.reports.revenue.book_waterfall": {"close_preview": "ramp.reports.revenue.book_waterfall:revenue_to_post"},
+    "ramp.reports.ssp": {
+        "RANGE_PERCENT": "ramp.reports.ssp_study:RANGE_PERCENT",
+        "Sale": "ramp.reports.ssp_study:Sale",
+        "Study": "ramp.reports.ssp_study:Study",
+        "StudyRow": "ramp.reports.ssp_study:StudyRow",
+        "UNIT_PLACES": "ramp.reports.ssp_study:UNIT_PLACES",
+        "sales": "ramp.reports.ssp_study:sales",
+        "sales_table": "ramp.reports.ssp_study:sales_table",
+        "studies": "ramp.reports.ssp_study:studies",
+        "study_table": "ramp.reports.ssp_study:study_table",
+    },
     "ramp.services.jobs.chunks": {"KINDS": "ramp.compat.services:KINDS"},
     "ramp.store.book": {
         "FIGURE_RULES": "ramp.engine.contracts.book:FIGURE_RULES",

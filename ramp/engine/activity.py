@@ -5,6 +5,7 @@ from datetime import date
 from fractions import Fraction
 from typing import Any, NamedTuple
 
+from ramp.engine.allocation.daily_revenue import shares_of_the_rest
 from ramp.engine.allocation.worksheet import METERED, Row
 from ramp.engine.core.amounts import (
     MINOR_UNIT,
@@ -29,7 +30,7 @@ from ramp.engine.core.parsers import (
 from ramp.engine.recognition.patterns import shares_to_date
 from ramp.engine.sales.joined_orders import qualified, too_long
 from ramp.engine.sales.line import EVENTS, SalesLine
-from ramp.engine.sales.rules import Release
+from ramp.engine.sales.rules import Activity, Release
 from ramp.engine.sales.validation import MISSING, InvalidInput, Problem, too_fine
 
 MEASURES = ("percent", "quantity", "amount")
@@ -225,6 +226,10 @@ def _unfit(row: Row, measure: str) -> Problem | None:
 def out_of_bounds(row: Row, events: Iterable[EventValues]) -> str:
     """Return a message if these events take the line past 100% or below 0 on some day, or else an empty string."""
     releases, line = [event.release for event in events], row.line
+    if row.remainder and row.remainder.released != 1:
+        shares = shares_of_the_rest(row, Activity({line.line_id: releases}))
+        if day := next((day for day, share in shares if share > 1), None):
+            return f"By {day} this releases more of line {quoted(line.line_id)} than was left on {row.since}. Lower it."
     if row.kind == METERED:  # It has no limit, so only the sign of a share of any price counts.
         line = line._replace(allocatable_ext_price=1)
     for day, share in _beyond(line, releases, None if row.kind == METERED else 1):

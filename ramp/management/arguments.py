@@ -22,7 +22,7 @@ from ramp.files.detect.time_zones import parse_time_zone
 from ramp.files.options import PERIODS, PRORATIONS, parse_mapping, parse_rows
 from ramp.files.sources import SOURCES
 from ramp.services.jobs.dispatch import USUAL_PROCESSES
-from revenue.choices import Fallback, Method, PartMonths, Pool, Rounding, TermUnit, Treatment
+from revenue.choices import Fallback, Method, OutOfRange, PartMonths, Pool, Rounding, TermUnit, Treatment
 
 
 def checked(parse: Callable[[str], Any]) -> Callable[[str], Any]:
@@ -114,6 +114,7 @@ def add_policy_options(parser: argparse.ArgumentParser) -> None:
     add("--recognition", choices=(DAILY, MONTHLY), default=usual.default_recognition)
     add("--term-unit", choices=TermUnit.values, default=usual.ramp_term_unit)
     add("--part-months", choices=PartMonths.values, default=usual.part_months)
+    add("--ssp-out-of-range", choices=OutOfRange.values, default=usual.ssp_out_of_range)
     add("--schedule-rounding", choices=Rounding.values, default=usual.schedule_rounding)
 
 
@@ -126,6 +127,7 @@ def rules_from(options: dict[str, Any]) -> Rules:
         "default_recognition": "recognition",
         "ramp_term_unit": "term_unit",
         "part_months": "part_months",
+        "ssp_out_of_range": "ssp_out_of_range",
         "schedule_rounding": "schedule_rounding",
     }
     return Rules(**{name: options[flag] for name, flag in flags.items() if flag in options})

@@ -33,7 +33,8 @@ from ramp.reports.query import ReportQuery
 from ramp.reports.revenue import by_group
 from ramp.reports.revenue.bridge import bridge_table
 from ramp.reports.review import ReviewRow, review_table, warnings_of
-from ramp.reports.ssp import sales_table, ssp_table, study_table
+from ramp.reports.ssp import ssp_table
+from ramp.reports.ssp_study import sales_table, study_table
 from ramp.store.book import read_book
 from ramp.store.close.periods import next_to_close
 from ramp.store.db.transactions import snapshot

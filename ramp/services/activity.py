@@ -19,6 +19,7 @@ from ramp.engine.contracts.book import Book
 from ramp.engine.contracts.drafts import Record, Revision
 from ramp.engine.contracts.revision import revise_as_stored
 from ramp.engine.contracts.stored import StoredContract
+from ramp.engine.contracts.unposted import replay_in_book
 from ramp.engine.core.amounts import show_money
 from ramp.engine.core.months import month_of
 from ramp.engine.core.parsers import MAX_TEXT, quoted
@@ -74,12 +75,14 @@ class Recording:
     def __init__(self, sort: Sort, contract: StoredContract, stored: Iterable[Recorded], book: Book) -> None:
         self.sort, self.contract, self.book = sort, contract, book
         rules, self.currency = book.rules_keeping(contract.kept.kept_rules), contract.header.currency
-        self.lines = Lines(
-            lay_out(contract.inputs, self.currency, rules).rows,
-            self.currency,
-            "",
-            book.functional_of(contract.kept.entity),
+        # How much an amended line's events may still release depends on its earlier versions.
+        is_amended = sort.name == EVENTS and contract.kept.timeline
+        sheet = (
+            replay_in_book(contract, book).allocation.sheet
+            if is_amended
+            else lay_out(contract.inputs, self.currency, rules)
         )
+        self.lines = Lines(sheet.rows, self.currency, "", book.functional_of(contract.kept.entity))
         self.stored = {record.values.key: record for record in stored}
         self.now = dict(self.stored)
         has_waiting_changes = contract.kept.waits_until > book.last_closed

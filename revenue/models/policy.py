@@ -3,7 +3,18 @@ from calendar import month_name
 from django.db import models
 from django.db.models import Q
 
-from revenue.choices import DateOrder, Fallback, Method, PartMonths, Pool, Recognition, Rounding, TermUnit, Treatment
+from revenue.choices import (
+    DateOrder,
+    Fallback,
+    Method,
+    OutOfRange,
+    PartMonths,
+    Pool,
+    Recognition,
+    Rounding,
+    TermUnit,
+    Treatment,
+)
 from revenue.fields import ScaledField, WideScaledField
 
 _NAME = "The account's name in your ledger."
@@ -154,6 +165,12 @@ class Policy(models.Model):
         default="",
         help_text="Months through this one, such as 2025-12, can be neither reopened nor adjusted. "
         "Only a superuser or the command line can move it back.",
+    )
+    ssp_out_of_range = models.CharField(
+        max_length=8,
+        choices=OutOfRange,
+        default=OutOfRange.NEARER_BOUND,
+        help_text="The SSP of a line whose price is outside its range in the SSP list. Stored lines keep theirs.",
     )
 
     ssp_stamp = models.CharField(max_length=64, default="", editable=False, help_text="A digest of the SSP list.")

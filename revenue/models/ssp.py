@@ -13,7 +13,7 @@ class Ssp(models.Model):
     currency = models.CharField(max_length=3, blank=True, help_text="Empty for a percentage in any currency.")
     from_date = models.DateField()
     value = WideScaledField(places=12)
-    per = models.CharField(max_length=7, help_text="A month, a year, once, or percent of list.")
+    per = models.CharField(max_length=8, help_text="A month, a year, once, percent of list, or residual.")
     low = WideScaledField(places=12)
     high = WideScaledField(places=12)
 

@@ -111,7 +111,7 @@ def test_a_later_or_corrected_row_moves_nothing(listed, add_rows, web):
 def test_a_kept_row_follows_the_quantity_and_a_new_product_looks_again(listed):
     platform, set_up = case("ssp/lines")[:2]
     load([platform | {"quantity": 20, "ext_sell_price": 1}])
-    assert ssp_of("WITHIN", "P") == 26000
+    assert ssp_of("WITHIN", "P") == 20400  # The corrected price is tested again, and is below the range.
     load([set_up | {"product": " platform ", "end_date": "2025-02-09", "recognition": ""}])
     assert ssp_of("WITHIN", "S") == 85
     load([platform | {"line_id": "MORE", "start_date": "2025-07-01", "booking_date": "2026-01-05"}])

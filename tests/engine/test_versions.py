@@ -58,6 +58,9 @@ def lives(draw):
     for number in range(draw(st.integers(0, 3))):
         changed = draw(st.sampled_from(lines))
         values = {"ext_sell_price": draw(PRICES), "end_date": changed.start_date + timedelta(draw(st.integers(0, 500)))}
+        if draw(st.booleans()):  # Units are topped up, or revenue is suspended.
+            values["quantity"] = changed.quantity + draw(st.integers(0, 50)) * FINE_ONE
+            values["recognition"] = changed.recognition if changed.ramp_deal_ref else "events"
         lines = [other._replace(**values) if other is changed else other for other in lines]
         lines += draw(lines_of(f"N{number}")) if draw(st.booleans()) else []
         treatment = draw(st.sampled_from(["automatic", "prospective", "correction"]))
@@ -65,6 +68,8 @@ def lives(draw):
         versions = amend(versions, lines, treatment, effective, draw(DAYS).replace(day=1), rules, CENT).versions
     shares = st.lists(st.tuples(DAYS, st.integers(0, 25)), max_size=4)
     events = {ln.line_id: [Release(day, n * FINE_ONE) for day, n in draw(shares)] for ln in lines}
+    for used in (ln for ln in versions[0].lines if draw(st.booleans())):
+        events[used.line_id] = [Release(day, quantity=used.quantity * n // 100) for day, n in draw(shares)]
     invoices = {ln.line_id: [Release(d, amount=ln.price * n // 6000 * CENT) for d, n in draw(shares)] for ln in lines}
     return versions, rules, Activity(events, invoices)
 

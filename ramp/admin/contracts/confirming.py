@@ -17,6 +17,7 @@ from ramp.engine.amendments.replay import ReplayedVersion
 from ramp.engine.columns import line_values
 from ramp.engine.contracts.book import Book
 from ramp.engine.contracts.drafts import Question, Revision
+from ramp.engine.contracts.listed_ssps import renaming_remarks
 from ramp.engine.contracts.revision import revise_as_stored
 from ramp.engine.contracts.stored import StoredContract
 from ramp.engine.sales.validation import InvalidInput
@@ -37,6 +38,7 @@ def result_of(stored: StoredContract, revision: Revision, book: Book) -> Values:
         "months": _months(stored, revision, book),
         "effect": effect_of([revision], book),
         "transfers": new_transfers(stored, revision, book),
+        "remarks": renaming_remarks(revision),
     }
 
 
@@ -94,7 +96,7 @@ def show_then_save(
             if answer := answer_to(request, shown, revision.question):
                 chosen = with_answer(values, revision.question, answer)
                 update_contract(stored.pk, chosen, by=actor(request), version=stored.version)
-                messages.success(request, " ".join(["Saved and allocated.", *notes]))
+                messages.success(request, " ".join(["Saved and allocated.", *notes, *renaming_remarks(revision)]))
                 return redirect(contract_link(stored.pk, "").url)
             context = result_of(stored, revision, book) | {"shown": shown, "notes": notes}
             if question := revision.question:

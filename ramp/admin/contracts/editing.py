@@ -15,6 +15,7 @@ from ramp.engine.contracts.stored import StoredContract
 from ramp.engine.sales.validation import InvalidInput
 from ramp.reports.previews import compare
 from ramp.reports.previews.effects import effect_of
+from ramp.reports.ssp import remarks_on_the_latest_renaming
 from ramp.services.contracts import create_contract, make_draft, try_update, update_contract
 from ramp.services.errors import Refused, Stale
 from ramp.store.book import read_book
@@ -84,4 +85,6 @@ def _saved(request: HttpRequest, pk: int, changed: bool) -> HttpResponseBase:
         messages.warning(request, f"{'Saved' if changed else 'Nothing was changed'}. The contract is on hold.")
     else:
         messages.success(request, "Saved and allocated." if changed else "Nothing was changed.")
+    for remark in remarks_on_the_latest_renaming(read_contract(pk)[0]) if changed else ():
+        messages.info(request, remark)
     return redirect("admin:revenue_contract_change", pk)

@@ -25,7 +25,7 @@ from revenue.models import Job, Policy
 SECTIONS = {
     "Allocation": (
         *("ramp_allocation_enabled", "average_pricing_method", "ramp_term_unit"),
-        *("rate_tolerance", "relative_pool", "ssp_fallback"),
+        *("rate_tolerance", "relative_pool", "ssp_fallback", "ssp_out_of_range"),
     ),
     "Recognition and amendments": ("default_recognition", "part_months", "schedule_rounding", "amendment_treatment"),
     "Holds and review": ("hold_on_warnings", "second_person_release", "review_threshold", "review_before_close"),

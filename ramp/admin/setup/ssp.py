@@ -22,7 +22,8 @@ from ramp.engine.sales.validation import InvalidInput
 from ramp.files.columns.kinds import SSP
 from ramp.files.lists.base import given_rows
 from ramp.reports.downloads import Download
-from ramp.reports.ssp import ListedRow, Study, listed_rows, studies
+from ramp.reports.ssp import ListedRow, listed_rows
+from ramp.reports.ssp_study import Study, studies, why_empty
 from ramp.services.errors import Gone
 from ramp.services.jobs.runner import launch
 from ramp.services.setup.ssp import record_ssps, remove_ssp, start_applying
@@ -58,6 +59,9 @@ class RowForm(forms.Form):
     percent_of_list = forms.CharField(label="Or percent of list", required=False)
     low = forms.CharField(required=False)
     high = forms.CharField(required=False)
+    residual = forms.ChoiceField(
+        label="Or the residual", choices=[("", "No"), ("Y", "Yes: it takes what the other SSPs leave")], required=False
+    )
 
 
 def show(request: HttpRequest) -> HttpResponseBase:
@@ -97,13 +101,16 @@ def show(request: HttpRequest) -> HttpResponseBase:
     except InvalidInput as error:
         add_problems(form if form.is_bound else typed, error)
     listed, search = listed_rows(), name_of(asked.search)
+    width = len(ListedRow._fields) - (not any(row.residual for _, row in listed))
     return page(
         request,
         "ssp",
         "SSP list",
         **{"form": form, "typed": typed, "result": result, "problems": result and result.problems[:PROBLEMS_SHOWN]},
-        headers=list(map(label, ListedRow._fields)),
-        shown=Paginator([own for own in listed if search in name_of(own[1].product)], PAGE).get_page(asked.page),
+        headers=list(map(label, ListedRow._fields[:width])),
+        shown=Paginator([(pk, row[:width]) for pk, row in listed if search in name_of(row.product)], PAGE).get_page(
+            asked.page
+        ),
         has_list=bool(listed),
         pools_apart=read_book().rules.relative_pool != Pool.WHOLE_CONTRACT,
     )
@@ -145,7 +152,9 @@ def study(request: HttpRequest) -> HttpResponseBase:
         (Link(row.product, url("revenue_ssp_study", product=row.product, currency=row.currency, per=row.per)), *row[1:])
         for row in map(Study.row, shown)
     )
-    return page(request, "ssp_study", "SSP study", grid=Grid("Products", _STUDY_HEADERS, rows), shown=shown)
+    return page(
+        request, "ssp_study", "SSP study", grid=Grid("Products", _STUDY_HEADERS, rows), shown=shown, empty=why_empty()
+    )
 
 
 def _of_a_product(request: HttpRequest, chosen: Study, page_number: str) -> HttpResponseBase:

@@ -1,6 +1,6 @@
 """These functions turn records and reports into the plain values that the serializers in `responses` take."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
 from typing import Any
 
@@ -9,6 +9,7 @@ from ramp.engine.amendments.treatments import Decision
 from ramp.engine.columns import line_values, plain, present
 from ramp.engine.contracts.changes import AmendmentRecord
 from ramp.engine.contracts.drafts import Question
+from ramp.engine.contracts.listed_ssps import renaming_remarks
 from ramp.engine.contracts.questions import WORDINGS, question_from
 from ramp.engine.contracts.stored import Header, StoredContract, StoredLine, Summary
 from ramp.engine.core.amounts import to_money
@@ -48,6 +49,7 @@ def contract(
     holds: Iterable[Hold],
     updated_at: datetime | None = None,
     latest: Amendment | AmendmentRecord | None = None,
+    notes: Sequence[str] = (),
 ) -> dict[str, Any]:
     owner = _owner(report.stored.pk if report.stored else None, report.header)
     groups = [
@@ -74,7 +76,12 @@ def contract(
         "orders": [*(report.revision.stored.orders if report.revision.stored else ()), *report.revision.orders],
         "transfers": transfers_of(report.revision),
         "waiting": report.waiting(read_book()),
-        "notes": [*report.date_notes(), *filter(None, [brought_in_notice(report.revision)])],
+        "notes": [
+            *report.date_notes(),
+            *filter(None, [brought_in_notice(report.revision)]),
+            *renaming_remarks(report.revision),
+            *notes,
+        ],
     }
 
 

@@ -21,6 +21,7 @@ from ramp.reports.contracts.history import latest_change_in_words
 from ramp.reports.filtersets import ContractFilters, EventFilters
 from ramp.reports.monthly import line_waterfall
 from ramp.reports.previews.effects import effect_of, effect_of_undoing
+from ramp.reports.ssp import remarks_on_the_latest_renaming
 from ramp.services.contracts import (
     create_contract,
     delete_contract,
@@ -71,7 +72,8 @@ class Contracts(Resource):
             stored, book = load_contracts([record.pk])[record.pk], read_book()
             holds = list(Hold.objects.filter(contract_id=pk).order_by("pk"))
             latest = Amendment.objects.filter(contract_id=pk).order_by("pk").last()
-        data = presenters.contract(ContractReport.of(stored, book), holds, record.updated_at, latest)
+            notes = remarks_on_the_latest_renaming(stored)
+        data = presenters.contract(ContractReport.of(stored, book), holds, record.updated_at, latest, notes)
         return versioned(responses.ContractSerializer(data).data, stored.version, status)
 
     @extend_schema(responses=responses.ContractSummarySerializer(many=True))

@@ -32,6 +32,7 @@ class SspSerializer(serializers.Serializer):
     percent_of_list = amount(null=True)
     low = amount(null=True)
     high = amount(null=True)
+    residual = Text(help_text="Y if the product takes what the other lines' SSPs leave.")
 
 
 class GivenSspSerializer(Input):
@@ -43,6 +44,7 @@ class GivenSspSerializer(Input):
     percent_of_list = amount_in()
     low = amount_in()
     high = amount_in()
+    residual = text_in("Y, in place of an amount.")
 
 
 class ApplyingSerializer(Input):

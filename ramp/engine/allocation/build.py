@@ -1,6 +1,6 @@
 """This module lays a contract out for allocation: it fills in blanks, finds SSPs, and forms ramp groups and pools."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import date
 
 from ramp.engine.allocation.defaults import own_ssp, resolve
@@ -14,6 +14,7 @@ from ramp.engine.allocation.worksheet import (
     SHARED,
     WHOLE_POOL,
     Member,
+    MemberKey,
     Pool,
     Row,
     Worksheet,
@@ -103,3 +104,15 @@ def form_pools(rows: list[Row], currency: str, rules: Rules) -> Worksheet:
         if members
     ]
     return Worksheet(currency, rows, groups, pools)
+
+
+def set_apart(sheet: Worksheet, add_ons: Sequence[MemberKey]) -> None:
+    """Give each of these members a pool of its own. They are in the order in which they were sold."""
+    own_pools = []
+    for number, key in enumerate(add_ons, 1):
+        for pool in sheet.pools:
+            if member := next((member for member in pool.members if member.rows[0].key == key), None):
+                pool.members.remove(member)
+                pool.rows = [row for row in pool.rows if row.key != key]
+                own_pools.append(Pool(f"add-on {number}", [member], member.rows, is_add_on=True))
+    sheet.pools = [pool for pool in sheet.pools if pool.members] + own_pools

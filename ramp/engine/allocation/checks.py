@@ -21,6 +21,7 @@ from ramp.engine.core.proportions import Weight, add_up
 from ramp.engine.core.wording import counted
 from ramp.engine.sales.line import VOLUME
 from ramp.engine.sales.rules import DAYS, Rules
+from ramp.engine.sales.ssp_rows import NOTHING_LEFT
 from ramp.engine.sales.validation import MAX_CONTRACT_TOTAL
 
 
@@ -101,6 +102,13 @@ def end_dates_given(sheet: Worksheet) -> Finding | None:
 
 def ssps_usable(pool: Pool, currency: str) -> Finding | None:
     missing = [row for row in pool.rows if row.ssp is None]
+    if missing and all(row.line.listed_ssp.endswith(NOTHING_LEFT) for row in missing):
+        others = show_fine(sum(row.ssp or 0 for row in pool.rows), currency)
+        message = (
+            f"Nothing is left for a residual line: the other lines' SSPs come to {others}, "
+            f"and the price is {show_money(sum(row.price for row in pool.rows), currency)}."
+        )
+        return finding("SSP_MISSING", "", message, missing, lambda row: "no residual left")
     if missing:
         return finding("SSP_MISSING", "", "An eligible line has no SSP.", missing, lambda row: "no SSP")
     if can_carry(pool):

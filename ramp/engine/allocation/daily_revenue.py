@@ -1,16 +1,18 @@
 """This module gives a line's revenue to the day. An amendment needs that, to keep what was earned before its date."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 from datetime import date
 from fractions import Fraction
-from typing import NamedTuple
+from itertools import accumulate, pairwise
+from typing import NamedTuple, cast
 
-from ramp.engine.allocation.worksheet import METERED, SHARED, Row
+from ramp.engine.allocation.worksheet import METERED, SHARED, Remainder, Row
 from ramp.engine.core.amounts import Money, divide, rounded
 from ramp.engine.core.months import first_day, last_day, month_of
-from ramp.engine.recognition.patterns import metered_events, released, share_before
+from ramp.engine.recognition.patterns import ON_RELEASE, Shares, metered_events, released, share_before
 from ramp.engine.recognition.schedule import Entry, over_time
-from ramp.engine.sales.line import IMMEDIATE
+from ramp.engine.sales.line import EVENTS, IMMEDIATE
 from ramp.engine.sales.rules import DAYS, Activity
 
 
@@ -45,6 +47,8 @@ def _by_its_pattern(row: Row, activity: Activity, unit: Money, rounding: str, pa
         return []
     if row.kind == METERED:
         return _metered(row, activity)
+    if row.remainder and not row.cancelled:
+        return _the_rest_as_released(row, activity, unit)
     if row.on_release and not row.cancelled:
         return _as_released(row, activity, unit)
     if row.at_once or not row.days_left or row.cancelled:
@@ -85,6 +89,38 @@ def _as_released(row: Row, activity: Activity, unit: Money) -> list[RevenueSpan]
         adjustment = adjustment_to_date(share, contractual)
         runs.append(on_day(day, contractual - contractual_so_far, adjustment - adjustment_so_far))
         contractual_so_far, adjustment_so_far = contractual, adjustment
+    return runs
+
+
+def shares_of_the_rest(row: Row, activity: Activity) -> Shares:
+    """Return the share of its rest that a line's events have released through each day, from its `since` on.
+
+    An event's amount earns that amount. The shares may be below 0 or above 1.
+    """
+    line, since, rest = row.line, row.since or date.min, cast(Remainder, row.remainder)
+    if rest.released == 1:
+        return [(since, Fraction(1))]
+    events = activity.events.get(line.line_id, ())
+    measured = activity._replace(events={line.line_id: [event for event in events if event.amount is None]})
+    steps: dict[date, Fraction] = defaultdict(Fraction)
+    for (_, earlier), (day, share) in pairwise([(date.min, Fraction()), *ON_RELEASE[EVENTS](line, measured)]):
+        steps[day] += (share - earlier) / (1 - rest.released)
+    for event in events:
+        if event.amount and row.allocated:
+            steps[event.day] += Fraction(event.amount, row.allocated)
+    days = sorted(day for day in steps if day >= since or rest.has_just_turned)
+    return list(zip((max(day, since) for day in days), accumulate(steps[day] for day in days), strict=True))
+
+
+def _the_rest_as_released(row: Row, activity: Activity, unit: Money) -> list[RevenueSpan]:
+    """Return the spans of a line whose earlier revenue stands. Its events release the rest of its price and carve."""
+    runs, contractual_so_far, net_so_far = [], 0, 0
+    for day, share in shares_of_the_rest(row, activity):
+        contractual = rounded((row.price - row.contractual) * min(share, Fraction(1)), unit)
+        net = rounded(row.allocated * min(share, Fraction(1)), unit)
+        more = contractual - contractual_so_far
+        runs.append(on_day(day, more, net - net_so_far - more))
+        contractual_so_far, net_so_far = contractual, net
     return runs
 
 

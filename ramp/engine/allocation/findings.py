@@ -103,6 +103,10 @@ _WARNING_TEXTS = {
         "No month-to-month line runs beside its own product",
         "If the other line took its place, end the month-to-month line on the day before that one starts.",
     ),
+    "FREE_OR_METERED": (
+        "Lines with no price say whether they are free or metered",
+        "Set its charge type to one_time if it is a free service, which takes its share, or else to usage.",
+    ),
     "OVERBILLED": ("No more is billed than was sold", "Import the missing sales lines, or the credit."),
 }
 WARNING_CAUSES = {code: Cause(check, fix, blocking=False) for code, (check, fix) in _WARNING_TEXTS.items()}

@@ -42,15 +42,18 @@ def share_out(
         return
     received, orphaned = _received(sheet, members, old_rows.values())
     unit = MINOR_UNIT[sheet.currency]
+    add_ons = {row.key for pool in sheet.pools if pool.is_add_on for row in pool.rows}
+    the_deal = {key: member for key, member in members.items() if key not in add_ons} or members
     transfers = []
     for row, amount in _changes_in_price(sheet, old_rows):
         line_id = row.line.line_id
         sold_beside = () if line_id in old_rows else (sold_with or {}).get(line_id, ())
         cause, takers = _takers(members, resolve(row.line, rules).ref, sold_beside)
+        takers = the_deal if cause == WHOLE_DEAL else takers
         transfers.append(_spread(cause, row.key, amount, takers, effective, unit))
     for key, amount in orphaned.items():
         if amount:
-            transfers.append(_spread(CANCELLED, key, amount, members, effective, unit))
+            transfers.append(_spread(CANCELLED, key, amount, the_deal, effective, unit))
     _hand_over(transfers, shared, members, received, unit)
     sheet.transfers = transfers
 

@@ -14,7 +14,7 @@ from ramp.engine.recognition.evergreen import earned_through
 from ramp.engine.recognition.patterns import metered_events
 from ramp.engine.sales.line import VOLUME
 from ramp.engine.sales.rules import Activity, Rules
-from ramp.engine.sales.ssp_rows import NOT_LISTED
+from ramp.engine.sales.ssp_rows import MAY_BE_FREE, NOT_LISTED
 from ramp.engine.sales.versions import Version
 
 RAMP_SEGMENT_MONTHS = 6
@@ -82,10 +82,11 @@ def negative_revenue(sheet: Worksheet) -> Iterator[Finding]:
 
 
 def pools_differ(sheet: Worksheet) -> Iterator[Finding]:
-    if len(sheet.pools) != 2:
+    pools = [pool for pool in sheet.pools if not pool.is_add_on]
+    if len(pools) != 2:
         return
     (price, ssp), (other_price, other_ssp) = totals = [
-        (sum([row.price for row in pool.rows]), sum([row.ssp or 0 for row in pool.rows])) for pool in sheet.pools
+        (sum([row.price for row in pool.rows]), sum([row.ssp or 0 for row in pool.rows])) for pool in pools
     ]
     gap = abs(price * other_ssp - other_price * ssp) * FINE_PER_MONEY
     if min(ssp, other_ssp) > 0 and 100 * gap > POOL_GAP_PERCENT * ssp * other_ssp:
@@ -155,6 +156,13 @@ def not_in_ssp_list(sheet: Worksheet) -> Iterator[Finding]:
             yield finding("NOT_IN_SSP_LIST", "", message, rows, lambda row: row.line.product or "no product")
 
 
+def free_or_metered(sheet: Worksheet) -> Iterator[Finding]:
+    for row in sheet.rows:
+        if row.line.listed_ssp == MAY_BE_FREE and row.kind == METERED and not row.line.charge_type:
+            message = f"{row.line.line_id} has no price and is taken as metered, though {row.line.product} has an SSP."
+            yield finding("FREE_OR_METERED", "", message, [row], lambda own: "no charge type")
+
+
 def evergreen_overlap(sheet: Worksheet) -> Iterator[Finding]:
     """Warn of a month-to-month line that runs on beside another line of its product, as both then earn."""
     monthly_rows = [row for row in sheet.rows if row.kind == MONTH_TO_MONTH and row.line.product and not row.cancelled]
@@ -186,6 +194,7 @@ SHEET_WARNINGS = (
     pools_differ,
     not_in_ssp_list,
     evergreen_overlap,
+    free_or_metered,
 )
 
 

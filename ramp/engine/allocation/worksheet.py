@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
+from fractions import Fraction
 from typing import NamedTuple, TypeAlias
 
 from ramp.engine.core.amounts import Fine, Money
@@ -17,6 +18,24 @@ ORDINARY, DISCOUNT, REDUCTION, METERED = "", "discount", "reduction", "metered"
 SHARED, MONTH_TO_MONTH = "shared", "evergreen"
 MemberKey: TypeAlias = tuple[str, str]
 """A key is a ramp's reference or else a line's id. It names a member from one version to the next."""
+
+
+class Remainder(NamedTuple):
+    """A line that is earned by events normally catches up when its price changes, as it is one whole.
+
+    With a `Remainder`, what it earned before the change stands, and its later events release what is left.
+    """
+
+    released: Fraction
+    """Its events had released this share by then. Later percentages and quantities are measured against the others."""
+    base: Weight = 1
+    """This share of the line is for events to release. It is less than 1 if the line was earned over time before."""
+    has_just_turned: bool = False
+    """The line became one that is earned by events in this version, so none of its events has counted yet."""
+
+    @property
+    def unearned_share(self) -> Weight:
+        return self.base * (1 - self.released)
 
 
 @dataclass(slots=True, eq=False)
@@ -62,6 +81,7 @@ class Row:
     """This share counts as released on top of the line's events, because the project was cut short."""
     rates: tuple[tuple[date, SalesLine], ...] = ()
     """These are an evergreen line's values from each day on. The row's `price` is 0, as none is committed."""
+    remainder: Remainder | None = None
 
     @property
     def key(self) -> MemberKey:
@@ -135,6 +155,8 @@ class Pool:
     """This is false if there was nothing to split by, so that each member kept its own price."""
     whole_ssps: bool = False
     """This is true if no SSP was left unearned, so that the pool was split by the whole SSPs."""
+    is_add_on: bool = False
+    """This is true for an add-on that was sold at its SSP. It is a separate contract, and so a pool of its own."""
 
     @property
     def price(self) -> Money:

@@ -11,7 +11,7 @@ from fractions import Fraction
 from functools import cached_property
 from operator import attrgetter
 
-from ramp.engine.allocation.build import lay_out
+from ramp.engine.allocation.build import lay_out, set_apart
 from ramp.engine.allocation.checks import blocking_findings, can_split
 from ramp.engine.allocation.daily_revenue import RevenueSpan, before, by_month, earned, on_day, runs_of
 from ramp.engine.allocation.defaults import taken_as_given
@@ -22,7 +22,9 @@ from ramp.engine.allocation.splitting import allocate_by_ssp, allocate_by_weight
 from ramp.engine.allocation.steps import allocate
 from ramp.engine.allocation.transfers import replace_ended, share_out
 from ramp.engine.allocation.weights import term_of
-from ramp.engine.allocation.worksheet import METERED, MONTH_TO_MONTH, SHARED, Member, Pool, Row, Worksheet
+from ramp.engine.allocation.worksheet import METERED, MONTH_TO_MONTH, SHARED, Member, MemberKey, Pool, Row, Worksheet
+from ramp.engine.amendments.add_ons import add_ons_at_their_ssp
+from ramp.engine.amendments.remainders import remainder_of
 from ramp.engine.core.amounts import FINE_PER_MONEY, MINOR_UNIT, Money, show_money
 from ramp.engine.core.months import Month, first_day, last_day, month_of
 from ramp.engine.recognition.evergreen import earned_through, months_of
@@ -50,6 +52,7 @@ _WORKING_FIGURES = (
     "contractual",
     "share_by_price",
     "at_once",
+    "remainder",
 )
 """A line that an amendment leaves alone takes these fields of its row from the version before."""
 
@@ -141,6 +144,7 @@ def replay(
             break
         replayed.append(earlier)
     failed: list[Version] = []
+    add_ons = add_ons_at_their_ssp(versions, currency, rules) if len(versions) > 1 else []
     for version in versions[len(replayed) :]:
         is_last = version is versions[-1]
         strict = every_ssp if is_last else version.as_sold
@@ -148,7 +152,7 @@ def replay(
         if replayed and effective:
             dated = [dated for own in (*failed, version) for dated in own.dated]
             result = _replay_amendment(
-                replayed[-1], version, effective, dated, every_ssp=strict, to_schedule=to_schedule
+                replayed[-1], version, effective, dated, add_ons, every_ssp=strict, to_schedule=to_schedule
             )
         else:
             result = _replay_first(version, currency, rules, activity, every_ssp=strict, to_schedule=to_schedule)
@@ -184,6 +188,7 @@ def _replay_amendment(
     version: Version,
     effective: date,
     dated: Sequence[Dated],
+    add_ons: Sequence[MemberKey],
     *,
     every_ssp: bool,
     to_schedule: bool,
@@ -191,6 +196,7 @@ def _replay_amendment(
     """Keep what the previous version earned before the effective date, and allocate the rest again."""
     rules, old_sheet, activity = previous.allocation.rules, previous.allocation.sheet, previous.activity
     sheet = lay_out(version.lines, old_sheet.currency, rules)
+    set_apart(sheet, add_ons)
     unit = MINOR_UNIT[sheet.currency]
     old_rows = {row.line.line_id: row for row in old_sheet.rows}
     standing = {line_id: before(runs, effective, unit) for line_id, runs in previous.runs.items()}
@@ -199,11 +205,13 @@ def _replay_amendment(
     if cancelled_after_earning := _nothing_earned_is_cancelled(sheet, old_rows, standing, effective):
         findings.append(cancelled_after_earning)
 
+    amended = {line_id for own in dated if own.keeps_what_was_released for line_id in own.line_ids}
     for row in sheet.rows:
         old = old_rows.get(row.line.line_id)
         _bring_forward(row, old, standing.get(row.line.line_id, ()), effective)
         if old and row.recognition == EVENTS and row.kind != METERED:
             row.uplift = old.uplift if version.earlier_release else uplift_of(row, old, effective, activity)
+            _set_remainder(row, old, effective, row.line.line_id in amended, activity)
 
     if not findings:
         sold_with = {line_id: own.sold_with for own in dated for line_id in own.line_ids}
@@ -234,6 +242,17 @@ def _bring_forward(row: Row, old: Row | None, standing: Iterable[RevenueSpan], e
     else:
         row.since = effective
         row.contractual, row.earned_before = earned(standing)
+
+
+def _set_remainder(row: Row, old: Row, effective: date, is_amended: bool, activity: Activity) -> None:
+    """Write on a row how events release what is left of it. A line that has ended has released everything."""
+    cut_short = row.uplift
+    has_ended = row.line.end_date is not None and row.line.end_date < effective
+    if cut_short != 1 or not has_ended:
+        row.uplift = 0 if old.uplift == 1 and cut_short != 1 else old.uplift
+    row.remainder = remainder_of(row, old, effective, is_amended, activity)
+    if row.remainder is None:
+        row.uplift = cut_short
 
 
 def _carry_over_untouched_rows(
@@ -317,7 +336,9 @@ def _set_shares(member: Member, effective: date, rules: Rules, activity: Activit
     has_reduction = member.has_reduction
     for row in member.rows:
         start, end = row.line.start_date, row.line.end_date or row.line.start_date
-        if row.on_release:
+        if row.remainder:
+            row.unearned_share = row.remainder.unearned_share
+        elif row.on_release:
             row.unearned_share = 1 - share_before(released(row.recognition, row.line, activity, row.uplift), effective)
         elif start >= effective:
             row.unearned_share = 1

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from ramp.engine.allocation.build import lay_out
 from ramp.engine.allocation.defaults import what_bears
 from ramp.engine.allocation.endings import ending_early
+from ramp.engine.amendments.corrected_prices import tested_again, with_tests_as_they_stand
 from ramp.engine.amendments.effective_dates import (
     Group,
     Now,
@@ -59,11 +60,13 @@ def amend(
 
     `first_open` is the first day of the first open month. A `movable` effective date was not named by a person.
     """
+    if treatment not in (CORRECTION, RETROSPECTIVE):
+        lines = with_tests_as_they_stand(lines, versions[-1].lines)
     changes = changes_between(versions[-1].lines, lines)
     bearing = [_bearing(change, rules) for change in changes if feeds_a_figure(change, rules)]
     if treatment == RETROSPECTIVE:
         decisions = [Decision(c.line_id, treatment, None, "The contract starts again.", agreed) for c in bearing]
-        return Amended([Version(None, lines)], decisions)
+        return Amended(tested_again([Version(None, lines)], changes, rules, unit), decisions)
 
     now = Now(agreed or first_open, is_agreed=agreed is not None)
     automatic = treatment == AUTOMATIC and not effective
@@ -77,19 +80,22 @@ def amend(
 
     # Corrections go into every version. Each group of prospective changes then starts a version on its date.
     prospective_ids = {change.line_id for change in deal.prospective}
+    corrected_ids = [change.line_id for change in bearing if change.line_id not in prospective_ids]
     amended = correct(versions, [change for change in changes if change.line_id not in prospective_ids], unit)
     changes_by_id = {change.line_id: change for change in changes}
     records = []
     for group in sorted(groups, key=lambda group: group.effective):
         record = _record_of(group, deal, now, is_fixed=not (automatic or movable))
         records.append(record)
-        own_changes = [changes_by_id[line_id] for line_id in record.line_ids]
-        amended = change_from(amended, own_changes, group.effective, unit, record)
+        amended = change_from(
+            amended, list(map(changes_by_id.__getitem__, record.line_ids)), group.effective, unit, record
+        )
+    mistakes = set(corrected_ids) - deal.estimates
+    amended = tested_again(amended, list(map(changes_by_id.__getitem__, mistakes)), rules, unit)
     moved: Mapping[str, date] = {}
     if automatic or effective:
         amended, moved = pair_replacements(amended, records, rules, unit)
 
-    corrected_ids = [change.line_id for change in bearing if change.line_id not in prospective_ids]
     decisions = [_corrected(line_id, line_id in deal.estimates, automatic) for line_id in corrected_ids]
     decisions += _prospective(groups, deal.reasons, moved, deal.ending)
     return Amended(amended, sorted(decision._replace(agreed=agreed) for decision in decisions))
@@ -107,6 +113,8 @@ class _DealChanges(NamedTuple):
     estimates: set[str]
     """These lines change an estimate, which is caught up at once."""
     prospective: list[LineChange]
+    adds_only: tuple[str, ...]
+    """If no line is changed or corrected, these are the lines that are added."""
 
 
 def _reasons(bearing: Sequence[LineChange], treatment: str, effective: date | None, now: Now) -> dict[str, str]:
@@ -131,7 +139,8 @@ def _changes_to_the_deal(
     sold = () if ending else tuple(change.line_id for change in to_the_deal if _is_sale(change))
     estimates = {change.line_id for change in bearing if _is_estimate(change, sold)}
     prospective = [change for change in to_the_deal if change.line_id not in estimates]
-    return _DealChanges(reasons, ending, sold, estimates, prospective)
+    adds_only = sold if len(sold) == len(bearing) else ()
+    return _DealChanges(reasons, ending, sold, estimates, prospective, adds_only)
 
 
 def _record_of(group: Group, deal: _DealChanges, now: Now, is_fixed: bool) -> Dated:
@@ -139,7 +148,8 @@ def _record_of(group: Group, deal: _DealChanges, now: Now, is_fixed: bool) -> Da
     line_ids = tuple(change.line_id for change in group.changes)
     has_shared_line = any(change.new and change.new.shared for change in group.changes)
     ends_early = not deal.ending.isdisjoint(line_ids)
-    return Dated(line_ids, month_of(now.day), is_fixed, ends_early, deal.sold if has_shared_line else ())
+    sold_with = deal.sold if has_shared_line else ()
+    return Dated(line_ids, month_of(now.day), is_fixed, ends_early, sold_with, True, deal.adds_only)
 
 
 def _corrected(line_id: str, is_estimate: bool, automatic: bool) -> Decision:

@@ -14,7 +14,9 @@ from ramp.engine.sales.ssp_list import NO_LIST, SspList
 
 RULE_NAMES = tuple(rule.name for rule in fields(Rules))
 
-FIGURE_RULES = tuple(name for name in RULE_NAMES if name not in ("rate_tolerance", "hold_on_warnings"))
+FIGURE_RULES = tuple(
+    name for name in RULE_NAMES if name not in ("rate_tolerance", "hold_on_warnings", "ssp_out_of_range")
+)
 """These settings move figures. A contract with postings can keep its own when the policy changes."""
 
 

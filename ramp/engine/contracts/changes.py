@@ -10,6 +10,7 @@ from operator import attrgetter
 from typing import NamedTuple
 
 from ramp.engine.amendments.booking_dates import FirstAgreed, Reading, dates_count_after, read_first, read_later
+from ramp.engine.amendments.corrected_prices import tested_again
 from ramp.engine.amendments.cut_off import (
     Change,
     Past,
@@ -153,7 +154,9 @@ def change_contract(
     if any(feeds_a_figure(change, situation.rules) for change in changes):
         takes_effect = situation.is_earning or _gives_a_date(plan, intent)
         if not takes_effect and len(past.versions) == 1 and not past.waiting:
-            return Timeline([Version(None, reading.lines)]), None  # Nothing is earned yet, so the lines are replaced.
+            replaced = [Version(None, reading.lines)]  # Nothing is earned yet, so the lines are simply replaced.
+            unit = MINOR_UNIT[contract.header.currency]
+            return Timeline(tested_again(replaced, changes, situation.rules, unit)), None
         plan = _plan_new_change(plan, intent, takes_effect)
     elif (
         timeline.undo

@@ -1,11 +1,14 @@
 """A revision is everything that storing a contract's new lines would change. Start at `revise`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
 from ramp.engine.allocation.figures import Allocation
 from ramp.engine.allocation.warnings import add_ons, earned_early, holding, overbilled
-from ramp.engine.amendments.replay import replay
+from ramp.engine.allocation.worksheet import METERED
+from ramp.engine.amendments.remainders import why_it_is_earned_so
+from ramp.engine.amendments.replay import ReplayedVersion, replay
+from ramp.engine.amendments.treatments import Decision
 from ramp.engine.contracts.book import Book
 from ramp.engine.contracts.changes import (
     AmendmentRecord,
@@ -18,7 +21,7 @@ from ramp.engine.contracts.changes import (
 from ramp.engine.contracts.drafts import Draft, Question, Revision
 from ramp.engine.contracts.holds import match_holds, needs_every_ssp
 from ramp.engine.contracts.joined_orders import activity_with
-from ramp.engine.contracts.listed_ssps import as_applied, as_entered
+from ramp.engine.contracts.listed_ssps import as_applied, as_entered, with_events_by_amount
 from ramp.engine.contracts.opening_changes import OpeningChange, change_opening
 from ramp.engine.contracts.openings import (
     is_unfixed,
@@ -34,8 +37,8 @@ from ramp.engine.core.amounts import MINOR_UNIT
 from ramp.engine.core.months import Month, month_of
 from ramp.engine.core.parsers import quoted
 from ramp.engine.sales.joined_orders import as_line_of
-from ramp.engine.sales.line import SalesLine
-from ramp.engine.sales.rules import NO_ACTIVITY, Activity
+from ramp.engine.sales.line import EVENTS, SalesLine
+from ramp.engine.sales.rules import CORRECTION, NO_ACTIVITY, RETROSPECTIVE, Activity
 from ramp.engine.sales.validation import InvalidInput, Problem
 
 
@@ -84,6 +87,7 @@ def _revise(stored: StoredContract | None, draft: Draft, book: Book, before: Sto
     stages = replay(timeline.versions, currency, rules, activity, every_ssp=every_ssp, horizon=horizon_of(kept, book))
     allocation = stages[-1].allocation
     _warn_of_its_past(allocation, timeline, activity)
+    amendment = amendment and amendment._replace(decisions=[_explained(own, stages) for own in amendment.decisions])
 
     # Raise a hold for each check that failed, and end the holds of those that now pass.
     holds = match_holds(allocation.findings, lines, holds_in_force)
@@ -111,6 +115,23 @@ def _revise(stored: StoredContract | None, draft: Draft, book: Book, before: Sto
         restated=opening.restated,
         reason=draft.reason,
     )
+
+
+def _explained(decision: Decision, stages: Sequence[ReplayedVersion]) -> Decision:
+    """Add to a prospective decision what only the allocation shows: a separate contract, or how events release it."""
+    stage = next((own for own in stages if own.effective and own.version.effective == decision.effective), None)
+    if stage is None or stage.allocation.blocked:
+        return decision
+    sheet = stage.allocation.sheet
+    row = next((row for row in sheet.rows if row.line.line_id == decision.line_id), None)
+    is_new = any(decision.line_id in dated.adds_only for dated in stage.version.dated)
+    if is_new and any(row in pool.rows for pool in sheet.pools if pool.is_add_on):
+        more = "It is priced at its listed SSP, so it is a separate contract and keeps its own price."
+    elif row and row.recognition == EVENTS and row.kind != METERED and not (row.cancelled or row.uplift):
+        more = why_it_is_earned_so(row, sheet.currency)
+    else:
+        return decision
+    return decision._replace(why=f"{decision.why} {more}".strip())
 
 
 def _treatment_in_force(before: StoredContract | None, draft: Draft, amendment: AmendmentRecord | None) -> str:
@@ -146,14 +167,25 @@ def _with_entity_and_opening(kept: ContractState, draft: Draft, book: Book, open
 
 def _with_listed_ssps(before: StoredContract | None, draft: Draft, book: Book) -> list[SalesLine]:
     rules, currency = book.rules_keeping(before.kept.kept_rules if before else ""), draft.header.currency
+    metered = with_events_by_amount(_activity_of(before, draft)) if book.ssp_list else ()
     if before and draft.applies_list:
-        return as_applied(before.timeline.versions, book.ssp_list, currency, rules)
+        return as_applied(before.timeline.versions, book.ssp_list, currency, rules, metered)
     stored = {line.line_id: line for line in before.inputs} if before and before.version else {}
     if before and stored and before.header.currency != currency:  # A row is never converted.
         draft, stored = draft._replace(lines=[line._replace(listed_ssp="") for line in draft.lines]), {}
     for order in draft.absorbed:
         stored |= {(own := as_line_of(order.header.number, line)).line_id: own for line in order.inputs}
-    return as_entered(draft.lines, stored, book.ssp_list, currency, rules, draft.terms.booked)
+    looks_again = draft.treatment in (CORRECTION, RETROSPECTIVE) or not (before and is_earning(before))
+    return as_entered(
+        draft.lines,
+        stored,
+        book.ssp_list,
+        currency,
+        rules,
+        draft.terms.booked,
+        renaming_looks_again=looks_again,
+        metered=metered,
+    )
 
 
 def _in_entity(kept: ContractState, entity: str, book: Book) -> ContractState:

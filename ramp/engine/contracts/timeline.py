@@ -172,7 +172,7 @@ def _decoded(stored: list[Json], lines: Sequence[SalesLine], earlier_release: bo
         if "basis" in version:
             month, posted = version["basis"]
             basis = Basis(month, {line_id: (contractual, net) for line_id, (contractual, net) in posted.items()})
-        dated = (Dated._make(tuple(v) if isinstance(v, list) else v for v in own) for own in version.get("dated", ()))
+        dated = map(_dated, version.get("dated", ()))
         versions.append(
             Version(
                 effective=_day(version.get("effective")),
@@ -184,6 +184,12 @@ def _decoded(stored: list[Json], lines: Sequence[SalesLine], earlier_release: bo
             )
         )
     return versions[::-1]
+
+
+def _dated(stored: list[Any]) -> Dated:
+    """Return a record of dated changes. One that an earlier release stored has fewer fields."""
+    values: list[Any] = [tuple(value) if isinstance(value, list) else value for value in stored]
+    return Dated(*values)
 
 
 def line_from(stored: Json) -> SalesLine:

@@ -52,6 +52,11 @@ def to_money(amount: Money, currency: str) -> Decimal:
     return to_decimal(amount, MONEY_PLACES, DECIMALS[currency])
 
 
+def currency_with(unit: Money) -> str:
+    """Return some currency that has this minor unit, for a calculation that needs only to round as it does."""
+    return next(code for code, own in MINOR_UNIT.items() if own == unit)
+
+
 def show_money(amount: Money, currency: str) -> str:
     """Return an amount as people read it, such as 9,421.20."""
     return f"{to_money(amount, currency):,f}"

@@ -4,11 +4,13 @@ schedule.
 It shares nothing with `patterns` or `daily_revenue`, on purpose.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from datetime import date
 from fractions import Fraction
 from typing import NamedTuple
 
-from ramp.engine.allocation.worksheet import METERED, Row
+from ramp.engine.allocation.worksheet import METERED, Remainder, Row
 from ramp.engine.core.amounts import FINE_ONE, Money, rounded
 from ramp.engine.core.months import Month, month_of
 from ramp.engine.recognition.schedule import Entry
@@ -30,6 +32,9 @@ def mistimed(row: Row, entries: Sequence[Entry], activity: Activity, unit: Money
     """
     if not row.on_release or row.cancelled or row.open_ended:
         return
+    if row.remainder:
+        yield from _mistimed_rest(row, row.remainder, entries, activity, unit)
+        return
     measured, minimum = _released_by_month(row, activity)
     opening = activity.floors.get(row.line.line_id)
     scheduled = {month: (contractual, adjustment) for month, contractual, adjustment in entries}
@@ -50,6 +55,27 @@ def mistimed(row: Row, entries: Sequence[Entry], activity: Activity, unit: Money
             carve = rounded((row.allocated - row.price) * (Fraction(released, row.price) if row.price else share), unit)
             if adjustment != carve:
                 yield Mistimed(month, "adjustment", adjustment, carve)
+
+
+def _mistimed_rest(
+    row: Row, rest: Remainder, entries: Sequence[Entry], activity: Activity, unit: Money
+) -> Iterator[Mistimed]:
+    """Check a line whose earlier revenue stands. Its later events must release the rest in proportion."""
+    since, opening = row.since or date.min, activity.floors.get(row.line.line_id)
+    if opening and opening.day >= since:
+        return  # The opening position decides these months, and the balances are checked against that.
+    shares: dict[Month, Fraction] = defaultdict(Fraction, {month_of(since): Fraction(rest.released == 1)})
+    for event in activity.events.get(row.line.line_id, ()) if rest.released != 1 else ():
+        if event.day >= since or rest.has_just_turned:
+            by_amount = Fraction(event.amount, row.allocated) if event.amount and row.allocated else 0
+            by_measure = _measure(row, event) / (1 - rest.released) if event.amount is None else 0
+            shares[month_of(max(event.day, since))] += by_amount + by_measure
+    for month in sorted(shares.keys() | {when for when, _, _ in entries if when >= month_of(since)}):
+        share = min(sum(own for when, own in shares.items() if when <= month), 1)
+        scheduled = sum(contractual + adjustment for when, contractual, adjustment in entries if when <= month)
+        released = row.earned_before + rounded(Fraction(row.allocated * share), unit)
+        if scheduled != released:
+            yield Mistimed(month, "net", scheduled, released)
 
 
 def _released_by_month(row: Row, activity: Activity) -> tuple[dict[Month, Fraction], Fraction]:

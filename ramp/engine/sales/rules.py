@@ -17,6 +17,7 @@ from ramp.engine.sales.line import (
 AUTOMATIC, PROSPECTIVE, CORRECTION, RETROSPECTIVE = "automatic", "prospective", "correction", "retrospective"
 DAYS, MONTHS, SHARE = "days", "months", "share"
 ZUORA, BY_DAYS = "zuora", "by_days"
+NEARER_BOUND, MIDPOINT = "bound", "midpoint"
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,6 +35,7 @@ class Rules:
     hold_on_warnings: str = ""
     """These warning codes, separated by spaces, put a contract on hold."""
     part_months: str = DAYS
+    ssp_out_of_range: str = NEARER_BOUND
 
 
 @dataclass(frozen=True, slots=True)

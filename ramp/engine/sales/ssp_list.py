@@ -11,10 +11,21 @@ from math import gcd
 from typing import Any, NamedTuple
 
 from ramp.engine.core.amounts import FINE_PER_MONEY, Fine, divide, show_fine
-from ramp.engine.core.parsers import parse_choice, parse_currency, parse_date, parse_fine, parse_text
+from ramp.engine.core.parsers import parse_choice, parse_currency, parse_date, parse_fine, parse_flag, parse_text
 from ramp.engine.sales.line import EVENTS, SalesLine
-from ramp.engine.sales.rules import Rules
-from ramp.engine.sales.ssp_rows import MONTH, NOT_LISTED, OF_LIST, ONCE, YEAR, Listed, as_kept
+from ramp.engine.sales.rules import MIDPOINT, Rules
+from ramp.engine.sales.ssp_rows import (
+    AT_MIDPOINT,
+    MAY_BE_FREE,
+    MONTH,
+    NOT_LISTED,
+    OF_LIST,
+    ONCE,
+    RESIDUAL,
+    YEAR,
+    Listed,
+    as_kept,
+)
 from ramp.engine.sales.validation import MISSING, InvalidInput, Problem
 
 _KEPT_AT = SalesLine._fields.index("listed_ssp")
@@ -31,13 +42,14 @@ SSP_PARSERS: dict[str, Any] = {
     "currency": parse_currency,
     "per": parse_per,
     **dict.fromkeys(("unit_ssp", "percent_of_list", "low", "high"), parse_fine),
+    "residual": parse_flag,
 }
 
 
 class SspRow(NamedTuple):
     product: str
     currency: str
-    """The currency is empty for a percentage that holds in every currency."""
+    """The currency is empty for a percentage or a residual that holds in every currency."""
     listed: Listed
 
     @property
@@ -51,6 +63,8 @@ def name_of(product: str) -> str:
 
 def check_row(values: Mapping[str, Any]) -> SspRow:
     """Validate the parsed values of a row of the list."""
+    if values.get("residual") == "Y":
+        return _residual_row(values)
     unit, percent, per, low, high = map(values.get, ("unit_ssp", "percent_of_list", "per", "low", "high"))
     needed = ("product", "from_date", *(("currency", "per") if unit is not None and percent is None else ()))
     problems = [Problem(name, MISSING) for name in needed if not values.get(name)]
@@ -64,14 +78,30 @@ def check_row(values: Mapping[str, Any]) -> SspRow:
         problems.append(Problem("unit_ssp", f"The row has {has} a percentage of list. Give one of them."))
     value = (percent if unit is None else unit) or 0
     low, high = (value if bound is None else bound for bound in (low, high))
-    if low > high and not problems:
+    if values.get("low") is not None and values.get("high") is not None and low > high and not problems:
         problems.append(
             Problem("low", f"The low, {show_fine(low)}, is above the high, {show_fine(high)}. Correct one.")
         )
+    if not (problems or low <= value <= high):
+        side, bound = ("low", low) if value < low else ("high", high)
+        message = f"The SSP, {show_fine(value)}, is outside its own range, whose {side} is {show_fine(bound)}."
+        problems.append(Problem(side, f"{message} Correct one of them."))
     if problems:
         raise InvalidInput(problems)
     listed = Listed(value, OF_LIST if unit is None else str(per), values["from_date"], low, high)
     return SspRow(values["product"], values.get("currency") or "", listed)
+
+
+def _residual_row(values: Mapping[str, Any]) -> SspRow:
+    problems = [Problem(name, MISSING) for name in ("product", "from_date") if not values.get(name)]
+    problems += [
+        Problem(name, f"A residual row has no amount, and this one has {show_fine(values[name])}. Remove one of them.")
+        for name in ("unit_ssp", "percent_of_list", "low", "high")
+        if values.get(name) is not None
+    ]
+    if problems:
+        raise InvalidInput(problems)
+    return SspRow(values["product"], values.get("currency") or "", Listed(0, RESIDUAL, values["from_date"], 0, 0))
 
 
 class SspList:
@@ -80,6 +110,7 @@ class SspList:
         self.by_product: dict[str, list[SspRow]] = {}
         for row in sorted(rows, key=lambda row: (row.listed.since, row.currency)):
             self.by_product.setdefault(name_of(row.product), []).append(row)
+        self.has_residuals = any(row.listed.per == RESIDUAL for own in self.by_product.values() for row in own)
         self.latest = max((own[-1].listed.since for own in self.by_product.values()), default=date.max)
 
     def __reduce__(self) -> tuple[type["SspList"], tuple[list[SspRow]]]:
@@ -90,12 +121,16 @@ class SspList:
         return bool(self.by_product)
 
     def _rows_for(self, product: str, currency: str, day: date) -> list[Listed]:
-        """Return the rows that apply, a unit SSP before a percentage. The earliest of each also covers earlier days."""
+        """Return the rows that apply, one in the currency before a percentage or one in no currency.
+
+        The earliest of each also covers earlier days.
+        """
         found: dict[bool, Listed] = {}
         for _, code, row in self.by_product.get(name_of(product), ()):
-            if code in ("", currency) and (row.since <= day or (row.per == OF_LIST) not in found):
-                found[row.per == OF_LIST] = row
-        return [found[is_percent] for is_percent in sorted(found)]
+            comes_second = row.per == OF_LIST or not code
+            if code in ("", currency) and (row.since <= day or comes_second not in found):
+                found[comes_second] = row
+        return [found[comes_second] for comes_second in sorted(found)]
 
 
 NO_LIST = SspList()
@@ -107,8 +142,13 @@ def takes_a_row(line: SalesLine) -> bool:
     price, quantity = line.price, line.quantity
     if price > 0:
         return True
-    is_metered = line.recognition == EVENTS and not (price or line.ramp_deal_ref or line.cv_eligible_flag)
+    is_metered = has_no_price_to_release(line) and line.charge_type != "one_time"
     return not (is_metered or line.cancelled or (price < 0 and not (quantity and quantity < 0)))
+
+
+def has_no_price_to_release(line: SalesLine) -> bool:
+    """Return whether the line is earned by events and has no price. It is then either usage or a free service."""
+    return line.recognition == EVENTS and not (line.price or line.ramp_deal_ref or line.cv_eligible_flag)
 
 
 def with_listed(
@@ -120,19 +160,40 @@ def with_listed(
     booked: date | None = None,
 ) -> list[SalesLine]:
     """Return the lines, with a row for each one that is `looking`. Lines that were agreed on one day enter together."""
-    entering = [line for line in lines if line.line_id in looking]
-    first = booked or min(filter(None, (line.booking_date for line in entering)), default=None)
-    days: dict[date | None, date] = {}
-    members: dict[tuple[date | None, str, str], list[SalesLine]] = defaultdict(list)
-    for line in entering:
-        agreed, ref = line.booking_date or first, line.ramp_deal_ref if rules.ramp_allocation_enabled else ""
-        members[agreed, ref, "" if ref else line.line_id].append(line)
-        if line.start_date < days.get(agreed, date.max):
-            days[agreed] = line.start_date
     kept: dict[str, str] = {}
-    for (agreed, _, _), member in members.items():
+    for agreed, together in by_day_entered([line for line in lines if line.line_id in looking], booked).items():
         # Every day after the latest row has the same rows, and so shares their place in the cache.
-        _find_rows(member, ssp_list, currency, min(agreed or days[agreed], ssp_list.latest), kept)
+        day = min(agreed or min([line.start_date for line in together]), ssp_list.latest)
+        for member in members_among(together, rules):
+            rows = {}
+            for line in member:
+                row, kept[line.line_id] = _look_up(line, ssp_list, currency, day)
+                if row:
+                    rows[line.line_id] = row
+            kept |= range_tested(member, rows, rules)
+    return keeping(lines, kept)
+
+
+def by_day_entered(lines: Sequence[SalesLine], booked: date | None = None) -> dict[date | None, list[SalesLine]]:
+    """Group lines that enter the book at once by the day agreed. Those with no day go with the earliest."""
+    first = booked or min(filter(None, (line.booking_date for line in lines)), default=None)
+    groups: dict[date | None, list[SalesLine]] = defaultdict(list)
+    for line in lines:
+        groups[line.booking_date or first].append(line)
+    return groups
+
+
+def members_among(lines: Sequence[SalesLine], rules: Rules) -> Iterable[list[SalesLine]]:
+    """Return each ramp's lines together, and each other line by itself."""
+    members: dict[tuple[str, str], list[SalesLine]] = defaultdict(list)
+    for line in lines:
+        ref = line.ramp_deal_ref if rules.ramp_allocation_enabled else ""
+        members[ref, "" if ref else line.line_id].append(line)
+    return members.values()
+
+
+def keeping(lines: Sequence[SalesLine], kept: Mapping[str, str]) -> list[SalesLine]:
+    """Return the lines with these texts as their `listed_ssp`. The texts go by line id."""
     return [
         line if (text := kept.get(line.line_id)) in (None, line.listed_ssp) else _keeping(line, text or "")
         for line in lines
@@ -146,27 +207,36 @@ def _keeping(line: SalesLine, text: str) -> SalesLine:
     return SalesLine._make(values)
 
 
-def _find_rows(member: Sequence[SalesLine], ssp_list: SspList, currency: str, day: date, kept: dict[str, str]) -> None:
-    """Add each line's row to `kept`. The range is tested once for all lines, so timing of payment moves no revenue."""
-    found: dict[Listed, list[str]] = {}
+def _look_up(line: SalesLine, ssp_list: SspList, currency: str, day: date) -> tuple[Listed | None, str]:
+    """Return the line's row or, if it has none, the text that says why."""
+    if takes_a_row(line):
+        for row in ssp_list.rows_for(line.product, currency, day):
+            if row.extent(line.quantity, line.start_date, line.end_date, line.ext_list_price):
+                return row, ""
+        return None, NOT_LISTED
+    is_unsure = has_no_price_to_release(line) and not (line.charge_type or line.cancelled or line.ext_ssp_price)
+    return None, MAY_BE_FREE if is_unsure and ssp_list.rows_for(line.product, currency, day) else ""
+
+
+def range_tested(member: Sequence[SalesLine], rows: Mapping[str, Listed], rules: Rules) -> dict[str, str]:
+    """Return what each line with a row keeps. The range is tested once, so the timing of payment moves no revenue."""
     price = listed = low = high = 0
     for line in member:
-        if not takes_a_row(line):
-            kept[line.line_id] = ""
-            price += line.price if line.shared or (line.price < 0 and line.ext_ssp_price is None) else 0
-            continue
-        for row in ssp_list.rows_for(line.product, currency, day):
-            if extent := row.extent(line.quantity, line.start_date, line.end_date, line.ext_list_price):
-                found.setdefault(row, []).append(line.line_id)
-                times, over = extent
-                price, listed = price + line.price, listed + divide(row.value * times, over)
-                low, high = low + divide(row.low * times, over), high + divide(row.high * times, over)
-                break
-        else:
-            kept[line.line_id] = NOT_LISTED
-    times, over = _ratio(sorted((low, price * FINE_PER_MONEY, high))[1], listed)
-    for row, line_ids in found.items():
-        kept |= dict.fromkeys(line_ids, as_kept(row, times, over))
+        row = rows.get(line.line_id)
+        if row is None:
+            is_discount = line.price < 0 and line.ext_ssp_price is None and not takes_a_row(line)
+            price += line.price if line.shared or is_discount else 0
+        elif row.per != RESIDUAL:
+            times, over = row.extent(line.quantity, line.start_date, line.end_date, line.ext_list_price) or (0, 1)
+            price, listed = price + line.price, listed + divide(row.value * times, over)
+            low, high = low + divide(row.low * times, over), high + divide(row.high * times, over)
+    tested = sorted((low, price * FINE_PER_MONEY, high))[1]
+    if rules.ssp_out_of_range == MIDPOINT and tested != price * FINE_PER_MONEY and low != high:
+        return {line_id: as_kept(row) + AT_MIDPOINT * (row.per != RESIDUAL) for line_id, row in rows.items()}
+    times, over = _ratio(tested, listed)
+    return {
+        line_id: as_kept(row) if row.per == RESIDUAL else as_kept(row, times, over) for line_id, row in rows.items()
+    }
 
 
 def _ratio(tested: Fine, listed: Fine) -> tuple[int, int]:

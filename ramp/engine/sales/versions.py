@@ -21,6 +21,10 @@ class Dated(NamedTuple):
     ends_early: bool = False
     sold_with: tuple[str, ...] = ()
     """The new shared lines among the changes were sold with these lines."""
+    keeps_what_was_released: bool = False
+    """Used units keep their price, and a line that turns to events keeps what it earned. Earlier releases caught up."""
+    adds_only: tuple[str, ...] = ()
+    """If the amendment did nothing but add lines, these are all of them, whichever date each took."""
 
 
 class Version(NamedTuple):

@@ -45,7 +45,7 @@ _PARSERS: dict[str, Callable[[str], Any]] = PARSERS | {
     "term_months": parse_term_months,
     "booking_version": parse_fine,
     **dict.fromkeys(("amount", "functional_amount", "billing_price", "balance", "debit", "credit"), parse_money),
-    **dict.fromkeys(("booking_excluded", "billing_excluded", "concession"), parse_flag),
+    **dict.fromkeys(("booking_excluded", "billing_excluded", "concession", "residual"), parse_flag),
 }
 
 Columns = dict[str, Sequence[str]]

@@ -138,6 +138,8 @@ def missing_columns(columns: dict[str, int], options: ReadOptions) -> list[str]:
     given = {*columns, *(column for column, stand_in in STAND_INS.items() if stand_in in columns)}
     if options.contract:
         given.add("contract")
+    if "residual" in columns:
+        given.add("unit_ssp")
     return [column for column in EVERY_KIND[options.kind].required if column not in given]
 
 

@@ -109,6 +109,7 @@ LISTS = {
             "percent_of_list": "% of list, SSP %",
             "low": "",
             "high": "",
+            "residual": "",
         },
         ("product", "from_date", "unit_ssp"),
         ("from_date",),

@@ -13,8 +13,9 @@ from ramp.engine.allocation.checklist import Check, review
 from ramp.engine.allocation.daily_revenue import in_a_whole_month
 from ramp.engine.allocation.defaults import own_ssp
 from ramp.engine.allocation.figures import Allocation, Figures
-from ramp.engine.allocation.worksheet import MONTH_TO_MONTH, Member, Row
+from ramp.engine.allocation.worksheet import MONTH_TO_MONTH, Member, Row, Worksheet
 from ramp.engine.amendments.booking_dates import read_first
+from ramp.engine.amendments.remainders import why_it_is_earned_so
 from ramp.engine.columns import line_values, present
 from ramp.engine.contracts.book import Book
 from ramp.engine.contracts.drafts import Revision
@@ -102,13 +103,13 @@ class ContractReport:
         for row in sheet.rows:
             rows.setdefault(row.ref, []).append(row)
         groups = {group.ref: group for group in sheet.groups}
-        pool_ssp = sheet.pools[0].ssp if sheet.groups else 0
+        pool_ssps = {member.ref: pool.ssp for pool in sheet.pools for member in pool.members if member.ref}
         sections = []
         for ref in sorted(rows, key=lambda ref: (not ref, ref)):
             group = groups.get(ref) or Member(ref, [])
             flags = {row.flag for row in group.rows}
             totals = self.totals(rows[ref])
-            totals["relative_alloc_pct"] = self._share(group, pool_ssp)
+            totals["relative_alloc_pct"] = self._share(group, pool_ssps.get(ref, 0))
             lines = [self.lines[row] for row in rows[ref]]
             sections.append(Section(ref, group.method, flags.pop() if len(flags) == 1 else "", lines, totals))
         return sections
@@ -166,8 +167,20 @@ def write_audit(stored: StoredContract, book: Book, out: IO[bytes]) -> None:
     currency = stored.header.currency
     if listed := [(line.line_id, text) for line, _ in in_order(stored) if (text := how_listed(line, currency))]:
         tables.append(Table("Listed SSPs", ("line_id", "detail"), listed))
+    if sentences := _bundle_sentences(report.allocation.sheet):
+        tables.append(Table("Add-ons and releases", ("line_id", "detail"), sentences))
     lines = [
         own | {"ext_ssp_price": present("ext_ssp_price", own_ssp(row.line), currency)}
         for row, own in report.lines.items()
     ]
     write_audit_workbook(out, facts, report.allocation, lines, tables)
+
+
+def _bundle_sentences(sheet: Worksheet) -> list[tuple[str, str]]:
+    """Explain each add-on that is a separate contract, and each line whose events release only what was left of it."""
+    add_ons = [row for pool in sheet.pools if pool.is_add_on for row in pool.rows]
+    apart = "It was added at its listed SSP, so it is a separate contract and keeps its own price (ASC 606-10-25-12)."
+    sentences = [(row.line.line_id, apart) for row in add_ons]
+    return sentences + [
+        (row.line.line_id, why_it_is_earned_so(row, sheet.currency)) for row in sheet.rows if row.remainder
+    ]

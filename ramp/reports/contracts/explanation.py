@@ -9,6 +9,7 @@ from ramp.engine.allocation.defaults import own_ssp
 from ramp.engine.allocation.figures import Allocation
 from ramp.engine.allocation.weights import term_of
 from ramp.engine.allocation.worksheet import DISCOUNT, METERED, MONTH_TO_MONTH, REDUCTION, SHARED, Member, Pool, Row
+from ramp.engine.amendments.remainders import why_it_is_earned_so
 from ramp.engine.core.amounts import (
     DECIMALS,
     FINE_ONE,
@@ -27,6 +28,7 @@ from ramp.engine.core.amounts import (
 from ramp.engine.core.proportions import Weight, prorate, quarters
 from ramp.engine.sales.line import BILLING, DAILY, EVENTS, EVERGREEN, IMMEDIATE, MONTHLY, VOLUME
 from ramp.engine.sales.rules import DAYS, SHARE
+from ramp.engine.sales.ssp_list import has_no_price_to_release
 from ramp.reports.ssp import how_listed
 
 
@@ -80,6 +82,8 @@ class Explainer:
         price = self._money(row.price)
         steps = [Step("Price", source, price)]
         if listed := how_listed(row.line, self.currency):
+            if has_no_price_to_release(row.line):
+                listed += " It is a free service, so it takes its share of the price."
             steps.append(Step("Listed SSP", listed, self._ssp(own_ssp(row.line) or 0)))
         if self.allocation.blocked and not self.as_sold:
             return [*steps, Step("Net revenue", "An open hold blocks the calculation", "none yet")]
@@ -123,6 +127,12 @@ class Explainer:
         return Step("Transferred", why, self._money(row.transfer), "The contract's overview explains each transfer.")
 
     def _allocated(self, row: Row, place: _Place) -> Iterator[Step]:
+        if place.pool.is_add_on:
+            working = (
+                "It was added at its listed SSP, so it keeps its own price and shares nothing with the other lines"
+            )
+            price = self._money(sum(own.price for own in place.member.rows))
+            yield Step("Separate contract", working, price, "ASC 606-10-25-12.")
         if row.since:
             yield Step("Unearned share", self._share_working(row), self._share(row))
         yield from self._relative(row, place) if place.pool.by_ssp else self._kept(row, place)
@@ -170,6 +180,8 @@ class Explainer:
         note = f"From {row.since} on." if row.since and row.since > row.line.start_date else ""
         if row.recognition == MONTHLY and self.allocation.rules.part_months == SHARE:
             return Step("Timing", "Spread equally over months, a part month earning its share of one", MONTHLY, note)
+        if row.remainder:
+            return Step("Timing", why_it_is_earned_so(row, self.currency).removesuffix("."), EVENTS, note)
         if row.uplift:
             settled = show_ratio(100 * Fraction(row.uplift), 4)
             note += f" It was cut short, so {settled}% counts as released beside its events, up to 100% in all."
@@ -182,6 +194,8 @@ class Explainer:
     def _share_working(self, row: Row) -> str:
         if row.share_by_price:
             return f"1 − {self._money(row.contractual)} {self._earned(row)} at price ÷ {self._money(row.price)}"
+        if row.remainder and row.remainder.has_just_turned:
+            return f"What had not been earned before {row.since}"
         if row.on_release:
             return f"What had not been released before {row.since}"
         if row.recognition == IMMEDIATE:

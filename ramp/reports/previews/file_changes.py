@@ -9,6 +9,7 @@ from ramp.engine.contracts.book import Book
 from ramp.engine.contracts.drafts import Draft, Revision
 from ramp.engine.contracts.intent import Terms
 from ramp.engine.contracts.joined_orders import lines_once_joined
+from ramp.engine.contracts.listed_ssps import renaming_remarks
 from ramp.engine.contracts.protection import records_of
 from ramp.engine.contracts.revision import revise
 from ramp.engine.contracts.stored import Header, StoredContract
@@ -169,7 +170,7 @@ def _news(resolution: Resolution, before: StoredContract) -> dict[str, date]:
 
 
 def remarks_on(revision: Revision, book: Book, stays_apart: bool = False) -> list[str]:
-    """Return how a contract's dates and parents were read, where an amendment's decisions do not say so."""
+    """Return how a contract's dates, parents and products were read, where an amendment's decisions do not say so."""
     kept, remarks = revision.kept, list(dict.fromkeys(revision.ignored_dates.values()))
     if revision.stored is None and book.first_open and kept.agreed_in > book.first_open:
         remarks.append(f"It was agreed on {kept.agreed_on}, so it waits for {kept.agreed_in}.")
@@ -177,6 +178,7 @@ def remarks_on(revision: Revision, book: Book, stays_apart: bool = False) -> lis
         remarks.append(f"It now has the lines of {', '.join(map(quoted, revision.orders))}. Joining ends no line.")
     if notice := brought_in_notice(revision):
         remarks.append(notice)
+    remarks += renaming_remarks(revision)
     if stays_apart:
         remarks.append("It names a parent, but has been through a close, so its rows stay in it.")
     return [f"Contract {quoted(revision.header.number)}: {remark}" for remark in remarks]

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from ramp.engine.contracts.book import Book
 from ramp.engine.contracts.drafts import Draft, Revision
 from ramp.engine.contracts.intent import Terms
-from ramp.engine.contracts.listed_ssps import as_applied
+from ramp.engine.contracts.listed_ssps import as_applied, with_events_by_amount
 from ramp.engine.contracts.revision import revise
 from ramp.engine.contracts.stored import StoredContract
 from ramp.engine.sales.rules import CORRECTION
@@ -120,9 +120,10 @@ def _applied(contracts: dict[int, StoredContract], book: Book) -> tuple[list[Rev
 def _would_change(contract: StoredContract, book: Book) -> bool:
     """Return whether any of the contract's lines would take another row of the list."""
     rules, versions = book.rules_keeping(contract.kept.kept_rules), contract.timeline.versions
-    return bool(book.ssp_list) and set(as_applied(versions, book.ssp_list, contract.header.currency, rules)) != set(
-        contract.inputs
-    )
+    if not book.ssp_list:
+        return False
+    metered = with_events_by_amount(contract.activity)
+    return set(as_applied(versions, book.ssp_list, contract.header.currency, rules, metered)) != set(contract.inputs)
 
 
 class ApplyingWork(Work):
