@@ -101,6 +101,7 @@ class HoldCode(TextChoices):
     NOT_PROSPECTIVE = "NOT_PROSPECTIVE", "Cannot be prospective"
     RATE_MISMATCH = "RATE_MISMATCH", "Rates differ"
     MANUAL = "MANUAL", "Manual hold"
+    RULE = "RULE", "Hold rule"
 
 
 class WarningCode(TextChoices):
@@ -167,6 +168,9 @@ class Action(TextChoices):
     INVOICES_DELETED = "bills_deleted", "Invoices deleted"
     REOPENED = "reopened", "Month reopened"
     ADJUSTED = "adjusted", "Months adjusted"
+    ASSIGNED = "assigned", "Hold assigned"
+    NOTED = "noted", "Note on a hold"
+    HOLD_RULE = "hold_rule", "Hold rules changed"
 
 
 class PeriodStatus(TextChoices):

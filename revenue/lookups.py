@@ -3,12 +3,18 @@
 SQLite ignores the case of ASCII letters only, and PostgreSQL orders text by the server's locale.
 """
 
+import re
+import unicodedata
+from functools import cache
 from typing import Any
 
 from django.db.backends.base.base import BaseDatabaseWrapper
 from django.db.models import CharField, F, Func, Lookup, TextField, Value
 from django.db.models.functions import Replace
-from django.db.models.lookups import Contains, Exact, IContains, IExact
+from django.db.models.lookups import Contains, Exact, IContains, IExact, Regex
+
+_PLAIN = str.maketrans("øłđħı`´‘’ʼ′", "oldhi''''''")
+"""Unicode does not take these apart into a letter and an accent."""
 
 
 def add_casefold(connection: BaseDatabaseWrapper, **signal: Any) -> None:
@@ -38,11 +44,53 @@ class IsFolded(_Folded):
     plain, ignoring_case = Exact, IExact
 
 
+def without_accents(text: str) -> str:
+    """Return the text in lower case, with no accents and with one kind of apostrophe."""
+    letters = unicodedata.normalize("NFKD", text.casefold().translate(_PLAIN))
+    return "".join(letter for letter in letters if not unicodedata.combining(letter))
+
+
+@cache
+def _ways_to_write() -> dict[str, str]:
+    """Return, for each plain letter, all the Latin, Greek and Cyrillic letters that a search takes for it."""
+    ways = {"'": "'`´‘’ʼ′"}
+    for code in (*range(0x41, 0x250), *range(0x370, 0x500), *range(0x1E00, 0x1F00)):
+        letter = chr(code)
+        if letter.isalpha() and len(plain := without_accents(letter)) == 1:
+            ways[plain] = ways.get(plain, "") + letter
+    return ways
+
+
 @CharField.register_lookup
 @TextField.register_lookup
 class HasFolded(_Folded):
+    """This finds a word whatever its case, its accents and its kind of apostrophe."""
+
     lookup_name = "has_folded"
-    plain, ignoring_case = Contains, IContains
+    plain = Contains
+    ignoring_case: type[Lookup] = IContains
+
+    def as_sql(self, compiler: Any, connection: BaseDatabaseWrapper) -> Any:
+        as_typed, parameters = super().as_sql(compiler, connection)
+        word, ways = without_accents(self.rhs), _ways_to_write()
+        if not word:
+            return as_typed, parameters
+        pattern = "".join(f"[{ways[letter]}]" if letter in ways else re.escape(letter) for letter in word)
+        any_way, more = compiler.compile(Regex(self.lhs, pattern))
+        if self.rhs.lower() == word:
+            # A pattern is slow, and a plain word needs it only for text that has more bytes than letters.
+            column, own = compiler.compile(self.lhs)
+            size = f"LENGTH(CAST({column} AS BLOB))" if connection.vendor == "sqlite" else f"OCTET_LENGTH({column})"
+            any_way, more = f"{size} > LENGTH({column}) AND {any_way}", [*own, *own, *more]
+        return f"({as_typed} OR ({any_way}))", [*parameters, *more]
+
+
+@TextField.register_lookup
+class HasWord(HasFolded):
+    """This does the same for text that is stored in lower case, where the database need not ignore case."""
+
+    lookup_name = "has_word"
+    ignoring_case = Contains
 
 
 class ByCodePoint(Func):

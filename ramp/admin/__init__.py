@@ -8,7 +8,7 @@ from importlib import import_module
 MODULES_THAT_REGISTER_PAGES = (
     "activity",
     "history",
-    "holds",
+    "hold_queue",
     "jobs",
     "contracts.model_admin",
     "month_end.close",

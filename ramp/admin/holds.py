@@ -1,43 +1,33 @@
 """These pages release, apply and fix holds. Each form carries the versions of the contracts that it showed."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from django import forms
-from django.contrib import admin, messages
-from django.contrib.auth.context_processors import PermWrapper
+from django.contrib import messages
 from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect
-from django.template.loader import render_to_string
 from django.urls import reverse
-from django.utils.html import format_html
 
-from ramp.admin.ui.base import WorkbenchAdmin, export_action, link
-from ramp.admin.ui.pages import actor, crumbs, download_table, page, read_contract, whole_number
-from ramp.engine.allocation.findings import find_cause
+from ramp.admin.hold_page import AT_ONCE, chosen_ids, go_on_from
+from ramp.admin.ui.pages import actor, crumbs, page, read_contract, whole_number
 from ramp.engine.columns import line_values
 from ramp.engine.contracts.changes import is_earning
 from ramp.engine.core.parsers import MAX_COMMENT
 from ramp.engine.core.wording import counted
 from ramp.engine.sales.rules import CORRECTION, PROSPECTIVE
-from ramp.reports import filtersets
-from ramp.reports.contracts import exports
 from ramp.reports.previews import compare
 from ramp.reports.previews.effects import amounts_after, brought_in_notice, effect_of
 from ramp.services.contracts import update_contract
 from ramp.services.errors import Refused, Stale
-from ramp.services.holds import apply_holds, refuse_if_ended, release_holds, why_barred
+from ramp.services.holds import apply_holds, reasons_for, refuse_if_ended, release_holds, why_barred
 from ramp.store.book import read_book
 from ramp.store.contracts import hold_records
 from ramp.store.db.transactions import snapshot
 from ramp.store.ledger.unposted import load_for_preview
-from ramp.templatetags.rampledger import age, moment, money
-from revenue import roles
-from revenue.choices import HoldCode, ReleaseReason, Treatment
+from revenue.choices import ReleaseReason, Treatment
 from revenue.models import Contract, Hold, Policy
-
-AT_ONCE = 500
 
 
 class CommentForm(forms.Form):
@@ -51,26 +41,25 @@ class ReleaseForm(CommentForm):
     field_order = ["reason", "comment"]
 
     def offer_reasons_for(self, holds: Sequence[Hold]) -> None:
-        fitting = {ReleaseReason.OTHER}
-        if any(find_cause(hold.code).blocking for hold in holds):
-            fitting.add(ReleaseReason.ACCEPTED_AS_SOLD)
-        else:
-            fitting.add(ReleaseReason.REVIEWED)
-        if all(hold.code == HoldCode.RATE_MISMATCH for hold in holds):
-            fitting.add(ReleaseReason.ROUNDING_ACCEPTED)
-        choices = [(reason.value, reason.label) for reason in ReleaseReason if reason in fitting]
+        fitting = [set(reasons_for(hold)) for hold in holds]
+        choices = [(own.value, own.label) for own in ReleaseReason if any(own in reasons for reasons in fitting)]
         self.fields["reason"] = forms.ChoiceField(choices=[("", "Choose a reason"), *choices])
+        if any(reasons != fitting[0] for reasons in fitting):
+            self.fields["reason"].help_text = (
+                "A hold that this reason does not fit records Accepted as sold if it blocks the allocation, "
+                "and otherwise Reviewed."
+            )
 
 
-def redirect_with_ids(route: str, selected: QuerySet[Any]) -> HttpResponseBase:
+def at_most_a_batch(selected: QuerySet[Any]) -> list[int]:
     ids = list(selected.values_list("pk", flat=True)[: AT_ONCE + 1])
     if len(ids) > AT_ONCE:
         raise Refused("too_many", f"That is more than the {AT_ONCE} that can be reviewed at once. Select fewer.")
-    return redirect(f"{reverse(f'admin:{route}')}?ids={','.join(map(str, ids))}")
+    return ids
 
 
-def _ids(request: HttpRequest) -> list[int]:
-    return [whole_number(text) for text in request.GET.get("ids", "").split(",")[:AT_ONCE]]
+def redirect_with_ids(route: str, selected: QuerySet[Any]) -> HttpResponseBase:
+    return redirect(f"{reverse(f'admin:{route}')}?ids={','.join(map(str, at_most_a_batch(selected)))}")
 
 
 def _versions(request: HttpRequest) -> dict[int, int]:
@@ -78,13 +67,8 @@ def _versions(request: HttpRequest) -> dict[int, int]:
     return {whole_number(pk): whole_number(version) for pk, _, version in pairs}
 
 
-def show(request: HttpRequest, pk: int) -> HttpResponseBase:
-    hold = get_object_or_404(Hold, pk=pk)
-    return page(request, "hold", str(hold), opts=Hold._meta, original=hold, hold=hold)
-
-
 def release(request: HttpRequest) -> HttpResponseBase:
-    holds = list(Hold.objects.filter(pk__in=_ids(request)).order_by("pk"))
+    holds = list(Hold.objects.filter(pk__in=chosen_ids(request)).order_by("pk"))
     form = ReleaseForm(request.POST or None)
     form.offer_reasons_for(holds)
     try:
@@ -94,7 +78,7 @@ def release(request: HttpRequest) -> HttpResponseBase:
         if form.is_valid():
             release_holds(holds, by=actor(request), versions=_versions(request), **form.cleaned_data)
             messages.success(request, f"Released {counted(len(holds), 'hold')}.")
-            return redirect("admin:revenue_hold_changelist")
+            return go_on_from(request, holds[0]) if len(holds) == 1 else redirect("admin:revenue_hold_changelist")
     except Refused as refusal:
         messages.error(request, str(refusal))
         return redirect("admin:revenue_hold_changelist")
@@ -131,7 +115,7 @@ def release(request: HttpRequest) -> HttpResponseBase:
 
 
 def apply(request: HttpRequest) -> HttpResponseBase:
-    contracts = list(Contract.objects.filter(pk__in=_ids(request)).order_by("number"))
+    contracts = list(Contract.objects.filter(pk__in=chosen_ids(request)).order_by("number"))
     if not contracts:
         messages.error(request, "Choose the contracts to hold from the list.")
         return redirect("admin:revenue_contract_changelist")
@@ -172,7 +156,7 @@ def fix(request: HttpRequest, pk: int) -> HttpResponseBase:
         update_contract(stored.pk, values, by=actor(request), version=stored.version)
         outcome = "but is still on hold" if chosen.summary.hold_codes else "and allocated"
         messages.success(request, f"{stored.header.number} was corrected {outcome}. The fix: {option.title}.")
-        return redirect("admin:revenue_hold_changelist")
+        return go_on_from(request, hold)
     return page(
         request,
         "fix",
@@ -185,64 +169,3 @@ def fix(request: HttpRequest, pk: int) -> HttpResponseBase:
         if is_earning(stored) and hold.code not in ("NOT_PROSPECTIVE", "OPEN_ENDED")
         else (),
     )
-
-
-def _export(file_format: str) -> Callable[..., HttpResponseBase]:
-    def export(request: HttpRequest, chosen: QuerySet[Hold]) -> HttpResponseBase:
-        return download_table(exports.holds_table(chosen), "holds", file_format)
-
-    return export_action("holds", file_format, export)
-
-
-@admin.register(Hold)
-class HoldAdmin(WorkbenchAdmin):
-    filterset = filtersets.HoldFilters
-    bar = ("search", "status", "code", "age", "currency")
-    title = "Hold queue"
-    default_filters = {"status": "open"}
-    search_hint = "Contract, customer, line or message"
-    empty_text = "The queue is empty: no contract is on hold."
-    list_display = ("held_contract", "cause", "raised", "price")
-    list_display_links = None
-    list_select_related = ("contract",)
-    ordering = ("raised_at", "pk")
-    actions = ("release", _export("xlsx"), _export("csv"))
-    routes = (
-        ("release/", release, "revenue_hold_release", roles.RELEASE),
-        ("<id>/change/", show, "revenue_hold_change", roles.READ),
-        ("<id>/fix/", fix, "revenue_hold_fix", roles.EDIT),
-    )
-
-    def has_release_permission(self, request: HttpRequest) -> bool:
-        return request.user.has_perm(roles.RELEASE)
-
-    def get_list_display(self, request: HttpRequest) -> tuple[Any, ...]:
-        def next_step(hold: Hold) -> str:
-            return render_to_string("rampledger/parts/hold_actions.html", {"hold": hold, "perms": permissions})
-
-        permissions = PermWrapper(request.user)
-        return (*self.list_display, next_step)
-
-    @admin.action(description="Release", permissions=["release"])
-    def release(self, request: HttpRequest, queryset: QuerySet[Hold]) -> HttpResponseBase:
-        return redirect_with_ids("revenue_hold_release", queryset)
-
-    @admin.display(description="Contract", ordering="contract_number")
-    def held_contract(self, hold: Hold) -> str:
-        name = link("revenue_contract_change", hold.contract_id, hold.contract_number)
-        return format_html(
-            '{}<div class="rl-small">{}</div>', name, hold.contract.customer if hold.contract else "deleted"
-        )
-
-    @admin.display(ordering="code")
-    def cause(self, hold: Hold) -> str:
-        return render_to_string("rampledger/parts/hold_cause.html", {"hold": hold})
-
-    @admin.display(ordering="raised_at")
-    def raised(self, hold: Hold) -> str:
-        return format_html('<span title="{}">{}</span>', moment(hold.raised_at), age(hold.raised_at))
-
-    @admin.display(description="Contract price")
-    def price(self, hold: Hold) -> str:
-        held = hold.contract
-        return f"{money(held.total_price, held.currency)} {held.currency}" if held else ""

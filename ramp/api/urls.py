@@ -15,6 +15,7 @@ from ramp.api.views import (
     balances,
     contracts,
     currencies,
+    hold_rules,
     holds,
     jobs,
     ledger,
@@ -48,6 +49,7 @@ router = SimpleRouter()
 router.register("contracts", contracts.Contracts, "contract")
 router.register("lines", lines.Lines, "line")
 router.register("holds", holds.Holds, "hold")
+router.register("hold_rules", hold_rules.HoldRules, "hold-rule")
 router.register("history", contracts.History, "history")
 router.register("preview", contracts.Preview, "preview")
 router.register("imports", jobs.Imports, "import")

@@ -2,7 +2,7 @@
 
 from ramp.admin.contracts.model_admin import ContractAdmin
 from ramp.admin.history import EventAdmin
-from ramp.admin.holds import HoldAdmin
+from ramp.admin.hold_queue import HoldAdmin
 from ramp.admin.jobs import JobAdmin
 from ramp.admin.month_end.close import PeriodAdmin
 from ramp.admin.reports.urls import REPORTS

@@ -32,6 +32,7 @@ FORMER_NAMES: dict[str, dict[str, str]] = {
         "LINES_PER_PAGE": "ramp.admin.contracts.line_forms:LINES_PER_PAGE",
         "LineForm": "ramp.compat.admin:LineForm",
     },
+    "ramp.admin.holds": {"HoldAdmin": "ramp.admin.hold_queue:HoldAdmin", "show": "ramp.admin.hold_page:show"},
     "ramp.admin.month_end.accounts": {
         "TypedForm": "ramp.admin.month_end.tie_out:TypedForm",
         "opening_grids": "ramp.admin.month_end.tie_out:opening_grids",
@@ -194,7 +195,10 @@ FORMER_NAMES: dict[str, dict[str, str]] = {
         "Lens": "ramp.store.report_scope:ReportScope",
         "lens_from": "ramp.store.report_scope:scope_from",
     },
-    "ramp.store.review.book_items": {"book_doubts": "ramp.store.review.book_items:book_findings"},
+    "ramp.store.review.book_items": {
+        "ODD_PERCENT": "ramp.store.review.rate_items:ODD_PERCENT",
+        "book_doubts": "ramp.store.review.book_items:book_findings",
+    },
     "ramp.store.review.contract_items": {"ContractDoubts": "ramp.store.review.contract_items:ContractReview"},
     "ramp.store.revisions.joined_orders": {
         "activity_with": "ramp.engine.contracts.joined_orders:activity_with",

@@ -8,6 +8,7 @@ from django import forms
 from django.core.validators import MaxValueValidator, RegexValidator
 from django.db.models import Exists, OuterRef, Q, QuerySet
 
+from ramp.engine.allocation.findings import CAUSES, find_cause
 from ramp.engine.core.months import MONTH_PATTERN
 from ramp.engine.core.parsers import Invalid, parse_currency
 from ramp.reports.dashboard import AGES, aged
@@ -29,6 +30,7 @@ from revenue.choices import (
 from revenue.models import Balance, Contract, Delivery, Event, Hold, Invoice, Job, Line, Period, Posting, Rate
 
 FEW = 500
+NOBODY = "(none)"
 _IS_MONTH = RegexValidator(MONTH_PATTERN, "Write a month like 2024-01.")
 
 
@@ -86,9 +88,13 @@ class Searchable(filters.FilterSet):
     searched: tuple[str, ...] = ()
     search = filters.CharFilter(method="find", label="Search", max_length=500)
 
+    def other_matches(self, word: str) -> Q:
+        """Return a condition for the records that a word finds although no searched field has it."""
+        return Q()
+
     def find(self, queryset: QuerySet[Any], name: str, value: str) -> QuerySet[Any]:
         for word in value.split()[:10]:
-            either = Q()
+            either = self.other_matches(word)
             for lookup in self.searched:
                 either |= Q(**{lookup: word.casefold() if "search_text" in lookup else word})
             queryset = queryset.filter(either)
@@ -105,7 +111,7 @@ class Dated(filters.FilterSet):
 
 
 class ContractFilters(Searchable, Dated):
-    searched = ("search_text__contains",)
+    searched = ("search_text__has_word",)
     number = NumberFilter("id", label="Number")
     customer = filters.CharFilter(lookup_expr="is_folded")
     status = _choice(ContractStatus, "Status")
@@ -115,12 +121,15 @@ class ContractFilters(Searchable, Dated):
     method = _choice(Method, "Method", "method", "contains")
     ramp_deal_ref = filters.CharFilter(method="with_ramp", label="Ramp reference")
     changed_since = MomentFilter("updated_at", "gte")
-    entity = filters.CharFilter(label="Entity")
+    entity = filters.CharFilter(method="of_entity", label="Entity")
     waits_after = filters.CharFilter("waits_until", "gt", label="Waits for a month after", validators=[_IS_MONTH])
 
     class Meta:
         model = Contract
         fields = ()
+
+    def of_entity(self, queryset: QuerySet[Contract], name: str, value: str) -> QuerySet[Contract]:
+        return queryset.filter(entity="" if value == NOBODY else value)
 
     def with_ramp(self, queryset: QuerySet[Contract], name: str, value: str) -> QuerySet[Contract]:
         lines = Line.objects.filter(contract=OuterRef("pk"), ramp_deal_ref=value)
@@ -154,15 +163,17 @@ class LineFilters(OfContract, Dated):
         """Search the contracts' own text first. It has all of their lines' names, and is far less to read."""
         contracts = Contract.objects.all()
         for word in value.split()[:10]:
-            contracts = contracts.filter(search_text__contains=word.casefold())
+            contracts = contracts.filter(search_text__has_word=word.casefold())
         few = list(contracts.values_list("pk", flat=True)[:FEW])
         return super().find(queryset.filter(contract_id__in=few) if len(few) < FEW else queryset, name, value)
 
 
 class HoldFilters(OfContract):
-    searched = ("contract__search_text__contains", "contract_number__has_folded", "message__has_folded")
+    searched = ("contract__search_text__has_word", "contract_number__has_folded", "message__has_folded")
     status = _choice(HoldStatus, "Status")
     code = _choice(HOLD_CAUSES, "Cause")
+    recovery_code = filters.CharFilter(method="with_recovery_code", label="Zuora's recovery code")
+    owner = filters.CharFilter(method="owned_by", label="Owner: a user name, or (none)")
     ramp_deal_ref = filters.CharFilter("subject")
     age = filters.ChoiceFilter(
         choices=[(age, title) for age, (title, _, _) in AGES.items()], method="of_age", label="Age", empty_label="Any"
@@ -174,6 +185,17 @@ class HoldFilters(OfContract):
     class Meta:
         model = Hold
         fields = ()
+
+    def other_matches(self, word: str) -> Q:
+        """Find holds by our code or by Zuora's recovery code."""
+        codes = [code for code, _ in HOLD_CAUSES if word.upper() in (code, find_cause(code).zuora_code)]
+        return Q(code__in=codes) if codes else Q()
+
+    def with_recovery_code(self, queryset: QuerySet[Hold], name: str, value: str) -> QuerySet[Hold]:
+        return queryset.filter(code__in=[code for code, cause in CAUSES.items() if cause.zuora_code == value.upper()])
+
+    def owned_by(self, queryset: QuerySet[Hold], name: str, value: str) -> QuerySet[Hold]:
+        return queryset.filter(owner=None) if value == NOBODY else queryset.filter(owner__username=value)
 
     def of_age(self, queryset: QuerySet[Hold], name: str, value: str) -> QuerySet[Hold]:
         return queryset.filter(aged(value))
@@ -238,7 +260,7 @@ class ActivityFilters(OfContract):
 
 
 class DeliveryFilters(ActivityFilters):
-    searched = ("contract__search_text__contains", "event_id__has_folded")
+    searched = ("contract__search_text__has_word", "event_id__has_folded")
 
     class Meta:
         model = Delivery
@@ -246,7 +268,7 @@ class DeliveryFilters(ActivityFilters):
 
 
 class InvoiceFilters(ActivityFilters):
-    searched = ("contract__search_text__contains", "invoice_number__has_folded", "invoice_line_id__has_folded")
+    searched = ("contract__search_text__has_word", "invoice_number__has_folded", "invoice_line_id__has_folded")
     invoice_number = filters.CharFilter()
 
     class Meta:

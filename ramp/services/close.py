@@ -21,7 +21,7 @@ from ramp.reports.journal.journal_entries import kept_through_reopening
 from ramp.reports.journal.opening_entries import to_keep
 from ramp.reports.journal.tie_out import latest_tie_outs
 from ramp.reports.monthly.totals import book_cache_key
-from ramp.reports.review import items_of_the_book
+from ramp.reports.review import items_of_the_book, warnings_of
 from ramp.services.actors import Actor
 from ramp.services.errors import Refused, Stale
 from ramp.services.jobs.base import Counts, Work, create_job
@@ -142,6 +142,8 @@ def start_close(through: Month, *, by: Actor, stamp: str | None = None) -> Job |
             refuse_if_unreviewed(newly)
             _fix_tie_outs(newly, book)
             keep_items(items_of_the_book(newly, book))
+            warnings = [own.item for own in warnings_of(Contract.objects.all(), newly[0])]
+            keep_items(dict.fromkeys(newly, warnings))
         reopened, periods = reopened_months(book), []
         for month in newly:
             values = shared | {"rates": rates.by_month.get(month, {}), "opening_entry": []}

@@ -5,10 +5,11 @@ from collections.abc import Collection, Mapping, Sequence
 from django.core.exceptions import PermissionDenied
 from django.utils import timezone
 
-from ramp.engine.allocation.findings import digest
+from ramp.engine.allocation.findings import digest, find_cause
 from ramp.engine.contracts.book import Book
 from ramp.engine.contracts.revision import revise_as_stored
 from ramp.engine.contracts.stored import StoredContract
+from ramp.engine.core.amounts import to_money
 from ramp.engine.core.parsers import Invalid, parse_comment, quoted
 from ramp.engine.sales.validation import InvalidInput, Problem
 from ramp.services.actors import Actor
@@ -53,7 +54,10 @@ def apply_holds(
 def release_holds(
     holds: Sequence[Hold], *, by: Actor, reason: str, comment: str, versions: Versions | None = None
 ) -> None:
-    """Release all of the holds or none. The only way that a hold is released."""
+    """Release all of the holds or none. This is the only way that a hold is released.
+
+    In a batch, a hold that the reason does not fit records the usual reason for its kind.
+    """
     by.require(roles.RELEASE)
     if reason not in ReleaseReason.values:
         known = ", ".join(ReleaseReason.values)
@@ -69,12 +73,27 @@ def release_holds(
             if barred := why_barred(stored, released, by, second_person):
                 raise PermissionDenied(barred)
             for hold in released:
-                hold.status, hold.reason, hold.comment = HoldStatus.RELEASED, reason, comment
+                fitting = reasons_for(hold)
+                hold.reason = reason if len(wanted) == 1 or reason in fitting else fitting[0]
+                hold.status, hold.comment = HoldStatus.RELEASED, comment
+                if hold.code == HoldCode.RULE:
+                    price = stored.summary.total_price - stored.summary.conceded
+                    hold.released_price = to_money(price, stored.header.currency)
                 hold.ended_at, hold.ended_by, hold.in_force = timezone.now(), by.name, hold.code != HoldCode.MANUAL
                 hold.save()
             stored.holds = [hold for hold in hold_records(stored) if hold.in_force]
+            why = ", ".join(dict.fromkeys(str(ReleaseReason(hold.reason).label) for hold in released))
             what = ", ".join(f"{hold.code} {hold.subject}".strip() for hold in released)
-            _allocate(stored, book, by, f"{what}. {ReleaseReason(reason).label}: {comment}", Action.RELEASED)
+            _allocate(stored, book, by, f"{what}. {why}: {comment}", Action.RELEASED)
+
+
+def reasons_for(hold: Hold) -> list[ReleaseReason]:
+    """Return the reasons that fit releasing this hold, the usual one first."""
+    if find_cause(hold.code).blocking:
+        return [ReleaseReason.ACCEPTED_AS_SOLD, ReleaseReason.OTHER]
+    if hold.code == HoldCode.RATE_MISMATCH:
+        return [ReleaseReason.REVIEWED, ReleaseReason.ROUNDING_ACCEPTED, ReleaseReason.OTHER]
+    return [ReleaseReason.REVIEWED, ReleaseReason.OTHER]
 
 
 def refuse_if_ended(ids: Collection[int]) -> None:
@@ -87,7 +106,10 @@ def why_barred(stored: StoredContract, holds: Sequence[Hold], by: Actor, second_
     """Return why this person may not release these holds although their role allows it, or else an empty string."""
     if by.user is None:
         return ""
-    if any(hold.by_controller for hold in holds) and not by.user.has_perm(roles.CLOSE):
+    reserved = next((hold for hold in holds if hold.by_controller), None)
+    if reserved and not by.user.has_perm(roles.CLOSE):
+        if reserved.code == HoldCode.RULE:
+            return f"Only a Controller can release {stored.header.number} from the rule {quoted(reserved.subject)}."
         return f"A Controller put {stored.header.number} on hold, so only a Controller can release it."
     if second_person and stored.lines_changed_by == by.user_id:
         return needs_second_person(stored.header.number)

@@ -5,7 +5,8 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 
 from ramp.engine.contracts.book import Book
-from ramp.engine.contracts.revision import revise_as_stored
+from ramp.engine.contracts.drafts import Draft
+from ramp.engine.contracts.revision import revise
 from ramp.engine.contracts.stored import StoredContract
 from ramp.files.scan import Progress
 from ramp.services.actors import Actor
@@ -23,8 +24,8 @@ def start_reallocation(ids: Sequence[int] | None = None, *, by: Actor, note: str
     return reallocation_job(ids, by, note)
 
 
-def reallocation_job(ids: Sequence[int] | None, by: Actor, note: str) -> Job:
-    options = {"ids": ids, "note": note, "policy_version": Policy.current().version}
+def reallocation_job(ids: Sequence[int] | None, by: Actor, note: str, tests_rule: str = "") -> Job:
+    options = {"ids": ids, "note": note, "tests_rule": tests_rule, "policy_version": Policy.current().version}
     title = note or ("every contract" if ids is None else f"{len(ids):,} chosen")
     return create_job(JobKind.REALLOCATE, title, options, by)
 
@@ -55,7 +56,10 @@ class ReallocationWork(Work):
 
     def prepare(self, payload: bytes) -> Callable[[], Counts]:
         def work(contracts: dict[int, StoredContract], book: Book) -> tuple[Writes, Counts]:
-            revisions = [revise_as_stored(stored, book) for stored in contracts.values()]
+            rule = self.job.options.get("tests_rule", "")
+            revisions = [
+                revise(own, Draft(own.header, own.inputs, tests_rule=rule), book) for own in contracts.values()
+            ]
             writes = Writes(revisions, book, self.by, self.job.options["note"])
             changed, held = len(writes.kept), sum(bool(r.summary.hold_codes) for r in revisions)
             warnings = Counter(code for revision in revisions for code in revision.summary.warnings.split())

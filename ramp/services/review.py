@@ -1,6 +1,6 @@
 """These services accept warnings, and items of the review before a close."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 
 from django.core.exceptions import PermissionDenied
 from django.utils import timezone
@@ -10,7 +10,7 @@ from ramp.engine.core.parsers import parse_comment, quoted
 from ramp.engine.core.wording import counted
 from ramp.engine.ledger.review_items import REVIEW_RULES
 from ramp.engine.sales.validation import MISSING, InvalidInput, Problem, parse_values
-from ramp.reports.review import Listed, first_with_open_items, review, warnings_of
+from ramp.reports.review import Listed, first_with_open_items, review
 from ramp.services.actors import Actor
 from ramp.services.errors import Refused
 from ramp.services.saving import record
@@ -18,7 +18,9 @@ from ramp.store.book import read_book
 from ramp.store.close.periods import next_to_close
 from ramp.store.contracts import ids_of
 from ramp.store.db import bulk
+from ramp.store.db.bulk import among
 from ramp.store.db.transactions import writing
+from ramp.store.review.book_items import replacements
 from revenue import roles
 from revenue.choices import Action, WarningCode
 from revenue.models import Acceptance, Contract, Policy
@@ -44,18 +46,18 @@ def accept(keys: Collection[str] = (), *, by: Actor, comment: str, contract: str
     found = review()
     month, chosen = (
         found.month,
-        _chosen([*found.items, *warnings_of(Contract.objects.all(), found.month)], keys, contract),
+        _chosen([*found.items, *found.warnings()], keys, contract),
     )
     if billing_due and not (is_month(billing_due) and billing_due > month):
         raise InvalidInput([Problem("billing_due", f"{quoted(billing_due)} is not a month after {month}.")])
     with writing(alone=True):
         if month != next_to_close():
             raise Refused("month_closed", f"{month} has closed meanwhile. Nothing was accepted.")
-        _refuse_its_own_author(chosen, by)
+        _refuse_its_own_author(chosen, month, by)
         book, now = read_book(), timezone.now()
         columns = ("period", "code", "contract_id", "subject", "amount", "billing_due", "comment", "actor", "at")
         rows = []
-        for (code, pk, number, _, amount, message, subject), _ in chosen:
+        for (code, pk, number, _, amount, message, subject), *_ in chosen:
             due = billing_due if code == "NOT_BILLED" else ""
             rows.append((month, code, pk, subject, amount, due, comment, by.name, now))
             changes = {"records": [(None, title_of(code), None, message)]}
@@ -75,9 +77,19 @@ def _chosen(items: Sequence[Listed], keys: Collection[str], contract: str) -> li
     return [own for own in chosen if not own.accepted]
 
 
-def _refuse_its_own_author(chosen: Sequence[Listed], by: Actor) -> None:
+def _named_by(listed: Listed, month: Month) -> Iterator[int]:
+    """Yield the ids of all the contracts that an item is about."""
+    item = listed.item
+    yield from filter(None, (item.contract_id, *listed.contract_ids))
+    if item.code == "POSSIBLE_DUPLICATE":
+        yield from ids_of(item.subject.split("\n")).values()
+    if item.code == "POSSIBLE_REPLACEMENT":
+        yield from (new for found, new in replacements(month) if found == item)
+
+
+def _refuse_its_own_author(chosen: Sequence[Listed], month: Month, by: Actor) -> None:
     if by.user_id and Policy.current().second_person_release:
-        ids = [own.item.contract_id or 0 for own in chosen]
+        ids = among(pk for own in chosen for pk in _named_by(own, month))
         if own := Contract.objects.filter(pk__in=ids, lines_changed_by=by.user_id).order_by("number").first():
             raise PermissionDenied(
                 f"You last changed the lines of {own.number}, so the policy needs a second person to accept its items."

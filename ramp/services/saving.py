@@ -16,6 +16,7 @@ from ramp.engine.contracts.before_images import can_be_undone, encode_image
 from ramp.engine.contracts.book import Book, recorded
 from ramp.engine.contracts.changes import AmendmentRecord
 from ramp.engine.contracts.drafts import Revision
+from ramp.engine.contracts.hold_rules import NEEDS_CONTROLLER
 from ramp.engine.contracts.holds import HoldChanges
 from ramp.engine.contracts.openings import OpeningPosition
 from ramp.engine.contracts.stored import ContractState, Header, StoredContract, Summary
@@ -43,7 +44,7 @@ _CONTRACT = (
 _EVENT = ("contract_number", "actor", "door", "action", "note", "changes", "policy", "import_id")
 _HOLD_FINDING = ("message", "variant", "lines", "fingerprint")
 _HOLD = ("contract_id", "contract_number", "code", "subject", *_HOLD_FINDING, "raised_at")
-_NEW_HOLD = {"status": "open", "in_force": True, "ended_by": "", "reason": "", "comment": "", "by_controller": False}
+_NEW_HOLD = {"status": "open", "in_force": True, "ended_by": "", "reason": "", "comment": ""}
 
 _CREATED = Action.CREATED.value
 _encode = json.JSONEncoder(separators=(",", ":"), default=str, check_circular=False).encode
@@ -220,7 +221,7 @@ class Writes:
             holds, number = pending.holds, pending.number
             for finding, fingerprint in holds.raised:
                 values = (pk, number, finding.code, finding.subject, *_finding_values(finding, fingerprint))
-                raised.append((*values, now, self.by.name, *_NEW_HOLD.values()))
+                raised.append((*values, now, self.by.name, finding.variant == NEEDS_CONTROLLER, *_NEW_HOLD.values()))
             for hold, finding, fingerprint in holds.refreshed:
                 refreshed.append((*_finding_values(finding, fingerprint), hold.pk))
             for hold in holds.ended:
@@ -233,7 +234,7 @@ class Writes:
         bulk.update(Hold, ("status", "in_force", "ended_at", "ended_by"), cleared)
         bulk.update(Hold, ("in_force",), lapsed)
         bulk.update(Hold, _HOLD_FINDING, refreshed)
-        bulk.insert(Hold, (*_HOLD, "raised_by", *_NEW_HOLD), raised)
+        bulk.insert(Hold, (*_HOLD, "raised_by", "by_controller", *_NEW_HOLD), raised)
 
 
 def _finding_values(finding: Finding, fingerprint: str) -> tuple[str, ...]:

@@ -11,6 +11,7 @@ from ramp.engine.core.months import Month, add_months
 from ramp.engine.core.parsers import parse_fine
 from ramp.engine.sales.rules import Rules
 from ramp.engine.sales.validation import as_text
+from ramp.store.hold_rules import LatestRates, stored_rules
 from ramp.store.ssp_list import stored_list
 from revenue.models import Entity, Period, Policy
 from revenue.models.month_changes import MonthChange
@@ -58,6 +59,8 @@ def read_book() -> Book:
         today=timezone.localdate(),
         reopened_through=policy.reopened_through,
         last_functional=functional_then.get("", ""),
+        hold_rules=tuple(stored_rules().values()) if policy.has_hold_rules else (),
+        latest_rate=LatestRates(timezone.localdate()) if policy.has_hold_rules else None,
     )
 
 

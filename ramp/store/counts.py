@@ -6,7 +6,8 @@ from collections.abc import Iterator
 from django.db.models import Count
 
 from ramp.engine.core.amounts import Money
-from ramp.store.db.bulk import exact_sum, joined, select
+from ramp.store.db.bulk import among, exact_sum, joined, select
+from ramp.store.review.overbilling import OVERBILLED, awaiting_a_credit
 from ramp.store.review.saved_items import warned_of
 from revenue.choices import WarningCode
 from revenue.models import Acceptance, Contract
@@ -28,4 +29,6 @@ def warning_counts() -> dict[str, int]:
         counts.update(dict.fromkeys(codes.split(), count))
     for code in set(Acceptance.objects.filter(code__in=WarningCode.values).values_list("code", flat=True).distinct()):
         counts[code] = warned_of(code).count()
+    if counts[OVERBILLED] and (spared := awaiting_a_credit()):
+        counts[OVERBILLED] = warned_of(OVERBILLED).exclude(pk__in=among(spared)).count()
     return dict(sorted((+counts).items()))

@@ -21,6 +21,16 @@ from revenue.models import Contract, Event, Hold, Job, Line, Policy
 
 register = template.Library()
 
+ZUORA_NAMES = {
+    "ramp_deal_ref": "RAMP_DEAL_REF",
+    "avg_pricing_method": "AVG_PRCING_MTHD",
+    "cv_eligible_flag": "CV_ELIGIBLE_FLAG",
+    "ramp_alloc_pct": "RAMP_ALLOC_PCT",
+    "average_pricing_method": "AVERAGE_PRICING_METHOD",
+    "relative_net_revenue": "relative net revenue",
+    "Ramp %": "RAMP_ALLOC_PCT",
+}
+"""These go by the name of a column or setting, or by the title of a step in the calculation."""
 _LOOKS = {
     "good": ("✓", ("allocated", "passed", "agrees", "done", "cleared", "closed", "posted", "new")),
     "bad": ("✕", ("on_hold", "failed", "differs", "open", "held")),
@@ -199,3 +209,16 @@ def for_page(message: str) -> str:
     message = _COLUMN.sub(lambda match: f"“{columns.label(match[0])}”", message)
     message = re.sub(r"with --map '[^']*'", "below", _FLAG.sub(field, message)).replace(" (go_live)", "")
     return re.sub(r"--map '(.*?)=(\w+)'", lambda match: f"“{match[1]}” for {columns.label(match[2])}.", message)
+
+
+@register.simple_tag
+def with_zuora_name(text: str, name: str) -> str:
+    """Write a heading with a hint that gives Zuora Revenue's name for the same thing, if it has one."""
+    if name not in ZUORA_NAMES:
+        return text
+    return format_html('<span class="rl-hint" title="In Zuora: {}">{}</span>', ZUORA_NAMES[name], text)
+
+
+@register.filter
+def zuora_name(name: str) -> str:
+    return ZUORA_NAMES.get(name, "")

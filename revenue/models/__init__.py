@@ -5,7 +5,7 @@ from revenue.models.contract import Contract, Line
 from revenue.models.currencies import Conversion, Entity, Rate
 from revenue.models.deliveries import Delivery
 from revenue.models.history import Event
-from revenue.models.hold import Hold
+from revenue.models.hold import Hold, HoldNote, HoldRule
 from revenue.models.identities import Identity
 from revenue.models.invoices import Invoice
 from revenue.models.job import Chunk, Job, Refusal, SavedMapping
@@ -45,6 +45,8 @@ __all__ = [
     "FormerLine",
     "FormerOutline",
     "Hold",
+    "HoldNote",
+    "HoldRule",
     "Identity",
     "ImportedRecords",
     "Invoice",

@@ -1,8 +1,10 @@
+from django.conf import settings
 from django.db import models
 from django.db.models import Q
 from django.utils import timezone
 
 from revenue.choices import HOLD_CAUSES, HoldStatus, ReleaseReason
+from revenue.fields import ScaledField
 from revenue.models.contract import Contract
 
 
@@ -29,6 +31,10 @@ class Hold(models.Model):
     reason = models.CharField(max_length=17, choices=ReleaseReason, blank=True)
     comment = models.TextField(blank=True)
     by_controller = models.BooleanField(default=False, help_text="A Controller applied it, so only one can release it.")
+    owner = models.ForeignKey(
+        settings.AUTH_USER_MODEL, models.SET_NULL, null=True, related_name="+", help_text="Who is working on it."
+    )
+    released_price = ScaledField(null=True, help_text="The contract's price when a rule's hold was released.")
 
     class Meta:
         default_permissions = ()
@@ -53,3 +59,36 @@ class Hold(models.Model):
 
     def __str__(self) -> str:
         return f"{self.get_code_display()} on {self.contract_number}"
+
+
+class HoldNote(models.Model):
+    """This is what someone found or did about a hold. The database keeps it from being changed or deleted."""
+
+    hold = models.ForeignKey(Hold, models.PROTECT, related_name="notes")
+    text = models.TextField()
+    link = models.URLField(max_length=2000, blank=True, help_text="Where the evidence is.")
+    actor = models.CharField(max_length=150)
+    at = models.DateTimeField(default=timezone.now)
+
+    class Meta:
+        default_permissions = ()
+
+    def __str__(self) -> str:
+        return f"Note by {self.actor}"
+
+
+class HoldRule(models.Model):
+    """A rule holds each contract that meets all of its conditions, so that a person reads it before it posts."""
+
+    name = models.CharField(max_length=255, unique=True)
+    min_price = ScaledField(null=True, help_text="In the functional currency, if there is one.")
+    product = models.CharField(max_length=255, blank=True)
+    customer = models.CharField(max_length=255, blank=True)
+    entity = models.CharField(max_length=20, blank=True)
+    needs_controller = models.BooleanField(default=False, help_text="Only a Controller can release its holds.")
+
+    class Meta:
+        default_permissions = ()
+
+    def __str__(self) -> str:
+        return self.name

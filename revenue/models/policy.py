@@ -174,6 +174,10 @@ class Policy(models.Model):
     )
 
     ssp_stamp = models.CharField(max_length=64, default="", editable=False, help_text="A digest of the SSP list.")
+    has_hold_rules = models.BooleanField(default=False, editable=False, help_text="Spares other books a query.")
+    warnings_pending = models.BooleanField(
+        default=False, editable=False, help_text="An upgrade has changed the rules for warnings."
+    )
     rates_version = models.IntegerField(default=0, editable=False)
     first_month = models.CharField(max_length=7, default="", editable=False, help_text="Set by going live.")
     reopened_through = models.CharField(

@@ -16,6 +16,7 @@ from ramp.services.activity import record_one
 from ramp.services.contracts import update_contract
 from ramp.services.downloads import start_download
 from ramp.services.jobs.runner import run
+from ramp.services.setup.hold_rules import add_hold_rule
 from ramp.services.setup.ssp import record_ssps
 from revenue.models import Event, Job, Rate
 from tests.support.access import LISTED, RANK, book_state
@@ -40,6 +41,7 @@ def requests(web):
     active = store(ramp("ACTIVE", lines=[LineValues(line_id="E", recognition="events", ramp_deal_ref="")]))
     values = {"line_id": "E", "event_id": "e", "invoice_line_id": "i", "date": "2021-03-01", "amount": 5}
     event, invoice = (record_one(kind, active.pk, values, by=SYSTEM)[0] for kind in ("events", "invoices"))
+    rule = add_hold_rule({"name": "Of one customer", "customer": "Nobody"}, by=SYSTEM)
     close("2021-01")
     opened = store(ramp("OPENED", opening=True))
     late = store(ramp("LATE"))
@@ -60,6 +62,7 @@ def requests(web):
     failed = Job.objects.create(kind="reallocate", status="failed", options={"ids": [], "note": ""}).pk
     contract, versions = f"{R}/contract/{good.pk}", {"version": [f"{c.pk}:{c.version}" for c in (good, held)]}
     reading = [
+        *("/admin/hold-rules/", f"/admin/hold-rules/{rule}/"),
         *("/admin/waterfall/", "/admin/waterfall/?format=xlsx", "/admin/reconcile/", "/admin/knox/authtoken/"),
         "/admin/waterfall/contracts/?currency=USD&period=2021-Q1",
         *(f"{R}/{name}/" for name in ("contract", "hold", "event", "job", "period", "policy", "job/template")),
@@ -129,6 +132,7 @@ def requests(web):
         ("Analyst", f"{R}/hold/release/?ids={hold.pk}", versions | {"reason": "other", "comment": "Fine"}),
         ("Analyst", f"{R}/hold/{hold.pk}/fix/", {"version": held.version, "choice": "term"}),
         ("Analyst", f"{R}/job/upload/", upload()),
+        ("Analyst", f"{R}/hold/assign/?ids={hold.pk}", {"take": ""}),
         ("Analyst", f"/admin/rates/{Rate.objects.get().pk}/correct/", {"rate": "1.2", "reason": "Mistyped"}),
         ("Controller", f"{R}/period/adjust/", adjusting),
     ]
@@ -139,6 +143,10 @@ def requests(web):
         ("Controller", f"{R}/period/confirm/{adjustment}/", {"reason": "Audit"}),
         ("Controller", "/admin/ssp/", LISTED | {"percent_of_list": "70", "save": ""}),
         ("Controller", "/admin/ssp/apply/", {}),
+        ("Controller", "/admin/hold-rules/", {"name": "Large", "min_price": "250,000"}),
+        ("Controller", f"/admin/hold-rules/{rule}/apply/", {"count": 0}),
+        ("Controller", f"/admin/hold-rules/{rule}/remove/", {}),
+        ("Analyst", f"{R}/hold/{hold.pk}/note/", {"text": "Asked sales."}),
         ("Controller", "/admin/tie-out/", {"ledger": "USD"}),
         ("Controller", "/admin/entities/", {"code": "UK", "name": "London", "functional_currency": "GBP"}),
         ("Analyst", f"{R}/contract/{active.pk}/line/{active.lines.get().pk}/deliver/", delivery),

@@ -12,6 +12,7 @@ from ramp.engine.sales.ssp_list import SSP_PARSERS
 from ramp.files.lists.base import given_rows
 from ramp.services.activity import record_one
 from ramp.services.contracts import update_contract
+from ramp.services.setup.hold_rules import add_hold_rule
 from ramp.services.setup.ssp import record_ssps
 from revenue.models import Job
 from tests.support.access import LISTED, RANK, book_state
@@ -52,6 +53,8 @@ def operations(db):
     reads = dict.fromkeys((*lists, "policy", "waterfall", "periods/preview"))
     reads |= dict.fromkeys(("contracts/{id}", "contracts/{id}/waterfall", "contracts/{id}/history"), contract.pk)
     reads |= dict.fromkeys(("imports/{id}", "imports/{id}/refused", "jobs/{id}"), imported)
+    rule = add_hold_rule({"name": "Of one customer", "customer": "Nobody"}, by=SYSTEM)
+    reads |= {"hold_rules": None, "hold_rules/{id}": rule, "holds/{id}/notes": hold}
     reads |= {"lines/{id}": line, "holds/{id}": hold, "holds/{id}/preview": hold}
     reads |= dict.fromkeys(
         (
@@ -93,6 +96,11 @@ def operations(db):
         **{("lines/{id}", method): ("Analyst", line, LineValues(line_id="New")) for method in METHODS[2:]},
         ("holds", "post"): ("Analyst", None, {"contract": contract.pk, "comment": "Wait"}),
         ("holds/{id}/release", "post"): ("Analyst", hold, {"reason": "other", "comment": "Fine"}),
+        ("holds/{id}/notes", "post"): ("Analyst", hold, {"text": "Asked sales."}),
+        ("holds/{id}/assign", "post"): ("Analyst", hold, {"owner": ""}),
+        ("hold_rules", "post"): ("Controller", None, {"name": "Large", "min_price": 250000}),
+        ("hold_rules/{id}", "delete"): ("Controller", rule, None),
+        ("hold_rules/{id}/apply", "post"): ("Controller", rule, {}),
         ("imports", "post"): ("Analyst", None, {"file": SimpleUploadedFile("in.csv", b"x")}),
         ("contracts/{id}/undo", "post"): ("Analyst", contract.pk, {"reason": "A slip"}),
         ("imports/{id}/undo", "post"): ("Analyst", imported, {"reason": "A slip"}),

@@ -22,6 +22,13 @@ from tests.support.installation import POSTGRES_URL, Installation
 
 PANDAS_SCRIPT = Path(__file__).with_name("pandas_script.py")
 PANDAS_TASKS = Path(__file__).with_name("pandas_tasks.py")
+TEN_RULES = """
+from ramp.services.actors import Actor
+from ramp.services.setup.hold_rules import add_hold_rule
+for n in range(10):
+    other = [{}, {"product": f"Plan G{n % 3}"}, {"customer": f"Customer {n}"}][n % 3]
+    add_hold_rule({"name": f"Rule {n}", "min_price": 2_000_000 + n * 100_000} | other, by=Actor("benchmark", "code"))
+"""
 REPORTS = (
     "/admin/waterfall/",
     "/admin/bridge/",
@@ -43,6 +50,7 @@ PAGES = (
     "/admin/revenue/contract/?search=RC-00000",
     "/admin/revenue/contract/?search=RC-0000077.02",
     "/admin/revenue/hold/",
+    "/admin/revenue/hold/?o=-4",
     "/admin/revenue/event/",
     "/admin/revenue/contract/77/change/",
     "/api/v1/contracts/",
@@ -187,6 +195,21 @@ def listed_import(scratch, lines, repeats):
     )
 
 
+def import_under_hold_rules(scratch, lines, repeats):
+    book = write_book(scratch / "ruled.csv", lines)
+
+    def with_ten_rules():
+        (site := fresh(scratch / "ruled")).run("shell", "-c", TEN_RULES)
+        return ours(site, "import_lines", book)
+
+    compare(
+        "import under ten hold rules",
+        with_ten_rules,
+        lambda: ours(fresh(scratch / "ruled"), "import_lines", book),
+        repeats,
+    )
+
+
 def timed_get(session, url, repeats=7):
     """A redirect or a progress bar would be quick, and is not the page."""
     times = []
@@ -274,6 +297,7 @@ def main():
             first_import(scratch, lines // 10, options.repeats)
             monthly_work(scratch, lines // 10, options.repeats)
             listed_import(scratch, lines // 10, options.repeats)
+            import_under_hold_rules(scratch, lines // 10, options.repeats)
             foreign_close(scratch, lines // 10, options.repeats)
             if POSTGRES_URL:
                 workers(scratch, lines // 10)

@@ -2,17 +2,12 @@
 
 import openpyxl
 import pytest
-from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
-from tests.support.browsing import click, give_reason, queue_row, shows
+from tests.support.browsing import AXE, VIOLATIONS, click, give_reason, queue_row, sees
 from tests.support.cases import as_rows, write_csv
 from tests.support.factories import mixed_methods, ramp
 
-AXE = f"() => {{ if (!window.axe) {{ {Axe().axe_script}\n}} }}"
-VIOLATIONS = """async () => (await axe.run("#content", {resultTypes: ["violations"]})).violations
-    .map((found) => [found.id, found.help, found.nodes.map((node) => node.html)])"""
-"""Bringing all of axe's results back to Python takes longer than finding them."""
 STEPS = {"ramp_deal_ref": "", "product": "Seats"}
 
 
@@ -23,12 +18,6 @@ def book(site, tmp_path):
         "import_lines", write_csv(tmp_path / "book.csv", as_rows(ramp("LEAVING", second={"ext_sell_price": 3800})))
     )
     site.run("close_period", "2021-06", "--no-input")
-
-
-def sees(page, *texts):
-    shows(page, *texts)
-    page.evaluate(AXE)
-    assert page.evaluate(VIOLATIONS) == []
 
 
 def upload(page, path, kind):
@@ -148,5 +137,7 @@ def test_a_month_end(sign_in, site, tmp_path):
         "History",
         "Policy",
     ):
+        if not page.get_by_role("link", name=name).first.is_visible():
+            page.get_by_role("heading", name="Reports").click()
         page.get_by_role("link", name=name).first.click()
         sees(page)

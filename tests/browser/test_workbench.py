@@ -48,7 +48,8 @@ def test_release_one_and_then_many(sign_in, site):
     queue_row(page, "FLAG").get_by_role("link", name="Release").click()
     shows(page, "The contract is accepted as sold")
     give_reason(page, "Release 1 hold")
-    shows(page, "Released 1 hold.")
+    shows(page, "Released 1 hold.", "This is the next hold")
+    click(page, "Back to the queue", "link")
     for number in ("NO-SSP", "RATE"):
         queue_row(page, number).get_by_role("checkbox").check()
     page.locator("select[name=action]").select_option("release")

@@ -6,7 +6,7 @@ import pytest
 
 from ramp.services.contracts import update_contract
 from ramp.store.review.amendments import SSP_LIST_REASON
-from revenue.models import Contract, Line
+from revenue.models import Contract, Line, Policy
 from tests.support.cases import SYSTEM, close, load, revenue, succeed, table
 from tests.support.pages import amend
 from tests.support.ramps import HEADER
@@ -166,6 +166,7 @@ def test_a_renewal_ends_the_month_to_month_line_that_it_follows(web):
     )
     assert Contract.objects.get().warnings == "EVERGREEN_OVERLAP"
     Contract.objects.update(warnings="")
+    Policy.objects.update(warnings_pending=True)
     succeed("migrate")
     assert Contract.objects.get().warnings == "EVERGREEN_OVERLAP"
 

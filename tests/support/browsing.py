@@ -1,5 +1,6 @@
 """These are the steps that a person takes in a browser."""
 
+from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
 
@@ -26,3 +27,15 @@ def shows(page, *texts):
 
 CLIPPED = """() => [...document.querySelectorAll("table")]
     .filter((table) => table.getBoundingClientRect().right > document.documentElement.clientWidth - 15).length"""
+
+AXE = f"() => {{ if (!window.axe) {{ {Axe().axe_script}\n}} }}"
+
+VIOLATIONS = """async () => (await axe.run("#content", {resultTypes: ["violations"]})).violations
+    .map((found) => [found.id, found.help, found.nodes.map((node) => node.html)])"""
+"""Bringing all of axe's results back to Python takes longer than finding them."""
+
+
+def sees(page, *texts):
+    shows(page, *texts)
+    page.evaluate(AXE)
+    assert page.evaluate(VIOLATIONS) == []

@@ -14,7 +14,7 @@ from ramp.admin.ui.downloads import offer
 from ramp.admin.ui.grids import Grid
 from ramp.admin.ui.pages import actor, crumbs, page, read_contract, whole_number
 from ramp.admin.ui.report_form import ReportForm, one_of
-from ramp.engine.allocation.checklist import FAILED, WARNING
+from ramp.engine.allocation.checklist import FAILED, PASSED, WARNING
 from ramp.engine.contracts.book import Book
 from ramp.engine.contracts.changes import can_redo
 from ramp.engine.contracts.stored import StoredContract
@@ -54,7 +54,6 @@ def show(request: HttpRequest, pk: int) -> HttpResponseBase:
         events = list(Event.objects.filter(contract_id=pk).order_by("-pk")[: EVENTS_SHOWN + 1])
         billing = _billing(stored, months, book, grain)
     report, currency, year_start = ContractReport.of(stored, book), stored.header.currency, book.fiscal_year_start
-    checks = sorted(report.checks(), key=lambda check: check.result != FAILED)
     explainer = Explainer(report.allocation, stored.summary.as_sold, stored.posted)
     inline = len(report.lines) <= STEPS_INLINE_UP_TO
     return page(
@@ -68,9 +67,7 @@ def show(request: HttpRequest, pk: int) -> HttpResponseBase:
         totals=report.totals(),
         sections=report.sections(),
         steps=[(line, explainer.steps(row)) for row, line in report.lines.items()] if inline else None,
-        checks=checks,
-        to_see=[check for check in checks if check.result in (FAILED, WARNING)],
-        passed=[check for check in checks if check.result not in (FAILED, WARNING)],
+        **_checks(report),
         open_holds=[hold for hold in reversed(holds) if hold.status == "open"],
         past_holds=[hold for hold in holds if hold.status != "open"],
         versions=timeline(report.revision),
@@ -93,6 +90,16 @@ def show(request: HttpRequest, pk: int) -> HttpResponseBase:
         events=[(event, changes_in(event)) for event in events[:EVENTS_SHOWN]],
         more_events=len(events) > EVENTS_SHOWN,
     )
+
+
+def _checks(report: ContractReport) -> dict[str, object]:
+    checks = sorted(report.checks(), key=lambda check: check.result != FAILED)
+    return {
+        "checks": checks,
+        "to_see": [check for check in checks if check.result in (FAILED, WARNING)],
+        "passed": [check for check in checks if check.result not in (FAILED, WARNING)],
+        "passed_count": sum(check.result == PASSED for check in checks),
+    }
 
 
 def _conversion(stored: StoredContract, book: Book) -> dict[str, object]:

@@ -7,7 +7,8 @@ from django.shortcuts import redirect
 from ramp.admin.contracts.confirming import Values, answer_to, is_as_shown, result_of, what_was_shown
 from ramp.admin.contracts.line_forms import ContractEditor
 from ramp.admin.contracts.questions import asking, with_answer
-from ramp.admin.ui.pages import actor, crumbs, page, read_contract
+from ramp.admin.hold_page import go_on_from
+from ramp.admin.ui.pages import actor, crumbs, page, read_contract, whole_number
 from ramp.engine.contracts.book import Book
 from ramp.engine.contracts.changes import is_earning
 from ramp.engine.contracts.revision import revise
@@ -19,8 +20,8 @@ from ramp.reports.ssp import remarks_on_the_latest_renaming
 from ramp.services.contracts import create_contract, make_draft, try_update, update_contract
 from ramp.services.errors import Refused, Stale
 from ramp.store.book import read_book
-from revenue.choices import Treatment
-from revenue.models import Contract
+from revenue.choices import HoldStatus, Treatment
+from revenue.models import Contract, Hold
 
 
 def add(request: HttpRequest) -> HttpResponseBase:
@@ -87,4 +88,6 @@ def _saved(request: HttpRequest, pk: int, changed: bool) -> HttpResponseBase:
         messages.success(request, "Saved and allocated." if changed else "Nothing was changed.")
     for remark in remarks_on_the_latest_renaming(read_contract(pk)[0]) if changed else ():
         messages.info(request, remark)
+    if mended := Hold.objects.filter(pk=whole_number(request.GET.get("hold")), status=HoldStatus.CLEARED).first():
+        return go_on_from(request, mended)
     return redirect("admin:revenue_contract_change", pk)

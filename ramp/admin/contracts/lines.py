@@ -57,6 +57,7 @@ def show(
         **crumbs(stored),
         report=report,
         line=line,
+        row=row,
         steps=Explainer(report.allocation, stored.summary.as_sold, stored.posted).steps(row),
         earlier=earlier,
         periods=by_period(months, currency, "month"),

@@ -1,9 +1,13 @@
 """On the review page, a person reads each item, goes to its cause, or accepts it."""
 
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice
+from typing import Any
+
 from django import forms
 from django.contrib import messages
 from django.core.exceptions import PermissionDenied
-from django.core.paginator import Paginator
+from django.core.paginator import Page, Paginator
 from django.http import HttpRequest, HttpResponseBase, JsonResponse
 from django.shortcuts import redirect
 
@@ -13,28 +17,32 @@ from ramp.admin.ui.grids import contract_link, url
 from ramp.admin.ui.pages import PAGE, actor, page
 from ramp.admin.ui.report_form import ReportForm, one_of
 from ramp.engine.allocation.findings import find_cause
-from ramp.engine.core.months import Month
 from ramp.engine.core.parsers import MAX_COMMENT
 from ramp.engine.core.wording import counted
 from ramp.engine.ledger.review_items import REVIEW_RULES, ReviewFinding
 from ramp.engine.sales.validation import InvalidInput
 from ramp.reports.downloads import Download
+from ramp.reports.filtersets import NOBODY
 from ramp.reports.journal.journal_entries import closed_periods
 from ramp.reports.monthly.totals import refresh_a_few
 from ramp.reports.review import Listed, Review, review, review_cache, warnings_of
 from ramp.services.errors import Refused
-from ramp.services.review import accept, title_of
+from ramp.services.review import AT_ONCE, accept, title_of
 from ramp.store.book import read_book
 from ramp.store.close.periods import next_to_close
 from ramp.store.counts import warning_counts
 from revenue import roles
 from revenue.choices import WarningCode
+from revenue.lookups import without_accents
 from revenue.models import Acceptance, Contract
 
 _TABS = {
     **dict.fromkeys(("AMENDED", "POSSIBLE_REPLACEMENT"), "versions"),
     **dict.fromkeys(("NEGATIVE_MONTH", "CATCH_UP", "BROUGHT_IN", "OUTSIDE_TERM", "NO_USAGE"), "revenue"),
-    **dict.fromkeys(("ODD_RATE", "ENDED_WITH_BALANCE", "NOT_BILLED"), "billing"),
+    **dict.fromkeys(
+        ("ODD_RATE", "ENDED_WITH_BALANCE", "NOT_BILLED", "DUPLICATE_INVOICE", "UNMATCHED_CREDIT"), "billing"
+    ),
+    "OVERBILLED": "billing",
 }
 
 
@@ -72,6 +80,14 @@ def _where_to_fix(item: ReviewFinding) -> str:
         return url("revenue_event_changelist")
     if item.code in ("ASSUMED", "REDONE_BY_SSP"):
         return url("revenue_contract_redo", item.contract_id or 0)
+    if item.code in ("LONG_TERM", "ODD_PRICE", "EARNED_AT_ONCE"):
+        return url("revenue_contract_edit", item.contract_id or 0)
+    if item.code == "ODD_USAGE":
+        return url("revenue_delivery_changelist", contract=item.contract_id)
+    if item.code == "NO_ENTITY":
+        return url("revenue_contract_changelist", entity=NOBODY, currency=item.currency)
+    if item.code == "ODD_AVERAGE":
+        return url("revenue_rates")
     if item.code == "HELD":
         return url("revenue_hold_changelist", search=item.number)
     return contract_link(
@@ -106,8 +122,10 @@ def show(request: HttpRequest) -> HttpResponseBase:
 
     found = review(month)
     tab = one_of(("open", "accepted", "warnings"), asked.show, "open")
-    items, counts = _items_of_tab(tab, found, month, is_open)
-    some = Paginator(_matching(items, asked.search), PAGE).get_page(asked.page)
+    odd, routine = found.odd_and_routine()
+    items, counts = _items_of_tab(tab, found, odd, is_open)
+    some = _page_of(items, counts[tab] - len(routine) * (tab == "open"), asked.search, asked.page)
+    routine = list(_matching(routine, asked.search)) if tab == "open" else []
     return page(
         request,
         "review",
@@ -117,6 +135,8 @@ def show(request: HttpRequest) -> HttpResponseBase:
         tabs=[(name, count) for name, count in counts.items() if count or name in (tab, "open")],
         shown=some,
         items=[shown(own, month) for own in some],
+        routine=[shown(own, month) for own in routine[:AT_ONCE]],
+        routine_count=len(routine),
         notes=found.notes,
         chosen=request.POST.getlist("item"),
         may_accept=is_open and tab != "accepted" and request.user.has_perm(roles.RELEASE),
@@ -124,28 +144,37 @@ def show(request: HttpRequest) -> HttpResponseBase:
     )
 
 
-def _items_of_tab(tab: str, found: Review, month: Month, is_open: bool) -> tuple[list[Listed], dict[str, int]]:
-    """Return the items of one tab, and how many each tab has. Only the open month lists warnings."""
-    accepted = [own for own in found.items if own.accepted]
+def _items_of_tab(tab: str, found: Review, odd: list[Listed], is_open: bool) -> tuple[Iterable[Listed], dict[str, int]]:
+    """Return the items of one tab, and how many each tab has. A large book's many warnings are read lazily."""
     if is_open:
         with_acceptances = Acceptance.objects.filter(code__in=WarningCode.values).values("contract_id")
-        warnings = warnings_of(Contract.objects.filter(pk__in=with_acceptances), month)
-        accepted += [own for own in warnings if own.accepted]
-    counts = {"open": len(found.open), "accepted": len(accepted)}
-    counts["warnings"] = sum(warning_counts().values()) if is_open else 0
-    if tab != "warnings":
-        return found.open if tab == "open" else accepted, counts
-    # A large book has many warnings, so they are read only for their own tab.
-    unaccepted = (own for own in warnings_of(Contract.objects.all(), month) if not own.accepted)
-    return list(unaccepted) if counts["warnings"] else [], counts
+        maybe_accepted = list(warnings_of(Contract.objects.filter(pk__in=with_acceptances), found.month))
+        warning_count = sum(warning_counts().values())
+    else:
+        maybe_accepted = list(found.warnings())
+        warning_count = sum(not own.accepted for own in maybe_accepted)
+    accepted = [own for own in (*found.items, *maybe_accepted) if own.accepted]
+    warnings = (own for own in found.warnings() if not own.accepted) if warning_count else ()
+    counts = {"open": len(found.open) + warning_count, "accepted": len(accepted), "warnings": warning_count}
+    tabs: dict[str, Iterable[Listed]] = {"open": chain(odd, warnings), "accepted": accepted, "warnings": warnings}
+    return tabs[tab], counts
 
 
-def _matching(items: list[Listed], search: str) -> list[Listed]:
-    def text_of(item: ReviewFinding) -> str:
-        return f"{item.number} {title_of(item.code)} {item.message}".casefold()
+def _page_of(items: Iterable[Listed], count: int, search: str, number: str) -> "Page[Any]":
+    if search:
+        return Paginator(list(_matching(items, search)), PAGE).get_page(number)
+    some: Page[Any] = Paginator(range(count), PAGE).get_page(number)
+    some.object_list = list(islice(items, PAGE * (some.number - 1), PAGE * some.number))
+    return some
 
-    words = search.casefold().split()
-    return [own for own in items if all(word in text_of(own.item) for word in words)]
+
+def _matching(items: Iterable[Listed], search: str) -> Iterator[Listed]:
+    words = without_accents(search).split()
+    for own in items:
+        text = f"{own.item.number} {own.item.code} {title_of(own.item.code)} {own.item.message}"
+        text = text.casefold() if text.isascii() else without_accents(text)
+        if all(word in text for word in words):
+            yield own
 
 
 def _accepted(request: HttpRequest, form: AcceptForm) -> bool:
@@ -153,7 +182,7 @@ def _accepted(request: HttpRequest, form: AcceptForm) -> bool:
     by.require(roles.RELEASE)
     try:
         if form.is_valid():
-            count = accept(request.POST.getlist("item"), by=by, **form.cleaned_data)
+            count = accept(" ".join(request.POST.getlist("item")).split(), by=by, **form.cleaned_data)
             messages.success(request, f"Accepted {counted(count, 'item')}.")
     except InvalidInput as error:
         add_problems(form, error)

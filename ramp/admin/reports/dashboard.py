@@ -27,11 +27,12 @@ from ramp.store.close.periods import next_to_close
 from ramp.store.counts import warning_counts
 from ramp.store.report_scope import PLAIN, REPORTING, TRANSACTION, ReportScope
 from revenue import roles
-from revenue.choices import PeriodStatus
-from revenue.models import Invoice, Period, Policy
+from revenue.choices import HoldStatus, PeriodStatus
+from revenue.models import Hold, Invoice, Period, Policy
 
 MONTHS_BACK, MONTHS_AHEAD = 12, 6
 ITEMS_SHOWN = 3
+HOLDS_SHOWN = 5
 
 
 def dashboard_context(request: HttpRequest, context: dict[str, object]) -> dict[str, object]:
@@ -53,6 +54,7 @@ def dashboard_context(request: HttpRequest, context: dict[str, object]) -> dict[
         "holds": holds,
         "hold_count": sum(cause["count"] for cause in holds["causes"]),
         "hold_grid": _holds(holds),
+        **_own_holds(request),
         "warnings": warning_counts(),
         "failed_jobs": failed_jobs(last_closed),
         "last_closed": last_closed,
@@ -67,11 +69,21 @@ def dashboard_context(request: HttpRequest, context: dict[str, object]) -> dict[
     }
 
 
+def _own_holds(request: HttpRequest) -> dict[str, object]:
+    own = Hold.objects.filter(status=HoldStatus.OPEN, owner_id=request.user.pk).order_by("raised_at", "pk")
+    shown = list(own[:HOLDS_SHOWN])
+    return {"own_holds": shown, "own_count": own.count() if len(shown) == HOLDS_SHOWN else len(shown)}
+
+
 def _to_review(is_ready: bool) -> dict[str, object]:
     if not is_ready or percent_ready() < 100:
         return {"open_items": None}
     found = review()
-    return {"open_items": [shown(own, found.month) for own in found.open[:ITEMS_SHOWN]], "open_count": len(found.open)}
+    odd, routine = found.odd_and_routine()
+    return {
+        "open_items": [shown(own, found.month) for own in [*odd, *routine][:ITEMS_SHOWN]],
+        "open_count": len(found.open),
+    }
 
 
 def progress(request: HttpRequest) -> HttpResponseBase:

@@ -7,7 +7,7 @@ from django.contrib import admin
 from ramp.admin.month_end import accounts, review
 from ramp.admin.month_end.tie_out import tying_out
 from ramp.admin.reports import analysis, balances, bridge, dashboard, reconcile, revenue, tables, waterfall
-from ramp.admin.setup import currencies, ssp
+from ramp.admin.setup import currencies, hold_rules, ssp
 from ramp.admin.ui.base import Route, patterns
 from ramp.reports.catalogue import CATALOGUE
 from revenue.roles import IMPORT, POLICY, READ
@@ -30,6 +30,10 @@ REPORTS: tuple[Route, ...] = (
     ("ssp/", ssp.show, "revenue_ssp", READ),
     ("ssp/apply/", ssp.apply, "revenue_ssp_apply", POLICY),
     ("ssp/study/", ssp.study, "revenue_ssp_study", READ),
+    ("hold-rules/", hold_rules.show, "revenue_hold_rules", READ),
+    ("hold-rules/<id>/", hold_rules.show_one, "revenue_hold_rule", READ),
+    ("hold-rules/<id>/apply/", hold_rules.apply, "revenue_hold_rule_apply", POLICY),
+    ("hold-rules/<id>/remove/", hold_rules.remove, "revenue_hold_rule_remove", POLICY),
     ("rates/", currencies.rates, "revenue_rates", READ),
     ("rates/<id>/correct/", currencies.correct_rate, "revenue_rate_correct", IMPORT),
     ("entities/", currencies.entities, "revenue_entities", READ),

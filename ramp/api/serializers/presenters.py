@@ -136,7 +136,7 @@ def hold(record: Hold) -> dict[str, Any]:
     return (
         vars(record)
         | find_cause(record.code, record.variant)._asdict()
-        | {"contract": record.contract_id, "lines": lines}
+        | {"contract": record.contract_id, "lines": lines, "owner": record.owner.username if record.owner else ""}
     )
 
 

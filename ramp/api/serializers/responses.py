@@ -183,6 +183,9 @@ class HoldSerializer(Serializer):
     ended_by = Text()
     reason = Choice(choices.ReleaseReason)
     comment = Text(help_text="Given with the release.")
+    recovery_code = Text(source="zuora_code", help_text="Zuora Revenue's code for the same fault.")
+    owner = Text(help_text="The user who is working on it.")
+    by_controller = serializers.BooleanField(help_text="Only a Controller can release it.")
 
 
 class ContractSummarySerializer(Serializer):

@@ -15,6 +15,7 @@ class Cause(NamedTuple):
     fix: str
     blocking: bool = True
     zuora_code: str = ""
+    """This is the recovery code that Zuora Revenue gives for the same fault."""
 
 
 CAUSES = {
@@ -64,6 +65,7 @@ CAUSES = {
         zuora_code="RPRO-00651",
     ),
     "MANUAL": Cause("", "Settle the matter in the comment, then release the hold.", blocking=False),
+    "RULE": Cause("", "Read the contract, then correct it or release the hold.", blocking=False),
 }
 
 MIXED_RECOGNITION_FIX = "Earn every line of the group over time, or every line by events or billing."

@@ -1,6 +1,6 @@
 """These warnings mark figures that follow the rules but are probably not what was meant. Each is one function."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from datetime import date, timedelta
 from itertools import pairwise
 
@@ -30,7 +30,9 @@ def end_date_missing(sheet: Worksheet) -> Iterator[Finding]:
             yield Finding("END_DATE_MISSING", "", message, ((line.line_id, f"{price} on {line.start_date}"),))
 
 
-def possible_ramp(sheet: Worksheet) -> Iterator[Finding]:
+def possible_ramp(sheet: Worksheet, among: Collection[str] | None = None) -> Iterator[Finding]:
+    """Warn of lines that look like a ramp. Pass those first agreed as `among`, since a later one is a renewal."""
+
     def value(row: Row) -> str:
         return f"{show_money(row.price, sheet.currency)}, {quantity_of(row)}"
 
@@ -41,7 +43,9 @@ def possible_ramp(sheet: Worksheet) -> Iterator[Finding]:
     for row in loose:
         line = row.line
         name = line.product or line.charge_number
-        if name and line.end_date and term_in_months(line.start_date, line.end_date) >= RAMP_SEGMENT_MONTHS:
+        if not (name and line.end_date) or (among is not None and line.line_id not in among):
+            continue
+        if not row.price or term_in_months(line.start_date, line.end_date) >= RAMP_SEGMENT_MONTHS:
             chain = chains.pop((name, line.start_date), [])
             chain.append(row)
             chains[name, line.end_date + timedelta(1)] = chain
@@ -124,7 +128,8 @@ def _is_within(row: Row, rows: Sequence[Row]) -> bool:
     return any((row.line.end_date or date.max) <= (own.line.end_date or date.min) for own in rows if own is not row)
 
 
-def overbilled(sheet: Worksheet, activity: Activity) -> Iterator[Finding]:
+def overbilled(sheet: Worksheet, activity: Activity, to_credit: Money = 0) -> Iterator[Finding]:
+    """Warn if more is billed than was sold. A credit may still be due for `to_credit`, and for a lowered estimate."""
     if not activity.invoices:
         return
     billed, price = activity.billed, sum(row.price for row in sheet.rows) + metered_revenue(sheet, activity)
@@ -133,7 +138,8 @@ def overbilled(sheet: Worksheet, activity: Activity) -> Iterator[Finding]:
         latest = max(invoice.day for invoices in activity.invoices.values() for invoice in invoices)
         ahead = last_day(add_months(month_of(latest), 1))
         price += sum(earned_through(row.rates, ahead, MINOR_UNIT[sheet.currency]) for row in evergreen)
-    if billed > price:
+    to_credit -= sum(min(row.price, 0) for row in sheet.rows if row.line.charge_type == "variable")
+    if billed > price + to_credit:
         shown = show_money(billed, sheet.currency), show_money(price, sheet.currency)
         yield Finding("OVERBILLED", "", "{} was billed on a contract of {}.".format(*shown), ())
 

@@ -1,13 +1,15 @@
 """This module defines what holds for the whole book at one moment: the policy, and how far the book is closed."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from datetime import date
+from fractions import Fraction
 from functools import cached_property, lru_cache
 
 from ramp.engine.columns import plain
-from ramp.engine.core.amounts import MONEY_ONE, Money
+from ramp.engine.contracts.hold_rules import Criteria, Deal
+from ramp.engine.core.amounts import MINOR_UNIT, MONEY_ONE, Money, rounded
 from ramp.engine.core.months import Month, first_open, month_of
 from ramp.engine.sales.rules import Rules
 from ramp.engine.sales.ssp_list import NO_LIST, SspList
@@ -52,9 +54,20 @@ class Book:
     last_functional: str = ""
     """This is the book's own functional currency at the last close, if it had one then."""
 
+    hold_rules: tuple[Criteria, ...] = ()
+    latest_rate: Callable[[str, str], Fraction | None] | None = field(default=None, compare=False)
+    """This gives the latest rate from one currency to another. Only a book with hold rules has it."""
+
     def functional_of(self, entity: str) -> str:
         """Return the entity's functional currency, or an empty string if its contracts are not converted."""
         return self.functional.get(entity, "")
+
+    def deal(self, price: Money, currency: str, customer: str, entity: str, products: Iterable[str]) -> Deal:
+        """Return a contract as the hold rules test it."""
+        worth, functional = price, self.functional_of(entity)
+        if functional not in ("", currency) and self.latest_rate and (rate := self.latest_rate(currency, functional)):
+            worth = rounded(price * rate, MINOR_UNIT[functional])
+        return Deal(price, worth, customer.casefold(), entity, {product.casefold() for product in products})
 
     @property
     def entities(self) -> list[str]:

@@ -64,6 +64,8 @@ class Draft(NamedTuple):
     applies_list: bool = False
     """If this is true, every line looks in the SSP list again."""
     restores: Restoration | None = None
+    tests_rule: str = ""
+    """The hold rule with this name is tested, although no line changes."""
 
     @property
     def intent(self) -> Intent:

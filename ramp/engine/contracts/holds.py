@@ -26,6 +26,7 @@ class StoredHold(Protocol):
     status: Any
     fingerprint: Any
     lines: Any
+    released_price: Any
 
 
 @dataclass(slots=True)

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
 from ramp.engine.allocation.figures import Allocation
-from ramp.engine.allocation.warnings import add_ons, earned_early, holding, overbilled
+from ramp.engine.allocation.warnings import add_ons, earned_early, holding, overbilled, possible_ramp
 from ramp.engine.allocation.worksheet import METERED
 from ramp.engine.amendments.remainders import why_it_is_earned_so
 from ramp.engine.amendments.replay import ReplayedVersion, replay
@@ -19,6 +19,7 @@ from ramp.engine.contracts.changes import (
     was_closed_on,
 )
 from ramp.engine.contracts.drafts import Draft, Question, Revision
+from ramp.engine.contracts.hold_rules import RULE, Criteria, match_rules
 from ramp.engine.contracts.holds import match_holds, needs_every_ssp
 from ramp.engine.contracts.joined_orders import activity_with
 from ramp.engine.contracts.listed_ssps import as_applied, as_entered, with_events_by_amount
@@ -90,7 +91,12 @@ def _revise(stored: StoredContract | None, draft: Draft, book: Book, before: Sto
     amendment = amendment and amendment._replace(decisions=[_explained(own, stages) for own in amendment.decisions])
 
     # Raise a hold for each check that failed, and end the holds of those that now pass.
-    holds = match_holds(allocation.findings, lines, holds_in_force)
+    holds = match_holds(allocation.findings, lines, [hold for hold in holds_in_force if hold.code != RULE])
+    if (of_rules := [hold for hold in holds_in_force if hold.code == RULE]) or book.hold_rules:
+        price, products = sum(row.price for row in allocation.sheet.rows), {line.product for line in lines}
+        deal = book.deal(price, currency, draft.header.customer, kept.entity, products)
+        tested = () if opening_through and not (before and before.version) else _rules_to_test(before, draft, book)
+        match_rules(holds, of_rules, book.hold_rules, tested, deal)
 
     opening = OpeningChange(kept, before.posted if before else {})
     if opening_through or kept.opening_through or draft.restates:
@@ -115,6 +121,16 @@ def _revise(stored: StoredContract | None, draft: Draft, book: Book, before: Sto
         restated=opening.restated,
         reason=draft.reason,
     )
+
+
+def _rules_to_test(before: StoredContract | None, draft: Draft, book: Book) -> Sequence[Criteria]:
+    """Return every rule if the contract is entered or changed. Events, invoices and the SSP list change nothing."""
+    if before is None or not before.version:
+        return book.hold_rules
+    has_other_owner = before.header.customer != draft.header.customer or draft.entity not in (None, before.kept.entity)
+    if has_other_owner or (set(draft.lines) != set(before.inputs) and not draft.applies_list):
+        return book.hold_rules
+    return [rule for rule in book.hold_rules if rule.name == draft.tests_rule]
 
 
 def _explained(decision: Decision, stages: Sequence[ReplayedVersion]) -> Decision:
@@ -265,6 +281,11 @@ def _warn_of_its_past(allocation: Allocation, timeline: Timeline, activity: Acti
             for warning in allocation.warnings
             if warning.code != "SEGMENT_OVERLAP" or ordinary.isdisjoint(line_id for line_id, _ in warning.lines)
         ]
+    if len(timeline.versions) > 1:
+        others = [warning for warning in allocation.warnings if warning.code != "POSSIBLE_RAMP"]
+        if len(others) < len(allocation.warnings):
+            first_agreed = {line.line_id for line in timeline.versions[0].lines}
+            allocation.warnings[:] = [*others, *possible_ramp(allocation.sheet, among=first_agreed)]
     allocation.warnings.extend(earned_early(allocation.sheet, timeline.ended_early))
     allocation.warnings.extend(overbilled(allocation.sheet, activity))
     allocation.findings.extend(holding(allocation.warnings, allocation.rules))

@@ -17,6 +17,7 @@ from ramp.engine.allocation.worksheet import MONTH_TO_MONTH, Row
 from ramp.engine.amendments.opening_minimums import with_minimums
 from ramp.engine.amendments.replay import ReplayedVersion, replay
 from ramp.engine.contracts.book import Book
+from ramp.engine.contracts.hold_rules import RULE
 from ramp.engine.contracts.holds import MANUAL, needs_every_ssp
 from ramp.engine.contracts.stored import ON_HOLD, ContractState, StoredContract, add_amounts
 from ramp.engine.core.amounts import Money
@@ -285,7 +286,7 @@ def _was_held(contract: StoredContract, stage: ReplayedVersion) -> bool:
     if allocation.blocked and not (stage.version.as_sold or contract.summary.as_sold):
         return True
     own = {finding.code for finding in (*allocation.findings, *allocation.warnings) if not finding.blocking}
-    return not open_codes.isdisjoint({MANUAL, "OVERBILLED", *own})
+    return not open_codes.isdisjoint({MANUAL, RULE, "OVERBILLED", *own})
 
 
 def _held_from(contract: StoredContract, states: Sequence[_KnownContract]) -> Month:

@@ -1,5 +1,6 @@
 """This module lists the rules of the review before a close, and defines an item that the review finds."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from ramp.engine.core.amounts import Money
@@ -36,6 +37,16 @@ REVIEW_RULES = {
     "NO_USAGE": ReviewRule("No usage", "Import the month's usage, or end the line."),
     "ODD_RATE": ReviewRule("Odd exchange rate", "Correct the invoice's rate or functional amount. It may be inverted."),
     "CUT_OFF": ReviewRule("Cut-off", "Give each the day on which it was agreed."),
+    "LONG_TERM": ReviewRule("Long term", "Check the line's dates. A year may be mistyped."),
+    "ODD_PRICE": ReviewRule("Odd price", "Check the line's price, quantity and dates against its order form."),
+    "EARNED_AT_ONCE": ReviewRule("Earned at once", "If it is a service over its term, correct its recognition."),
+    "DUPLICATE_INVOICE": ReviewRule("Duplicate invoice", "If it was billed twice, delete one or import its credit."),
+    "UNMATCHED_CREDIT": ReviewRule(
+        "Unmatched credit", "If the deal was cut, amend it. If the credit lowers the price, make it a concession."
+    ),
+    "ODD_USAGE": ReviewRule("Odd usage", "Check the amounts of the month's events."),
+    "NO_ENTITY": ReviewRule("No entity", "Give each its entity before the close, which fixes its ledger."),
+    "ODD_AVERAGE": ReviewRule("Odd average rate", "Check the month's average and closing rates."),
     "POLICY_CHANGED": ReviewRule("Policy changed", "Check that the change was approved."),
     "MONTH_ADJUSTED": ReviewRule("Month adjusted", "Check that your ledger has each of the month's entries."),
     "RATE_CORRECTED": ReviewRule(
@@ -67,3 +78,7 @@ class ReviewFinding(NamedTuple):
     message: str
     subject: str = ""
     """This tells apart the items of one code and contract. For refused rows it is the import's id."""
+
+
+def some_of(numbers: Sequence[str]) -> str:
+    return ", ".join(numbers[:NAMED]) + (f" and {len(numbers) - NAMED:,} more" if len(numbers) > NAMED else "")

@@ -212,6 +212,7 @@ class SalesLine(NamedTuple):
             label="Method",
             aliases="AVG_PRCING_MTHD, AVG_PRICING_MTHD, Average Pricing Method, Method",
             feeds_a_figure=True,
+            common=True,
         ),
     ]
     cv_eligible_flag: Annotated[

@@ -87,5 +87,5 @@ class Command(base.Command):
             self.note(
                 f"Open items in the review of {month}: {len(items):,}. For all of it, run: rampledger export review"
             )
-            for item, _ in items[:ITEMS_SHOWN]:
+            for item, *_ in items[:ITEMS_SHOWN]:
                 self.note("  " + "  ".join(filter(None, (item.code, item.number, item.message))))

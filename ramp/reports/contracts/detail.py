@@ -111,6 +111,8 @@ class ContractReport:
             totals = self.totals(rows[ref])
             totals["relative_alloc_pct"] = self._share(group, pool_ssps.get(ref, 0))
             lines = [self.lines[row] for row in rows[ref]]
+            shares = [line["ramp_alloc_pct"] for line in lines if line["ramp_alloc_pct"] is not None]
+            totals["ramp_alloc_pct"] = sum(shares) if shares else None
             sections.append(Section(ref, group.method, flags.pop() if len(flags) == 1 else "", lines, totals))
         return sections
 

@@ -12,6 +12,7 @@ from ramp.engine.allocation.figures import Figures
 from ramp.engine.allocation.findings import find_cause
 from ramp.engine.columns import FIGURE_COLUMNS, SCALES, line_values, written
 from ramp.engine.contracts.stored import Header, StoredContract, Summary
+from ramp.engine.core.amounts import to_money
 from ramp.engine.core.months import Month
 from ramp.engine.sales.line import SalesLine, inside_name, line_order, outside_name
 from ramp.files.columns.headers import INPUT_COLUMNS
@@ -19,6 +20,7 @@ from ramp.files.columns.kinds import DATE_COLUMNS, KINDS, LATER_ALIASES, LINES
 from ramp.files.detect import price_units
 from ramp.files.writers.tables import DAY, NUMBER, TEXT, WHOLE, Table, Written
 from ramp.reports.contracts.history import Change, changes_in
+from ramp.reports.holds import revenue_kept_out
 from ramp.reports.monthly import line_waterfall
 from ramp.reports.monthly.scoped_lines import lines_in_scope
 from ramp.store.allocation_columns import allocation_columns
@@ -43,6 +45,7 @@ _WATERFALL_SUMS = ("contractual", "adjustment", "net_revenue")
 HOLD_COLUMNS = (
     *("contract", "code", "zuora_code", "status", "subject", "message", "lines", "fix"),
     *("raised_at", "raised_by", "ended_at", "ended_by", "reason", "comment"),
+    *("customer", "currency", "revenue_held", "age_days", "owner"),
 )
 
 
@@ -112,7 +115,18 @@ def _waterfall_rows(ids: Sequence[int], month: Month, undated: bool, lens: Repor
 
 
 def holds_table(holds: QuerySet[Hold], name: str = "Holds") -> Table:
-    return Table(name, HOLD_COLUMNS, map(_hold_row, in_pages(holds.order_by(ByCodePoint("contract_number"), "pk"))))
+    return Table(name, HOLD_COLUMNS, _hold_rows(holds.order_by(ByCodePoint("contract_number"), "pk")))
+
+
+def _hold_rows(holds: QuerySet[Hold]) -> Iterator[tuple[object, ...]]:
+    left = in_pages(holds.select_related("contract", "owner"))
+    while some := list(islice(left, 200)):
+        kept_out = revenue_kept_out(some)
+        for hold in some:
+            customer, currency = (hold.contract.customer, hold.contract.currency) if hold.contract else ("", "")
+            amount = to_money(kept_out[hold.pk], currency) if hold.pk in kept_out else None
+            age = ((hold.ended_at or timezone.now()) - hold.raised_at).days
+            yield *_hold_row(hold), customer, currency, amount, age, hold.owner.get_username() if hold.owner else ""
 
 
 def _hold_row(hold: Hold) -> tuple[object, ...]:

@@ -9,8 +9,10 @@ from typing import Any
 
 from django.db.models import Model
 
+from ramp.engine.allocation.findings import digest
 from ramp.store.cache_keys import block_cache_keys
 from ramp.store.db.transactions import snapshot, write_if_free
+from revenue.models import LensBlock
 
 Columns = Mapping[str, Any]
 
@@ -62,3 +64,15 @@ class BlockCache:
             unique_fields=[*self.key, "block"],
             update_fields=["stamp", *columns],
         )
+
+
+def cached_for_the_book(name: str, work_out: Callable[[], Any]) -> Any:
+    """Return a value that depends on all of the contracts together. It is worked out again when any of them changes."""
+    cache = BlockCache(LensBlock, lambda _: {}, lens=digest(name))
+    with snapshot():
+        stamp = digest(block_cache_keys())
+        for kept in LensBlock.objects.filter(stamp=stamp, **cache.key).values_list("totals", flat=True):
+            return kept
+        value = work_out()
+    write_if_free(lambda: cache.keep(0, stamp, {"totals": value}))
+    return value

@@ -29,20 +29,22 @@ from ramp.services.activity import SORTS, Recording
 from ramp.services.actors import Actor
 from ramp.services.close import start_close
 from ramp.services.contracts import make_draft, try_update
+from ramp.services.hold_work import add_note, assign_holds
 from ramp.services.holds import apply_holds
 from ramp.services.installation import demo_company
 from ramp.services.jobs.runner import run
 from ramp.services.opening.go_live import go_live
 from ramp.services.saving import Writes
 from ramp.services.setup.entities import save_entity
+from ramp.services.setup.hold_rules import add_hold_rule
 from ramp.services.setup.policy import change_policy
 from ramp.services.setup.rates import RATE_PARSERS, record_rates
 from ramp.services.setup.ssp import record_ssps
 from ramp.store.activity import Recorded, save_records
 from ramp.store.book import read_book
 from ramp.store.contracts import each_contract, ids_of
-from revenue.choices import Door
-from revenue.models import Contract
+from revenue.choices import Door, HoldCode
+from revenue.models import Contract, Hold
 
 Values = dict[str, Any]
 FIRST_CONTRACT = "RC-1000"
@@ -92,7 +94,18 @@ def load_demo(user: User) -> None:
             _store(_named("late", now), by)
         _bill(now, by)
     record_ssps(given_rows(list(demo_company.ssp_list(now)), SSP_PARSERS), by=by)
+    _hold_a_large_deal(now, by)
     apply_holds(list(ids_of(["RC-1018"]).values()), by=by, comment="Waiting for the signed order form.")
+
+
+def _hold_a_large_deal(now: Month, by: Actor) -> None:
+    add_hold_rule({"name": "Over 750,000", "min_price": 750_000, "needs_controller": True}, by=by)
+    term = {"start_date": _day(now, 0), "end_date": _day(now, 36) - timedelta(1), "booking_date": _day(now, 0)}
+    line = term | {"line_id": "SEATS", "product": "Platform seats", "quantity": 600, "ext_sell_price": 864_000}
+    _store([{"number": "RC-1999", "customer": "Meridian Freight", "currency": "USD", "lines": [line]}], by)
+    hold = Hold.objects.get(code=HoldCode.RULE)
+    assign_holds([hold.pk], by.name, by=by)
+    add_note(hold, {"text": "Legal is checking whether the customer may leave after a year."}, by=by)
 
 
 def _day(now: Month, months: int, day: int = 1) -> date:

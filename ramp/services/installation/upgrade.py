@@ -3,6 +3,7 @@
 from typing import Any
 
 from django.contrib.auth.models import User
+from django.db.models import Q
 
 from ramp.engine.contracts.book import Book
 from ramp.engine.contracts.month_end import MonthEndBalance
@@ -26,7 +27,7 @@ from revenue.models import Contract, Hold, Line, Period, Policy
 def after_migrate(**signal: Any) -> None:
     if is_migrated():
         finish_upgrade()
-        _warn_of_overlapping_evergreen_lines()
+        _bring_warnings_up_to_date()
 
 
 def finish_upgrade() -> None:
@@ -45,11 +46,16 @@ def finish_upgrade() -> None:
         manual.filter(raised_by__in=controllers).update(by_controller=True)
 
 
-def _warn_of_overlapping_evergreen_lines() -> None:
-    """Give contracts that were stored before this warning existed the warning, so that `verify` agrees with them."""
-    with_evergreen = Contract.objects.filter(pk__in=Line.objects.filter(recognition=EVERGREEN).values("contract_id"))
+def _bring_warnings_up_to_date() -> None:
+    """Give stored contracts the warnings of today's rules. No hold is raised or cleared."""
+    free = Q(ext_sell_price=0) | Q(allocatable_ext_price=0)
+    lines = Line.objects.filter(Q(recognition=EVERGREEN) | (free & Q(ramp_deal_ref="", end_date__isnull=False)))
+    warned = Q(warnings__contains="POSSIBLE_RAMP") | Q(warnings__contains="OVERBILLED")
+    may_differ = Contract.objects.filter(Q(pk__in=lines.values("contract_id")) | warned)
     with writing(alone=True):
-        for ids in batches(with_evergreen.order_by("pk")):
+        if not Policy.objects.filter(warnings_pending=True).update(warnings_pending=False):
+            return
+        for ids in batches(may_differ.order_by("pk")):
             book = read_book()
             revisions = [revise_as_stored(contract, book) for contract in load_contracts(ids).values()]
             rows = [(own.summary.warnings, own.stored.pk) for own in revisions if own.stored]

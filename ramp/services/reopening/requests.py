@@ -9,6 +9,7 @@ from ramp.engine.allocation.findings import digest
 from ramp.engine.contracts.book import Book
 from ramp.engine.core.months import Month
 from ramp.engine.core.parsers import parse_comment, quoted
+from ramp.engine.ledger.review_items import some_of
 from ramp.engine.sales.validation import InvalidInput, Problem, parse_values, required_month
 from ramp.reports.monthly.totals import book_cache_key
 from ramp.services.actors import Actor
@@ -20,7 +21,6 @@ from ramp.store.contracts import BATCH_CONTRACTS, by_number, ids_of
 from ramp.store.db.bulk import among
 from ramp.store.db.transactions import snapshot
 from ramp.store.reopening.rates import RatesToRework
-from ramp.store.review.book_items import some_of
 from revenue import roles
 from revenue.choices import JobKind, JobStatus, PeriodStatus
 from revenue.models import Contract, Job, Period, Policy, Restatement

@@ -11,7 +11,8 @@ from ramp.engine.ledger.fx_rates import AVERAGE, CLOSING, DAILY_RATE, RateTable,
 from ramp.store.book import reopened_months
 from ramp.store.close.rows import CloseRows
 from ramp.store.contracts import batches
-from ramp.store.fx.rates import Tally, mark_as_used, rate_table
+from ramp.store.fx.rates import Tally, mark_as_used
+from ramp.store.rate_table import rate_table
 from revenue.models import Contract, Conversion, Invoice, Opening, Period, Restatement
 
 

@@ -3,11 +3,10 @@
 from datetime import date
 from fractions import Fraction
 
-from ramp.engine.core.amounts import FINE_ONE
 from ramp.engine.core.months import Month
-from ramp.engine.ledger.fx_rates import RateTable, Series, Wanted, describe_missing
+from ramp.engine.ledger.fx_rates import RateTable, Wanted, describe_missing
 from ramp.engine.sales.validation import InvalidInput, Problem
-from ramp.store.db.bulk import select
+from ramp.store.rate_table import rate_table
 from revenue.models import Period, Rate
 
 
@@ -15,14 +14,6 @@ class MissingRates(InvalidInput):
     def __init__(self, missing: set[Wanted]) -> None:
         message = f"Rates are missing: {describe_missing(missing)}. Import them, and try again."
         super().__init__([Problem("rates", message)])
-
-
-def rate_table() -> RateTable:
-    def load(source: str, target: str) -> Series:
-        rows = select("SELECT kind, date, rate FROM revenue_rate WHERE source = %s AND target = %s", [source, target])
-        return {(kind, day): Fraction(int(rate), FINE_ONE) for kind, day, rate in rows}
-
-    return RateTable(set(select("SELECT DISTINCT source, target FROM revenue_rate")), load)
 
 
 def mark_as_used(table: RateTable) -> None:

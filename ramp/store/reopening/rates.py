@@ -9,7 +9,8 @@ from ramp.engine.core.wording import counted
 from ramp.engine.ledger.fx_rates import RateTable, Wanted, show_rate
 from ramp.engine.ledger.review_items import ReviewFinding
 from ramp.store.close.rates import opening_rates
-from ramp.store.fx.rates import Rates, rate_table
+from ramp.store.fx.rates import Rates
+from ramp.store.rate_table import rate_table
 from revenue.models import Period, Policy, Rate
 
 

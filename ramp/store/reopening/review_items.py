@@ -9,7 +9,7 @@ from ramp.engine.core.amounts import show_money
 from ramp.engine.core.months import Month
 from ramp.engine.ledger.review_items import ReviewFinding
 from ramp.store.db.bulk import select_values
-from ramp.store.review.contract_items import review_began_at
+from ramp.store.review.since_the_close import review_began_at
 from revenue.choices import MonthChangeKind
 from revenue.models import Period
 from revenue.models.month_changes import ContractChange, MonthChange

@@ -8,7 +8,7 @@ from datetime import date, datetime, time, timedelta
 from fractions import Fraction
 from functools import cached_property
 
-from django.db.models import Q
+from django.db.models import Exists, OuterRef, Q
 from django.utils import timezone
 
 from ramp.engine.allocation.findings import find_cause
@@ -29,20 +29,17 @@ from ramp.store.contracts import brought_in, hold_records
 from ramp.store.db.bulk import among, id_list, select
 from ramp.store.ledger.balances import billing_by_month
 from ramp.store.review.amendments import assumed_readings, without_undone
+from ramp.store.review.invoice_items import invoice_items
 from ramp.store.review.late_edits import edits_since, moved_by_edits
+from ramp.store.review.since_the_close import review_began_at
 from revenue.choices import HOLD_CAUSES, HoldStatus
-from revenue.models import Amendment, Contract, Period
+from revenue.models import Amendment, Contract, Posting
 
 LATE_DELIVERY = timedelta(31)
+ODD_USAGE_TIMES = 5
 USUAL_MONTHS = 3
 """Usage is missed after this many months of it, and billing is missed after this many months of revenue."""
 Found = tuple[str, Money | None, str]
-
-
-def review_began_at(month: Month) -> datetime | None:
-    """Return the moment at which the close before this month took effect."""
-    before = Period.objects.filter(month__lt=month).only("begun_at", "closed_at").order_by("month").last()
-    return before.took_effect_at if before else None
 
 
 def _is_metered(due: UnpostedLine) -> bool:
@@ -73,6 +70,8 @@ class ContractReview:
 
     def items(self) -> Iterator[ReviewFinding]:
         yield from assumed_readings(self.month, self.dues)
+        if self.invoiced:
+            yield from invoice_items(self.dues, self.month)
         for pk, dues in self.dues.items():
             contract = dues[0].contract
             number, _, currency = contract.header
@@ -102,12 +101,21 @@ class ContractReview:
         if held:
             causes = ", ".join(dict(HOLD_CAUSES)[code] for code in contract.summary.hold_codes.split())
             yield "HELD", held, f"A hold ({causes}) leaves {show_money(held, currency)} out of {month}."
+        if self.book.entities and not contract.kept.entity and self._enters_no_ledger(contract, dues):
+            yield "NO_ENTITY", contract.summary.total_price, ""
         if contract.pk in self._amendments:
             yield from self._amended(contract)
         if self.is_next:
             yield from self._since_the_last_close(contract, revenue)
         if self.invoiced:
             yield from self._billing(contract, dues, to_date, contractual)
+
+    def _enters_no_ledger(self, contract: StoredContract, dues: Sequence[UnpostedLine]) -> bool:
+        """Return whether a contract with no entity first posts now, in a book that has no use for such contracts."""
+        months = [when for due in dues for when, price, carve in due.to_post if price or carve]
+        if min(months, default="") != self.month or contract.posted != contract.openings:
+            return False
+        return not (self.book.functional_of("") and self._has_posted_with_no_entity)
 
     def _catch_up(self, contract: StoredContract, dues: Sequence[UnpostedLine]) -> Money:
         """Return the catch-up to review.
@@ -117,6 +125,12 @@ class ContractReview:
         if self.month == self.book.first_month and not any(own.moved for own in self._amendments.get(contract.pk, ())):
             dues = [due for due in dues if contract.lines[due.line.line_id].line.recognised_to_date is None]
         return sum([due.catch_up_in(self.month) for due in dues if due.catch_up or due.later_catch_ups])
+
+    @cached_property
+    def _has_posted_with_no_entity(self) -> bool:
+        last_closed = min(dues[0].contract.closed_through for dues in self.dues.values())
+        posted = Posting.objects.filter(line__contract=OuterRef("pk"), period__lte=last_closed)
+        return Contract.objects.filter(Exists(posted), entity="").exists()
 
     @cached_property
     def _amendments(self) -> dict[int, list[Amendment]]:
@@ -255,6 +269,8 @@ class ContractReview:
         yield from self._events_outside_term(due, line, in_month)
         if _is_metered(due) and not (line.cancelled or in_month or _has_ended(due, self.month)):
             yield from self._usage_missing(line, events)
+        if _is_metered(due) and in_month:
+            yield from self._odd_usage(due, events, in_month)
         if due.undated:
             yield from self._expired_unearned(due, line, events)
 
@@ -276,6 +292,16 @@ class ContractReview:
         if {month_of(event.day) for event in events}.issuperset(months_before):
             amount = sum(event.amount or 0 for event in events if month_of(event.day) == months_before[0])
             yield "NO_USAGE", amount, f"{line.line_id} had usage in each of the last three months, and has none now."
+
+    def _odd_usage(self, due: UnpostedLine, events: Sequence[Release], in_month: Sequence[Release]) -> Iterator[Found]:
+        before = dict.fromkeys((add_months(self.month, -back) for back in range(1, USUAL_MONTHS + 1)), 0)
+        for event in events:
+            if month_of(event.day) in before and event not in in_month:
+                before[month_of(event.day)] += event.amount or 0
+        amount, highest = sum(event.amount or 0 for event in in_month), max(before.values())
+        if amount > ODD_USAGE_TIMES * highest > 0:
+            now, then = (show_money(own, due.contract.header.currency) for own in (amount, highest))
+            yield "ODD_USAGE", amount, f"{due.line.line_id} earns {now}, and at most {then} in the three months before."
 
     def _expired_unearned(self, due: UnpostedLine, line: SalesLine, events: Sequence[Release]) -> Iterator[Found]:
         contract, line_id = due.contract, line.line_id
