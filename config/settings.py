@@ -130,6 +130,7 @@ REST_FRAMEWORK = {
     "URL_FORMAT_OVERRIDE": None,
     "UNICODE_JSON": False,
 }
+KNOX_TOKEN_MODEL = "knox.AuthToken"  # Migrations that point to a token need this to be set.
 SPECTACULAR_SETTINGS = {
     "TITLE": "Rampledger API",
     "DESCRIPTION": "Ramp deal revenue allocation. Amounts are exact decimals, sent out as strings.",
@@ -141,7 +142,7 @@ SPECTACULAR_SETTINGS = {
     "SWAGGER_UI_DIST": "SIDECAR",
     "SWAGGER_UI_FAVICON_HREF": "SIDECAR",
     "SWAGGER_UI_SETTINGS": {"deepLinking": True, "validatorUrl": None},
-    "POSTPROCESSING_HOOKS": [],  # Keeps each enum beside its field.
+    "POSTPROCESSING_HOOKS": ["ramp.api.schema.defaults_in_words"],  # The usual hook would part enums from fields.
 }
 
 TIME_ZONE = environment.time_zone("TIME_ZONE")

@@ -143,6 +143,12 @@ class Door(TextChoices):
     CODE = "code"
 
 
+class Scope(TextChoices):
+    FULL = "full", "All that the role allows"
+    WRITE = "write", "Write, but not release holds, accept items or close"
+    READ = "read", "Read only"
+
+
 class Action(TextChoices):
     CREATED = "created"
     CHANGED = "changed"
@@ -171,6 +177,7 @@ class Action(TextChoices):
     ASSIGNED = "assigned", "Hold assigned"
     NOTED = "noted", "Note on a hold"
     HOLD_RULE = "hold_rule", "Hold rules changed"
+    ACCOUNT = "account", "Account made for a program"
 
 
 class PeriodStatus(TextChoices):

@@ -6,6 +6,8 @@ from django.apps import AppConfig
 from django.contrib.auth.management import create_permissions
 from django.contrib.auth.models import Group, Permission
 
+from revenue.choices import Scope
+
 READ = "revenue.view_contract"
 EDIT = "revenue.change_contract"
 IMPORT = "revenue.import_lines"
@@ -19,6 +21,11 @@ ROLES = {
     "Analyst": (READ, EDIT, IMPORT, HOLD, RELEASE),
     "Controller": (READ, EDIT, IMPORT, HOLD, RELEASE, POLICY, CLOSE),
 }
+SCOPES: dict[str, tuple[str, ...]] = {
+    Scope.READ: (READ,),
+    Scope.WRITE: (READ, EDIT, IMPORT, HOLD, POLICY),
+}
+"""A token with one of these scopes can use no other permission, whatever its user's role."""
 DESCRIPTIONS = {
     "Viewer": "Reads, exports and reconciles.",
     "Analyst": "Also edits and imports, applies and releases holds, and accepts items of the review.",

@@ -14,6 +14,7 @@ MODULES_THAT_REGISTER_PAGES = (
     "month_end.close",
     "reports.urls",
     "setup.policy",
+    "setup.tokens",
     "setup.users",
 )
 

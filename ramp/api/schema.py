@@ -1,11 +1,13 @@
 """This module adds to the OpenAPI description what every operation has in common, and the examples."""
 
+import json
 from typing import Any
 
 from drf_spectacular.contrib.knox_auth_token import KnoxTokenScheme
 from drf_spectacular.openapi import AutoSchema
 from drf_spectacular.utils import OpenApiExample, OpenApiParameter
 
+from ramp.api.serializers.error_codes import ERROR_CODES
 from ramp.api.serializers.responses import ErrorSerializer
 
 IF_MATCH = OpenApiParameter(
@@ -16,8 +18,9 @@ _ERRORS = {
     "401": "No token, or one that is expired or revoked.",
     "403": "The user's role does not allow this.",
     "404": "There is no such record.",
-    "409": "The book's state does not allow this. See `code`.",
+    "409": "The book's state does not allow this.",
     "429": "Too many requests. See Retry-After.",
+    "503": "The database is not answering. See Retry-After.",
 }
 _WRITE_ERRORS = {
     "412": "If-Match is stale.",
@@ -26,9 +29,16 @@ _WRITE_ERRORS = {
 }
 
 
+_WITH_AN_ETAG = ("Contract", "JoinedContract", "Line", "WrittenLine", "Hold", "Order", "Policy")
+_ETAG = {"schema": {"type": "string"}, "description": "Send it as If-Match, and a write is refused if it is stale."}
+
+
 class TokenScheme(KnoxTokenScheme):
     target_class = "ramp.api.core.access.TokenAuthentication"
     priority = 1
+
+    def get_security_definition(self, auto_schema: Any) -> dict[str, str]:
+        return {"type": "http", "scheme": "bearer", "description": "An API token. `Authorization: Token …` works too."}
 
 
 class Schema(AutoSchema):
@@ -36,8 +46,23 @@ class Schema(AutoSchema):
         responses = super()._get_response_bodies(direction)
         error = {"application/json": {"schema": self.resolve_serializer(ErrorSerializer, "response").ref}}
         for status, description in (_ERRORS if self.method == "GET" else _ERRORS | _WRITE_ERRORS).items():
-            responses[status] = {"description": description, "content": error}
+            codes = ", ".join(f"`{code}`" for code in ERROR_CODES[int(status)])
+            responses[status] = {"description": f"{description} Its code is one of: {codes}.", "content": error}
+        for response in responses.values():
+            answer = response.get("content", {}).get("application/json", {}).get("schema", {}).get("$ref", "")
+            if answer.rpartition("/")[2] in _WITH_AN_ETAG:
+                response["headers"] = {"ETag": _ETAG}
         return responses
+
+
+def defaults_in_words(result: dict[str, Any], **hook: Any) -> dict[str, Any]:
+    """Move each request field's default into its description. Some generators take a default for a requirement."""
+    for name, component in result["components"]["schemas"].items():
+        for field in component.get("properties", {}).values() if name.endswith("Request") else ():
+            if "default" in field:
+                default = json.dumps(field.pop("default"))
+                field["description"] = f"{field.get('description', '')} The default is {default}.".strip()
+    return result
 
 
 def example(name: str, value: dict[str, Any]) -> list[OpenApiExample]:

@@ -2,6 +2,7 @@ from typing import Any
 
 from django.contrib.auth.views import redirect_to_login
 from django.urls import path, re_path
+from drf_spectacular.renderers import OpenApiJsonRenderer2
 from drf_spectacular.utils import extend_schema
 from drf_spectacular.views import SpectacularAPIView, SpectacularSwaggerView
 from rest_framework.exceptions import NotAuthenticated, NotFound
@@ -13,6 +14,7 @@ from rest_framework.views import APIView
 from ramp.api.views import (
     activity,
     balances,
+    changes,
     contracts,
     currencies,
     hold_rules,
@@ -21,12 +23,21 @@ from ramp.api.views import (
     ledger,
     lines,
     month_changes,
+    orders,
     revenue,
     review,
     ssp,
     tables,
     tie_out,
 )
+
+
+class SchemaView(SpectacularAPIView):
+    def perform_content_negotiation(self, request: Any, force: bool = False) -> Any:
+        """Let `?format=json` choose JSON, as Accept does."""
+        if request.query_params.get("format") in ("json", "openapi-json"):
+            return OpenApiJsonRenderer2(), OpenApiJsonRenderer2.media_type
+        return super().perform_content_negotiation(request, force)
 
 
 class Docs(SpectacularSwaggerView):
@@ -78,8 +89,10 @@ urlpatterns = [
     path("tie_out/", tie_out.TieOuts.as_view({"get": "latest", "post": "create"})),
     path("restate/", tie_out.Restate.as_view({"post": "create"})),
     path("review/accept/", review.Accept.as_view({"post": "create"})),
+    path("orders/<path:number>/", orders.Orders.as_view({"get": "retrieve", "put": "update"})),
+    path("changes/", changes.Changes.as_view({"get": "feed"})),
     *tables.routes(),
-    path("schema/", SpectacularAPIView.as_view(), name="api-schema"),
+    path("schema/", SchemaView.as_view(), name="api-schema"),
     path("docs/", Docs.as_view(url_name="api-schema"), name="api-docs"),
     re_path("", NoSuchRoute.as_view()),
 ]

@@ -207,7 +207,7 @@ class HoldFilters(OfContract):
 class EventFilters(Searchable):
     searched = ("contract_number__has_folded", "actor__has_folded", "note__has_folded")
     contract = IdFilter("contract_id", label="Contract id", min_value=0)
-    action = _choice(Action, "What")
+    action = filters.ChoiceFilter(choices=Action.choices, method="did", label="What", empty_label="Any")
     door = _choice(Door, "Through")
     day_from = _day("at", "date__gte", "From")
     day_to = _day("at", "date__lte", "To")
@@ -216,6 +216,11 @@ class EventFilters(Searchable):
     class Meta:
         model = Event
         fields = ()
+
+    def did(self, queryset: QuerySet[Event], name: str, value: str) -> QuerySet[Event]:
+        """Filter by action. A hold that a check raises is part of another entry, which `held` finds too."""
+        raised = Q(changes__holds__icontains='"raised"]') if value == Action.HELD else Q()
+        return queryset.filter(Q(action=value) | raised)
 
 
 class JobFilters(Searchable):

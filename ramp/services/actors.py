@@ -7,7 +7,7 @@ from typing import Any
 from django.core.exceptions import PermissionDenied
 
 from revenue.choices import Door
-from revenue.roles import refusal
+from revenue.roles import SCOPES, refusal
 
 
 @dataclass(frozen=True)
@@ -17,10 +17,12 @@ class Actor:
     name: str
     door: str
     user: Any = None
+    scope: str = ""
+    """This is the scope of the API token that is in use. It can only narrow the user's role."""
 
     @classmethod
-    def of(cls, user: Any, door: Door) -> "Actor":
-        return cls(user.get_username(), door.value, user)
+    def of(cls, user: Any, door: Door, scope: str = "") -> "Actor":
+        return cls(user.get_username(), door.value, user, scope)
 
     @classmethod
     def system(cls, door: Door) -> "Actor":
@@ -37,3 +39,5 @@ class Actor:
     def require(self, permission: str) -> None:
         if self.user is not None and not self.user.has_perm(permission):
             raise PermissionDenied(refusal(permission))
+        if self.scope in SCOPES and permission not in SCOPES[self.scope]:
+            raise PermissionDenied(f"This token's scope is {self.scope}, which does not allow that. Use another token.")

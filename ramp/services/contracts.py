@@ -20,6 +20,7 @@ from ramp.engine.contracts.protection import HOW_TO_CANCEL, PostedRevenue, recor
 from ramp.engine.contracts.revision import revise
 from ramp.engine.contracts.stored import Header, StoredContract
 from ramp.engine.core.parsers import parse_choice, parse_date, parse_reason, parse_text, quoted
+from ramp.engine.sales.joined_orders import order_of
 from ramp.engine.sales.line import LATER_COLUMNS, SalesLine
 from ramp.engine.sales.rules import CORRECTION, RETROSPECTIVE
 from ramp.engine.sales.validation import InvalidInput, Problem, as_text, parse_header, parse_lines, parse_values
@@ -141,13 +142,20 @@ def _as_given(lines: Iterable[SalesLine]) -> set[SalesLine]:
     return {line._replace(listed_ssp="") for line in lines}
 
 
-def update_contract(pk: int, values: Values, *, by: Actor, version: int | None = None, merge: bool = False) -> bool:
+def update_contract(
+    pk: int, values: Values, *, by: Actor, version: int | None = None, merge: bool = False, keep_orders: bool = False
+) -> bool:
     """Change a contract, and return whether anything changed. With no values, it is only allocated again.
 
-    With `merge`, `lines` need only name the lines and values that change.
+    With `merge`, `lines` need only name the lines and values that change. With `keep_orders`, a joined order that
+    `lines` does not mention at all keeps its lines.
     """
     by.require(roles.EDIT)
     with locked_contract(pk, version) as (stored, book):
+        if keep_orders and (unmentioned := set(orders_not_mentioned(stored, values))):
+            orders = set(stored.orders)
+            kept = [row for row in line_rows(stored).values() if order_of(row["line_id"], orders) in unmentioned]
+            values = {**values, "lines": [*values["lines"], *kept]}
         revision = try_update(stored, values, book, merge)
         if revision.header.number != stored.header.number and ids_of([revision.header.number]):
             raise number_taken(revision.header.number)
@@ -157,6 +165,16 @@ def update_contract(pk: int, values: Values, *, by: Actor, version: int | None =
             if revision.header.number == stored.header.number:
                 raise
             raise number_taken(revision.header.number) from None
+
+
+def orders_not_mentioned(stored: StoredContract, values: Values) -> list[str]:
+    """Return the joined orders that have lines, none of which is among the lines that are given."""
+    if "lines" not in values:
+        return []
+    orders = set(stored.orders)
+    with_lines = {order_of(line_id, orders) for line_id in stored.lines}
+    mentioned = {order_of(as_text(row.get("line_id")).strip(), orders) for row in values["lines"]}
+    return [order for order in stored.orders if order in with_lines and order not in mentioned]
 
 
 def try_update(stored: StoredContract, values: Values, book: Book, merge: bool = False) -> Revision:

@@ -24,9 +24,8 @@ MAX_LINK = 2000
 
 def possible_owners() -> QuerySet[User]:
     """Return the people who may release holds."""
-    return User.objects.with_perm(roles.RELEASE, backend="django.contrib.auth.backends.ModelBackend").order_by(
-        "username"
-    )
+    allowed = User.objects.with_perm(roles.RELEASE, backend="django.contrib.auth.backends.ModelBackend")
+    return allowed.filter(program=None).order_by("username")
 
 
 def assign_holds(ids: Collection[int], username: str, *, by: Actor) -> int:

@@ -2,6 +2,8 @@
 
 from datetime import date
 
+from django.db import IntegrityError
+
 from ramp.engine.amendments.operations import end_early, ending_counts_from
 from ramp.engine.contracts.book import Book
 from ramp.engine.contracts.drafts import Draft, Revision
@@ -134,4 +136,10 @@ def add_order(values: Values, *, by: Actor) -> tuple[int, bool]:
     by.require(roles.EDIT)
     pk = find_parent(values)
     with locked_contract(pk) as (parent, book):
-        return pk, bool(Writes([try_order(parent, values, book)], book, by).save())
+        revision = try_order(parent, values, book)
+        try:
+            return pk, bool(Writes([revision], book, by).save())
+        except IntegrityError:
+            if not revision.orders:
+                raise
+            raise number_taken(revision.orders[0]) from None

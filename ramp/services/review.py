@@ -21,6 +21,7 @@ from ramp.store.db import bulk
 from ramp.store.db.bulk import among
 from ramp.store.db.transactions import writing
 from ramp.store.review.book_items import replacements
+from ramp.store.review.saved_items import Acceptances
 from revenue import roles
 from revenue.choices import Action, WarningCode
 from revenue.models import Acceptance, Contract, Policy
@@ -53,6 +54,8 @@ def accept(keys: Collection[str] = (), *, by: Actor, comment: str, contract: str
     with writing(alone=True):
         if month != next_to_close():
             raise Refused("month_closed", f"{month} has closed meanwhile. Nothing was accepted.")
+        acceptances = Acceptances(month)  # Someone else may have accepted an item since it was read.
+        chosen = [own for own in chosen if not acceptances.of(own.item)]
         _refuse_its_own_author(chosen, month, by)
         book, now = read_book(), timezone.now()
         columns = ("period", "code", "contract_id", "subject", "amount", "billing_due", "comment", "actor", "at")

@@ -24,6 +24,7 @@ from ramp.engine.core.amounts import Money
 from ramp.engine.sales.rules import Rules
 from ramp.reports.previews.effects import brought_in_notice, moved_by
 from ramp.services.actors import Actor
+from ramp.store.change_feed import mark_history_write
 from ramp.store.contracts import LINE_COLUMNS, ids_of
 from ramp.store.db import bulk
 from ramp.store.revisions.before_images import delete_images, replace_images
@@ -174,6 +175,8 @@ class Writes:
             if pending.amendment
         )
         history_rows = [(pk, now, *pending.history_row) for pk, pending in by_id.items()]
+        if history_rows:
+            mark_history_write()
         bulk.insert(Event, ("contract_id", "at", *_EVENT), history_rows)
         return list(by_id)
 
@@ -266,6 +269,7 @@ def _action(revision: Revision, lines_changed: bool) -> str:
 
 def record(action: Action, by: Actor, book: Book, **values: Any) -> None:
     """Write a history entry for something other than a revision."""
+    mark_history_write()
     Event.objects.create(action=action, actor=by.name, door=by.door, policy=book.recorded_policy, **values)
 
 
@@ -283,6 +287,7 @@ def record_deletions(
         status=HoldStatus.CLEARED, ended_at=timezone.now(), ended_by=by.name, comment=why
     )
     holds.update(in_force=False)
+    mark_history_write()
     Event.objects.bulk_create(
         Event(
             action=Action.JOINED if joined_to else Action.DELETED,

@@ -25,6 +25,7 @@ from revenue.models.orders import Order
 from revenue.models.policy import Policy
 from revenue.models.review import Acceptance, ReviewItem
 from revenue.models.ssp import Ssp
+from revenue.models.tokens import Program, TokenTerms
 from revenue.models.undoing import BeforeImage, ImportedRecords
 
 __all__ = [
@@ -59,6 +60,7 @@ __all__ = [
     "Period",
     "Policy",
     "Posting",
+    "Program",
     "Rate",
     "Refusal",
     "ReplacedRow",
@@ -67,5 +69,6 @@ __all__ = [
     "SavedMapping",
     "Ssp",
     "TieOut",
+    "TokenTerms",
     "WaterfallBlock",
 ]

@@ -54,6 +54,7 @@ def operations(db):
     reads |= dict.fromkeys(("contracts/{id}", "contracts/{id}/waterfall", "contracts/{id}/history"), contract.pk)
     reads |= dict.fromkeys(("imports/{id}", "imports/{id}/refused", "jobs/{id}"), imported)
     rule = add_hold_rule({"name": "Of one customer", "customer": "Nobody"}, by=SYSTEM)
+    reads |= {"changes": None, "orders/{number}": "ACTIVE"}
     reads |= {"hold_rules": None, "hold_rules/{id}": rule, "holds/{id}/notes": hold}
     reads |= {"lines/{id}": line, "holds/{id}": hold, "holds/{id}/preview": hold}
     reads |= dict.fromkeys(
@@ -98,6 +99,7 @@ def operations(db):
         ("holds/{id}/release", "post"): ("Analyst", hold, {"reason": "other", "comment": "Fine"}),
         ("holds/{id}/notes", "post"): ("Analyst", hold, {"text": "Asked sales."}),
         ("holds/{id}/assign", "post"): ("Analyst", hold, {"owner": ""}),
+        ("orders/{number}", "put"): ("Analyst", "RC-A", {"lines": [LineValues()]}),
         ("hold_rules", "post"): ("Controller", None, {"name": "Large", "min_price": 250000}),
         ("hold_rules/{id}", "delete"): ("Controller", rule, None),
         ("hold_rules/{id}/apply", "post"): ("Controller", rule, {}),
@@ -118,7 +120,7 @@ def test_each_role_against_each_route_and_method(operations, api_of, role):
     for route, pk in {route: pk for (route, _), (_, pk, _) in operations.items()}.items():
         for method in METHODS:
             least, _, body = operations.get((route, method), (None, None, {}))
-            url = f"/api/v1/{route.format(id=pk)}/" + "?period=2021-01" * (
+            url = f"/api/v1/{route.format(id=pk, number=pk)}/" + "?period=2021-01" * (
                 route in ("periods/preview", "journal/balance_entries")
             )
             options = {"format": "multipart"} if (route, method) == ("imports", "post") else {}

@@ -1,28 +1,21 @@
-"""These pages manage users, roles and API tokens."""
+"""These pages manage users and roles."""
 
-import secrets
 from collections.abc import Callable, Collection
 from typing import Any
 
-import knox.admin  # noqa: F401  (registers the list that is replaced below)
 from django import forms
 from django.contrib import admin, messages
 from django.contrib.auth import admin as auth_admin
 from django.contrib.auth.models import Group, User
 from django.db.models import QuerySet
-from django.http import HttpRequest, HttpResponseBase
-from django.shortcuts import redirect
-from knox.models import AuthToken
+from django.http import HttpRequest
 from unfold.admin import ModelAdmin
 from unfold.forms import AdminPasswordChangeForm, UserChangeForm, UserCreationForm
 from unfold.widgets import UnfoldAdminCheckboxSelectMultipleWidget
 
-from ramp.admin.ui.base import WorkbenchAdmin
-from ramp.admin.ui.pages import page
-from ramp.services.installation.tokens import DEFAULT_DAYS, MAX_DAYS, create_token
 from revenue import roles
 
-admin.site.unregister([User, Group, AuthToken])
+admin.site.unregister([User, Group])
 
 
 class RolesField(forms.ModelMultipleChoiceField):
@@ -120,36 +113,3 @@ class GroupAdmin(auth_admin.GroupAdmin, ModelAdmin):
 
     def may(self, role: Group) -> str:
         return roles.DESCRIPTIONS.get(role.name, "What its permissions say.")
-
-
-class TokenForm(forms.Form):
-    user = forms.ModelChoiceField(User.objects.none(), empty_label=None, help_text="The token has this user's role.")
-    days = forms.IntegerField(
-        min_value=0, max_value=MAX_DAYS, initial=DEFAULT_DAYS, label="Expires in days", help_text="0 for never."
-    )
-
-
-def tokens(request: HttpRequest) -> HttpResponseBase:
-    """Let people manage their own tokens, and a superuser everyone's."""
-    me: Any = request.user
-    users = User.objects.all() if me.is_superuser else User.objects.filter(pk=me.pk)
-    theirs = AuthToken.objects.filter(user__in=users).select_related("user").order_by("-created")
-    if "revoke" in request.POST:
-        revoked, _ = theirs.filter(token_key=request.POST["revoke"].replace("\0", "")).delete()
-        messages.success(request, "The token was revoked." if revoked else "That token no longer exists.")
-        return redirect(request.path)
-    form = TokenForm(request.POST or None, initial={"user": me.pk})
-    form.fields["user"].queryset = users.filter(is_active=True).order_by("username")  # type: ignore[attr-defined]
-    once, used = request.POST.get("once", "")[:40], request.session.get("token_forms_used", [])
-    if once in used:
-        messages.warning(request, "That token was made already, and cannot be shown again. No other was made.")
-        return redirect(request.path)
-    token = create_token(**form.cleaned_data) if form.is_valid() else None
-    if token and once:
-        request.session["token_forms_used"] = [*used[-20:], once]
-    return page(request, "tokens", "API tokens", form=form, token=token, tokens=theirs, once=secrets.token_hex(8))
-
-
-@admin.register(AuthToken)
-class TokenAdmin(WorkbenchAdmin):
-    routes = (("", tokens, "knox_authtoken_changelist", roles.READ),)

@@ -12,10 +12,10 @@ from rest_framework.response import Response
 from rest_framework.serializers import Serializer
 from rest_framework.viewsets import GenericViewSet
 
+from ramp.api.core.access import actor_of
 from ramp.services.actors import Actor
 from ramp.store.db.transactions import snapshot
 from revenue import roles
-from revenue.choices import Door
 
 
 class Resource(GenericViewSet):
@@ -31,7 +31,7 @@ class Resource(GenericViewSet):
 
     @property
     def by(self) -> Actor:
-        return Actor.of(self.request.user, Door.API)
+        return actor_of(self.request)
 
     @property
     def version(self) -> int | None:

@@ -1,10 +1,11 @@
 """These functions turn records and reports into the plain values that the serializers in `responses` take."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import datetime
 from typing import Any
 
-from ramp.engine.allocation.findings import find_cause
+from ramp.engine.allocation.findings import digest, find_cause
 from ramp.engine.amendments.treatments import Decision
 from ramp.engine.columns import line_values, plain, present
 from ramp.engine.contracts.changes import AmendmentRecord
@@ -13,6 +14,7 @@ from ramp.engine.contracts.listed_ssps import renaming_remarks
 from ramp.engine.contracts.questions import WORDINGS, question_from
 from ramp.engine.contracts.stored import Header, StoredContract, StoredLine, Summary
 from ramp.engine.core.amounts import to_money
+from ramp.engine.core.months import Month
 from ramp.reports.contracts.amendments import decisions_of, timeline
 from ramp.reports.contracts.detail import ContractReport
 from ramp.reports.contracts.history import changes_in
@@ -23,9 +25,10 @@ from ramp.services.importing.undoing import left_as_they_are
 from ramp.services.jobs.runner import percent_done
 from ramp.services.opening.go_live import Difference
 from ramp.store.book import read_book
-from revenue.choices import JobKind
-from revenue.models import Amendment, Event, Hold, Job
+from revenue.choices import JobKind, PeriodStatus
+from revenue.models import Amendment, Event, Hold, Job, Period
 
+_PLACE_IN_AN_ENTRY = ("entry_id", "contract", "line_id", "account", "department", "line_class", "location")
 _IMPORT_COUNTS = ("new", "changed", "unchanged", "refused", "held", "amended", "lines", "warned")
 
 
@@ -143,6 +146,26 @@ def hold(record: Hold) -> dict[str, Any]:
 def event(record: Event) -> dict[str, Any]:
     changes = [c._replace(before=_text(c.before), after=_text(c.after)) for c in changes_in(record)]
     return vars(record) | {"contract": record.contract_id, "changes": changes}
+
+
+def with_ids(rows: Iterable[dict[str, Any]]) -> Iterator[dict[str, Any]]:
+    """Yield journal rows, each with an id that follows from its entry and its place in it. An entry never changes."""
+    seen: Counter[tuple[object, ...]] = Counter()
+    for row in rows:
+        place = (*(row.get(name) for name in _PLACE_IN_AN_ENTRY), str(row["debit"]), str(row["credit"]))
+        seen[place] += 1
+        yield row | {"id": digest([*place, seen[place]])[:24]}
+
+
+def month_status(month: Month) -> dict[str, object]:
+    """Say whether a month has closed, so that nobody takes an empty or partial journal for a final one."""
+    if not month:
+        return {"closed": None, "notes": []}
+    is_closed = Period.objects.filter(month=month, status=PeriodStatus.CLOSED).exists()
+    return {
+        "closed": is_closed,
+        "notes": [] if is_closed else [f"{month} has not closed, so its journal is not final."],
+    }
 
 
 def _text(value: Any) -> str | None:

@@ -6,13 +6,13 @@ from rest_framework import serializers
 from rest_framework.serializers import Serializer
 
 from ramp.api.serializers import line_fields
-from ramp.api.serializers.fields import Choice, Text, Value, amount, blank_text
+from ramp.api.serializers.error_codes import ERROR_CODES
+from ramp.api.serializers.fields import Choice, Text, Value, amount
 from ramp.engine.allocation.checklist import RESULTS
 from ramp.engine.allocation.findings import CAUSES, WARNINGS
 from ramp.engine.amendments.treatments import ENDING, ESTIMATE
 from ramp.engine.columns import FIGURE_COLUMNS
-from ramp.engine.sales.line import DIMENSIONS, FIRST_COLUMNS, LATER_COLUMNS
-from ramp.reports.monthly.totals import ALL_STATES
+from ramp.engine.sales.line import FIRST_COLUMNS, LATER_COLUMNS
 from revenue import choices
 
 
@@ -22,7 +22,7 @@ class FieldErrorSerializer(Serializer):
 
 
 class ErrorDetailSerializer(Serializer):
-    code = serializers.CharField(help_text="Stable: such as `invalid`, `stale`, `hold_not_open`, `has_postings`.")
+    code = serializers.ChoiceField([code for codes in ERROR_CODES.values() for code in codes])
     message = serializers.CharField()
 
     def get_fields(self) -> dict[str, Any]:
@@ -36,8 +36,8 @@ class ErrorSerializer(Serializer):
 class LineSerializer(Serializer):
     """The figures are null while a blocking hold is open, and where they do not apply."""
 
-    id = serializers.IntegerField(allow_null=True, help_text="Null in a preview.")
-    contract = serializers.IntegerField(allow_null=True, help_text="The contract's id.")
+    id = serializers.IntegerField()
+    contract = serializers.IntegerField(help_text="The contract's id.")
     contract_number = serializers.CharField()
     currency = serializers.CharField()
     term_days = serializers.IntegerField(allow_null=True)
@@ -97,13 +97,13 @@ class AssumedSerializer(Serializer):
 
 
 class AmendmentSerializer(Serializer):
-    id = serializers.IntegerField(allow_null=True, help_text="Null in a preview.")
+    id = serializers.IntegerField()
     treatment = serializers.ChoiceField(choices.Treatment.choices)
     effective = serializers.DateField(allow_null=True, help_text="The date that the change named.")
     reason = Text()
     period = serializers.CharField(help_text="The first month that counts it: the open one, unless it waits.")
     redone = serializers.BooleanField(help_text="It takes the place of the amendment before it.")
-    at = serializers.DateTimeField(allow_null=True)
+    at = serializers.DateTimeField()
     actor = Text()
     lines = DecisionSerializer(many=True, help_text="Which lines got which treatment, and why.")
     assumed = AssumedSerializer(allow_null=True, help_text="Null unless the change had two readings.")
@@ -166,7 +166,7 @@ class LineAtFaultSerializer(Serializer):
 
 
 class HoldSerializer(Serializer):
-    id = serializers.IntegerField(allow_null=True, help_text="Null in a preview.")
+    id = serializers.IntegerField()
     contract = serializers.IntegerField(allow_null=True, help_text="The contract's id; null once it is deleted.")
     contract_number = serializers.CharField()
     code = serializers.ChoiceField(choices.HOLD_CAUSES)
@@ -189,7 +189,7 @@ class HoldSerializer(Serializer):
 
 
 class ContractSummarySerializer(Serializer):
-    id = serializers.IntegerField(allow_null=True, help_text="Null in a preview.")
+    id = serializers.IntegerField()
     number = serializers.CharField()
     customer = Text()
     currency = serializers.CharField()
@@ -204,8 +204,8 @@ class ContractSummarySerializer(Serializer):
     start_date = serializers.DateField(allow_null=True)
     end_date = serializers.DateField(allow_null=True)
     term_days = serializers.IntegerField(allow_null=True)
-    version = serializers.IntegerField(allow_null=True, help_text="The ETag, without its quotes.")
-    updated_at = serializers.DateTimeField(allow_null=True)
+    version = serializers.IntegerField(help_text="The ETag, without its quotes.")
+    updated_at = serializers.DateTimeField()
     undated = amount("Net revenue that is in no month yet.")
     conceded = amount("Its concessions, which are part of its price.")
     entity = Text()
@@ -237,11 +237,40 @@ class ContractSerializer(ContractSummarySerializer):
     notes = serializers.ListField(child=serializers.CharField(), help_text="Such as booking dates that do not count.")
 
 
-class TriedContractSerializer(ContractSerializer):
+def _id_once_saved() -> serializers.IntegerField:
+    return serializers.IntegerField(allow_null=True, help_text="Null until it is stored.")
+
+
+class UnsavedLineSerializer(LineSerializer):
+    id = _id_once_saved()
+    contract = _id_once_saved()
+
+
+class UnsavedHoldSerializer(HoldSerializer):
+    id = _id_once_saved()
+
+
+class UnsavedAmendmentSerializer(AmendmentSerializer):
+    id = _id_once_saved()
+    at = serializers.DateTimeField(allow_null=True)
+
+
+class UnsavedContractSerializer(ContractSerializer):
+    """This is a contract in a preview, where what is not stored yet has no id."""
+
+    id = _id_once_saved()
+    version = _id_once_saved()
+    updated_at = serializers.DateTimeField(allow_null=True)
+    lines = UnsavedLineSerializer(many=True)
+    holds = UnsavedHoldSerializer(many=True, help_text="Open and ended.")
+    amendment = UnsavedAmendmentSerializer(allow_null=True, help_text="The latest.")
+
+
+class TriedContractSerializer(UnsavedContractSerializer):
     effect = EffectSerializer()
 
 
-class JoinedContractSerializer(ContractSerializer):
+class JoinedContractSerializer(UnsavedContractSerializer):
     effect = EffectSerializer(required=False, help_text="Of a dry run.")
 
 
@@ -268,143 +297,6 @@ class EventSerializer(Serializer):
     note = Text()
     changes = ChangeSerializer(many=True)
     policy = serializers.DictField(help_text="The allocation policy in force.")
-
-
-class LineMonthSerializer(Serializer):
-    contract = serializers.CharField(help_text="The contract's number.")
-    line_id = serializers.CharField()
-    currency = serializers.CharField()
-    period = Text(help_text="Null for undated revenue.")
-    contractual = amount()
-    adjustment = amount(null=True)
-    net_revenue = amount("Null while a blocking hold is open.", null=True)
-    state = serializers.ChoiceField(ALL_STATES)
-    customer = blank_text()
-    product = blank_text()
-    start_date = serializers.DateField()
-    end_date = serializers.DateField(allow_null=True)
-
-
-class BookPeriodSerializer(Serializer):
-    period = serializers.CharField()
-    currency = serializers.CharField()
-    posted = amount()
-    scheduled = amount()
-    total = amount("Posted and scheduled.")
-    held = amount("In no total.")
-
-
-class RemainingSerializer(Serializer):
-    currency = serializers.CharField()
-    within_twelve_months = amount()
-    beyond_twelve_months = amount()
-    twelfth_month = serializers.CharField()
-    undated = amount()
-    held = amount("Dated or not.")
-    opening = amount("Earned before the book took it over.")
-
-
-class OnePageSerializer(Serializer):
-    next = Text(help_text="Always null: the report is one page.")
-    previous = Text()
-
-
-class BookWaterfallSerializer(OnePageSerializer):
-    results = BookPeriodSerializer(many=True)
-    remaining = RemainingSerializer(many=True, help_text="Revenue still to be earned, without what is held.")
-    notes = serializers.ListField(child=serializers.CharField())
-
-
-class AccountTotalSerializer(Serializer):
-    period = serializers.CharField()
-    account = serializers.CharField()
-    currency = serializers.CharField()
-    debit = amount()
-    credit = amount()
-    date = serializers.DateField()
-    entry_id = serializers.CharField(help_text="One for a month and currency, the same on every export.")
-    memo = serializers.CharField()
-    account_name = serializers.CharField()
-    entity = blank_text()
-
-    def get_fields(self) -> dict[str, Any]:
-        dimensions = {name: serializers.CharField(allow_blank=True) for name in DIMENSIONS}
-        return (
-            super().get_fields() | dimensions | {"class": serializers.CharField(allow_blank=True, source="line_class")}
-        )
-
-
-class JournalSummarySerializer(OnePageSerializer):
-    results = AccountTotalSerializer(many=True)
-
-
-class JournalEntrySerializer(AccountTotalSerializer):
-    contract = serializers.CharField(help_text="The contract's number.")
-    line_id = blank_text()
-    customer = blank_text()
-    product = blank_text()
-    start_date = serializers.DateField(allow_null=True)
-    end_date = serializers.DateField(allow_null=True)
-    transaction_currency = blank_text()
-    transaction_amount = amount(
-        "In the contract's currency, where the month is converted. Debits are positive.", null=True
-    )
-
-
-class JournalEntriesSerializer(OnePageSerializer):
-    results = JournalEntrySerializer(many=True)
-
-
-class PostedSerializer(Serializer):
-    currency = serializers.CharField()
-    contractual = amount()
-    adjustment = amount()
-    net_revenue = amount()
-    catch_up = amount("The part of net revenue that belongs to earlier months.")
-
-
-class PeriodSerializer(Serializer):
-    period = serializers.CharField()
-    status = serializers.ChoiceField(choices.PeriodStatus.choices)
-    closed_by = serializers.CharField()
-    closed_at = serializers.DateTimeField(allow_null=True)
-    totals = PostedSerializer(many=True)
-
-
-class ToPostSerializer(PostedSerializer):
-    held = amount("Left out, for being on hold.")
-
-
-class StartingSerializer(Serializer):
-    """These balances enter a ledger, because converting starts or contracts move to an entity."""
-
-    ledger = serializers.CharField()
-    currency = serializers.CharField()
-    contracts = serializers.IntegerField()
-    balance = amount()
-    functional_balance = amount()
-    gain_in_no_journal = amount()
-
-
-class ClosePreviewSerializer(Serializer):
-    months = serializers.ListField(child=serializers.CharField())
-    totals = ToPostSerializer(many=True)
-    held_count = serializers.IntegerField()
-    held_contracts = serializers.ListField(child=serializers.CharField(), help_text="The first 1,000.")
-    notes = serializers.ListField(child=serializers.CharField(), help_text="What to know before closing.")
-    warnings = WarningCountSerializer(many=True)
-    waiting_count = serializers.IntegerField(help_text="Contracts with something that was agreed after these months.")
-    waiting = WaitingSerializer(many=True, help_text="Of the first 50.")
-    missing_rates = Text(help_text="They stop the close.")
-    starting = StartingSerializer(many=True)
-
-
-class CloseSerializer(Serializer):
-    months = serializers.ListField(child=serializers.CharField(), help_text="Empty if all were closed already.")
-    status = serializers.ChoiceField(choices.PeriodStatus.choices)
-    job = serializers.IntegerField(allow_null=True, help_text="Follow it at `jobs/{id}/` while the status is closing.")
-    notes = serializers.ListField(child=serializers.CharField())
-    warnings = WarningCountSerializer(many=True)
 
 
 class RowErrorSerializer(Serializer):

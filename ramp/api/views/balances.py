@@ -12,6 +12,7 @@ from rest_framework.serializers import Serializer
 from ramp.api.core.base import Resource, one_page
 from ramp.api.serializers import bodies, responses
 from ramp.api.serializers.fields import Input, Text, amount
+from ramp.api.serializers.ledger_responses import OnePageSerializer, StartingSerializer
 from ramp.reports.disclosures import balances
 from ramp.reports.disclosures.roll_forward import roll_forward
 from ramp.reports.disclosures.scoped_sums import ScopedSums
@@ -74,7 +75,7 @@ class ObligationsSerializer(Serializer):
     held = amount()
 
 
-class _NotedSerializer(responses.OnePageSerializer):
+class _NotedSerializer(OnePageSerializer):
     notes = serializers.ListField(child=serializers.CharField())
 
 
@@ -110,7 +111,7 @@ class GoLiveSerializer(Serializer):
     totals = OpeningTotalSerializer(many=True)
     differences = responses.OpeningDifferenceSerializer(many=True)
     notes = serializers.ListField(child=serializers.CharField())
-    starting = responses.StartingSerializer(many=True)
+    starting = StartingSerializer(many=True)
 
 
 class Balances(Resource):

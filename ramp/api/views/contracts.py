@@ -3,6 +3,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from django_filters import rest_framework as filters
 from drf_spectacular.utils import extend_schema
 from rest_framework.decorators import action
 from rest_framework.request import Request
@@ -11,21 +12,26 @@ from rest_framework.response import Response
 from ramp.api.core.base import Resource, versioned
 from ramp.api.schema import IF_MATCH, RAMP, example
 from ramp.api.serializers import bodies, presenters, responses
+from ramp.api.serializers.ledger_responses import LineMonthSerializer
 from ramp.api.views import tie_out
 from ramp.engine.contracts.book import Book
 from ramp.engine.contracts.drafts import Revision
+from ramp.engine.contracts.hold_rules import NEEDS_CONTROLLER
 from ramp.engine.contracts.revision import revise
+from ramp.engine.ledger.review_items import some_of
 from ramp.engine.sales.validation import InvalidInput
 from ramp.reports.contracts.detail import ContractReport
 from ramp.reports.contracts.history import latest_change_in_words
-from ramp.reports.filtersets import ContractFilters, EventFilters
+from ramp.reports.filtersets import ContractFilters, EventFilters, NumberFilter
 from ramp.reports.monthly import line_waterfall
 from ramp.reports.previews.effects import effect_of, effect_of_undoing
 from ramp.reports.ssp import remarks_on_the_latest_renaming
 from ramp.services.contracts import (
+    Values,
     create_contract,
     delete_contract,
     make_draft,
+    orders_not_mentioned,
     parent_in,
     refuse_parent,
     try_update,
@@ -49,7 +55,10 @@ def _as_tried(revision: Revision) -> dict[str, object]:
     changes, number = revision.holds, revision.header.number
     in_force = hold_records(revision.stored) if revision.stored else []
     standing = [hold for hold in in_force if hold not in changes.ended]
-    holds = standing + [Hold(contract_number=number, **finding._asdict()) for finding, _ in changes.raised]
+    holds = standing + [
+        Hold(contract_number=number, by_controller=finding.variant == NEEDS_CONTROLLER, **finding._asdict())
+        for finding, _ in changes.raised
+    ]
     return presenters.contract(ContractReport(revision), holds, None, revision.amendment)
 
 
@@ -59,20 +68,32 @@ def tried(revision: Revision, book: Book) -> Response:
     )
 
 
+class ContractsByOwnNumber(ContractFilters):
+    """A program that looked up a joined order's number would take its parent for it, and overwrite the wrong lines."""
+
+    number = filters.CharFilter(label="The contract's own number")
+    order = NumberFilter("id", label="The number of the contract, or of an order that is joined to it")
+
+
 class Contracts(Resource):
     queryset = Contract.objects.only("number", "customer", "status", "total_price", "created_at", "updated_at")
     serializer_class = responses.ContractSerializer
-    filterset_class = ContractFilters
+    filterset_class = ContractsByOwnNumber
     ordering_fields = ("id", "number", "customer", "status", "total_price", "created_at", "updated_at")
     nests_lines = True
 
-    def _answer(self, pk: int | str, status: int = 200) -> Response:
+    def _answer(self, pk: int | str, status: int = 200, replaced_by: Values | None = None) -> Response:
         with snapshot():
             record = self.found(pk)
             stored, book = load_contracts([record.pk])[record.pk], read_book()
             holds = list(Hold.objects.filter(contract_id=pk).order_by("pk"))
             latest = Amendment.objects.filter(contract_id=pk).order_by("pk").last()
             notes = remarks_on_the_latest_renaming(stored)
+        if kept := orders_not_mentioned(stored, replaced_by or {}):
+            notes.append(
+                f"The lines of the joined {'order' if len(kept) == 1 else 'orders'} {some_of(kept)} were kept, as the "
+                "request names none of them. To change those, use orders/{number}/."
+            )
         data = presenters.contract(ContractReport.of(stored, book), holds, record.updated_at, latest, notes)
         return versioned(responses.ContractSerializer(data).data, stored.version, status)
 
@@ -106,13 +127,18 @@ class Contracts(Resource):
 
     @extend_schema(**_WRITE, examples=example("A three-year ramp", RAMP))
     def update(self, request: Request, pk: str) -> Response:
-        """Replace a contract. Lines are matched by `line_id`, and those missing from `lines` are deleted."""
+        """Replace a contract. Lines are matched by `line_id`, and those missing from `lines` are deleted.
+
+        A joined order keeps its lines if the request names none of them.
+        """
         values, merge = self.body(bodies.ContractBodySerializer), request.method == "PATCH"
-        update_contract(int(pk), values, by=self.by, version=self.version, merge=merge)
-        return self._answer(pk)
+        update_contract(int(pk), values, by=self.by, version=self.version, merge=merge, keep_orders=not merge)
+        return self._answer(pk, replaced_by=None if merge else values)
 
     @extend_schema(
-        **_WRITE, examples=example("A new price", {"lines": [{"line_id": "C-1.2", "ext_sell_price": "19000"}]})
+        request=bodies.TriedChangeSerializer,
+        parameters=[IF_MATCH],
+        examples=example("A new price", {"lines": [{"line_id": "C-1.2", "ext_sell_price": "19000"}]}),
     )
     def partial_update(self, request: Request, pk: str) -> Response:
         """Change some values. Lines are matched by `line_id` or added; whatever is not mentioned stays."""
@@ -198,7 +224,7 @@ class Contracts(Resource):
         present = partial(presenters.amendment, currency=contract.currency)
         return self.paged(made, responses.AmendmentSerializer, lambda page: map(present, page))
 
-    @extend_schema(responses=responses.LineMonthSerializer(many=True))
+    @extend_schema(responses=LineMonthSerializer(many=True))
     @action(detail=True, filterset_class=None, ordering_fields=("start_date",))
     def waterfall(self, request: Request, pk: str) -> Response:
         """List revenue by line and month.
@@ -211,7 +237,7 @@ class Contracts(Resource):
             return (dict(zip(line_waterfall.COLUMNS, row, strict=True)) for line in page for row in found[line.pk])
 
         lines = Line.objects.filter(contract=self.found(pk)).only("start_date")
-        return self.paged(lines, responses.LineMonthSerializer, present)
+        return self.paged(lines, LineMonthSerializer, present)
 
     @extend_schema(responses=responses.EventSerializer(many=True))
     @action(detail=True, filterset_class=None, ordering_fields=("id",))
@@ -237,7 +263,7 @@ class Preview(Resource):
 
     @extend_schema(
         request=bodies.PreviewSerializer,
-        responses={200: responses.ContractSerializer},
+        responses={200: responses.UnsavedContractSerializer},
         examples=example("A quote in one pool", RAMP | {"policy": {"relative_pool": "whole_contract"}}),
     )
     def create(self, request: Request) -> Response:

@@ -13,6 +13,15 @@ from ramp.api.core.base import Resource, one_page, versioned
 from ramp.api.core.pagination import KeysetPagination
 from ramp.api.schema import IF_MATCH, example
 from ramp.api.serializers import bodies, presenters, responses
+from ramp.api.serializers.ledger_responses import (
+    BookWaterfallSerializer,
+    ClosePreviewSerializer,
+    CloseSerializer,
+    JournalEntriesSerializer,
+    JournalEntrySerializer,
+    JournalSummarySerializer,
+    PeriodSerializer,
+)
 from ramp.engine.sales.line import inside_name
 from ramp.files.writers.tables import Table
 from ramp.reports.disclosures.balances import closed_period
@@ -76,7 +85,7 @@ def _advice(preview: ClosePreview) -> dict[str, object]:
 
 class Periods(Resource):
     queryset = Period.objects.all()
-    serializer_class = responses.PeriodSerializer
+    serializer_class = PeriodSerializer
     filterset_class = PeriodFilters
     ordering_fields = ("month",)
     needs = roles.CLOSE
@@ -87,11 +96,11 @@ class Periods(Resource):
         def present(page: Sequence[Period]) -> Iterator[dict[str, object]]:
             return (vars(p) | {"period": p.month, "totals": journal_entries.period_totals(p)} for p in page)
 
-        return self.paged(self.get_queryset(), responses.PeriodSerializer, present)
+        return self.paged(self.get_queryset(), PeriodSerializer, present)
 
     @extend_schema(
         request=bodies.CloseBodySerializer,
-        responses=dict.fromkeys((201, 202, 200), responses.CloseSerializer),
+        responses=dict.fromkeys((201, 202, 200), CloseSerializer),
         examples=example("January", {"period": "2024-01"}),
     )
     def create(self, request: Request) -> Response:
@@ -103,9 +112,9 @@ class Periods(Resource):
         closing = job is not None and launch(job).status != JobStatus.DONE
         status = PeriodStatus.CLOSING if closing else PeriodStatus.CLOSED
         data = {"months": preview.months if job else [], "status": status, "job": job and job.pk} | advice
-        return Response(responses.CloseSerializer(data).data, 202 if closing else 201 if job else 200)
+        return Response(CloseSerializer(data).data, 202 if closing else 201 if job else 200)
 
-    @extend_schema(parameters=[bodies.CloseBodySerializer], responses=responses.ClosePreviewSerializer)
+    @extend_schema(parameters=[bodies.CloseBodySerializer], responses=ClosePreviewSerializer)
     @action(detail=False)
     def preview(self, request: Request) -> Response:
         """See what closing would post, how much of it is catch-up, and which held contracts it leaves out."""
@@ -120,7 +129,15 @@ class Periods(Resource):
             "waiting": preview.waiting,
             "held_contracts": preview.held.values_list("number", flat=True)[:1000],
         }
-        return Response(responses.ClosePreviewSerializer(data).data)
+        return Response(ClosePreviewSerializer(data).data)
+
+
+class JournalPagination(KeysetPagination):
+    def get_paginated_response_schema(self, schema: dict[str, object]) -> dict[str, object]:
+        described: Any = super().get_paginated_response_schema(schema)
+        closed = {"type": "boolean", "nullable": True, "description": "Whether the month has closed, if one is named."}
+        more = {"closed": closed, "notes": {"type": "array", "items": {"type": "string"}}}
+        return {**described, "properties": described["properties"] | more, "required": [*described["required"], *more]}
 
 
 class Journal(Resource):
@@ -129,8 +146,9 @@ class Journal(Resource):
         | Q(period__in=MonthChange.objects.values("month")),
         revision=0,
     )
-    serializer_class = responses.JournalEntrySerializer
+    serializer_class = JournalEntrySerializer
     filterset_class = PostingFilters
+    pagination_class = JournalPagination
 
     def list(self, request: Request) -> Response:
         """List the revenue in each month's entries. Adjusting entries come after the rest, on the last page.
@@ -143,7 +161,11 @@ class Journal(Resource):
             if MonthChange.objects.exists() and cast(KeysetPagination, self.paginator).next is None:
                 yield from (row._asdict() for row in self._adjusting_rows())
 
-        return self.paged(self.get_queryset().only("pk"), responses.JournalEntrySerializer, present)
+        with snapshot():
+            postings, query = self.get_queryset().only("pk"), request.query_params
+            page = self.paged(postings, JournalEntrySerializer, lambda own: presenters.with_ids(present(own)))
+            page.data |= presenters.month_status(query.get("period") or query.get("period_to") or "")
+        return page
 
     def _adjusting_rows(self) -> Iterator[journal_entries.JournalRow]:
         """Return the adjusting entries' rows for the months and contracts that the filters choose."""
@@ -156,15 +178,19 @@ class Journal(Resource):
             periods, Contract.objects.filter(pk__in=chosen.values("line__contract_id"))
         )
 
-    @extend_schema(parameters=[bodies.JournalQuery], responses=responses.JournalSummarySerializer)
+    @extend_schema(parameters=[bodies.JournalQuery], responses=JournalSummarySerializer)
     @action(detail=False)
     def summary(self, request: Request) -> Response:
         """List debits and credits, summed by month, account and currency."""
         query = self.query(bodies.JournalQuery)
         table = Download("journal", summary=True, basis=query.pop("in", ""), **query).table()
-        return Response(responses.JournalSummarySerializer(_one_page(table)).data)
+        with snapshot():
+            rows = presenters.with_ids(_as_records(table))
+            month = read_book().first_open if query["draft"] else query.get("period", "")
+            data = one_page(rows, **presenters.month_status("" if query["opening"] else month))
+        return Response(JournalSummarySerializer(data).data)
 
-    @extend_schema(parameters=[bodies.CloseBodySerializer], responses=responses.JournalEntriesSerializer)
+    @extend_schema(parameters=[bodies.CloseBodySerializer], responses=JournalEntriesSerializer)
     @action(detail=False)
     def balance_entries(self, request: Request) -> Response:
         """List a closed month's entries for contract assets and non-current parts, and the reversal of the last
@@ -172,12 +198,13 @@ class Journal(Resource):
         """
         period = closed_period(self.query(bodies.CloseBodySerializer)["period"])
         with snapshot():
-            rows = one_page(row._asdict() for row in journal_entries.balance_rows(period, Contract.objects.all()))
-        return Response(responses.JournalEntriesSerializer(rows).data)
+            found = (row._asdict() for row in journal_entries.balance_rows(period, Contract.objects.all()))
+            rows = one_page(presenters.with_ids(found), **presenters.month_status(period.month))
+        return Response(JournalEntriesSerializer(rows).data)
 
 
 class Waterfall(Resource):
-    @extend_schema(parameters=[bodies.WaterfallQuery], responses=responses.BookWaterfallSerializer)
+    @extend_schema(parameters=[bodies.WaterfallQuery], responses=BookWaterfallSerializer)
     def retrieve(self, request: Request) -> Response:
         """Get the book's revenue by period and currency, with posted, scheduled and held revenue apart."""
         query = self.query(bodies.WaterfallQuery)
@@ -186,9 +213,12 @@ class Waterfall(Resource):
             (query.get(name, "") for name in ("customer", "product", "currency")),
         )
         waterfalls = book_waterfall(Selection(*chosen, lens=lens), query["grain"])  # type: ignore[misc]
-        data = _one_page(waterfall_table(waterfalls)) | {"remaining": waterfalls, "notes": estimate_notes(lens, book)}
-        return Response(responses.BookWaterfallSerializer(data).data)
+        data = one_page(_as_records(waterfall_table(waterfalls))) | {
+            "remaining": waterfalls,
+            "notes": estimate_notes(lens, book),
+        }
+        return Response(BookWaterfallSerializer(data).data)
 
 
-def _one_page(table: Table) -> dict[str, object]:
-    return one_page(dict(zip(map(inside_name, table.columns), row, strict=True)) for row in table.rows)
+def _as_records(table: Table) -> Iterator[dict[str, object]]:
+    return (dict(zip(map(inside_name, table.columns), row, strict=True)) for row in table.rows)

@@ -7,8 +7,9 @@ from rest_framework.response import Response
 from rest_framework.serializers import Serializer
 
 from ramp.api.core.base import Resource, one_page
-from ramp.api.serializers import bodies, responses
+from ramp.api.serializers import bodies
 from ramp.api.serializers.fields import amount
+from ramp.api.serializers.ledger_responses import OnePageSerializer
 from ramp.api.views.balances import RangeQuery
 from ramp.engine.core.months import add_months
 from ramp.engine.core.parsers import parse_currency
@@ -36,7 +37,7 @@ class EarnedSerializer(Serializer):
     contract = serializers.CharField(required=False)
 
 
-class RevenuePageSerializer(responses.OnePageSerializer):
+class RevenuePageSerializer(OnePageSerializer):
     results = EarnedSerializer(many=True)
     totals = EarnedSerializer(many=True)
     notes = serializers.ListField(child=serializers.CharField())
@@ -49,7 +50,7 @@ class BridgeStepSerializer(Serializer):
     amount = amount()
 
 
-class BridgePageSerializer(responses.OnePageSerializer):
+class BridgePageSerializer(OnePageSerializer):
     results = BridgeStepSerializer(many=True)
     notes = serializers.ListField(child=serializers.CharField())
 

@@ -10,6 +10,7 @@ from ramp.api.core.base import Resource, one_page
 from ramp.api.schema import example
 from ramp.api.serializers import bodies, responses
 from ramp.api.serializers.fields import Input, Text, Value, amount, amount_in, blank_text, text_in
+from ramp.api.serializers.ledger_responses import OnePageSerializer
 from ramp.engine.core.parsers import MAX_COMMENT
 from ramp.files.lists.base import given_rows
 from ramp.reports.journal.tie_out import latest_tie_outs, tie_out_rows, ties
@@ -48,7 +49,7 @@ class TiedAccountSerializer(Serializer):
     by = serializers.CharField()
 
 
-class TieOutSerializer(responses.OnePageSerializer):
+class TieOutSerializer(OnePageSerializer):
     results = TiedAccountSerializer(many=True)
     ties = serializers.BooleanField(help_text="With its entry, if that is posted. False if there is no tie-out.")
     notes = serializers.ListField(child=serializers.CharField())

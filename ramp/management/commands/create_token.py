@@ -6,7 +6,10 @@ from django.core.management import CommandError
 
 from ramp.engine.core.parsers import quoted
 from ramp.management import arguments, base
-from ramp.services.installation.tokens import DEFAULT_DAYS, MAX_DAYS, create_token
+from ramp.services.actors import Actor
+from ramp.services.installation.tokens import DEFAULT_DAYS, MAX_DAYS, create_program, create_token
+from revenue.choices import Door, Scope
+from revenue.roles import ROLES
 
 
 class Command(base.Command):
@@ -21,10 +24,23 @@ class Command(base.Command):
             help="until it expires; 0 for never (default: %(default)s)",
         )
 
+        parser.add_argument("--name", default="", help="what the token is for")
+        parser.add_argument(
+            "--scope",
+            choices=Scope.values,
+            default=Scope.FULL.value,
+            help="read only, or write without releasing holds, accepting items or closing (default: %(default)s)",
+        )
+        parser.add_argument(
+            "--program", choices=ROLES, help="first make the user, as a program's account with this role"
+        )
+
     def run(self, options: dict[str, Any]) -> None:
+        if options["program"]:
+            create_program(options["username"], options["program"], by=Actor.system(Door.COMMAND))
         user = User.objects.filter(username=options["username"], is_active=True).first()
         if user is None:
             raise CommandError(
-                f"There is no active user {quoted(options['username'])}. Add one in the admin or with createsuperuser."
+                f"There is no active user {quoted(options['username'])}. Add one in the admin, or with --program ROLE."
             )
-        self.stdout.write(create_token(user, options["days"]))
+        self.stdout.write(create_token(user, options["days"], options["name"], options["scope"]))

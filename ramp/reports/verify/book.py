@@ -31,7 +31,7 @@ from ramp.store.contracts import BroughtIn, batches, brought_in, load_contracts
 from ramp.store.ledger.balances import billing_by_month, load_balances
 from ramp.store.ledger.postings import posted_by_contract, posting_totals
 from revenue.choices import PeriodStatus
-from revenue.models import Contract, Period, Posting
+from revenue.models import Contract, Order, Period, Posting
 
 Each = Callable[[list[list[int]]], Iterable[list[str]]]
 _SUMS_DIFFER = {
@@ -47,6 +47,7 @@ def book_faults(progress: Progress | None = None, each: Each | None = None) -> I
     """Call inside a snapshot. `each` may have other processes work out the `batch_faults`."""
     every, done = list(batches(Contract.objects.order_by("pk"))), 0
     found = each(every) if each else map(batch_faults, every)
+    yield from number_faults()
     yield from period_faults()
     yield from account_faults()
     for ids, faults in zip(every, found, strict=True):
@@ -54,6 +55,16 @@ def book_faults(progress: Progress | None = None, each: Each | None = None) -> I
         done += len(ids)
         if progress:
             progress("Verifying", done, sum(map(len, every)))
+
+
+def number_faults() -> Iterator[str]:
+    """Check that no number is both a contract and an order. Before the database forbade it, a race could do that."""
+    twice = Order.objects.filter(number__in=Contract.objects.values("number")).order_by("number")
+    for number, parent in twice.values_list("number", "contract__number"):
+        yield (
+            f"{quoted(number)} is both a contract and an order of {quoted(parent)}, so its revenue may be doubled. "
+            "Delete that contract or, if it has posted, give it another number and cancel its lines."
+        )
 
 
 def batch_faults(ids: list[int]) -> list[str]:
