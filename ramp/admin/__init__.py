@@ -14,8 +14,8 @@ MODULES_THAT_REGISTER_PAGES = (
     "month_end.close",
     "reports.urls",
     "setup.policy",
-    "setup.tokens",
     "setup.users",
+    "setup.tokens",
 )
 
 for module_name in MODULES_THAT_REGISTER_PAGES:

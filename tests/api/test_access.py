@@ -44,6 +44,7 @@ def operations(db):
     }
     update_contract(contract.pk, {"customer": "Renamed"}, by=SYSTEM)
     line, hold = contract.lines.first().pk, contract.holds.get().pk
+    store(ramp("ORDER"))
     succeed("import_lines", DATA / "amendment.before.csv")
     record_ssps(given_rows([LISTED], SSP_PARSERS), by=SYSTEM)
     imported = Job.objects.get().pk
@@ -54,7 +55,7 @@ def operations(db):
     reads |= dict.fromkeys(("contracts/{id}", "contracts/{id}/waterfall", "contracts/{id}/history"), contract.pk)
     reads |= dict.fromkeys(("imports/{id}", "imports/{id}/refused", "jobs/{id}"), imported)
     rule = add_hold_rule({"name": "Of one customer", "customer": "Nobody"}, by=SYSTEM)
-    reads |= {"changes": None, "orders/{number}": "ACTIVE"}
+    reads |= {"changes": None, "orders/{number}": "ORDER"}
     reads |= {"hold_rules": None, "hold_rules/{id}": rule, "holds/{id}/notes": hold}
     reads |= {"lines/{id}": line, "holds/{id}": hold, "holds/{id}/preview": hold}
     reads |= dict.fromkeys(
@@ -99,7 +100,7 @@ def operations(db):
         ("holds/{id}/release", "post"): ("Analyst", hold, {"reason": "other", "comment": "Fine"}),
         ("holds/{id}/notes", "post"): ("Analyst", hold, {"text": "Asked sales."}),
         ("holds/{id}/assign", "post"): ("Analyst", hold, {"owner": ""}),
-        ("orders/{number}", "put"): ("Analyst", "RC-A", {"lines": [LineValues()]}),
+        ("orders/{number}", "put"): ("Analyst", "ORDER", {"lines": [LineValues()]}),
         ("hold_rules", "post"): ("Controller", None, {"name": "Large", "min_price": 250000}),
         ("hold_rules/{id}", "delete"): ("Controller", rule, None),
         ("hold_rules/{id}/apply", "post"): ("Controller", rule, {}),

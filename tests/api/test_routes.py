@@ -123,7 +123,8 @@ def test_reports_are_those_of_the_exports(api):
         (f"contracts/{contract.pk}/waterfall/?page_size=1", ["waterfall"]),
     ):
         rows = [row for page in everything(api, f"{V1}/{route}") for row in page["results"]]
-        assert [{name: cell or "" for name, cell in row.items()} for row in rows] == command("export", *export).rows
+        cells = [{name: cell or "" for name, cell in row.items() if name != "id"} for row in rows]
+        assert cells == command("export", *export).rows
     assert [row["total"] for row in api.get(f"{V1}/waterfall/?grain=year").json()["results"]] == ["2000.00"] * 2
 
 

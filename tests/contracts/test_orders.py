@@ -24,7 +24,7 @@ def test_an_order_is_found_by_its_own_number_everywhere(api):
         {"contract": "K2", "line_id": "N", "invoice_number": "I", "date": "2025-07-01", "amount": 6},
     )
     assert list(Invoice.objects.values_list("invoice_line_id", "line__line_id", "amount")) == [("K2/I.N", "K2/N", 6)]
-    for query in ("number=K2", "search=k2"):
+    for query in ("order=K2", "search=k2"):
         assert [found["number"] for found in api.get(f"/api/v1/contracts/?{query}").json()["results"]] == ["K"]
     assert revenue("K2") == revenue("K")
     assert api.post("/api/v1/contracts/", {"number": "K2", "lines": []}).json()["error"]["code"] == "duplicate_contract"
