@@ -4,6 +4,7 @@ Each preview is a job that stores nothing, and confirming starts the import.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from datetime import date
 from decimal import Decimal
 from pathlib import Path
@@ -24,12 +25,13 @@ from ramp.engine.core.amounts import to_money
 from ramp.engine.sales.validation import InvalidInput
 from ramp.files.columns.headers import INPUT_COLUMNS
 from ramp.files.columns.kinds import EVENTS, INVOICES, KINDS, LINES
+from ramp.files.detect.value_totals import show_totals
 from ramp.files.options import ReadOptions
 from ramp.files.writers.tables import Table
 from ramp.reports.contracts.exports import refusals_table
 from ramp.reports.previews import effects
 from ramp.services.errors import Refused
-from ramp.services.importing.job import first_problems, make_asked, start_import, warnings_in
+from ramp.services.importing.job import first_problems, make_asked, start_import, value_totals_of, warnings_in
 from ramp.services.importing.lines import Asked
 from ramp.services.importing.mappings import (
     REMEMBERED,
@@ -78,7 +80,11 @@ def preview_again(request: HttpRequest, pk: int) -> HttpResponseBase:
     form = PreviewForm(request.POST, job.options, job.reading)
     if (asked := _asked_in(form)) is None:
         return _page_with_errors(request, job, form)
-    return _start(request, _file_of(job), job.title, form.options(), asked, preview=True)
+    options = form.options()
+    for position, own in enumerate(value_totals_of(job)):
+        if request.POST.get("leave_out") == str(position):
+            options = replace(options, skip=options.skip | {own.header: [*options.skip.get(own.header, ()), own.value]})
+    return _start(request, _file_of(job), job.title, options, asked, preview=True)
 
 
 def _asked_in(form: PreviewForm) -> Asked | None:
@@ -130,6 +136,7 @@ def result_of(job: Job, counts: Counts, may_run: bool) -> dict[str, object]:
         "contracts": [(ids.get(number), number, *rest) for number, *rest in examples],
         "to_store": counts.get("new", 0) + counts.get("changed", 0),
         "control_totals": [(code, to_money(amount, code)) for code, amount in sorted(counts.get("prices", {}).items())],
+        "value_totals": [(own, show_totals(own.totals)) for own in value_totals_of(job)],
         "warnings": [
             (
                 code,
@@ -167,13 +174,18 @@ def _units_and_row_choices(options: Mapping[str, Any]) -> list[str]:
         "price_per": "Prices are for a {}, and are multiplied up to each line's term.",
         "prorate": "Part periods go by the {}.",
         "minor_units": "Amounts are in cents.",
+        "unit_prices": "Prices are for one unit, and are multiplied by the quantity.",
+        "inverse_rates": "Exchange rates are in foreign units for one of the functional currency.",
         "end_dates": "End dates are {}.",
         "source": "The source is {}.",
         "time_zone": "Timestamps are read in the time zone {}.",
     }
     said = [sentence.format(options[name]) for name, sentence in sentences.items() if options.get(name)]
     for name, words in (("only", "Only rows where {} is {} are read."), ("skip", "Rows where {} is {} are left out.")):
-        said += [words.format(header, " or ".join(values)) for header, values in options.get(name, {}).items()]
+        said += [
+            words.format(header, " or ".join(value or "blank" for value in values))
+            for header, values in options.get(name, {}).items()
+        ]
     return said
 
 

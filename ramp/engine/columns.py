@@ -47,6 +47,7 @@ LABELS = {
     "ramp_alloc_pct": "Ramp %",
     "ssp_fallback": "SSP fallback",
     "ramp_allocation_enabled": "Allocate ramps",
+    "netsuite_date_order": "NetSuite date order",
     "netsuite_subsidiary": "NetSuite subsidiary",
     "line_account_names": "Names of lines' accounts",
     "quickbooks_date_order": "QuickBooks date order",

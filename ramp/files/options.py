@@ -1,5 +1,7 @@
 """This module defines what a user can say about a file, the limits on a file, and how one is refused."""
 
+import csv
+import io
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
@@ -46,6 +48,14 @@ class ReadOptions:
     time_zone: str = ""
     prorate: str = ""
     """This is anniversary or calendar. It says how a rate's part periods are priced."""
+    unit_prices: bool = False
+    """Prices are for one unit, and are multiplied by the quantity."""
+    inverse_rates: bool = False
+    """An invoice's exchange rate is in foreign units for one unit of the functional currency."""
+    pair: str = ""
+    """In a file of rates that does not say, these are the currencies, such as EUR/USD."""
+    rate_kind: str = ""
+    """In a file of rates that does not say, this is daily, average or closing."""
 
     @classmethod
     def of(cls, values: Mapping[str, Any]) -> "ReadOptions":
@@ -97,7 +107,18 @@ def parse_rows(text: str) -> tuple[str, list[str]]:
     header, has_values, values = text.partition("=")
     if not (header.strip() and has_values):
         raise Invalid(f"{quoted(text)} does not choose rows. Write it like 'Status=paid,open'.")
-    return parse_text(header), [parse_text(value) for value in values.split(",")]
+    try:
+        cells = next(csv.reader([values], skipinitialspace=True), None) or [""]
+    except csv.Error:
+        raise Invalid(f"{quoted(text)} does not choose rows. Keep it short, and on one line.") from None
+    return parse_text(header), [parse_text(value) for value in cells]
+
+
+def show_rows(header: str, values: Sequence[str]) -> str:
+    """Return a choice of rows as `parse_rows` reads it. A value with a comma in it is quoted."""
+    text = io.StringIO()
+    csv.writer(text, lineterminator="").writerow(values)
+    return f"{header}={text.getvalue()}"
 
 
 def parse_mapping(text: str) -> tuple[str, str]:

@@ -22,10 +22,13 @@ from ramp.files.detect.choose import adapt, samples_of
 from ramp.files.detect.column_plan import Reading
 from ramp.files.detect.data_rows import DataRows, no_contract
 from ramp.files.detect.end_dates import EndDateEvidence
+from ramp.files.detect.ignored_columns import notes_on_ignored
 from ramp.files.detect.optional_columns import OptionalColumns
 from ramp.files.detect.row_types import RowTypes
 from ramp.files.detect.suggestions import likeliest
+from ramp.files.detect.value_totals import ValueTotal, ValueTotals
 from ramp.files.detect.void_rows import VoidRows
+from ramp.files.formats.archives import only_table_in
 from ramp.files.formats.base import Source
 from ramp.files.formats.delimited import open_delimited
 from ramp.files.options import MAX_COLUMNS, MAX_FILE_BYTES, FileRefused, ReadOptions, show_size, some
@@ -54,6 +57,7 @@ class ScannedFile:
     notes: list[str] = field(default_factory=list)
     samples: list[tuple[str, list[str]]] = field(default_factory=list)
     void_chunks: list[bytes] = field(default_factory=list)
+    value_totals: list[ValueTotal] = field(default_factory=list)
 
     def chunks_to_import(self) -> Iterator[bytes]:
         """Yield the chunks of rows that count, and then those of the rows that were left out as void."""
@@ -90,8 +94,9 @@ def scan(
                 scanned = ScannedFile(layout_of(source, columns, reading.options), headers, spool, samples=samples)
                 if (own_id := "line_id" if options.kind == LINES else "invoice_line_id") not in columns:
                     scanned.layout.likely_id = likeliest(own_id, reading)
+                scanned.layout.home_currency = reading.home_currency
                 _take_currency_from_header(scanned)
-                _read(scanned, reading, DataRows(source, columns, options), progress, stored)
+                _read(scanned, reading, source, columns, progress, stored)
             except FileRefused as refusal:
                 refusal.headers, refusal.samples = headers, samples
                 raise
@@ -115,6 +120,9 @@ def open_source(path: Path, options: ReadOptions, stack: ExitStack) -> Source:
     size = file.seek(0, io.SEEK_END)
     if size > MAX_FILE_BYTES:
         raise FileRefused(f"The file is {show_size(size)} and the limit is {show_size(MAX_FILE_BYTES)}. Split it.")
+    file.seek(0)
+    if unpacked := only_table_in(file, stack):
+        file = unpacked
     file.seek(0)
     start = file.read(2048)
     if start.startswith(b"%PDF"):
@@ -146,6 +154,8 @@ def layout_of(source: Source, columns: dict[str, int], options: ReadOptions) -> 
         options.minor_units,
         options.kind,
         prorate=options.prorate,
+        unit_prices=options.unit_prices,
+        inverse_rates=options.inverse_rates,
     )
 
 
@@ -159,13 +169,21 @@ def _take_currency_from_header(scanned: ScannedFile) -> None:
 
 
 def _read(
-    scanned: ScannedFile, reading: Reading, rows: DataRows, progress: Progress | None, stored: StoredNumbers
+    scanned: ScannedFile,
+    reading: Reading,
+    source: Source,
+    places: dict[str, int],
+    progress: Progress | None,
+    stored: StoredNumbers,
 ) -> None:
-    layout, notes, source = scanned.layout, scanned.notes, rows.source
+    """Read the rows of `source`, which is the file as `reading` has rewritten it."""
+    layout, notes, by_value = scanned.layout, scanned.notes, ValueTotals(reading, scanned.layout)
+    watched = {name: len(reading.derived) + place for name, place in by_value.places.items()}
+    rows = DataRows(source, places, reading.options, watched)
     dates, decimals = DateEvidence(), DecimalEvidence(source.delimiter)
     ends, types, void = EndDateEvidence(layout), RowTypes(layout.kind), VoidRows(reading, layout)
     optional, links, count = OptionalColumns(layout, rows.options), set[tuple[str, str]](), 0
-    for columns in map(types.keep, rows):
+    for columns in map(by_value.take_from, map(types.keep, rows)):
         _spool(columns, scanned)
         ends.see(columns)
         optional.see(columns)
@@ -197,6 +215,7 @@ def _read(
         + types.notes()
         + _passed_over(scanned, rows, reading)
     )
+    scanned.value_totals = by_value.found()
     families = connected([*stored.joined.items(), *(() if "parent_contract" in layout.ignored else links)])
     scanned.spool.keep_together(families)
     for payload in _chunks(_contracts(scanned, rows.lone_cells, ends, void), families):
@@ -241,8 +260,7 @@ def _passed_over(scanned: ScannedFile, rows: DataRows, reading: Reading) -> list
     notes, used = [], {reading.header[index].strip() for index in reading.used}
     if rows.skipped:
         notes.append(f"Passed over as totals or notes: row {some([str(number) for number in rows.skipped])}.")
-    if ignored := [quoted(header) for header, column in scanned.headers.items() if not (column or header in used)]:
-        notes.append(f"Columns ignored: {some(ignored)}.")
+    notes += notes_on_ignored([header for header, column in scanned.headers.items() if not (column or header in used)])
     if rows.options.contract and "contract" in rows.columns:
         notes.append("The file has a contract column, so --contract fills only the rows that name none.")
     if scanned.layout.price_per == "quarter" and not scanned.layout.prorate:

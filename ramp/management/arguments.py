@@ -67,6 +67,7 @@ def add_file_options(parser: argparse.ArgumentParser, of_lines: bool = True) -> 
     add("--end-dates", choices=("inclusive", "exclusive"), help="exclusive: the day after the last day of service")
     if of_lines:
         add("--price-per", choices=list(PERIODS), help="prices are rates, to be multiplied by the term")
+        add("--unit-prices", action="store_true", help="prices are for one unit, to be multiplied by the quantity")
         add("--prorate", choices=PRORATIONS, help="how a rate's part periods are counted")
     add("--source", type=str.lower, choices=SOURCES, help="the system that exported it, if its headers do not tell")
     add("--time-zone", type=checked(parse_time_zone), metavar="ZONE", help="turn timestamps into this zone's dates")

@@ -10,6 +10,7 @@ from ramp.engine.columns import label
 from ramp.engine.core.amounts import show_money
 from ramp.engine.sales.validation import InvalidInput
 from ramp.files.columns.kinds import KINDS, LINES
+from ramp.files.detect.value_totals import ValueTotal, describe_value_totals
 from ramp.files.options import ReadOptions
 from ramp.files.writers.tables import write_table
 from ramp.management import arguments, base
@@ -24,6 +25,7 @@ from ramp.services.importing.job import (
     start_import,
     stored_numbers,
     try_chunk,
+    value_totals_of,
 )
 from ramp.services.importing.lines import Asked
 from ramp.services.jobs.base import Counts, add_counts
@@ -52,12 +54,13 @@ class ImportCommand(base.Command):
             asked = make_asked(options)
         except InvalidInput as error:
             raise CommandError(error.problems[0].message, returncode=base.WRONG_CALL) from None
-        counts, notes = self._try(options, asked) if options["dry_run"] else self._import(options, asked)
+        counts, notes, by_value = self._try(options, asked) if options["dry_run"] else self._import(options, asked)
         for note in notes:
             self.note(note)
         self.note_warnings(counts.get("warnings", {}), counts.get("warning_examples", ()))
         summary = self._summary(counts)
         self.stdout.write(f"Dry run, nothing stored. {summary}" if options["dry_run"] else summary)
+        self._control_totals(counts, describe_value_totals(by_value, options.get("price_per") or ""))
         self._details(counts)
         if options["dry_run"]:
             Terminal(self.stdout).effect(effects.shown(counts.get("effect", {}), read_book().open_month))
@@ -80,10 +83,14 @@ class ImportCommand(base.Command):
             f"Contracts: {shown}. Lines: {lines:,}. On hold: {held:,}. Amended: {amended:,}. With warnings: {warned:,}."
         )
 
-    def _details(self, counts: Counts) -> None:
+    def _control_totals(self, counts: Counts, by_value: list[str]) -> None:
         if prices := counts.get("prices"):
             totals = ", ".join(f"{show_money(amount, code)} {code}" for code, amount in sorted(prices.items()))
             self.stdout.write(f"Control total of the rows accepted: {totals}.")
+        for sentence in by_value:
+            self.stdout.write(base.printable(sentence))
+
+    def _details(self, counts: Counts) -> None:
         if treatments := counts.get("treatments"):
             self.stdout.write(f"Lines amended: {', '.join(f'{n:,} {name}' for name, n in sorted(treatments.items()))}.")
             for number, line_id, treatment, effective, why, *_ in counts["decisions"][:DECISIONS_SHOWN]:
@@ -97,7 +104,7 @@ class ImportCommand(base.Command):
     def _what(self) -> str:
         return "Contract" if self.kind == LINES else "A row of contract"
 
-    def _import(self, options: dict[str, Any], asked: Asked) -> tuple[Counts, list[str]]:
+    def _import(self, options: dict[str, Any], asked: Asked) -> tuple[Counts, list[str], list[ValueTotal]]:
         path = options["file"]
         name = base.printable(path.name.encode(errors="replace").decode())
         job = start_import(path, name, ReadOptions.of(options), by=self.actor, **asked._asdict())
@@ -106,9 +113,9 @@ class ImportCommand(base.Command):
         if options["refused"] and job.result.get("refused"):
             with base.output_file(options["refused"]) as out:
                 write_table(refusals_table(job), out, "csv")
-        return job.result, job.reading["notes"]
+        return job.result, job.reading["notes"], value_totals_of(job)
 
-    def _try(self, options: dict[str, Any], asked: Asked) -> tuple[Counts, list[str]]:
+    def _try(self, options: dict[str, Any], asked: Asked) -> tuple[Counts, list[str], list[ValueTotal]]:
         counts: Counts = {}
         with self.scanned(options, stored=stored_numbers()) as scanned, self.progress() as progress, no_cycle_search():
             for done, payload in enumerate(scanned.chunks_to_import(), 1):
@@ -117,4 +124,4 @@ class ImportCommand(base.Command):
                 self.note_problems(problems_of(outcome.refusals), self._what)
                 if progress:
                     progress("Working", done, scanned.spool.chunk_count)
-        return counts, scanned.notes + notes_on(counts, read_book().default_currency)
+        return counts, scanned.notes + notes_on(counts, read_book().default_currency), scanned.value_totals

@@ -92,6 +92,8 @@ class Recording:
         """For each id that was given, the row that gave it."""
         self.problems: list[Problem] = []
         self.repeated: dict[int, tuple[str, ...]] = {}
+        self.rates_too_late = 0
+        """This many invoices of closed months were given a rate that they did not have, and stay as they are."""
 
     def lines_of(self, number: str) -> Lines:
         """Return the lines that rows under this number can name. A joined order's rows name only its own."""
@@ -147,6 +149,9 @@ class Recording:
         if (waits := self.waits.get(values.line_id, self.contract.kept.agreed_in)) > max(period, book.last_closed):
             period, opening = waits, False
         if old and old.values == values and (old.opening or not opening or old.period <= book.last_closed):
+            return
+        if old and old.period <= book.last_closed and _only_gains_a_rate(old.values, values):
+            self.rates_too_late += 1
             return
         if old and old.period <= book.last_closed:
             raise self._wrong_id(self.fixed(old))
@@ -230,6 +235,10 @@ class Recording:
                 records.append(Record(either.values.line_id or None, either.values.name, *shown))
         revision.records = records
         return revision
+
+
+def _only_gains_a_rate(old: Values, new: Values) -> bool:
+    return isinstance(new, InvoiceValues) and old == new._replace(exchange_rate=None, functional_amount=None)
 
 
 def _in_order(record: Recorded) -> tuple[object, ...]:

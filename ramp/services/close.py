@@ -19,7 +19,7 @@ from ramp.reports.cache_warming import warm
 from ramp.reports.journal.given_entries import deleted_contracts, give_difference
 from ramp.reports.journal.journal_entries import kept_through_reopening
 from ramp.reports.journal.opening_entries import to_keep
-from ramp.reports.journal.tie_out import latest_tie_outs
+from ramp.reports.journal.tie_out import doubts_that_stop_a_close, latest_tie_outs
 from ramp.reports.monthly.totals import book_cache_key
 from ramp.reports.review import items_of_the_book, warnings_of
 from ramp.services.actors import Actor
@@ -74,6 +74,7 @@ def close_warnings(months: Sequence[Month]) -> list[str]:
             f"The tie-out before {months[0]} is out of date, so the close keeps no opening entry from it. "
             "Compare again first."
         )
+    warnings += doubts_that_stop_a_close(months[0], Policy.current()) if months else []
     if reaches_far_back(months):
         earliest = Line.objects.select_related("contract").order_by("start_date", "pk")[:EARLIEST_NAMED]
         named = ", ".join(f"{quoted(ln.line_id)} of {quoted(ln.contract.number)} ({ln.start_date})" for ln in earliest)
@@ -166,6 +167,8 @@ def _fix_tie_outs(months: Sequence[Month], book: Book) -> None:
             f"Close through {add_months(waiting.period, -1)} first, and look at the tie-out."
         )
         raise Refused("tie_out_waits", message)
+    if doubts := doubts_that_stop_a_close(months[0], Policy.current()):
+        raise Refused("account_in_doubt", doubts[0])
     for tie_out in latest_tie_outs(months[0]).values():
         tie_out.save(update_fields=["out_of_date"])
 

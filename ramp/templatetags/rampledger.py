@@ -55,10 +55,11 @@ _COUNTED = (
 )
 _OPTIONS = (
     "date-order|decimal|end-dates|currency|contract|sheet|encoding|minor-units|absent|opening|period|"
-    "only|skip|credits|source|time-zone|prorate|price-per"
+    "only|skip|credits|source|time-zone|prorate|price-per|unit-prices|inverse-rates|pair|kind"
 )
 _FLAG = re.compile(
-    rf"--({_OPTIONS})( (?:mdy|dmy|dot|comma|inclusive|exclusive|keep|cancel|month|quarter|year|stripe))?"
+    rf"--({_OPTIONS})( (?:mdy|dmy|dot|comma|inclusive|exclusive|keep|cancel|month|quarter|year|stripe|"
+    "average|closing|daily))?"
 )
 _CODE = re.compile(rf"\b({'|'.join(code for code, _ in HOLD_CAUSES)})\b")
 _COLUMN = re.compile(rf"(?<![\w='])({'|'.join(name for name in COLUMNS if '_' in name)})(?![\w'])")
@@ -205,6 +206,7 @@ def for_page(message: str) -> str:
         value = f":{_VALUES.get(match[2], match[2])}" if match[2] else ""
         return f"“{match[1].replace('-', ' ').capitalize()}{value}”"
 
+    message = re.sub(r" \(--confirm [^)]*\)", "", message)
     message = _CODE.sub(lambda match: f"“{hold_title(match[0])}”", message)
     message = _COLUMN.sub(lambda match: f"“{columns.label(match[0])}”", message)
     message = re.sub(r"with --map '[^']*'", "below", _FLAG.sub(field, message)).replace(" (go_live)", "")

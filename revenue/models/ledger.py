@@ -68,6 +68,10 @@ class TieOut(models.Model):
     at = models.DateTimeField(default=timezone.now)
     actor = models.CharField(max_length=150)
     out_of_date = models.BooleanField(default=False, help_text="Our figures had changed by the time its month closed.")
+    names = models.JSONField(
+        default=dict,
+        help_text="For each account's setting: its code, the ledger's name, and whether that is confirmed.",
+    )
 
     class Meta:
         default_permissions = ()

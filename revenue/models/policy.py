@@ -24,6 +24,11 @@ def _account(default: str, help_text: str) -> "models.CharField[str, str]":
     return models.CharField(max_length=255, default=default, help_text=help_text)
 
 
+def _xero_category(default: str) -> "models.CharField[str, str]":
+    help_text = "Your name for this tracking category. If it is empty, Xero's file leaves this dimension out."
+    return models.CharField(max_length=255, blank=True, default=default, help_text=help_text)
+
+
 class Policy(models.Model):
     """The installation's accounting policy: one row, changed through `ramp.services.setup.policy`."""
 
@@ -172,6 +177,12 @@ class Policy(models.Model):
         default=OutOfRange.NEARER_BOUND,
         help_text="The SSP of a line whose price is outside its range in the SSP list. Stored lines keep theirs.",
     )
+    netsuite_date_order = models.CharField(
+        max_length=3, choices=DateOrder, default=DateOrder.MDY, help_text="As the person who imports has it set there."
+    )
+    xero_department_category = _xero_category("Department")
+    xero_class_category = _xero_category("Class")
+    xero_location_category = _xero_category("Location")
 
     ssp_stamp = models.CharField(max_length=64, default="", editable=False, help_text="A digest of the SSP list.")
     has_hold_rules = models.BooleanField(default=False, editable=False, help_text="Spares other books a query.")

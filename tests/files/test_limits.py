@@ -97,6 +97,17 @@ def test_one_long_text_in_every_row_is_not_copied_into_each(tmp_path, header, in
         assert len(done.stdout.splitlines()) == 15_001
 
 
+@pytest.mark.parametrize(
+    ("row", "said"),
+    [("x{0},y{0},z{0},w{0}", "Over 10,000 rows cannot be read"), ("2024-01-01,EUR,USD,-{0}", "299,000 refused")],
+)
+def test_a_long_file_of_bad_rates_is_refused_in_little_memory(site, tmp_path, row, said):
+    rows = "\n".join(map(row.format, range(299_000)))
+    (tmp_path / "rates.csv").write_text(f"date,from,to,rate\n{rows}")
+    done = site.run("import_rates", tmp_path / "rates.csv", expect=1, preexec_fn=cap_memory)
+    assert said in done.stdout + done.stderr and "Traceback" not in done.stderr
+
+
 def write_inline(path):
     """Put the long text in each cell of the last column itself."""
     with zipfile.ZipFile(path) as archive:

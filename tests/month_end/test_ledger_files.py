@@ -2,7 +2,8 @@
 
 import pytest
 
-from tests.support.cases import close, command, load, succeed
+from ramp.reports.journal.gl_layouts import LAYOUTS
+from tests.support.cases import adjust, close, command, load, succeed
 
 pytestmark = pytest.mark.django_db
 JANUARY = {"line_id": "S", "start_date": "2021-01-01", "end_date": "2021-01-31", "ext_sell_price": 310}
@@ -47,3 +48,35 @@ def test_netsuite_refuses_an_amount_that_it_cannot_hold():
     load([JANUARY | {"ext_sell_price": 10**10}])
     close("2021-01")
     assert "NetSuite takes 10 digits before the decimal point" in export("netsuite").err
+
+
+def test_netsuite_takes_the_date_order_and_no_journal_past_its_limit(monkeypatch):
+    load([JANUARY])
+    close("2021-01")
+    succeed("policy", "netsuite_date_order=dmy")
+    assert export("netsuite").rows[0]["Date"] == "31/01/2021"
+    monkeypatch.setitem(LAYOUTS, "netsuite", LAYOUTS["netsuite"]._replace(most_lines_in_an_entry=1))
+    assert "takes 1 lines in one journal, and RL-2021-01-USD has 2" in export("netsuite").err
+
+
+@pytest.mark.parametrize(
+    ("layout", "column", "most"), [("quickbooks", "Journal No.", 21), ("intacct", "DESCRIPTION", 30)]
+)
+def test_an_entrys_number_is_short_enough_and_stays_unique(layout, column, most):
+    succeed("entity", "UNITED-STATES-WEST", "functional_currency=USD")
+    load([JANUARY | {"entity": "UNITED-STATES-WEST"}])
+    close("2021-01")
+    for price in (620, 930):
+        load([JANUARY | {"ext_sell_price": price}], "--treatment", "correction")
+        adjust("2021-01", "K")
+    numbers = {row[column] for row in export(layout, "--entry", "all").rows} - {""}
+    assert len(numbers) == 3 and max(map(len, numbers)) <= most
+
+
+def test_xero_takes_the_organisations_names_for_its_categories_and_says_what_it_drops():
+    load([JANUARY | {"department": "Sales", "class": "SaaS", "location": "Leeds"}])
+    close("2021-01")
+    succeed("policy", "xero_department_category=Team", "xero_class_category=", "xero_location_category=Region")
+    result = export("xero")
+    assert list(result.rows[0].values())[-4:] == ["Team", "Sales", "Region", "Leeds"]
+    assert "has no place for the class" in result.err

@@ -14,7 +14,7 @@ from ramp.admin.ui.pages import actor, page
 from ramp.engine.contracts.book import Book
 from ramp.engine.core.months import Month
 from ramp.engine.core.parsers import parse_money
-from ramp.engine.ledger.accounts import ROLES
+from ramp.engine.ledger.accounts import ROLES, Ledger
 from ramp.engine.sales.validation import InvalidInput
 from ramp.files.columns.kinds import TRIAL_BALANCE
 from ramp.files.lists.base import ListRow
@@ -24,6 +24,7 @@ from ramp.reports.journal.opening_entries import opening_rows
 from ramp.reports.journal.tie_out import (
     accounts_at_the_start,
     latest_tie_outs,
+    names_in_doubt,
     our_figures,
     tie_out_rows,
     ties,
@@ -34,7 +35,7 @@ from ramp.services.opening.tie_out import tie_out
 from ramp.store.book import read_book
 from ramp.templatetags.rampledger import for_page
 from revenue import roles
-from revenue.models import TieOut
+from revenue.models import Policy, TieOut
 
 
 def opening_grids(month: Month) -> list[tuple[SummaryRow, Grid]]:
@@ -76,6 +77,24 @@ def _as_given(made: TieOut, book: Book) -> list[ListRow]:
     return [ListRow(1, ledger | {"account": codes[role], "balance": amount}) for role, amount in made.ledger.items()]
 
 
+def _grid_of(made: TieOut) -> Grid:
+    """Return a tie-out as a grid. It has a column for the ledger's names only if the ledger gave any."""
+    their_name = ["Its name in your ledger"] if made.names else []
+    rows = [
+        (
+            f"{row.account} {row.account_name}",
+            *([row.ledger_name] if made.names else []),
+            row.ledger,
+            row.ours,
+            row.difference,
+            for_page(row.message),
+        )
+        for row in tie_out_rows([made])
+    ]
+    headers = ("Account", *their_name, "Your ledger", "Ours", "Difference", "Why")
+    return Grid(str(Ledger(made.entity, made.currency)), headers, rows)
+
+
 def tying_out(request: HttpRequest) -> HttpResponseBase:
     """Show the tie-out to anyone. Only a Controller may make or post one."""
     book, by = read_book(), actor(request)
@@ -97,7 +116,7 @@ def tying_out(request: HttpRequest) -> HttpResponseBase:
             messages.info(request, "There is nothing for an entry to move. Name an account for what is not explained.")
         return redirect(request.path)
     if again := next((own for own in made.values() if str(own.pk) == request.POST.get("again")), None):
-        tie_out(_as_given(again, book), by=by)
+        tie_out(_as_given(again, book), by=by, confirmed=request.POST.getlist("confirm"))
         return redirect(request.path)
     if "post" in request.POST or "again" in request.POST:
         raise Stale("The tie-out")
@@ -111,22 +130,10 @@ def tying_out(request: HttpRequest) -> HttpResponseBase:
             return redirect(request.path)
     except InvalidInput as error:
         add_problems(form, error)
-    headers = ("Account", "Your ledger", "Ours", "Difference", "Why")
+    accounts = Policy.current().accounts
     shown = [
-        (
-            own,
-            ties(own),
-            unexplained(own),
-            Grid(
-                str(ledger),
-                headers,
-                (
-                    (f"{r.account} {r.account_name}", r.ledger, r.ours, r.difference, r.message)
-                    for r in tie_out_rows([own])
-                ),
-            ),
-        )
-        for ledger, own in sorted(made.items())
+        (own, ties(own), unexplained(own), _grid_of(own), names_in_doubt(own, accounts).values())
+        for _, own in sorted(made.items())
     ]
     context = {"book": book, "typed": typed, "form": upload, "tie_outs": shown, "layouts": LAYOUTS}
     return page(request, "tie_out", "Tie out", openings=opening_grids(book.first_open), **context)

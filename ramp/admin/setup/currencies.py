@@ -12,7 +12,7 @@ from django.shortcuts import get_object_or_404, redirect
 from ramp.admin.ui import charts
 from ramp.admin.ui.downloads import offer
 from ramp.admin.ui.file_forms import ListForm
-from ramp.admin.ui.forms import NumberField, add_problems
+from ramp.admin.ui.forms import NumberField, ParsedField, add_problems
 from ramp.admin.ui.grids import Grid, Link, url
 from ramp.admin.ui.pages import actor, page
 from ramp.admin.ui.report_form import ReportForm
@@ -22,6 +22,7 @@ from ramp.engine.ledger.fx_rates import AVERAGE, CLOSING, Wanted, as_decimal
 from ramp.engine.sales.validation import InvalidInput
 from ramp.files.columns.kinds import RATES
 from ramp.files.lists.base import ListRow
+from ramp.files.lists.currency_pairs import parse_pair
 from ramp.reports.currencies import STARTING_HEADERS, starting_or_why_not
 from ramp.reports.downloads import Download
 from ramp.services.close import missing_rates
@@ -33,6 +34,7 @@ from ramp.store.close.rates import pairs_in_use, pairs_to_report
 from ramp.store.fx.rates import Rates
 from ramp.templatetags.rampledger import for_page
 from revenue import roles
+from revenue.choices import RateKind
 from revenue.models import Contract, Entity, Rate
 
 MONTHS_SHOWN = 24
@@ -45,6 +47,11 @@ class RatesForm(ListForm):
     reason = forms.CharField(
         required=False, max_length=255, help_text="Needed only to correct a rate that a close has used."
     )
+    pair = ParsedField(parse_pair, required=False, help_text="If the file does not say. EUR/USD is dollars for a euro.")
+    rate_kind = forms.ChoiceField(label="Kind", choices=[("", "As the file says"), *RateKind.choices], required=False)
+
+    def option_fields(self) -> list[forms.BoundField]:
+        return [self["pair"], self["rate_kind"], *super().option_fields()]
 
 
 class CorrectionForm(forms.Form):

@@ -40,7 +40,11 @@ SECTIONS = {
     ),
     "Journal files": (
         "netsuite_subsidiary",
+        "netsuite_date_order",
         "xero_tax_rate",
+        "xero_department_category",
+        "xero_class_category",
+        "xero_location_category",
         "quickbooks_date_order",
         "line_account_names",
         "intacct_journal",

@@ -16,7 +16,16 @@ from ramp.files.detect.column_plan import number
 from ramp.files.detect.time_zones import parse_time_zone
 from ramp.files.lists.base import ListFile, read_list
 from ramp.files.lists.rates import read_rates
-from ramp.files.options import ANNIVERSARY, CALENDAR, PERIODS, FileRefused, ReadOptions, parse_mapping, parse_rows
+from ramp.files.options import (
+    ANNIVERSARY,
+    CALENDAR,
+    PERIODS,
+    FileRefused,
+    ReadOptions,
+    parse_mapping,
+    parse_rows,
+    show_rows,
+)
 from ramp.files.sources import SOURCES
 from ramp.reports.filtersets import CurrencyField
 from ramp.services.importing.lines import Asked
@@ -24,13 +33,15 @@ from ramp.services.jobs import uploads
 from ramp.templatetags.rampledger import for_page
 from revenue.choices import Treatment
 
+_OF_LINES_ONLY = ("end_dates", "price_per", "prorate", "unit_prices", "treatment", "effective", "booked", "absent")
+
 
 def _choice(label: str, *choices: tuple[str, str], blank: str = "Work it out from the file") -> forms.ChoiceField:
     return forms.ChoiceField(label=label, choices=[("", blank), *choices], required=False)
 
 
 def _file() -> forms.FileField:
-    widget = forms.FileInput({"accept": ".csv,.tsv,.txt,.xlsx,.xlsm,.xlsb,.xls,.ods"})
+    widget = forms.FileInput({"accept": ".csv,.tsv,.txt,.xlsx,.xlsm,.xlsb,.xls,.ods,.zip"})
     return forms.FileField(
         allow_empty_file=True, widget=widget, help_text="CSV, TSV, xlsx, xlsb, xls or ods, up to 1 GB."
     )
@@ -69,6 +80,7 @@ class ReadingForm(forms.Form):
     only = _rows("Only these rows")
     skip = _rows("Not these rows")
     minor_units = forms.BooleanField(label="Amounts are in cents", required=False)
+    unit_prices = forms.BooleanField(label="Unit prices", required=False, help_text="Multiply them by the quantity.")
 
     def mapping(self) -> dict[str, str]:
         return {}
@@ -91,9 +103,10 @@ class ImportOptionsForm(ReadingForm):
     opening = forms.BooleanField(label="Bring closed months in as opening", required=False)
 
     credits = forms.BooleanField(label="Invoice amounts are credits", required=False)
+    inverse_rates = forms.BooleanField(required=False, help_text="Invoices give foreign units for a functional one.")
 
     def import_fields(self) -> list[forms.BoundField]:
-        return [self[name] for name in (*Asked._fields, "credits")]
+        return [self[name] for name in (*Asked._fields, "credits", "inverse_rates")]
 
 
 class UploadForm(ImportOptionsForm):
@@ -114,7 +127,7 @@ class PreviewForm(ImportOptionsForm):
         initial = options["read"] | guesses | {name: options.get(name) for name in Asked._fields}
         for name in ("only", "skip"):
             chosen_rows = initial.get(name, {}).items()
-            initial[name] = "\n".join(f"{header}={','.join(values)}" for header, values in chosen_rows)
+            initial[name] = "\n".join(show_rows(header, values) for header, values in chosen_rows)
         super().__init__(data, initial=initial)
         self.samples = dict(reading.get("samples", ()))
         self.earlier, self.kind = options["read"]["map"], options["read"].get("kind", LINES)
@@ -129,10 +142,11 @@ class PreviewForm(ImportOptionsForm):
 
     def _hide_options_of_other_kinds(self) -> None:
         if self.kind != LINES:
-            for name in ("end_dates", "price_per", "prorate", "treatment", "effective", "booked", "absent"):
+            for name in _OF_LINES_ONLY:
                 self.fields[name].widget = forms.HiddenInput()
         if self.kind != INVOICES:
-            self.fields["credits"].widget = forms.HiddenInput()
+            for name in ("credits", "inverse_rates"):
+                self.fields[name].widget = forms.HiddenInput()
 
     def _column_choices(self) -> list[tuple[str, str]]:
         columns = [*KINDS[self.kind].aliases, *(["start_date,end_date"] if self.kind == LINES else [])]

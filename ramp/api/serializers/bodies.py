@@ -229,6 +229,8 @@ class UploadSerializer(IntentSerializer):
     only = serializers.ListField(child=Parsed(parse_rows), required=False, help_text="`Their header=a,b`")
     skip = serializers.ListField(child=Parsed(parse_rows), required=False, help_text="`Their header=a,b`")
     minor_units = serializers.BooleanField(default=False)
+    unit_prices = serializers.BooleanField(default=False, help_text="Prices are for one unit.")
+    inverse_rates = serializers.BooleanField(default=False, help_text="Rates are foreign units for a functional one.")
     dry_run = serializers.BooleanField(default=False, help_text="Report what would happen, and store nothing.")
     date_order = serializers.ChoiceField(["mdy", "dmy"], required=False)
     end_dates = serializers.ChoiceField(["inclusive", "exclusive"], required=False)

@@ -21,6 +21,7 @@ from ramp.reports.contracts.history import changes_in
 from ramp.reports.contracts.transfers import transfers_of
 from ramp.reports.previews import effects
 from ramp.reports.previews.effects import brought_in_notice
+from ramp.services.importing.job import value_totals_of
 from ramp.services.importing.undoing import left_as_they_are
 from ramp.services.jobs.runner import percent_done
 from ramp.services.opening.go_live import Difference
@@ -187,6 +188,7 @@ def imported(record: Job) -> dict[str, Any]:
     counts, month = record.result, record.reading.get("month")
     return job(record) | {
         "columns": dict(record.reading.get("headers", ())),
+        "value_totals": value_totals_of(record),
         "control_totals": {code: to_money(amount, code) for code, amount in counts.get("prices", {}).items()},
         "warnings": warning_counts(counts.get("warnings", {})),
         "treatments": [

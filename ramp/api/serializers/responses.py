@@ -336,6 +336,13 @@ class OpeningDifferenceSerializer(Serializer):
     catch_up = amount()
 
 
+class ValueTotalSerializer(Serializer):
+    header = serializers.CharField()
+    value = serializers.CharField()
+    rows = serializers.IntegerField()
+    totals = serializers.DictField(child=serializers.CharField(), help_text="By currency, which is empty if not named.")
+
+
 class ImportSerializer(JobSerializer):
     control_totals = serializers.DictField(child=amount(), help_text="For each currency, the rows accepted.")
     warnings = WarningCountSerializer(many=True)
@@ -343,6 +350,9 @@ class ImportSerializer(JobSerializer):
     differences = OpeningDifferenceSerializer(many=True, help_text="The first 50 from `recognised_to_date`.")
     effect = EffectSerializer(allow_null=True, help_text="Of a dry run.")
     columns = serializers.DictField(child=Text(), help_text="Each header, with the column that it was taken for.")
+    value_totals = ValueTotalSerializer(
+        many=True, help_text="For each ignored status, stage or type. `skip` drops one."
+    )
 
     def get_fields(self) -> dict[str, Any]:
         errors = RowErrorSerializer(many=True, help_text="The first 1,000. `refused/` has them all.")

@@ -58,6 +58,7 @@ class GivenRateSerializer(Input):
     date = date_in(required=True)
     rate = amount_in(required=True)
     kind = choice_in(RateKind, "By default, daily.")
+    units = amount_in("The rate is for this many units of `from`. By default, 1.")
 
     def get_fields(self) -> dict[str, Any]:
         return super().get_fields() | {"from": text_in(required=True), "to": text_in(required=True)}

@@ -34,6 +34,9 @@ class TieOutBodySerializer(Input):
     post = serializers.BooleanField(default=False, help_text="Make the entry that brings the ledger to our figures.")
     difference_account = text_in("Takes what is left in contract liability.")
     dry_run = serializers.BooleanField(default=False, help_text="Compare, and keep nothing.")
+    confirm = serializers.ListField(
+        child=serializers.CharField(), required=False, help_text="Codes that are ours, whatever the ledger calls them."
+    )
 
 
 class TiedAccountSerializer(Serializer):
@@ -47,6 +50,7 @@ class TiedAccountSerializer(Serializer):
     message = blank_text()
     as_at = serializers.CharField()
     by = serializers.CharField()
+    ledger_name = Text(help_text="What the ledger calls the account.")
 
 
 class TieOutSerializer(OnePageSerializer):
@@ -106,7 +110,14 @@ class TieOuts(Resource):
         """Set the ledger's balances beside ours, at the last close or at going live. An account not given is 0."""
         values = self.body(TieOutBodySerializer)
         rows, account = given_rows(values["balances"], BALANCE_PARSERS), values.get("difference_account") or ""
-        tied = tie_out(rows, by=self.by, post=values["post"], difference_account=account, dry_run=values["dry_run"])
+        tied = tie_out(
+            rows,
+            by=self.by,
+            post=values["post"],
+            difference_account=account,
+            dry_run=values["dry_run"],
+            confirmed=values.get("confirm", ()),
+        )
         return Response(TieOutSerializer(one_page(tie_out_rows(tied.tie_outs), ties=tied.ties, notes=tied.notes)).data)
 
 

@@ -63,6 +63,12 @@ def show_rate(rate: Fraction) -> str:
     return f"{as_decimal(rate).normalize():f}"
 
 
+def looks_inverted(rate: Fraction, expected: Fraction) -> bool:
+    """Return whether a rate is over 5% from the one expected, and its inverse is less than half as far."""
+    distance = abs(rate / expected - 1)
+    return distance > Fraction(1, 20) and 2 * abs(1 / rate / expected - 1) < min(distance, Fraction(1, 2))
+
+
 def describe_missing(missing: Collection[Wanted]) -> str:
     by_pair: dict[tuple[str, str], list[str]] = {}
     for wanted in sorted(missing, key=lambda wanted: (wanted.day, wanted.kind)):

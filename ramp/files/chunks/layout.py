@@ -10,6 +10,7 @@ from datetime import date, timedelta
 from functools import lru_cache, partial
 from typing import Any
 
+from ramp.engine.core.amounts import FINE_ONE, Fine, divide
 from ramp.engine.core.parsers import parse_date, parse_fine, parse_flag, parse_money, parse_term_months
 from ramp.engine.ledger.fx_rates import parse_rate_kind
 from ramp.engine.sales.ssp_list import parse_per
@@ -85,6 +86,15 @@ class Layout:
     prorate: str = ""
     likely_id: str = ""
     """This header could tell rows apart, in a file that has no column of ids."""
+    unit_prices: bool = False
+    inverse_rates: bool = False
+    home_currency: str = ""
+    """The invoices' exchange rates lead to this currency, if the file shows which it is."""
+
+    @property
+    def scales_prices(self) -> bool:
+        """Return whether the prices as written must be turned into totals for the line."""
+        return bool(self.price_per or self.minor_units or self.unit_prices)
 
     def no_ids(self, column: str) -> str:
         """Return the advice for rows that cannot be told apart."""
@@ -114,6 +124,8 @@ class Layout:
 
     def _number_reader(self, column: str) -> Callable[[str], Any]:
         parse, mark = _PARSERS.get(column, parse_fine), self.decimal
+        if column == "exchange_rate" and self.inverse_rates:
+            parse = _inverse_rate
         dash_is_zero = column in ("ext_sell_price", "net_revenue", "carve", "balance", "debit", "credit")
         suffix = "% " if column in PERCENT_COLUMNS else ""
         return lambda cell: parse(read_number(cell.rstrip(suffix), mark, dash_is_zero))
@@ -130,3 +142,9 @@ class Layout:
 def _date(order: str, epoch: str, cell: str) -> date | None:
     """Parse a date. The cache outlasts one chunk, as a whole book has only a few thousand dates."""
     return parse_date(read_date(cell, order, epoch))
+
+
+def _inverse_rate(text: str) -> Fine | None:
+    """Parse a rate and turn it round. One that is not above 0 is left as it is, to be refused in the usual words."""
+    rate = parse_fine(text)
+    return divide(FINE_ONE * FINE_ONE, rate) if rate and rate > 0 else rate

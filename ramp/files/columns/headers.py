@@ -16,6 +16,7 @@ from ramp.files.columns.kinds import (
     INPUT_ALIASES,
     INVOICES,
     LINES,
+    RATES,
     RESULT_NAMES,
     STAND_INS,
 )
@@ -69,7 +70,11 @@ def find_header(rows: Sequence[Sequence[str]], options: ReadOptions) -> tuple[in
 
     def rank(index: int) -> tuple[int, int]:
         known = score(rows[index], options)
-        return (known, 0) if known > 1 else (0, sum(bool(cell.strip()) for cell in rows[index]))
+        filled = [cell for cell in rows[index] if cell.strip()]
+        if known > 1:
+            return known, 0
+        is_a_rate = options.kind == RATES and filled and re.match(r"\W*[0-9]", filled[0])
+        return 0, 1 if is_a_rate else len(filled)
 
     best = max(range(len(rows)), key=rank, default=0)
     return best, rank(best) if rows else (0, 0)

@@ -123,6 +123,8 @@ LISTS = {
             "to": "To Currency, Target Currency",
             "rate": "Exchange Rate",
             "kind": "Rate Type",
+            "units": "Unit, Nominal, Quantity",
+            "pair": "Currency Pair",
         },
         ("date", "from", "to", "rate"),
         ("date",),
@@ -133,6 +135,7 @@ LISTS = {
         {
             "account": "GL Account, Account Name, Ledger Account, Nominal Account",
             "account_code": "Account Number, Account No, Acct No, Nominal Code, GL Code, Code",
+            "ledger_name": "Account Name, Account Description, Account Title, Description, Name",
             "balance": "Closing Balance, Ending Balance, Net Balance, YTD Balance",
             "debit": "Debit - Year to date, YTD Debit, Closing Debit, Debits, Dr",
             "credit": "Credit - Year to date, YTD Credit, Closing Credit, Credits, Cr",
@@ -185,7 +188,7 @@ PRICE_COLUMNS = (
 )
 AMOUNT_COLUMNS = (*PRICE_COLUMNS, *columns_held_as(FINE_MONEY), "net_revenue", "carve", "unit_ssp")
 PERCENT_COLUMNS = ("percent", "ramp_alloc_pct", "percent_of_list", "low", "high")
-NUMBER_COLUMNS = (*AMOUNT_COLUMNS, *PERCENT_COLUMNS, *columns_held_as(QUANTITY), "rate", "exchange_rate")
+NUMBER_COLUMNS = (*AMOUNT_COLUMNS, *PERCENT_COLUMNS, *columns_held_as(QUANTITY), "rate", "exchange_rate", "units")
 DATE_COLUMNS = (*columns_held_as(DAY), "amendment_effective_date", "date", "from_date")
 ID_COLUMNS = (*columns_held_as(ID), "contract", "parent_contract", "event_id", "invoice_line_id", "invoice_number")
 TEXT_COLUMNS = (
@@ -193,6 +196,8 @@ TEXT_COLUMNS = (
     "customer",
     "account",
     "account_code",
+    "ledger_name",
+    "pair",
     "entity",
     "line_type",
     "booking_applies_to",

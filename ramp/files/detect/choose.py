@@ -8,7 +8,7 @@ from ramp.files.detect.column_plan import Reading, number
 from ramp.files.detect.heuristics import heed_flags, heed_signs, negate
 from ramp.files.detect.known_exports import KnownExportReader
 from ramp.files.detect.price_units import heed_price_units
-from ramp.files.detect.suggestions import as_options, guesses_for
+from ramp.files.detect.suggestions import as_options, describe_ties, guesses_for
 from ramp.files.detect.time_zones import heed_time_zones
 from ramp.files.options import FileRefused
 from ramp.files.sources import NO_SOURCE, Export, recognise
@@ -29,6 +29,11 @@ def adapt(reading: Reading, stack: ExitStack, with_results: bool) -> None:
     else:
         heed_signs(reading)
     require(reading, export, with_results)
+    if options.unit_prices and options.kind == LINES and "quantity" not in reading.columns:
+        message = (
+            "Unit prices need a quantity. Add one, or say which header holds it with --map 'Their header=quantity'."
+        )
+        raise FileRefused(message, "map")
     heed_time_zones(reading, bool(export and export.utc))
     if options.credits and options.kind == INVOICES and not (export and any(own.negate for own in export.amount)):
         as_it_is = reading.cell("amount")
@@ -54,7 +59,8 @@ def require(reading: Reading, export: Export | None = None, with_results: bool =
     except FileRefused as refusal:
         guesses, needed = guesses_for([*missing, *_optional_columns_lacking(reading)], reading)
         likely = f" These look right, but check them: {as_options(guesses, needed)}" if guesses else ""
-        suggested = FileRefused(f"{refusal}{likely}", refusal.option)
+        ties = describe_ties([name for name in missing if name not in guesses.values()], reading, list(guesses))
+        suggested = FileRefused(" ".join([str(refusal), *ties]) + likely, refusal.option)
         suggested.guesses = {"map": guesses, **needed}
         raise suggested from None
 

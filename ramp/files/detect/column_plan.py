@@ -81,6 +81,8 @@ class Reading:
         self.left_out: dict[str, LeftOut] = {}
         self.on_leaving_out: Callable[[Row], None] = lambda row: None
         self.passed = 0
+        self.home_currency = ""
+        """The invoices' exchange rates lead to this currency, if the file shows which it is."""
         self._places = {exact_key(cell): index for index, cell in reversed(list(enumerate(self.header)))}
         self._ignored = {exact_key(theirs) for theirs, ours in options.map.items() if ours == IGNORE}
 

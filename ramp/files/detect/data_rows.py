@@ -15,11 +15,21 @@ BATCH_ROWS, BATCH_CELLS = 400, 100_000
 _TOTAL = re.compile(r"\b((sub|grand)?[- ]?totals?|sum|summe|gesamt|totaal|totale|ergebnis)\b|合計", re.IGNORECASE)
 
 
+def is_a_total(cell: str) -> bool:
+    """Return whether a cell is the label of a total, such as "Grand total" or "Sales total"."""
+    words = cell.strip(" :").split()
+    return bool(words and (_TOTAL.fullmatch(words[0]) or _TOTAL.fullmatch(words[-1])))
+
+
 class DataRows:
     """This iterates over batches of lines. Each batch is given by column: row numbers, the contract, then `columns`."""
 
-    def __init__(self, source: Source, columns: dict[str, int], options: ReadOptions) -> None:
+    def __init__(
+        self, source: Source, columns: dict[str, int], options: ReadOptions, watched: dict[str, int] | None = None
+    ) -> None:
+        """`watched` are further columns to give with each batch. They play no part in telling what a row is."""
         self.source, self.columns, self.options = source, columns, options
+        self.given = columns | (watched or {})
         self.width = len(source.header)
         self.dates = EVERY_KIND[options.kind].dates
         self.names = EVERY_KIND[options.kind].names
@@ -42,9 +52,9 @@ class DataRows:
             else:
                 numbers, lines = self._sift(rows, first, last=not following)
             if lines:
-                cells = zip(*map(itemgetter(*self.columns.values()), lines), strict=True)
+                cells = zip(*map(itemgetter(*self.given.values()), lines), strict=True)
                 yield {ROW: numbers, "contract": [self.options.contract] * len(lines)} | dict(
-                    zip(self.columns, cells, strict=True)
+                    zip(self.given, cells, strict=True)
                 )
             first += len(rows)
             rows = following + list(islice(self.source.rows, size - 1))

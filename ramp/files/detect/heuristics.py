@@ -12,21 +12,26 @@ from ramp.engine.core.parsers import quoted
 from ramp.files.columns.headers import exact_key, is_in_cents, map_option, words_of
 from ramp.files.columns.kinds import AMOUNT_COLUMNS, INVOICES, LINES
 from ramp.files.detect.column_plan import Cell, Reading, Row, as_cell, number, plain
+from ramp.files.detect.suggestions import has_several_units, is_a_unit_price, start_that_goes_with
 from ramp.files.formats.base import NUMBER_CELL
 from ramp.files.options import FileRefused
 from ramp.files.values.cells import Memo
 
-_OF_THE_ROW = r"((invoice|document|doc|line|row|transaction|trans?|txn|record|detail|item|order|quote|entry) )*"
+_OF_THE_ROW = (
+    r"((invoice|document|doc|line|row|transaction|trans?|txn|record|detail|item|order|quote|entry|subscription) )*"
+)
 _STATUS = re.compile(rf"{_OF_THE_ROW}(status|state|type|kind)")
 _FLAG = re.compile(r"(fivetran |is )?(deleted|void|voided|draft)")
 _NEVER_COUNTS = "void voided draft deleted subtotal subtotallinedetail"
 _LEFT_OUT = {
     LINES: f"{_NEVER_COUNTS} accpay",
     INVOICES: f"{_NEVER_COUNTS} canceled cancelled accpay accpaycredit bill vendorbill supplierbill supplierinvoice "
-    "purchaseinvoice vendorcredit billcredit cbaadj payment tax total",
+    "purchaseinvoice vendorcredit billcredit cbaadj payment tax total estimate quote writeoff baddebt",
 }
+ON_TRIAL = ("trialing", "trialling", "trial", "intrial", "ontrial")
+"""A sales line with one of these statuses has not been sold yet."""
 _CREDIT_NOTES = ("cm", "creditmemo", "creditnote", "salescreditnote", "accreccredit")
-_CREDITS = (*_CREDIT_NOTES, "credit", "refund", "discount", "discountlinedetail")
+_CREDITS = (*_CREDIT_NOTES, "credit", "refund", "refundreceipt", "discount", "discountlinedetail")
 _NET = re.compile(
     r"(net|sub ?total)( amount| total)?|(amount|total) (net|(without|excluding|excl|ex|before) (tax|vat))"
 )
@@ -60,6 +65,8 @@ def heed_signs(reading: Reading) -> None:
     for index, name in list(_named(reading, _STATUS)):
         _heed_status(reading, index, name)
     _note_units(reading)
+    _note_unit_prices(reading)
+    _note_the_start_of_the_period(reading)
 
 
 def negate(cell: str) -> str:
@@ -76,12 +83,20 @@ def _heed_status(reading: Reading, index: int, name: str) -> None:
     kind, price, signs = reading.options.kind, reading.cell(reading.price), dict[bool, int]()
     left_out, value = _LEFT_OUT.get(kind, _NEVER_COUNTS).split(), Memo(exact_key)
     undo = f"--map {map_option(name, 'ignore')}"
+    if kind == LINES and words_of(name).endswith(("status", "state")):
+        left_out += ON_TRIAL
 
     def why(row: Row) -> str:
         own = value[row[index]]
         if own in left_out or (kind == LINES and own in _CREDIT_NOTES and (number(price(row)) or 0) > 0):
             credit = ", a credit" * (own in _CREDIT_NOTES)
             return f"their {quoted(name)} is {quoted(row[index].strip())}{credit} (to keep them, use {undo})"
+        if kind == LINES and own in _CREDIT_NOTES and number(price(row)):
+            credit = row[index].strip()
+            reading.done[
+                f"Taken as discounts, though their {quoted(name)} is {quoted(credit)}, a credit: {{rows}}. If they "
+                f"only correct billing, use --skip {map_option(name, credit)} and import them as invoices."
+            ] += 1
         return ""
 
     def signed(row: Row) -> str:
@@ -191,3 +206,19 @@ def _note_hundredths(reading: Reading, row: Row) -> str:
             "whole units: for that, use --source stripe."
         ] += 1
     return ""
+
+
+def _note_unit_prices(reading: Reading) -> None:
+    taken = reading.header[reading.columns[reading.price]].strip()
+    may_be_for_one = reading.options.kind == LINES and not reading.options.unit_prices and is_a_unit_price(taken)
+    if may_be_for_one and has_several_units(reading, reading.columns.get("quantity")):
+        reading.said.append(f"{quoted(taken)} was taken for the whole line. If it is for one unit, use --unit-prices.")
+
+
+def _note_the_start_of_the_period(reading: Reading) -> None:
+    if "end_date" not in reading.columns or "start_date" in reading.mapped:
+        return
+    end = reading.header[reading.columns["end_date"]].strip()
+    if start := start_that_goes_with(end, reading):
+        option = map_option(start, "start_date")
+        reading.said.append(f"{quoted(start)} seems to go with {quoted(end)}. To start there, use --map {option}.")

@@ -12,7 +12,7 @@ from typing import IO
 
 from ramp.engine.core.amounts import DECIMALS
 from ramp.engine.core.parsers import quoted
-from ramp.files.columns.headers import exact_key
+from ramp.files.columns.headers import IGNORE, exact_key, map_option
 from ramp.files.columns.kinds import EVERY_KIND, INVOICES, LINES
 from ramp.files.detect.column_plan import Cell, Reading, Row, as_cell, is_filled, number, plain
 from ramp.files.formats.base import NUMBER_CELL
@@ -112,6 +112,8 @@ class KnownExportReader:
             first += len(rows)
         self.mark = self.mark or evidence.decide()[0]
         reading.source.rows = chain(_rows_in(kept), reading.source.rows)
+        if export.rate:
+            self._take_rate(map(reading.padded, _rows_in(kept)))
         counting = (
             row for row in map(reading.padded, _rows_in(kept)) if not any(test(row) for test in reading.filters)
         )
@@ -123,15 +125,57 @@ class KnownExportReader:
                 self.sums[invoice(row)] = self.sums.get(invoice(row), Decimal()) + (number(amount(row), self.mark) or 0)
 
     def _keep_latest(self, rows: Iterator[Row]) -> None:
-        key, version = map(self._first_filled, self.export.latest)
+        """Leave out the earlier versions of a row, and any copy of its latest version that has the same amount."""
+        *key_cells, version = map(self._first_filled, self.export.latest)
+        amount = self._first_filled(self.export.amount[0].column)
+        taken: set[tuple[str, str]] = set()
+
+        def key(row: Row) -> str:
+            return key_cells[0](row) and "\0".join(plain(cell(row)) for cell in key_cells)
 
         def rank(row: Row) -> tuple[Decimal, str]:
             return number(version(row), "dot") or Decimal(), version(row)
 
+        def why_left_out(row: Row) -> str:
+            if not key(row):
+                return ""
+            if rank(row) < self.latest.get(key(row), rank(row)):
+                return "earlier versions"
+            if (key(row), amount(row)) in taken:
+                return "copies of another row"
+            taken.add((key(row), amount(row)))
+            return ""
+
         for row in rows:
             self.latest[key(row)] = max(rank(row), self.latest.get(key(row), rank(row)))
-        self.reading.filters.append(
-            lambda row: "earlier versions" if key(row) and rank(row) < self.latest.get(key(row), rank(row)) else ""
+        self.reading.filters.append(why_left_out)
+
+    def _take_rate(self, rows: Iterator[Row]) -> None:
+        """Take each invoice's own exchange rate. Rows at a rate of 1 show the system's home currency, and need none."""
+        reading, place = self.reading, self._place(self.export.rate)
+        if place is None or reading.options.kind != INVOICES or "exchange_rate" in reading.mapped:
+            return
+        rate, at_one, has_rates = self._first_filled(self.export.rate), set[str](), False
+        for row in rows:
+            if number(rate(row), self.mark) == 1:
+                at_one.add(reading.currency_of(row))
+            else:
+                has_rates = has_rates or bool(rate(row))
+        if not has_rates:
+            reading.columns.pop("exchange_rate", None)
+            return
+        reading.home_currency = at_one.pop() if len(at_one) == 1 else ""
+        reading.columns["exchange_rate"] = place
+        reading.derived["exchange_rate"] = lambda row: "" if number(rate(row), self.mark) == 1 else rate(row)
+        if self.export.inverse_rate:
+            reading.options = replace(reading.options, inverse_rates=True)
+        home = reading.home_currency or "the system's home currency"
+        meaning = (
+            f"foreign units for one of {home}" if reading.options.inverse_rates else f"{home} for one foreign unit"
+        )
+        reading.said.append(
+            f"{quoted(self.export.rate)} was taken for each invoice's exchange rate: {meaning}. That is assumed to be "
+            f"the contract's functional currency. If it is not, use --map {map_option(self.export.rate, IGNORE)}."
         )
 
     def _numbered(self, row: Row) -> str:
@@ -146,7 +190,11 @@ class KnownExportReader:
         if there is not None and (
             price in reading.mapped or not rules or (price != "amount" and reading.options.kind == LINES)
         ):
-            if there not in self._places([own.column for own in rules]) or reading.options.price_per:
+            if (
+                there not in self._places([own.column for own in rules])
+                or reading.options.price_per
+                or reading.options.unit_prices
+            ):
                 rules = [Amount(reading.header[there], negate=any(own.negate for own in rules))]
             else:
                 rules = [own for own in rules if self._place(own.column) == there]

@@ -13,6 +13,7 @@ _OPTIONS: dict[str, tuple[str, str | bool]] = {
     **{f"per {period}": ("price_per", period) for period in PERIODS},
     **{f"by {way}": ("prorate", way) for way in PRORATIONS},
     "in minor units": ("minor_units", True),
+    "per unit": ("unit_prices", True),
 }
 
 

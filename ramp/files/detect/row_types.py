@@ -13,10 +13,12 @@ from ramp.files.values.cells import Memo
 _CREDIT = re.compile(r"(cm|credit|refund)\b.*|credit(memo|note).*")
 _INVOICE = re.compile(r"(inv|dm)\b.*|invoice.*|debit ?(memo|note).*")
 _SALE = re.compile(r"so|rord|order|sales ?order.*|booking.*")
+_NO_BILLING = re.compile(r"write[- ]?off|bad debt|estimate|quote")
 _REPEATED_CREDIT = "INV-C-"
 _WHY = {
     "billing": "Left out as invoices or credits, which are never sales lines (import them as invoices)",
     "sales": "Left out as sales lines, which are not invoices",
+    "no billing": "Left out as write-offs or estimates, which change no billing",
     "repeated": f"Left out because Zuora Revenue's own rows numbered {_REPEATED_CREDIT} repeat a real credit",
     "excluded": "Left out as excluded from revenue accounting",
 }
@@ -32,6 +34,8 @@ def is_credit(line_type: str) -> bool:
 
 def _sort_of(line_type: str) -> str:
     text = _plain(line_type)
+    if _NO_BILLING.fullmatch(text):
+        return "no billing"
     return "billing" if is_credit(text) or _INVOICE.fullmatch(text) else "sales" if _SALE.fullmatch(text) else ""
 
 
@@ -58,7 +62,7 @@ class RowTypes:
         return {name: list(compress(cells, kept)) for name, cells in columns.items()}
 
     def _why_left_out(self, line_type: str, invoice_number: str, excluded: str) -> str:
-        if (sort := self.sorts[line_type]) == ("sales" if self.invoices else "billing"):
+        if (sort := self.sorts[line_type]) in (("sales", "no billing") if self.invoices else ("billing",)):
             return str(sort)
         if _plain(invoice_number).upper().startswith(_REPEATED_CREDIT):
             return "repeated"

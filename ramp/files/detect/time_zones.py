@@ -2,7 +2,7 @@
 
 import re
 from contextlib import suppress
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from functools import cache, lru_cache
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -13,6 +13,7 @@ from ramp.files.detect.column_plan import Cell, Reading, Row
 from ramp.files.formats.base import NUMBER_CELL
 
 _STAMP = re.compile(r"([0-9]{4}-[0-9]{2}-[0-9]{2})[T ]([0-9]{1,2}:[0-9]{2}[0-9:.]*) ?(Z|UTC|GMT|[-+][0-9:]{2,5})?")
+_LAST_SECOND = re.compile(r"([0-9]{4}-[0-9]{2}-[0-9]{2})[T ]23:59:59")
 _SECONDS = re.compile(rf"{NUMBER_CELL}?([0-9]{{9,10}})")
 _DAYS = re.compile(rf"{NUMBER_CELL}([0-9]{{5}}\.[0-9]+)")
 
@@ -43,6 +44,21 @@ def _moment(cell: str, is_utc: bool, epoch: str) -> datetime | None:
     return None
 
 
+def _through_the_last_second(end: Cell, is_utc: bool, epoch: str) -> Cell:
+    """Return a column of exclusive ends in which one at 23:59:59 has become midnight, so that its day is served."""
+
+    def exclusive_end(row: Row) -> str:
+        cell = end(row)
+        with suppress(ValueError, OverflowError):
+            if (moment := _moment(cell, is_utc, epoch)) and moment.second == 59:
+                return (moment + timedelta(seconds=1)).isoformat(timespec="seconds")
+            if match := _LAST_SECOND.match(cell.strip()):
+                return str(date.fromisoformat(match[1]) + timedelta(1))
+        return cell
+
+    return exclusive_end
+
+
 def heed_time_zones(reading: Reading, is_utc: bool) -> None:
     """Convert timestamps by the option, or else by a column of zones.
 
@@ -51,6 +67,8 @@ def heed_time_zones(reading: Reading, is_utc: bool) -> None:
     given, epoch = reading.options.time_zone, reading.source.date_epoch
     is_utc = is_utc or bool(given)
     cells = {name: reading.cell(name) for name in reading.columns if name in DATE_COLUMNS}
+    if "end_date" in cells and reading.options.end_dates == "exclusive":
+        cells["end_date"] = reading.derived["end_date"] = _through_the_last_second(cells["end_date"], is_utc, epoch)
     moments = [own for cell in cells.values() for row in reading.sample if (own := _moment(cell(row), is_utc, epoch))]
     if not (given or moments):
         return

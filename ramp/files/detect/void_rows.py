@@ -15,11 +15,12 @@ from ramp.files.chunks.layout import ROW, Layout, pack_chunk
 from ramp.files.columns.headers import exact_key, words_of
 from ramp.files.columns.kinds import INVOICES, LINES
 from ramp.files.detect.column_plan import Reading, number, plain
+from ramp.files.detect.heuristics import ON_TRIAL
 
 _STATUS = re.compile(r"(.* )?(status|state)")
 _FLAG = re.compile(r"(fivetran |is )?(deleted|void|voided)")
 _VOID = ("void", "voided", "deleted")
-_STATUSES = {INVOICES: (*_VOID, "canceled", "cancelled"), LINES: (*_VOID, "trialing", "trial", "intrial")}
+_STATUSES = {INVOICES: (*_VOID, "canceled", "cancelled"), LINES: (*_VOID, *ON_TRIAL)}
 _TRUE = ("true", "t", "y", "yes", "1")
 _IDS = ("contract", "line_id", "charge_number", "charge_segment", "invoice_line_id", "invoice_number")
 _MARK = b"\xfe"  # Never part of UTF-8.

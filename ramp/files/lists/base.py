@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ramp.engine.core.parsers import Invalid, quoted
+from ramp.engine.core.parsers import Invalid
 from ramp.engine.sales.validation import InvalidInput, Problem, as_text
 from ramp.files.chunks.layout import ROW, SEPARATOR, Columns
 from ramp.files.chunks.parsing import Block, memos_for
@@ -14,13 +14,17 @@ from ramp.files.columns.kinds import LISTS, TRIAL_BALANCE
 from ramp.files.detect.choose import require
 from ramp.files.detect.column_plan import Reading
 from ramp.files.detect.data_rows import DataRows
+from ramp.files.detect.ignored_columns import notes_on_ignored
 from ramp.files.formats.base import Source
+from ramp.files.lists.trial_balances import plan_trial_balance
 from ramp.files.options import FileRefused, ReadOptions, some
 from ramp.files.scan import decide_spelling, layout_of, open_source, see_spelling
 from ramp.files.values.dates import DateEvidence
 from ramp.files.values.numbers import DecimalEvidence
 
 MAX_LIST_ROWS = 300_000
+MAX_UNREADABLE_ROWS = 10_000
+"""Each bad cell has a message of its own, and more of them would fill the memory."""
 
 
 @dataclass(slots=True)
@@ -79,19 +83,22 @@ def read_list(path: Path, options: ReadOptions) -> ListFile:
 
 def read_source(source: Source, options: ReadOptions) -> ListFile:
     reading = Reading(source, options)
-    if options.kind == TRIAL_BALANCE:
-        _complete_trial_balance(reading.columns, source)
+    if options.kind != TRIAL_BALANCE:
+        return read_as_planned(reading)
+    details = plan_trial_balance(reading)
+    found = read_as_planned(reading)
+    for row in found.rows:
+        row.values["detail"] = details.get(row.number, ())
+    return found
+
+
+def read_as_planned(reading: Reading) -> ListFile:
     require(reading)
     reading.choose_rows()
-    rows, notes = read_columns(*reading.rewritten(), options)
-    return ListFile(rows, notes + reading.notes())
-
-
-def _complete_trial_balance(columns: dict[str, int], source: Source) -> None:
-    if not columns.keys() & {"account", "account_code"} and source.header and not source.header[0].strip():
-        columns["account"], source.header[0] = 0, "Account"  # Some ledgers leave that column without a header.
-    if "balance" not in columns and ("debit" in columns) != ("credit" in columns):
-        raise FileRefused("The file has only one of a debit and a credit column. Give both, or a balance.", "map")
+    used = {reading.header[index].strip() for index in (*reading.columns.values(), *reading.used)}
+    ignored = [header.strip() for header in reading.header if header.strip() and header.strip() not in used]
+    rows, notes = read_columns(*reading.rewritten(), reading.options)
+    return ListFile(rows, notes + notes_on_ignored(ignored) + reading.notes())
 
 
 def read_columns(source: Source, columns: dict[str, int], options: ReadOptions) -> ListFile:
@@ -106,18 +113,21 @@ def read_columns(source: Source, columns: dict[str, int], options: ReadOptions) 
         row = LISTS[options.kind].row
         raise FileRefused(f"The file has a header and no {row}s. Add a row for each {row}.")
     notes = source.notes + decide_spelling(layout, dates, decimals)
-    if ignored := [
-        quoted(cell.strip()) for n, cell in enumerate(source.header) if cell.strip() and n not in columns.values()
-    ]:
-        notes.append(f"Columns ignored: {some(ignored)}.")
     if data.skipped:
         notes.append(f"Passed over as totals or notes: row {some([str(number) for number in data.skipped])}.")
     memos = memos_for(layout)
-    blocks = (
-        Block(SEPARATOR.join(map(SEPARATOR.join, zip(*b.values(), strict=True))).encode(), layout, memos)
-        for b in batches
-    )
-    return ListFile([_row(block, index) for block in blocks for index in range(len(block.cells[ROW]))], notes)
+    rows: list[ListRow] = []
+    unreadable: list[ListRow] = []
+    while batches:
+        cells = zip(*batches.pop(0).values(), strict=True)
+        block = Block(SEPARATOR.join(map(SEPARATOR.join, cells)).encode(), layout, memos)
+        parsed = [_row(block, index) for index in range(len(block.cells[ROW]))]
+        rows += parsed
+        unreadable += [row for row in parsed if row.faults]
+        if len(unreadable) > MAX_UNREADABLE_ROWS:
+            examples = " ".join(problem.message for problem in unreadable[0].faults)
+            raise FileRefused(f"Over {MAX_UNREADABLE_ROWS:,} rows cannot be read, so none is taken. {examples}")
+    return ListFile(rows, notes)
 
 
 def _row(block: Block, index: int) -> ListRow:

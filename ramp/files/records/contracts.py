@@ -183,10 +183,10 @@ class FileContract:
         block, layout = self.block, self.block.layout
         given = dict(zip(self.rows, block.lines[self.rows.start : self.rows.stop], strict=True))
         excluded = block.values.get("booking_excluded")
-        for index in self.rows if block.faults or block.dressed or layout.price_per or layout.minor_units else ():
+        for index in self.rows if block.faults or block.dressed or layout.scales_prices else ():
             faults = block.faults.get(index) or block.wrong_symbols(index, currency)
             try:
-                if not faults and (layout.price_per or layout.minor_units):
+                if not faults and layout.scales_prices:
                     given[index] = as_totals(given[index], layout, currency)
             except Invalid as error:
                 faults = [block.problem(index, "ext_sell_price", str(error))]

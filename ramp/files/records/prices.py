@@ -1,4 +1,4 @@
-"""A file may give prices by the month, by the year or in minor units.
+"""A file may give prices for one unit, by the month, by the year or in minor units.
 
 This module turns them into totals for the term.
 """
@@ -7,7 +7,7 @@ from datetime import date, timedelta
 from fractions import Fraction
 from typing import Any
 
-from ramp.engine.core.amounts import DECIMALS, MINOR_UNIT, rounded
+from ramp.engine.core.amounts import DECIMALS, FINE_ONE, MINOR_UNIT, rounded
 from ramp.engine.core.months import last_day, month_of, months_between, months_later, term_in_months
 from ramp.engine.core.parsers import AMOUNT_DIGITS, Invalid
 from ramp.engine.sales.line import FINE_MONEY, MONEY, PRICES, SalesLine, columns_held_as
@@ -46,19 +46,31 @@ def _in_the_calendar(day: date, months: int) -> Fraction:
 
 def as_totals(line: SalesLine, layout: Layout, currency: str) -> SalesLine:
     """Return the line with its prices as totals. A one-time charge, or a line of one day, keeps its price."""
-    values: dict[str, Any] = {}
     if layout.minor_units:
         given = {name: getattr(line, name) for name in columns_held_as(MONEY, FINE_MONEY)}
         line = line._replace(**{name: in_major_units(n, currency) for name, n in given.items() if n})  # type: ignore[arg-type]
-    if layout.price_per and line.charge_type != "one_time" and line.end_date != line.start_date:
-        if line.end_date is None:
-            raise Invalid(f"A price for each {layout.price_per} needs an end date. Give one, or the type one_time.")
-        periods = periods_in(
-            line.start_date, max(line.end_date, line.start_date), PERIODS[layout.price_per], layout.prorate
-        )
-        for name, scale in PRICES.items():
-            if rate := getattr(line, name):
-                values[name] = rounded(Fraction(rate) * periods, MINOR_UNIT[currency] * scale)
-                if abs(values[name]) >= 10 ** (AMOUNT_DIGITS + 4) * scale:
-                    raise Invalid(f"Over its term this comes to more than the limit of {AMOUNT_DIGITS} digits.")
-    return line._replace(**values)
+    units, periods = _units_priced(line, layout), _periods_priced(line, layout)
+    if units is None and periods is None:
+        return line
+    factor = (1 if units is None else units) * (1 if periods is None else periods)
+    totals: dict[str, Any] = {}
+    for name, scale in PRICES.items():
+        if price := getattr(line, name):
+            totals[name] = rounded(Fraction(price) * factor, MINOR_UNIT[currency] * scale)
+            if abs(totals[name]) >= 10 ** (AMOUNT_DIGITS + 4) * scale:
+                raise Invalid(f"In all, this comes to more than the limit of {AMOUNT_DIGITS} digits.")
+    return line._replace(**totals)
+
+
+def _units_priced(line: SalesLine, layout: Layout) -> Fraction | None:
+    """Return the quantity that unit prices are multiplied by, or None if they stay. A blank quantity counts as 1."""
+    return Fraction(line.quantity, FINE_ONE) if layout.unit_prices and line.quantity is not None else None
+
+
+def _periods_priced(line: SalesLine, layout: Layout) -> Fraction | None:
+    """Return the number of periods that rates are multiplied by, or None if the prices stay."""
+    if not layout.price_per or line.charge_type == "one_time" or line.end_date == line.start_date:
+        return None
+    if line.end_date is None:
+        raise Invalid(f"A price for each {layout.price_per} needs an end date. Give one, or the type one_time.")
+    return periods_in(line.start_date, max(line.end_date, line.start_date), PERIODS[layout.price_per], layout.prorate)

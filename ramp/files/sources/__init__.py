@@ -68,7 +68,7 @@ class Export:
     exclusive_ends: bool = False
     utc: bool = False
     latest: Sequence[str] = ()
-    """Of rows with the same value in the first of these columns, only those with the highest second one count."""
+    """The last of these columns has a version. Of rows that agree in the others, one of the highest version counts."""
     invoice_total: Sequence[str] = ()
     """These columns have an invoice's number, its total and a row's tax.
 
@@ -77,6 +77,10 @@ class Export:
     ask: Mapping[str, str] = field(default_factory=dict)
     """For each of our columns that the export may lack, this says how to give it."""
     assumed: str = ""
+    rate: str = ""
+    """This column has each invoice's exchange rate, in the system's home units for one foreign unit."""
+    inverse_rate: bool = False
+    """That rate is in foreign units for one home unit instead."""
 
 
 def _read(path: Path) -> Export:

@@ -24,7 +24,8 @@ class Memo(dict[str, Any]):
         try:
             value = self.function(cell)
         except Invalid as error:
-            value, self.failed = error, True
+            # A new error has no traceback, which would keep every frame of the parser alive for each bad cell.
+            value, self.failed = Invalid(*error.args), True
         self[cell] = value
         return value
 

@@ -40,3 +40,7 @@ def _codes() -> dict[str, str]:
 def read_currency(text: str) -> str:
     is_code = not text.strip() or text.strip().upper() in DECIMALS
     return parse_currency(text if is_code else _codes().get(_plain(text), text))
+
+
+def names_a_currency(text: str) -> bool:
+    return text.strip().upper() in DECIMALS

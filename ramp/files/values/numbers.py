@@ -25,7 +25,7 @@ _SYMBOLS = {
 }
 _SYMBOL = r"(?:[A-Z]{0,2}\$|[€£¥￥₹₩₪]|kr\.?|zł|[A-Z]{3})"
 _DRESSED = re.compile(
-    rf"(?P<a>[-+(]?) ?(?P<before>{_SYMBOL})? *(?P<b>[-+(]?) ?(?P<digits>[0-9.,](?:[0-9.,' ]*[0-9.,])?|-)"
+    rf"=?(?P<a>[-+(]?) ?(?P<before>{_SYMBOL})? *(?P<b>[-+(]?) ?(?P<digits>[0-9.,](?:[0-9.,' ]*[0-9.,])?|-)"
     rf"(?P<exponent>[eE][-+]?[0-9]{{1,3}})? ?(?P<c>[-)]?) *(?P<after>{_SYMBOL})? ?(?P<d>\)?)"
 )
 _SPELLING = str.maketrans("\u2212\u2013\u2014\u00a0\u202f\u2009\u2019", "---   '")

@@ -11,4 +11,9 @@ class Command(ImportCommand):
     def add_arguments(self, parser: ArgumentParser) -> None:
         super().add_arguments(parser)
         parser.add_argument("--credits", action="store_true", help="the amounts are credits, written as positive")
+        parser.add_argument(
+            "--inverse-rates",
+            action="store_true",
+            help="exchange_rate is in foreign units for one of the functional currency",
+        )
         parser.add_argument("--opening", action="store_true", help="bring in those of closed months, as no billing")

@@ -3,6 +3,7 @@ from typing import Any
 
 from django.core.management import CommandError
 
+from ramp.engine.core.parsers import quoted
 from ramp.engine.ledger.accounts import Ledger
 from ramp.files.columns.kinds import TRIAL_BALANCE
 from ramp.management import arguments, base
@@ -19,6 +20,9 @@ class Command(base.Command):
         parser.add_argument("--entity", metavar="CODE", help="for rows that name no entity")
         parser.add_argument("--post", action="store_true", help="make the entry that brings the ledger to our figures")
         parser.add_argument("--difference-account", metavar="CODE", help="takes what is left in contract liability")
+        parser.add_argument(
+            "--confirm", metavar="CODE", action="append", help="this account is ours, whatever the ledger calls it"
+        )
 
     def run(self, options: dict[str, Any]) -> None:
         post, account = options["post"], options["difference_account"] or ""
@@ -27,7 +31,9 @@ class Command(base.Command):
         rows_given = self.rows_of(options, TRIAL_BALANCE)
         for given in rows_given:
             given.values["entity"] = given.values.get("entity") or options["entity"]
-        tied = tie_out(rows_given, by=self.actor, post=post, difference_account=account)
+        tied = tie_out(
+            rows_given, by=self.actor, post=post, difference_account=account, confirmed=options["confirm"] or ()
+        )
         for note in tied.notes:
             self.note(note)
         for own in tied.tie_outs:
@@ -37,6 +43,8 @@ class Command(base.Command):
             )
             cells = [(row.account, row.account_name, row.ledger, row.ours, row.difference) for row in rows]
             Terminal(self.stdout).table(("Account", "Name", "Ledger", "Ours", "Difference"), cells, left=2)
+            for row in (row for row in rows if row.ledger_name and row.ledger_name != row.account_name):
+                self.stdout.write(base.printable(f"{row.account} is named {quoted(row.ledger_name)} in your ledger."))
             for row in (row for row in rows if row.message):
                 self.stdout.write(base.printable(f"{row.account}: {row.message}"))
         if tied.has_an_entry:

@@ -4,16 +4,18 @@ netted.
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from datetime import date
 from decimal import Decimal
 from itertools import groupby
 from operator import attrgetter
 from typing import NamedTuple
 
+from ramp.engine.allocation.findings import digest
 from ramp.engine.columns import label
 from ramp.engine.core.amounts import MONEY_PLACES, to_money
 from ramp.engine.core.parsers import parse_account_names
 from ramp.engine.ledger.journal_legs import Leg, sum_legs
-from ramp.engine.sales.line import DIMENSIONS, inside_name
+from ramp.engine.sales.line import DIMENSIONS, inside_name, outside_name
 from ramp.engine.sales.validation import InvalidInput, Problem
 from ramp.files.options import some
 from ramp.files.writers.tables import Table
@@ -23,6 +25,7 @@ from revenue.models import Entity, Policy
 
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 INTACCT_DESCRIPTION = 30
+QUICKBOOKS_NUMBER = 21
 XERO_CATEGORIES = 2
 _CODE = re.compile(r"\S*[0-9]\S*")
 """An account's code is one word with a digit in it. Any other account of a line is taken to be a name already."""
@@ -42,11 +45,20 @@ class Netted(NamedTuple):
         return (self.amount, None) if self.amount > 0 else (None, -self.amount)
 
 
+def _in_order(day: date, order: str) -> str:
+    return day.strftime("%m/%d/%Y" if order == "mdy" else "%d/%m/%Y")
+
+
+def _short_id(entry_id: str, most: int) -> str:
+    """Return an entry's id in at most that many characters. A long one keeps its month, and a digest of the whole."""
+    return entry_id if len(entry_id) <= most else f"{entry_id[: len('RL-2025-12-')]}{digest([entry_id])[:10].upper()}"
+
+
 def _netsuite(line: Netted, policy: Policy) -> Sequence[object]:
     row = line.row
     return (
         row.entry_id,
-        f"{row.date:%m/%d/%Y}",
+        _in_order(row.date, policy.netsuite_date_order),
         line.subsidiary or policy.netsuite_subsidiary,
         row.currency,
         row.memo,
@@ -63,13 +75,14 @@ def _xero(line: Netted, policy: Policy) -> Sequence[object]:
 
 def _quickbooks(line: Netted, policy: Policy) -> Sequence[object]:
     row = line.row
-    day = row.date.strftime("%m/%d/%Y" if policy.quickbooks_date_order == "mdy" else "%d/%m/%Y")
-    return row.entry_id, day, row.account_name, row.memo, *line.sides
+    number = _short_id(row.entry_id, QUICKBOOKS_NUMBER)
+    description = row.memo if number == row.entry_id else f"{row.entry_id} {row.memo}"
+    return number, _in_order(row.date, policy.quickbooks_date_order), row.account_name, description, *line.sides
 
 
 def _intacct(line: Netted, policy: Policy) -> Sequence[object]:
-    row = line.row
-    description = row.entry_id if "-OPEN" in row.entry_id else f"{row.entry_id} revenue"
+    row, own_id = line.row, _short_id(line.row.entry_id, INTACCT_DESCRIPTION)
+    description = own_id if "-OPEN" in row.entry_id else f"{own_id} revenue"
     heading = (policy.intacct_journal, f"{row.date:%m/%d/%Y}", description[:INTACCT_DESCRIPTION])
     return *(heading if line.position == 1 else (None, None, None)), line.position, row.account, *line.sides
 
@@ -85,6 +98,7 @@ class Layout(NamedTuple):
     """The ledger takes this many digits before the decimal point."""
     dimensions: Mapping[str, str] = {}
     """This has the header of each dimension that the ledger takes. Those in use follow the other columns."""
+    most_lines_in_an_entry: int | None = None
 
     @property
     def has_currency(self) -> bool:
@@ -100,6 +114,7 @@ LAYOUTS = {
         most_rows=25_000,
         most_decimals=2,
         most_digits=10,
+        most_lines_in_an_entry=10_000,
         dimensions={"department": "Department", "line_class": "Class", "location": "Location"},
     ),
     "xero": Layout("Xero", "*Narration,*Date,Description,*AccountCode,*TaxRate,*Amount", _xero, most_rows=300),
@@ -125,10 +140,12 @@ def ledger_table(summary: Iterable[SummaryRow], name: str, currency: str = "") -
     names = parse_account_names(policy.line_account_names)
     rows = [_named(row, names) for row in _in_currency(list(summary), currency)]
     in_use = [dimension for dimension in map(inside_name, DIMENSIONS) if any(getattr(row, dimension) for row in rows)]
-    taken = (in_use[:XERO_CATEGORIES] if name == "xero" else list(layout.dimensions)) if in_use else []
+    categories = {own: getattr(policy, f"xero_{outside_name(own)}_category") for own in in_use}
+    named = [dimension for dimension in in_use if categories[dimension]]
+    taken = (named[:XERO_CATEGORIES] if name == "xero" else list(layout.dimensions)) if in_use else []
     lines = _netted_lines(rows, layout, taken)
     headers = [*layout.header.split(","), *_dimension_headers(layout, taken)]
-    cells = [(*layout.cells(line, policy), *_dimension_cells(line.row, layout, taken)) for line in lines]
+    cells = [(*layout.cells(line, policy), *_dimension_cells(line.row, layout, taken, categories)) for line in lines]
     table = Table(layout.title, headers, cells)
     if left_out := [label(dimension).lower() for dimension in in_use if dimension not in taken]:
         table.notes.append(f"A {layout.title} file has no place for the {' or '.join(left_out)}, so that is left out.")
@@ -164,10 +181,12 @@ def _dimension_headers(layout: Layout, taken: Sequence[str]) -> list[str]:
     return [f"Tracking{part}{n}" for n in range(1, len(taken) + 1) for part in ("Name", "Option")]
 
 
-def _dimension_cells(row: SummaryRow, layout: Layout, taken: Sequence[str]) -> list[str]:
+def _dimension_cells(row: SummaryRow, layout: Layout, taken: Sequence[str], categories: Mapping[str, str]) -> list[str]:
+    """Return a cell for each dimension. For Xero, the name of its category goes before each."""
     if layout.dimensions:
         return [getattr(row, name) for name in taken]
-    return [cell for name in taken for cell in ((label(name), getattr(row, name)) if getattr(row, name) else ("", ""))]
+    pairs = ((categories[name], getattr(row, name)) if getattr(row, name) else ("", "") for name in taken)
+    return [cell for pair in pairs for cell in pair]
 
 
 def _in_another_currency(lines: Sequence[Netted], layout: Layout) -> str:
@@ -238,6 +257,13 @@ def _why_not(lines: list[Netted], layout: Layout) -> str:
     if layout.most_rows and len(lines) > layout.most_rows:
         return (
             f"{layout.title} takes {layout.most_rows:,} lines a file, and this has {len(lines):,}. Choose a --period."
+        )
+    longest = max(lines, key=attrgetter("position"), default=None)
+    if longest and layout.most_lines_in_an_entry and longest.position > layout.most_lines_in_an_entry:
+        return (
+            f"{layout.title} takes {layout.most_lines_in_an_entry:,} lines in one journal, and {longest.row.entry_id} "
+            "has "
+            f"{longest.position:,}. Export it with --summary, and split it by hand."
         )
     unnamed = sorted(
         {row.account for row, *_ in lines if row.account_name == row.account and _CODE.fullmatch(row.account)}

@@ -16,7 +16,7 @@ from ramp.reports.journal.journal_entries import (
     SummaryRow,
     periods_with_entries,
 )
-from ramp.reports.journal.tie_out import accounts_at_the_start, latest_tie_outs, scaled_difference
+from ramp.reports.journal.tie_out import accounts_at_the_start, latest_tie_outs, names_in_doubt, scaled_difference
 from ramp.store.book import read_book, reopened_months
 from ramp.store.close.ledger_start import carve_brought_in, sums_at_the_start
 from ramp.store.report_scope import ReportScope
@@ -42,6 +42,8 @@ def entry_of(book: Book) -> dict[Ledger, list[Leg]]:
         entries[ledger] += chart.pair(LIABILITY, DIFFERENCE, scaled_difference(tie_out), "Tie-out difference")
     accounts = Policy.current().accounts
     for ledger, carve in carve_brought_in(book).items():
+        if ledger in tie_outs and names_in_doubt(tie_outs[ledger], accounts).keys() & {LIABILITY, ADJUSTMENT}:
+            continue  # The month cannot close until that doubt is settled.
         if not (book.going_live and ledger in tie_outs and _settles_the_carve(tie_outs[ledger])):
             entries.setdefault(ledger, []).extend(_carve_legs(accounts, ledger, carve))
     return entries

@@ -2,12 +2,15 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from decimal import Decimal
+from functools import cache
 from typing import NamedTuple
 
 from ramp.engine.contracts.book import Book
 from ramp.engine.core.amounts import MONEY_PLACES, Money, show_money, to_money
 from ramp.engine.core.months import Month, add_months
-from ramp.engine.ledger.accounts import LIABILITY, ROLES, Ledger, MonthSums, held_in_accounts
+from ramp.engine.core.parsers import quoted
+from ramp.engine.ledger.account_names import names_something_else
+from ramp.engine.ledger.accounts import ADJUSTMENT, LIABILITY, ROLES, Ledger, MonthSums, held_in_accounts
 from ramp.engine.sales.validation import InvalidInput, Problem
 from ramp.files.writers.tables import Table
 from ramp.reports.journal.journal_entries import chart_of, closed_periods
@@ -36,6 +39,44 @@ class TieOutRow(NamedTuple):
     message: str
     as_at: Month
     by: str
+    ledger_name: str = ""
+
+
+class LedgerName(NamedTuple):
+    code: str
+    name: str
+    confirmed: bool
+    """Someone has said that this is our account, whatever the ledger calls it."""
+
+
+def names_in_doubt(tie_out: TieOut, accounts: Mapping[str, str]) -> dict[str, LedgerName]:
+    """Return the accounts that the ledger plainly uses for something else.
+
+    `accounts` are the policy's, as it is now.
+    """
+    names = {role: LedgerName(*own) for role, own in tie_out.names.items()}
+    return {
+        role: own
+        for role, own in names.items()
+        if own.code == accounts[role] and not own.confirmed and names_something_else(own.name, accounts[f"{role}_name"])
+    }
+
+
+def describe_doubt(own: LedgerName, role: str, accounts: Mapping[str, str]) -> str:
+    return (
+        f"Your ledger calls account {own.code} {quoted(own.name)}, and we use it for "
+        f"{quoted(accounts[f'{role}_name'])}. "
+        f"Change its code in the policy. If the account is right, confirm it in a tie-out (--confirm {own.code})."
+    )
+
+
+def doubts_that_stop_a_close(month: Month, policy: Policy) -> list[str]:
+    """Return a message for each account in doubt that closing the month would post to."""
+    in_use = ROLES if policy.balance_entries else (LIABILITY, ADJUSTMENT)
+    latest = {(own.entity, own.currency): own for own in TieOut.objects.filter(period=month).order_by("pk")}
+    accounts = policy.accounts if latest else {}
+    doubts = (pair for own in latest.values() for pair in names_in_doubt(own, accounts).items())
+    return [describe_doubt(own, role, accounts) for role, own in doubts if role in in_use]
 
 
 def last_close(book: Book) -> Period | None:
@@ -200,10 +241,16 @@ def _why(tie_out: TieOut, role: str) -> str:
 
 
 def tie_out_rows(tie_outs: Iterable[TieOut]) -> Iterator[TieOutRow]:
+    policy = Policy.current().accounts
+
+    @cache
+    def accounts_as_at(month: Month) -> Mapping[str, str]:
+        period = closed_periods().filter(month__gte=month).first()
+        return chart_of(period).accounts if period else policy
+
     for tie_out in tie_outs:
         as_at, currency = add_months(tie_out.period, -1), tie_out.currency
-        period = closed_periods().filter(month__gte=as_at).first()
-        accounts = chart_of(period).accounts if period else Policy.current().accounts
+        accounts, doubts = accounts_as_at(as_at), names_in_doubt(tie_out, policy)
         for role in (role for role in ROLES if role == LIABILITY or role in tie_out.ours):
             theirs, ours = tie_out.ledger.get(role, 0), tie_out.ours.get(role)
             yield TieOutRow(
@@ -214,9 +261,10 @@ def tie_out_rows(tie_outs: Iterable[TieOut]) -> Iterator[TieOutRow]:
                 ledger=to_money(theirs, currency),
                 ours=None if ours is None else to_money(ours, currency),
                 difference=None if ours is None else to_money(theirs - ours, currency),
-                message=_why(tie_out, role),
+                message=describe_doubt(doubts[role], role, policy) if role in doubts else _why(tie_out, role),
                 as_at=as_at,
                 by=tie_out.actor,
+                ledger_name=LedgerName(*tie_out.names[role]).name if role in tie_out.names else "",
             )
 
 

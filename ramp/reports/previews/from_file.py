@@ -23,6 +23,7 @@ from ramp.engine.sales.line import TERM, VOLUME, SalesLine
 from ramp.engine.sales.rules import AUTOMATIC, RETROSPECTIVE, Rules
 from ramp.engine.sales.ssp_list import NO_LIST, SspList
 from ramp.files.columns.kinds import RESULT_NAMES
+from ramp.files.detect.value_totals import describe_value_totals
 from ramp.files.records.contracts import FileContract, RowProblem, read_chunk
 from ramp.files.records.merge import Resolution
 from ramp.files.scan import ScannedFile
@@ -95,7 +96,8 @@ class FileAllocation:
     @property
     def notes(self) -> list[str]:
         assumed = [assumed_currency(self.default_currency, self.assumed)] if self.assumed else []
-        return self.scanned.notes + assumed + self.remarks
+        by_value = describe_value_totals(self.scanned.value_totals, self.scanned.layout.price_per)
+        return self.scanned.notes + by_value + assumed + self.remarks
 
     def differences(self, tolerance: Decimal) -> Iterator[Difference]:
         """Yield the differences.

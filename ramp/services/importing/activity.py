@@ -2,12 +2,17 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
 
 from ramp.engine.contracts.book import Book
 from ramp.engine.contracts.drafts import Revision
 from ramp.engine.contracts.stored import StoredContract
+from ramp.engine.core.amounts import FINE_ONE
 from ramp.engine.core.months import month_of
 from ramp.engine.core.parsers import quoted
+from ramp.engine.ledger.fx_rates import DAILY_RATE, RateTable, Wanted, looks_inverted
 from ramp.files.chunks.layout import Layout, numbers_in
 from ramp.files.chunks.parsing import RowProblem
 from ramp.files.columns.kinds import INVOICES
@@ -18,9 +23,11 @@ from ramp.services.actors import Actor
 from ramp.services.importing.lines import Asked
 from ramp.services.jobs.base import Counts, add_counts
 from ramp.services.saving import Writes
+from ramp.services.setup.rates import ODD_STEP
 from ramp.store.activity import Recorded, save_records
 from ramp.store.contracts import ids_of
 from ramp.store.db import bulk
+from ramp.store.rate_table import rate_table
 from ramp.store.revisions.imported_records import RecordChange, save_record_changes
 from revenue.models import Refusal
 
@@ -99,6 +106,8 @@ class ActivityOutcome:
 
     def _record(self, rows: FileActivity, recording: Recording) -> None:
         read = {index: rows.read(index, recording.currency) for index in rows.rows}
+        if "exchange_rate" in self.layout.headers:
+            self._check_rates([values for values, faults in read.values() if not faults], recording)
         recording.add(
             {index: values for index, (values, faults) in read.items() if not faults}, self.asked.opening, rows.number
         )
@@ -116,11 +125,32 @@ class ActivityOutcome:
         for record in changes:
             counts["changed" if record.pk else "new"] += 1
             counts["brought_in" if record.opening else "late"] += record.period != month_of(record.values.date)
+        counts["rate_too_late"] += recording.rates_too_late
         counts["unchanged"] += len(rows.rows) - refused - len(changes)
         bad = {problem.line for problem in recording.problems}
         amounts = [recording.now[key].values.amount or 0 for key, index in recording.rows.items() if index not in bad]
         if any(amounts):
             add_counts(counts, {"prices": {recording.currency: sum(amounts)}})
+
+    def _check_rates(self, invoices: list[dict[str, Any]], recording: Recording) -> None:
+        """Drop the exchange rates that lead to another currency, and count those that are far from the book's."""
+        currency, functional = recording.currency, recording.lines.functional
+        for values in invoices if functional not in ("", currency) else ():
+            rate, day = values.get("exchange_rate"), values.get("date")
+            if rate and self.layout.home_currency not in ("", functional):
+                values["exchange_rate"] = None
+                self.counts["other_home"] += 1
+            elif rate and rate > 0 and day:
+                wanted = Wanted(currency, functional, DAILY_RATE, day)
+                ours, theirs = self.rates.rate(wanted) or self.rates.latest(wanted), Fraction(rate, FINE_ONE)
+                if ours and looks_inverted(theirs, ours):
+                    self.counts["rate_inverted"] += 1
+                elif ours and abs(theirs / ours - 1) > ODD_STEP:
+                    self.counts["rate_odd"] += 1
+
+    @cached_property
+    def rates(self) -> RateTable:
+        return rate_table()
 
     def _refuse(self, rows: FileActivity, currency: str, problems: list[RowProblem]) -> int:
         refused = rows.rows_to_correct(currency, problems)

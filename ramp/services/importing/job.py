@@ -17,6 +17,7 @@ from ramp.engine.sales.validation import parse_values
 from ramp.files.chunks.layout import Layout, numbers_in
 from ramp.files.chunks.parsing import RowProblem
 from ramp.files.columns.kinds import LINES
+from ramp.files.detect.value_totals import ValueTotal
 from ramp.files.detect.void_rows import void_rows_in
 from ramp.files.options import ReadOptions
 from ramp.files.records.joined_orders import StoredNumbers, parents_in
@@ -152,9 +153,18 @@ _COUNTED_NOTES = {
     "not_redone": "Contracts left as they were, because a month has closed on their latest amendment: {:,}.",
     "not_opening": "Contracts not brought in as opening, because they have postings or no month is closed: {:,}.",
     "late": "Rows dated in a closed month, which count in the first open month instead: {:,}.",
+    "rate_too_late": "Rows of closed months that differ only by an exchange rate, and were left as stored: {:,}.",
+    "other_home": "Rows whose exchange rate leads to another currency than the functional one, and is not used: {:,}.",
+    "rate_inverted": "Rows whose exchange rate looks inverted beside the book's rates: {:,}. It must be in functional "
+    "units for one foreign unit. If it is the other way round, use --inverse-rates, or drop it if you gave it.",
+    "rate_odd": "Rows whose exchange rate is over 20% from the book's rate: {:,}. Check that column.",
     "brought_in": "Brought in as opening, with no catch-up: {:,}.",
     "recognised_ignored": "Lines whose recognised_to_date is not used, as they have no opening position yet: {:,}.",
 }
+
+
+def value_totals_of(job: Job) -> list[ValueTotal]:
+    return [ValueTotal(*own) for own in job.reading.get("value_totals", ())]
 
 
 def warnings_in(counts: Counts) -> list[tuple[str, int, str]]:
@@ -181,6 +191,7 @@ class ImportWork(Work):
             layout = asdict(scanned.layout) | {"headers": list(scanned.layout.headers.items())}
             self.job.reading = {"layout": layout, "headers": list(scanned.headers.items()), "notes": scanned.notes}
             self.job.reading["samples"] = scanned.samples
+            self.job.reading["value_totals"] = scanned.value_totals
             self.job.reading["deleted_since_preview"] = deleted_since_preview(self.job)
             yield from scanned.chunks_to_import()
 

@@ -9,7 +9,18 @@ from ramp.files.options import FileRefused, ReadOptions
 from ramp.files.scan import headers_of
 from revenue.models import SavedMapping
 
-REMEMBERED = ("only", "skip", "price_per", "prorate", "minor_units", "source", "time_zone", "end_dates")
+REMEMBERED = (
+    "only",
+    "skip",
+    "price_per",
+    "prorate",
+    "minor_units",
+    "source",
+    "time_zone",
+    "end_dates",
+    "unit_prices",
+    "inverse_rates",
+)
 """These options are remembered. Others may differ between two such files, as whether they are credits does."""
 
 

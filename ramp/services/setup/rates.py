@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 from ramp.engine.contracts.drafts import Record
-from ramp.engine.core.amounts import Fine, show_fine
+from ramp.engine.core.amounts import FINE_ONE, Fine, divide, show_fine
 from ramp.engine.core.parsers import parse_currency, parse_date, parse_fine
 from ramp.engine.ledger.fx_rates import DAILY_RATE, Wanted, parse_rate_kind
 from ramp.engine.sales.validation import MISSING, InvalidInput
@@ -28,6 +28,7 @@ RATE_PARSERS: dict[str, Callable[[str], Any]] = {
     "to": parse_currency,
     "rate": parse_fine,
     "kind": parse_rate_kind,
+    "units": parse_fine,
 }
 ODD_STEP = Fraction(1, 5)
 NOTES_SHOWN = 20
@@ -44,10 +45,13 @@ def _read(row: ListRow) -> tuple[Wanted, Fine]:
         raise InvalidInput([row.problem("rate", f"{show_fine(values['rate'])} is not a rate. Give one above 0.")])
     if values["from"] == values["to"]:
         raise InvalidInput([row.problem("to", f"Both currencies are {values['to']}. Correct one of them.")])
+    units = FINE_ONE if values.get("units") is None else values["units"]
+    if units <= 0 or units % FINE_ONE or not (rate := divide(values["rate"] * FINE_ONE, units)):
+        message = f"{show_fine(units)} is not a number of units for this rate. Give a whole one, such as 1 or 100."
+        raise InvalidInput([row.problem("units", message)])
     kind = values.get("kind") or DAILY_RATE
-    return Wanted(
-        values["from"], values["to"], kind, values["date"] if kind == DAILY_RATE else values["date"].replace(day=1)
-    ), values["rate"]
+    day = values["date"] if kind == DAILY_RATE else values["date"].replace(day=1)
+    return Wanted(values["from"], values["to"], kind, day), rate
 
 
 def _given(rows: Sequence[ListRow], result: Recorded) -> dict[Wanted, tuple[ListRow, Fine]]:

@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 
 from ramp.engine.sales.validation import Problem
 
+MAX_ROWS_EXPLAINED = 10_000
+
 
 @dataclass
 class Recorded:
@@ -21,4 +23,7 @@ class Recorded:
 
     def refuse(self, problems: Sequence[Problem]) -> None:
         self.counts["refused"] += 1
-        self.problems += problems
+        if self.counts["refused"] <= MAX_ROWS_EXPLAINED:
+            self.problems += problems
+        elif self.counts["refused"] == MAX_ROWS_EXPLAINED + 1:
+            self.problems.append(Problem("", f"Only the first {MAX_ROWS_EXPLAINED:,} refused rows are listed."))
