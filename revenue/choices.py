@@ -178,6 +178,8 @@ class Action(TextChoices):
     NOTED = "noted", "Note on a hold"
     HOLD_RULE = "hold_rule", "Hold rules changed"
     ACCOUNT = "account", "Account made for a program"
+    COSTS = "costs", "Costs recorded"
+    COSTS_DELETED = "costs_deleted", "Costs deleted"
 
 
 class PeriodStatus(TextChoices):

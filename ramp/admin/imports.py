@@ -24,7 +24,7 @@ from ramp.engine.columns import label
 from ramp.engine.core.amounts import to_money
 from ramp.engine.sales.validation import InvalidInput
 from ramp.files.columns.headers import INPUT_COLUMNS
-from ramp.files.columns.kinds import EVENTS, INVOICES, KINDS, LINES
+from ramp.files.columns.kinds import COSTS, EVENTS, INVOICES, KINDS, LINES
 from ramp.files.detect.value_totals import show_totals
 from ramp.files.options import ReadOptions
 from ramp.files.writers.tables import Table
@@ -55,7 +55,8 @@ PROBLEMS_SHOWN = 200
 def upload(request: HttpRequest) -> HttpResponseBase:
     if request.method != "POST":
         came_from = request.headers.get("Referer", "")
-        kind = INVOICES if "/invoice/" in came_from else EVENTS if "/delivery/" in came_from else LINES
+        kinds = {"/invoice/": INVOICES, "/delivery/": EVENTS, "/costs/": COSTS}
+        kind = next((own for part, own in kinds.items() if part in came_from), LINES)
         return page(request, "upload", "Import a file", opts=Job._meta, form=UploadForm(initial={"kind": kind}))
     form = UploadForm(request.POST, request.FILES)
     try:
@@ -151,9 +152,10 @@ def result_of(job: Job, counts: Counts, may_run: bool) -> dict[str, object]:
             ("Contract", "Line", "Treatment", "From", "Why"),
             ((number, line, how.title(), day, why) for number, line, how, day, why, *_ in counts.get("decisions", ())),
         ),
+        "cost_periods": Grid("Periods", ("Contract", "Cost", "Its period, and why"), counts.get("cost_periods", ())),
         "differences": differences_grid(Difference.of(*example) for example in counts.get("differences", ())),
     }
-    if job.kind == JobKind.PREVIEW and job.status == JobStatus.DONE:
+    if job.kind == JobKind.PREVIEW and job.status == JobStatus.DONE and kind != COSTS:
         context["effect"] = effects.shown(counts.get("effect", {}), job.reading.get("month", ""))
         headers = ("Currency", *map(label, effects.BALANCES_MOVED))
         context["balances"] = Grid("Balances", headers, effects.balances_moved(counts.get("balances", {})))

@@ -16,6 +16,7 @@ from ramp.api.views import (
     balances,
     changes,
     contracts,
+    costs,
     currencies,
     hold_rules,
     holds,
@@ -69,6 +70,7 @@ router.register("periods", ledger.Periods, "period")
 router.register("journal", ledger.Journal, "journal")
 router.register("events", activity.Events, "event")
 router.register("invoices", activity.Invoices, "invoice")
+router.register("costs", costs.Costs, "cost")
 router.register("balances", balances.Balances, "balance")
 router.register("entities", currencies.Entities, "entity")
 router.register("rates", currencies.Rates, "rate")
@@ -78,6 +80,7 @@ router.register("go_live", balances.GoLive, "go-live")
 urlpatterns = [
     path("periods/reopen/", month_changes.MonthChanges.as_view({"post": "reopen"})),
     path("periods/adjust/", month_changes.MonthChanges.as_view({"post": "adjust"})),
+    *tables.routes(),
     *router.urls,
     path("policy/", ledger.PolicyResource.as_view({"get": "retrieve", "patch": "partial_update", "put": "update"})),
     path("policy/preview/", ledger.PolicyResource.as_view({"post": "preview"})),
@@ -91,7 +94,6 @@ urlpatterns = [
     path("review/accept/", review.Accept.as_view({"post": "create"})),
     path("orders/<path:number>/", orders.Orders.as_view({"get": "retrieve", "put": "update"})),
     path("changes/", changes.Changes.as_view({"get": "feed"})),
-    *tables.routes(),
     path("schema/", SchemaView.as_view(), name="api-schema"),
     path("docs/", Docs.as_view(url_name="api-schema"), name="api-docs"),
     re_path("", NoSuchRoute.as_view()),

@@ -53,6 +53,7 @@ FORMER_NAMES: dict[str, dict[str, str]] = {
         "lens_tabs": "ramp.admin.ui.pages:scope_tabs",
         "one_page_of": "ramp.compat.admin:one_page_of",
     },
+    "ramp.services.activity": {"Recording": "ramp.services.recording:Recording"},
     "ramp.api.serializers.responses": {
         "AccountTotalSerializer": "ramp.api.serializers.ledger_responses:AccountTotalSerializer",
         "BookPeriodSerializer": "ramp.api.serializers.ledger_responses:BookPeriodSerializer",

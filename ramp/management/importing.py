@@ -1,4 +1,4 @@
-"""The three import commands share this base."""
+"""The import commands of lines, events, invoices and costs share this base."""
 
 from argparse import ArgumentParser
 from pathlib import Path
@@ -9,7 +9,7 @@ from django.core.management import CommandError
 from ramp.engine.columns import label
 from ramp.engine.core.amounts import show_money
 from ramp.engine.sales.validation import InvalidInput
-from ramp.files.columns.kinds import KINDS, LINES
+from ramp.files.columns.kinds import COSTS, KINDS, LINES
 from ramp.files.detect.value_totals import ValueTotal, describe_value_totals
 from ramp.files.options import ReadOptions
 from ramp.files.writers.tables import write_table
@@ -62,7 +62,7 @@ class ImportCommand(base.Command):
         self.stdout.write(f"Dry run, nothing stored. {summary}" if options["dry_run"] else summary)
         self._control_totals(counts, describe_value_totals(by_value, options.get("price_per") or ""))
         self._details(counts)
-        if options["dry_run"]:
+        if options["dry_run"] and self.kind != COSTS:
             Terminal(self.stdout).effect(effects.shown(counts.get("effect", {}), read_book().open_month))
             if moved := effects.balances_moved(counts.get("balances", {})):
                 self.stdout.write(f"These contracts' balances at the end of {read_book().open_month}:")
@@ -91,6 +91,11 @@ class ImportCommand(base.Command):
             self.stdout.write(base.printable(sentence))
 
     def _details(self, counts: Counts) -> None:
+        periods = counts.get("cost_periods", [])
+        for number, cost_id, period in periods:
+            self.stdout.write(base.printable(f"  {number}, cost {cost_id}: {period}"))
+        if periods and (more := counts.get("new", 0) + counts.get("changed", 0) - len(periods)):
+            self.stdout.write(f"  And {more:,} more. Once they are stored, `export cost_list` has each one's period.")
         if treatments := counts.get("treatments"):
             self.stdout.write(f"Lines amended: {', '.join(f'{n:,} {name}' for name, n in sorted(treatments.items()))}.")
             for number, line_id, treatment, effective, why, *_ in counts["decisions"][:DECISIONS_SHOWN]:

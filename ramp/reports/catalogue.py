@@ -10,11 +10,12 @@ from django.db.models import Q, QuerySet
 from ramp.engine.core.months import Month, add_months
 from ramp.engine.sales.line import DIMENSIONS
 from ramp.engine.sales.validation import InvalidInput, Problem
-from ramp.files.columns.kinds import EVENTS, INVOICES
+from ramp.files.columns.kinds import COSTS, EVENTS, INVOICES
 from ramp.files.writers.tables import Table
 from ramp.reports.contracts import exports
 from ramp.reports.contracts.activity import activity_table
 from ramp.reports.contracts.amendments import AmendmentRow, amendments_table
+from ramp.reports.costs import CostRollForward, cost_list_table, costs_table
 from ramp.reports.currencies import kept_rates_table, rates_table
 from ramp.reports.disclosures import balances
 from ramp.reports.disclosures.accounts import AccountRow, account_notes, accounts_table
@@ -40,7 +41,7 @@ from ramp.store.close.periods import next_to_close
 from ramp.store.db.transactions import snapshot
 from ramp.store.report_scope import FUNCTIONAL, ReportScope, in_ledgers
 from revenue.choices import HoldStatus
-from revenue.models import Amendment, Contract, Event, Hold, Period
+from revenue.models import Amendment, Contract, Cost, Event, Hold, Period
 from revenue.models.month_changes import MonthChange
 
 _SCOPE_OPTIONS = ("in", "entity")
@@ -74,6 +75,8 @@ class Report:
     notes: Callable[[ReportQuery], list[str]] = lambda asked: []
     rows_a_line: Callable[[ReportQuery], int] = lambda asked: 1
     """This estimates the report's rows for each line of the book. It is 0 for totals, which never need a job."""
+    route_path: str = ""
+    """The route has this in place of NAME, if other routes already have that."""
 
 
 def _of_contracts(records: QuerySet[Any], asked: ReportQuery) -> QuerySet[Any]:
@@ -294,6 +297,16 @@ CATALOGUE = {
         notes=lambda asked: _of_closed(asked, remaining=True),
         rows_a_line=_unless_broken_down,
     ),
+    COSTS: Report(
+        lambda asked: costs_table(*balances.closed_range(asked.first, asked.last), bool(asked.by), asked.lens()),
+        ("from", "to", "by", *_SCOPE_OPTIONS),
+        page=Page("Commissions", "payments", "revenue_costs", is_used=lambda: Cost.objects.exists()),
+        route=CostRollForward,
+        route_path="costs/rollforward",
+        pack=lambda period, lens: _if_any(costs_table(period, period, lens=lens)),
+        rows_a_line=_unless_broken_down,
+    ),
+    "cost_list": Report(lambda asked: cost_list_table(asked.of_entity), ("contract", "entity")),
     "holds": Report(
         lambda asked: exports.holds_table(_of_contracts(Hold.objects.all(), asked)),
         ("contract", "entity"),

@@ -27,7 +27,7 @@ from revenue.choices import (
     RateKind,
     WarningCode,
 )
-from revenue.models import Balance, Contract, Delivery, Event, Hold, Invoice, Job, Line, Period, Posting, Rate
+from revenue.models import Balance, Contract, Cost, Delivery, Event, Hold, Invoice, Job, Line, Period, Posting, Rate
 
 FEW = 500
 NOBODY = "(none)"
@@ -278,6 +278,14 @@ class InvoiceFilters(ActivityFilters):
 
     class Meta:
         model = Invoice
+        fields = ()
+
+
+class CostFilters(ActivityFilters):
+    searched = ("contract__search_text__has_word", "cost_id__has_folded", "payee__has_folded")
+
+    class Meta:
+        model = Cost
         fields = ()
 
 

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 from django.db.models import QuerySet
@@ -32,12 +32,13 @@ from ramp.store.reopening.rates import corrected_rate_items
 from ramp.store.reopening.review_items import month_change_items
 from ramp.store.review.book_items import book_findings
 from ramp.store.review.contract_items import ContractReview
+from ramp.store.review.cost_items import costs_without_service
 from ramp.store.review.duplicates import duplicate_items
 from ramp.store.review.new_lines import new_line_items
 from ramp.store.review.overbilling import OVERBILLED, awaiting_a_credit
 from ramp.store.review.saved_items import Acceptances, Accepted, kept_items
 from revenue.choices import WarningCode
-from revenue.models import Contract, Invoice, Period, Policy
+from revenue.models import Contract, Cost, Invoice, Period, Policy
 
 _READ_FIRST = 200
 
@@ -148,7 +149,14 @@ def items_of_the_book(months: Sequence[Month], book: Book) -> dict[Month, list[R
     standing = [*duplicates, *corrected_rate_items(book)]
     found = {month: items + standing for month, items in book_findings(months, book).items()}
     found[first] += [*of_new_lines, *month_change_items(first)]
+    for month in months if Cost.objects.exists() else ():
+        cached = cached_for_the_book(f"costs {month}", partial(_cost_items, month, book))
+        found[month] += map(ReviewFinding._make, cached)
     return found
+
+
+def _cost_items(month: Month, book: Book) -> list[ReviewFinding]:
+    return list(costs_without_service(month, book))
 
 
 def _with_shared_items(items: Iterable[ReviewFinding], month: Month) -> Iterator[Listed]:

@@ -35,6 +35,7 @@ from ramp.store.close.periods import next_to_close
 from ramp.store.close.rates import CloseRates
 from ramp.store.close.rows import CloseRows
 from ramp.store.contracts import lock_contracts
+from ramp.store.costs import why_costs_cannot_close
 from ramp.store.db.transactions import snapshot, writing
 from ramp.store.fx.rates import MissingRates
 from ramp.store.reopening.months import insert_contract_changes, moved_by_closing_again
@@ -137,6 +138,8 @@ def start_close(through: Month, *, by: Actor, stamp: str | None = None) -> Job |
             "has_dimensions": Contract.objects.filter(has_dimensions=True).exists(),
             "default_recognition": policy.default_recognition,
         }
+        if why := why_costs_cannot_close(book):
+            raise InvalidInput([Problem("period", why)])
         rates = rates_to_close(months, book)
         rates.mark_as_used()
         if newly := [month for month in months if month > book.closed_through]:

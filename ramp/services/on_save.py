@@ -79,7 +79,9 @@ def around_edit(contract_ids: set[int], saved: Model | None) -> Iterator[None]:
     except InvalidInput as error:
         raise ValidationError({p.field: p.message for p in error.problems}) from None
     except ProtectedError:
-        raise ValidationError(f"A line with postings, events or invoices cannot be deleted. {CANCEL_INSTEAD}") from None
+        raise ValidationError(
+            f"A line with postings, events, invoices or costs cannot be deleted. {CANCEL_INSTEAD}"
+        ) from None
 
 
 def _clean_line(line: Line) -> None:

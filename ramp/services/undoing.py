@@ -82,5 +82,5 @@ def notes_on_undoing(undoing: Undoing) -> list[str]:
         notes.append(f"{undoing.revision.header.number} is then on hold.")
     if undoing.cancelled_ids:
         lines = ", ".join(undoing.cancelled_ids[:10])
-        notes.append(f"Added lines that have postings, events or invoices are cancelled, not deleted: {lines}.")
+        notes.append(f"Added lines that have postings, events, invoices or costs are cancelled, not deleted: {lines}.")
     return notes

@@ -9,6 +9,7 @@ from ramp.engine.contracts.book import RULE_NAMES, Book
 from ramp.engine.core.amounts import FINE_PLACES, MONEY_PLACES, to_decimal
 from ramp.engine.core.months import Month, add_months
 from ramp.engine.core.parsers import parse_fine
+from ramp.engine.costs.terms import CostPolicy
 from ramp.engine.sales.rules import Rules
 from ramp.engine.sales.validation import as_text
 from ramp.store.hold_rules import LatestRates, stored_rules
@@ -61,6 +62,7 @@ def read_book() -> Book:
         last_functional=functional_then.get("", ""),
         hold_rules=tuple(stored_rules().values()) if policy.has_hold_rules else (),
         latest_rate=LatestRates(timezone.localdate()) if policy.has_hold_rules else None,
+        cost_policy=CostPolicy(policy.cost_months, policy.expense_short_costs),
     )
 
 

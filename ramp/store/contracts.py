@@ -173,6 +173,11 @@ def load_activity(contracts: dict[int, StoredContract]) -> None:
     ):
         invoice = Release(day, amount=amount, concession=bool(concession))
         invoices.setdefault(contract_id, {}).setdefault(line_id or "", []).append(invoice)
+    for contract_id, line_id in select(
+        "SELECT c.contract_id, l.line_id FROM revenue_cost c LEFT JOIN revenue_line l ON l.id = c.line_id "
+        f"WHERE c.contract_id IN ({id_list(contracts)})"
+    ):
+        contracts[contract_id].lines_with_costs |= {line_id or ""}
     for pk in events.keys() | invoices.keys():
         contracts[pk].activity = Activity(events.get(pk, {}), invoices.get(pk, {}))
 

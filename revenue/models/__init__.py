@@ -2,6 +2,7 @@
 
 from revenue.models.balances import Balance, Opening, Restatement
 from revenue.models.contract import Contract, Line
+from revenue.models.costs import Cost, CostMonth
 from revenue.models.currencies import Conversion, Entity, Rate
 from revenue.models.deliveries import Delivery
 from revenue.models.history import Event
@@ -39,6 +40,8 @@ __all__ = [
     "Contract",
     "ContractChange",
     "Conversion",
+    "Cost",
+    "CostMonth",
     "Delivery",
     "Entity",
     "EntryPart",

@@ -183,6 +183,21 @@ class Policy(models.Model):
     xero_department_category = _xero_category("Department")
     xero_class_category = _xero_category("Class")
     xero_location_category = _xero_category("Location")
+    cost_months = models.IntegerField(
+        null=True,
+        blank=True,
+        help_text="How long a commission that gives no months is amortised. Empty: until the last day of service. "
+        "Costs that are already recorded keep their periods.",
+    )
+    expense_short_costs = models.BooleanField(
+        default=False, help_text="When on, a new cost whose period is twelve months or less is left as an expense."
+    )
+    deferred_cost_account = _account("1450", "The asset. Debited as a cost is capitalised.")
+    deferred_cost_account_name = _account("Deferred commissions", _NAME)
+    cost_expense_account = _account("6100", "Where payroll booked the cost. Credited as it is capitalised.")
+    cost_expense_account_name = _account("Commissions", _NAME)
+    cost_amortisation_account = _account("6110", "Debited as a cost is amortised or written off.")
+    cost_amortisation_account_name = _account("Amortisation of commissions", _NAME)
 
     ssp_stamp = models.CharField(max_length=64, default="", editable=False, help_text="A digest of the SSP list.")
     has_hold_rules = models.BooleanField(default=False, editable=False, help_text="Spares other books a query.")

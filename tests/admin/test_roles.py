@@ -45,6 +45,7 @@ def requests(web):
     close("2021-01")
     opened = store(ramp("OPENED", opening=True))
     late = store(ramp("LATE"))
+    cost, _ = record_one("costs", active.pk, {"cost_id": "c", "date": "2021-03-01", "amount": 5}, by=SYSTEM)
     update_contract(loose.pk, {"lines": [{"line_id": "A.2022", "quantity": 11}]}, by=SYSTEM, merge=True)
     download = run(start_download(Download("holds"), "holds", "csv", 1, by=SYSTEM)).pk
     hold = held.holds.get()
@@ -89,9 +90,11 @@ def requests(web):
                 "analysis",
                 "ssp",
                 "ssp/study",
+                "costs",
             )
         ),
         "/admin/accounts/contracts/?currency=USD&account=2410&figure=closing",
+        "/admin/costs/contracts/?currency=USD&figure=closing",
         *(f"{R}/{name}/" for name in ("invoice", "delivery", "invoice/export", "delivery/export", "event/export")),
         *("/admin/bridge/contracts/?cause=new&currency=USD", f"{R}/job/{download}/file/"),
         *("/admin/balances/contracts/?report=balances&figure=carve", f"{R}/period/close/?through=2021-02"),
@@ -120,6 +123,7 @@ def requests(web):
             {"version": 1, "parent_contract": "RC-A", "replaces": "no", "reason": "One deal"},
         ),
         reviewed(f"{R}/contract/{loose.pk}/make-ramp/", {"version": loose.version}),
+        reviewed(f"{R}/contract/{active.pk}/end-costs/", {"how": "write_off", "day": "2021-04-01", "reason": "Left"}),
         ("Analyst", undo, {"reason": "A slip", "shown": web.get(undo).context["shown"]}),
         reviewed(f"{R}/contract/{loose.pk}/redo/", {"version": loose.version, "treatment": "correction"}),
         reviewed(f"{R}/contract/{held.pk}/edit/", edit_form(held, line_0_quantity="3") | {"treatment": "correction"}),
@@ -152,6 +156,7 @@ def requests(web):
         ("Analyst", f"{R}/contract/{active.pk}/line/{active.lines.get().pk}/deliver/", delivery),
         ("Analyst", f"{R}/delivery/{event}/delete/", {}),
         ("Analyst", f"{R}/invoice/{invoice}/delete/", {}),
+        ("Analyst", f"{R}/contract/cost/{cost}/delete/", {}),
         ("Analyst", f"{contract}/allocate/", {}),
         ("Analyst", f"{R}/job/{preview}/preview/", {}),
         ("Analyst", f"{R}/job/{preview}/confirm/", {}),

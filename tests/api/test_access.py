@@ -21,6 +21,7 @@ from tests.support.factories import LineValues, UserFactory, mixed_methods, ramp
 
 METHODS = ("get", "post", "put", "patch", "delete")
 AFTER_A_CLOSE = (
+    "costs/rollforward",
     "rollforward",
     "remaining",
     "journal/balance_entries",
@@ -38,9 +39,10 @@ def operations(db):
     activity = store(ramp("ACTIVE", lines=[LineValues(line_id="E", recognition="events", ramp_deal_ref="")]))
     event = {"contract": activity.pk, "line_id": "E", "event_id": "e", "date": "2021-03-01", "percent": 5}
     invoice = {"contract": activity.pk, "invoice_line_id": "i", "date": "2021-03-01", "amount": 5}
+    cost = {"contract": activity.pk, "cost_id": "c", "date": "2021-03-01", "amount": 5}
     records = {
         kind: record_one(kind, activity.pk, values, by=SYSTEM)[0]
-        for kind, values in (("events", event), ("invoices", invoice))
+        for kind, values in (("events", event), ("invoices", invoice), ("costs", cost))
     }
     update_contract(contract.pk, {"customer": "Renamed"}, by=SYSTEM)
     line, hold = contract.lines.first().pk, contract.holds.get().pk
@@ -70,7 +72,8 @@ def operations(db):
             "review",
             "ssp",
             "adjustments",
-            *AFTER_A_CLOSE[:5],
+            "costs",
+            *AFTER_A_CLOSE[:6],
         )
     )
     reads |= {f"{kind}/{{id}}": pk for kind, pk in records.items()} | {"contracts/{id}/amendments": contract.pk}
@@ -78,6 +81,7 @@ def operations(db):
         ("preview", "post"): ("Viewer", None, ramp()),
         ("contracts/{id}/preview", "post"): ("Viewer", contract.pk, {"customer": "New"}),
         ("events", "post"): ("Analyst", None, event),
+        ("costs", "post"): ("Analyst", None, cost),
         ("invoices", "post"): ("Analyst", None, invoice),
         **{(f"{kind}/{{id}}", "delete"): ("Analyst", pk, None) for kind, pk in records.items()},
         ("rates", "post"): ("Analyst", None, {"date": "2021-01-01", "from": "EUR", "to": "USD", "rate": "1.1"}),

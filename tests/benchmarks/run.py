@@ -14,6 +14,7 @@ from tests.support.books import (
     write_amendments,
     write_book,
     write_corrections,
+    write_costs,
     write_for_a_list,
     write_invoices,
     write_rates,
@@ -183,6 +184,22 @@ def foreign_close(scratch, lines, repeats):
             print(f"{page}: {later:.2f} s; first view {first:.2f} s", flush=True)
 
 
+def close_with_costs(scratch, lines, repeats):
+    book = write_book(scratch / "costs_book.csv", lines)
+    for name in ("no costs", "costs"):
+        site = fresh(scratch / name)
+        site.run("import_lines", book)
+        if name == "costs":
+            site.run("import_costs", write_costs(scratch / "costs.csv", book))
+        site.run("go_live", "2024-11", "--no-input")
+        site.run("close_period", "2024-11", "--no-input")
+
+    def close(name):
+        return lambda: on_a_copy(scratch / name, "close_period", "2024-12", "--no-input")
+
+    compare("close, a cost on every contract", close("costs"), close("no costs"), repeats)
+
+
 def listed_import(scratch, lines, repeats):
     given, bare, ssp_list = write_for_a_list(scratch, write_book(scratch / "listed.csv", lines))
 
@@ -298,6 +315,7 @@ def main():
             monthly_work(scratch, lines // 10, options.repeats)
             listed_import(scratch, lines // 10, options.repeats)
             import_under_hold_rules(scratch, lines // 10, options.repeats)
+            close_with_costs(scratch, lines // 10, options.repeats)
             foreign_close(scratch, lines // 10, options.repeats)
             if POSTGRES_URL:
                 workers(scratch, lines // 10)

@@ -26,6 +26,7 @@ def rates(read):
     [
         (f"Day,JPY/CHF,Index\n{DAY},0.0058,61\n", []),
         (f'"Terms"\n\n"date","FXJPYCHF"\n"{DAY}","0.0058"\n', []),
+        (f"date,jpy/chf\n{DAY},0.0058\n", []),
         (f"Date,CHF per 100 JPY\n{DAY},0.58\n", []),
         ("Date;JPY 100/CHF\n31.01.2024;0,58\n", []),
         (
@@ -59,6 +60,7 @@ def test_each_layout_gives_the_same_rate(rates, text, options):
         (f"{DAY},1.1\n2024-02-01,1.2\n", ["--pair", "EUR/USD"], "no header"),
         (f"Date,EUR/USD\n{DAY},1,10\n", [], "more cells than the header"),
         (f"Date,EUR/USD\nMultiplier:,0.01\n{DAY},110\n", [], "multiplier"),
+        (f'Date,EUR/USD,GBP/USD\n{DAY},1.03,"1,25"\n', [], "'1,25' in row 2"),
         ("Date,EUR/USD\n2024-13-45,1.1\n", [], "Row 2"),
         (f"Date,EUR/USD\n{DAY},#REF!\n", [], "spreadsheet error"),
         (f"date,from,to,rate,units\n{DAY},JPY,CHF,0.58,0\n", [], "not a number of units"),

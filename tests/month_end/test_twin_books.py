@@ -1,7 +1,7 @@
 """A book that is put right afterwards must agree with a twin in which the right data was entered in time.
 
-Each seed draws contracts in two entities and four currency pairs, and late sales, amendments, events, invoices and
-rates. A general ledger beside the first book imports each entry once.
+Each seed draws contracts in two entities and four currency pairs, and late sales, amendments, events, invoices, costs
+and rates. A general ledger beside the first book imports each entry once.
 """
 
 import random
@@ -20,6 +20,7 @@ MONTHS = list(month_range("2025-01", "2025-06"))
 LAST = MONTHS[-1]
 LEDGERS = {"A": ("", "USD"), "B": ("", "EUR"), "C": ("UK", "GBP"), "D": ("UK", "USD")}
 FUNCTIONAL = {"": "USD", "UK": "GBP"}
+FIRST_COST = {"cost_id": "first", "date": "2025-01-01", "amount": 2_500}
 BALANCE_SHEET = ("2400", "2410", "1300", "2700", "1700")
 
 
@@ -82,6 +83,20 @@ class Draw:
         later = list(month_range(add_months(self.first, 1), "2025-07"))
         entered = sorted(draw.choice(later) for _ in range(draw.randint(2, 7)))
         self.late = [self._something_late(month, str(count)) for count, month in enumerate(entered)]
+        self.late += [self._a_late_cost(draw.choice(later), number) for number in LEDGERS]
+
+    def _a_late_cost(self, entered_in, number):
+        draw = self.random
+        day = f"{draw.choice([own for own in MONTHS if own <= entered_in])}-{draw.randint(1, 28):02}"
+        change = draw.choice(
+            [
+                {"cost_id": "late", "date": day},
+                {"cost_id": "back", "date": day, "amount": -700, "claws_back": "first"},
+                {"months": draw.randint(2, 40)},
+                {"written_off": day},
+            ]
+        )
+        return Late(entered_in, number, "costs", [FIRST_COST | change])
 
     def _something_late(self, entered_in, name):
         draw = self.random
@@ -121,6 +136,7 @@ class Draw:
         for number in LEDGERS:
             load(self.lines[number], contract=number)
             load([self.invoices[number]], what="invoices", contract=number)
+            load([FIRST_COST], what="costs", contract=number)
         close(add_months(self.first, -1))
 
     def billed_by(self, month):
@@ -169,6 +185,7 @@ def figures():
                 ("revenue", *span, "--by", "product"),
                 ("balances", "--period", month),
                 ("rollforward", *span),
+                ("costs", *span, "--by", "contract"),
                 ("remaining", "--period", month),
             ):
                 found[basis, *report] = command("export", *report, "--in", basis).rows

@@ -52,7 +52,17 @@ def test_the_tutorial(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "page", ["go-live.md", "amendments.md", "deals.md", "currencies.md", "ssp.md", "undoing.md", "closed-months.md"]
+    "page",
+    [
+        "go-live.md",
+        "amendments.md",
+        "deals.md",
+        "currencies.md",
+        "ssp.md",
+        "undoing.md",
+        "closed-months.md",
+        "commissions.md",
+    ],
 )
 def test_a_guide(db, tmp_path, monkeypatch, page):
     monkeypatch.chdir(tmp_path)

@@ -109,3 +109,11 @@ def write_corrections(path, book):
         return None
 
     return _rewrite(path, book, HEADER, corrected), numbers
+
+
+def write_costs(path, book):
+    """Write a commission for each contract of the book, paid as its first line starts."""
+    with book.open() as lines:
+        starts = {row["contract"]: row["start_date"] for row in reversed(list(csv.DictReader(lines)))}
+    path.write_text("contract,cost_id,date,amount\n" + "".join(f"{n},c1,{day},3600\n" for n, day in starts.items()))
+    return path

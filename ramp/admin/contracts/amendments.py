@@ -5,6 +5,7 @@ Each asks for a date and a reason, works out the lines, and shows the result fir
 
 from datetime import date, timedelta
 
+from django import forms
 from django.http import HttpRequest, HttpResponseBase
 
 from ramp.admin.contracts.amendment_forms import (
@@ -17,7 +18,8 @@ from ramp.admin.contracts.amendment_forms import (
     live_lines,
 )
 from ramp.admin.contracts.confirming import Values, show_then_save
-from ramp.admin.ui.pages import read_contract
+from ramp.admin.contracts.costs import ENDINGS
+from ramp.admin.ui.pages import actor, read_contract
 from ramp.engine.amendments import operations
 from ramp.engine.amendments.replay import ReplayedVersion
 from ramp.engine.contracts.book import Book
@@ -27,6 +29,7 @@ from ramp.engine.core.months import month_of
 from ramp.engine.sales.joined_orders import order_of
 from ramp.engine.sales.line import SalesLine
 from ramp.engine.sales.rules import CORRECTION
+from ramp.services.ending_costs import describe_endings, end_costs, has_costs_to_end, try_ending_costs
 from ramp.services.errors import Refused
 
 
@@ -51,16 +54,29 @@ def _agreed_with_the_latest_order(stored: StoredContract, book: Book) -> Values:
 def end_early(request: HttpRequest, pk: int) -> HttpResponseBase:
     def change(stage: ReplayedVersion, given: Values) -> Values:
         lines = operations.end_early(stage, given["date"], given["lines"], given["unused"] != "no", given["fee"])
-        return _ending(lines, given["date"], given, book)
+        notes = describe_endings(try_ending_costs(stored, *of_costs(given), book)) if given.get("costs") else []
+        return _ending(lines, given["date"], given, book) | {"notes": notes}
+
+    def of_costs(given: Values) -> tuple[str, date, list[str]]:
+        """Return what to do with which costs. Those that name no line end only if every line does."""
+        all_end = {line.line_id for line in live_lines(stored)} <= set(given["lines"])
+        return given["costs"], given["date"], [*given["lines"], *([""] if all_end else [])]
+
+    def save_costs(given: Values) -> None:
+        if given.get("costs"):
+            end_costs(pk, *of_costs(given), by=actor(request), reason=given["reason"])
 
     stored, book = read_contract(pk)
     initial = _agreed_with_the_latest_order(stored, book)
     form = EndForm(request.POST or None, stored, lines=_lines_to_end(stored), **initial)
+    if has_costs_to_end(stored, book):
+        choices = [("", "Leave them as they are"), *ENDINGS]
+        form.fields["costs"] = forms.ChoiceField(label="Its commissions", choices=choices, required=False)
     about = (
         "A running line ends on that day, and a later one is cancelled. What is left to earn is spread from the day "
         "agreed to the last day. To cut a project short, edit its line's end date and price."
     )
-    return show_then_save(request, stored, book, "End early", about, form, change)
+    return show_then_save(request, stored, book, "End early", about, form, change, save_costs)
 
 
 def replace_deal(request: HttpRequest, pk: int) -> HttpResponseBase:

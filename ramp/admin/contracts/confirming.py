@@ -25,6 +25,7 @@ from ramp.reports.contracts.transfers import new_transfers
 from ramp.reports.previews import compare
 from ramp.reports.previews.effects import effect_of
 from ramp.services.contracts import try_update, update_contract
+from ramp.store.db.transactions import writing
 
 Values = dict[str, Any]
 
@@ -82,8 +83,12 @@ def show_then_save(
     about: str,
     form: forms.Form,
     change: Callable[[ReplayedVersion, Values], Values],
+    also_save: Callable[[Values], None] = lambda given: None,
 ) -> HttpResponseBase:
-    """Show the change, or save it if it is the one that was shown. A form that has changed is shown again."""
+    """Show the change, or save it if it is the one that was shown. A form that has changed is shown again.
+
+    `also_save` stores whatever else the form asked for, in the same transaction.
+    """
     context: Values = {}
     try:
         if form.is_valid():
@@ -92,10 +97,12 @@ def show_then_save(
             values["lines"] = [line_values(line, stored.header.currency) for line in values["lines"]]
             values |= {"reason": form.cleaned_data["reason"], "booked": form.cleaned_data.get("booked")}
             revision = try_update(stored, values, book)
-            shown = what_was_shown(values, book, stored)
+            shown = what_was_shown(values | {"notes": notes}, book, stored)
             if answer := answer_to(request, shown, revision.question):
                 chosen = with_answer(values, revision.question, answer)
-                update_contract(stored.pk, chosen, by=actor(request), version=stored.version)
+                with writing():
+                    update_contract(stored.pk, chosen, by=actor(request), version=stored.version)
+                    also_save(form.cleaned_data)
                 messages.success(request, " ".join(["Saved and allocated.", *notes, *renaming_remarks(revision)]))
                 return redirect(contract_link(stored.pk, "").url)
             context = result_of(stored, revision, book) | {"shown": shown, "notes": notes}

@@ -9,6 +9,7 @@ from django.http import Http404, HttpRequest, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect
 from django.views.decorators.http import require_POST
 
+from ramp.admin.contracts.costs import costs_tab
 from ramp.admin.ui import charts
 from ramp.admin.ui.downloads import offer
 from ramp.admin.ui.grids import Grid
@@ -52,7 +53,7 @@ def show(request: HttpRequest, pk: int) -> HttpResponseBase:
         holds = list(Hold.objects.filter(contract_id=pk).order_by("-pk"))
         amendments = list(Amendment.objects.filter(contract_id=pk).order_by("-pk"))
         events = list(Event.objects.filter(contract_id=pk).order_by("-pk")[: EVENTS_SHOWN + 1])
-        billing = _billing(stored, months, book, grain)
+        billing, costs = _billing(stored, months, book, grain), costs_tab(stored, book)
     report, currency, year_start = ContractReport.of(stored, book), stored.header.currency, book.fiscal_year_start
     explainer = Explainer(report.allocation, stored.summary.as_sold, stored.posted)
     inline = len(report.lines) <= STEPS_INLINE_UP_TO
@@ -62,6 +63,7 @@ def show(request: HttpRequest, pk: int) -> HttpResponseBase:
         stored.header.number,
         **crumbs(stored),
         **billing,
+        **costs,
         **_conversion(stored, book),
         report=report,
         totals=report.totals(),

@@ -9,7 +9,7 @@ from django.http import HttpRequest, HttpResponseBase
 from django.utils.html import format_html, format_html_join
 
 from ramp.admin import holds, jobs
-from ramp.admin.contracts import amendments, builder, detail, editing, joining, lines, openings, undoing
+from ramp.admin.contracts import amendments, builder, costs, detail, editing, joining, lines, openings, undoing
 from ramp.admin.ui.base import WorkbenchAdmin, export_action, link
 from ramp.admin.ui.downloads import offer
 from ramp.reports import filtersets
@@ -74,6 +74,8 @@ class ContractAdmin(WorkbenchAdmin):
         ("<id>/line/<id>/deliver/", lines.deliver, "revenue_contract_deliver", roles.EDIT),
         ("build/", builder.build, "revenue_contract_build", roles.EDIT),
         ("<id>/end/", amendments.end_early, "revenue_contract_end", roles.EDIT),
+        ("<id>/end-costs/", costs.end, "revenue_contract_end_costs", roles.EDIT),
+        ("cost/<id>/delete/", costs.delete, "revenue_cost_delete", roles.EDIT),
         ("<id>/change-from/", amendments.change_from, "revenue_contract_change_from", roles.EDIT),
         ("<id>/renew/", amendments.renew, "revenue_contract_renew", roles.EDIT),
         ("<id>/replace/", amendments.replace_deal, "revenue_contract_replace", roles.EDIT),

@@ -82,6 +82,8 @@ def _where_to_fix(item: ReviewFinding) -> str:
         return url("revenue_contract_redo", item.contract_id or 0)
     if item.code in ("LONG_TERM", "ODD_PRICE", "EARNED_AT_ONCE"):
         return url("revenue_contract_edit", item.contract_id or 0)
+    if item.code == "COST_WITHOUT_SERVICE":
+        return url("revenue_contract_end_costs", item.contract_id or 0)
     if item.code == "ODD_USAGE":
         return url("revenue_delivery_changelist", contract=item.contract_id)
     if item.code == "NO_ENTITY":

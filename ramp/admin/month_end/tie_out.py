@@ -14,7 +14,7 @@ from ramp.admin.ui.pages import actor, page
 from ramp.engine.contracts.book import Book
 from ramp.engine.core.months import Month
 from ramp.engine.core.parsers import parse_money
-from ramp.engine.ledger.accounts import ROLES, Ledger
+from ramp.engine.ledger.accounts import Ledger
 from ramp.engine.sales.validation import InvalidInput
 from ramp.files.columns.kinds import TRIAL_BALANCE
 from ramp.files.lists.base import ListRow
@@ -23,6 +23,7 @@ from ramp.reports.journal.journal_entries import SummaryRow
 from ramp.reports.journal.opening_entries import opening_rows
 from ramp.reports.journal.tie_out import (
     accounts_at_the_start,
+    compared_roles,
     latest_tie_outs,
     names_in_doubt,
     our_figures,
@@ -49,7 +50,7 @@ def opening_grids(month: Month) -> list[tuple[SummaryRow, Grid]]:
 
 
 class TypedForm(forms.Form):
-    """This form takes the five balances of one ledger."""
+    """This form takes the balances of one ledger."""
 
     def __init__(self, data: QueryDict | None, book: Book) -> None:
         super().__init__(data)
@@ -58,8 +59,9 @@ class TypedForm(forms.Form):
             str(ledger): ledger for ledger in sorted(ours, key=lambda own: own.currency != book.default_currency)
         }
         self.fields["ledger"] = forms.ChoiceField(label="Balances in", choices=[(name, name) for name in self.ledgers])
-        self.roles = list({self.accounts[role]: role for role in reversed(ROLES)}.values())
-        for role in filter(self.roles.__contains__, ROLES):
+        compared = compared_roles(ours.values())
+        self.roles = list({self.accounts[role]: role for role in reversed(compared)}.values())
+        for role in filter(self.roles.__contains__, compared):
             self.fields[role] = NumberField(
                 parse_money, label=f"{self.accounts[role]} {self.accounts[f'{role}_name']}", required=False
             )

@@ -6,7 +6,7 @@ from django.contrib import admin
 
 from ramp.admin.month_end import accounts, review
 from ramp.admin.month_end.tie_out import tying_out
-from ramp.admin.reports import analysis, balances, bridge, dashboard, reconcile, revenue, tables, waterfall
+from ramp.admin.reports import analysis, balances, bridge, costs, dashboard, reconcile, revenue, tables, waterfall
 from ramp.admin.setup import currencies, hold_rules, ssp
 from ramp.admin.ui.base import Route, patterns
 from ramp.reports.catalogue import CATALOGUE
@@ -27,6 +27,8 @@ REPORTS: tuple[Route, ...] = (
     ("balances/contracts/", balances.drill_down, "revenue_balances_contracts", READ),
     ("accounts/", accounts.show, "revenue_accounts", READ),
     ("accounts/contracts/", accounts.drill_down, "revenue_accounts_contracts", READ),
+    ("costs/", costs.show, "revenue_costs", READ),
+    ("costs/contracts/", costs.drill_down, "revenue_costs_contracts", READ),
     ("ssp/", ssp.show, "revenue_ssp", READ),
     ("ssp/apply/", ssp.apply, "revenue_ssp_apply", POLICY),
     ("ssp/study/", ssp.study, "revenue_ssp_study", READ),

@@ -20,8 +20,9 @@ from ramp.services.setup.policy import change_policy, start_trial, tried_values
 from ramp.store.book import settings_of
 from revenue import roles
 from revenue.choices import ApplyTo, JobKind, JobStatus, WarningCode
-from revenue.models import Job, Policy
+from revenue.models import Cost, Job, Policy
 
+_OF_COSTS = tuple(name for name in Policy.setting_names() if "cost" in name)
 SECTIONS = {
     "Allocation": (
         *("ramp_allocation_enabled", "average_pricing_method", "ramp_term_unit"),
@@ -35,9 +36,10 @@ SECTIONS = {
     "Accounts": tuple(
         name
         for account in Policy.setting_names()
-        if account.endswith("_account")
+        if account.endswith("_account") and account not in _OF_COSTS
         for name in (account, f"{account}_name")
     ),
+    "Sales commissions": _OF_COSTS,
     "Journal files": (
         "netsuite_subsidiary",
         "netsuite_date_order",
@@ -60,7 +62,7 @@ _OFFERED = _EVEN | {"relative_pool": "whole_contract"}
 
 
 class PolicyForm(forms.Form):
-    def __init__(self, data: QueryDict | None, policy: Policy, disabled: bool) -> None:
+    def __init__(self, data: QueryDict | None, policy: Policy, disabled: bool, with_costs: bool = True) -> None:
         initial = {name: plain(value) for name, value in settings_of(policy).items()}
         super().__init__(data, initial=initial | {"hold_on_warnings": policy.hold_on_warnings.split()})
         for field in Policy._meta.concrete_fields:
@@ -73,14 +75,18 @@ class PolicyForm(forms.Form):
             widget=forms.CheckboxSelectMultiple,
             help_text=self.fields["hold_on_warnings"].help_text,
         )
+        for name in () if with_costs else _OF_COSTS:
+            del self.fields[name]
 
     def sections(self) -> list[tuple[str, list[forms.BoundField]]]:
-        return [(title, [self[name] for name in names]) for title, names in SECTIONS.items()]
+        shown = {title: names for title, names in SECTIONS.items() if names[0] in self.fields}
+        return [(title, [self[name] for name in names]) for title, names in shown.items()]
 
 
 def settings(request: HttpRequest) -> HttpResponseBase:
     policy, by = Policy.current(), actor(request)
-    form = PolicyForm(request.POST or None, policy, disabled=not request.user.has_perm(roles.POLICY))
+    with_costs = "cost_months" in request.POST if request.POST else "costs" in request.GET or Cost.objects.exists()
+    form = PolicyForm(request.POST or None, policy, not request.user.has_perm(roles.POLICY), with_costs)
     offered = {name: value for name, value in _OFFERED.items() if request.GET.get(name) == value != form.initial[name]}
     if is_month(to_lock := request.GET.get("locked_through", "")):
         offered["locked_through"] = to_lock

@@ -104,3 +104,8 @@ def histogram(sales: Sequence[tuple[Decimal, bool]], median: Decimal) -> dict[st
         for title, look, is_alone in (("Sold alone", "posted", True), ("Bundled", "scheduled", False))
     ]
     return {"type": "bar", "labels": [f"≤ {labels[0]}", *labels[1:-1], f"≥ {labels[-1]}"], "series": series}
+
+
+def costs_left(by_month: Mapping[str, Decimal]) -> dict[str, object]:
+    series = [_series("Left at the month's end", "asset", list(by_month.values()))]
+    return {"type": "line", "labels": list(by_month), "series": series}

@@ -10,7 +10,7 @@ from ramp.engine.columns import label
 from ramp.engine.core.parsers import Invalid, parse_reason, parse_tolerance
 from ramp.engine.sales.validation import InvalidInput, Problem
 from ramp.files.columns.headers import IGNORE, mapped_twice
-from ramp.files.columns.kinds import BILLING_NAMES, BOOKING_NAMES, EVENTS, INVOICES, KINDS, LINES, RATES
+from ramp.files.columns.kinds import BILLING_NAMES, BOOKING_NAMES, COSTS, EVENTS, INVOICES, KINDS, LINES, RATES
 from ramp.files.detect.choose import VALUES_SHOWN
 from ramp.files.detect.column_plan import number
 from ramp.files.detect.time_zones import parse_time_zone
@@ -113,7 +113,12 @@ class UploadForm(ImportOptionsForm):
     file = _file()
     kind = forms.ChoiceField(
         label="Its rows are",
-        choices=[(LINES, "Sales lines"), (INVOICES, "Invoices and credits"), (EVENTS, "Events")],
+        choices=[
+            (LINES, "Sales lines"),
+            (INVOICES, "Invoices and credits"),
+            (EVENTS, "Events"),
+            (COSTS, "Sales commissions"),
+        ],
         required=False,
     )
 

@@ -149,6 +149,8 @@ def policy_fields(names: Collection[str], **options: Any) -> dict[str, object]:
         described = {"help_text": field.help_text, **options}
         if isinstance(field, models.BooleanField):
             fields[field.name] = serializers.BooleanField(**described)
+        elif field.name == "cost_months":
+            fields[field.name] = serializers.IntegerField(min_value=1, max_value=600, allow_null=True, **described)
         elif isinstance(field, models.IntegerField):
             fields[field.name] = serializers.IntegerField(min_value=1, max_value=12, **described)
         elif field.name == "hold_on_warnings":

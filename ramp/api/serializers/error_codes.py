@@ -12,7 +12,7 @@ ERROR_CODES = {
         *("file_gone", "has_concessions", "has_postings", "helper_stopped", "hold_not_open", "item_changed"),
         *("job_failed", "job_not_stopped", "month_closed", "month_locked", "no_opening", "no_preview", "no_ssp_list"),
         *("not_closed", "not_the_latest", "opening_position", "other_version", "reallocation_pending", "review_open"),
-        *("tie_out_waits", "too_many", "account_in_doubt"),
+        *("tie_out_waits", "too_many", "account_in_doubt", "clawbacks_depend"),
     ),
     412: ("stale",),
     413: ("too_large",),

@@ -188,6 +188,9 @@ def imported(record: Job) -> dict[str, Any]:
     counts, month = record.result, record.reading.get("month")
     return job(record) | {
         "columns": dict(record.reading.get("headers", ())),
+        "cost_periods": [
+            f"{number}, cost {cost_id}: {text}" for number, cost_id, text in counts.get("cost_periods", ())
+        ],
         "value_totals": value_totals_of(record),
         "control_totals": {code: to_money(amount, code) for code, amount in counts.get("prices", {}).items()},
         "warnings": warning_counts(counts.get("warnings", {})),

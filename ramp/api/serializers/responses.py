@@ -350,6 +350,7 @@ class ImportSerializer(JobSerializer):
     differences = OpeningDifferenceSerializer(many=True, help_text="The first 50 from `recognised_to_date`.")
     effect = EffectSerializer(allow_null=True, help_text="Of a dry run.")
     columns = serializers.DictField(child=Text(), help_text="Each header, with the column that it was taken for.")
+    cost_periods = serializers.ListField(child=serializers.CharField(), help_text="Of the first 50 costs, with why.")
     value_totals = ValueTotalSerializer(
         many=True, help_text="For each ignored status, stage or type. `skip` drops one."
     )

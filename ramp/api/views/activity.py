@@ -25,7 +25,7 @@ from ramp.store.db.transactions import snapshot
 from revenue.models import Delivery, Invoice
 
 
-class _RecordSerializer(Serializer):
+class RecordSerializer(Serializer):
     id = serializers.IntegerField()
     contract = serializers.IntegerField(help_text="The contract's id.")
     contract_number = serializers.CharField()
@@ -35,14 +35,14 @@ class _RecordSerializer(Serializer):
     period = serializers.CharField(help_text="The month that it counts in, and that fixes it by closing.")
 
 
-class DeliverySerializer(_RecordSerializer):
+class DeliverySerializer(RecordSerializer):
     event_id = serializers.CharField()
     percent = amount(null=True)
     quantity = amount(null=True)
     amount = amount(null=True)
 
 
-class InvoiceSerializer(_RecordSerializer):
+class InvoiceSerializer(RecordSerializer):
     invoice_line_id = serializers.CharField()
     invoice_number = Text()
     exchange_rate = amount(null=True)
@@ -52,8 +52,8 @@ class InvoiceSerializer(_RecordSerializer):
     concession = serializers.BooleanField()
 
 
-class _RecordBodySerializer(Input):
-    ignored = frozenset(_RecordSerializer._declared_fields)
+class RecordBodySerializer(Input):
+    ignored = frozenset(RecordSerializer._declared_fields)
 
     contract = Value(
         {"oneOf": [{"type": "integer"}, {"type": "string"}]},
@@ -68,14 +68,14 @@ class _RecordBodySerializer(Input):
     date = date_in(required=True)
 
 
-class DeliveryBodySerializer(_RecordBodySerializer):
+class DeliveryBodySerializer(RecordBodySerializer):
     event_id = text_in("Unique in its line.", required=True)
     percent = amount_in("Give one of percent, quantity and amount. A negative one takes back.")
     quantity = amount_in()
     amount = amount_in()
 
 
-class InvoiceBodySerializer(_RecordBodySerializer):
+class InvoiceBodySerializer(RecordBodySerializer):
     invoice_line_id = text_in("Unique in its contract. If absent: the invoice number and the line.")
     invoice_number = text_in()
     amount = amount_in("Before tax. A credit is negative.", required=True)
@@ -90,14 +90,14 @@ class InvoiceBodySerializer(_RecordBodySerializer):
     )
 
 
-class _Records(Resource):
+class Records(Resource):
     kind: str
     body_serializer: type[Serializer]
     ordering_fields = ("id", "date")
 
     def _answer(self, pk: int | str, status: int = 200) -> Response:
         with snapshot():
-            (record,) = records_by_key(self.kind, [self.found(pk).pk])
+            (record,) = self.present([self.found(pk)])
         return Response(self.get_serializer(record).data, status)
 
     def _contract(self, values: dict[str, Any]) -> tuple[int, str]:
@@ -114,11 +114,11 @@ class _Records(Resource):
         message = f"There is no contract {quoted(number or named or '')}. Give its id or its number."
         raise ValidationError({"contract": [message]})
 
-    def list(self, request: Request) -> Response:
-        def present(page: Sequence[Delivery | Invoice]) -> list[dict[str, Any]]:
-            return records_by_key(self.kind, [record.pk for record in page])
+    def present(self, page: Sequence[Any]) -> list[dict[str, Any]]:
+        return records_by_key(self.kind, [record.pk for record in page])
 
-        return self.paged(self.get_queryset(), self.get_serializer_class(), present)  # type: ignore[arg-type]
+    def list(self, request: Request) -> Response:
+        return self.paged(self.get_queryset(), self.get_serializer_class(), self.present)  # type: ignore[arg-type]
 
     def create(self, request: Request) -> Response:
         """Record it. An id that is known answers 200, and changes the record until its month has closed."""
@@ -138,18 +138,18 @@ class _Records(Resource):
         return Response(status=204)
 
 
-def _creates(body: type[Serializer], answer: type[Serializer], name: str, value: dict[str, object]) -> Any:
+def creates(body: type[Serializer], answer: type[Serializer], name: str, value: dict[str, object]) -> Any:
     responses = dict.fromkeys((201, 200), answer)
     return extend_schema_view(
         create=extend_schema(request=body, responses=responses, parameters=[IF_MATCH], examples=example(name, value))
     )
 
 
-@_creates(
+@creates(
     *(DeliveryBodySerializer, DeliverySerializer, "A milestone"),
     {"contract": 1, "line_id": "SETUP", "event_id": "pilot", "date": "2024-02-20", "percent": "25"},
 )
-class Events(_Records):
+class Events(Records):
     """Events are milestones, deliveries and usage. Each releases part of a line that is earned by events."""
 
     kind, body_serializer = EVENTS, DeliveryBodySerializer
@@ -158,11 +158,11 @@ class Events(_Records):
     filterset_class = DeliveryFilters
 
 
-@_creates(
+@creates(
     *(InvoiceBodySerializer, InvoiceSerializer, "An invoice line"),
     {"contract": 1, "invoice_line_id": "INV-7.1", "date": "2024-01-01", "amount": "8000.00"},
 )
-class Invoices(_Records):
+class Invoices(Records):
     """These are invoice lines and credit lines."""
 
     kind, body_serializer = INVOICES, InvoiceBodySerializer

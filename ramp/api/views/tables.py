@@ -68,7 +68,7 @@ def _route(name: str, row: type) -> URLPattern:
             }
             return Response(answer(data).data)
 
-    return path(f"{name}/", Rows.as_view({"get": "rows"}))
+    return path(f"{CATALOGUE[name].route_path or name}/", Rows.as_view({"get": "rows"}))
 
 
 def routes() -> list[URLPattern]:

@@ -11,6 +11,7 @@ from ramp.engine.columns import plain
 from ramp.engine.contracts.hold_rules import Criteria, Deal
 from ramp.engine.core.amounts import MINOR_UNIT, MONEY_ONE, Money, rounded
 from ramp.engine.core.months import Month, first_open, month_of
+from ramp.engine.costs.terms import CostPolicy
 from ramp.engine.sales.rules import Rules
 from ramp.engine.sales.ssp_list import NO_LIST, SspList
 
@@ -57,6 +58,7 @@ class Book:
     hold_rules: tuple[Criteria, ...] = ()
     latest_rate: Callable[[str, str], Fraction | None] | None = field(default=None, compare=False)
     """This gives the latest rate from one currency to another. Only a book with hold rules has it."""
+    cost_policy: CostPolicy = field(default_factory=CostPolicy)
 
     def functional_of(self, entity: str) -> str:
         """Return the entity's functional currency, or an empty string if its contracts are not converted."""

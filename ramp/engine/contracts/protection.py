@@ -22,6 +22,7 @@ class PostedRevenue(InvalidInput):
 def records_of(contract: StoredContract, unfixed_opening: bool = False) -> dict[str, str]:
     """Return what each line has that forbids deleting it. Invoices that name no line are under the empty id."""
     return {
+        **dict.fromkeys(contract.lines_with_costs, "costs"),
         **dict.fromkeys(contract.activity.invoices, "invoices"),
         **dict.fromkeys(contract.activity.events, "events"),
         **dict.fromkeys(() if unfixed_opening else contract.posted, "postings"),

@@ -218,6 +218,9 @@ def _in_entity(kept: ContractState, entity: str, book: Book) -> ContractState:
 def _refuse_another_functional_currency(contract: StoredContract, entity: str, book: Book) -> None:
     """Refuse an entity that would take the contract's balance into another currency, with no journal for it."""
     posted_in, functional = book.last_functional, book.functional_of(entity)
+    if contract.lines_with_costs and (costs_in := book.functional_of(contract.kept.entity)) not in ("", functional):
+        message = f"The contract has costs in {costs_in}, and that ledger is not kept in {costs_in}. Delete them first."
+        raise InvalidInput([Problem("entity", message)])
     if posted_in != contract.header.currency or functional in ("", posted_in) or contract.kept.ledger_from:
         return
     has_closed_invoices = contract.kept.entered_after < book.last_closed and any(

@@ -109,6 +109,8 @@ class StoredContract:
     """These lines have postings that a reopening or an adjustment took back in full. They are not in `posted`."""
     postings_to_keep: Mapping[str, Sequence[KeptPosting]] = field(default_factory=dict)
     """If the contract fails a check, it posts these again in the months that are reopened. They go by line id."""
+    lines_with_costs: frozenset[str] = frozenset()
+    """A cost that names no line is under the empty id."""
 
     @property
     def numbers(self) -> tuple[str, ...]:

@@ -56,7 +56,7 @@ class Undoing(NamedTuple):
     freed_numbers: Sequence[str] = ()
     """These numbers no longer belong to the contract."""
     cancelled_ids: Sequence[str] = ()
-    """These added lines have postings, events or invoices, so they are cancelled and not deleted."""
+    """These added lines have postings, events, invoices or costs, so they are cancelled and not deleted."""
 
 
 def undo(contract: StoredContract, change: LatestChange, reason: str, book: Book) -> Undoing:
@@ -69,7 +69,12 @@ def undo(contract: StoredContract, change: LatestChange, reason: str, book: Book
     remaining, parted = contract, []
     if image.absorbed:
         activity, of_orders = _part_activity(contract.activity, image.absorbed, change.invoices_on_no_line)
-        remaining = replace(contract, activity=activity)
+        with_costs = (
+            own
+            for own in contract.lines_with_costs
+            if not any(id_before_joining(order, own) for order in image.absorbed)
+        )
+        remaining = replace(contract, activity=activity, lines_with_costs=frozenset(with_costs))
         parted = [(order, _on_its_own_again(order, of_orders[order.pk], reason, book)) for order in image.absorbed]
     if image.contract is None:
         undoing = undo_creation(remaining, reason, book)
@@ -87,7 +92,7 @@ def _was_stored(number: str, image: ChangeImage) -> bool:
 
 
 def undo_creation(contract: StoredContract, reason: str, book: Book) -> Undoing:
-    """Delete a contract that an import added or, if it has postings, events or invoices, cancel it as a correction."""
+    """Delete a contract that an import added. If it has postings or other records, cancel it as a correction."""
     if not records_of(contract, is_unfixed(contract, book)):
         return Undoing(contract, None)
     lines = [cancelled(line) for line in contract.inputs]

@@ -63,6 +63,9 @@ REVIEW_RULES = {
     "POSSIBLE_REPLACEMENT": ReviewRule(
         "Possible replacement", "If one replaces the other, join the new to the old.", False
     ),
+    "COST_WITHOUT_SERVICE": ReviewRule(
+        "Cost without service", "Write it off, or accept it if the customer still buys under another name.", False
+    ),
     "REFUSED_ROWS": ReviewRule("Refused rows", "Download the refused rows, correct them and import them.", False),
 }
 

@@ -43,7 +43,7 @@ _PARSERS: dict[str, Callable[[str], Any]] = PARSERS | {
     **dict.fromkeys(("currency", "from", "to"), read_currency),
     "kind": parse_rate_kind,
     "per": parse_per,
-    "term_months": parse_term_months,
+    **dict.fromkeys(("term_months", "months"), parse_term_months),
     "booking_version": parse_fine,
     **dict.fromkeys(("amount", "functional_amount", "billing_price", "balance", "debit", "credit"), parse_money),
     **dict.fromkeys(("booking_excluded", "billing_excluded", "concession", "residual"), parse_flag),

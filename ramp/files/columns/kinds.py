@@ -18,7 +18,7 @@ from ramp.engine.sales.line import (
     columns_held_as,
 )
 
-LINES, EVENTS, INVOICES = "lines", "events", "invoices"
+LINES, EVENTS, INVOICES, COSTS = "lines", "events", "invoices", "costs"
 
 _OF_A_CONTRACT = {
     "contract": "RC ID, Revenue Contract, Contract Number, Subscription Name, Subscription Number, SO Num, "
@@ -93,6 +93,23 @@ KINDS = {
         }
         | _LINE_TYPE,
         ("contract", "invoice_line_id", "date", "amount"),
+        ("date",),
+    ),
+    COSTS: Kind(
+        "cost",
+        {name: INPUT_ALIASES[name] for name in ("contract", "line_id")}
+        | {
+            "cost_id": "Cost, Commission ID, Payout ID",
+            "date": "Commission Date, Earned Date",
+            "amount": "Commission Amount, Commission",
+            "currency": INPUT_ALIASES["currency"],
+            "payee": "Sales Rep, Salesperson, Employee",
+            "start_date": "",
+            "months": "",
+            "claws_back": "",
+            "written_off": "",
+        },
+        ("contract", "cost_id", "date", "amount"),
         ("date",),
     ),
 }
@@ -189,14 +206,24 @@ PRICE_COLUMNS = (
 AMOUNT_COLUMNS = (*PRICE_COLUMNS, *columns_held_as(FINE_MONEY), "net_revenue", "carve", "unit_ssp")
 PERCENT_COLUMNS = ("percent", "ramp_alloc_pct", "percent_of_list", "low", "high")
 NUMBER_COLUMNS = (*AMOUNT_COLUMNS, *PERCENT_COLUMNS, *columns_held_as(QUANTITY), "rate", "exchange_rate", "units")
-DATE_COLUMNS = (*columns_held_as(DAY), "amendment_effective_date", "date", "from_date")
-ID_COLUMNS = (*columns_held_as(ID), "contract", "parent_contract", "event_id", "invoice_line_id", "invoice_number")
+DATE_COLUMNS = (*columns_held_as(DAY), "amendment_effective_date", "date", "from_date", "written_off")
+ID_COLUMNS = (
+    *columns_held_as(ID),
+    "contract",
+    "parent_contract",
+    "event_id",
+    "invoice_line_id",
+    "invoice_number",
+    "cost_id",
+    "claws_back",
+)
 TEXT_COLUMNS = (
     *columns_held_as(TEXT),
     "customer",
     "account",
     "account_code",
     "ledger_name",
+    "payee",
     "pair",
     "entity",
     "line_type",

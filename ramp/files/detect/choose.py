@@ -1,9 +1,9 @@
-"""This module decides how a file of lines, events or invoices is read: as a known export, or by the signs in it."""
+"""This module decides how a file that is imported is read: as a known export, or by the signs in it."""
 
 from contextlib import ExitStack
 
 from ramp.files.columns.headers import missing_columns, require_columns
-from ramp.files.columns.kinds import EVENTS, INVOICES, LINES
+from ramp.files.columns.kinds import COSTS, EVENTS, INVOICES, LINES
 from ramp.files.detect.column_plan import Reading, number
 from ramp.files.detect.heuristics import heed_flags, heed_signs, negate
 from ramp.files.detect.known_exports import KnownExportReader
@@ -20,7 +20,7 @@ def adapt(reading: Reading, stack: ExitStack, with_results: bool) -> None:
     """Plan how the file's columns are read. Raise one `FileRefused` for everything that the file lacks."""
     heed_price_units(reading)
     options = reading.options
-    is_plain = options.source == NO_SOURCE or options.kind == EVENTS
+    is_plain = options.source == NO_SOURCE or options.kind in (EVENTS, COSTS)
     export = None if is_plain else recognise(reading.header, options.source)
     reading.choose_rows()
     heed_flags(reading)

@@ -133,7 +133,7 @@ class DataRows:
         """Return whether a row with no dates is a total or a note, which it is if nothing in it names a line."""
         labels = {c: text for c, text in ours.items() if c not in NUMBER_COLUMNS and c != "currency"}
         if any(_TOTAL.search(text) for text in filled.values()):
-            names = ("line_id", "charge_number", "ramp_deal_ref", "product", "event_id", "invoice_line_id")
+            names = ("line_id", "charge_number", "ramp_deal_ref", "product", "event_id", "invoice_line_id", "cost_id")
             return all(_TOTAL.search(labels[column]) for column in names if column in labels)
         is_aside = not labels or (len(filled) <= 2 and not ours.keys() & NUMBER_COLUMNS)
         if is_aside and "contract" in ours:

@@ -31,6 +31,7 @@ _HINTS = {
     "product": r"product|\bsku\b|\bplan\b|\bitem\b|service",
     "date": r"invoice date|issued|billed|posted|date|day|created",
     "amount": rf"\bnet|sub ?total|without tax|(amount|total)|(value|price)|{_SIGNS}",
+    "cost_id": r"commission|payout|ref|\bid",
     "event_id": r"event|milestone|ref|\bid",
     "invoice_line_id": r"item id|line id|invoice|number|\bid",
 }

@@ -101,10 +101,15 @@ def read_as_planned(reading: Reading) -> ListFile:
     return ListFile(rows, notes + notes_on_ignored(ignored) + reading.notes())
 
 
-def read_columns(source: Source, columns: dict[str, int], options: ReadOptions) -> ListFile:
+def read_columns(
+    source: Source, columns: dict[str, int], options: ReadOptions, numbers: Sequence[int] = ()
+) -> ListFile:
+    """Read these columns. If the source's rows were made from a file's cells, `numbers` has the row of each."""
     layout, data, batches = layout_of(source, columns, options), DataRows(source, columns, options), list[Columns]()
     dates, decimals, count = DateEvidence(), DecimalEvidence(source.delimiter), 0
     for batch in data:
+        if numbers:
+            batch[ROW] = [str(numbers[int(row) - 1]) for row in batch[ROW]]
         batches.append(batch)
         if (count := count + len(batch[ROW])) > MAX_LIST_ROWS:
             raise FileRefused(f"The file has more than the limit of {MAX_LIST_ROWS:,} rows. Split it.")
@@ -114,7 +119,8 @@ def read_columns(source: Source, columns: dict[str, int], options: ReadOptions) 
         raise FileRefused(f"The file has a header and no {row}s. Add a row for each {row}.")
     notes = source.notes + decide_spelling(layout, dates, decimals)
     if data.skipped:
-        notes.append(f"Passed over as totals or notes: row {some([str(number) for number in data.skipped])}.")
+        skipped = [str(numbers[row - 1] if numbers else row) for row in data.skipped]
+        notes.append(f"Passed over as totals or notes: row {some(skipped)}.")
     memos = memos_for(layout)
     rows: list[ListRow] = []
     unreadable: list[ListRow] = []

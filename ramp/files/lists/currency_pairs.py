@@ -40,8 +40,9 @@ def parse_pair(text: str) -> str:
 
 def pair_in(text: str) -> Pair | None:
     """Return the pair that a text names, as EUR/USD, FXEURUSD, "USD per EUR" and "100 JPY to CHF" do."""
+    is_one_word = " " not in text.strip()  # In a sentence, words like "all" and "top" would pass for currencies.
     for spelling in _SPELLINGS:
-        for match in spelling.finditer(text[:300]):
+        for match in spelling.finditer(text[:300].upper() if is_one_word else text[:300]):
             if match["source"] != match["target"] and {match["source"], match["target"]} <= DECIMALS.keys():
                 return Pair(match["source"], match["target"], match["units"] or "")
     return None

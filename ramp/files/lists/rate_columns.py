@@ -80,14 +80,16 @@ def _of_one_pair(headers: dict[int, str], dated: Sequence[Row], reading: Reading
     """Return the only column of rates, with the pair that the option names."""
     numeric = [at for at in headers if any(number(row[at]) is not None for row in dated)]
     places = [reading.columns["rate"]] if "rate" in reading.columns else numeric
+    if not places:
+        raise FileRefused("The file has no column of rates beside its dates. Add one, with a row for each date.")
     faults = []
     if not reading.options.pair or ANY in reading.options.pair:
         faults.append(f"The file does not say which currencies its rates are between. {HOW_TO_NAME_A_PAIR}")
         if not reading.options.rate_kind:
             faults.append("If they are a month's rates, add --kind average or --kind closing.")
     if len(places) != 1:
-        listed = some([quoted(headers[at]) for at in places or headers], 40)
-        example = map_option(headers[places[-1]] if places else "Their header", "rate")
+        listed = some([quoted(headers[at]) for at in places], 40)
+        example = map_option(headers[places[-1]], "rate")
         faults.append(f"No one column is plainly the rate. Choose among {listed}, such as with --map {example}.")
     if faults:
         raise FileRefused(" ".join(faults), "pair")

@@ -49,7 +49,7 @@ def read_rates(path: Path, options: ReadOptions) -> ListFile:
 
 def _ignore_what_holds_something_else(reading: Reading) -> None:
     """Let go of a column of units or of pairs in which no value can be read as such."""
-    tests = {"units": lambda text: number(text) is not None, "pair": lambda text: bool(pair_in(text.upper()))}
+    tests = {"units": lambda text: number(text) is not None, "pair": lambda text: bool(pair_in(text))}
     for column in tests.keys() & reading.columns.keys() - reading.mapped:
         values = reading.values_at(reading.columns[column])
         if values and not any(map(tests[column], values)):
@@ -79,7 +79,7 @@ def _split_pairs(reading: Reading) -> None:
     at = reading.columns.pop("pair")
 
     def pair_of(row: Row) -> Pair:
-        return pair_in(row[at].upper()) or Pair(row[at], row[at])  # It is then refused, as no currency.
+        return pair_in(row[at]) or Pair(row[at], row[at])  # It is then refused, as no currency.
 
     reading.derived |= {"from": lambda row: pair_of(row).source, "to": lambda row: pair_of(row).target}
     if "units" not in reading.columns:
@@ -140,9 +140,7 @@ def _by_column(reading: Reading) -> ListFile:
 
     header = ["date", "from", "to", "rate", "units", "kind"]
     long = replace(source, header=header, header_row=0, rows=iter(rows), ends_mid_line=False)
-    found, notes = read_columns(long, {name: index for index, name in enumerate(header)}, reading.options)
-    for own in found:
-        own.renumber(numbers[own.number - 1])
+    found, notes = read_columns(long, {name: index for index, name in enumerate(header)}, reading.options, numbers)
     if not (reading.options.rate_kind or "kind" in reading.columns):
         _refuse_if_monthly(found)
     notes += _an_example(found) + notes_on_ignored([name for at, name in reading.free().items() if at not in pairs])

@@ -40,7 +40,11 @@ class Command(base.Command):
         add("--contract", action="append", default=[], help="only this contract; may be repeated")
         for flag, text in (("period", "one month"), ("from", "the first month of a range"), ("to", "its last month")):
             add(f"--{flag}", help=text, **month)  # type: ignore[arg-type]
-        add("--by", choices=EVERY_GROUPING, help="for revenue; `contract` also breaks rollforward and remaining down")
+        add(
+            "--by",
+            choices=EVERY_GROUPING,
+            help="for revenue; `contract` also breaks down rollforward, remaining and costs",
+        )
         add(
             "--in",
             choices=(*BASES, CONSTANT),

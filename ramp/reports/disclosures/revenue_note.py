@@ -9,6 +9,7 @@ from ramp.engine.core.amounts import to_money
 from ramp.engine.core.months import Month, year_start_of
 from ramp.engine.sales.line import BILLING, EVENTS, IMMEDIATE
 from ramp.files.writers.tables import Table
+from ramp.reports.costs import cost_roll_forward
 from ramp.reports.disclosures import balances
 from ramp.reports.disclosures.roll_forward import roll_forward
 from ramp.reports.journal.journal_entries import closed_periods
@@ -82,8 +83,19 @@ def _balances(first: Period, period: Period, lens: ReportScope) -> Iterator[Row]
             yield row.currency, "Remaining obligations", title, amount, amount
 
 
+def _costs(first: Period, period: Period, lens: ReportScope) -> Iterator[Row]:
+    """Yield what ASC 340-40-50-3 asks for: the closing asset, the amortisation and any write-offs."""
+    in_month = {row.currency: row for row in cost_roll_forward(period, period, lens)}
+    for year in cost_roll_forward(first, period, lens):
+        for name, title in (("amortised", "Amortised"), ("written_off", "Written off"), ("closing", "At the end")):
+            if name != "written_off" or year.written_off:
+                month = getattr(in_month.get(year.currency), name, to_money(0, year.currency))
+                yield year.currency, "Costs to obtain contracts", title, month, getattr(year, name)
+
+
 def revenue_note(period: Period, lens: ReportScope) -> Table:
     year_start = year_start_of(period.month, read_book().fiscal_year_start)
     first = closed_periods().filter(month__gte=year_start).first() or period
-    rows = sorted([*_revenue(first.month, period.month, lens), *_balances(first, period, lens)], key=lambda row: row[0])
+    rows = [*_revenue(first.month, period.month, lens), *_balances(first, period, lens), *_costs(first, period, lens)]
+    rows.sort(key=lambda row: row[0])
     return Table("Revenue note", ("currency", "section", "item", period.month, f"From {first.month}"), rows)

@@ -6,13 +6,14 @@ A month that was reopened or adjusted has adjusting entries after its first. The
 import datetime
 from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
-from itertools import groupby, repeat
+from itertools import chain, groupby, repeat
 from typing import Any, NamedTuple, TypedDict
 
 from django.db.models import QuerySet
 
 from ramp.engine.core.amounts import Money, to_money
 from ramp.engine.core.months import Month, last_day
+from ramp.engine.costs.amortisation import ASSET as COST_ASSET
 from ramp.engine.ledger.journal_legs import Chart, Leg, sum_legs
 from ramp.engine.sales.line import NO_DIMENSIONS, Dimensions, outside_name
 from ramp.engine.sales.validation import InvalidInput, Problem
@@ -101,8 +102,8 @@ def periods_with_entries(month: Month = "") -> list[Period]:
 def kept_through_reopening(reopening: MonthChange) -> dict[str, Any]:
     """Return the fields that a reopened month has when it closes again, whatever the policy says by then."""
     before = reopening.period_before
-    names = ("accounts", "balance_entries", "moves_accounts", "remeasure_assets")
-    return {name: getattr(before, name) for name in names} | {"revision": reopening.revision}
+    kept = {name: getattr(before, name) for name in ("balance_entries", "moves_accounts", "remeasure_assets")}
+    return kept | {"accounts": chart_of(before).accounts, "revision": reopening.revision}
 
 
 def draft_period(month: Month) -> Period:
@@ -127,7 +128,7 @@ def draft_period(month: Month) -> Period:
 
 def chart_of(period: Period, currency: str = "") -> Chart:
     """Return the month's accounts. One that had no setting when the month closed has today's code."""
-    missing = {} if "contract_asset_account_name" in period.accounts else Policy.current().accounts
+    missing = {} if COST_ASSET in period.accounts else Policy.current().accounts
     return Chart(missing | period.accounts, currency)
 
 
@@ -286,7 +287,7 @@ def book_legs(
     )
     if contracts is None and is_plain and (period.status or read_book().first_open):
         yield from (("", NO_DIMENSIONS, leg) for leg in _kept_legs(period))
-        rest = sources.of_changed_codes(whole)
+        rest: Iterable[Source] = chain(sources.of_changed_codes(whole), sources.of_costs(whole))
     else:
         rest = sources.of(whole if contracts is None else contracts)
     yield from ((source.entity, source.line.dimensions, leg) for source in rest for leg in source.legs)

@@ -1,4 +1,4 @@
-"""A month's journal comes from postings, exchange gains, balance entries and changes of code.
+"""A month's journal comes from postings, exchange gains, balance entries, changes of code and costs.
 
 This module gives their legs.
 """
@@ -13,11 +13,14 @@ from ramp.engine.contracts.book import Book
 from ramp.engine.contracts.month_end import MonthEndBalance
 from ramp.engine.contracts.unposted import UnpostedLine
 from ramp.engine.core.months import add_months
+from ramp.engine.costs.amortisation import cost_legs
 from ramp.engine.ledger.accounts import ADJUSTMENT, EXCHANGE, LIABILITY, to_new_codes
 from ramp.engine.ledger.journal_legs import Chart, Leg
 from ramp.reports.monthly.open_month import Moves, due_in, standings_in
 from ramp.store.book import read_book
 from ramp.store.contracts import batches, by_number, load_headers
+from ramp.store.costs import closed_cost_months, draft_cost_months
+from ramp.store.db.bulk import among, select_values
 from ramp.store.fx.converter import Converter, is_foreign
 from ramp.store.fx.rates import Rates
 from ramp.store.fx.saved_months import ConvertedMonth, load_conversions
@@ -25,7 +28,7 @@ from ramp.store.ledger.balances import load_balances, sums_of
 from ramp.store.ledger.postings import Description, JournalPosting, postings_in
 from ramp.store.ledger.unposted import unposted_by_contract
 from ramp.store.report_scope import IN_LEDGERS, ReportScope
-from revenue.models import Contract, Period
+from revenue.models import Contract, Cost, CostMonth, Period
 
 MOVES = (
     ("asset", "contract_asset_account", "contract_liability_account", "Contract asset"),
@@ -33,7 +36,7 @@ MOVES = (
     ("non_current_asset", "non_current_asset_account", "contract_asset_account", "Non-current asset"),
 )
 """Each balance entry has its amount, the account debited, the account credited and the memo."""
-POSTINGS, GAINS, REVERSALS, BALANCE_ENTRIES, CHANGED_CODES = range(5)
+POSTINGS, GAINS, REVERSALS, BALANCE_ENTRIES, CHANGED_CODES, COSTS = range(6)
 """An entry has these sections, in this order. Within each, contracts are in order of number."""
 
 
@@ -169,6 +172,30 @@ class Sources:
             section = BALANCE_ENTRIES if source is self.period else REVERSALS
             yield from self._each(contracts, source, partial(self._balance_entries, source), section)
         yield from self.of_changed_codes(contracts)
+        yield from self.of_costs(contracts)
+
+    def of_costs(self, contracts: QuerySet[Contract]) -> Iterator[Source]:
+        """Yield what the month does with each cost. A cost has one currency, so it is the same in every journal."""
+        costs = CostMonth.objects.filter(period=self.month) if self.period.status else Cost.objects.all()
+        if not costs.exists():
+            return
+        earlier = Period.objects.filter(month=self.previous).values_list("accounts", flat=True).first() or {}
+        for ids in batches(by_number(contracts)):
+            found = (
+                closed_cost_months(ids, [self.month])
+                if self.period.status
+                else draft_cost_months(ids, self.month, self.book)
+            )
+            stored = Cost.objects.filter(contract_id__in=among(ids))
+            names = {
+                pk: rest for pk, *rest in select_values(stored, "id", "contract__number", "cost_id", "line__line_id")
+            }
+            for own in sorted(found, key=lambda own: names[own.cost_pk][:2]):
+                number, cost_id, line_id = names[own.cost_pk]
+                if self.lens.has_entity(own.entity):
+                    legs = cost_legs(Chart(self.period.accounts, own.currency), own.figures, f"Cost {cost_id}", earlier)
+                    described = Description(own.customer, "", None, None, "", *own.dimensions)
+                    yield Source(number, line_id or "", described, list(legs), own.entity, "", own.contract_pk, COSTS)
 
     def _each(
         self,

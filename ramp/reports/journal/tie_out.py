@@ -1,5 +1,6 @@
 """This module sets a ledger's balances beside ours, with the known reasons for a difference. Debits are positive."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from decimal import Decimal
 from functools import cache
@@ -9,6 +10,7 @@ from ramp.engine.contracts.book import Book
 from ramp.engine.core.amounts import MONEY_PLACES, Money, show_money, to_money
 from ramp.engine.core.months import Month, add_months
 from ramp.engine.core.parsers import quoted
+from ramp.engine.costs.amortisation import ASSET as COST_ASSET
 from ramp.engine.ledger.account_names import names_something_else
 from ramp.engine.ledger.accounts import ADJUSTMENT, LIABILITY, ROLES, Ledger, MonthSums, held_in_accounts
 from ramp.engine.sales.validation import InvalidInput, Problem
@@ -17,7 +19,9 @@ from ramp.reports.journal.journal_entries import chart_of, closed_periods
 from ramp.store.book import read_book
 from ramp.store.close import ledger_start
 from ramp.store.close.ledger_totals import month_totals
-from revenue.models import Invoice, Period, Policy, TieOut
+from ramp.store.contracts import batches
+from ramp.store.costs import draft_cost_months
+from revenue.models import Contract, Cost, Invoice, Period, Policy, TieOut
 from revenue.models.month_changes import MonthChange
 
 LATE, BROUGHT_IN = "late", "brought_in"
@@ -72,7 +76,7 @@ def describe_doubt(own: LedgerName, role: str, accounts: Mapping[str, str]) -> s
 
 def doubts_that_stop_a_close(month: Month, policy: Policy) -> list[str]:
     """Return a message for each account in doubt that closing the month would post to."""
-    in_use = ROLES if policy.balance_entries else (LIABILITY, ADJUSTMENT)
+    in_use = (*(ROLES if policy.balance_entries else (LIABILITY, ADJUSTMENT)), COST_ASSET)
     latest = {(own.entity, own.currency): own for own in TieOut.objects.filter(period=month).order_by("pk")}
     accounts = policy.accounts if latest else {}
     doubts = (pair for own in latest.values() for pair in names_in_doubt(own, accounts).items())
@@ -110,7 +114,29 @@ def our_figures(book: Book) -> dict[Ledger, dict[str, Money]]:
         figures[ledger] = {
             role: amount for role, amount in by_first_role(held, accounts).items() if invoiced or role != LIABILITY
         }
+    for ledger, amount in _cost_assets(book).items():
+        figures.setdefault(ledger, {})[COST_ASSET] = amount
     return figures
+
+
+def _cost_assets(book: Book) -> Counter[Ledger]:
+    """Return each ledger's asset for costs at the start of the open month, with what that month brings in."""
+    assets: Counter[Ledger] = Counter()
+    for ids in batches(Contract.objects.filter(pk__in=Cost.objects.values("contract_id")).order_by("pk")):
+        for own in draft_cost_months(ids, book.first_open, book):
+            if own.figures.opening or own.figures.brought_in:
+                assets[Ledger(own.entity, own.currency)] += own.figures.opening + own.figures.brought_in
+    return assets
+
+
+def compared_roles(ours: Iterable[Mapping[str, Money]]) -> tuple[str, ...]:
+    """Return the settings of the accounts to compare. The asset for costs is among them only if there is one."""
+    return (*ROLES, COST_ASSET) if any(COST_ASSET in figures for figures in ours) else ROLES
+
+
+def cost_difference(tie_out: TieOut) -> Money:
+    """Return the ledger's asset for costs less ours. No entry ever posts this."""
+    return int(tie_out.ledger.get(COST_ASSET, 0) - tie_out.ours[COST_ASSET]) if COST_ASSET in tie_out.ours else 0
 
 
 def by_first_role(amounts: Mapping[str, Money], accounts: Mapping[str, str]) -> dict[str, Money]:
@@ -135,7 +161,9 @@ def known_differences(book: Book) -> dict[Ledger, dict[str, Money]]:
 
 def left_in_liability(tie_out: TieOut) -> Money:
     """Return the ledger's contract liability less ours, once the other four accounts are brought to our figures."""
-    return sum(tie_out.ledger.values()) - sum(tie_out.ours.values()) if LIABILITY in tie_out.ours else 0
+    if LIABILITY not in tie_out.ours:
+        return 0
+    return sum(tie_out.ledger.get(role, 0) - tie_out.ours.get(role, 0) for role in ROLES)
 
 
 def unexplained(tie_out: TieOut) -> Money:
@@ -152,7 +180,7 @@ def ties(tie_out: TieOut) -> bool:
 
     A difference in contract liability that is fully explained counts as agreeing.
     """
-    if tie_out.out_of_date:
+    if tie_out.out_of_date or cost_difference(tie_out):
         return False
     if tie_out.posted:
         return unexplained(tie_out) + scaled_difference(tie_out) == 0
@@ -161,7 +189,7 @@ def ties(tie_out: TieOut) -> bool:
 
 def needs_an_entry(tie_out: TieOut) -> bool:
     """Return whether the tie-out has a difference that its opening entry moves."""
-    others = (role for role in tie_out.ours if role != LIABILITY)
+    others = (role for role in tie_out.ours if role not in (LIABILITY, COST_ASSET))
     return bool(tie_out.difference) or any(tie_out.ledger.get(role, 0) != tie_out.ours[role] for role in others)
 
 
@@ -220,6 +248,10 @@ def _why(tie_out: TieOut, role: str) -> str:
         return OUT_OF_DATE if role == LIABILITY else ""
     if role not in tie_out.ours:
         return "The book has no invoices, so this cannot be compared."
+    if role == COST_ASSET:
+        return (
+            "No entry posts this. Look for missing costs, or entries made by hand." if cost_difference(tie_out) else ""
+        )
     differs, left = tie_out.ledger.get(role, 0) - tie_out.ours[role], left_in_liability(tie_out)
     if role != LIABILITY:
         return (
@@ -251,7 +283,7 @@ def tie_out_rows(tie_outs: Iterable[TieOut]) -> Iterator[TieOutRow]:
     for tie_out in tie_outs:
         as_at, currency = add_months(tie_out.period, -1), tie_out.currency
         accounts, doubts = accounts_as_at(as_at), names_in_doubt(tie_out, policy)
-        for role in (role for role in ROLES if role == LIABILITY or role in tie_out.ours):
+        for role in (role for role in (*ROLES, COST_ASSET) if role == LIABILITY or role in tie_out.ours):
             theirs, ours = tie_out.ledger.get(role, 0), tie_out.ours.get(role)
             yield TieOutRow(
                 entity=tie_out.entity,

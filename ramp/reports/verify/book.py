@@ -24,6 +24,7 @@ from ramp.engine.sales.validation import check_lines
 from ramp.files.scan import Progress
 from ramp.reports.disclosures.accounts import account_faults
 from ramp.reports.journal.given_entries import entry_faults
+from ramp.reports.verify.costs import cost_faults
 from ramp.reports.verify.fx import conversion_faults
 from ramp.store.book import read_book
 from ramp.store.close.kept_sums import are_the_same, sums_of_month
@@ -77,6 +78,7 @@ def batch_faults(ids: list[int]) -> list[str]:
         *(fault for stored in contracts.values() for fault in contract_faults(stored, book)),
         *balance_faults(contracts, months),
         *conversion_faults(contracts, book),
+        *cost_faults(contracts, months, book),
     ]
 
 

@@ -15,13 +15,15 @@ from ramp.engine.core.parsers import quoted
 from ramp.engine.ledger.fx_rates import DAILY_RATE, RateTable, Wanted, looks_inverted
 from ramp.files.chunks.layout import Layout, numbers_in
 from ramp.files.chunks.parsing import RowProblem
-from ramp.files.columns.kinds import INVOICES
+from ramp.files.columns.kinds import COSTS, INVOICES
 from ramp.files.records.activity import FileActivity, read_activity
 from ramp.reports.previews.effects import add_balances, add_revision
-from ramp.services.activity import SORTS, Recording
+from ramp.services.activity import SORTS
 from ramp.services.actors import Actor
+from ramp.services.costs import cost_of
 from ramp.services.importing.lines import Asked
 from ramp.services.jobs.base import Counts, add_counts
+from ramp.services.recording import Recording
 from ramp.services.saving import Writes
 from ramp.services.setup.rates import ODD_STEP
 from ramp.store.activity import Recorded, save_records
@@ -73,8 +75,11 @@ class ActivityOutcome:
                 self.record_changes += [RecordChange(own, None) for own in deleted]
                 self.record_changes += [RecordChange(recording.stored.get(own.values.key), own) for own in changes]
                 revision = recording.revision()
-                self._count_warnings(revision)
-                if self.preview:
+                if self.layout.kind == COSTS:
+                    self._note_periods(revision.header.number, changes)
+                else:
+                    self._count_warnings(revision)
+                if self.preview and self.layout.kind != COSTS:
                     add_revision(self.counts.setdefault("effect", {}), revision, book)
                 if self.preview and self.layout.kind == INVOICES:
                     add_balances(self.counts.setdefault("balances", {}), revision, book)
@@ -95,7 +100,7 @@ class ActivityOutcome:
                 self._refuse(rows, book.default_currency, problems)
                 continue
             earlier = joined.get(contract.pk)
-            recording = Recording(self.sort, contract, earlier.now.values() if earlier else known[contract.pk], book)
+            recording = self.sort.start(contract, earlier.now.values() if earlier else known[contract.pk], book)
             self._record(rows, recording)
             if contract.orders:
                 recording.stored = (earlier or recording).stored
@@ -124,7 +129,9 @@ class ActivityOutcome:
         changes, counts = recording.changes, self.counts
         for record in changes:
             counts["changed" if record.pk else "new"] += 1
-            counts["brought_in" if record.opening else "late"] += record.period != month_of(record.values.date)
+            is_in_the_open = record.period > recording.book.last_closed
+            is_moved = is_in_the_open and record.period != month_of(record.values.date)
+            counts["brought_in" if record.opening else "late"] += is_moved
         counts["rate_too_late"] += recording.rates_too_late
         counts["unchanged"] += len(rows.rows) - refused - len(changes)
         bad = {problem.line for problem in recording.problems}
@@ -157,6 +164,10 @@ class ActivityOutcome:
         self.refusals.append(Refusal(contract_number=rows.number, problems=sorted(problems), rows=refused))
         self.counts["refused"] += len(refused)
         return len(refused)
+
+    def _note_periods(self, number: str, changes: list[Recorded]) -> None:
+        periods = [(number, cost.cost_id, cost.period_in_words()) for cost in map(cost_of, changes)]
+        add_counts(self.counts, {"cost_periods": periods})
 
     def _count_warnings(self, revision: Revision) -> None:
         for warning in revision.allocation.warnings:

@@ -7,7 +7,7 @@ from collections.abc import Collection
 from django.db.models import Max, QuerySet
 
 from ramp.engine.core.parsers import quoted
-from ramp.files.columns.kinds import EVENTS, INVOICES, LINES
+from ramp.files.columns.kinds import COSTS, EVENTS, INVOICES, LINES
 from ramp.store.book import read_book
 from ramp.store.db.bulk import among
 from revenue.choices import Action, JobKind
@@ -17,6 +17,7 @@ _CHANGES_THAT_MATTER = {
     LINES: (Action.CREATED, Action.CHANGED, Action.AMENDED, Action.RESTATED, Action.UNDONE),
     EVENTS: (Action.DELIVERED, Action.EVENTS_DELETED),
     INVOICES: (Action.INVOICED, Action.INVOICES_DELETED),
+    COSTS: (Action.COSTS, Action.COSTS_DELETED),
 }
 
 

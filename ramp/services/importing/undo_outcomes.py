@@ -9,9 +9,10 @@ from ramp.engine.contracts.stored import StoredContract
 from ramp.engine.contracts.undoing import Undoing, undo_creation
 from ramp.files.columns.kinds import EVENTS
 from ramp.reports.previews.effects import Effect, add_revision, add_undoing
-from ramp.services.activity import SORTS, Recording
+from ramp.services.activity import SORTS
 from ramp.services.actors import Actor
 from ramp.services.errors import Refused
+from ramp.services.recording import Recording
 from ramp.services.saving import Writes
 from ramp.services.undoing import save_undoings, try_undoing
 from ramp.store.activity import Recorded, save_records
@@ -95,7 +96,7 @@ class LinesUndone(UndoOutcome):
 
 
 class RecordsUndone(UndoOutcome):
-    """This deletes the events or invoice lines that the import added, and restores those that it changed."""
+    """This deletes the events, invoice lines or costs that the import added, and restores those that it changed."""
 
     def __init__(self, job: Job, book: Book) -> None:
         super().__init__(job, book)
@@ -108,8 +109,8 @@ class RecordsUndone(UndoOutcome):
         stored: dict[int, list[Recorded]] = {pk: [] for pk in contracts}
         for record in self.sort.load(list(contracts)):
             stored[record.contract_pk].append(record)
-        for pk, changes in load_record_changes(self.import_id, contracts, self.sort.name == EVENTS).items():
-            recording = Recording(self.sort, contracts[pk], stored[pk], self.book)
+        for pk, changes in load_record_changes(self.import_id, contracts, self.sort.model).items():
+            recording = self.sort.start(contracts[pk], stored[pk], self.book)
             self._take_back(recording, changes)
             if recording.now != recording.stored:
                 self.recordings.append(recording)
@@ -130,17 +131,17 @@ class RecordsUndone(UndoOutcome):
                 continue  # Someone has put it back already.
             if (now and now.values) != (after and after.values):
                 self.leave(number, f"{name} has been changed since the import.")
-            elif now and now.period <= self.book.last_closed:
-                self.leave(number, f"{name} is in {now.period}, which has closed. {self.sort.too_late}")
+            elif now and (why := recording.why_not_put_back(now, before)):
+                self.leave(number, why)
             elif before is None:
                 del recording.now[key]
             elif before.values.line_id not in ("", *recording.contract.lines):
                 self.leave(number, f"{name} was on the line {before.values.line_id}, which no longer exists.")
             else:
-                is_closed = before.period <= self.book.last_closed
-                recording.now[key] = before._replace(
-                    pk=now and now.pk, period=self.book.first_open if is_closed else before.period
-                )
+                recording.put_back(before)
+        if why := recording.why_others_depend():
+            recording.now = dict(recording.stored)
+            self.leave(number, why)
         if self.sort.name == EVENTS:
             self._keep_what_later_events_need(recording, {own.either.values.line_id for own in changes})
 

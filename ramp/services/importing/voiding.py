@@ -17,9 +17,9 @@ from ramp.files.chunks.layout import Layout
 from ramp.files.columns.kinds import INVOICES, LINES
 from ramp.files.detect.void_rows import VoidRow, void_rows_in
 from ramp.reports.previews.file_changes import Asked
-from ramp.services.activity import Recording
 from ramp.services.importing.activity import ActivityOutcome
 from ramp.services.jobs.base import Counts, add_counts
+from ramp.services.recording import Recording
 from ramp.store.activity import Recorded, by_contract, load_invoices
 from ramp.store.fx.converter import is_foreign
 from ramp.store.fx.rates import Rates

@@ -6,6 +6,7 @@ Its named contracts are in `samples/demo.csv`, and `demo_company` makes up the r
 import csv
 from collections.abc import Iterable
 from datetime import date, timedelta
+from fractions import Fraction
 from importlib.resources import files
 from typing import Any
 
@@ -17,15 +18,16 @@ from ramp.engine.amendments import operations
 from ramp.engine.contracts.drafts import Draft, Revision
 from ramp.engine.contracts.revision import revise, revise_as_stored
 from ramp.engine.contracts.stored import StoredContract
-from ramp.engine.core.amounts import FINE_ONE, to_money
+from ramp.engine.core.amounts import FINE_ONE, MINOR_UNIT, rounded, to_money
 from ramp.engine.core.months import Month, add_months, first_day, month_of
+from ramp.engine.costs.terms import service_of
 from ramp.engine.sales.line import MONTHLY
 from ramp.engine.sales.rules import MONTHS, PROSPECTIVE, SHARE
 from ramp.engine.sales.ssp_list import SSP_PARSERS
 from ramp.engine.sales.validation import parse_values
-from ramp.files.columns.kinds import EVENTS, INVOICES
+from ramp.files.columns.kinds import COSTS, EVENTS, INVOICES
 from ramp.files.lists.base import given_rows
-from ramp.services.activity import SORTS, Recording
+from ramp.services.activity import SORTS
 from ramp.services.actors import Actor
 from ramp.services.close import start_close
 from ramp.services.contracts import make_draft, try_update
@@ -85,6 +87,7 @@ def load_demo(user: User) -> None:
         by,
     )
     _bill(now, by)
+    _pay_commissions(by)
     go_live(add_months(now, -MONTHS_CLOSED), by=by)
     for months_ago in (7, 4, 1):
         if job := start_close(add_months(now, -months_ago), by=by):
@@ -148,7 +151,7 @@ def _record(kind: str, rows: Iterable[tuple[str, Values]], by: Actor) -> None:
     known: dict[int, list[Recorded]] = {}
     for record in sort.load([contract.pk for contract in stored.values()]):
         known.setdefault(record.contract_pk, []).append(record)
-    recordings = [Recording(sort, stored[number], known.get(stored[number].pk, ()), book) for number in by_contract]
+    recordings = [sort.start(stored[number], known.get(stored[number].pk, ()), book) for number in by_contract]
     for recording, given in zip(recordings, by_contract.values(), strict=True):
         recording.add(dict(enumerate(given)))
     recordings = [recording for recording in recordings if recording.changes]
@@ -170,6 +173,29 @@ def _bill(now: Month, by: Actor) -> None:
                     (number, {"line_id": line.line_id, "invoice_number": invoice, "date": day, "amount": amount})
                 )
     _record(INVOICES, rows, by)
+
+
+def _pay_commissions(by: Actor) -> None:
+    """Pay a twentieth of the price on each contract that is sold in its ledger's currency, and has an end."""
+    book, rows = read_book(), []
+    for number, contract in _book().items():
+        service, currency = service_of(contract.inputs), contract.header.currency
+        if service and service.last_day and book.functional_of(contract.kept.entity) == currency:
+            amount = to_money(
+                rounded(Fraction(max(contract.summary.total_price, 0), 20), MINOR_UNIT[currency]), currency
+            )
+            rows.append(
+                (
+                    number,
+                    {
+                        "cost_id": f"COM-{number[3:]}",
+                        "date": service.first_day,
+                        "amount": amount,
+                        "payee": "Sales team",
+                    },
+                )
+            )
+    _record(COSTS, rows, by)
 
 
 def _amend(turn: int, month: Month, by: Actor) -> None:

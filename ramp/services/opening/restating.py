@@ -20,10 +20,11 @@ from ramp.engine.sales.versions import cancelled
 from ramp.files.columns.kinds import INVOICES
 from ramp.files.lists.base import ListRow
 from ramp.reports.previews.effects import Shown, effect_of
-from ramp.services.activity import SORTS, Recording
+from ramp.services.activity import SORTS
 from ramp.services.actors import Actor
 from ramp.services.errors import Refused
 from ramp.services.locking import locked, locked_contract
+from ramp.services.recording import Recording
 from ramp.services.saving import Writes
 from ramp.store.activity import load_invoices, save_records
 from ramp.store.book import read_book

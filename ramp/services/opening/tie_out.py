@@ -15,6 +15,7 @@ from ramp.files.options import some
 from ramp.reports.journal.tie_out import (
     LedgerName,
     accounts_at_the_start,
+    compared_roles,
     describe_doubt,
     known_differences,
     names_in_doubt,
@@ -56,13 +57,14 @@ def _compare(
     rows: Sequence[ListRow], book: Book, by: Actor, post: bool, account: str, confirmed: Collection[str]
 ) -> Tied:
     ours, known, accounts = our_figures(book), known_differences(book), accounts_at_the_start(book)
-    theirs = their_accounts(rows, list(ours), book, accounts, ROLES)
+    compared = compared_roles(ours.values())
+    theirs = their_accounts(rows, list(ours), book, accounts, compared)
     if post and book.has_reopened_months:
         message = (
             f"{book.first_open} is reopened, and its opening entry stays. Close it again, and then post a tie-out."
         )
         raise InvalidInput([Problem("post", message)])
-    if account and (not post or account in map(accounts.get, ROLES)):
+    if account and (not post or account in map(accounts.get, compared)):
         why = (
             f"{quoted(account)} is one of the five. Name another."
             if post
@@ -114,7 +116,7 @@ def _refuse_accounts_in_doubt(tie_outs: Sequence[TieOut]) -> None:
     policy = Policy.current().accounts
     for made in filter(needs_an_entry, tie_outs):
         for role, own in names_in_doubt(made, policy).items():
-            if role == LIABILITY or made.ledger.get(role, 0) != made.ours.get(role):
+            if role == LIABILITY or (role in ROLES and made.ledger.get(role, 0) != made.ours.get(role)):
                 raise InvalidInput([Problem("post", f"Nothing was posted. {describe_doubt(own, role, policy)}")])
 
 

@@ -15,6 +15,7 @@ from ramp.engine.ledger.accounts import LIABILITY
 from ramp.files.scan import Progress
 from ramp.reports.journal.adjustments import entry_ids_of
 from ramp.reports.journal.given_entries import give_difference, keep_first_entry
+from ramp.reports.journal.journal_entries import chart_of
 from ramp.services.actors import Actor
 from ramp.services.jobs.base import Counts, Work, add_counts
 from ramp.services.reopening.preview import counts_of, describe_new_rates
@@ -54,6 +55,7 @@ class _Adjustment:
         """These are the months as they stand, and as they are being changed."""
         for period in self.after:
             period.revision += 1
+            period.accounts = dict(chart_of(period).accounts)
             period.functional = {**book.functional, **period.functional} if period.functional else {}
         self.changed_months: set[Month] = set()
 

@@ -4,9 +4,10 @@ import json
 from collections.abc import Callable, Iterator, Sequence
 from decimal import Decimal
 from fractions import Fraction
+from itertools import islice
 from typing import Any, NamedTuple
 
-from ramp.engine.core.amounts import to_money
+from ramp.engine.core.amounts import show_money, to_money
 from ramp.engine.core.months import Month
 from ramp.engine.core.wording import counted
 from ramp.engine.ledger.fx_rates import Wanted, show_rate
@@ -49,9 +50,20 @@ def counts_of(rework: Rework) -> Counts:
             key = f"{month} {own.currency} {'converted' if is_converted else 'own'}"
             add_counts(counts["sums"], {key: amounts | {"contracts": 1}})
             add_counts(counts["examples"], {month: [own]})
+    counts["costs"] = list(islice(_costs_that_move(rework), EXAMPLES))
     for name, numbers in (("kept", rework.held), ("known", rework.taken_as_known)):
         counts |= {name: numbers, f"{name}_count": len(numbers)}
     return counts
+
+
+def _costs_that_move(rework: Rework) -> Iterator[str]:
+    for pk, month in rework.moved:
+        before, after = (list(months[pk, month].costs.values()) for months in (rework.before, rework.after))
+        if before != after:
+            currency = (after or before)[0].currency
+            was, now = (show_money(sum(own.figures.closing for own in costs), currency) for costs in (before, after))
+            number = rework.contracts[pk].header.number
+            yield f"At the end of {month}, {number} has {now} {currency} of its costs left, in place of {was}."
 
 
 class PreviewWork(Work):
@@ -141,7 +153,7 @@ class Outcome:
 
     @property
     def notes(self) -> list[str]:
-        notes = list(self.counts.get("rates", ()))
+        notes = [*self.counts.get("rates", ()), *self.counts.get("costs", ())]
         if self.counts.get("kept"):
             notes.append(
                 f"These contracts fail a check, so they keep their postings until that hold is fixed or released: "

@@ -21,6 +21,7 @@ from ramp.engine.core.parsers import (
     parse_account_names,
     parse_currency,
     parse_money,
+    parse_term_months,
     parse_text,
     parse_tolerance,
     quoted,
@@ -78,6 +79,7 @@ _PARSERS: dict[str, Callable[[str], Any]] = {
     **dict.fromkeys(("default_currency", "functional_currency", "reporting_currency"), parse_currency),
     "hold_on_warnings": _parse_warnings,
     "locked_through": _parse_lock,
+    "cost_months": lambda text: None if text.strip().lower() == "none" else parse_term_months(text),
     "line_account_names": lambda text: "; ".join(map("=".join, parse_account_names(text).items())),
 }
 

@@ -17,6 +17,7 @@ from ramp.engine.ledger.balances import Billing
 from ramp.engine.ledger.review_items import ReviewFinding
 from ramp.store.close.periods import next_to_close
 from ramp.store.contracts import load_contracts
+from ramp.store.costs import CostRows, StoredCost, costs_by_contract
 from ramp.store.db import bulk
 from ramp.store.fx.converter import Converter
 from ramp.store.fx.rates import Rates
@@ -43,6 +44,7 @@ class CloseRows:
         self.starting: list[tuple[Month, int]] = []
         """These contracts first enter an entity's ledger, or are first converted, each in the month given."""
         self.doubts: dict[Month, list[ReviewFinding]] = {}
+        self.costs = CostRows(book, rates)
         self._stages: dict[int, ReplayedVersion] = {}
         self._dues: dict[int, list[UnpostedLine]] = {}
         if self.ids and book.last_closed:
@@ -58,6 +60,9 @@ class CloseRows:
     def _billing(self) -> dict[int, dict[Month, Billing]]:
         return billing_by_month(self.ids)
 
+    def _costs(self, contracts: Collection[StoredContract]) -> dict[int, list[StoredCost]]:
+        return costs_by_contract([contract.pk for contract in contracts if contract.lines_with_costs])
+
     def _converter(self, contracts: Collection[StoredContract]) -> Converter:
         return Converter(contracts, self.book, self.rates)
 
@@ -70,6 +75,7 @@ class CloseRows:
         caught_up = {row.pk: row.standing.catch_up for row in earlier}
         first = Period.objects.aggregate(first=Min("month"))["first"] or next_to_close()
         converter = self._converter(contracts.values())
+        costs = self._costs(contracts.values())
         self._review(dues, first)
         for pk, contract in contracts.items():
             lines = dues.get(pk, [])
@@ -77,6 +83,8 @@ class CloseRows:
                 continue
             self.postings += chain.from_iterable(map(self._postings_of, lines))
             months = list(month_range(first_open(contract.closed_through) or first, book.closed_through))
+            if pk in costs:
+                self.costs.add(contract, costs[pk], months)
             catch_up = caught_up.get(pk, 0) + sum(
                 due.catch_up for due in lines if due.catch_up and not due.is_held_in(months[0])
             )
@@ -147,6 +155,7 @@ class CloseRows:
             self._save_postings()
             insert_balances(self.standings, {(own.pk, own.period) for own in self.conversions if not own.starts})
             insert_conversions(self.conversions)
+            self.costs.save()
             keep_items(self.doubts)
             bulk.update(Contract, ("ledger_from",), self.starting)
             Contract.objects.filter(pk__in=bulk.among(self.ids)).update(closed_through=self.book.closed_through)

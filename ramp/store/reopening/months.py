@@ -14,6 +14,7 @@ from ramp.engine.core.months import Month
 from ramp.engine.ledger.accounts import SumName, balance_of
 from ramp.engine.ledger.balances import ContractBalance
 from ramp.store.close.rows import POSTING_COLUMNS
+from ramp.store.costs import MONTH_COLUMNS, CostInMonth, closed_cost_months
 from ramp.store.db.bulk import among, select_values
 from ramp.store.fx.saved_months import ConvertedMonth, decoded, encoded, load_conversions
 from ramp.store.ledger.balances import BALANCE_COLUMNS, balance_from, load_balances
@@ -44,6 +45,8 @@ class ClosedMonth:
     """For each line's primary key, this is its contractual revenue, adjustment revenue and catch-up."""
     balance: MonthEndBalance | None = None
     conversion: ConvertedMonth | None = None
+    costs: dict[int, CostInMonth] = field(default_factory=dict)
+    """These go by each cost's primary key."""
 
     @property
     def own_figures(self) -> tuple[Money, Money, Money]:
@@ -74,6 +77,7 @@ def closed_months(
     postings: Iterable[tuple[int, int, Month, Money, Money, Money]],
     balances: Iterable[MonthEndBalance],
     conversions: Iterable[ConvertedMonth],
+    costs: Iterable[CostInMonth] = (),
 ) -> ClosedMonths:
     """Put rows together by contract and month. Each posting starts with the ids of its contract and its line."""
     months: ClosedMonths = defaultdict(ClosedMonth)
@@ -81,6 +85,8 @@ def closed_months(
         months[contract_pk, month].postings[line_pk] = contractual, adjustment, catch_up
     for conversion in conversions:
         months[conversion.pk, conversion.period].conversion = conversion
+    for cost in costs:
+        months[cost.contract_pk, cost.period].costs[cost.cost_pk] = cost
     for row in balances:
         own = months[row.pk, row.period]
         if any(row.standing) or (own.conversion and not own.conversion.starts):
@@ -100,7 +106,7 @@ def what_moved(key: tuple[int, Month], header: Header, before: ClosedMonth, afte
         return Moved(month, pk, header.number, currency, *pairs)
 
     found = []
-    if (before.postings, before.balance) != (after.postings, after.balance):
+    if (before.postings, before.balance, before.costs) != (after.postings, after.balance, after.costs):
         found.append(moved(header.currency, before.own_figures, after.own_figures))
     conversion = after.conversion or before.conversion
     if conversion and not conversion.starts and not before.has_the_conversion_of(after):
@@ -143,11 +149,13 @@ def moved_by_closing_again(period: Period, ids: Collection[int]) -> list[Moved]:
             for model, own in rows
             if model == "conversion" and not own["starts"]
         ],
+        [CostInMonth.of_row([own[name] for name in MONTH_COLUMNS]) for model, own in rows if model == "costmonth"],
     )
     after = closed_months(
         [row[1:] for row in posted if not row[0]],
         load_balances([month], ids),
         [own[month] for own in load_conversions(ids, month, month).values() if not own[month].starts],
+        closed_cost_months(ids, [month]),
     )
     found = []
     for key in sorted(before.keys() | after.keys()):

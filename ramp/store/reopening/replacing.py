@@ -19,6 +19,7 @@ from ramp.engine.core.months import Month, add_months, first_day
 from ramp.store.activity import Recorded, by_contract, load_events, load_invoices
 from ramp.store.close.rows import POSTING_COLUMNS
 from ramp.store.contracts import BATCH_CONTRACTS, batches, load_contracts
+from ramp.store.costs import costs_by_contract, insert_cost_months, save_wound_back, wound_back_cost
 from ramp.store.db import bulk
 from ramp.store.fx.saved_months import insert_conversions
 from ramp.store.ledger.balances import insert_balances
@@ -31,6 +32,8 @@ from revenue.models import (
     BeforeImage,
     Contract,
     Conversion,
+    Cost,
+    CostMonth,
     Delivery,
     FormerLine,
     Invoice,
@@ -118,6 +121,7 @@ def take_back_month(period: Period, closed_through: Month) -> None:
         )
     _set_aside(Balance.objects.filter(period=month), month, revision)
     _set_aside(Conversion.objects.filter(Q(period=month) | Q(period=previous, starts=True)), month, revision)
+    _set_aside(CostMonth.objects.filter(period=month), month, revision)
     _set_aside(ReviewItem.objects.filter(period=month), month, revision)
     _take_todays_names(FormerLine.objects.all(), FormerOutline.objects.all(), month, revision)
     _date_joins_back(BeforeImage.objects.all(), closed_through)
@@ -128,7 +132,10 @@ def take_back_month(period: Period, closed_through: Month) -> None:
 
 
 def move_late_records(first: Month, book: Book) -> None:
-    """Move the events and invoice lines that were counted late into a month that has just been reopened."""
+    """Move the events, invoice lines and costs that were counted late into a month that has just been reopened."""
+    for ids in batches(Contract.objects.filter(pk__in=Cost.objects.values("contract_id")).order_by("pk")):
+        costs = (cost for own in costs_by_contract(ids).values() for cost in own)
+        save_wound_back([moved for cost in costs if (moved := wound_back_cost(cost, first, book)) != cost], {})
     owners: set[int] = set()
     for records in (Delivery.objects.filter(period__gt=first), Invoice.objects.filter(period__gt=first)):
         for month in records.order_by().values_list("period", flat=True).distinct():
@@ -160,6 +167,7 @@ def store_rework(rework: Rework, revisions: Mapping[Month, int]) -> set[Month]:
         [event for event in rework.moved_events if event.contract_pk in again],
         [invoice for invoice in rework.moved_invoices if invoice.contract_pk in again],
     )
+    save_wound_back([cost for pk in again for cost in rework.costs.get(pk, ())], rework.fixed_costs)
     _date_joins_back(BeforeImage.objects.filter(pk__in=bulk.among(again)), add_months(first, -1))
     states = {pk: rework.wound_back[pk].kept for pk in again}
     rows = [(kept.entered_after, rework.entering.get(pk, kept.ledger_from), pk) for pk, kept in states.items()]
@@ -191,4 +199,8 @@ def _replace_month(
     }
     _set_aside(Conversion.objects.filter(period=month, contract_id__in=bulk.among(conversions)), filed_under, revision)
     insert_conversions(filter(None, conversions.values()))
-    return bool(postings or balances or conversions)
+
+    costs = {pk: after.costs for pk, (before, after) in pairs.items() if before.costs != after.costs}
+    _set_aside(CostMonth.objects.filter(period=month, contract_id__in=bulk.among(costs)), filed_under, revision)
+    insert_cost_months(cost for own in costs.values() for cost in own.values())
+    return bool(postings or balances or conversions or costs)

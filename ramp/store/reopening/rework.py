@@ -10,10 +10,12 @@ from ramp.engine.contracts.book import Book
 from ramp.engine.contracts.stored import StoredContract
 from ramp.engine.contracts.unposted import UnpostedLine, unposted_lines
 from ramp.engine.core.months import Month, add_months, month_range
+from ramp.engine.costs.amortisation import FixedByClose
 from ramp.engine.ledger.balances import Billing
 from ramp.store.activity import Recorded, by_contract, load_events, load_invoices
 from ramp.store.close.rows import CloseRows
 from ramp.store.contracts import load_contracts
+from ramp.store.costs import StoredCost, closed_cost_months, costs_by_contract, wound_back_cost
 from ramp.store.db.bulk import among
 from ramp.store.fx.again import converted_again, with_kept_remaining
 from ramp.store.fx.converter import Converter
@@ -32,9 +34,14 @@ class _RowsAgain(CloseRows):
     """These are the rows that a close would write for contracts that are wound back, with their invoices moved."""
 
     def __init__(
-        self, contracts: dict[int, StoredContract], invoices: Mapping[int, list[Recorded]], book: Book, rates: Rates
+        self,
+        contracts: dict[int, StoredContract],
+        invoices: Mapping[int, list[Recorded]],
+        costs: dict[int, list[StoredCost]],
+        book: Book,
+        rates: Rates,
     ) -> None:
-        self.wound_back, self.invoices = contracts, invoices
+        self.wound_back, self.invoices, self.wound_back_costs = contracts, invoices, costs
         super().__init__(contracts, book, rates)
 
     def _to_post(self, ids: Collection[int]) -> list[int]:
@@ -50,6 +57,9 @@ class _RowsAgain(CloseRows):
             billed, opening = months.get(record.period, (0, 0))
             months[record.period] = Billing(billed + amount, opening + (amount if record.opening else 0))
         return found
+
+    def _costs(self, contracts: Collection[StoredContract]) -> dict[int, list[StoredCost]]:
+        return self.wound_back_costs
 
     def _converter(self, contracts: Collection[StoredContract]) -> Converter:
         converter = super()._converter(contracts)
@@ -85,6 +95,13 @@ class Rework:
         }
         self.moved_events: list[Recorded] = []
         self.moved_invoices: list[Recorded] = []
+        self.costs = {
+            pk: [wound_back_cost(cost, first, book) for cost in costs]
+            for pk, costs in costs_by_contract(
+                [pk for pk, own in self.wound_back.items() if own.lines_with_costs]
+            ).items()
+        }
+        self.fixed_costs: dict[int, FixedByClose] = {}
         self.entering: dict[int, Month] = {}
         """These contracts first enter an entity's ledger, or are first converted, each in the month given."""
         self.before = self._as_stored()
@@ -100,9 +117,10 @@ class Rework:
             for posting in self.postings.get(line.pk, ())
             if posting.period >= self.first
         )
-        balances = load_balances(list(month_range(self.first, self.book.closed_through)), self.contracts)
+        months = list(month_range(self.first, self.book.closed_through))
+        balances, costs = load_balances(months, self.contracts), closed_cost_months(self.contracts, months)
         conversions = (month for own in self.conversions.values() for month in own.values())
-        return closed_months(postings, balances, filter(self._is_reworked, conversions))
+        return closed_months(postings, balances, filter(self._is_reworked, conversions), costs)
 
     def _is_reworked(self, conversion: ConvertedMonth) -> bool:
         """Return whether a conversion was made by one of these months. A start is stored in the month before."""
@@ -115,13 +133,15 @@ class Rework:
             moved = {record.pk: record for record in moved_back(contract, invoices[pk], self.first, self.book)}
             self.moved_invoices += moved.values()
             invoices[pk] = [moved.get(record.pk, record) for record in invoices[pk]]
-        rows = _RowsAgain(self.wound_back, invoices, self.book, self.rates)
+        rows = _RowsAgain(self.wound_back, invoices, self.costs, self.book, self.rates)
+        self.fixed_costs = rows.costs.fixed
         self.entering = {pk: month for month, pk in rows.starting}
         owners = {line.pk: pk for pk, contract in self.wound_back.items() for line in contract.lines.values()}
         return closed_months(
             ((owners[posting[0]], *posting) for posting in rows.postings),
             (row for row in rows.standings if row.period >= self.first),
             rows.conversions,
+            rows.costs.months,
         )
 
     def _convert_the_others_again(self) -> None:

@@ -21,7 +21,7 @@ from ramp.store.review.amendments import redone_by_the_ssp_list
 from ramp.store.review.rate_items import odd_averages, odd_invoice_rates
 from ramp.store.review.since_the_close import review_began_at
 from revenue.choices import Action, JobKind
-from revenue.models import Amendment, Contract, Delivery, Event, Invoice, Job, Line, Refusal
+from revenue.models import Amendment, Contract, Cost, Delivery, Event, Invoice, Job, Line, Refusal
 
 REPLACED_WITHIN = timedelta(31)
 _MOVE_FIGURES = (*FIGURE_RULES, "functional_currency", "remeasure_assets")
@@ -125,4 +125,5 @@ _RECORDS: dict[str, tuple[Any, tuple[str, ...], tuple[Action, ...]]] = {
     "lines": (Line, ("line_id",), (Action.CREATED, Action.CHANGED, Action.AMENDED)),
     "events": (Delivery, ("event_id",), (Action.DELIVERED,)),
     "invoices": (Invoice, ("invoice_line_id", "invoice_number"), (Action.INVOICED,)),
+    "costs": (Cost, ("cost_id",), (Action.COSTS,)),
 }

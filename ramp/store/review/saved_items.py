@@ -48,7 +48,8 @@ class Acceptances:
 
     def of(self, item: ReviewFinding) -> Accepted | None:
         for own in self.given.get((item.code, item.contract_id, item.subject), ()):
-            if self.month < own.billing_due if own.billing_due else own.amount == item.amount:
+            has_only_fallen = item.code == "COST_WITHOUT_SERVICE" and (item.amount or 0) <= (own.amount or 0)
+            if self.month < own.billing_due if own.billing_due else own.amount == item.amount or has_only_fallen:
                 return own
         return None
 

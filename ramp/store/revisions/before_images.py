@@ -3,12 +3,13 @@
 from collections.abc import Collection, Mapping
 from datetime import datetime
 
+from ramp.engine.activity import InvoiceValues
 from ramp.engine.contracts.before_images import ContractImage, decode_image
 from ramp.engine.contracts.undoing import LatestChange, UndoneAmendment, id_before_joining
 from ramp.engine.sales.rules import Release
 from ramp.store.activity import load_invoices
 from ramp.store.db import bulk
-from revenue.models import Amendment, BeforeImage, Contract, Delivery, Invoice, Line, Order
+from revenue.models import Amendment, BeforeImage, Contract, Cost, Delivery, Invoice, Line, Order
 
 
 def replace_images(images: Mapping[int, str], at: datetime, import_id: int | None) -> None:
@@ -34,7 +35,7 @@ def latest_changes(contract_ids: Collection[int]) -> dict[int, LatestChange]:
     }
     on_no_line: dict[int, dict[str, Release]] = {pk: {} for pk in images}
     for record in load_invoices([pk for pk, image in images.items() if image.absorbed]):
-        if not record.values.line_id:
+        if isinstance(record.values, InvoiceValues) and not record.values.line_id:
             on_no_line[record.contract_pk][record.values.key[0]] = record.values.release
     return {pk: LatestChange(image, latest.get(pk), on_no_line[pk]) for pk, image in images.items()}
 
@@ -66,4 +67,28 @@ def move_records_back(order: ContractImage, parent_pk: int) -> None:
             is_free = former_id and former_id not in ids_on_its_lines
             invoice_rows.append((order.pk, moved.get(line or 0), former_id if is_free else name, pk))
     bulk.update(Invoice, ("contract_id", "line_id", "invoice_line_id"), invoice_rows)
+    _move_costs_back(order, parent_pk, moved)
     Order.objects.filter(contract_id=parent_pk, number__in=order.orders).update(contract_id=order.pk)
+
+
+def _move_costs_back(order: ContractImage, parent_pk: int, moved_lines: dict[int, int]) -> None:
+    """Move the costs that are the order's by their line or, if they name none, by their id. Clawbacks follow."""
+    costs = list(Cost.objects.filter(contract_id=parent_pk).order_by("pk"))
+    originals = [own for own in costs if not own.claws_back]
+    moving = {
+        own.cost_id
+        for own in originals
+        if (own.line_id in moved_lines if own.line_id else id_before_joining(order, own.cost_id))
+    }
+    names = {own.cost_id for own in costs if (own.claws_back or own.cost_id) in moving}
+
+    def former(name: str) -> str:
+        former_id = id_before_joining(order, name)
+        return former_id if former_id and former_id not in names else name
+
+    rows = [
+        (order.pk, moved_lines.get(own.line_id or 0), former(own.cost_id), former(own.claws_back), own.pk)
+        for own in costs
+        if (own.claws_back or own.cost_id) in moving
+    ]
+    bulk.update(Cost, ("contract_id", "line_id", "cost_id", "claws_back"), rows)

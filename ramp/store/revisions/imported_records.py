@@ -5,8 +5,9 @@ from collections.abc import Collection, Iterable
 from datetime import date
 from typing import Any, NamedTuple, cast
 
-from ramp.engine.activity import EventValues, InvoiceValues
-from ramp.store.activity import Recorded, Values
+from django.db.models import DateField, Model
+
+from ramp.store.activity import MODELS, Recorded
 from ramp.store.db import bulk
 from revenue.models import ImportedRecords
 
@@ -31,11 +32,18 @@ def save_record_changes(job_id: int, changes: Iterable[RecordChange]) -> None:
     bulk.insert(ImportedRecords, ("job_id", "contract_id", "records"), rows)
 
 
-def load_record_changes(job_id: int, contract_ids: Collection[int], of_events: bool) -> dict[int, list[RecordChange]]:
+def load_record_changes(
+    job_id: int, contract_ids: Collection[int], model: type[Model]
+) -> dict[int, list[RecordChange]]:
+    """Return what an import did to records of this model, by contract id."""
+    kind: Any = next(own for own, its_model in MODELS.items() if its_model is model)
+    days = [name for name in kind._fields if isinstance(model._meta.get_field(name), DateField)]
+
     def decoded(contract_pk: int, stored: list[Any]) -> Recorded:
         given, period, opening = stored
-        values: Values = EventValues(*given) if of_events else InvoiceValues(*given)
-        return Recorded(None, contract_pk, values._replace(date=date.fromisoformat(str(values.date))), period, opening)
+        values = kind(*given)
+        dates = {name: date.fromisoformat(text) for name in days if (text := getattr(values, name))}
+        return Recorded(None, contract_pk, values._replace(**dates), period, opening)
 
     changes: dict[int, list[RecordChange]] = {}
     rows = ImportedRecords.objects.filter(job_id=job_id, contract_id__in=bulk.among(contract_ids)).order_by("pk")

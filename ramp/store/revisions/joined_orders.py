@@ -9,12 +9,12 @@ from ramp.engine.contracts.stored import StoredContract
 from ramp.engine.core.months import add_months
 from ramp.engine.core.parsers import quoted
 from ramp.engine.sales.joined_orders import qualified, too_long
-from ramp.store.activity import load_invoices
+from ramp.store.activity import load_costs, load_invoices
 from ramp.store.db import bulk
 from ramp.store.revisions.before_images import delete_images
 from ramp.store.revisions.openings import delete_openings
 from revenue.choices import HoldCode
-from revenue.models import Contract, Delivery, Hold, Invoice, Line, Order
+from revenue.models import Contract, Cost, Delivery, Hold, Invoice, Line, Order
 
 
 def joined_numbers() -> dict[str, str]:
@@ -41,12 +41,20 @@ def why_not_joined(order: StoredContract, parent: StoredContract | None, book: B
             f"{number} was brought in as opening, and that of {quoted(parent.header.number)} is fixed. Keep them apart."
         )
     invoice_ids = [record.values.key[0] for record in load_invoices([order.pk])] if order.activity.invoices else []
-    refs = (line.ramp_deal_ref for line in order.inputs)
-    return too_long(*(qualified(order.header.number, name) for name in (*order.lines, *refs, *invoice_ids)))
+    costs = list(load_costs([order.pk])) if order.lines_with_costs else []
+    if any(record.period <= book.last_closed for record in costs):
+        return f"{number} has a cost that a close has posted, so it stays a contract of its own."
+    if costs and parent and book.functional_of(order.kept.entity) not in ("", book.functional_of(parent.kept.entity)):
+        return (
+            f"{number} has costs in another currency than the ledger of {quoted(parent.header.number)}. Keep them "
+            "apart."
+        )
+    refs, cost_ids = (line.ramp_deal_ref for line in order.inputs), (record.values.key[0] for record in costs)
+    return too_long(*(qualified(order.header.number, name) for name in (*order.lines, *refs, *invoice_ids, *cost_ids)))
 
 
 def move_records(order: StoredContract, parent_pk: int) -> None:
-    """Give the order's events, invoices and other numbers to the parent, which has the order's lines by now."""
+    """Give the order's events, invoices, costs and other numbers to the parent, which has the order's lines by now."""
     keys = dict(Line.objects.filter(contract_id=parent_pk).values_list("line_id", "pk"))
     moved: Mapping[int | None, int] = {pk: keys[id_once_joined(order, i)] for i, (pk, _, _) in order.lines.items()}
     events = Delivery.objects.filter(contract_id=order.pk).values_list("line_id", "pk")
@@ -54,6 +62,12 @@ def move_records(order: StoredContract, parent_pk: int) -> None:
     invoices = Invoice.objects.filter(contract_id=order.pk).values_list("line_id", "invoice_line_id", "pk")
     rows = [(parent_pk, moved.get(line), id_once_joined(order, name), pk) for line, name, pk in invoices]
     bulk.update(Invoice, ("contract_id", "line_id", "invoice_line_id"), rows)
+    costs = Cost.objects.filter(contract_id=order.pk).values_list("line_id", "cost_id", "claws_back", "pk")
+    cost_rows = [
+        (parent_pk, moved.get(line), id_once_joined(order, name), id_once_joined(order, original), pk)
+        for line, name, original, pk in costs
+    ]
+    bulk.update(Cost, ("contract_id", "line_id", "cost_id", "claws_back"), cost_rows)
     Order.objects.filter(contract_id=order.pk).update(contract_id=parent_pk)
 
 
