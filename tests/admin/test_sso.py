@@ -1,8 +1,10 @@
 """Single sign-on, against a provider on loopback."""
 
+import json
 import socket
+from base64 import b64decode
 from dataclasses import replace
-from urllib.parse import parse_qsl, urlencode, urlsplit
+from urllib.parse import parse_qsl, unquote_plus, urlencode, urlsplit
 
 import pytest
 import requests
@@ -12,6 +14,7 @@ from django.test import Client
 from config.sso import Provider
 from ramp.services.identities import BACKEND
 from ramp.services.installation.tokens import create_token
+from ramp.store.db import transactions
 from tests.support.factories import UserFactory
 from tests.support.installation import free_port
 
@@ -82,3 +85,93 @@ def test_a_provider_that_is_down_or_silent_gets_a_message(sign_in, settings, mon
 
 def test_with_no_provider_nothing_of_it_shows(db):
     assert Client().get("/sso/").status_code == 404 and "company account" not in Client().get("/admin/login/").text
+
+
+ENTRA_GROUP = "0760b6cf-0000-4a14-91b3-4b78e0739963"
+SHAPES = {
+    "Entra, by group": ("groups", ENTRA_GROUP, {"groups": [ENTRA_GROUP], "tid": "tenant"}),
+    "Entra, by app role": ("roles", "Revenue.Analyst", {"roles": ["Revenue.Analyst"], "hasgroups": True}),
+    "Okta": ("groups", "Revenue analysts", {"groups": ["Everyone", "Revenue analysts"]}),
+    "Keycloak": ("groups", "/finance/revenue", {"groups": ["/finance/revenue"]}),
+    "Google, by address": ("email", "one@example.com", {"email": "One@example.com", "email_verified": True}),
+    "Google, by domain": ("hd", "example.com", {"hd": "example.com"}),
+}
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_the_token_of_each_recipe_gives_a_role(sign_in, settings, shape):
+    claim, group, claims = SHAPES[shape]
+    settings.RAMPLEDGER_SSO = replace(settings.RAMPLEDGER_SSO, roles={group: "Analyst"}, groups_claim=claim)
+    assert sign_in(f"of {shape}".replace(" ", "-"), claims)[1].status_code == 302
+    assert roles_of(User.objects.get().username) == ["Analyst"]
+
+
+@pytest.mark.parametrize("verified", [{}, {"email_verified": False}, {"email_verified": "false"}])
+def test_an_address_that_is_not_verified_gives_no_role(sign_in, settings, verified):
+    roles = {"one@example.com": "Controller"}
+    settings.RAMPLEDGER_SSO = replace(settings.RAMPLEDGER_SSO, roles=roles, groups_claim="email")
+    assert sign_in("4", {"email": "one@example.com"} | verified)[1].status_code == 403
+    assert not User.objects.exists()
+
+
+def test_a_token_with_no_groups_claim_is_refused_and_changes_nothing(sign_in, caplog):
+    sign_in("5", {"groups": ["finance"], "preferred_username": "five"})
+    token = {"Authorization": f"Token {create_token(User.objects.get(), 1)}"}
+    _, answer = sign_in("5", {"_claim_names": {"groups": "src1"}, "name": "A private value"})
+    assert answer.status_code == 403 and "did not say which groups" in answer.text
+    assert roles_of("five") == ["Analyst"] and Client().get("/api/v1/contracts/", headers=token).status_code == 200
+    assert "_claim_names" in caplog.text and "A private value" not in caplog.text
+
+
+def test_another_issuer_is_found_before_anyone_is_sent_to_it(sign_in, settings, issuer, caplog):
+    settings.RAMPLEDGER_SSO = replace(settings.RAMPLEDGER_SSO, issuer=f"{issuer}/")
+    assert "not set up correctly" in Client().get("/sso/").text
+    assert f"calls itself '{issuer}'" in caplog.text
+
+
+@pytest.fixture
+def change_answer(monkeypatch):
+    """Put other content in the provider's answers from one address. It returns the requests that were sent."""
+    send, sent = requests.Session.send, []
+
+    def change(ending, new_content):
+        def changed(session, request, **options):
+            sent.append(request)
+            answer = send(session, request, **options)
+            if request.url.endswith(ending):
+                answer._content = new_content(answer.json()).encode()
+            return answer
+
+        monkeypatch.setattr(requests.Session, "send", changed)
+        return sent
+
+    return change
+
+
+@pytest.mark.parametrize("content", ["[]", "null", "<html>", '"text"', "{}"])
+def test_malformed_metadata_gets_a_message(sign_in, change_answer, content):
+    change_answer("openid-configuration", lambda _: content)
+    assert "not set up correctly" in Client().get("/sso/").text
+
+
+@pytest.mark.parametrize("content", ["[]", "null", "<html>", "{}", '{"keys": 1}', '{"keys": [1]}', '{"keys": [{}]}'])
+def test_malformed_keys_get_a_message(sign_in, change_answer, content):
+    change_answer("jwks", lambda _: content)
+    _, answer = sign_in("6", {"groups": ["finance"]})
+    assert answer.status_code in (400, 503) and not User.objects.exists()
+
+
+@pytest.mark.parametrize("methods", [["client_secret_basic", "client_secret_post"], ["client_secret_basic"]])
+def test_a_secret_with_a_plus_reaches_the_provider(sign_in, settings, change_answer, methods):
+    settings.RAMPLEDGER_SSO = replace(settings.RAMPLEDGER_SSO, client_secret="a+b/c=")
+    offered = {"token_endpoint_auth_methods_supported": methods}
+    sent = change_answer("openid-configuration", lambda metadata: json.dumps(metadata | offered))
+    sign_in("7", {"groups": ["finance"]})
+    request = next(request for request in sent if request.url.endswith("/token"))
+    in_header = b64decode(request.headers.get("Authorization", "").removeprefix("Basic ")).decode().partition(":")[2]
+    assert (unquote_plus(in_header) or dict(parse_qsl(request.body))["client_secret"]) == "a+b/c="
+
+
+def test_a_sign_in_takes_no_lock_on_the_book(sign_in, monkeypatch):
+    monkeypatch.setattr(transactions, "connection", None)  # Taking the lock starts by asking which database this is.
+    assert sign_in("8", {"groups": ["finance"]})[1].status_code == 302
