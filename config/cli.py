@@ -40,9 +40,21 @@ def main() -> None:
             raise SystemExit(2) from None
         raise
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _drop_what_is_left_to_print()
         raise SystemExit(141) from None
     except KeyboardInterrupt:
         raise SystemExit(130) from None
+    except Exception as error:
+        from ramp.store.db.faults import DISK_IS_FULL, is_disk_full
+
+        if not is_disk_full(error):
+            raise
+        _drop_what_is_left_to_print()
+        raise SystemExit(DISK_IS_FULL) from None
     finally:
         gc.freeze()  # Python would search all that is loaded for cycles as it exits.
+
+
+def _drop_what_is_left_to_print() -> None:
+    """Keep Python from failing again, as it exits, on standard output that cannot be written."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

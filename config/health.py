@@ -8,6 +8,7 @@ from contextlib import suppress
 from django.db import Error, connection
 from django.http import HttpRequest, HttpResponseBase, JsonResponse
 
+HEALTH_PATH = "/health/"
 PATIENCE_SECONDS = 2
 
 
@@ -56,4 +57,4 @@ def health(request: HttpRequest) -> JsonResponse:
 
 def health_first(get_response: Callable[[HttpRequest], HttpResponseBase]) -> Callable[[HttpRequest], HttpResponseBase]:
     """Answer `/health/` before any other middleware can refuse it."""
-    return lambda request: health(request) if request.path_info == "/health/" else get_response(request)
+    return lambda request: health(request) if request.path_info == HEALTH_PATH else get_response(request)

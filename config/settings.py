@@ -49,6 +49,7 @@ MIDDLEWARE = [
     "django.contrib.messages.middleware.MessageMiddleware",
     "django.middleware.clickjacking.XFrameOptionsMiddleware",
     "ramp.admin.ui.middleware.RefusalMiddleware",
+    "ramp.admin.ui.progress.ProgressMiddleware",
     "axes.middleware.AxesMiddleware",
 ]
 CSRF_FAILURE_VIEW = "ramp.admin.ui.middleware.out_of_date_form"

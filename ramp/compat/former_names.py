@@ -53,7 +53,6 @@ FORMER_NAMES: dict[str, dict[str, str]] = {
         "lens_tabs": "ramp.admin.ui.pages:scope_tabs",
         "one_page_of": "ramp.compat.admin:one_page_of",
     },
-    "ramp.services.activity": {"Recording": "ramp.services.recording:Recording"},
     "ramp.api.serializers.responses": {
         "AccountTotalSerializer": "ramp.api.serializers.ledger_responses:AccountTotalSerializer",
         "BookPeriodSerializer": "ramp.api.serializers.ledger_responses:BookPeriodSerializer",
@@ -167,7 +166,10 @@ FORMER_NAMES: dict[str, dict[str, str]] = {
     "ramp.reports.monthly.scoped_totals": {"lens_cache": "ramp.reports.monthly.scoped_totals:scoped_cache"},
     "ramp.reports.monthly.totals": {
         "BLOCK_SIZE": "ramp.store.cache_keys:BLOCK_SIZE",
+        "BLOCKS_AT_A_TIME": "ramp.reports.monthly.block_cache:BLOCKS_AT_A_TIME",
         "book_stamp": "ramp.reports.monthly.totals:book_cache_key",
+        "refresh_a_few": "ramp.compat.reports:refresh_a_few",
+        "totals_by_product": "ramp.compat.reports:totals_by_product",
     },
     "ramp.reports.previews.compare": {"policy_effect": "ramp.compat.reports:policy_effect"},
     "ramp.reports.revenue.book_waterfall": {"close_preview": "ramp.reports.revenue.book_waterfall:revenue_to_post"},
@@ -239,6 +241,18 @@ FORMER_NAMES: dict[str, dict[str, str]] = {
         "as_applied": "ramp.engine.contracts.listed_ssps:as_applied",
         "as_entered": "ramp.engine.contracts.listed_ssps:as_entered",
     },
+    "revenue.models": {
+        "BridgeBlock": "revenue.models.cache:CachedBlock",
+        "LensBlock": "revenue.models.cache:CachedBlock",
+        "WaterfallBlock": "revenue.models.cache:CachedBlock",
+    },
+    "revenue.models.ledger": {
+        "BridgeBlock": "revenue.models.cache:CachedBlock",
+        "LensBlock": "revenue.models.cache:CachedBlock",
+        "WaterfallBlock": "revenue.models.cache:CachedBlock",
+    },
+    "ramp.store.ledger.postings": {"posted_by_product": "ramp.compat.store:posted_by_product"},
+    "ramp.store.db.transactions": {"write_if_free": "ramp.compat.store:write_if_free"},
     "ramp.templatetags.rampledger": {"cause": "ramp.compat.engine:cause_of"},
 }
 """Each former name maps to `module:name`, as `pkgutil.resolve_name` reads it."""

@@ -1,6 +1,6 @@
 """These are the store's functions that earlier releases offered and that the product no longer calls."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 
 from ramp.engine.contracts.book import Book
 from ramp.engine.contracts.changes import AmendmentRecord, Situation, change_contract
@@ -15,6 +15,8 @@ from ramp.engine.sales.line import SalesLine
 from ramp.engine.sales.rules import Rules
 from ramp.store.book import read_book
 from ramp.store.contracts import load_contracts
+from ramp.store.db.transactions import Attempt, try_to_write
+from ramp.store.ledger.postings import posted_sums
 from ramp.store.ledger.unposted import load_unposted
 
 
@@ -43,3 +45,16 @@ def apply_change(
     """Return the timeline and amendment of a change. What is agreed after the month `in_force` waits."""
     situation = Situation(before, book, rules, earning, book.first_open if in_force is None else in_force)
     return change_contract(situation, lines, intent, terms)
+
+
+def write_if_free(write: Callable[[], object]) -> bool:
+    return try_to_write(write) is Attempt.WRITTEN
+
+
+def posted_by_product(ids: Collection[int], any_renamed: bool = True) -> Iterator[tuple[str, str, Month, Money, Money]]:
+    """Yield the product, currency, month, contractual revenue and adjustment revenue of each sum."""
+    sums: dict[tuple[str, str, Month], tuple[Money, Money]] = {}
+    for own in posted_sums(ids, any_renamed):
+        contractual, adjustment = sums.get(key := (own.product, own.currency, own.month), (0, 0))
+        sums[key] = contractual + own.contractual, adjustment + own.adjustment
+    return ((*key, *amounts) for key, amounts in sums.items())

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from django.core.management import BaseCommand, CommandError, call_command
-from django.db import DatabaseError, InterfaceError, connection
+from django.db import DEFAULT_DB_ALIAS, DatabaseError, InterfaceError, connection, connections
 from django.db.models import QuerySet
 
 from ramp.engine.allocation.findings import find_cause
@@ -27,6 +27,7 @@ from ramp.services.actors import Actor
 from ramp.services.errors import Refused
 from ramp.services.jobs import runner
 from ramp.store.contracts import ids_of
+from ramp.store.db.faults import DISK_IS_FULL, connect_alone_if_disk_is_full, is_disk_full
 from ramp.store.db.schema import applied_migrations, is_current
 from revenue.choices import Door, JobStatus
 from revenue.models import Contract, Job
@@ -47,6 +48,8 @@ class Command(BaseCommand):
     def handle(self, *args: Any, **options: Any) -> None:
         try:
             if self.needs_database:
+                if connect_alone_if_disk_is_full(connections[DEFAULT_DB_ALIAS]):
+                    options["processes"] = 1
                 require_current_schema()
             self.run(options)
         except InvalidInput as error:
@@ -54,6 +57,8 @@ class Command(BaseCommand):
         except (FileRefused, Refused) as error:
             raise CommandError(str(error)) from error
         except (DatabaseError, InterfaceError) as error:
+            if is_disk_full(error):
+                raise CommandError(DISK_IS_FULL) from error
             cause = str(error).strip().partition("\n")[0]
             raise CommandError(f"The database cannot be used: {cause}. Check it, then run this again.") from error
 

@@ -3,6 +3,7 @@
 from contextlib import suppress
 
 from ramp.engine.contracts.book import Book
+from ramp.engine.contracts.stored import StoredContract
 from ramp.reports.monthly.block_cache import BlockCache
 from ramp.reports.monthly.scoped_totals import waterfall_cache
 from ramp.reports.monthly.totals import WATERFALL, Dues, stale_blocks, waterfall_of
@@ -57,13 +58,12 @@ def _converted_caches() -> list[BlockCache]:
 
 def _dues_of_block(block: int, book: Book, known: Dues) -> Dues | None:
     """Return the block's unposted lines by contract, or None if they are too many to hold at once."""
-    stored = list(block_contracts(block).values_list("pk", "version", "closed_through", "line_count"))
+    stored = list(block_contracts(block).values_list("pk", "version", "closed_through", "ledger_from", "line_count"))
     if not fits_in_memory(count for *_, count in stored):
         return None
-    standing = {
-        pk: known[pk]
-        for pk, version, closed_through, _ in stored
-        if pk in known
-        and (known[pk][0].contract.version, known[pk][0].contract.closed_through) == (version, closed_through)
-    }
+    standing = {pk: known[pk] for pk, *state, _ in stored if pk in known and _state_of(known[pk][0].contract) == state}
     return standing | unposted_by_contract([pk for pk, *_ in stored if pk not in standing], book)
+
+
+def _state_of(contract: StoredContract) -> list[object]:
+    return [contract.version, contract.closed_through, contract.kept.ledger_from]

@@ -114,7 +114,7 @@ def review_cache(month: Month, book: Book) -> tuple[BlockCache, str]:
     if month == book.first_open:
         return WATERFALL, "review"
     is_next = month == next_to_close()
-    return scoped_cache(work_out, "review", month, str(is_next)), "totals"
+    return scoped_cache(work_out, "review", str(is_next), month=month), "totals"
 
 
 def review(month: Month = "") -> Review:

@@ -12,7 +12,7 @@ from ramp.store.db.bulk import select
 from revenue.models import Contract, Invoice
 
 BLOCK_SIZE = 500
-CACHE_FORMAT = 8
+CACHE_FORMAT = 9
 """Raise this number whenever what a cache holds, or how that is worked out, changes.
 
 Every older block is then stale.

@@ -1,7 +1,7 @@
 """A report's scope says which part of the book it shows, and in which currency."""
 
 from collections.abc import Mapping
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 from django.db.models import QuerySet
@@ -38,7 +38,8 @@ class ReportScope:
 
     @property
     def key(self) -> str:
-        return digest(astuple(self))
+        """Return what tells this scope's caches from others. Dimensions that differ only in case choose the same."""
+        return digest([self.basis, self.entity, [name.casefold() for name in self.dimensions], self.group_by])
 
     @property
     def query(self) -> dict[str, str]:
@@ -53,6 +54,17 @@ class ReportScope:
     def has_entity(self, code: str) -> bool:
         """Return whether the scope shows an entity. The book's own code is empty."""
         return self.entity in ("", code or NO_NAME)
+
+    def leaves_as_sold(self, entity: str, currency: str, book: Book) -> bool:
+        """Return whether the scope shows the contracts of this entity and currency without converting them."""
+        is_foreign = self.basis in (FUNCTIONAL, REPORTING) and book.functional_of(entity) not in ("", currency)
+        is_translated = self.translates and currency != book.reporting_currency
+        return not (is_foreign or is_translated)
+
+    @property
+    def is_of_the_whole_book(self) -> bool:
+        """Return whether the scope chooses at most a currency to show, and no part of the book."""
+        return self == ReportScope(self.basis)
 
     def of_its_entity(self, contracts: QuerySet[Contract]) -> QuerySet[Contract]:
         """Return those of the contracts that now belong to the scope's entity, or all of them if it names none."""

@@ -1,6 +1,7 @@
 """These are the book's models. Start at `contract`, and then `ledger` for what a close stores."""
 
 from revenue.models.balances import Balance, Opening, Restatement
+from revenue.models.cache import CachedBlock
 from revenue.models.contract import Contract, Line
 from revenue.models.costs import Cost, CostMonth
 from revenue.models.currencies import Conversion, Entity, Rate
@@ -12,14 +13,11 @@ from revenue.models.invoices import Invoice
 from revenue.models.job import Chunk, Job, Refusal, SavedMapping
 from revenue.models.ledger import (
     Amendment,
-    BridgeBlock,
     FormerLine,
     FormerOutline,
-    LensBlock,
     Period,
     Posting,
     TieOut,
-    WaterfallBlock,
 )
 from revenue.models.month_changes import ChangePermit, ContractChange, EntryPart, MonthChange, ReplacedRow
 from revenue.models.orders import Order
@@ -34,7 +32,7 @@ __all__ = [
     "Amendment",
     "Balance",
     "BeforeImage",
-    "BridgeBlock",
+    "CachedBlock",
     "ChangePermit",
     "Chunk",
     "Contract",
@@ -55,7 +53,6 @@ __all__ = [
     "ImportedRecords",
     "Invoice",
     "Job",
-    "LensBlock",
     "Line",
     "MonthChange",
     "Opening",
@@ -73,5 +70,4 @@ __all__ = [
     "Ssp",
     "TieOut",
     "TokenTerms",
-    "WaterfallBlock",
 ]

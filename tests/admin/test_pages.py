@@ -66,7 +66,9 @@ def test_query_counts_do_not_grow_with_rows(web):
     large = store(long_contract("LONG", 500))
     for number in range(12):
         apply_holds([large.pk], by=SYSTEM, comment=f"Reason {number}")
-    assert [queries(web, url) for url in (*lists, f"{R}/contract/{large.pk}/change/")] == before
+    after = [queries(web, url) for url in (*lists, f"{R}/contract/{large.pk}/change/")]
+    assert after[0] <= before[0]  # The dashboard's first view also makes room for its caches.
+    assert after[1:] == before[1:]
 
 
 def test_a_500_line_contract_is_edited_in_one_allocation(web):

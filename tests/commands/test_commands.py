@@ -1,11 +1,13 @@
 import json
 import re
+import sqlite3
 import subprocess
 
 import pytest
 import requests
 
 from ramp.services.installation.demo import load_demo
+from ramp.store.db.checks import has_wal_reset_fault
 from revenue.choices import HoldCode
 from revenue.models import Contract, Delivery, Hold, Invoice, Line, Period
 from tests.support.cases import DATA, as_rows, command, store, succeed, write_csv
@@ -93,7 +95,9 @@ def test_the_demo_runs_twice_beside_the_real_database(tmp_path):
 def test_the_production_settings_pass_djangos_checks(tmp_path):
     site = Installation(tmp_path)
     site.env |= {"RAMPLEDGER_HTTPS": "1", "ALLOWED_HOSTS": "revenue.example.com"}
-    assert "no issues" in site.run("check", "--deploy", "--fail-level", "WARNING").stdout
+    checked = site.run("check", "--deploy")
+    is_faulty = not site.database_url and has_wal_reset_fault(sqlite3.sqlite_version_info)
+    assert re.findall(r"\((\w+\.W\d+)\)", checked.stderr) == (["rampledger.W001"] if is_faulty else [])
 
 
 def test_behind_a_tls_proxy(site):
@@ -108,3 +112,9 @@ def test_the_first_user_can_be_made_before_anything_else(tmp_path):
     site = Installation(tmp_path)
     site.run("createsuperuser", "--noinput", "--username", "first", "--email", "")
     assert site.sql("SELECT username FROM auth_user") == [("first",)]
+
+
+def test_which_versions_of_sqlite_get_a_warning():
+    faulty = [(3, 40, 1), (3, 44, 5), (3, 45, 0), (3, 50, 6), (3, 51, 2)]
+    mended = [(3, 44, 6), (3, 50, 7), (3, 51, 3), (3, 53, 0)]
+    assert list(filter(has_wal_reset_fault, faulty + mended)) == faulty

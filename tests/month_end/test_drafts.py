@@ -9,7 +9,7 @@ from ramp.services.close import start_close
 from ramp.services.jobs.runner import run
 from ramp.store import cache_keys
 from ramp.store.db.transactions import snapshot
-from revenue.models import Contract, WaterfallBlock
+from revenue.models import CachedBlock, Contract
 from tests.support.cases import SYSTEM, close, command, load, parse, pick, succeed, table, write_csv
 
 TEN_A_DAY = """
@@ -39,19 +39,19 @@ def test_a_draft_after_an_import_needs_no_write(site, tmp_path):
 def test_nothing_is_cached_inside_a_snapshot(db):
     load(TEN_A_DAY)
     close("2021-01")
-    WaterfallBlock.objects.all().delete()
+    CachedBlock.objects.all().delete()
     with snapshot():
         assert [row.credit for row in journal_entries.summary_table(None, "2021-02", draft=True).rows] == [0, 280]
-    assert not WaterfallBlock.objects.exists()
+    assert not CachedBlock.objects.exists()
     succeed(*DRAFT)
-    assert WaterfallBlock.objects.exists()
+    assert CachedBlock.objects.exists()
 
 
 def test_a_cache_of_another_format_is_not_read(db, monkeypatch):
     load(TEN_A_DAY)
     close("2021-01")
     succeed(*DRAFT)
-    WaterfallBlock.objects.update(open_month={"shape": "unknown"})
+    CachedBlock.objects.update(open_month={"shape": "unknown"})
     monkeypatch.setattr(cache_keys, "CACHE_FORMAT", cache_keys.CACHE_FORMAT + 1)
     assert credited(succeed(*DRAFT).out) == "280.00"
 

@@ -41,6 +41,8 @@ A_ROW_OF_EACH_REPORT = {
     "ssp_study": {"product": "Project"},
     "ssp_sales": {"contract": "PROJECT", "product": "Project"},
     "history": {"contract": "K", "value": "ext_sell_price", "after": "730.00"},
+    "costs": {"capitalised": "365.00", "amortised": "31.00"},
+    "cost_list": {"contract": "K", "cost_id": "C-1", "amount": "365.00"},
     "adjustments": {"period": "2021-01", "contract": "LATE", "before": "0.00", "after": "31.00", "kind": "adjusted"},
 }
 
@@ -50,6 +52,7 @@ def something_of_everything(db, tmp_path):
     """Two lines earned 31 each in January, and were then corrected to twice the price."""
     load(LINES)
     load("invoice_number date amount\n1 2021-01-01 500", what="invoices")
+    load("cost_id date amount\nC-1 2021-01-01 365", what="costs")
     close("2021-01")
     load([line | {"ext_sell_price": 730} for line in LINES], "--reason", "<b>Mistyped</b>")
     load("line_id start_date end_date ext_sell_price charge_type\nH 2022-01-01 - 10 recurring", contract="HELD")

@@ -10,7 +10,7 @@ from ramp.services import close as closing
 from ramp.services.jobs import upkeep
 from ramp.services.jobs.runner import run
 from ramp.store import cache_keys, contracts
-from revenue.models import LensBlock
+from revenue.models import CachedBlock
 from tests.support.books import write_book, write_invoices
 from tests.support.cases import (
     SYSTEM,
@@ -87,7 +87,7 @@ def helpers_started(db, monkeypatch):
 def test_the_server_warms_no_converted_report_of_a_book_that_converts_nothing(helpers_started):
     load(TEN_A_DAY)
     upkeep.warm_if_behind(upkeep.warm_if_behind(None))
-    assert (len(helpers_started), stale_blocks(), LensBlock.objects.count()) == (1, [], 0)
+    assert (len(helpers_started), stale_blocks(), CachedBlock.objects.exclude(lens="").count()) == (1, [], 0)
 
 
 def test_the_server_warms_converted_reports_once_it_has_rates(helpers_started, web, tmp_path, monkeypatch):

@@ -24,7 +24,6 @@ from ramp.engine.sales.validation import InvalidInput
 from ramp.reports.downloads import Download
 from ramp.reports.filtersets import NOBODY
 from ramp.reports.journal.journal_entries import closed_periods
-from ramp.reports.monthly.totals import refresh_a_few
 from ramp.reports.review import Listed, Review, review, review_cache, warnings_of
 from ramp.services.errors import Refused
 from ramp.services.review import AT_ONCE, accept, title_of
@@ -59,7 +58,7 @@ class AcceptForm(forms.Form):
 
 def percent_ready() -> int:
     """Work on the review's cache for a moment, and return how much of it is ready."""
-    return refresh_a_few(review_cache(next_to_close(), read_book())[0])
+    return review_cache(next_to_close(), read_book())[0].refresh_a_few()
 
 
 def progress(request: HttpRequest) -> HttpResponseBase:

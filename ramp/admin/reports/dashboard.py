@@ -19,7 +19,7 @@ from ramp.reports.disclosures import balances
 from ramp.reports.journal.journal_entries import closed_periods
 from ramp.reports.journal.tie_out import latest_tie_outs, ties
 from ramp.reports.monthly.scoped_totals import estimate_notes, waterfall_cache
-from ramp.reports.monthly.totals import refresh_a_few
+from ramp.reports.monthly.totals import WATERFALL
 from ramp.reports.revenue.book_waterfall import Selection, book_waterfall
 from ramp.reports.review import review
 from ramp.store.book import read_book
@@ -89,9 +89,9 @@ def _to_review(is_ready: bool) -> dict[str, object]:
 def progress(request: HttpRequest) -> HttpResponseBase:
     """Say how much of the revenue is ready. After a large change, the dashboard asks until all of it is."""
     try:
-        percent = refresh_a_few(waterfall_cache(_scope(request, read_book())))
+        percent = waterfall_cache(_scope(request, read_book())).refresh_a_few()
     except InvalidInput:
-        percent = refresh_a_few()
+        percent = WATERFALL.refresh_a_few()
     return JsonResponse({"running": percent < 100, "percent": percent})
 
 
@@ -103,7 +103,7 @@ def _scope(request: HttpRequest, book: Book) -> ReportScope:
 def _revenue_if_ready(
     request: HttpRequest, book: Book, last_closed: Period | None, lens: ReportScope
 ) -> dict[str, object]:
-    percent = refresh_a_few(waterfall_cache(lens))
+    percent = waterfall_cache(lens).refresh_a_few()
     shown = _revenue(request, book, last_closed, lens) if percent == 100 else {}
     return (
         shown

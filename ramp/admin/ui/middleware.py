@@ -14,6 +14,7 @@ from django.utils.http import url_has_allowed_host_and_scheme
 
 from ramp.engine.sales.validation import InvalidInput
 from ramp.services.errors import Refused
+from ramp.store.db.faults import DISK_IS_FULL, is_disk_full
 from ramp.templatetags.rampledger import for_page
 
 logger = logging.getLogger(__name__)
@@ -25,9 +26,18 @@ class RefusalMiddleware(MiddlewareMixin):
             return HttpResponseBadRequest(
                 "The address has a NUL character in it. Remove it.", content_type="text/plain"
             )
+        if request.path.startswith("/admin/") and request.content_type == "multipart/form-data":
+            try:
+                request.FILES  # noqa: B018  (reading it is what puts a large upload on the disk)
+            except OSError as error:
+                if not is_disk_full(error):
+                    raise
+                return _disk_is_full()
         return None
 
     def process_exception(self, request: HttpRequest, error: Exception) -> HttpResponse | None:
+        if is_disk_full(error):
+            return _keeping_what_was_typed(request, _disk_is_full())
         if isinstance(error, OperationalError | InterfaceError):
             logger.error("The database cannot be used: %s", error)
             return HttpResponse(render_to_string("503.html"), status=503, headers={"Retry-After": "5"})
@@ -45,6 +55,11 @@ class RefusalMiddleware(MiddlewareMixin):
             response["Location"] = f"{login}?{urlencode({'next': _came_from(request)})}"
             return _keeping_what_was_typed(request, response)
         return response
+
+
+def _disk_is_full() -> HttpResponse:
+    logger.error(DISK_IS_FULL)
+    return HttpResponse(render_to_string("rampledger/disk_full.html"), status=503)
 
 
 def out_of_date_form(request: HttpRequest, reason: str = "") -> HttpResponse:

@@ -23,6 +23,8 @@ from revenue.choices import Door
 from revenue.models import Contract
 
 PAGE = 50
+SMALL_DOWNLOAD_BYTES = 4 * 2**20
+"""A download up to this size is kept in memory, so it needs no room on the disk."""
 
 
 def page(request: HttpRequest, template: str, title: str, /, **context: object) -> HttpResponse:
@@ -57,11 +59,11 @@ def crumbs(stored: StoredContract) -> dict[str, object]:
 def download(write: Callable[[IO[bytes]], object], name: str, file_format: str) -> FileResponse:
     """Return a download.
 
-    It is written to disk first, so that the database is not held while a slow connection reads it.
+    It is written whole first, so that the database is not held while a slow connection reads it.
     """
     if file_format not in FORMATS:
         raise Http404
-    file = tempfile.TemporaryFile()  # noqa: SIM115
+    file = tempfile.SpooledTemporaryFile(SMALL_DOWNLOAD_BYTES)  # noqa: SIM115
     if file_format == "csv":
         file.write(codecs.BOM_UTF8)  # Without it Excel reads UTF-8 as its own code page.
     with snapshot():

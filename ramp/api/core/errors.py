@@ -15,6 +15,7 @@ from ramp.engine.contracts.protection import PostedRevenue
 from ramp.engine.sales.validation import InvalidInput
 from ramp.files.options import show_size
 from ramp.services.errors import Refused
+from ramp.store.db.faults import DISK_IS_FULL, is_disk_full
 
 logger = logging.getLogger(__name__)
 
@@ -52,6 +53,9 @@ def handle(problem: Exception, context: dict[str, object]) -> Response:
         if wait := getattr(problem, "wait", None):
             headers["Retry-After"] = str(wait)
         return error(problem.status_code, problem.default_code, str(problem.detail), headers=headers)
+    if is_disk_full(problem):
+        logger.error(DISK_IS_FULL)
+        return error(503, "disk_full", DISK_IS_FULL)
     if isinstance(problem, OperationalError | InterfaceError):
         logger.error("The database cannot be used: %s", problem)
         return error(503, "unavailable", "The database is not answering. Try again.", headers={"Retry-After": "5"})

@@ -19,5 +19,5 @@ ERROR_CODES = {
     415: ("unsupported_media_type",),
     429: ("throttled",),
     500: ("server_error",),
-    503: ("unavailable",),
+    503: ("unavailable", "disk_full"),
 }

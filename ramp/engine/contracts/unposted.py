@@ -14,6 +14,7 @@ from typing import NamedTuple
 from ramp.engine.allocation.daily_revenue import by_month
 from ramp.engine.allocation.figures import Figures
 from ramp.engine.allocation.worksheet import MONTH_TO_MONTH, Row
+from ramp.engine.amendments.add_ons import add_ons_at_their_ssp
 from ramp.engine.amendments.opening_minimums import with_minimums
 from ramp.engine.amendments.replay import ReplayedVersion, replay
 from ramp.engine.contracts.book import Book
@@ -165,18 +166,19 @@ def with_opening_minimums(
 
 
 def unposted_lines(
-    contract: StoredContract, book: Book, stage: ReplayedVersion | None = None
+    contract: StoredContract, book: Book, stage: ReplayedVersion | None = None, known: Sequence[ReplayedVersion] = ()
 ) -> Iterator[UnpostedLine]:
     """Yield each line of a contract with what it has still to post. Every close, report and preview goes through here.
 
-    The contract must be loaded whole. Pass its last replayed version as `stage`, if that is already worked out.
+    The contract must be loaded whole. Pass its last replayed version as `stage`, if that is already worked out,
+    and all of its replayed versions as `known`.
     """
     stage = stage or replay_in_book(contract, book)
     if contract.postings_to_keep and contract.is_held_by_a_check:
         yield from _with_postings_kept(contract, book, stage)
         return
     has_waiting_changes = contract.kept.waits_until > contract.closed_through
-    earlier_states = _earlier_states(contract, stage) if has_waiting_changes else []
+    earlier_states = _earlier_states(contract, stage, known) if has_waiting_changes else []
     schedules = stage.schedules()
     start = first_open(contract.closed_through)
     held_from = _held_from(contract, earlier_states)
@@ -265,7 +267,9 @@ def _uncommitted(stage: ReplayedVersion, row: Row, entries: list[Entry], month: 
     return [] if row.open_ended else [entry for entry in conceded if entry[0] >= month]
 
 
-def _earlier_states(contract: StoredContract, last: ReplayedVersion) -> list[_KnownContract]:
+def _earlier_states(
+    contract: StoredContract, last: ReplayedVersion, known: Sequence[ReplayedVersion]
+) -> list[_KnownContract]:
     """Return the contract as it is known before each month that a change waits for."""
     past, signed = contract.past_in_the_open_month(last.allocation.rules), contract.kept.agreed_in
     states = [_KnownContract(signed, None, {}, {}, held=False)] if signed > contract.closed_through else []
@@ -273,11 +277,20 @@ def _earlier_states(contract: StoredContract, last: ReplayedVersion) -> list[_Kn
     for month in sorted({waiting.change.month for waiting in past.waiting}):
         if month > max(contract.closed_through, signed):
             versions, currency = past.as_of(add_months(month, -1)), contract.header.currency
-            stages = replay(
-                versions, currency, last.allocation.rules, last.activity, horizon=last.horizon, known=stages
-            )
+            rules = last.allocation.rules
+            if _replays_alike(versions, known, currency, rules):
+                stages = known
+            stages = replay(versions, currency, rules, last.activity, horizon=last.horizon, known=stages)
             states.append(_KnownContract.of(month, stages[-1], _was_held(contract, stages[-1])))
     return states
+
+
+def _replays_alike(versions: Sequence[Version], known: Sequence[ReplayedVersion], currency: str, rules: Rules) -> bool:
+    """Return whether these earlier versions give by themselves what they gave as the start of the whole contract."""
+    whole = [own.version for own in known]
+    if not whole or any(version.as_sold for version in whole):
+        return False
+    return not (add_ons_at_their_ssp(whole, currency, rules) or add_ons_at_their_ssp(versions, currency, rules))
 
 
 def _was_held(contract: StoredContract, stage: ReplayedVersion) -> bool:

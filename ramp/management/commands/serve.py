@@ -12,6 +12,7 @@ from waitress import create_server
 
 from ramp.files.options import MAX_UPLOAD_BYTES
 from ramp.management import arguments, base
+from ramp.management.threads import ThreadPools
 from ramp.services.jobs.upkeep import keep_waterfall_ready
 from ramp.store.db.schema import is_current
 from revenue.roles import ROLES
@@ -41,13 +42,15 @@ class Command(base.Command):
         if _needs_migrating():
             call_command("migrate", verbosity=0)
         greeting = self.prepare()
-        connection.close()
+        if connection.vendor != "sqlite":  # While SQLite has one connection open, others can read on a full disk.
+            connection.close()
         addresses = getattr(server, "effective_listen", None) or [(server.effective_host, server.effective_port)]
         host, port = addresses[0]
         self.stdout.write(f"Rampledger is at http://{f'[{host}]' if ':' in host else host}:{port}/")
         self.stdout.write("\n".join([*greeting, "Stop it with Ctrl-C."]))
         self.stdout.flush()
         threading.Thread(target=keep_waterfall_ready, daemon=True).start()
+        server.task_dispatcher.start()
         server.run()
 
     def prepare(self) -> list[str]:
@@ -64,7 +67,7 @@ class Command(base.Command):
                 get_wsgi_application(),
                 host=host,
                 port=DEFAULT_PORT if port is None else port,
-                threads=12,
+                _dispatcher=ThreadPools(),
                 max_request_body_size=MAX_UPLOAD_BYTES + 2**20,
                 **(proxy if settings.RAMPLEDGER_HTTPS else {}),
             )

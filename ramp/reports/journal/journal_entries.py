@@ -14,7 +14,7 @@ from django.db.models import QuerySet
 from ramp.engine.core.amounts import Money, to_money
 from ramp.engine.core.months import Month, last_day
 from ramp.engine.costs.amortisation import ASSET as COST_ASSET
-from ramp.engine.ledger.journal_legs import Chart, Leg, sum_legs
+from ramp.engine.ledger.journal_legs import Chart, Leg
 from ramp.engine.sales.line import NO_DIMENSIONS, Dimensions, outside_name
 from ramp.engine.sales.validation import InvalidInput, Problem
 from ramp.files.writers.tables import Table
@@ -26,6 +26,7 @@ from ramp.reports.journal.given_entries import (
     numbered_sources,
 )
 from ramp.reports.journal.sources import POSTINGS, Source, Sources, move_legs, with_moves
+from ramp.reports.journal.summary_cache import PlacedLeg, cached_legs, summed
 from ramp.reports.monthly.open_month import Moves, OpenMonth
 from ramp.reports.monthly.totals import WATERFALL
 from ramp.store.book import read_book, reopened_months
@@ -237,11 +238,13 @@ def summary_table(
 def summary_rows(
     period: Period, contracts: QuerySet[Contract] | None = None, lens: ReportScope = IN_LEDGERS
 ) -> Iterator[SummaryRow]:
-    sums: dict[tuple[int, str, str, str, Dimensions], list[Leg]] = {}
-    for number, entity, dimensions, leg in _numbered_legs(period, contracts, lens):
-        key = number, entity, leg.currency, leg.account, dimensions
-        sums[key] = sum_legs([*sums.get(key, ()), leg])
-    for (number, entity, currency, account, (department, line_class, location)), (leg,) in sorted(sums.items()):
+    has_stored_sums = is_as_first_closed(period) and _is_plain(period, lens)
+    if contracts is None and not has_stored_sums:
+        legs = cached_legs(period, lens, _numbered_legs)
+    else:
+        legs = _numbered_legs(period, contracts, lens)
+    for number, entity, (department, line_class, location), leg in summed(legs):
+        currency, account = leg.currency, leg.account
         memo = f"{'Revenue' if period.status else 'Draft revenue'} {period.month} {currency}"
         yield SummaryRow(
             period=period.month,
@@ -260,10 +263,7 @@ def summary_rows(
         )
 
 
-def _numbered_legs(
-    period: Period, contracts: QuerySet[Contract] | None, lens: ReportScope
-) -> Iterator[tuple[int, str, Dimensions, Leg]]:
-    """Yield each leg with the number of its entry, its entity and its dimensions."""
+def _numbered_legs(period: Period, contracts: QuerySet[Contract] | None, lens: ReportScope) -> Iterator[PlacedLeg]:
     if is_as_first_closed(period):
         yield from ((0, *placed) for placed in book_legs(period, contracts=contracts, lens=lens))
         return
@@ -282,15 +282,18 @@ def book_legs(
     A whole book that has neither is read from its stored sums.
     """
     sources, whole = Sources(period, lens, every_move), Contract.objects.all()
-    is_plain = not (
-        period.functional or lens.entity or any(own.has_dimensions for own in (period, *with_moves(period)))
-    )
-    if contracts is None and is_plain and (period.status or read_book().first_open):
+    if contracts is None and _is_plain(period, lens):
         yield from (("", NO_DIMENSIONS, leg) for leg in _kept_legs(period))
         rest: Iterable[Source] = chain(sources.of_changed_codes(whole), sources.of_costs(whole))
     else:
         rest = sources.of(whole if contracts is None else contracts)
     yield from ((source.entity, source.line.dimensions, leg) for source in rest for leg in source.legs)
+
+
+def _is_plain(period: Period, lens: ReportScope) -> bool:
+    """Return whether the month's stored sums, or those cached for the open month, are enough for its summary."""
+    has_dimensions = any(own.has_dimensions for own in (period, *with_moves(period)))
+    return not (period.functional or lens.entity or has_dimensions) and bool(period.status or read_book().first_open)
 
 
 def _kept_legs(period: Period) -> Iterator[Leg]:

@@ -1,12 +1,13 @@
 """This module gives the revenue waterfall of single lines and contracts."""
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from decimal import Decimal
 from typing import Any, NamedTuple
 
+from ramp.engine.amendments.replay import ReplayedVersion
 from ramp.engine.contracts.book import Book
 from ramp.engine.contracts.drafts import Revision
-from ramp.engine.contracts.stored import Header
+from ramp.engine.contracts.stored import Header, StoredContract
 from ramp.engine.contracts.unposted import UnpostedLine, unposted_lines
 from ramp.engine.core.amounts import Money, to_money
 from ramp.engine.core.months import Month, period_of
@@ -70,17 +71,32 @@ def _adjustment_undated(due: UnpostedLine) -> Money:
     return due.line.carve - posted - sum(adjustment for _, _, adjustment in due.entries)
 
 
-def stored_months(ids: Collection[int], undated: bool = False) -> Iterator[tuple[UnpostedLine, list[LineMonth]]]:
+def stored_months(
+    ids: Collection[int], undated: bool = False, through: Month = "9999"
+) -> Iterator[tuple[UnpostedLine, list[LineMonth]]]:
     """Yield each line's opening position, postings and open months, with the contracts in the order given.
 
     Months with no amount are left out.
     """
-    postings, openings = load_postings(ids), load_openings(ids)
     order = {pk: index for index, pk in enumerate(ids)}
-    for due in sorted(load_unposted(ids), key=lambda due: (order[due.contract.pk], line_order(due.line))):
+    dues = sorted(load_unposted(ids), key=lambda due: (order[due.contract.pk], line_order(due.line)))
+    return _with_months(ids, dues, undated, through)
+
+
+def replayed_months(stored: StoredContract, book: Book, stages: Sequence[ReplayedVersion]) -> list[LineMonth]:
+    """Return all the months of a contract's lines, undated revenue too, from a replay that is already worked out."""
+    dues = unposted_lines(stored, book, stages[-1], stages)
+    return [month for _, months in _with_months([stored.pk], dues, undated=True) for month in months]
+
+
+def _with_months(
+    ids: Collection[int], dues: Iterable[UnpostedLine], undated: bool, through: Month = "9999"
+) -> Iterator[tuple[UnpostedLine, list[LineMonth]]]:
+    postings, openings = load_postings(ids), load_openings(ids)
+    for due in dues:
         months = [LineMonth(*openings[due.line_pk], OPENING)] if due.line_pk in openings else []
         months += [LineMonth(*posting, POSTED) for posting in postings.get(due.line_pk, ())]
-        yield due, months + open_months(due, undated)
+        yield due, months + open_months(due, undated, through)
 
 
 def revised_dues(revision: Revision) -> Iterator[UnpostedLine]:

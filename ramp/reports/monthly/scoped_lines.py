@@ -16,7 +16,7 @@ from ramp.engine.ledger.balances import YEAR
 from ramp.engine.ledger.fx_rates import AVERAGE, CLOSING, converted
 from ramp.engine.sales.line import DIMENSIONS
 from ramp.reports.monthly.line_waterfall import LineMonth, stored_months
-from ramp.reports.monthly.totals import HELD, OPENING, POSTED, SCHEDULED
+from ramp.reports.monthly.totals import HELD, OPENING, POSTED, SCHEDULED, entity_of_opening
 from ramp.store.book import read_book
 from ramp.store.fx.converter import Converter
 from ramp.store.fx.rates import Rates
@@ -39,21 +39,23 @@ class ScopedLine(NamedTuple):
 
 
 def lines_in_scope(
-    ids: Collection[int], lens: ReportScope, undated: bool = False, rates: Rates | None = None
+    ids: Collection[int], lens: ReportScope, undated: bool = False, rates: Rates | None = None, through: Month = "9999"
 ) -> Iterator[ScopedLine]:
-    """Yield the lines, with contracts in the order given.
+    """Yield the lines, with contracts in the order given. Open months after `through` are left out.
 
     A closed month describes a line as it was then. So a line comes once for each description and currency it has had.
     """
     lines = [
         (due, months)
-        for due, months in stored_months(ids, undated)
+        for due, months in stored_months(ids, undated, through)
         if lens.has_entity(due.contract.kept.entity) or lens.has_entity("")
     ]
     if not lens.converts:
         found: Iterator[ScopedLine] = (ScopedLine(*line, line) for line in lines)
     else:
-        found = _Conversion({due.contract.pk: due.contract for due, _ in lines}.values(), lens, rates).of(lines)
+        found = _Conversion({due.contract.pk: due.contract for due, _ in lines}.values(), lens, rates, through).of(
+            lines
+        )
     former = Former(ids)
     for line in found:
         for seen in _as_each_month_closed(line, former):
@@ -77,8 +79,7 @@ def _as_each_month_closed(line: ScopedLine, former: Former) -> Iterator[ScopedLi
     def description_and_entity(index: int) -> tuple[Description | None, str]:
         month = line.months[index]
         if month.state == OPENING:
-            brought_in = max(contract.kept.opening_taken, add_months(month.period, 1))
-            return former.then(due.line_pk, month.period), contract.entity_in(brought_in)
+            return former.then(due.line_pk, month.period), entity_of_opening(contract, month.period)
         if month.state == POSTED:
             return former.then(due.line_pk, month.period), contract.entity_in(month.period)
         return None, contract.kept.entity
@@ -115,7 +116,10 @@ def _in(due: UnpostedLine, currency: str) -> UnpostedLine:
 
 
 class _Conversion:
-    def __init__(self, contracts: Collection[StoredContract], lens: ReportScope, rates: Rates | None) -> None:
+    def __init__(
+        self, contracts: Collection[StoredContract], lens: ReportScope, rates: Rates | None, through: Month
+    ) -> None:
+        self.through = through
         self.lens, self.book, self.rates = lens, read_book(), rates or Rates()
         self.converter = Converter(contracts, self.book, self.rates)
         self.kept = load_conversions(self.converter.foreign)
@@ -134,7 +138,8 @@ class _Conversion:
         months = [entry[0] for due in dues for entry in due.to_post]
         periods = [record.period for record in self.converter.invoices[contract.pk]]
         first = first_open(contract.closed_through) or min([*months, *periods], default=self.book.open_month)
-        expected = self.converter.months(contract, dues, list(month_range(first, max([first, *months]))))
+        last = min(max(months, default=first), self.through)
+        expected = self.converter.months(contract, dues, list(month_range(first, max(first, last))))
         return {own.period: own for own in expected} | self.kept.get(contract.pk, {})
 
     def _functional(self, lines: Sequence[Line]) -> Iterator[ScopedLine]:

@@ -1,75 +1,133 @@
 """This module totals monthly revenue within a report's scope, and caches it as the whole book's totals are."""
 
-from collections import Counter
-from collections.abc import Callable, Iterable
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from functools import partial
 from itertools import accumulate
+from typing import Any
 
 from ramp.engine.allocation.findings import digest
 from ramp.engine.contracts.book import Book
 from ramp.engine.contracts.stored import Header
 from ramp.engine.core.months import Month, month_range
 from ramp.engine.ledger.fx_rates import AVERAGE, CLOSING, Wanted, describe_missing
-from ramp.reports.monthly.block_cache import BlockCache, Columns
+from ramp.reports.monthly.block_cache import BLOCKS_READ_AT_ONCE, BlockCache, Columns
 from ramp.reports.monthly.scoped_lines import ScopedLine, lines_in_scope
-from ramp.reports.monthly.totals import CATCH_UP, POSTED, SCHEDULED, WATERFALL, ContractRevenue, Totals, add_totals
+from ramp.reports.monthly.totals import (
+    CATCH_UP,
+    POSTED,
+    SCHEDULED,
+    WATERFALL,
+    ContractRevenue,
+    RevenueSums,
+    Totals,
+    merged,
+    total_of,
+)
 from ramp.store.book import read_book
 from ramp.store.cache_keys import block_contracts
 from ramp.store.contracts import batches
+from ramp.store.db.bulk import among
 from ramp.store.fx.rates import Rates
 from ramp.store.report_scope import CONSTANT, PLAIN, REPORTING, ReportScope
-from revenue.models import LensBlock, Period
+from revenue.models import CachedBlock, Period
 
 
 def totals_of(lines: Iterable[ScopedLine]) -> dict[str, Totals]:
     """Return the lines' totals by product."""
     products: dict[str, Totals] = {}
-    for due, months, _ in lines:
-        states = products.setdefault(due.product, {}).setdefault(due.contract.header.currency, {})
-        for month in months:
-            pair = states.setdefault(month.state, {}).setdefault(month.period, [0, 0])
-            pair[0] += month.contractual
-            pair[1] += month.adjustment or 0
-            if month.catch_up and month.state == SCHEDULED:
-                states.setdefault(CATCH_UP, {}).setdefault(month.period, [0, 0])[0] += month.catch_up
+    for line in lines:
+        _add_line(products, line)
     return products
 
 
-def _by_contract(lines: Iterable[ScopedLine]) -> list[ContractRevenue]:
-    nets: dict[tuple[int, Header], Counter[Month]] = {}
+def _add_line(products: dict[str, Totals], line: ScopedLine) -> None:
+    states = products.setdefault(line.due.product, {}).setdefault(line.due.contract.header.currency, {})
+    for month in line.months:
+        pair = states.setdefault(month.state, {}).setdefault(month.period, [0, 0])
+        pair[0] += month.contractual
+        pair[1] += month.adjustment or 0
+        if month.catch_up and month.state == SCHEDULED:
+            states.setdefault(CATCH_UP, {}).setdefault(month.period, [0, 0])[0] += month.catch_up
+
+
+def _by_contract(lines: Iterable[ScopedLine]) -> Iterator[ContractRevenue]:
+    nets: dict[tuple[int, Header, str], Counter[Month]] = defaultdict(Counter)
     for due, months, _ in lines:
+        key = due.contract.pk, due.contract.header, due.contract.kept.entity
         for month in months:
             if month.state in (POSTED, SCHEDULED):
-                nets.setdefault((due.contract.pk, due.contract.header), Counter())[month.period] += month.net
-    return [
-        ContractRevenue(
-            pk,
-            *header,
-            min(net),
-            " ".join(map(str, accumulate(map(net.__getitem__, month_range(min(net), max(net))), initial=0))),
-        )
-        for (pk, header), net in nets.items()
-    ]
+                nets[key][month.period] += month.net
+    for (pk, header, entity), net in nets.items():
+        to_date = accumulate((net[month] for month in month_range(min(net), max(net))), initial=0)
+        yield ContractRevenue(pk, *header, min(net), " ".join(map(str, to_date)), entity)
 
 
-def scoped_cache(work_out: Callable[[int], Columns], *key: str) -> BlockCache:
-    """Return a cache for a scoped report. It also goes stale when exchange rates change."""
-    return BlockCache(LensBlock, work_out, salt=str(read_book().rates_version), lens=digest(key))
+def scoped_cache(
+    work_out: Callable[[int], Columns], *key: str, month: Month = "", built_on: BlockCache | None = None
+) -> BlockCache:
+    """Return a cache for a scoped report, whose name is first in the key. It also goes stale when rates change."""
+    salt, report = str(read_book().rates_version), key[0][:20] if key else ""
+    return BlockCache(CachedBlock, work_out, salt, built_on=built_on, report=report, month=month, lens=digest(key))
 
 
 def waterfall_cache(lens: ReportScope) -> BlockCache:
-    def work_out(block: int) -> dict[str, object]:
-        totals: Totals = {}
-        by_product: dict[str, Totals] = {}
-        by_contract, rates = [], Rates() if lens.converts else None
-        for ids in batches(block_contracts(block)):
-            lines = list(lines_in_scope(ids, lens, undated=True, rates=rates))
-            by_contract += _by_contract(lines)
-            for product, more in totals_of(lines).items():
-                add_totals(totals, more)
-                add_totals(by_product.setdefault(product, {}), more)
-        return {"totals": totals, "by_product": by_product, "by_contract": by_contract}
+    if lens.entity:
+        of_all = waterfall_cache(replace(lens, entity=""))
+        return _OfOneEntity(of_all, lens) if read_book().entities else of_all
+    if lens == PLAIN:
+        return WATERFALL
+    built_on = WATERFALL if lens.is_of_the_whole_book else None
+    return scoped_cache(partial(_waterfall_of, lens), "waterfall", lens.key, built_on=built_on)
 
-    return WATERFALL if lens == PLAIN else scoped_cache(work_out, "waterfall", lens.key)
+
+class _OfOneEntity(BlockCache):
+    """This reads one entity's figures from the cache of all entities, and keeps nothing of its own."""
+
+    def __init__(self, of_all: BlockCache, lens: ReportScope) -> None:
+        super().__init__(of_all.model, of_all.work_out, of_all.salt, built_on=of_all.built_on, **of_all.key)
+        self.lens = lens
+
+    def values(self, column: str, at_once: int = 500) -> Iterator[tuple[int, Any]]:
+        if column == "by_contract":
+            for block, rows in super().values(column, at_once):
+                yield block, [row for row in rows if self.lens.has_entity(row[-1])]
+            return
+        for block, by_entity in super().values("by_entity", min(at_once, BLOCKS_READ_AT_ONCE)):
+            by_product = merged(products for entity, _, products in by_entity if self.lens.has_entity(entity))
+            yield block, by_product if column == "by_product" else total_of(by_product)
+
+
+def _waterfall_of(lens: ReportScope, block: int) -> dict[str, object]:
+    book, sums, contracts = read_book(), RevenueSums(), block_contracts(block)
+    if lens.is_of_the_whole_book:
+        to_convert = contracts_to_convert(block, lens, book)
+        _copy_unconverted(sums, WATERFALL.columns_of(block), to_convert, lens, book)
+        contracts = contracts.filter(pk__in=among(to_convert))
+    rates = Rates() if lens.converts else None
+    for ids in batches(contracts):
+        lines = list(lines_in_scope(ids, lens, undated=True, rates=rates))
+        sums.by_contract += _by_contract(lines)
+        for line in lines:
+            as_sold, _ = line.sold
+            _add_line(sums.products(line.due.contract.kept.entity, as_sold.contract.kept.entity), line)
+    return sums.columns(book)
+
+
+def contracts_to_convert(block: int, lens: ReportScope, book: Book) -> set[int]:
+    """Return the ids of the block's contracts whose figures differ in this scope from those of the plain report."""
+    contracts = block_contracts(block).values_list("pk", "entity", "currency")
+    return {pk for pk, entity, currency in contracts if not lens.leaves_as_sold(entity, currency, book)}
+
+
+def _copy_unconverted(sums: RevenueSums, plain: Columns, to_convert: set[int], lens: ReportScope, book: Book) -> None:
+    """Add the revenue of the contracts that need no converting, from the plain report's cache."""
+    for entity, entity_now, products in plain["by_entity"] or [("", "", plain["by_product"])]:
+        for product, totals in products.items():
+            if as_sold := {code: own for code, own in totals.items() if lens.leaves_as_sold(entity_now, code, book)}:
+                sums.products(entity, entity_now)[product] = as_sold
+    sums.by_contract += (row for row in map(ContractRevenue._make, plain["by_contract"]) if row.pk not in to_convert)
 
 
 def _before_going_live(first: Month, book: Book) -> list[str]:

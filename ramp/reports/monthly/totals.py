@@ -10,18 +10,19 @@ from typing import NamedTuple, TypeAlias
 
 from ramp.engine.allocation.findings import digest
 from ramp.engine.contracts.book import Book
+from ramp.engine.contracts.stored import StoredContract
 from ramp.engine.contracts.unposted import UnpostedLine
-from ramp.engine.core.months import Month, months_from
+from ramp.engine.core.months import Month, add_months, months_from
 from ramp.engine.ledger.review_items import ReviewFinding
 from ramp.reports.monthly.block_cache import BlockCache
 from ramp.reports.monthly.open_month import OpenMonth
 from ramp.store.book import read_book
 from ramp.store.cache_keys import block_cache_keys, block_contracts
 from ramp.store.contracts import batches
-from ramp.store.ledger.postings import Former, Posted, posted_by_contract, posted_by_product
+from ramp.store.ledger.postings import Former, Posted, posted_by_contract, posted_sums
 from ramp.store.ledger.unposted import unposted_by_contract
 from ramp.store.review.contract_items import ContractReview
-from revenue.models import Invoice, WaterfallBlock
+from revenue.models import CachedBlock, Invoice
 
 STATES = POSTED, SCHEDULED, HELD = "posted", "scheduled", "held"
 OPENING, UNDATED = "opening", "undated"
@@ -29,8 +30,6 @@ ALL_STATES = (OPENING, *STATES, UNDATED)
 """Undated revenue is under the empty month. On a contract that is on hold, it counts as held."""
 CATCH_UP = "catch_up"
 """This is cached beside the states. It says how much of a month's scheduled revenue is catch-up."""
-BLOCKS_AT_A_TIME = 2
-"""A page works out this many blocks by itself in under a second."""
 
 Totals: TypeAlias = dict[str, dict[str, dict[Month, list[int]]]]
 """Totals are contractual and adjustment revenue, by currency, state and month."""
@@ -51,35 +50,94 @@ class ContractRevenue(NamedTuple):
 
     It is text so that a report need read only the three amounts that it wants.
     """
+    entity: str = ""
 
 
-def totals_by_product(ids: Collection[int], dues: dict[int, list[UnpostedLine]] | None = None) -> dict[str, Totals]:
-    products: dict[str, Totals] = {}
-    former = Former(ids)
+class RevenueSums:
+    """These are the sums of some contracts' revenue, from which a block's cached columns are made."""
 
-    def months(product: str, currency: str, state: str) -> dict[Month, list[int]]:
-        return products.setdefault(product, {}).setdefault(currency, {}).setdefault(state, {})
+    def __init__(self) -> None:
+        self.by_entity: dict[tuple[str, str], dict[str, Totals]] = {}
+        """These are totals by product. The key has the entity that earned them, and that of their contracts now."""
+        self.by_contract: list[ContractRevenue] = []
 
-    for lines in (unposted_by_contract(ids, read_book()) if dues is None else dues).values():
-        contract, held = lines[0].contract, lines[0].held
-        currency, opened_through = contract.header.currency, contract.kept.opening_through
-        for due in lines:
-            product, to_post = due.product, due.to_post
-            if to_post or not held:
-                _add(months(product, currency, SCHEDULED), to_post)
-            if held:
-                _add(months(product, currency, HELD), due.entries[len(to_post) :])
-            if due.undated:
-                _add(months(product, currency, HELD if held else UNDATED), [("", due.undated, 0)])
-            for month in due.catch_ups:
-                if catch_up := due.catch_up_in(month):
-                    _add(months(product, currency, CATCH_UP), [(month, catch_up, 0)])
-            if any(opening := contract.openings.get(due.line.line_id, (0, 0))):
-                then = former.then(due.line_pk, opened_through)
-                _add(months(then.product if then else product, currency, OPENING), [(opened_through, *opening)])
-    for product, currency, month, contractual, adjustment in posted_by_product(ids, bool(former.by_line)):
-        months(product, currency, POSTED)[month] = [contractual, adjustment]
-    return products
+    def products(self, entity: str, entity_now: str) -> dict[str, Totals]:
+        return self.by_entity.setdefault((entity, entity_now), {})
+
+    def columns(self, book: Book) -> dict[str, object]:
+        """Return the columns. A book with no entities has nothing `by_entity`, as that would repeat `by_product`."""
+        by_product = merged(self.by_entity.values())
+        by_entity = [(*entities, products) for entities, products in self.by_entity.items()] if book.entities else []
+        return {
+            "totals": total_of(by_product),
+            "by_entity": by_entity,
+            "by_product": by_product,
+            "by_contract": self.by_contract,
+        }
+
+
+def merged(parts: Iterable[dict[str, Totals]]) -> dict[str, Totals]:
+    """Add up several sets of totals by product."""
+    by_product: dict[str, Totals] = {}
+    for part in parts:
+        for product, totals in part.items():
+            add_totals(by_product.setdefault(product, {}), totals)
+    return by_product
+
+
+def total_of(by_product: dict[str, Totals]) -> Totals:
+    total: Totals = {}
+    for totals in by_product.values():
+        add_totals(total, totals)
+    return total
+
+
+def add_contracts(sums: RevenueSums, ids: Collection[int], dues: Dues) -> None:
+    """Add these contracts' revenue to the sums, in their own currencies."""
+    former, posted = Former(ids), posted_by_contract(ids)
+    for pk, lines in dues.items():
+        _add_unposted(sums, lines)
+        _add_opening(sums, lines, former)
+        sums.by_contract += _revenue_of(lines, posted.get(pk, []), former)
+    for own in posted_sums(ids, bool(former.by_line)):
+        months = _months(sums.products(own.entity, own.entity_now), own.product, own.currency, POSTED)
+        _add(months, [(own.month, own.contractual, own.adjustment)])
+
+
+def _months(products: dict[str, Totals], product: str, currency: str, state: str) -> dict[Month, list[int]]:
+    return products.setdefault(product, {}).setdefault(currency, {}).setdefault(state, {})
+
+
+def _add_unposted(sums: RevenueSums, lines: list[UnpostedLine]) -> None:
+    contract, held = lines[0].contract, lines[0].held
+    products, currency = sums.products(contract.kept.entity, contract.kept.entity), contract.header.currency
+    for due in lines:
+        product, to_post = due.product, due.to_post
+        if to_post or not held:
+            _add(_months(products, product, currency, SCHEDULED), to_post)
+        if held:
+            _add(_months(products, product, currency, HELD), due.entries[len(to_post) :])
+        if due.undated:
+            _add(_months(products, product, currency, HELD if held else UNDATED), [("", due.undated, 0)])
+        for month in due.catch_ups:
+            if catch_up := due.catch_up_in(month):
+                _add(_months(products, product, currency, CATCH_UP), [(month, catch_up, 0)])
+
+
+def _add_opening(sums: RevenueSums, lines: list[UnpostedLine], former: Former) -> None:
+    contract = lines[0].contract
+    through = contract.kept.opening_through
+    for due in lines if contract.openings else ():
+        if any(opening := contract.openings.get(due.line.line_id, (0, 0))):
+            then = former.then(due.line_pk, through)
+            products = sums.products(entity_of_opening(contract, through), contract.kept.entity)
+            product = then.product if then else due.product
+            _add(_months(products, product, contract.header.currency, OPENING), [(through, *opening)])
+
+
+def entity_of_opening(contract: StoredContract, through: Month) -> str:
+    """Return the entity whose ledger had the contract when its opening position was brought in."""
+    return contract.entity_in(max(contract.kept.opening_taken, add_months(through, 1)))
 
 
 def _add(totals: dict[Month, list[int]], entries: Iterable[tuple[Month, int, int]]) -> None:
@@ -98,22 +156,27 @@ def add_totals(total: Totals, more: Totals) -> None:
 
 
 def _revenue_of(dues: list[UnpostedLine], posted: list[Posted], former: Former) -> Iterator[ContractRevenue]:
-    """Yield the contract's revenue, once for each customer that it has had."""
+    """Yield the contract's revenue, once for each customer and entity that it has had."""
     net = defaultdict(int, {entry.period: entry.contractual + entry.adjustment for entry in posted})
     for due in dues:
         for month, contractual, adjustment in due.to_post:
             net[month] += contractual + adjustment
     if not net:
         return
-    pk, (number, customer, currency) = dues[0].contract.pk, dues[0].contract.header
+    contract = dues[0].contract
+    pk, (number, customer, currency) = contract.pk, contract.header
+
+    def customer_and_entity(month: Month) -> tuple[str, str]:
+        return former.customer(pk, month, customer), contract.entity_in(month)
+
     every_month = months_from(min(net), max(net))
-    by_customer: Iterable[tuple[str, Iterable[Month]]] = [(customer, every_month)]
-    if pk in former.by_contract:
-        by_customer = groupby(every_month, lambda month: former.customer(pk, month, customer))
-    for name, its_months in by_customer:
+    stretches: Iterable[tuple[tuple[str, str], Iterable[Month]]] = [((customer, contract.kept.entity), every_month)]
+    if pk in former.by_contract or contract.entity_in(min(net)) != contract.kept.entity:
+        stretches = groupby(every_month, customer_and_entity)
+    for (name, entity), its_months in stretches:
         months = list(its_months)
         to_date = accumulate([net[month] for month in months], initial=0)
-        yield ContractRevenue(pk, number, name, currency, months[0], " ".join(map(str, to_date)))
+        yield ContractRevenue(pk, number, name, currency, months[0], " ".join(map(str, to_date)), entity)
 
 
 def book_cache_key() -> str:
@@ -123,15 +186,6 @@ def book_cache_key() -> str:
 
 def stale_blocks() -> list[int]:
     return WATERFALL.stale(block_cache_keys())
-
-
-def refresh_a_few(cache: BlockCache | None = None) -> int:
-    """Do a moment's worth of the refresh, and return the percentage of the book that is then ready."""
-    cache, stamps = cache or WATERFALL, block_cache_keys()
-    stale = cache.stale(stamps)
-    cache.refresh(stale[:BLOCKS_AT_A_TIME])
-    left = len(stale[BLOCKS_AT_A_TIME:])
-    return 100 * (len(stamps) - left) // len(stamps) if left else 100
 
 
 def refresh_blocks(backwards: bool = False) -> None:
@@ -146,29 +200,15 @@ def dues_among(ids: Collection[int], book: Book, at_hand: Dues | None) -> Dues:
 
 def waterfall_of(block: int, at_hand: Dues | None = None) -> dict[str, object]:
     """Work out one block's cached columns. `at_hand` has its contracts' unposted lines, if they are loaded."""
-    book = read_book()
-    totals: Totals = {}
-    by_product: dict[str, Totals] = {}
-    by_contract: list[ContractRevenue] = []
+    book, sums = read_book(), RevenueSums()
     open_month, review, invoiced = OpenMonth(), list[ReviewFinding](), Invoice.objects.exists()
     for ids in batches(block_contracts(block)):
-        dues, posted = dues_among(ids, book, at_hand), posted_by_contract(ids)
-        for product, more in totals_by_product(ids, dues).items():
-            add_totals(totals, more)
-            add_totals(by_product.setdefault(product, {}), more)
-        former = Former(ids)
-        for pk, lines in dues.items():
-            by_contract += _revenue_of(lines, posted.get(pk, []), former)
+        dues = dues_among(ids, book, at_hand)
+        add_contracts(sums, ids, dues)
         if book.first_open:
             open_month.add_contracts(dues, book.first_open, book.balance_entries)
             review += ContractReview(dues, book.first_open, book, True, invoiced).items()
-    return {
-        "review": review,
-        "totals": totals,
-        "by_product": by_product,
-        "by_contract": by_contract,
-        "open_month": vars(open_month),
-    }
+    return sums.columns(book) | {"review": review, "open_month": vars(open_month)}
 
 
-WATERFALL = BlockCache(WaterfallBlock, waterfall_of)
+WATERFALL = BlockCache(CachedBlock, waterfall_of, report="waterfall")

@@ -17,6 +17,7 @@ from ramp.engine.core.months import Month, add_months, period_of
 from ramp.engine.sales.line import EVERGREEN
 from ramp.files.writers.tables import Table
 from ramp.reports.journal.journal_entries import PostedTotals, posted_totals
+from ramp.reports.monthly.block_cache import BLOCKS_READ_AT_ONCE
 from ramp.reports.monthly.scoped_lines import ScopedLine, lines_in_scope
 from ramp.reports.monthly.scoped_totals import totals_of, waterfall_cache
 from ramp.reports.monthly.totals import (
@@ -36,8 +37,6 @@ from ramp.store.db.transactions import snapshot
 from ramp.store.report_scope import NO_NAME, PLAIN, ReportScope
 from revenue.models import Contract, FormerLine, Line
 
-BLOCKS_READ_AT_ONCE = 4
-"""This is few, because each of the server's threads may hold this many blocks in memory."""
 OPENING_PERIOD, UNDATED_PERIOD = "Opening", "Undated"
 _COLUMN = {OPENING: POSTED, UNDATED: SCHEDULED}
 """Opening and undated revenue have rows of their own, and are shown in these columns."""

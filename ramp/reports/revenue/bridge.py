@@ -27,7 +27,7 @@ from ramp.reports.contracts.amendments import counting_in, decisions_of
 from ramp.reports.monthly.block_cache import BlockCache
 from ramp.reports.monthly.line_waterfall import LineMonth, open_months
 from ramp.reports.monthly.scoped_lines import ScopedLine, as_described, lines_in_scope
-from ramp.reports.monthly.scoped_totals import scoped_cache
+from ramp.reports.monthly.scoped_totals import contracts_to_convert, scoped_cache
 from ramp.reports.monthly.totals import POSTED, SCHEDULED, Dues, dues_among
 from ramp.store.book import read_book
 from ramp.store.cache_keys import block_contracts
@@ -39,7 +39,7 @@ from ramp.store.ledger.postings import Former, former_outlines, load_postings
 from ramp.store.report_scope import PLAIN, ReportScope
 from ramp.store.review.amendments import without_undone
 from revenue.choices import ContractStatus
-from revenue.models import Amendment, BridgeBlock, Period
+from revenue.models import Amendment, CachedBlock, Period
 
 BEFORE, AFTER = "before", "after"
 CAUSES = {
@@ -120,19 +120,36 @@ def _blocks(month: Month, lens: ReportScope) -> Iterator[tuple[int, dict[str, di
 def bridge_cache(month: Month, lens: ReportScope = PLAIN) -> BlockCache:
     work_out = partial(bridge_of, month, lens)
     if lens == PLAIN:
-        return BlockCache(BridgeBlock, work_out, month=month)
-    return scoped_cache(work_out, "bridge", month, lens.key)
+        return BlockCache(CachedBlock, work_out, report="bridge", month=month)
+    built_on = None if any(lens.dimensions) or lens.entity else bridge_cache(month)
+    return scoped_cache(work_out, "bridge", lens.key, month=month, built_on=built_on)
 
 
 def bridge_of(month: Month, lens: ReportScope, block: int, at_hand: Dues | None = None) -> dict[str, object]:
-    """Work out one block's totals. `at_hand` has the unposted lines of all of its contracts, if they are loaded."""
-    totals: dict[str, Counter[str]] = defaultdict(Counter)
-    for ids in batches(block_contracts(block)):
-        for _, header, amounts in _contracts(ids, month, lens, at_hand):
+    """Work out one block's totals. `at_hand` has the unposted lines of all of its contracts, if they are loaded.
+
+    The plain bridge also keeps them by entity, so that a converted one can copy those that need no converting.
+    """
+    by_entity: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
+    contracts = block_contracts(block)
+    if lens.converts and lens.is_of_the_whole_book:
+        book = read_book()
+        for entity, currency, amounts in bridge_cache(month).columns_of(block)["by_entity"]:
+            if lens.leaves_as_sold(entity, currency, book):
+                by_entity[entity, currency].update(amounts)
+        contracts = contracts.filter(pk__in=among(contracts_to_convert(block, lens, book)))
+    elif not lens.has_entity(""):
+        contracts = lens.of_its_entity(contracts)
+    entities = dict(contracts.values_list("pk", "entity"))
+    for ids in batches(contracts):
+        for pk, header, amounts in _contracts(ids, month, lens, at_hand):
             for cause, amount in amounts.items():
                 if amount:
-                    totals[header.currency][cause] += amount
-    return {"totals": dict(totals)}
+                    by_entity[entities[pk], header.currency][cause] += amount
+    totals: dict[str, Counter[str]] = defaultdict(Counter)
+    for (_, currency), amounts in by_entity.items():
+        totals[currency].update(amounts)
+    return {"totals": dict(totals), "by_entity": [(*key, amounts) for key, amounts in by_entity.items()]}
 
 
 def _contracts(
@@ -141,7 +158,7 @@ def _contracts(
     book, previous = _book_as_closed(month), add_months(month, -1)
     held = {row.pk for row in load_balances([previous, month], ids) if row.standing.held}
     amended, former, outlines = _amendments(ids, (previous, month)), Former(ids), former_outlines(ids, month)
-    seen = {} if lens == PLAIN else _seen_by_contract(ids, lens)
+    seen = {} if lens == PLAIN else _seen_by_contract(ids, month, lens)
     if lens == PLAIN:
         sold = _two_months(ids, month, dues_among(ids, book, at_hand))
     else:
@@ -182,9 +199,9 @@ def _whole_lines(parts: Sequence[ScopedLine]) -> list[tuple[UnpostedLine, list[L
     return list(lines.values())
 
 
-def _seen_by_contract(ids: Collection[int], lens: ReportScope) -> dict[tuple[int, str], list[ScopedLine]]:
+def _seen_by_contract(ids: Collection[int], month: Month, lens: ReportScope) -> dict[tuple[int, str], list[ScopedLine]]:
     found: dict[tuple[int, str], list[ScopedLine]] = {}
-    for line in lines_in_scope(ids, lens):
+    for line in lines_in_scope(ids, lens, through=month):
         found.setdefault((line.due.contract.pk, line.due.contract.header.currency), []).append(line)
     return dict(sorted(found.items()))
 

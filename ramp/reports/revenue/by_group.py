@@ -107,7 +107,7 @@ def _by_contract(query: Query) -> Iterator[Earned]:
     words = query.search.casefold().split()
     customers: dict[tuple[str, str], Earned] = {}
     for _, contracts in cached("by_contract", query.lens):
-        for pk, number, customer, currency, first, to_date in contracts:
+        for pk, number, customer, currency, first, to_date, _ in contracts:
             if query.by != CONTRACT:
                 if (currency, customer) not in customers:
                     customers[currency, customer] = Earned(customer or NO_NAME, currency)

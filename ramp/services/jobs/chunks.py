@@ -16,6 +16,7 @@ from django.utils import timezone
 from ramp.engine.sales.validation import InvalidInput
 from ramp.services.errors import Refused
 from ramp.services.jobs.base import Counts, add_counts, work_class
+from ramp.store.db.faults import DISK_IS_FULL, is_disk_full
 from ramp.store.db.transactions import writing
 from revenue.choices import JobStatus
 from revenue.models import Chunk, Job
@@ -36,8 +37,8 @@ def patiently(action: Callable[[], Result]) -> Result:
             conflicts += 1
             if conflicts > 5:
                 raise
-        except (OperationalError, InterfaceError):
-            if connection.in_atomic_block or time.monotonic() > deadline:
+        except (OperationalError, InterfaceError) as error:
+            if connection.in_atomic_block or is_disk_full(error) or time.monotonic() > deadline:
                 raise
             connection.close()
             time.sleep(0.5)
@@ -118,5 +119,7 @@ def describe_fault(error: BaseException) -> str:
         return " ".join(problem.message for problem in error.problems)
     if isinstance(error, Refused):
         return str(error)
+    if is_disk_full(error):
+        return DISK_IS_FULL
     cause = str(error).strip().partition("\n")[0][:300] or type(error).__name__
     return f"The job stopped: {cause.rstrip('.')}. No contract is half stored: run it again."

@@ -18,6 +18,8 @@ from ramp.services.errors import Refused
 from ramp.services.jobs import helper
 
 EVERY_CORE = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+MOST_HELPERS_ON_WINDOWS = 61
+"""Windows refuses a larger pool."""
 SHARED_FROM_BATCHES = 12
 """A helper that is not forked takes about a second to start, so smaller work does without."""
 
@@ -33,6 +35,8 @@ def start_pool(helpers: int) -> ProcessPoolExecutor | None:
     """Return a pool of helpers, or None inside a transaction, since helpers could not see what it has written."""
     if connection.in_atomic_block:
         return None
+    if sys.platform == "win32":
+        helpers = min(helpers, MOST_HELPERS_ON_WINDOWS)
     forks = can_fork()
     if forks:
         connection.close()  # A fork must not inherit an open connection.

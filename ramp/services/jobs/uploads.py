@@ -34,8 +34,12 @@ def keep(upload: UploadedFile) -> Path:
         raise InvalidInput([Problem("file", message)])
     make_room()
     path = folder() / f"{uuid.uuid4()}.upload"
-    with path.open("wb") as file:
-        file.writelines(upload.chunks())
+    try:
+        with path.open("wb") as file:
+            file.writelines(upload.chunks())
+    except OSError:
+        path.unlink(missing_ok=True)
+        raise
     return path
 
 

@@ -6,9 +6,12 @@ the book, which a close or a policy change takes alone, and then locks its contr
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from enum import Enum, auto
 from typing import Any
 
 from django.db import OperationalError, connection, transaction
+
+from ramp.store.db.faults import is_disk_full, is_locked
 
 _BOOK_LOCK = 0x52414D50
 _BRIEF_WAIT_MS = 30
@@ -35,28 +38,42 @@ def snapshot() -> Iterator[None]:
         ours.in_snapshot = outer
 
 
-def write_if_free(write: Callable[[], object]) -> bool:
-    """Write something that may be left unwritten, such as a cache, and return whether it was written.
+class Attempt(Enum):
+    WRITTEN = auto()
+    BUSY = auto()
+    """SQLite has another writer, so a later attempt may succeed."""
+    IMPOSSIBLE = auto()
+    """The disk is full, or the attempt was made inside a snapshot."""
 
-    It is skipped inside a snapshot, and while SQLite has another writer.
-    """
+
+def try_to_write(write: Callable[[], object]) -> Attempt:
+    """Write something that may be left unwritten, such as a cache. It does not wait for another writer."""
     if getattr(connection, "in_snapshot", False):
-        return False
+        return Attempt.IMPOSSIBLE
+    try:
+        with _waiting_briefly(), transaction.atomic():
+            write()
+    except OperationalError as error:
+        if is_locked(error):
+            return Attempt.BUSY
+        if is_disk_full(error):
+            return Attempt.IMPOSSIBLE
+        raise
+    return Attempt.WRITTEN
+
+
+@contextmanager
+def _waiting_briefly() -> Iterator[None]:
     if connection.vendor != "sqlite":
-        write()
-        return True
+        yield
+        return
     with connection.cursor() as cursor:
         (usual,) = cursor.execute("PRAGMA busy_timeout").fetchone()
         cursor.execute(f"PRAGMA busy_timeout = {_BRIEF_WAIT_MS}")
         try:
-            write()
-        except OperationalError as error:
-            if "locked" not in str(error):
-                raise
-            return False
+            yield
         finally:
             cursor.execute(f"PRAGMA busy_timeout = {usual}")
-    return True
 
 
 @contextmanager

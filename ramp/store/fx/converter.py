@@ -119,8 +119,9 @@ class Converter:
             )
         elif start := own.start(months[0], own.posted_before(months[0])):
             yield start
+        catching_up = [due for due in dues if due.catch_ups]
         for month in months:
-            catch_ups = {due.line.line_id: amount for due in dues if (amount := due.catch_up_in(month))}
+            catch_ups = {due.line.line_id: amount for due in catching_up if (amount := due.catch_up_in(month))}
             yield own.convert(month, revenue.get(month, ()), catch_ups)
 
 
@@ -137,9 +138,7 @@ class ContractConverter:
         return self.remeasured.get(month, self.book.remeasure_assets)
 
     def rate(self, month: Month, kind: str, of: Month = "") -> Fraction:
-        return self.rates.needed(
-            month, Wanted.of_month(self.contract.header.currency, self.currency, kind, of or month)
-        )
+        return self.rates.monthly(month, self.contract.header.currency, self.currency, kind, of or month)
 
     def resume(self, last: ConvertedMonth, with_earned: bool) -> None:
         """Go on from a stored month. What the contract has earned is loaded only if revenue is to be taken back."""

@@ -40,6 +40,7 @@ class Rates:
         self.estimated: set[Wanted] = set()
         """Those that were needed and missing."""
         self._found: dict[tuple[Month, Wanted], Fraction | None] = {}
+        self._monthly: dict[tuple[Month, str, str, str, Month], Fraction] = {}
 
     def given(self, month: Month, wanted: Wanted) -> Fraction | None:
         """Return the rate for converting that month, or None if there is none."""
@@ -54,6 +55,13 @@ class Rates:
         if month in self.kept:
             raise MissingRates({wanted})
         return self.estimate(wanted)
+
+    def monthly(self, month: Month, source: str, target: str, kind: str, of: Month) -> Fraction:
+        """Return the average or closing rate of the month `of`, as converting `month` needs it."""
+        key = month, source, target, kind, of
+        if key not in self._monthly:
+            self._monthly[key] = self.needed(month, Wanted.of_month(source, target, kind, of))
+        return self._monthly[key]
 
     def estimate(self, wanted: Wanted) -> Fraction:
         self.estimated.add(wanted)

@@ -216,18 +216,29 @@ def account_sums(month: Month, ids: Collection[int] | None = None) -> list[Accou
     return sorted(AccountSums(currency, account, *all_joined(halves)) for currency, account, *halves in rows)
 
 
-def posted_by_product(ids: Collection[int], any_renamed: bool = True) -> Iterator[tuple[str, str, Month, Money, Money]]:
-    """Yield the product, currency, month, contractual revenue and adjustment revenue of each sum.
+class PostedSum(NamedTuple):
+    entity: str
+    """This is the entity whose ledger had the contracts in the month."""
+    entity_now: str
+    product: str
+    currency: str
+    month: Month
+    contractual: Money
+    adjustment: Money
+
+
+def posted_sums(ids: Collection[int], any_renamed: bool = True) -> Iterator[PostedSum]:
+    """Yield the sums of these contracts' postings.
 
     It is quicker if the caller knows that none of these contracts has a former line.
     """
     product = _as_then("product") if any_renamed else "l.product"
-    for name, currency, month, *halves in select(
-        f"SELECT {product}, c.currency, p.period, {exact_sums(['p.contractual', 'p.adjustment'])} "
-        f"FROM {_POSTINGS} WHERE c.id IN ({id_list(ids)}) GROUP BY 1, 2, 3"
+    entity = "CASE WHEN c.ledger_from <> '' AND c.ledger_from <= p.period THEN c.entity ELSE '' END"
+    for then, now, name, currency, month, *halves in select(
+        f"SELECT {entity}, c.entity, {product}, c.currency, p.period, {exact_sums(['p.contractual', 'p.adjustment'])} "
+        f"FROM {_POSTINGS} WHERE c.id IN ({id_list(ids)}) GROUP BY 1, 2, 3, 4, 5"
     ):
-        contractual, adjustment = all_joined(halves)
-        yield name, currency, month, contractual, adjustment
+        yield PostedSum(then, now, name, currency, month, *all_joined(halves))
 
 
 def posted_by_contract(ids: Collection[int]) -> dict[int, list[Posted]]:
