@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from ramp.engine.allocation.daily_revenue import shares_of_the_rest
 from ramp.engine.allocation.worksheet import METERED, Row
 from ramp.engine.core.amounts import (
+    FINE_ONE,
     MINOR_UNIT,
     MONEY_PLACES,
     Fine,
@@ -18,6 +19,7 @@ from ramp.engine.core.amounts import (
     to_decimal,
 )
 from ramp.engine.core.parsers import (
+    AMOUNT_DIGITS,
     MAX_TEXT,
     parse_currency,
     parse_date,
@@ -33,6 +35,8 @@ from ramp.engine.sales.line import EVENTS, SalesLine
 from ramp.engine.sales.rules import Activity, Release
 from ramp.engine.sales.validation import MISSING, InvalidInput, Problem, too_fine
 
+HIGHEST_USUAL_RATE = 200
+"""A lower rate may equal its invoice's amount by chance, as 150 yen to the dollar does on an invoice of 150."""
 MEASURES = ("percent", "quantity", "amount")
 _SHARED: dict[str, Callable[[str], Any]] = {
     **dict.fromkeys(("line_id", "charge_number", "charge_segment"), parse_text),
@@ -186,9 +190,21 @@ def _worth(values: Mapping[str, Any], lines: Lines) -> tuple[Fine | None, Money 
         return None, None
     if rate is not None and rate <= 0:
         raise _wrong("exchange_rate", f"{show_fine(rate)} is not a rate. Give one above 0, or leave it empty.")
+    if rate is not None and functional is None:
+        _refuse_an_amount_as_a_rate(rate, abs(values["amount"]), lines.currency)
     if functional and lines.functional and functional % MINOR_UNIT[lines.functional]:
         raise _wrong("functional_amount", too_fine(functional, lines.functional))
     return rate, functional
+
+
+def _refuse_an_amount_as_a_rate(rate: Fine, amount: Money, currency: str) -> None:
+    fix = "Give the rate there, or put an amount in functional_amount."
+    as_money = Fraction(rate * 10**MONEY_PLACES, FINE_ONE)
+    if as_money == amount and rate > HIGHEST_USUAL_RATE * FINE_ONE:
+        raise _wrong("exchange_rate", f"{show_fine(rate)} is the invoice's amount, and not a rate. {fix}")
+    if amount * rate >= 10 ** (AMOUNT_DIGITS + MONEY_PLACES) * FINE_ONE:
+        worth = f"{show_money(amount, currency)} at {show_fine(rate)}"
+        raise _wrong("exchange_rate", f"{worth} is past the limit of {AMOUNT_DIGITS} digits. {fix}")
 
 
 def check_event(values: Mapping[str, Any], lines: Lines) -> EventValues:

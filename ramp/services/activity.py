@@ -8,6 +8,8 @@ from ramp.engine.activity import (
     check_event,
     check_invoice,
 )
+from ramp.engine.contracts.book import Book
+from ramp.engine.contracts.stored import StoredContract
 from ramp.engine.costs.terms import COST_PARSERS, check_cost
 from ramp.engine.sales.validation import InvalidInput, parse_values
 from ramp.files.columns.kinds import COSTS, EVENTS, INVOICES
@@ -15,11 +17,12 @@ from ramp.services.actors import Actor
 from ramp.services.contracts import checked_reason
 from ramp.services.costs import CostRecording
 from ramp.services.errors import Gone, Refused
-from ramp.services.locking import locked_contract
-from ramp.services.recording import Sort
+from ramp.services.locking import prepared_for_one
+from ramp.services.recording import Recording, Sort
 from ramp.services.saving import Writes
 from ramp.store.activity import load_costs, load_events, load_invoices, save_records
 from ramp.store.db import bulk
+from ramp.store.db.transactions import writing
 from revenue import roles
 from revenue.choices import Action
 from revenue.models import Cost, Delivery, Invoice
@@ -55,15 +58,22 @@ def record_one(
     """Add or change an event, invoice line or cost, as a form or request gives it. Its key, and whether it is new."""
     by.require(roles.EDIT)
     sort = SORTS[kind]
-    with locked_contract(contract_pk, version) as (contract, book):
+
+    def work_out(contract: StoredContract, book: Book) -> tuple[Recording, Writes | None]:
         recording = sort.start(contract, sort.load([contract_pk]), book)
         given = {name: own for name, own in parse_values(values, sort.parsers).items() if name in values}
         recording.add({0: given}, bool(values.get("opening")), number)
         if recording.problems:
             raise InvalidInput(problem._replace(line=None) for problem in recording.problems)
-        if changes := recording.changes:
-            save_records(changes, {contract_pk: contract})
-            Writes([recording.revision()], book, by, action=sort.action.value).save()
+        writes = Writes([recording.revision()], book, by, action=sort.action.value) if recording.changes else None
+        return recording, writes
+
+    confirm = prepared_for_one(contract_pk, version, work_out)
+    with writing():
+        recording, writes = confirm()
+        if writes:
+            save_records(recording.changes, {contract_pk: recording.contract})
+            writes.save()
         (key,) = recording.rows
         saved = next(record for record in sort.load([contract_pk]) if record.values.key == key)
         return saved.pk or 0, key not in recording.stored
@@ -75,7 +85,8 @@ def delete_one(
     """Delete an event, invoice line or cost of an open month."""
     by.require(roles.EDIT)
     sort, reason = SORTS[kind], checked_reason(reason)
-    with locked_contract(contract_pk, version) as (contract, book):
+
+    def work_out(contract: StoredContract, book: Book) -> Writes:
         recording = sort.start(contract, sort.load([contract_pk]), book)
         record = next((record for record in recording.stored.values() if record.pk == pk), None)
         if record is None:
@@ -91,5 +102,10 @@ def delete_one(
             raise Refused(
                 "events_depend", "Without this event the line's others go below 0 or past 100%. Delete them first."
             )
+        return Writes([recording.revision()], book, by, reason, action=sort.deletion.value)
+
+    confirm = prepared_for_one(contract_pk, version, work_out)
+    with writing():
+        writes = confirm()
         bulk.delete(sort.model, [pk])
-        Writes([recording.revision()], book, by, reason, action=sort.deletion.value).save()
+        writes.save()

@@ -36,12 +36,7 @@ def locked(ids: Collection[int]) -> Iterator[Book]:
 def locked_contract(pk: int, version: int | None = None) -> Iterator[tuple[StoredContract, Book]]:
     """Lock and load one contract. If `version` is given and the contract has a newer one, raise `Stale`."""
     with locked([pk]) as book:
-        stored = load_contracts([pk]).get(pk)
-        if stored is None:
-            raise Gone("The contract")
-        if version is not None and version != stored.version:
-            raise Stale(f"Contract {stored.header.number}")
-        yield stored, book
+        yield _as_expected(load_contracts([pk]).get(pk), version), book
 
 
 def state_of(ids: Collection[int]) -> set[tuple[int, int, str]]:
@@ -73,3 +68,21 @@ def prepared(
             return outcome if (now, state_of(ids)) == (book, seen) else worked_out(ids, now)
 
     return confirm
+
+
+def prepared_for_one(
+    pk: int, version: int | None, work: Callable[[StoredContract, Book], Outcome]
+) -> Callable[[], Outcome]:
+    """Do as `prepared` does, for one contract.
+
+    If `version` is given and the contract has a newer one, raise `Stale`.
+    """
+    return prepared(lambda: [pk], lambda found, book: work(_as_expected(found.get(pk), version), book))
+
+
+def _as_expected(stored: StoredContract | None, version: int | None) -> StoredContract:
+    if stored is None:
+        raise Gone("The contract")
+    if version is not None and version != stored.version:
+        raise Stale(f"Contract {stored.header.number}")
+    return stored

@@ -18,6 +18,7 @@ from tests.support.books import (
     write_for_a_list,
     write_invoices,
     write_rates,
+    write_with_entities,
 )
 from tests.support.installation import POSTGRES_URL, Installation
 
@@ -200,6 +201,26 @@ def close_with_costs(scratch, lines, repeats):
     compare("close, a cost on every contract", close("costs"), close("no costs"), repeats)
 
 
+def in_process(site, name):
+    script = f"from tests.benchmarks import in_process; in_process.{name}()"
+    print(site.run("shell", "--no-imports", "-c", script).stdout, end="", flush=True)
+
+
+def cached_reports(scratch, lines):
+    """A book of three entities with invoices. A third of its contracts are foreign."""
+    site, book = fresh(scratch / "entities"), write_book(scratch / "foreign.csv", lines, in_euros=True)
+    site.run("import_rates", write_rates(scratch / "rates.csv"))
+    for n in range(3):
+        site.run("entity", f"E{n}", f"name=Entity {n}", "functional_currency=USD")
+    site.run("import_lines", write_with_entities(scratch / "entities.csv", book))
+    site.run("import_invoices", write_invoices(scratch / "invoices.csv", book, "2025-01-31"))
+    site.run("go_live", "2024-11", "--no-input")
+    site.run("close_period", "2024-12", "--no-input")
+    in_process(site, "reports")
+    in_process(site, "review_with_joined_orders")
+    in_process(fresh(scratch / "long"), "long_lives")
+
+
 def listed_import(scratch, lines, repeats):
     given, bare, ssp_list = write_for_a_list(scratch, write_book(scratch / "listed.csv", lines))
 
@@ -317,6 +338,7 @@ def main():
             import_under_hold_rules(scratch, lines // 10, options.repeats)
             close_with_costs(scratch, lines // 10, options.repeats)
             foreign_close(scratch, lines // 10, options.repeats)
+            cached_reports(scratch, 24_000)
             if POSTGRES_URL:
                 workers(scratch, lines // 10)
             else:

@@ -117,3 +117,12 @@ def write_costs(path, book):
         starts = {row["contract"]: row["start_date"] for row in reversed(list(csv.DictReader(lines)))}
     path.write_text("contract,cost_id,date,amount\n" + "".join(f"{n},c1,{day},3600\n" for n, day in starts.items()))
     return path
+
+
+def write_with_entities(path, book):
+    """Write the book again, with its contracts shared among the entities E0, E1 and E2."""
+
+    def with_entity(line):
+        return *line.values(), f"E{zlib.crc32(line['contract'].encode()) % 3}"
+
+    return _rewrite(path, book, (*HEADER, "entity"), with_entity)

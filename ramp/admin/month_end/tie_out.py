@@ -22,12 +22,13 @@ from ramp.reports.journal.gl_layouts import LAYOUTS
 from ramp.reports.journal.journal_entries import SummaryRow
 from ramp.reports.journal.opening_entries import opening_rows
 from ramp.reports.journal.tie_out import (
+    TieOutRow,
     accounts_at_the_start,
     compared_roles,
     latest_tie_outs,
     names_in_doubt,
     our_figures,
-    tie_out_rows,
+    rows_by_ledger,
     ties,
     unexplained,
 )
@@ -79,7 +80,7 @@ def _as_given(made: TieOut, book: Book) -> list[ListRow]:
     return [ListRow(1, ledger | {"account": codes[role], "balance": amount}) for role, amount in made.ledger.items()]
 
 
-def _grid_of(made: TieOut) -> Grid:
+def _grid_of(made: TieOut, compared: list[TieOutRow]) -> Grid:
     """Return a tie-out as a grid. It has a column for the ledger's names only if the ledger gave any."""
     their_name = ["Its name in your ledger"] if made.names else []
     rows = [
@@ -91,7 +92,7 @@ def _grid_of(made: TieOut) -> Grid:
             row.difference,
             for_page(row.message),
         )
-        for row in tie_out_rows([made])
+        for row in compared
     ]
     headers = ("Account", *their_name, "Your ledger", "Ours", "Difference", "Why")
     return Grid(str(Ledger(made.entity, made.currency)), headers, rows)
@@ -132,9 +133,15 @@ def tying_out(request: HttpRequest) -> HttpResponseBase:
             return redirect(request.path)
     except InvalidInput as error:
         add_problems(form, error)
-    accounts = Policy.current().accounts
+    accounts, compared = Policy.current().accounts, rows_by_ledger(made.values())
     shown = [
-        (own, ties(own), unexplained(own), _grid_of(own), names_in_doubt(own, accounts).values())
+        (
+            own,
+            ties(own),
+            unexplained(own),
+            _grid_of(own, compared[Ledger(own.entity, own.currency)]),
+            names_in_doubt(own, accounts).values(),
+        )
         for _, own in sorted(made.items())
     ]
     context = {"book": book, "typed": typed, "form": upload, "tie_outs": shown, "layouts": LAYOUTS}

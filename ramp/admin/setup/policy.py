@@ -63,7 +63,7 @@ _OFFERED = _EVEN | {"relative_pool": "whole_contract"}
 
 class PolicyForm(forms.Form):
     def __init__(self, data: QueryDict | None, policy: Policy, disabled: bool, with_costs: bool = True) -> None:
-        initial = {name: plain(value) for name, value in settings_of(policy).items()}
+        initial = {name: "" if value is None else plain(value) for name, value in settings_of(policy).items()}
         super().__init__(data, initial=initial | {"hold_on_warnings": policy.hold_on_warnings.split()})
         for field in Policy._meta.concrete_fields:
             if field.name in self.initial and (made := field.formfield(label=label(field.name), disabled=disabled)):

@@ -1,10 +1,11 @@
 """This module finds how a file leaves a contract, from the rows under all of the contract's numbers."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from datetime import date
 from typing import NamedTuple
 
 from ramp.engine.core.parsers import quoted
+from ramp.engine.sales.joined_orders import order_of
 from ramp.engine.sales.line import SalesLine
 from ramp.engine.sales.validation import InvalidInput
 from ramp.files.chunks.parsing import RowProblem
@@ -25,6 +26,27 @@ class StoredBefore(NamedTuple):
 NOTHING_STORED = StoredBefore()
 
 
+class _LinesByOrder:
+    """These are a contract's lines, grouped by the order that each came from. None stands for all of the orders."""
+
+    def __init__(self, lines: Iterable[SalesLine], orders: Collection[str]) -> None:
+        self.orders = orders
+        self.groups: dict[str, dict[str, SalesLine]] = {}
+        self.replace(None, lines)
+
+    def of(self, order: str | None) -> dict[str, SalesLine]:
+        groups = self.groups.values() if order is None else [self.groups.get(order, {})]
+        return {line_id: line for group in groups for line_id, line in group.items()}
+
+    def replace(self, order: str | None, lines: Iterable[SalesLine]) -> None:
+        if order is None:
+            self.groups.clear()
+        else:
+            self.groups.pop(order, None)
+        for line in lines:
+            self.groups.setdefault(order_of(line.line_id, self.orders), {})[line.line_id] = line
+
+
 class Resolution:
     """This is the contract with all of its rows applied. If it has any problem, none of it may be used."""
 
@@ -39,23 +61,27 @@ class Resolution:
         self.family = family
         self.parts: list[Resolved] = []
         orders = {*standing.orders, *(part.number for part in family.parts)} - {family.number}
-        currency, lines, versions = standing.currency, standing.lines, standing.source_versions
+        currency, versions = standing.currency, standing.source_versions
+        lines = _LinesByOrder(standing.lines.values() if len(family.parts) > 1 else (), orders)
         for part in family.parts:
-            if self.parts:
-                last = self.parts[-1]
-                currency, lines, versions = last.currency, {ln.line_id: ln for ln in last.lines}, last.source_versions
-            self.parts.append(
-                part.resolve(
-                    default_currency,
-                    currency,
-                    lines,
-                    absent=absent,
-                    must_stay=standing.must_stay,
-                    source_versions=versions,
-                    booked=booked,
-                    orders=orders,
-                )
+            # An order's rows change only its own lines, unless they can put a discount in another order's ramp.
+            # So only the last part reads and checks all of the lines, and the time is linear in the orders.
+            is_apart = part.number in orders and "booking_applies_to" not in part.block.values
+            only_order = part.number if is_apart and part is not family.parts[-1] else None
+            read = part.resolve(
+                default_currency,
+                currency,
+                lines.of(only_order) if len(family.parts) > 1 else standing.lines,
+                absent=absent,
+                must_stay=standing.must_stay,
+                source_versions=versions,
+                booked=booked,
+                orders=orders,
             )
+            self.parts.append(read)
+            currency, versions = read.currency, read.source_versions
+            if part is not family.parts[-1]:
+                lines.replace(only_order, read.lines)
         self.first, self.last = self.parts[0], self.parts[-1]
         self.refused = any(read.problems for read in self.parts)
         if family.fault:

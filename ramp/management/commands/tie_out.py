@@ -4,11 +4,10 @@ from typing import Any
 from django.core.management import CommandError
 
 from ramp.engine.core.parsers import quoted
-from ramp.engine.ledger.accounts import Ledger
 from ramp.files.columns.kinds import TRIAL_BALANCE
 from ramp.management import arguments, base
 from ramp.management.terminal import Terminal
-from ramp.reports.journal.tie_out import tie_out_rows
+from ramp.reports.journal.tie_out import rows_by_ledger
 from ramp.services.opening.tie_out import tie_out
 
 
@@ -36,11 +35,8 @@ class Command(base.Command):
         )
         for note in tied.notes:
             self.note(note)
-        for own in tied.tie_outs:
-            rows = list(tie_out_rows([own]))
-            self.stdout.write(
-                f"At the end of {rows[0].as_at}, in {Ledger(own.entity, own.currency)}. Debits are positive."
-            )
+        for ledger, rows in rows_by_ledger(tied.tie_outs).items():
+            self.stdout.write(f"At the end of {rows[0].as_at}, in {ledger}. Debits are positive.")
             cells = [(row.account, row.account_name, row.ledger, row.ours, row.difference) for row in rows]
             Terminal(self.stdout).table(("Account", "Name", "Ledger", "Ours", "Difference"), cells, left=2)
             for row in (row for row in rows if row.ledger_name and row.ledger_name != row.account_name):

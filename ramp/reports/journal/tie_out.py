@@ -208,7 +208,7 @@ def latest_tie_outs(month: Month, posted: bool = False) -> dict[Ledger, TieOut]:
     elif month == book.first_open and not (month == book.first_month and book.has_reopened_months):
         outdated = _differing_from_now(latest, book)
     else:
-        outdated = {ledger for ledger, own in latest.items() if own.out_of_date or _has_been_adjusted(own, ledger)}
+        outdated = {ledger for ledger, own in latest.items() if own.out_of_date} | _adjusted_since(latest, month)
     for ledger, own in latest.items():
         own.out_of_date = ledger in outdated
     return latest
@@ -222,22 +222,30 @@ def _differing_from_now(tie_outs: Mapping[Ledger, TieOut], book: Book) -> set[Le
     return {ledger for ledger, own in tie_outs.items() if own.ours != ours.get(ledger)}
 
 
-def _has_been_adjusted(tie_out: TieOut, ledger: Ledger) -> bool:
-    """Return whether reopening or adjusting has changed the balances that a kept tie-out compared."""
-    as_at = add_months(tie_out.period, -1)
-    change = MonthChange.objects.filter(month=as_at, at__gt=tie_out.at).order_by("revision").first()
-    if change is None:
-        return False
-    now = closed_periods(as_at).first()
-    return now is None or _held_at_the_end(now, ledger) != _held_at_the_end(change.period_before, ledger)
+def _adjusted_since(tie_outs: Mapping[Ledger, TieOut], month: Month) -> set[Ledger]:
+    """Return the ledgers whose kept tie-out compared balances that reopening or adjusting has changed since."""
+    as_at = add_months(month, -1)
+    changes = list(MonthChange.objects.filter(month=as_at).order_by("revision"))
+    period = closed_periods(as_at).first() if changes else None
+    now = period and _held_at_the_end(period, tie_outs)
+    adjusted, left = set(), dict(tie_outs)
+    for change in changes:
+        made_before = [ledger for ledger, own in left.items() if own.at < change.at]
+        then = _held_at_the_end(change.period_before, made_before) if made_before else {}
+        for ledger in made_before:
+            del left[ledger]
+            if not now or now[ledger] != then[ledger]:
+                adjusted.add(ledger)
+    return adjusted
 
 
-def _held_at_the_end(period: Period, ledger: Ledger) -> dict[str, Money]:
+def _held_at_the_end(period: Period, ledgers: Iterable[Ledger]) -> dict[Ledger, dict[str, Money]]:
     if period.by_ledger is None:
-        sums = (period.balances or {}).get(ledger.currency, {})
+        sums = {ledger: (period.balances or {}).get(ledger.currency, {}) for ledger in ledgers}
     else:
-        sums = month_totals(period, converted=True).get(ledger, MonthSums()).after
-    return held_in_accounts(sums, period.balance_entries)
+        totals = month_totals(period, converted=True)
+        sums = {ledger: totals.get(ledger, MonthSums()).after for ledger in ledgers}
+    return {ledger: held_in_accounts(own, period.balance_entries) for ledger, own in sums.items()}
 
 
 def _why(tie_out: TieOut, role: str) -> str:
@@ -298,6 +306,13 @@ def tie_out_rows(tie_outs: Iterable[TieOut]) -> Iterator[TieOutRow]:
                 by=tie_out.actor,
                 ledger_name=LedgerName(*tie_out.names[role]).name if role in tie_out.names else "",
             )
+
+
+def rows_by_ledger(tie_outs: Iterable[TieOut]) -> dict[Ledger, list[TieOutRow]]:
+    rows: dict[Ledger, list[TieOutRow]] = {}
+    for row in tie_out_rows(tie_outs):
+        rows.setdefault(Ledger(row.entity, row.currency), []).append(row)
+    return rows
 
 
 def tie_out_table(month: Month) -> Table:

@@ -15,6 +15,7 @@ from revenue import roles
 from revenue.choices import Action, PeriodStatus
 from revenue.models import Entity, Period, Policy
 
+MOST_ENTITIES = 5000
 SETTINGS = ("name", "functional_currency", "ledger_id")
 
 
@@ -53,6 +54,9 @@ def save_entity(values: Mapping[str, object], *, by: Actor, must_be_new: bool = 
         )
         if entity.pk and (must_be_new or entity.code != given["code"]):
             message = f"The entity {quoted(entity.code)} exists already. Change that one, or use another code."
+            raise InvalidInput([Problem("code", message)])
+        if entity.pk is None and Entity.objects.count() >= MOST_ENTITIES:
+            message = f"A book can have {MOST_ENTITIES:,} entities, and this one has that many. Use a second book."
             raise InvalidInput([Problem("code", message)])
         is_new, before = entity.pk is None, {name: getattr(entity, name) for name in SETTINGS}
         after = before | {name: given[name] for name in SETTINGS if name in given}

@@ -17,9 +17,13 @@ from revenue.models import Contract, Conversion, Invoice, Opening, Period, Resta
 
 
 def foreign_contracts(book: Book) -> QuerySet[Contract]:
-    condition = Q(pk__in=[])
+    """Return the contracts that are converted. SQLite limits a condition's depth, so it has one part a currency."""
+    entities_by_currency: dict[str, list[str]] = {}
     for entity, currency in book.functional.items():
-        condition |= Q(entity=entity) & ~Q(currency=currency)
+        entities_by_currency.setdefault(currency, []).append(entity)
+    condition = Q(pk__in=[])
+    for currency, entities in entities_by_currency.items():
+        condition |= Q(entity__in=entities) & ~Q(currency=currency)
     return Contract.objects.filter(condition)
 
 

@@ -7,17 +7,20 @@ from django.db.models import Exists, OuterRef, QuerySet
 
 from ramp.engine.core.amounts import Money
 from ramp.engine.core.months import Month
+from ramp.engine.core.parsers import quoted
 from ramp.engine.ledger.review_items import REVIEW_RULES, ReviewFinding
+from ramp.engine.sales.validation import InvalidInput, Problem
 from ramp.store.db import bulk
 from revenue.models import Acceptance, Contract, ReviewItem
 
 
 def keep_items(by_month: Mapping[Month, Iterable[ReviewFinding]]) -> None:
-    bulk.insert(
-        ReviewItem,
-        ("period", *ReviewFinding._fields),
-        [(month, *item) for month, own in by_month.items() for item in own],
-    )
+    items = [(month, item) for month, own in by_month.items() for item in own]
+    for _, item in items:
+        if abs(item.amount or 0) >= 2**63:
+            message = f"Contract {quoted(item.number)} has a figure that is too large to store. {item.message}"
+            raise InvalidInput([Problem("period", f"{message} Correct it, and then close the month.")])
+    bulk.insert(ReviewItem, ("period", *ReviewFinding._fields), [(month, *item) for month, item in items])
 
 
 def kept_items(month: Month) -> list[ReviewFinding]:
