@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test long quick coverage lint bench
+.PHONY: demo test long quick coverage lint bench pictures
 
 demo: .venv/.product
 	$(BIN)/rampledger demo $(ARGS)
@@ -35,6 +35,10 @@ lint: .venv/.tests .venv/.lint
 bench: .venv/.tests .venv/.bench
 	$(COMPILE)
 	$(BIN)/python -m tests.benchmarks.run $(ARGS)
+
+# The manual's pictures, from a fresh demo.
+pictures: .venv/.tests
+	$(BIN)/python -m tests.pictures
 
 # One stamp for each set of dependencies, so that the demo installs no more than it needs.
 .venv/.tests: EXTRAS := [test,postgres,celery,sso]

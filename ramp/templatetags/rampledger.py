@@ -15,6 +15,7 @@ from ramp.engine import columns
 from ramp.engine.allocation.findings import Cause, find_cause
 from ramp.engine.core.amounts import MONEY_PLACES, show_money
 from ramp.engine.sales.line import COLUMNS
+from ramp.manual.topics import help_for_code, help_for_route
 from ramp.reports.previews import compare
 from revenue.choices import HOLD_CAUSES, Action
 from revenue.models import Contract, Event, Hold, Job, Line, Policy
@@ -72,6 +73,13 @@ _VALUES = {" mdy": " month first", " dmy": " day first"}
 
 register.filter("label", columns.label)
 register.filter(compare.has_quick_fix)
+register.filter(help_for_code)
+
+
+@register.filter("help_for_route")
+def help_for_page(route_name: str | None) -> str:
+    """Return the address of a page's help. A page for an address that does not exist has no route."""
+    return help_for_route(route_name or "")
 
 
 @register.simple_tag

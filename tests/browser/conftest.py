@@ -1,6 +1,7 @@
 import pytest
 from playwright.sync_api import sync_playwright
 
+from tests.support.browsing import QUIET_CHROMIUM
 from tests.support.cases import case, write_csv
 from tests.support.installation import PASSWORD, need_program
 
@@ -14,9 +15,10 @@ def book(site, tmp_path):
 def browser():
     """Not for the whole session: Django refuses queries while Playwright's event loop runs."""
     chromium = need_program("chromium", "chromium-browser", "google-chrome")
-    quiet = ["--disable-gpu", "--disable-background-networking", "--disable-component-update", "--disable-sync"]
-    quiet.append("--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1")
-    with sync_playwright() as playwright, playwright.chromium.launch(executable_path=chromium, args=quiet) as launched:
+    with (
+        sync_playwright() as playwright,
+        playwright.chromium.launch(executable_path=chromium, args=QUIET_CHROMIUM) as launched,
+    ):
         yield launched
 
 

@@ -2,36 +2,30 @@
 
 import doctest
 import re
-import shlex
 import subprocess
 import sys
+from decimal import Decimal
 from pkgutil import resolve_name
 
 import pytest
 
-from tests.support.cases import command, succeed
+from ramp.manual.pages import anchor_of
+from revenue.models import Hold
+from tests.support.cases import command, load
 from tests.support.installation import ROOT, Installation
+from tests.support.manual import follow
 
 DOCS = ROOT / "docs"
-BLOCK = re.compile(r"(?:Save\sthis\sas\s`(\S+)`:\n\n)?```(csv|sh|text)\n(.*?)```", re.DOTALL)
-
-
-def follow(page, folder, run):
-    """Save each file and run each script. A text block is what the script before it printed."""
-    printed, compared = "", 0
-    for name, language, content in BLOCK.findall((DOCS / page).read_text()):
-        if language == "csv":
-            (folder / name).write_text(content)
-        elif language == "sh":
-            printed = run(content)
-        else:
-            assert printed.split() == content.split()
-            compared += 1
-    return compared
-
-
-def in_this_process(script):
-    return "".join(succeed(*shlex.split(line)[1:]).out for line in script.splitlines())
+FOLLOWED_ELSEWHERE = {
+    "tutorial.md": "test_the_tutorial",
+    "recognition.md": "test_the_example_of_each_recognition_pattern",
+    "api.md": "tests/api/test_schema.py",
+    "operations.md": "its commands need a proxy or a second database, and tests/commands has each of them",
+    "performance.md": "its one command is the benchmark",
+}
+WITH_EXAMPLES = sorted(
+    page.name for page in DOCS.glob("*.md") if "```sh" in page.read_text() and page.name not in FOLLOWED_ELSEWHERE
+)
 
 
 def test_the_tutorial(tmp_path):
@@ -47,31 +41,51 @@ def test_the_tutorial(tmp_path):
         preamble.extend(line for line in script.splitlines() if line.startswith("export "))
         return done.stdout
 
-    assert follow("tutorial.md", folder, in_a_shell) == 6
+    assert follow((DOCS / "tutorial.md").read_text(), folder, in_a_shell) == 6
     assert (folder / "january.xlsx").exists() and not list(site.home.iterdir())
 
 
-@pytest.mark.parametrize(
-    "page",
-    [
-        "go-live.md",
-        "amendments.md",
-        "deals.md",
-        "currencies.md",
-        "ssp.md",
-        "undoing.md",
-        "closed-months.md",
-        "commissions.md",
-    ],
-)
+@pytest.mark.parametrize("page", WITH_EXAMPLES)
 def test_a_guide(db, tmp_path, monkeypatch, page):
     monkeypatch.chdir(tmp_path)
-    assert follow(page, tmp_path, in_this_process) > 0
+    assert follow((DOCS / page).read_text(), tmp_path) > 0
+
+
+def test_a_wrong_figure_in_a_guide_is_noticed(db, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(AssertionError, match="2025-04"):
+        follow((DOCS / "pauses.md").read_text().replace("| 0.00 |", "| 0.01 |"), tmp_path)
+
+
+def test_the_readmes_ramp_is_held_and_released_as_it_says(api):
+    readme = (ROOT / "README.md").read_text()
+    years = re.findall(r"^\| (20\d\d) \| (\S+) \| (\S+) \| (\S+) \| (\S+) \|", readme, re.MULTILINE)
+    lines = [
+        {"line_id": year, "start_date": f"{year}-01-01", "end_date": f"{year}-12-31", "ext_sell_price": price}
+        | {"quantity": 10, "ramp_deal_ref": "A", "avg_pricing_method": "volume"}
+        for year, price, *_ in years
+    ]
+    load(lines)
+    shown = [
+        [f"{Decimal(row[name]):,.2f}".replace("-", "−") for name in ("ramp_alloc_pct", "net_revenue", "carve")]
+        for row in command("export", "allocations").rows
+    ]
+    assert len(years) == 3 and shown == [list(year[2:]) for year in years]
+    load([lines[0] | {"avg_pricing_method": "term"}])
+    hold = Hold.objects.get(code="METHOD_MISMATCH")
+    route, body = re.search(r"POST http://[^/]+(\S+) .*?-d '(.*?)'", readme, re.DOTALL).groups()
+    answer = api.post(route.replace("/1/", f"/{hold.pk}/"), body, content_type="application/json")
+    assert answer.json()["status"] == "released"
+
+
+def test_only_the_reference_pages_mark_where_a_rule_comes_from():
+    marked = {page.name for page in DOCS.glob("*.md") if re.search(r"\[[ZTR]\]", page.read_text())}
+    assert marked == {"allocation.md", "marks.md", "replay.md"}
 
 
 def test_the_example_of_each_recognition_pattern(db, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    follow("recognition.md", tmp_path, in_this_process)
+    follow((DOCS / "recognition.md").read_text(), tmp_path)
     lines = {}
     for row in command("export", "waterfall", "--undated").rows:
         lines.setdefault(row["line_id"], {})[row["period"]] = row["net_revenue"]
@@ -92,7 +106,7 @@ def test_every_link_leads_to_a_page_and_a_heading():
             target = page.parent / (path or page.name)
             assert target.exists(), (page.name, path)
             titles = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE) if heading else [""]
-            assert heading in [title.lower().replace(" ", "-") for title in titles], (page.name, path, heading)
+            assert heading in map(anchor_of, titles), (page.name, path, heading)
 
 
 def test_the_architecture_names_real_functions_and_files():

@@ -3,6 +3,12 @@
 from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
+QUIET_CHROMIUM = [
+    *("--disable-gpu", "--disable-background-networking", "--disable-component-update", "--disable-sync"),
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+]
+"""These options keep Chromium from asking any other host for anything."""
+
 
 def click(page, name, role="button"):
     page.get_by_role(role, name=name, exact=True).first.click()

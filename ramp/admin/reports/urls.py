@@ -4,6 +4,7 @@ from functools import partial
 
 from django.contrib import admin
 
+from ramp.admin.help import help_patterns
 from ramp.admin.month_end import accounts, review
 from ramp.admin.month_end.tie_out import tying_out
 from ramp.admin.reports import analysis, balances, bridge, costs, dashboard, reconcile, revenue, tables, waterfall
@@ -46,4 +47,4 @@ REPORTS: tuple[Route, ...] = (
         if report.page and not report.page.own
     ),
 )
-admin.site.extra_urls = lambda: patterns(REPORTS)  # type: ignore[attr-defined]
+admin.site.extra_urls = lambda: [*patterns(REPORTS), *help_patterns()]  # type: ignore[attr-defined]

@@ -60,4 +60,5 @@ def navigation(request: HttpRequest) -> list[dict[str, object]]:
         {"title": "Reports", "items": reports, "collapsible": True},
         {"title": "Settings", "items": setup},
         {"title": "Access", "items": access, "collapsible": True},
+        {"items": [{"title": "The manual", "icon": "help", "link": reverse("admin:help")}]},
     ]

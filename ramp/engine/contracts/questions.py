@@ -1,6 +1,6 @@
 """Some changes have two honest readings, and their dates do not tell which is meant. This module finds those changes.
 
-The usual reading is what a file or a request gets. The workbench asks first. See docs/amendments.md for worked figures.
+The usual reading is what a file or a request gets. The workbench asks first. See docs/undoing.md for worked figures.
 """
 
 from collections import Counter
