@@ -13,7 +13,8 @@ test: .venv/.tests
 	$(COMPILE)
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -m 'not long and not walk' $(ARGS)
 
-# Killed processes and workers, files that would exhaust memory, Schemathesis, and the random walks through a book.
+# Browsers, upgrades of old books, killed processes and workers, files that would exhaust memory, Schemathesis,
+# and the random walks through a book.
 long: .venv/.tests
 	$(COMPILE)
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -m 'long or walk' $(ARGS)

@@ -18,7 +18,7 @@ _CONTENTS_HEADING = "## Documentation"
 
 
 class Section(NamedTuple):
-    """A section is a heading with the text under it, up to the next heading of any level."""
+    """A section is a heading with the text under it, up to the next heading of any level, without its examples."""
 
     level: int
     title: str
@@ -93,7 +93,7 @@ def _sections(tokens: Sequence[Token]) -> Iterator[Section]:
     starts = [place for place, token in enumerate(tokens) if token.type == "heading_open"]
     for start, end in zip(starts, [*starts[1:], len(tokens)], strict=False):
         title = _text_of(tokens[start + 1])
-        text = " ".join(_text_of(token) for token in tokens[start + 2 : end] if token.type in ("inline", "fence"))
+        text = " ".join(_text_of(token) for token in tokens[start + 2 : end] if token.type == "inline")
         yield Section(int(tokens[start].tag[1:]), title, anchor_of(title), " ".join(text.split()))
 
 

@@ -1,6 +1,7 @@
 """This module finds the sections of the manual that have every word of a query."""
 
 import re
+from textwrap import shorten
 from typing import NamedTuple
 
 from ramp.manual.pages import Page, Section, address_of, all_pages
@@ -50,8 +51,8 @@ def _found(page: Page, section: Section, patterns: list[re.Pattern[str]]) -> Fou
     text = section.text
     first_match = min((match.start() for pattern in patterns if (match := pattern.search(text))), default=0)
     sentence_start = text.rfind(". ", 0, first_match) + 1
-    start = max(sentence_start, first_match - EXCERPT_LENGTH // 2)
-    excerpt = text[start : start + EXCERPT_LENGTH].strip() + ("…" if len(text) > start + EXCERPT_LENGTH else "")
+    word_start = text.rfind(" ", 0, max(first_match - EXCERPT_LENGTH // 2, 0)) + 1
+    excerpt = shorten(text[max(sentence_start, word_start) :], EXCERPT_LENGTH, placeholder=" …")
     if section.level == 1:
         return Found(page.title, "", address_of(page.name), excerpt)
     return Found(page.title, section.title, address_of(f"{page.name}#{section.anchor}"), excerpt)

@@ -26,7 +26,8 @@ def in_this_process(script):
 def follow(text, folder, run=in_this_process):
     """Save each file and run each script, and return how many results were compared.
 
-    A text block is what the script before it printed. A table headed "Month" and "Revenue of ..." is what those
+    A text block is what the script before it printed, with … for any one word.
+    A table headed "Month" and "Revenue of ..." is what those
     contracts then earn in each month.
     """
     is_separate = bool(SEPARATE_BOOKS.search(text))
@@ -47,7 +48,8 @@ def _follow_steps(text, folder, run):
         elif step["language"] == "sh":
             printed = run(step["content"])
         elif step["language"] == "text":
-            assert printed.split() == step["content"].split(), printed
+            expected = re.escape(" ".join(step["content"].split())).replace("…", r"\w+")
+            assert re.fullmatch(expected, " ".join(printed.split())), printed
             compared += 1
         else:
             _check_revenue(step["table"])
