@@ -13,7 +13,7 @@ test: .venv/.tests
 	$(COMPILE)
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -m 'not long and not walk' $(ARGS)
 
-# Browsers, upgrades of old books, killed processes and workers, files that would exhaust memory, Schemathesis,
+# Real servers, browsers, upgrades of old books, killed processes and workers, files that would exhaust memory, Schemathesis,
 # and the random walks through a book.
 long: .venv/.tests
 	$(COMPILE)

@@ -20,10 +20,10 @@ settings.load_profile("seeded")
 
 
 def pytest_itemcollected(item):
-    """Leave to `make long` the tests that drive a browser, a spreadsheet, or several processes for many seconds."""
-    is_in_a_long_file = item.path.name in ("test_upgrade.py", "test_moving.py")
-    is_long_by_name = "schemathesis" in item.name or "libreoffice" in item.name
-    if item.path.parent.name in ("faults", "browser") or is_in_a_long_file or is_long_by_name:
+    """Leave to `make long` the tests that drive a browser, a spreadsheet or an installation of their own."""
+    is_in_a_long_file = item.path.name in ("test_upgrade.py", "test_closed_months_stay.py")
+    is_long_by_name = any(word in item.name for word in ("schemathesis", "libreoffice", "tutorial", "demo_runs"))
+    if item.path.parent.name == "faults" or "migrated" in item.fixturenames or is_in_a_long_file or is_long_by_name:
         item.add_marker("long")
 
 
