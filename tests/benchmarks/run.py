@@ -29,7 +29,7 @@ from ramp.services.actors import Actor
 from ramp.services.setup.hold_rules import add_hold_rule
 for n in range(10):
     other = [{}, {"product": f"Plan G{n % 3}"}, {"customer": f"Customer {n}"}][n % 3]
-    add_hold_rule({"name": f"Rule {n}", "min_price": 2_000_000 + n * 100_000} | other, by=Actor("benchmark", "code"))
+    add_hold_rule({"name": f"Rule {n}", "min_price": LEAST_PRICE + n * 100_000} | other, by=Actor("benchmark", "code"))
 """
 REPORTS = (
     "/admin/waterfall/",
@@ -233,19 +233,21 @@ def listed_import(scratch, lines, repeats):
     )
 
 
-def import_under_hold_rules(scratch, lines, repeats):
+def import_under_hold_rules(scratch, lines, repeats, least_price):
     book = write_book(scratch / "ruled.csv", lines)
 
     def with_ten_rules():
-        (site := fresh(scratch / "ruled")).run("shell", "-c", TEN_RULES)
+        (site := fresh(scratch / "ruled")).run("shell", "-c", TEN_RULES.replace("LEAST_PRICE", str(least_price)))
         return ours(site, "import_lines", book)
 
     compare(
-        "import under ten hold rules",
+        f"import under ten hold rules from {least_price:,}",
         with_ten_rules,
         lambda: ours(fresh(scratch / "ruled"), "import_lines", book),
         repeats,
     )
+    holds = Installation(scratch / "ruled").count("revenue_hold WHERE code = 'RULE'")
+    print(f"  they raised {holds:,} holds", flush=True)
 
 
 def timed_get(session, url, repeats=7):
@@ -335,7 +337,8 @@ def main():
             first_import(scratch, lines // 10, options.repeats)
             monthly_work(scratch, lines // 10, options.repeats)
             listed_import(scratch, lines // 10, options.repeats)
-            import_under_hold_rules(scratch, lines // 10, options.repeats)
+            for least_price in (7_000_000, 2_000_000):
+                import_under_hold_rules(scratch, lines // 10, options.repeats, least_price)
             close_with_costs(scratch, lines // 10, options.repeats)
             foreign_close(scratch, lines // 10, options.repeats)
             cached_reports(scratch, 24_000)
